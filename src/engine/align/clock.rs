@@ -1,0 +1,73 @@
+//! Follows clock drift: a Kalman filter over the delay and its slope.
+//!
+//! An echo that comes later than its estimate turns the error's phase in proportion to frequency.
+//! The filter measures that turn, and this moves the reference to undo it.
+
+use super::Line;
+use crate::engine::{
+    filter::Tally,
+    geometry::{Geometry, HOPS_PER_SECOND},
+};
+
+/// A little past the ±1,000 ppm that is promised.
+pub const MAX_DRIFT: f64 = 1.3e-3;
+/// What is assumed of the drift before anything is known, and once it has been followed.
+const UNKNOWN_DRIFT: f64 = 3e-4;
+const KNOWN_DRIFT: f64 = 1e-5;
+/// How far the drift, and the delay in seconds, may stray in one frame.
+const DRIFT_WANDER: f64 = 5e-7;
+const DELAY_WANDER: f64 = 1e-7;
+/// How far off a delay in seconds may be just after a jump or a seek.
+const MOVED_DELAY: f64 = 2e-5;
+/// Overlapping frames and neighbouring bands repeat each other this many times over.
+const REPETITION: f64 = 4.0;
+/// A correction takes some frames to reach the taps, so a larger share than this would ring.
+const MAX_GAIN: f64 = 0.25;
+
+#[derive(Clone, Copy, Debug)]
+pub struct Clock {
+    pub line: Line,
+    rate: f64,
+    /// The covariance of (delay in seconds, drift).
+    delay_variance: f64,
+    covariance: f64,
+    drift_variance: f64,
+}
+
+impl Clock {
+    /// For a path that is yet to be learned, which takes up any error in the delay itself.
+    pub fn new(geometry: &Geometry, line: Line) -> Self {
+        let drift_variance = UNKNOWN_DRIFT.powi(2);
+        Self { line, rate: geometry.rate, delay_variance: 0.0, covariance: 0.0, drift_variance }
+    }
+
+    /// For a known path at a new delay.
+    pub fn move_to(&mut self, line: Line) {
+        self.line = line;
+        (self.delay_variance, self.covariance, self.drift_variance) = (MOVED_DELAY.powi(2), 0.0, KNOWN_DRIFT.powi(2));
+    }
+
+    /// Takes the measurement of the frame at `position`.
+    pub fn observe(&mut self, position: i64, tally: &Tally) {
+        let seconds = 1.0 / HOPS_PER_SECOND as f64;
+        self.line = self.line.at(position);
+        if self.delay_variance < (10.0 * MOVED_DELAY).powi(2) {
+            self.delay_variance +=
+                seconds * (2.0 * self.covariance + seconds * self.drift_variance) + DELAY_WANDER.powi(2);
+            self.covariance += seconds * self.drift_variance;
+            self.drift_variance += DRIFT_WANDER.powi(2);
+        }
+        let weight = f64::from(tally.timing_weight);
+        if weight < 1.0 {
+            return;
+        }
+        let lateness = f64::from(tally.timing) / weight;
+        let spread = (self.delay_variance + REPETITION / (2.0 * weight)).max(self.delay_variance / MAX_GAIN);
+        let (delay_gain, drift_gain) = (self.delay_variance / spread, self.covariance / spread);
+        self.line.delay += delay_gain * lateness * self.rate;
+        self.line.drift = (self.line.drift + drift_gain * lateness).clamp(-MAX_DRIFT, MAX_DRIFT);
+        self.drift_variance -= drift_gain * self.covariance;
+        self.covariance *= 1.0 - delay_gain;
+        self.delay_variance *= 1.0 - delay_gain;
+    }
+}

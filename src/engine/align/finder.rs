@@ -1,0 +1,242 @@
+//! Picks the echo's delay out of the correlation.
+//!
+//! A peak is only a suspect until later audio, which had no part in raising it, shows the same
+//! peak. Unrelated sounds coincide now and then, but not twice at one delay.
+
+use super::correlator::{Correlator, Cross, STEP};
+use crate::engine::{geometry::Geometry, tracks::Tracks};
+
+/// In standard deviations. Chance reaches about 5 somewhere in the window.
+const SUSPECT_SCORE: f32 = 6.0;
+/// Two voices may share a pitch for a syllable, so a short trial needs more than a long one.
+const CONFIRMED_SCORE: (f32, f32) = (6.0, 4.5);
+const LONG_TRIAL_STEPS: u32 = 10;
+const PLAIN_SCORE: f32 = 15.0;
+/// A trial needs this many steps with sound, and is given up after the second number.
+const TRIAL_STEPS: (u32, u32) = (2, 100);
+/// A peak must be this much higher than another to take its place.
+const RIVAL_MARGIN: f32 = 1.4;
+/// Partitions examined in turn at each step, besides the most promising one.
+const SWEEP_SEARCHING: usize = 6;
+const SWEEP_RESTING: usize = 2;
+/// While the delay in use works well, only one step in this many is correlated.
+const RESTING_STRIDE: i64 = 4;
+/// In decimated samples: how far drift may carry a peak during its trial.
+const SLACK: usize = 2;
+/// In decimated samples, about 1 to 15 ms: where a room's early reflections lie.
+const REFLECTIONS: (usize, usize) = (12, 180);
+
+/// Per step: the correlation's memory is about two seconds, or a quarter just after the echo is lost.
+const KEEP: f32 = 0.98;
+const KEEP_WHEN_LOST: f32 = 0.85;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Outlook {
+    Settled,
+    Unsure,
+    Lost,
+}
+
+/// What the correlation showed at one step. Delays are in samples.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Sighting {
+    /// The highest peak is at the delay in use. It is `plain` if no filter could miss it.
+    Present {
+        plain: bool,
+    },
+    Suspect(f64),
+    Echo {
+        delay: f64,
+        outshines_present: bool,
+    },
+    /// The microphone's own talker, heard in the reference.
+    OwnVoice,
+}
+
+#[derive(Clone, Copy)]
+struct Peak {
+    lag: i64,
+    score: f32,
+}
+
+struct Trial {
+    peak: Peak,
+    steps: u32,
+    /// Positive if the microphone was the louder track while the peak rose.
+    louder: f32,
+    /// The peak of the fresh correlation.
+    height: f32,
+}
+
+pub struct Finder {
+    correlator: Correlator,
+    /// The delay in samples at which the two tracks would be in step as their owner laid them.
+    pub origin: f64,
+    trial: Option<Trial>,
+    fresh: Box<Cross>,
+    swept: usize,
+    own_voice_lag: Option<i64>,
+    scores: Box<[f32; 2 * STEP]>,
+}
+
+impl Finder {
+    pub fn new(geometry: &Geometry) -> Self {
+        Self {
+            correlator: Correlator::new(geometry),
+            origin: 0.0,
+            trial: None,
+            fresh: Box::new(Cross::EMPTY),
+            swept: 0,
+            own_voice_lag: None,
+            scores: Box::new([0.0; 2 * STEP]),
+        }
+    }
+
+    /// Forgets where the echo was, so that a new delay stands out at once.
+    pub fn clear(&mut self) {
+        self.correlator.clear();
+        self.trial = None;
+    }
+
+    pub fn restart_at(&mut self, position: i64) {
+        self.correlator.restart_at(position);
+        (self.trial, self.swept) = (None, 0);
+    }
+
+    /// Whether tracks that reach to `until` hold another step.
+    pub fn is_due(&self, until: i64) -> bool {
+        self.correlator.next_end() <= until
+    }
+
+    /// Takes a step. `present` is the delay in use, and `outlook` says how well it works.
+    pub fn advance(&mut self, tracks: &Tracks, present: Option<f64>, outlook: Outlook) -> Option<Sighting> {
+        let step = self.correlator.read_step(tracks);
+        if outlook == Outlook::Settled && self.trial.is_none() && step % RESTING_STRIDE != 0 {
+            return None;
+        }
+        self.correlator.accumulate(if outlook == Outlook::Lost { KEEP_WHEN_LOST } else { KEEP });
+        let best = self.best_peak(if outlook == Outlook::Settled { SWEEP_RESTING } else { SWEEP_SEARCHING });
+        let factor = self.correlator.factor as f64;
+        if let Some(verdict) = self.continue_trial(present.map(|delay| (delay / factor).round() as i64)) {
+            return Some(verdict);
+        }
+        let is_present = present.is_some_and(|delay| (delay / factor - best.lag as f64).abs() < REFLECTIONS.0 as f64);
+        match &mut self.trial {
+            Some(trial) if trial.peak.lag.abs_diff(best.lag) <= SLACK as u64 => trial.peak = best,
+            _ if best.score < SUSPECT_SCORE => {}
+            _ if is_present => return Some(Sighting::Present { plain: best.score > PLAIN_SCORE }),
+            trial if trial.as_ref().is_none_or(|trial| best.score > trial.peak.score * RIVAL_MARGIN) => {
+                *trial = Some(Trial { peak: best, steps: 0, louder: 0.0, height: 0.0 });
+                *self.fresh = Cross::EMPTY;
+                return Some(Sighting::Suspect(best.lag as f64 * factor));
+            }
+            _ => {}
+        }
+        None
+    }
+
+    fn best_peak(&mut self, sweep: usize) -> Peak {
+        let partitions = &self.correlator.partitions;
+        let count = partitions.len();
+        let promising = (0..count).max_by(|&a, &b| partitions[a].promise().total_cmp(&partitions[b].promise()));
+        let swept = self.swept;
+        self.swept = (swept + sweep) % count;
+        let mut best = Peak { lag: 0, score: 0.0 };
+        for partition in (swept..swept + sweep).map(|partition| partition % count).chain(promising) {
+            if self.correlator.partitions[partition].promise() == 0.0 {
+                continue;
+            }
+            self.correlator.scores(partition, None, &mut self.scores);
+            // The partitions overlap, so that a peak on a border is whole in both.
+            let peak = self.peak_near(partition, self.correlator.middle_of(partition), STEP * 5 / 8);
+            if peak.score > best.score {
+                best = peak;
+            }
+        }
+        best
+    }
+
+    /// The highest of the latest scores within `reach` of `lag`.
+    fn peak_near(&self, partition: usize, lag: i64, reach: usize) -> Peak {
+        let first_lag = self.correlator.middle_of(partition) - STEP as i64;
+        let index = |lag: i64| (lag - first_lag).clamp(0, self.scores.len() as i64) as usize;
+        let from = index(lag - reach as i64);
+        let near = self.scores[from..index(lag + reach as i64 + 1)].iter().zip(first_lag + from as i64..);
+        near.fold(
+            Peak { lag, score: 0.0 },
+            |best, (&score, lag)| if score > best.score { Peak { lag, score } } else { best },
+        )
+    }
+
+    fn continue_trial(&mut self, present: Option<i64>) -> Option<Sighting> {
+        let trial = self.trial.as_mut()?;
+        let (lag, partition) = (trial.peak.lag, self.correlator.partition_of(trial.peak.lag));
+        trial.steps += 1;
+        // The first step overlaps the frame that raised the suspicion.
+        if trial.steps == 1 {
+            return None;
+        }
+        let (heard, played) = self.correlator.add_newest(partition, &mut self.fresh);
+        let spread = self.correlator.scores(partition, Some(&self.fresh), &mut self.scores);
+        let fresh = self.peak_near(partition, lag, SLACK);
+        let trial = self.trial.as_mut()?;
+        // Only the steps that raise the peak hold the sound in question.
+        let rise = fresh.score * spread - std::mem::replace(&mut trial.height, fresh.score * spread);
+        if rise > 0.0 && heard > 0.0 && played > 0.0 {
+            trial.louder += rise * rise * (heard.ln() - played.ln());
+        }
+        let (steps, score, louder) = (trial.steps - 1, trial.peak.score, trial.louder);
+        let needed = if steps < LONG_TRIAL_STEPS { CONFIRMED_SCORE.0 } else { CONFIRMED_SCORE.1 };
+        if steps < TRIAL_STEPS.0 || fresh.score < needed {
+            // A high peak that is real comes back quickly.
+            let allowed = TRIAL_STEPS.1 as f32 * (SUSPECT_SCORE / score).powi(2);
+            if steps as f32 >= allowed.max(3.0 * TRIAL_STEPS.0 as f32) {
+                self.trial = None;
+            }
+            return None;
+        }
+        self.trial = None;
+        self.correlator.scores(partition, None, &mut self.scores);
+        let peak = self.peak_near(partition, fresh.lag, SLACK);
+        let delay = (peak.lag * self.correlator.factor as i64) as f64;
+        let early = delay < self.origin;
+        // A known echo's peak just after this one would pass for its reflections.
+        let mirrors_present =
+            early && present.is_some_and(|present| (1..=REFLECTIONS.1 as i64).contains(&(present - peak.lag)));
+        let seen_before = self.own_voice_lag.is_some_and(|lag| lag.abs_diff(peak.lag) < REFLECTIONS.0 as u64);
+        if mirrors_present
+            || (seen_before && present.is_some())
+            || self.is_own_voice(partition, peak.lag, early, louder)
+        {
+            self.own_voice_lag = Some(peak.lag);
+            // Or this peak would hide the echo's for seconds.
+            self.correlator.clear();
+            return Some(Sighting::OwnVoice);
+        }
+        let outshines_present = present.is_none_or(|present| {
+            let partition = self.correlator.partition_of(present);
+            self.correlator.scores(partition, None, &mut self.scores);
+            peak.score > RIVAL_MARGIN * self.peak_near(partition, present, REFLECTIONS.0).score
+        });
+        Some(Sighting::Echo { delay, outshines_present })
+    }
+
+    /// An echo's reflections follow its peak. When it is the reference that holds a copy of the
+    /// microphone, they come before it, the copy is late, and it is usually the quieter one.
+    fn is_own_voice(&self, partition: usize, lag: i64, early: bool, louder: f32) -> bool {
+        let at = (lag - self.correlator.middle_of(partition) + STEP as i64)
+            .clamp(REFLECTIONS.1 as i64, (2 * STEP - REFLECTIONS.1) as i64) as usize;
+        // Power over two deviations counts, on top of an allowance that keeps chance from deciding.
+        let excess = |scores: &[f32]| scores.iter().map(|score| (score * score - 4.0).max(0.0)).sum::<f32>() + 10.0;
+        let after = excess(&self.scores[at + REFLECTIONS.0..at + REFLECTIONS.1]);
+        let before = excess(&self.scores[at - REFLECTIONS.1..at - REFLECTIONS.0]);
+        // The least that the reflections after may be of those before, the more so the more else points to a voice.
+        let least_ratio = match (early, louder > 0.0) {
+            (true, true) => 1.5,
+            (true, false) => 0.6,
+            (false, true) => 0.35,
+            (false, false) => 0.0,
+        };
+        after < least_ratio * before
+    }
+}

@@ -1,0 +1,276 @@
+//! The streaming canceller: the whole signal flow is [`Canceller::process_piece`].
+
+use super::{
+    config::{Config, Engine, Error, Mode, Settings},
+    full_band::FullBand,
+    geometry::{Geometry, HOPS_PER_SECOND, LATEST_SECONDS, MAX_TAPS},
+    learner::{Lock, PAST_SECONDS},
+    memory::{Memory, timeline::Timeline},
+    meters::{Meters, Status},
+    mixer::{Fader, Mixer},
+    output::guard::{CELLS_PER_HOP, LOOK_AHEAD_CELLS},
+    subband::Subband,
+    tracks::Tracks,
+};
+
+/// Removes the echo of a reference track from a microphone track, block by block.
+///
+/// Only [`new`](Self::new) allocates, and the output does not depend on the sizes of the blocks.
+pub struct Canceller {
+    geometry: Geometry,
+    settings: Settings,
+    tracks: Tracks,
+    subband: Subband,
+    full_band: FullBand,
+    /// 0 for the subband engine and 1 for the full-band one.
+    engine_fader: Fader,
+    timeline: Timeline,
+    mode: Mode,
+    mixers: Vec<Mixer>,
+    latency: usize,
+    /// How far the engines' output lags the input. The guard's look-ahead is the rest of the latency.
+    lag: usize,
+    /// A cell of each microphone channel at that lag, and what is to be removed from it.
+    heard: Vec<Vec<f32>>,
+    removed: Vec<Vec<f32>>,
+    removed_by_full_band: Vec<Vec<f32>>,
+    /// A cell of each reference channel, for blocks that are short or missing.
+    reference: [Vec<f32>; 2],
+}
+
+impl Canceller {
+    /// A canceller with the default [`Settings`].
+    ///
+    /// # Errors
+    /// If the sample rate or a number of channels is not supported.
+    pub fn new(config: Config) -> Result<Self, Error> {
+        /// The latest echo, its tail, the frames held back, and the past that is learned from.
+        const TAPE_SECONDS: f64 = LATEST_SECONDS + 0.75 + PAST_SECONDS + 1.0;
+        config.check()?;
+        let geometry = Geometry::new(config.sample_rate, config.microphone_channels, config.reference_channels);
+        let cell = geometry.hop.div_ceil(CELLS_PER_HOP);
+        let (lag, look_ahead) = match config.mode {
+            Mode::Studio => {
+                (Subband::held_hops(config.mode) as usize * geometry.hop + geometry.frame, LOOK_AHEAD_CELLS * cell)
+            }
+            Mode::Live => (0, 0),
+        };
+        Ok(Self {
+            geometry,
+            settings: Settings::default(),
+            tracks: Tracks::new(&geometry, geometry.samples(TAPE_SECONDS) as usize),
+            subband: Subband::new(&geometry, config.mode),
+            full_band: FullBand::new(&geometry),
+            engine_fader: Fader::new(&geometry, 0.0),
+            timeline: Timeline::new(),
+            mode: config.mode,
+            removed_by_full_band: vec![vec![0.0; cell]; geometry.microphones],
+            mixers: (0..geometry.microphones).map(|_| Mixer::new(&geometry, lag + look_ahead, look_ahead)).collect(),
+            latency: lag + look_ahead,
+            lag,
+            heard: vec![vec![0.0; cell]; geometry.microphones],
+            removed: vec![vec![0.0; cell]; geometry.microphones],
+            reference: [vec![0.0; cell], vec![0.0; cell]],
+        })
+    }
+
+    /// How many samples the output lags the input.
+    pub fn latency(&self) -> usize {
+        self.latency
+    }
+
+    /// The settings in force.
+    pub fn settings(&self) -> Settings {
+        self.settings
+    }
+
+    /// Changes the settings, without a click.
+    ///
+    /// # Errors
+    /// If one is out of range.
+    pub fn set_settings(&mut self, settings: Settings) -> Result<(), Error> {
+        settings.check()?;
+        self.settings = settings;
+        self.engine_fader.target = f32::from(settings.engine == Engine::FullBand);
+        if self.tracks.end() == self.tracks.start() {
+            self.engine_fader.value = self.engine_fader.target;
+        }
+        self.mixers.iter_mut().for_each(|mixer| mixer.set(&settings));
+        Ok(())
+    }
+
+    /// Replaces `microphone` with the output. Each argument holds one buffer per channel; a
+    /// reference buffer that is missing or short counts as silence.
+    ///
+    /// # Errors
+    /// If the microphone's buffers differ in length, or in number from the configuration.
+    pub fn process(
+        &mut self,
+        microphone: &mut [impl AsMut<[f32]>],
+        reference: &[impl AsRef<[f32]>],
+    ) -> Result<(), Error> {
+        let length = microphone.first_mut().map_or(0, |first| first.as_mut().len());
+        if microphone.len() != self.geometry.microphones
+            || microphone.iter_mut().any(|channel| channel.as_mut().len() != length)
+        {
+            return Err(Error::Buffers);
+        }
+        let mut done = 0;
+        while done < length {
+            done += self.process_piece(microphone, reference, done..length);
+        }
+        Ok(())
+    }
+
+    /// Processes the start of `span`, as far as the end of the cell, and returns how much that was.
+    fn process_piece(
+        &mut self,
+        microphone: &mut [impl AsMut<[f32]>],
+        reference: &[impl AsRef<[f32]>],
+        span: std::ops::Range<usize>,
+    ) -> usize {
+        let (position, hop) = (self.tracks.end(), self.geometry.hop);
+        let offset = position as usize % hop;
+        let cell_size = hop.div_ceil(CELLS_PER_HOP);
+        let into_cell = offset % cell_size;
+        let cell_length = cell_size.min(hop - (offset - into_cell));
+        let length = span.len().min(cell_length - into_cell);
+        let span = span.start..span.start + length;
+
+        // Learn. The first cell of a hop takes the newest frame, and the others share the rest.
+        if offset == 0 {
+            self.timeline.steer(&mut self.subband.learner, &self.tracks);
+            self.subband.begin_hop(&self.tracks, &self.settings);
+            self.timeline.record(&self.subband.learner);
+            self.full_band.begin_hop(&self.subband.learner, &self.settings, self.lag, self.subband.echo_alone);
+        } else if into_cell == 0 {
+            self.subband.spare_time(&self.tracks, &self.settings);
+        }
+
+        // Take in.
+        for (channel, block) in self.reference.iter_mut().enumerate().take(self.geometry.references) {
+            let given = reference.get(channel).and_then(|given| given.as_ref().get(span.start..)).unwrap_or(&[]);
+            let given = &given[..given.len().min(length)];
+            block[..given.len()].copy_from_slice(given);
+            block[given.len()..length].fill(0.0);
+        }
+        let played = [&self.reference[0][..length], &self.reference[self.geometry.references - 1][..length]];
+        if let Some((first, others)) = microphone.split_first_mut() {
+            let first = &first.as_mut()[span.clone()];
+            self.tracks
+                .write([first, others.first_mut().map_or(first, |second| &second.as_mut()[span.clone()])], played);
+        }
+
+        // Estimate what is to be removed.
+        for (heard, tape) in self.heard.iter_mut().zip(&self.tracks.microphone) {
+            tape.read(position - self.lag as i64, &mut heard[..length]);
+        }
+        self.subband.render(&self.tracks, offset, &self.heard, &mut self.removed, length);
+        if self.engine_fader.value + self.engine_fader.target > 0.0 {
+            let (echo, position) = (&mut self.removed_by_full_band, position - self.lag as i64);
+            self.full_band.render(&self.tracks, position, &self.heard, echo, (length, self.settings.freeze));
+            self.engine_fader.cross_fade(&mut self.removed, echo, length);
+        }
+
+        // Remove it.
+        for (channel, (mixer, samples)) in self.mixers.iter_mut().zip(microphone).enumerate() {
+            let (heard, removed) = (&self.heard[channel][..length], &self.removed[channel][..length]);
+            mixer.process(&mut samples.as_mut()[span.clone()], heard, removed, (into_cell, cell_length));
+            if into_cell + length == cell_length {
+                mixer.end_cell();
+            }
+        }
+        length
+    }
+
+    /// Drops the audio under way, as after a seek. What was learned is kept.
+    pub fn reset(&mut self) {
+        if self.tracks.end() == self.tracks.start() {
+            return;
+        }
+        let hop = self.geometry.hop as i64;
+        let (learner, hops) = (&mut self.subband.learner, (self.tracks.end() + hop - 1) / hop);
+        self.tracks.restart_at(hops * hop);
+        learner.restart_at(&self.tracks, hops - Subband::held_hops(self.mode) - 1, hops * hop);
+        learner.note_splice(hops * hop);
+        self.subband.clear();
+        self.mixers.iter_mut().for_each(Mixer::clear);
+    }
+
+    /// Forgets the echo path, the delay and the drift.
+    pub fn relearn(&mut self) {
+        self.subband.learner.forget(&self.tracks);
+        self.timeline.replace(&[]);
+    }
+
+    /// Says where on its timeline the next block lies, in samples, or that playback is stopped.
+    ///
+    /// This is optional. It lets the canceller return to the right delay after a seek, when the
+    /// delay drifts or jumps along the track.
+    pub fn set_position(&mut self, position: Option<i64>) {
+        self.timeline.locate(&mut self.subband.learner, self.tracks.end(), position);
+    }
+
+    pub(crate) fn store(&self, memory: &mut Memory) {
+        memory.store(&self.subband.learner, self.timeline.knots());
+    }
+
+    pub(crate) fn recall(&mut self, memory: &Memory) {
+        self.timeline.replace(memory.restore(&mut self.subband.learner, &self.tracks));
+    }
+
+    /// Whether the newest frame held an echo and no near voice.
+    pub(crate) fn hears_echo_alone(&self) -> bool {
+        self.subband.echo_alone
+    }
+
+    /// Whether the newest frame may hold a near voice.
+    pub(crate) fn hears_talker(&self) -> bool {
+        self.subband.hears_talker()
+    }
+
+    pub(crate) fn has_heard_own_voice(&self) -> bool {
+        self.subband.learner.has_heard_own_voice()
+    }
+
+    /// The power gain of the first microphone's path in each 10 ms from the start of the filter.
+    pub(crate) fn path_profile(&self) -> [f32; MAX_TAPS] {
+        let learner = &self.subband.learner;
+        if learner.lock == Lock::Locked { learner.tracker.filters[0].path.profile() } else { [0.0; MAX_TAPS] }
+    }
+
+    /// The latest readings.
+    pub fn meters(&self) -> Meters {
+        let learner = &self.subband.learner;
+        let gauge = if self.settings.engine == Engine::FullBand { &self.full_band.gauge } else { &self.subband.gauge };
+        let locked = learner.lock == Lock::Locked;
+        Meters {
+            status: self.status(),
+            step_size: gauge.step_size,
+            erle_db: gauge.erle_db(),
+            delay_ms: locked.then(|| (1e3 * learner.tracker.delay() / self.geometry.rate) as f32),
+            drift_ppm: if locked { (1e6 * learner.tracker.clock.line.drift) as f32 } else { 0.0 },
+        }
+    }
+
+    fn status(&self) -> Status {
+        /// A guest's track may be cut to silence between their turns, so a found echo gets longer.
+        const SILENCE_SECONDS: (f64, f64) = (3.0, 20.0);
+        /// Frames of reference after which a search counts as fruitless.
+        const SEARCH_FRAMES: u32 = 4 * HOPS_PER_SECOND as u32;
+        let learner = &self.subband.learner;
+        let silence = if learner.lock == Lock::Locked { SILENCE_SECONDS.1 } else { SILENCE_SECONDS.0 };
+        match learner.lock {
+            _ if self.settings.bypass => Status::Bypassed,
+            _ if self.tracks.reference_is_silent_since(self.tracks.end() - self.geometry.samples(silence)) => {
+                Status::NoReference
+            }
+            _ if self.settings.freeze => Status::Frozen,
+            Lock::Locked => Status::Cancelling,
+            Lock::TooEarly => Status::EchoTooEarly,
+            Lock::TooLate => Status::EchoTooLate,
+            Lock::Searching if learner.unconfirmed < SEARCH_FRAMES => Status::Listening,
+            Lock::Searching => Status::NoEcho,
+        }
+    }
+}

@@ -1,0 +1,165 @@
+//! What a canceller is built for, what can change while it runs, and what can be wrong with either.
+
+use crate::parameters::{ALPHA, ORDER, Parameter, SUPPRESSION};
+use std::{fmt, ops::RangeInclusive};
+
+pub const SAMPLE_RATES: RangeInclusive<u32> = 8_000..=192_000;
+
+/// How the output is made. Both modes learn in the same way.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Mode {
+    /// About a third of a second of latency. Reaches an echo up to 250 ms before its reference.
+    #[default]
+    Studio,
+    /// No latency. The echo must come after its reference.
+    Live,
+}
+
+/// Which filter estimates the echo.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Engine {
+    /// VSS-APSA in bands 25 Hz apart, over a 300 ms tail.
+    #[default]
+    Subband,
+    /// The paper's algorithm on the raw samples, over a shorter tail, with no suppression.
+    FullBand,
+}
+
+/// What the output holds.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Listen {
+    /// The microphone without the echo.
+    #[default]
+    Cleaned,
+    /// Only what was taken out.
+    Removed,
+}
+
+/// What is fixed for the life of a [`Canceller`](crate::Canceller).
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Config {
+    /// In hertz, from 8,000 to 192,000.
+    pub sample_rate: u32,
+    /// 1 or 2.
+    pub microphone_channels: usize,
+    /// 1 or 2.
+    pub reference_channels: usize,
+    /// Sets the latency.
+    pub mode: Mode,
+}
+
+impl Config {
+    /// A configuration for Studio mode.
+    pub fn new(sample_rate: u32, microphone_channels: usize, reference_channels: usize) -> Self {
+        Self { sample_rate, microphone_channels, reference_channels, mode: Mode::Studio }
+    }
+
+    /// The same, for another mode.
+    #[must_use]
+    pub fn with_mode(self, mode: Mode) -> Self {
+        Self { mode, ..self }
+    }
+
+    pub(crate) fn check(&self) -> Result<(), Error> {
+        if !SAMPLE_RATES.contains(&self.sample_rate) {
+            return Err(Error::SampleRate(self.sample_rate));
+        }
+        match [self.microphone_channels, self.reference_channels].into_iter().find(|count| !(1..=2).contains(count)) {
+            Some(count) => Err(Error::Channels(count)),
+            None => Ok(()),
+        }
+    }
+}
+
+/// What may change at any moment. Start from [`Settings::default`].
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Settings {
+    /// α, from 0.5 to 0.999: the smoothing per 10 ms. Lower follows a changed echo sooner.
+    pub alpha: f32,
+    /// The projection order P, from 1 to 8. Higher learns tonal sound sooner, and costs more.
+    pub order: usize,
+    /// From 0 to 100 percent. 0 is the pure linear filter.
+    pub suppression: f32,
+    /// Hold the learned path.
+    pub freeze: bool,
+    /// What the output holds.
+    pub listen: Listen,
+    /// Pass the microphone through with the same latency. Learning goes on.
+    pub bypass: bool,
+    /// Which filter estimates the echo.
+    pub engine: Engine,
+}
+
+impl Default for Settings {
+    fn default() -> Self {
+        Self {
+            alpha: ALPHA.default,
+            order: ORDER.default as usize,
+            suppression: SUPPRESSION.default,
+            freeze: false,
+            listen: Listen::Cleaned,
+            bypass: false,
+            engine: Engine::Subband,
+        }
+    }
+}
+
+impl Settings {
+    pub(crate) fn check(&self) -> Result<(), Error> {
+        let values: [(&Parameter, f32); 3] =
+            [(&ALPHA, self.alpha), (&ORDER, self.order as f32), (&SUPPRESSION, self.suppression)];
+        match values.into_iter().find(|&(parameter, value)| parameter.clamp(value) != value) {
+            Some((parameter, value)) => {
+                Err(Error::Setting { name: parameter.id, value, min: parameter.min, max: parameter.max })
+            }
+            None => Ok(()),
+        }
+    }
+}
+
+/// Why a call was refused. A refused call changes nothing.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum Error {
+    /// This sample rate is not supported.
+    SampleRate(u32),
+    /// A track cannot have this many channels.
+    Channels(usize),
+    /// A setting is out of range.
+    #[non_exhaustive]
+    Setting {
+        /// Which setting.
+        name: &'static str,
+        /// The value given.
+        value: f32,
+        /// The least allowed.
+        min: f32,
+        /// The most allowed.
+        max: f32,
+    },
+    /// The microphone buffers differ in length, or in number from the configuration.
+    Buffers,
+}
+
+impl fmt::Display for Error {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match *self {
+            Self::SampleRate(rate) => {
+                let (least, most) = SAMPLE_RATES.into_inner();
+                write!(formatter, "a sample rate of {rate} Hz is not supported; use {least} to {most} Hz")
+            }
+            Self::Channels(count) => write!(formatter, "{count} channels are not supported; use 1 or 2"),
+            Self::Setting { name, value, min, max } => write!(formatter, "{name} is {value}; use {min} to {max}"),
+            Self::Buffers => {
+                write!(formatter, "give one microphone buffer for each configured channel, all of one length")
+            }
+        }
+    }
+}
+
+impl std::error::Error for Error {}

@@ -1,0 +1,78 @@
+//! The filter bank: short-time spectra of four hops, and their overlap-add.
+
+use super::{
+    fft::Fft,
+    kaiser,
+    lanes::{Bins, rotate},
+    tape::Tape,
+};
+use fearless_simd::dispatch;
+use std::f64::consts::TAU;
+
+pub const HOPS_PER_FRAME: usize = 4;
+/// A sine window leaks between bands, which caps cancellation near 38 dB.
+const KAISER_BETA: f64 = 7.0;
+
+pub struct Bank {
+    pub fft: Fft,
+    /// Sums to 1, so that a sound has the same spectrum at every sample rate.
+    pub analysis: Vec<f32>,
+    /// The dual of `analysis`, with the FFT's scaling folded in.
+    pub synthesis: Vec<f32>,
+}
+
+impl Bank {
+    pub fn new(hop: usize) -> Self {
+        let size = hop * HOPS_PER_FRAME;
+        let shape: Vec<f64> = (0..size).map(|n| kaiser(2.0 * n as f64 / size as f64 - 1.0, KAISER_BETA)).collect();
+        let area: f64 = shape.iter().sum();
+        let overlap = |n: usize| shape[n % hop..].iter().step_by(hop).map(|w| w * w).sum::<f64>();
+        Self {
+            fft: Fft::new(size),
+            analysis: shape.iter().map(|w| (w / area) as f32).collect(),
+            synthesis: (0..size).map(|n| (shape[n] * area / overlap(n) / size as f64) as f32).collect(),
+        }
+    }
+
+    /// The spectrum of the frame that ends at `end`, which may lie between samples.
+    /// Returns whether there was any sound in it.
+    pub fn analyse(&mut self, tape: &Tape, end: f64, spectrum: &mut [Bins]) -> bool {
+        let size = self.analysis.len();
+        let start = end.round() as i64 - size as i64;
+        let sounding = !tape.is_silent_since(start) && {
+            tape.read(start, &mut self.fft.samples);
+            self.fft.samples.iter().any(|&sample| sample != 0.0)
+        };
+        if !sounding {
+            spectrum.fill(Bins::ZERO);
+            return false;
+        }
+        self.transform(spectrum);
+        let fraction = end - end.round();
+        if fraction != 0.0 {
+            dispatch!(self.fft.level, _simd => rotate(spectrum, TAU * fraction / size as f64));
+        }
+        true
+    }
+
+    fn transform(&mut self, spectrum: &mut [Bins]) {
+        let (samples, weights) = (&mut self.fft.samples[..], &self.analysis[..]);
+        dispatch!(self.fft.level, _simd => samples.iter_mut().zip(weights).for_each(|(sample, weight)| *sample *= weight));
+        self.fft.forward(spectrum);
+    }
+
+    /// The spectrum of `samples`, which is a frame long.
+    #[cfg(feature = "cli")]
+    pub fn analyse_samples(&mut self, samples: &[f32], spectrum: &mut [Bins]) {
+        self.fft.samples.copy_from_slice(samples);
+        self.transform(spectrum);
+    }
+
+    /// Adds one frame to `overlap`, which is a frame long.
+    pub fn synthesise(&mut self, spectrum: &[Bins], overlap: &mut [f32]) {
+        let (level, samples) = (self.fft.level, self.fft.inverse(spectrum));
+        dispatch!(level, _simd => for ((sum, sample), weight) in overlap.iter_mut().zip(samples).zip(&self.synthesis) {
+            *sum += sample * weight;
+        });
+    }
+}

@@ -1,0 +1,142 @@
+//! The paper's algorithm on the raw samples, behind the subband learner's alignment.
+
+use super::{
+    align::Line,
+    config::Settings,
+    dsp::{TINY, smooth},
+    filter::Tally,
+    geometry::{Geometry, MAX_CHANNELS},
+    learner::{Learner, Lock},
+    meters::Gauge,
+    output::aligned::{Interpolator, REACH},
+    tracks::Tracks,
+};
+use crate::paper::{
+    projection::{Algorithm, Projection},
+    proposed::Proposed,
+};
+
+/// Taps over all paths together: what half a core affords at 48 kHz and P = 5.
+const TAP_BUDGET: usize = 5888;
+/// No path is longer than this at a low sample rate.
+const LONGEST_SECONDS: f64 = 0.3;
+/// How far into the filter the direct sound falls.
+const LEAD_SECONDS: f64 = 0.003;
+/// Per frame: the echo's gain is measured over about five seconds.
+const GAIN_KEEP: f32 = 0.998;
+/// (24) and (25) must average over many filter lengths, or a near voice passes for residual echo.
+/// So α's time constant counts this many times here.
+const ALPHA_STRETCH: f64 = 8.0;
+/// Speech is far from white, which makes (17) overstate the residual by more than the inverse of this.
+const GAIN_SHARE: f32 = 0.4;
+
+pub struct FullBand {
+    geometry: Geometry,
+    channels: Vec<(Projection, Proposed)>,
+    pub gauge: Gauge,
+    interpolator: Interpolator,
+    line: Line,
+    reference: [Vec<f32>; MAX_CHANNELS],
+    /// The running powers of the subband estimate and of the reference.
+    echo_power: f32,
+    played_power: f32,
+    /// The learner's count of fresh starts, when this filter last followed suit.
+    starts: u32,
+    /// Where the last sample was taken from, to notice a gap.
+    next_position: i64,
+    running: bool,
+    /// Over this hop, on the first channel.
+    heard: f32,
+    left: f32,
+}
+
+impl FullBand {
+    pub fn new(geometry: &Geometry) -> Self {
+        let (microphones, references) = (geometry.microphones, geometry.references);
+        let taps = (TAP_BUDGET / (microphones * references)).min(geometry.samples(LONGEST_SECONDS) as usize);
+        let channel = |_| (Projection::new(references, taps, 1), Proposed::new(references, taps, 0.0));
+        Self {
+            geometry: *geometry,
+            channels: (0..microphones).map(channel).collect(),
+            gauge: Gauge::default(),
+            interpolator: Interpolator::new(geometry),
+            line: Line::default(),
+            reference: std::array::from_fn(|_| vec![0.0; geometry.hop]),
+            echo_power: 0.0,
+            played_power: 0.0,
+            starts: 0,
+            next_position: 0,
+            running: false,
+            heard: 0.0,
+            left: 0.0,
+        }
+    }
+
+    /// Follows the learner. `lag` is how far behind the input this engine runs, in samples.
+    pub fn begin_hop(&mut self, learner: &Learner, settings: &Settings, lag: usize, echo_alone: bool) {
+        let tracker = &learner.tracker;
+        self.running = learner.lock == Lock::Locked;
+        if self.starts != learner.starts {
+            (self.starts, self.echo_power, self.played_power) = (learner.starts, 0.0, 0.0);
+            for (filter, algorithm) in &mut self.channels {
+                filter.weights.iter_mut().for_each(|weights| weights.fill(0.0));
+                algorithm.forget();
+            }
+            self.gauge = Gauge::default();
+        }
+        if learner.active {
+            let echo = tracker.filters[0].estimate.levels.iter().map(|levels| levels.echo).sum();
+            smooth(&mut self.echo_power, echo, GAIN_KEEP);
+            smooth(&mut self.played_power, tracker.frames.reference_power(tracker.frames.now).iter().sum(), GAIN_KEEP);
+        }
+        for (filter, algorithm) in &mut self.channels {
+            filter.rows.order = settings.order;
+            algorithm.alpha = f64::from(settings.alpha).powf(1.0 / (ALPHA_STRETCH * self.geometry.hop as f64));
+            algorithm.echo_gain = f64::from(GAIN_SHARE * (self.echo_power / (self.played_power + TINY)).sqrt());
+        }
+        let line = Line { delay: tracker.clock.line.delay - LEAD_SECONDS * self.geometry.rate, ..tracker.clock.line };
+        self.line = if line.delay + lag as f64 > REACH + 1.0 { line } else { Line::default() };
+
+        // The step as a share of the error: (8) moves the estimate by about μ·‖x‖.
+        let (filter, algorithm) = &self.channels[0];
+        let moved = (algorithm.step_size() * filter.rows.gram[0][0].max(0.0).sqrt()) as f32;
+        let step = if settings.freeze { 0.0 } else { moved / (self.left / self.geometry.hop as f32 + TINY).sqrt() };
+        self.gauge.observe_step(&Tally { step: step.clamp(0.0, 1.0), step_weight: 1.0, ..Tally::default() });
+        if echo_alone {
+            self.gauge.observe_powers(self.heard, self.left);
+        }
+        (self.heard, self.left) = (0.0, 0.0);
+    }
+
+    /// Writes the echo in each channel of `heard`, which starts at `position`.
+    pub fn render(
+        &mut self,
+        tracks: &Tracks,
+        position: i64,
+        heard: &[Vec<f32>],
+        echo: &mut [Vec<f32>],
+        (length, frozen): (usize, bool),
+    ) {
+        if !self.running {
+            return echo.iter_mut().for_each(|echo| echo[..length].fill(0.0));
+        }
+        if std::mem::replace(&mut self.next_position, position + length as i64) != position {
+            self.channels.iter_mut().for_each(|(filter, _)| filter.forget_history());
+        }
+        for (block, tape) in self.reference.iter_mut().zip(&tracks.reference) {
+            self.interpolator.read(tape, &self.line, position, &mut block[..length]);
+        }
+        for (((filter, algorithm), heard), echo) in self.channels.iter_mut().zip(heard).zip(&mut *echo) {
+            for (n, (&heard, echo)) in heard.iter().zip(&mut echo[..length]).enumerate() {
+                *echo = filter.predict(&[self.reference[0][n], self.reference[1][n]], heard);
+                if !frozen && heard != 0.0 {
+                    filter.adapt(algorithm, 0.0);
+                }
+            }
+        }
+        for (heard, echo) in heard[0].iter().zip(&echo[0][..length]) {
+            self.heard += heard * heard;
+            self.left += (heard - echo) * (heard - echo);
+        }
+    }
+}

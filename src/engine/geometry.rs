@@ -1,0 +1,69 @@
+//! Sizes that follow from the sample rate and the channels.
+
+use super::dsp::{bank::HOPS_PER_FRAME, fft::Fft, lanes::LANES};
+use std::ops::Range;
+
+pub const MAX_CHANNELS: usize = 2;
+/// A hop is 10 ms at every rate, so bands are 25 Hz apart and a learned path suits any rate.
+pub const HOPS_PER_SECOND: usize = 100;
+pub const BAND_HERTZ: f32 = (HOPS_PER_SECOND / HOPS_PER_FRAME) as f32;
+pub const GROUP_HERTZ: f32 = BAND_HERTZ * LANES as f32;
+/// The lead and a 300 ms tail, in hops.
+pub const MAX_TAPS: usize = 32;
+/// (up to this many hertz, taps). Air and walls absorb treble, so its echo dies sooner.
+const TAILS: [(f32, usize); 3] = [(8_000.0, MAX_TAPS), (16_000.0, 16), (f32::INFINITY, 8)];
+/// How far into the filter the direct sound falls: a band's filter needs taps before it.
+pub const LEAD_SECONDS: f64 = 0.018;
+/// The window of delays that a stream can cancel, in seconds after the reference.
+pub const EARLIEST_SECONDS: f64 = -0.25;
+pub const LATEST_SECONDS: f64 = 2.0;
+/// The groups up to 24 kHz.
+pub const AUDIBLE_GROUPS: usize = 121;
+/// Decisions rest on the groups below 6.4 kHz, where speech has its power.
+const SPEECH_GROUPS: usize = 32;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Geometry {
+    pub rate: f64,
+    pub hop: usize,
+    pub frame: usize,
+    pub groups: usize,
+    pub microphones: usize,
+    pub references: usize,
+}
+
+impl Geometry {
+    pub fn new(rate: u32, microphones: usize, references: usize) -> Self {
+        let hop = (rate as usize + HOPS_PER_SECOND / 2) / HOPS_PER_SECOND;
+        let frame = hop * HOPS_PER_FRAME;
+        Self { rate: rate.into(), hop, frame, groups: Fft::groups(frame), microphones, references }
+    }
+
+    pub fn samples(&self, seconds: f64) -> i64 {
+        (seconds * self.rate).round() as i64
+    }
+
+    pub fn lead(&self) -> i64 {
+        self.samples(LEAD_SECONDS)
+    }
+
+    pub fn speech_groups(&self) -> usize {
+        self.groups.min(SPEECH_GROUPS)
+    }
+}
+
+/// Where a group's taps lie among those of one path, which are stored group after group.
+#[inline(always)]
+pub fn tap_span(group: usize) -> Range<usize> {
+    let (mut start, mut first_group) = (0, 0);
+    for (hertz, taps) in TAILS {
+        let end_group = (hertz / GROUP_HERTZ) as usize;
+        if group < end_group {
+            start += (group - first_group) * taps;
+            return start..start + taps;
+        }
+        start += (end_group - first_group) * taps;
+        first_group = end_group;
+    }
+    start..start
+}

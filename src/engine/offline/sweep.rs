@@ -1,0 +1,172 @@
+//! One stretch, forwards and then backwards.
+//!
+//! The forward sweep is the streaming learner. It is poor just after each change, and good just
+//! before. The backward sweep starts from the end and takes up the forward sweep's path on the far
+//! side of each change, so it is good exactly where the other is not.
+
+use crate::engine::{
+    config::Settings,
+    filter::Pace,
+    frames::Direction,
+    geometry::{Geometry, MAX_TAPS},
+    learner::{Learner, Lock, health::Health, kept::Kept},
+    tracker::Tracker,
+    tracks::Tracks,
+};
+use std::ops::Range;
+
+/// How far the finder runs ahead of the filter, in hops, as in Studio mode.
+const LOOK_AHEAD_HOPS: i64 = 27;
+/// Calls of the learner's spare time per frame.
+const SPARE_CALLS: usize = 3;
+/// The delays that the finder covers, in seconds.
+const REACH_SECONDS: (f64, f64) = (-0.6, 2.2);
+
+/// Delays that differ by more than this lie on different sides of a jump.
+const SAME_DELAY_SECONDS: f64 = 3e-4;
+
+/// What a sweep had at one frame.
+#[derive(Clone, Copy, Default)]
+pub struct Moment {
+    /// Whether it had an estimate, and whether that was subtracted.
+    pub engaged: bool,
+    pub believed: bool,
+    /// In seconds, the stretch's offset included.
+    pub delay: f64,
+    pub drift: f64,
+    pub step_size: f32,
+}
+
+/// One microphone channel of a sweep.
+pub struct Channel {
+    /// The estimate of the echo. The frame numbered `index` from the first starts at `index × hop`.
+    pub echo: Vec<f32>,
+    /// By frame, then group: the power of the error, and of the residual that the filter expects.
+    pub powers: Vec<[f32; 2]>,
+}
+
+pub struct Sweep {
+    pub moments: Vec<Moment>,
+    pub channels: Vec<Channel>,
+}
+
+impl Sweep {
+    fn new(geometry: &Geometry, frames: usize) -> Self {
+        let channel = |_| Channel {
+            echo: vec![0.0; frames * geometry.hop + geometry.frame],
+            powers: vec![[0.0; 2]; frames * geometry.groups],
+        };
+        Self { moments: vec![Moment::default(); frames], channels: (0..geometry.microphones).map(channel).collect() }
+    }
+
+    /// Notes the tracker's current frame, which is the one numbered `index`.
+    fn record(&mut self, tracker: &mut Tracker, index: usize, believed: bool, offset: i64) {
+        let Geometry { hop, frame, groups, rate, .. } = tracker.geometry;
+        self.moments[index] = Moment {
+            engaged: true,
+            believed,
+            delay: (tracker.delay() + offset as f64) / rate,
+            drift: tracker.clock.line.drift,
+            step_size: tracker.tally.step / tracker.tally.step_weight.max(f32::MIN_POSITIVE),
+        };
+        for (number, channel) in self.channels.iter_mut().enumerate() {
+            let estimate = &tracker.filters[number.min(tracker.channels - 1)].estimate;
+            for (powers, levels) in channel.powers[index * groups..].iter_mut().zip(&estimate.levels) {
+                *powers = [if believed { levels.error } else { levels.microphone }, levels.residual];
+            }
+            if believed {
+                tracker.bank.synthesise(&estimate.echo, &mut channel.echo[index * hop..][..frame]);
+            }
+        }
+    }
+}
+
+pub struct Sweeps {
+    /// None if no echo was found.
+    pub sweeps: Vec<Sweep>,
+    pub own_voice: bool,
+}
+
+impl Sweeps {
+    /// `tracks` holds the reference made later by `offset` samples.
+    pub fn run(geometry: &Geometry, settings: &Settings, tracks: &Tracks, frames: Range<i64>, offset: i64) -> Self {
+        let pace = Pace::new(settings.alpha, settings.order);
+        let mut learner = Learner::new(geometry, REACH_SECONDS.0 * geometry.rate..=REACH_SECONDS.1 * geometry.rate);
+        // Recordings that were started apart say nothing about which of them an echo comes first in.
+        learner.finder.origin = if offset == 0 { 0.0 } else { f64::MIN };
+        learner.restart_at(tracks, frames.start - LOOK_AHEAD_HOPS - 1, frames.start * geometry.hop as i64);
+        let count = (frames.end - frames.start) as usize;
+        let mut forward = Sweep::new(geometry, count);
+        let mut sure_lines = vec![None; count];
+        let mut turning_points = forward_sweep(&mut learner, tracks, pace, &frames, |learner, index| {
+            let believed = learner.is_believed();
+            sure_lines[index] = learner.is_sure_of_timing().then_some(learner.tracker.clock.line);
+            forward.record(&mut learner.tracker, index, believed, offset);
+        });
+        let own_voice = learner.has_heard_own_voice();
+        if !forward.moments.iter().any(|moment| moment.engaged) {
+            return Self { sweeps: Vec::new(), own_voice };
+        }
+
+        let (mut backward, mut health) = (Sweep::new(geometry, count), Health::default());
+        let (tracker, mut has_path) = (&mut learner.tracker, learner.lock == Lock::Locked);
+        tracker.frames.direction = Direction::Backward;
+        tracker.frames.now = frames.end;
+        tracker.realign(tracks);
+        for frame in frames.clone().rev() {
+            while let Some((_, kept)) = turning_points.pop_if(|(until, _)| *until >= frame) {
+                kept.restore(tracker, 1.0);
+                tracker.clock.move_to(kept.line.unwrap_or_default());
+                tracker.realign(tracks);
+                (health, has_path) = (Health::default(), true);
+            }
+            // A correction would take a whole tail to reach the direct sound in this direction, too
+            // slow for a loop. So the timing is the forward sweep's, wherever that was sure of it.
+            let entering = usize::try_from(frame - frames.start + 1 - MAX_TAPS as i64).ok();
+            if let Some(line) = entering.and_then(|index| sure_lines[index])
+                && (line.delay - tracker.clock.line.delay_at(line.position)).abs() < SAME_DELAY_SECONDS * geometry.rate
+            {
+                tracker.clock.line = line;
+            }
+            if !has_path {
+                tracker.frames.now = frame;
+            } else if tracker.step(tracks, Pace { wary: own_voice, misfit: health.misfits(), ..pace }) {
+                health.observe(tracker.speech_levels());
+                backward.record(tracker, (frame - frames.start) as usize, health.helps(), offset);
+            }
+        }
+        Self { sweeps: vec![forward, backward], own_voice }
+    }
+}
+
+/// Calls `record` for each frame with an estimate. Returns, for each time that the path was
+/// replaced or lost, the last frame at which the old one held, and that path.
+fn forward_sweep(
+    learner: &mut Learner,
+    tracks: &Tracks,
+    pace: Pace,
+    frames: &Range<i64>,
+    mut record: impl FnMut(&mut Learner, usize),
+) -> Vec<(i64, Kept)> {
+    let hop = learner.tracker.geometry.hop as i64;
+    let mut turning_points: Vec<(i64, Kept)> = Vec::new();
+    for frame in frames.start - LOOK_AHEAD_HOPS..frames.end {
+        let before = (learner.generation, learner.lock);
+        learner.step(tracks, pace);
+        if learner.active && learner.lock == Lock::Locked && frame >= frames.start {
+            record(learner, (frame - frames.start) as usize);
+        }
+        let broke_at = learner.broke_at();
+        for _ in 0..SPARE_CALLS {
+            learner.spare_time(tracks, (frame + LOOK_AHEAD_HOPS) * hop, pace);
+        }
+        let is_new = turning_points.last().is_none_or(|(_, kept)| kept.line != learner.kept.line);
+        if before != (learner.generation, learner.lock)
+            && is_new
+            && let Some(line) = learner.kept.line
+        {
+            turning_points.push((broke_at.max(line.position) / hop, learner.kept.clone()));
+        }
+    }
+    turning_points
+}

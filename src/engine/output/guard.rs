@@ -1,0 +1,91 @@
+//! The last stage of every path: stops a subtraction that would make the track louder.
+//!
+//! A voice and an echo can cancel each other in the microphone for a moment, so the shorter the
+//! time, the louder the result must be before it counts.
+
+use crate::engine::dsp::{TINY, smooth};
+
+/// The guard decides once per cell, which is a quarter of a hop.
+pub const CELLS_PER_HOP: usize = 4;
+/// How far ahead of the output it looks where there is latency to spend: its window, and a cell to fade.
+pub const LOOK_AHEAD_CELLS: usize = CELLS_PER_HOP + 1;
+/// The power ratio that is too loud over the last hop.
+const HOP_LIMIT: f32 = 16.0;
+/// (share kept per cell, power ratio that is too loud): over about 50 ms and 400 ms.
+const RUNNING_LIMITS: [(f32, f32); 2] = [(0.95, 2.5), (0.994, 1.15)];
+/// One cell counts as at most this much louder, so that a burst is soon forgotten.
+const CELL_CAP: f32 = 8.0;
+
+#[derive(Clone, Copy, Default)]
+struct Powers {
+    microphone: f32,
+    result: f32,
+}
+
+#[derive(Clone, Copy)]
+pub struct Guard {
+    /// Newest first; the first is being summed.
+    cells: [Powers; CELLS_PER_HOP],
+    running: [Powers; 2],
+    closed_cells: usize,
+    /// The gain on the removed sound at the start and the end of this cell.
+    ramp: (f32, f32),
+}
+
+impl Guard {
+    pub const OPEN: Self = {
+        const NONE: Powers = Powers { microphone: 0.0, result: 0.0 };
+        Self { cells: [NONE; CELLS_PER_HOP], running: [NONE; 2], closed_cells: 0, ramp: (1.0, 1.0) }
+    };
+
+    pub fn observe(&mut self, microphone: &[f32], removed: &[f32]) {
+        let cell = &mut self.cells[0];
+        for (heard, removed) in microphone.iter().zip(removed) {
+            cell.microphone += heard * heard;
+            cell.result += (heard - removed) * (heard - removed);
+        }
+    }
+
+    pub fn end_cell(&mut self) {
+        let cell = self.cells[0];
+        let sum = |part: fn(&Powers) -> f32| self.cells.iter().map(part).sum::<f32>();
+        let mut too_loud = sum(|cell| cell.result) > HOP_LIMIT * sum(|cell| cell.microphone) + TINY;
+        for (running, (keep, limit)) in self.running.iter_mut().zip(RUNNING_LIMITS) {
+            smooth(&mut running.microphone, cell.microphone, keep);
+            smooth(&mut running.result, cell.result.min(CELL_CAP * cell.microphone), keep);
+            too_loud |= running.result > limit * running.microphone + TINY;
+        }
+        self.closed_cells = if too_loud { LOOK_AHEAD_CELLS + 1 } else { self.closed_cells.saturating_sub(1) };
+        self.ramp = (self.ramp.1, if self.closed_cells > 0 { 0.0 } else { (self.ramp.1 + 0.5).min(1.0) });
+        self.cells.rotate_right(1);
+        self.cells[0] = Powers::default();
+    }
+
+    /// Guards all of `removed`, which starts at `position` on `microphone`, looking ahead.
+    #[cfg(feature = "cli")]
+    pub fn apply(
+        geometry: &crate::engine::geometry::Geometry,
+        microphone: &crate::engine::dsp::tape::Tape,
+        position: i64,
+        removed: &mut [f32],
+    ) {
+        let size = geometry.hop.div_ceil(CELLS_PER_HOP);
+        let (mut guard, mut heard) = (Self::OPEN, vec![0.0; size]);
+        for start in (0..removed.len() + LOOK_AHEAD_CELLS * size).step_by(size) {
+            if let Some(behind) = start.checked_sub(LOOK_AHEAD_CELLS * size) {
+                for (sample, done) in removed[behind..].iter_mut().zip(0..size) {
+                    *sample *= guard.gain(done as f32 / size as f32);
+                }
+            }
+            microphone.read(position + start as i64, &mut heard);
+            guard.observe(&heard, removed.get(start..).unwrap_or(&[]));
+            guard.end_cell();
+        }
+    }
+
+    /// The gain at `progress`, from 0 to 1, through the cell.
+    #[inline(always)]
+    pub fn gain(&self, progress: f32) -> f32 {
+        self.ramp.0 + (self.ramp.1 - self.ramp.0) * progress
+    }
+}

@@ -1,0 +1,239 @@
+//! Live mode: the learned path as an impulse response, convolved with the reference as it comes.
+
+use super::{
+    aligned::{Interpolator, REACH},
+    convolver::{Input, PARTITIONS, Response},
+    response::Converter,
+};
+use crate::engine::{
+    align::Line,
+    dsp::{fft::Fft, lanes::Bins},
+    geometry::{Geometry, MAX_CHANNELS, MAX_TAPS},
+    learner::{Learner, Lock},
+    tracks::Tracks,
+};
+
+/// A path is rebuilt in this many jobs: its taps, then its partitions.
+const JOBS: usize = MAX_TAPS + PARTITIONS;
+/// Jobs per call of `spare_time`: a new response every 22, 4 or 2 hops.
+const JOBS_SETTLED: usize = 1;
+const JOBS_UNSETTLED: usize = 6;
+const JOBS_URGENT: usize = 12;
+/// The share of a short delay that is spent on taps before the direct sound; the rest is room to drift.
+const LEAD_SHARE: f64 = 0.85;
+
+/// A response for each microphone and reference channel, and whether it is in use.
+struct Set {
+    responses: Vec<Vec<Response>>,
+    /// Microphone channels that have a response: 0 removes nothing.
+    channels: usize,
+    references: usize,
+    /// The tails' share of the current hop.
+    tails: Vec<Vec<f32>>,
+}
+
+impl Set {
+    fn new(geometry: &Geometry) -> Self {
+        Self {
+            responses: vec![vec![Response::new(geometry); geometry.references]; geometry.microphones],
+            channels: 0,
+            references: 0,
+            tails: vec![vec![0.0; geometry.hop]; geometry.microphones],
+        }
+    }
+
+    fn begin_hop(&mut self, inputs: &[Input], fft: &mut Fft, sum: &mut [Bins]) {
+        for (responses, tail) in self.responses.iter().zip(&mut self.tails).take(self.channels) {
+            sum.fill(Bins::ZERO);
+            let paths = inputs.iter().zip(responses).take(self.references);
+            if paths.fold(false, |any, (input, response)| input.add_tail(response, sum) | any) {
+                let hop = tail.len();
+                tail.copy_from_slice(&fft.inverse(sum)[hop..]);
+            } else {
+                tail.fill(0.0);
+            }
+        }
+    }
+
+    fn render(&self, inputs: &[Input], channel: usize, offset: usize, block: &mut [f32]) {
+        let Some(last) = self.channels.checked_sub(1) else { return block.fill(0.0) };
+        block.copy_from_slice(&self.tails[channel.min(last)][offset..offset + block.len()]);
+        for (input, response) in inputs.iter().zip(&self.responses[channel.min(last)]).take(self.references) {
+            input.add_head(response, offset, block);
+        }
+    }
+}
+
+pub struct Live {
+    geometry: Geometry,
+    interpolator: Interpolator,
+    converter: Converter,
+    fft: Fft,
+    inputs: Vec<Input>,
+    /// The set in use, and the one that is being built or, for one hop, faded out.
+    playing: Set,
+    spare: Set,
+    fading: bool,
+    /// The response of each path, while it is being summed.
+    samples: Vec<[Vec<f32>; MAX_CHANNELS]>,
+    next_job: usize,
+    /// Where the direct sound falls in the response, or `None` if the delay is too short to
+    /// interpolate, and the response holds all of it.
+    lead: Option<f64>,
+    line: Line,
+    /// The learner's generation that the inputs are aligned to.
+    generation: Option<u32>,
+    /// The gain on the estimate at the start and the end of this hop.
+    belief: (f32, f32),
+    sum: Vec<Bins>,
+    block: Vec<f32>,
+}
+
+impl Live {
+    pub fn new(learner: &Learner) -> Self {
+        let geometry = &learner.tracker.geometry;
+        let samples = std::array::from_fn(|_| vec![0.0; PARTITIONS * geometry.hop]);
+        Self {
+            geometry: *geometry,
+            interpolator: Interpolator::new(geometry),
+            converter: Converter::new(geometry, &learner.tracker.bank),
+            fft: Fft::new(2 * geometry.hop),
+            inputs: (0..geometry.references).map(|_| Input::new(geometry)).collect(),
+            playing: Set::new(geometry),
+            spare: Set::new(geometry),
+            fading: false,
+            samples: vec![samples; geometry.microphones],
+            next_job: 0,
+            lead: None,
+            line: Line::default(),
+            generation: None,
+            belief: (0.0, 0.0),
+            sum: vec![Bins::ZERO; Fft::groups(2 * geometry.hop)],
+            block: vec![0.0; geometry.hop],
+        }
+    }
+
+    /// Drops the audio history and the response.
+    pub fn clear(&mut self) {
+        (self.generation, self.playing.channels, self.fading, self.belief) = (None, 0, false, (0.0, 0.0));
+    }
+
+    /// Prepares the hop that starts at the end of `tracks`.
+    pub fn begin_hop(&mut self, learner: &mut Learner, tracks: &Tracks) {
+        let line = learner.tracker.clock.line.at(tracks.end());
+        let stale = self.generation != Some(learner.generation);
+        let squeezed = self.lead.map_or(line.delay > 8.0 * REACH, |lead| line.delay - lead < REACH + 1.0);
+        if stale || squeezed {
+            let room = (LEAD_SHARE * (line.delay - 2.0 * REACH)).floor();
+            self.lead = (room > 2.0 * REACH).then_some(room.min(self.geometry.lead() as f64));
+        }
+        self.line = self.lead.map_or(Line::default(), |lead| Line { delay: line.delay - lead, ..line });
+        if stale || squeezed {
+            self.realign(learner, tracks);
+        } else {
+            self.inputs.iter_mut().for_each(|input| input.end_hop(&mut self.fft));
+        }
+        self.fading = self.next_job == JOBS;
+        if self.fading {
+            std::mem::swap(&mut self.playing, &mut self.spare);
+            self.next_job = 0;
+            self.spare.begin_hop(&self.inputs, &mut self.fft, &mut self.sum);
+        }
+        self.playing.begin_hop(&self.inputs, &mut self.fft, &mut self.sum);
+        self.belief = (self.belief.1, f32::from(learner.is_believed()) * learner.tracker.filters[0].own_voice.kept);
+    }
+
+    /// Builds some more of the next response.
+    pub fn spare_time(&mut self, learner: &mut Learner) {
+        let needed = learner.lock == Lock::Locked || learner.is_unsettled();
+        if self.fading || !needed || (!learner.active && self.playing.channels > 0) {
+            return;
+        }
+        let jobs = match self.playing.channels {
+            0 => JOBS_URGENT,
+            _ if learner.is_moving() => JOBS_UNSETTLED,
+            _ => JOBS_SETTLED,
+        };
+        self.build(learner, jobs);
+    }
+
+    /// Takes in the reference for `length` samples from `offset` in the hop, up to the end of `tracks`.
+    pub fn read(&mut self, tracks: &Tracks, offset: usize, length: usize) {
+        for (input, tape) in self.inputs.iter_mut().zip(&tracks.reference) {
+            self.interpolator.read(
+                tape,
+                &self.line,
+                tracks.end() - length as i64,
+                &mut input.current()[offset..offset + length],
+            );
+        }
+    }
+
+    /// The echo in `channel` over the samples last read.
+    pub fn render(&mut self, channel: usize, offset: usize, echo: &mut [f32]) {
+        if self.belief == (0.0, 0.0) {
+            return echo.fill(0.0);
+        }
+        self.playing.render(&self.inputs, channel, offset, echo);
+        let progress = (offset..).map(|at| at as f32 / self.geometry.hop as f32);
+        if self.fading {
+            let old = &mut self.block[..echo.len()];
+            self.spare.render(&self.inputs, channel, offset, old);
+            for ((new, old), progress) in echo.iter_mut().zip(&*old).zip(progress.clone()) {
+                *new = old + (*new - old) * progress;
+            }
+        }
+        if self.belief != (1.0, 1.0) {
+            for (sample, progress) in echo.iter_mut().zip(progress) {
+                *sample *= self.belief.0 + (self.belief.1 - self.belief.0) * progress;
+            }
+        }
+    }
+
+    fn realign(&mut self, learner: &mut Learner, tracks: &Tracks) {
+        for (input, tape) in self.inputs.iter_mut().zip(&tracks.reference) {
+            for age in (1..=PARTITIONS).rev() {
+                self.interpolator.read(
+                    tape,
+                    &self.line,
+                    tracks.end() - (age * self.geometry.hop) as i64,
+                    input.current(),
+                );
+                input.end_hop(&mut self.fft);
+            }
+        }
+        (self.generation, self.playing.channels, self.next_job) = (Some(learner.generation), 0, 0);
+        // A known path is wanted at once: a render must be clean from its first word.
+        if learner.lock == Lock::Locked && learner.kept.line.is_some() {
+            self.build(learner, JOBS);
+        }
+    }
+
+    fn build(&mut self, learner: &mut Learner, jobs: usize) {
+        let direct = self.lead.unwrap_or(learner.tracker.delay());
+        let tracker = &mut learner.tracker;
+        if self.next_job == 0 {
+            self.spare.channels = tracker.channels.max(if learner.on_probation { learner.kept.channels } else { 1 });
+            self.spare.references = tracker.filters[0].path.learned_references();
+        }
+        let jobs = self.next_job..(self.next_job + jobs).min(JOBS);
+        self.next_job = jobs.end;
+        for channel in 0..self.spare.channels {
+            for reference in 0..self.spare.references {
+                let (path, samples) =
+                    ((&tracker.filters[channel].path, reference), &mut self.samples[channel][reference]);
+                for job in jobs.clone() {
+                    if job == 0 {
+                        samples.fill(0.0);
+                    }
+                    match job.checked_sub(MAX_TAPS) {
+                        None => self.converter.add(&mut tracker.bank, path, job, direct, samples),
+                        Some(partition) => {
+                            self.spare.responses[channel][reference].set_partition(&mut self.fft, samples, partition)
+                        }
+                    }
+                }
+            }
+        }
+    }
+}

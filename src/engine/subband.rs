@@ -1,0 +1,182 @@
+//! The subband engine: the learner, the estimate of what it leaves, and one mode's way to the output.
+
+use super::{
+    config::{Mode, Settings},
+    filter::Pace,
+    geometry::{EARLIEST_SECONDS, Geometry, LATEST_SECONDS},
+    learner::{Learner, Lock},
+    meters::Gauge,
+    output::{live::Live, studio::Studio},
+    suppress::{self, instant::InstantSuppressor, residual::Residual, tone::Noise},
+    tracks::Tracks,
+};
+use fearless_simd::{Level, dispatch};
+
+/// The room's tone is heard at every this many frames, with a reference and without.
+const TONE_STRIDES: (i64, i64) = (2, 8);
+
+enum Output {
+    Studio(Box<Studio>),
+    Live(Box<Live>, Vec<InstantSuppressor>),
+}
+
+pub struct Subband {
+    pub learner: Learner,
+    pub gauge: Gauge,
+    /// Whether the newest frame held an echo and no near voice.
+    pub echo_alone: bool,
+    residuals: Vec<Residual>,
+    noise: Noise,
+    output: Output,
+    level: Level,
+}
+
+impl Subband {
+    pub fn new(geometry: &Geometry, mode: Mode) -> Self {
+        let earliest = if mode == Mode::Studio { EARLIEST_SECONDS } else { 0.0 };
+        let mut learner = Learner::new(geometry, earliest * geometry.rate..=LATEST_SECONDS * geometry.rate);
+        learner.tracker.frames.now = -Self::held_hops(mode) - 1;
+        let channels = 0..geometry.microphones;
+        let output = match mode {
+            Mode::Studio => Output::Studio(Box::new(Studio::new(geometry))),
+            Mode::Live => Output::Live(
+                Box::new(Live::new(&learner)),
+                channels.clone().map(|_| InstantSuppressor::new(geometry)).collect(),
+            ),
+        };
+        let residuals = channels.map(|_| Residual::new(geometry)).collect();
+        Self {
+            learner,
+            gauge: Gauge::default(),
+            echo_alone: false,
+            residuals,
+            noise: Noise::new(),
+            output,
+            level: Level::new(),
+        }
+    }
+
+    /// How far the learner's frames lag the input: the earliest echo and the filter's lead, rounded up.
+    pub fn held_hops(mode: Mode) -> i64 {
+        match mode {
+            Mode::Studio => 27,
+            Mode::Live => 2,
+        }
+    }
+
+    pub fn pace(settings: &Settings) -> Pace {
+        Pace::new(settings.alpha, if settings.freeze { 0 } else { settings.order })
+    }
+
+    pub fn hears_talker(&self) -> bool {
+        !self.learner.active || !self.learner.is_believed() || self.residuals[0].has_talker()
+    }
+
+    /// Drops the audio on its way to the output.
+    pub fn clear(&mut self) {
+        match &mut self.output {
+            Output::Studio(studio) => studio.clear(),
+            Output::Live(live, _) => live.clear(),
+        }
+    }
+
+    /// Learns from the next frame, and prepares the coming hop of output.
+    pub fn begin_hop(&mut self, tracks: &Tracks, settings: &Settings) {
+        let channels_before = self.learner.tracker.channels;
+        self.learner.step(tracks, Self::pace(settings));
+        if self.learner.tracker.channels > channels_before
+            && let [first, second] = &mut self.residuals[..]
+        {
+            second.copy_from(first);
+        }
+        self.estimate_residuals(tracks);
+        let strength = suppress::strength(settings.suppression);
+        match &mut self.output {
+            Output::Studio(studio) => studio.step(&mut self.learner, &self.residuals, &self.noise, strength),
+            Output::Live(live, suppressors) => {
+                live.begin_hop(&mut self.learner, tracks);
+                let strength = if self.learner.is_believed() && !self.learner.on_probation { strength } else { 0.0 };
+                let tracker = &mut self.learner.tracker;
+                for (channel, suppressor) in suppressors.iter_mut().enumerate().take(tracker.channels) {
+                    let noise = self.noise.frame(tracker.frames.now, channel);
+                    suppressor.begin_hop(&mut tracker.bank, &self.residuals[channel], strength, noise);
+                }
+            }
+        }
+    }
+
+    /// The work of a cell that does not begin a hop.
+    pub fn spare_time(&mut self, tracks: &Tracks, settings: &Settings) {
+        self.learner.spare_time(tracks, tracks.end(), Self::pace(settings));
+        if let Output::Live(live, _) = &mut self.output {
+            live.spare_time(&mut self.learner);
+        }
+    }
+
+    /// Writes what is to be removed from each channel of `heard`, which starts at `offset` in the hop.
+    pub fn render(
+        &mut self,
+        tracks: &Tracks,
+        offset: usize,
+        heard: &[Vec<f32>],
+        removed: &mut [Vec<f32>],
+        length: usize,
+    ) {
+        let channels = self.learner.tracker.channels;
+        match &mut self.output {
+            Output::Studio(studio) => {
+                for (channel, removed) in removed.iter_mut().enumerate() {
+                    removed[..length].copy_from_slice(&studio.removed(channel)[offset..offset + length]);
+                }
+            }
+            Output::Live(live, suppressors) => {
+                live.read(tracks, offset, length);
+                for (channel, removed) in removed.iter_mut().enumerate().take(channels) {
+                    live.render(channel, offset, &mut removed[..length]);
+                    suppressors[channel].process(&heard[channel], offset, &mut removed[..length]);
+                }
+                if let (1, [first, second]) = (channels, removed) {
+                    second[..length].copy_from_slice(&first[..length]);
+                }
+            }
+        }
+    }
+
+    fn estimate_residuals(&mut self, tracks: &Tracks) {
+        let (active, locked, believed) =
+            (self.learner.active, self.learner.lock == Lock::Locked, self.learner.is_believed());
+        let tracker = &mut self.learner.tracker;
+        let now = tracker.frames.now;
+        self.gauge.observe_step(&tracker.tally);
+        self.echo_alone = false;
+        // Frames that reach back before the first sample would pass for a silent room.
+        let whole = tracker.position() - tracker.geometry.frame as i64 / 2 >= tracks.start();
+        let stride = if active { TONE_STRIDES.0 } else { TONE_STRIDES.1 };
+        if !active {
+            if !whole || now % stride != 0 {
+                return self.residuals.iter_mut().for_each(Residual::rest);
+            }
+            tracker.frames.read_microphone(&mut tracker.bank, tracks, tracker.channels);
+            tracker.frames.rows = 0;
+        }
+        for (channel, residual) in self.residuals.iter_mut().enumerate().take(tracker.channels) {
+            let (microphone, estimate) = (tracker.frames.microphone(channel, now), &tracker.filters[channel].estimate);
+            let echo = (active && locked).then_some((&estimate.echo[..], &estimate.levels[..]));
+            dispatch!(self.level, _simd => {
+                if whole && now % stride == 0 {
+                    residual.hear_tone(microphone, echo, stride as u32);
+                }
+                match echo {
+                    Some((_, levels)) => residual.observe(levels),
+                    None => residual.rest(),
+                }
+            });
+        }
+        if !locked {
+            self.gauge.forget_erle();
+        } else if active {
+            self.echo_alone =
+                self.gauge.observe_levels(&tracker.filters[0].estimate.levels, &self.residuals[0], believed);
+        }
+    }
+}

@@ -1,0 +1,78 @@
+//! The suppressor of Studio mode: a gain for every band of every frame.
+
+use super::{residual::Residual, tone::Noise};
+use crate::engine::dsp::{
+    TINY,
+    lanes::{Bins, LANES, Lanes},
+};
+
+/// How many times the expected residual is assumed, with a certain voice, between its words, and with none.
+const DEPTH_WITH_VOICE: f32 = 0.5;
+const DEPTH_BETWEEN_WORDS: f32 = 10.0;
+const DEPTH_WITHOUT: f32 = 30.0;
+/// The share of the last frame's output in the estimate of what is wanted.
+const KEEP: f32 = 0.7;
+/// A band this many times over what is assumed is let through at once.
+const ONSET: f32 = 4.0;
+/// In a group this many times over the room's tone, the tone is lost in what is left of the echo.
+const ALL_ECHO: f32 = 10.0;
+
+/// One frame of one channel, as the filter left it.
+pub struct Frame<'a> {
+    pub microphone: &'a [Bins],
+    pub echo: &'a [Bins],
+    /// The filter's expected residual in each band.
+    pub linear_residual: &'a [Lanes],
+    /// Whether `echo` is to be subtracted.
+    pub believed: bool,
+}
+
+pub struct Suppressor {
+    /// The power that each band kept in the last frame.
+    kept: Vec<Lanes>,
+}
+
+impl Suppressor {
+    pub fn new(groups: usize) -> Self {
+        Self { kept: vec![Lanes::ZERO; groups] }
+    }
+
+    /// Writes all that is to be taken out of the microphone: the echo estimate, and what is suppressed.
+    #[inline(always)]
+    pub fn remove(
+        &mut self,
+        frame: &Frame,
+        residual: &Residual,
+        strength: f32,
+        noise: impl Iterator<Item = Bins>,
+        removed: &mut [Bins],
+    ) {
+        let subtracted = if frame.believed { 1.0 } else { 0.0 };
+        if strength == 0.0 {
+            removed.iter_mut().zip(frame.echo).for_each(|(removed, echo)| *removed = *echo * subtracted);
+            return;
+        }
+        let without = if residual.has_talker() { DEPTH_BETWEEN_WORDS } else { DEPTH_WITHOUT };
+        let depth = strength * DEPTH_WITH_VOICE.powf(residual.voice) * without.powf(1.0 - residual.voice);
+        for (group, ((removed, kept), noise)) in removed.iter_mut().zip(&mut self.kept).zip(noise).enumerate() {
+            let error = frame.microphone[group] - frame.echo[group] * subtracted;
+            let (power, expected) = (error.power(), residual.left[group]);
+            let linear = frame.linear_residual[group] * expected.of_linear;
+            // Half of it is spread over the group, since a band's own figure is rough.
+            let left = linear * 0.5 + (0.5 * linear.sum() + expected.nonlinear) / LANES as f32;
+            let left = left * depth + TINY;
+            let over = (power - left).max(Lanes::ZERO);
+            let wanted = (*kept * KEEP + over * (1.0 - KEEP)).max(power - left * ONSET);
+            let gain = wanted / (wanted + left);
+            *kept = gain * gain * power + TINY;
+            // The room's tone stays. Far over it, what is left is all echo, and noise stands in for it.
+            let tone = residual.tone.bands(group);
+            let heard = power.sum() + TINY;
+            let tone_share = (residual.tone.power[group] / heard).min(1.0);
+            let faked = (1.0 - ALL_ECHO * tone_share).max(0.0);
+            let gain = gain.max(Lanes::splat((tone_share * (1.0 - faked)).sqrt()));
+            let missing = (tone - power * gain * gain).max(Lanes::ZERO) * (Lanes::splat(1.0) - gain) * faked;
+            *removed = frame.microphone[group] - error * gain - noise * (missing.sqrt() * Noise::GAIN);
+        }
+    }
+}

@@ -1,0 +1,97 @@
+//! The room's own tone: the quietest moment of the last few seconds, in every band.
+
+use crate::engine::dsp::{
+    TINY,
+    lanes::{Bins, LANES, Lanes},
+};
+
+/// The minimum is taken over this many spells of this many frames.
+const SPELLS: usize = 4;
+const SPELL_FRAMES: u64 = 100;
+/// Per frame.
+const KEEP: f32 = 0.8;
+const SHAPE_KEEP: f32 = 0.97;
+/// The minimum of a noise's smoothed power lies about this far under its mean.
+const BIAS: f32 = 1.8;
+/// Phases for the noise are drawn from a table this long.
+const PHASES: usize = 256;
+
+#[derive(Clone, Copy)]
+struct Group {
+    smoothed: f32,
+    minima: [f32; SPELLS],
+    /// The power of each band while the group is at its quietest.
+    shape: Lanes,
+}
+
+pub struct Tone {
+    groups: Vec<Group>,
+    /// The tone's power in each group.
+    pub power: Vec<f32>,
+    frames: u64,
+}
+
+impl Tone {
+    pub fn new(groups: usize) -> Self {
+        let unheard = Group { smoothed: 0.0, minima: [f32::MAX; SPELLS], shape: Lanes::splat(TINY) };
+        Self { groups: vec![unheard; groups], power: vec![0.0; groups], frames: 0 }
+    }
+
+    pub fn copy_from(&mut self, other: &Self) {
+        self.groups.copy_from_slice(&other.groups);
+        self.power.copy_from_slice(&other.power);
+        self.frames = other.frames;
+    }
+
+    /// Takes the power of each band, by group, of a frame with as little echo in it as can be had.
+    /// The frame stands for `frames` frames.
+    #[inline(always)]
+    pub fn observe(&mut self, frames: u32, groups: usize, bands: impl Fn(usize) -> Lanes) {
+        let keep = KEEP.powi(frames.min(3) as i32);
+        let spell_before = self.frames / SPELL_FRAMES;
+        self.frames += u64::from(frames);
+        let (spell, new_spell) =
+            ((self.frames / SPELL_FRAMES) as usize % SPELLS, self.frames / SPELL_FRAMES != spell_before);
+        for (index, (group, tone)) in self.groups.iter_mut().zip(&mut self.power).enumerate().take(groups) {
+            let bands = bands(index);
+            let power = bands.sum() + TINY;
+            let keep = if group.smoothed == 0.0 { 0.0 } else { keep };
+            group.smoothed = keep * group.smoothed + (1.0 - keep) * power;
+            let so_far = if new_spell { f32::MAX } else { group.minima[spell] };
+            group.minima[spell] = so_far.min(group.smoothed);
+            *tone =
+                BIAS * group.minima.into_iter().fold(f32::MAX, |least, next| if next < least { next } else { least });
+            let take = if power < 2.0 * *tone { (1.0 - SHAPE_KEEP) / power } else { 0.0 };
+            group.shape = group.shape * (1.0 - take * power) + (bands + TINY) * take;
+        }
+    }
+
+    /// The tone's power in each band of `group`.
+    #[inline(always)]
+    pub fn bands(&self, group: usize) -> Lanes {
+        let shape = self.groups[group].shape;
+        shape * (self.power[group] / shape.sum())
+    }
+}
+
+/// Spectra of unit size and random phase. The same frame always gets the same noise.
+pub struct Noise(Vec<Bins>);
+
+impl Noise {
+    /// Frames of unrelated noise overlap-add to less power than a real sound's would.
+    pub const GAIN: f32 = 1.6;
+
+    pub fn new() -> Self {
+        let mut random = fastrand::Rng::with_seed(1);
+        let draw = |_| {
+            let angles: [f32; LANES] = std::array::from_fn(|_| random.f32() * std::f32::consts::TAU);
+            Bins { re: Lanes(angles.map(f32::cos)), im: Lanes(angles.map(f32::sin)) }
+        };
+        Self((0..PHASES).map(draw).collect())
+    }
+
+    pub fn frame(&self, frame: i64, channel: usize) -> impl Iterator<Item = Bins> {
+        let mut random = fastrand::Rng::with_seed((frame as u64).wrapping_mul(2).wrapping_add(channel as u64));
+        std::iter::repeat_with(move || self.0[usize::from(random.u8(..))])
+    }
+}

@@ -1,0 +1,51 @@
+//! Removes a guest's echo from a host's microphone track, and leaves the voice untouched.
+//!
+//! Give a [`Canceller`] the microphone and the guest's track, the *reference*, in blocks of any
+//! size. It finds the delay, learns the echo path, and replaces the microphone with the output.
+//!
+//! ```
+//! use unecho::{Canceller, Config, Status};
+//!
+//! // Three seconds of noise, and a microphone that hears it 25 ms later at half the level.
+//! let mut random = fastrand::Rng::with_seed(1);
+//! let reference: Vec<f32> = (0..48_000).map(|_| random.f32() - 0.5).collect();
+//! let mut microphone = vec![0.0; 400];
+//! microphone.extend(reference[..47_600].iter().map(|sample| 0.5 * sample));
+//!
+//! let mut canceller = Canceller::new(Config::new(16_000, 1, 1))?;
+//! for (heard, played) in microphone.chunks_mut(256).zip(reference.chunks(256)) {
+//!     canceller.process(&mut [heard], &[played])?;
+//! }
+//!
+//! assert_eq!(canceller.meters().status, Status::Cancelling);
+//! assert!(microphone[40_000..].iter().all(|sample| sample.abs() < 0.01));
+//! # Ok::<(), unecho::Error>(())
+//! ```
+//!
+//! The features `plugin` and `cli` add the audio plugins and the command, and nothing to this API.
+
+// Parts of the engine serve only the plugins or only the command.
+#![cfg_attr(not(all(feature = "plugin", feature = "cli")), allow(dead_code, unused_imports))]
+
+#[cfg(feature = "cli")]
+mod cli;
+#[cfg(feature = "plugin")]
+mod editor;
+mod engine;
+mod paper;
+mod parameters;
+#[cfg(feature = "plugin")]
+mod plugin;
+
+pub use engine::{
+    canceller::Canceller,
+    config::{Config, Engine, Error, Listen, Mode, Settings},
+    meters::{Meters, Status},
+};
+
+/// The entry point of the `unecho` binary, which reads the process's own arguments.
+#[cfg(feature = "cli")]
+#[doc(hidden)]
+pub fn run_command_line() -> std::process::ExitCode {
+    cli::main()
+}

@@ -1,0 +1,5 @@
+//! The `unecho` command.
+
+fn main() -> std::process::ExitCode {
+    unecho::run_command_line()
+}
