@@ -49,13 +49,8 @@ impl Canceller {
         config.check()?;
         let geometry = Geometry::new(config.sample_rate, config.microphone_channels, config.reference_channels);
         let cell = geometry.hop.div_ceil(CELLS_PER_HOP);
-        let (lag, look_ahead) = match config.mode {
-            Mode::Studio => {
-                (Subband::held_hops(config.mode) as usize * geometry.hop + geometry.frame, LOOK_AHEAD_CELLS * cell)
-            }
-            Mode::Live => (0, 0),
-        };
-        Ok(Self {
+        let (lag, look_ahead) = Self::delays(&geometry, Mode::Studio);
+        let mut canceller = Self {
             geometry,
             settings: Settings::default(),
             tracks: Tracks::new(&geometry, geometry.samples(TAPE_SECONDS) as usize),
@@ -71,12 +66,27 @@ impl Canceller {
             heard: vec![vec![0.0; cell]; geometry.microphones],
             removed: vec![vec![0.0; cell]; geometry.microphones],
             reference: [vec![0.0; cell], vec![0.0; cell]],
-        })
+        };
+        canceller.restart(config.mode);
+        Ok(canceller)
+    }
+
+    /// (the engines' lag, the guard's look-ahead), in samples.
+    fn delays(geometry: &Geometry, mode: Mode) -> (usize, usize) {
+        let lag = Subband::held_hops(mode) as usize * geometry.hop + geometry.frame;
+        match mode {
+            Mode::Studio => (lag, LOOK_AHEAD_CELLS * geometry.hop.div_ceil(CELLS_PER_HOP)),
+            Mode::Live => (0, 0),
+        }
     }
 
     /// How many samples the output lags the input.
     pub fn latency(&self) -> usize {
         self.latency
+    }
+
+    pub(crate) fn config(&self) -> Config {
+        Config::new(self.geometry.rate as u32, self.geometry.microphones, self.geometry.references).with_mode(self.mode)
     }
 
     /// The settings in force.
@@ -185,16 +195,20 @@ impl Canceller {
 
     /// Drops the audio under way, as after a seek. What was learned is kept.
     pub fn reset(&mut self) {
-        if self.tracks.end() == self.tracks.start() {
-            return;
+        self.restart(self.mode);
+    }
+
+    /// A reset that also changes the mode, and with it the latency.
+    pub(crate) fn restart(&mut self, mode: Mode) {
+        let (lag, look_ahead) = Self::delays(&self.geometry, mode);
+        (self.mode, self.lag, self.latency) = (mode, lag, lag + look_ahead);
+        let position = (self.tracks.end() as u64).next_multiple_of(self.geometry.hop as u64) as i64;
+        self.tracks.restart_at(position);
+        self.subband.restart(&self.tracks, mode);
+        if position > 0 {
+            self.subband.learner.note_splice(position);
         }
-        let hop = self.geometry.hop as i64;
-        let (learner, hops) = (&mut self.subband.learner, (self.tracks.end() + hop - 1) / hop);
-        self.tracks.restart_at(hops * hop);
-        learner.restart_at(&self.tracks, hops - Subband::held_hops(self.mode) - 1, hops * hop);
-        learner.note_splice(hops * hop);
-        self.subband.clear();
-        self.mixers.iter_mut().for_each(Mixer::clear);
+        self.mixers.iter_mut().for_each(|mixer| mixer.restart(lag + look_ahead, look_ahead));
     }
 
     /// Forgets the echo path, the delay and the drift.

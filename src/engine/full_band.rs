@@ -44,6 +44,8 @@ pub struct FullBand {
     starts: u32,
     /// Where the last sample was taken from, to notice a gap.
     next_position: i64,
+    /// Where the history is full again after one. Steps on a nearly empty history would be huge.
+    whole_from: i64,
     running: bool,
     /// Over this hop, on the first channel.
     heard: f32,
@@ -66,6 +68,7 @@ impl FullBand {
             played_power: 0.0,
             starts: 0,
             next_position: 0,
+            whole_from: 0,
             running: false,
             heard: 0.0,
             left: 0.0,
@@ -122,6 +125,7 @@ impl FullBand {
         }
         if std::mem::replace(&mut self.next_position, position + length as i64) != position {
             self.channels.iter_mut().for_each(|(filter, _)| filter.forget_history());
+            self.whole_from = position + self.channels[0].0.weights[0].len() as i64;
         }
         for (block, tape) in self.reference.iter_mut().zip(&tracks.reference) {
             self.interpolator.read(tape, &self.line, position, &mut block[..length]);
@@ -129,7 +133,7 @@ impl FullBand {
         for (((filter, algorithm), heard), echo) in self.channels.iter_mut().zip(heard).zip(&mut *echo) {
             for (n, (&heard, echo)) in heard.iter().zip(&mut echo[..length]).enumerate() {
                 *echo = filter.predict(&[self.reference[0][n], self.reference[1][n]], heard);
-                if !frozen && heard != 0.0 {
+                if !frozen && heard != 0.0 && position + n as i64 >= self.whole_from {
                     filter.adapt(algorithm, 0.0);
                 }
             }

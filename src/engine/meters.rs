@@ -49,9 +49,8 @@ pub struct Meters {
 /// Smooths μ(n) and ERLE.
 #[derive(Clone, Copy, Default)]
 pub struct Gauge {
-    /// The running sum of dB, and of its weights.
-    weight: f32,
-    removed_db: f32,
+    heard: f32,
+    left: f32,
     pub step_size: f32,
 }
 
@@ -73,9 +72,8 @@ impl Gauge {
     }
 
     pub fn observe_powers(&mut self, heard: f32, left: f32) {
-        // Each frame counts alike, or one loud moment would rule the meter for seconds.
-        smooth(&mut self.weight, 1.0, Self::ERLE_KEEP);
-        smooth(&mut self.removed_db, decibels((heard + TINY) / (left + TINY)), Self::ERLE_KEEP);
+        smooth(&mut self.heard, heard, Self::ERLE_KEEP);
+        smooth(&mut self.left, left, Self::ERLE_KEEP);
     }
 
     pub fn observe_step(&mut self, tally: &Tally) {
@@ -83,10 +81,10 @@ impl Gauge {
     }
 
     pub fn forget_erle(&mut self) {
-        (self.weight, self.removed_db) = (0.0, 0.0);
+        (self.heard, self.left) = (0.0, 0.0);
     }
 
     pub fn erle_db(&self) -> f32 {
-        (self.removed_db / (self.weight + TINY)).max(0.0)
+        decibels(self.heard / (self.left + TINY)).max(0.0)
     }
 }

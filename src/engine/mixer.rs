@@ -72,7 +72,9 @@ impl Mixer {
         }
     }
 
-    pub fn clear(&mut self) {
+    /// Drops the audio under way. Neither figure may be more than the mixer was made for.
+    pub fn restart(&mut self, latency: usize, look_ahead: usize) {
+        (self.latency, self.look_ahead) = (latency as i64, look_ahead as i64);
         self.dry.restart_at(0);
         self.removed.restart_at(0);
         self.guard = Guard::OPEN;

@@ -11,14 +11,10 @@ use super::{
     tracks::Tracks,
 };
 use fearless_simd::{Level, dispatch};
+use std::ops::RangeInclusive;
 
 /// The room's tone is heard at every this many frames, with a reference and without.
 const TONE_STRIDES: (i64, i64) = (2, 8);
-
-enum Output {
-    Studio(Box<Studio>),
-    Live(Box<Live>, Vec<InstantSuppressor>),
-}
 
 pub struct Subband {
     pub learner: Learner,
@@ -27,33 +23,36 @@ pub struct Subband {
     pub echo_alone: bool,
     residuals: Vec<Residual>,
     noise: Noise,
-    output: Output,
+    mode: Mode,
+    studio: Studio,
+    live: Live,
+    instant: Vec<InstantSuppressor>,
     level: Level,
 }
 
 impl Subband {
     pub fn new(geometry: &Geometry, mode: Mode) -> Self {
-        let earliest = if mode == Mode::Studio { EARLIEST_SECONDS } else { 0.0 };
-        let mut learner = Learner::new(geometry, earliest * geometry.rate..=LATEST_SECONDS * geometry.rate);
+        let mut learner = Learner::new(geometry, Self::reach(geometry, mode));
         learner.tracker.frames.now = -Self::held_hops(mode) - 1;
         let channels = 0..geometry.microphones;
-        let output = match mode {
-            Mode::Studio => Output::Studio(Box::new(Studio::new(geometry))),
-            Mode::Live => Output::Live(
-                Box::new(Live::new(&learner)),
-                channels.clone().map(|_| InstantSuppressor::new(geometry)).collect(),
-            ),
-        };
-        let residuals = channels.map(|_| Residual::new(geometry)).collect();
         Self {
+            mode,
+            studio: Studio::new(geometry),
+            live: Live::new(&learner),
+            instant: channels.clone().map(|_| InstantSuppressor::new(geometry)).collect(),
+            residuals: channels.map(|_| Residual::new(geometry)).collect(),
             learner,
             gauge: Gauge::default(),
             echo_alone: false,
-            residuals,
             noise: Noise::new(),
-            output,
             level: Level::new(),
         }
+    }
+
+    /// The delays, in samples, that `mode` can cancel.
+    fn reach(geometry: &Geometry, mode: Mode) -> RangeInclusive<f64> {
+        let earliest = if mode == Mode::Studio { EARLIEST_SECONDS } else { 0.0 };
+        earliest * geometry.rate..=LATEST_SECONDS * geometry.rate
     }
 
     /// How far the learner's frames lag the input: the earliest echo and the filter's lead, rounded up.
@@ -72,12 +71,13 @@ impl Subband {
         !self.learner.active || !self.learner.is_believed() || self.residuals[0].has_talker()
     }
 
-    /// Drops the audio on its way to the output.
-    pub fn clear(&mut self) {
-        match &mut self.output {
-            Output::Studio(studio) => studio.clear(),
-            Output::Live(live, _) => live.clear(),
-        }
+    /// Drops the audio under way, and goes on in `mode` from the end of `tracks`, which is at a hop.
+    pub fn restart(&mut self, tracks: &Tracks, mode: Mode) {
+        let geometry = self.learner.tracker.geometry;
+        (self.mode, self.learner.reach) = (mode, Self::reach(&geometry, mode));
+        self.learner.restart_at(tracks, tracks.end() / geometry.hop as i64 - Self::held_hops(mode) - 1, tracks.end());
+        self.studio.clear();
+        self.live.clear();
     }
 
     /// Learns from the next frame, and prepares the coming hop of output.
@@ -91,13 +91,13 @@ impl Subband {
         }
         self.estimate_residuals(tracks);
         let strength = suppress::strength(settings.suppression);
-        match &mut self.output {
-            Output::Studio(studio) => studio.step(&mut self.learner, &self.residuals, &self.noise, strength),
-            Output::Live(live, suppressors) => {
-                live.begin_hop(&mut self.learner, tracks);
+        match self.mode {
+            Mode::Studio => self.studio.step(&mut self.learner, &self.residuals, &self.noise, strength),
+            Mode::Live => {
+                self.live.begin_hop(&mut self.learner, tracks);
                 let strength = if self.learner.is_believed() && !self.learner.on_probation { strength } else { 0.0 };
                 let tracker = &mut self.learner.tracker;
-                for (channel, suppressor) in suppressors.iter_mut().enumerate().take(tracker.channels) {
+                for (channel, suppressor) in self.instant.iter_mut().enumerate().take(tracker.channels) {
                     let noise = self.noise.frame(tracker.frames.now, channel);
                     suppressor.begin_hop(&mut tracker.bank, &self.residuals[channel], strength, noise);
                 }
@@ -108,8 +108,8 @@ impl Subband {
     /// The work of a cell that does not begin a hop.
     pub fn spare_time(&mut self, tracks: &Tracks, settings: &Settings) {
         self.learner.spare_time(tracks, tracks.end(), Self::pace(settings));
-        if let Output::Live(live, _) = &mut self.output {
-            live.spare_time(&mut self.learner);
+        if self.mode == Mode::Live {
+            self.live.spare_time(&mut self.learner);
         }
     }
 
@@ -123,17 +123,17 @@ impl Subband {
         length: usize,
     ) {
         let channels = self.learner.tracker.channels;
-        match &mut self.output {
-            Output::Studio(studio) => {
+        match self.mode {
+            Mode::Studio => {
                 for (channel, removed) in removed.iter_mut().enumerate() {
-                    removed[..length].copy_from_slice(&studio.removed(channel)[offset..offset + length]);
+                    removed[..length].copy_from_slice(&self.studio.removed(channel)[offset..offset + length]);
                 }
             }
-            Output::Live(live, suppressors) => {
-                live.read(tracks, offset, length);
+            Mode::Live => {
+                self.live.read(tracks, offset, length);
                 for (channel, removed) in removed.iter_mut().enumerate().take(channels) {
-                    live.render(channel, offset, &mut removed[..length]);
-                    suppressors[channel].process(&heard[channel], offset, &mut removed[..length]);
+                    self.live.render(channel, offset, &mut removed[..length]);
+                    self.instant[channel].process(&heard[channel], offset, &mut removed[..length]);
                 }
                 if let (1, [first, second]) = (channels, removed) {
                     second[..length].copy_from_slice(&first[..length]);

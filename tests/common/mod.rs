@@ -1,6 +1,7 @@
 //! Generated audio with a known right answer, shared by the tests and the benchmarks.
 #![allow(dead_code, reason = "each test and benchmark uses its own part")]
 
+pub mod files;
 pub mod scene;
 pub mod signal;
 pub mod voice;

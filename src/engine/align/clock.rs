@@ -17,6 +17,12 @@ const KNOWN_DRIFT: f64 = 1e-5;
 /// How far the drift, and the delay in seconds, may stray in one frame.
 const DRIFT_WANDER: f64 = 5e-7;
 const DELAY_WANDER: f64 = 1e-7;
+/// A young filter takes up most of a timing error itself and hides it, so the drift is allowed to
+/// stray by this much more at first. Per frame, this share of that remains.
+const YOUTH: f64 = 2e-5;
+const YOUTH_KEEP: f64 = 0.99;
+/// A longer pause adds no more doubt.
+const LONGEST_GAP_SECONDS: f64 = 3.0;
 /// How far off a delay in seconds may be just after a jump or a seek.
 const MOVED_DELAY: f64 = 2e-5;
 /// Overlapping frames and neighbouring bands repeat each other this many times over.
@@ -32,13 +38,14 @@ pub struct Clock {
     delay_variance: f64,
     covariance: f64,
     drift_variance: f64,
+    youth: f64,
 }
 
 impl Clock {
     /// For a path that is yet to be learned, which takes up any error in the delay itself.
     pub fn new(geometry: &Geometry, line: Line) -> Self {
         let drift_variance = UNKNOWN_DRIFT.powi(2);
-        Self { line, rate: geometry.rate, delay_variance: 0.0, covariance: 0.0, drift_variance }
+        Self { line, rate: geometry.rate, delay_variance: 0.0, covariance: 0.0, drift_variance, youth: YOUTH }
     }
 
     /// For a known path at a new delay.
@@ -49,13 +56,18 @@ impl Clock {
 
     /// Takes the measurement of the frame at `position`.
     pub fn observe(&mut self, position: i64, tally: &Tally) {
-        let seconds = 1.0 / HOPS_PER_SECOND as f64;
+        let seconds = ((position - self.line.position) as f64 / self.rate).clamp(0.0, LONGEST_GAP_SECONDS);
         self.line = self.line.at(position);
+        self.youth *= YOUTH_KEEP;
         if self.delay_variance < (10.0 * MOVED_DELAY).powi(2) {
+            let frames = seconds * HOPS_PER_SECOND as f64;
+            self.drift_variance += frames * (DRIFT_WANDER + self.youth).powi(2);
             self.delay_variance +=
-                seconds * (2.0 * self.covariance + seconds * self.drift_variance) + DELAY_WANDER.powi(2);
+                seconds * (2.0 * self.covariance + seconds * self.drift_variance) + frames * DELAY_WANDER.powi(2);
             self.covariance += seconds * self.drift_variance;
-            self.drift_variance += DRIFT_WANDER.powi(2);
+        }
+        if self.youth < 1e-3 * DRIFT_WANDER {
+            self.youth = 0.0;
         }
         let weight = f64::from(tally.timing_weight);
         if weight < 1.0 {

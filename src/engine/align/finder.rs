@@ -11,7 +11,6 @@ const SUSPECT_SCORE: f32 = 6.0;
 /// Two voices may share a pitch for a syllable, so a short trial needs more than a long one.
 const CONFIRMED_SCORE: (f32, f32) = (6.0, 4.5);
 const LONG_TRIAL_STEPS: u32 = 10;
-const PLAIN_SCORE: f32 = 15.0;
 /// A trial needs this many steps with sound, and is given up after the second number.
 const TRIAL_STEPS: (u32, u32) = (2, 100);
 /// A peak must be this much higher than another to take its place.
@@ -25,6 +24,8 @@ const RESTING_STRIDE: i64 = 4;
 const SLACK: usize = 2;
 /// In decimated samples, about 1 to 15 ms: where a room's early reflections lie.
 const REFLECTIONS: (usize, usize) = (12, 180);
+/// In nepers of power: 4 dB. An echo is rarely this much louder than the track that it comes from.
+const LOUDER: f32 = 1.0;
 
 /// Per step: the correlation's memory is about two seconds, or a quarter just after the echo is lost.
 const KEEP: f32 = 0.98;
@@ -34,20 +35,22 @@ const KEEP_WHEN_LOST: f32 = 0.85;
 pub enum Outlook {
     Settled,
     Unsure,
+    /// Nothing is being removed, so an echo at the delay in use would be news.
+    Idle,
     Lost,
 }
 
 /// What the correlation showed at one step. Delays are in samples.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Sighting {
-    /// The highest peak is at the delay in use. It is `plain` if no filter could miss it.
-    Present {
-        plain: bool,
-    },
+    /// The highest peak is at the delay in use.
+    Present,
     Suspect(f64),
     Echo {
         delay: f64,
         outshines_present: bool,
+        /// Whether it was confirmed at once, as an echo that no filter could miss.
+        plain: bool,
     },
     /// The microphone's own talker, heard in the reference.
     OwnVoice,
@@ -70,7 +73,7 @@ struct Trial {
 
 pub struct Finder {
     correlator: Correlator,
-    /// The delay in samples at which the two tracks would be in step as their owner laid them.
+    /// A peak before this delay, in samples, may be the near voice on its way into the reference.
     pub origin: f64,
     trial: Option<Trial>,
     fresh: Box<Cross>,
@@ -92,15 +95,20 @@ impl Finder {
         }
     }
 
-    /// Forgets where the echo was, so that a new delay stands out at once.
+    /// Forgets all that was seen.
     pub fn clear(&mut self) {
         self.correlator.clear();
-        self.trial = None;
+        (self.trial, self.own_voice_lag) = (None, None);
     }
 
     pub fn restart_at(&mut self, position: i64) {
         self.correlator.restart_at(position);
         (self.trial, self.swept) = (None, 0);
+    }
+
+    /// How far the search has read, or a little further.
+    pub fn position(&self) -> i64 {
+        self.correlator.next_end()
     }
 
     /// Whether tracks that reach to `until` hold another step.
@@ -111,11 +119,15 @@ impl Finder {
     /// Takes a step. `present` is the delay in use, and `outlook` says how well it works.
     pub fn advance(&mut self, tracks: &Tracks, present: Option<f64>, outlook: Outlook) -> Option<Sighting> {
         let step = self.correlator.read_step(tracks);
-        if outlook == Outlook::Settled && self.trial.is_none() && step % RESTING_STRIDE != 0 {
+        if matches!(outlook, Outlook::Settled | Outlook::Idle) && self.trial.is_none() && step % RESTING_STRIDE != 0 {
             return None;
         }
         self.correlator.accumulate(if outlook == Outlook::Lost { KEEP_WHEN_LOST } else { KEEP });
-        let best = self.best_peak(if outlook == Outlook::Settled { SWEEP_RESTING } else { SWEEP_SEARCHING });
+        let best = self.best_peak(if matches!(outlook, Outlook::Settled | Outlook::Idle) {
+            SWEEP_RESTING
+        } else {
+            SWEEP_SEARCHING
+        });
         let factor = self.correlator.factor as f64;
         if let Some(verdict) = self.continue_trial(present.map(|delay| (delay / factor).round() as i64)) {
             return Some(verdict);
@@ -124,7 +136,7 @@ impl Finder {
         match &mut self.trial {
             Some(trial) if trial.peak.lag.abs_diff(best.lag) <= SLACK as u64 => trial.peak = best,
             _ if best.score < SUSPECT_SCORE => {}
-            _ if is_present => return Some(Sighting::Present { plain: best.score > PLAIN_SCORE }),
+            _ if is_present && outlook != Outlook::Idle => return Some(Sighting::Present),
             trial if trial.as_ref().is_none_or(|trial| best.score > trial.peak.score * RIVAL_MARGIN) => {
                 *trial = Some(Trial { peak: best, steps: 0, louder: 0.0, height: 0.0 });
                 *self.fresh = Cross::EMPTY;
@@ -183,7 +195,7 @@ impl Finder {
         // Only the steps that raise the peak hold the sound in question.
         let rise = fresh.score * spread - std::mem::replace(&mut trial.height, fresh.score * spread);
         if rise > 0.0 && heard > 0.0 && played > 0.0 {
-            trial.louder += rise * rise * (heard.ln() - played.ln());
+            trial.louder += rise * rise * (heard.ln() - played.ln() - LOUDER);
         }
         let (steps, score, louder) = (trial.steps - 1, trial.peak.score, trial.louder);
         let needed = if steps < LONG_TRIAL_STEPS { CONFIRMED_SCORE.0 } else { CONFIRMED_SCORE.1 };
@@ -204,11 +216,10 @@ impl Finder {
         let mirrors_present =
             early && present.is_some_and(|present| (1..=REFLECTIONS.1 as i64).contains(&(present - peak.lag)));
         let seen_before = self.own_voice_lag.is_some_and(|lag| lag.abs_diff(peak.lag) < REFLECTIONS.0 as u64);
-        if mirrors_present
-            || (seen_before && present.is_some())
-            || self.is_own_voice(partition, peak.lag, early, louder)
-        {
-            self.own_voice_lag = Some(peak.lag);
+        if mirrors_present || seen_before || self.is_own_voice(partition, peak.lag, early, louder) {
+            if early && louder > 0.0 {
+                self.own_voice_lag = Some(peak.lag);
+            }
             // Or this peak would hide the echo's for seconds.
             self.correlator.clear();
             return Some(Sighting::OwnVoice);
@@ -218,7 +229,7 @@ impl Finder {
             self.correlator.scores(partition, None, &mut self.scores);
             peak.score > RIVAL_MARGIN * self.peak_near(partition, present, REFLECTIONS.0).score
         });
-        Some(Sighting::Echo { delay, outshines_present })
+        Some(Sighting::Echo { delay, outshines_present, plain: steps <= TRIAL_STEPS.0 + 1 })
     }
 
     /// An echo's reflections follow its peak. When it is the reference that holds a copy of the
@@ -232,9 +243,9 @@ impl Finder {
         let before = excess(&self.scores[at - REFLECTIONS.1..at - REFLECTIONS.0]);
         // The least that the reflections after may be of those before, the more so the more else points to a voice.
         let least_ratio = match (early, louder > 0.0) {
-            (true, true) => 1.5,
-            (true, false) => 0.6,
-            (false, true) => 0.35,
+            (true, true) => 3.0,
+            (true, false) => 0.4,
+            (false, true) => 0.3,
             (false, false) => 0.0,
         };
         after < least_ratio * before

@@ -17,6 +17,8 @@ const REOPENED_SHARE: f32 = 0.25;
 const TROUBLE_HOLD: u32 = 3 * SECOND / 2;
 /// The path is not worth keeping before this age.
 const MATURE: u32 = SECOND;
+/// A filter that works has removed some of a plain echo by this long after the finder saw it.
+const NOTICING_SECONDS: f64 = 0.15;
 /// With no sign of the echo for this long, it has gone.
 const PATIENCE: u32 = 3 * SECOND;
 /// A filter that takes off 10 dB has found an echo, even if the correlation has no clear peak.
@@ -27,7 +29,7 @@ const POOR_REDUCTION: f32 = 4.0;
 pub const REVIEWS_PER_RIVAL: u32 = 3;
 
 impl Learner {
-    pub(super) fn judge_frame(&mut self) {
+    pub(super) fn judge_frame(&mut self, tracks: &Tracks) {
         for counter in
             [&mut self.age, &mut self.calm, &mut self.troubled_for, &mut self.since_own_voice, &mut self.since_misfit]
         {
@@ -54,7 +56,10 @@ impl Learner {
         if misfit && self.steady > SECOND / 2 {
             self.broke_at = self.tracker.position();
         }
-        self.unproven = if self.health.removes_some() { 0 } else { self.unproven.saturating_add(played) };
+        self.unproven = self.unproven.saturating_add(1);
+        if self.health.removes_some() {
+            (self.unproven, self.overlooked_at) = (0, None);
+        }
         self.steady = if misfit { 0 } else { self.steady.saturating_add(1) };
         if self.age > MATURE && (misfit || self.tracker.tally.reopened as f32 > REOPENED_SHARE * groups as f32) {
             if self.calm > TROUBLE_HOLD {
@@ -65,7 +70,11 @@ impl Learner {
         } else if self.age > MATURE && self.calm > TROUBLE_HOLD && self.health.cancelling {
             self.kept.renew(&self.tracker);
         }
-        if self.health.is_useful() && self.is_believed() {
+        // A filter that is sure of little echo takes a new one for the near voice.
+        let noticing = self.tracker.geometry.samples(NOTICING_SECONDS);
+        if self.age > MATURE && self.overlooked_at.is_some_and(|at| self.tracker.position() > at + noticing) {
+            self.lock_on(tracks, self.tracker.delay(), true);
+        } else if self.health.is_useful() && self.is_believed() {
             self.unconfirmed = 0;
         } else if self.unconfirmed > PATIENCE {
             self.lock = Lock::Searching;
@@ -95,21 +104,17 @@ impl Learner {
                 }
             }
             (Sighting::Suspect(_), _) => {}
-            // The filter is sure that there is little echo, and takes a new one for the near voice.
-            (Sighting::Present { plain: true }, _)
-                if self.unproven > SECOND / 2 && self.age > MATURE && self.since_misfit > SECOND / 2 =>
-            {
-                self.lock_on(tracks, present, true);
+            (Sighting::Present, _) => (self.unconfirmed, self.rival) = (0, None),
+            (Sighting::Echo { delay, plain, .. }, Lock::Locked) if !is_new(delay) => {
+                (self.unconfirmed, self.rival) = (0, None);
+                self.overlooked_at = self.overlooked_at.or(plain.then_some(self.finder.position()));
             }
-            (Sighting::Present { .. }, _) => (self.unconfirmed, self.rival) = (0, None),
-            (Sighting::Echo { delay, .. }, Lock::Locked) if !is_new(delay) => {
-                (self.unconfirmed, self.rival) = (0, None)
-            }
-            (Sighting::Echo { delay, outshines_present }, Lock::Locked) => {
+            (Sighting::Echo { delay, outshines_present, .. }, Lock::Locked) => {
                 let failed =
                     self.rival.filter(|(rival, _)| (rival - delay).abs() < same_echo).map_or(0, |(_, failed)| failed);
                 self.rival = Some((delay, failed));
-                let failing = self.calm < TROUBLE_HOLD || self.health.reduction() < POOR_REDUCTION;
+                let failing = self.health.reduction()
+                    < if self.calm < TROUBLE_HOLD { CONVINCING_REDUCTION } else { POOR_REDUCTION };
                 let reviewed =
                     failed >= REVIEWS_PER_RIVAL || self.kept.line.is_none() || self.out_of_reach(delay).is_some();
                 if outshines_present && failing && reviewed {

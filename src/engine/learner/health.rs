@@ -46,7 +46,7 @@ impl Health {
         for group in channels.flatten() {
             groups += 1.0;
             let whole = group.microphone + group.error + floor;
-            echo += group.echo;
+            echo += group.echo.min(group.microphone);
             removed += (group.microphone - group.error) / whole;
             estimated += group.echo / whole;
             (heard, left) = (heard + group.microphone, left + group.error);

@@ -56,7 +56,7 @@ pub struct Learner {
     /// Frames of loud reference since the lock was last gained, confirmed or lost.
     pub unconfirmed: u32,
     /// The delays in samples that the output can cancel.
-    reach: RangeInclusive<f64>,
+    pub reach: RangeInclusive<f64>,
     /// Frames of reference since the path was last in trouble, and since that trouble began.
     calm: u32,
     troubled_for: u32,
@@ -65,8 +65,10 @@ pub struct Learner {
     /// Frames of reference in a row that fitted, and where the last long run of them ended.
     steady: u32,
     broke_at: i64,
-    /// Frames of loud reference in a row in which next to nothing was removed.
+    /// Frames of reference in a row in which next to nothing was removed, and where in them the
+    /// finder saw a plain echo at the delay in use.
     unproven: u32,
+    overlooked_at: Option<i64>,
     loudest_played: f32,
     /// Frames of reference since the filter started afresh.
     age: u32,
@@ -96,6 +98,7 @@ impl Learner {
             starts: 0,
             steady: 0,
             unproven: 0,
+            overlooked_at: None,
             loudest_played: 0.0,
             broke_at: 0,
             on_probation: false,
@@ -182,7 +185,7 @@ impl Learner {
         }
         self.mind_reach(tracks);
         if !frozen {
-            self.judge_frame();
+            self.judge_frame(tracks);
         }
     }
 
@@ -193,8 +196,9 @@ impl Learner {
         }
         let present = (self.lock == Lock::Locked).then(|| self.tracker.delay());
         let outlook = match present {
-            Some(_) if !self.is_unsettled() => Outlook::Settled,
             Some(_) if self.since_misfit < SECOND / 2 => Outlook::Lost,
+            Some(_) if self.unproven > SECOND / 4 => Outlook::Idle,
+            Some(_) if !self.is_unsettled() => Outlook::Settled,
             _ => Outlook::Unsure,
         };
         if self.finder.is_due(until) {
@@ -212,6 +216,7 @@ impl Learner {
     pub fn forget(&mut self, tracks: &Tracks) {
         self.kept.forget();
         self.finder.clear();
+        self.since_own_voice = u32::MAX;
         (self.lock, self.unconfirmed, self.calm) = (Lock::Searching, 0, u32::MAX);
         self.start_afresh(tracks, Line::default());
     }
@@ -248,7 +253,7 @@ impl Learner {
     fn after_replacement(&mut self, tracks: &Tracks) {
         self.tracker.realign(tracks);
         self.health = Health::default();
-        (self.rival, self.task) = (None, Task::Rest);
+        (self.rival, self.overlooked_at, self.unproven, self.task) = (None, None, 0, Task::Rest);
         self.generation = self.generation.wrapping_add(1);
     }
 }

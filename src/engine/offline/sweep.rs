@@ -92,8 +92,8 @@ impl Sweeps {
     pub fn run(geometry: &Geometry, settings: &Settings, tracks: &Tracks, frames: Range<i64>, offset: i64) -> Self {
         let pace = Pace::new(settings.alpha, settings.order);
         let mut learner = Learner::new(geometry, REACH_SECONDS.0 * geometry.rate..=REACH_SECONDS.1 * geometry.rate);
-        // Recordings that were started apart say nothing about which of them an echo comes first in.
-        learner.finder.origin = if offset == 0 { 0.0 } else { f64::MIN };
+        // Of recordings that were started apart, either may be the one that a sound reached first.
+        learner.finder.origin = if offset == 0 { 0.0 } else { f64::MAX };
         learner.restart_at(tracks, frames.start - LOOK_AHEAD_HOPS - 1, frames.start * geometry.hop as i64);
         let count = (frames.end - frames.start) as usize;
         let mut forward = Sweep::new(geometry, count);

@@ -122,10 +122,10 @@ impl Live {
     pub fn begin_hop(&mut self, learner: &mut Learner, tracks: &Tracks) {
         let line = learner.tracker.clock.line.at(tracks.end());
         let stale = self.generation != Some(learner.generation);
-        let squeezed = self.lead.map_or(line.delay > 8.0 * REACH, |lead| line.delay - lead < REACH + 1.0);
+        let squeezed = self.lead.map_or(line.delay > 4.0 * REACH, |lead| line.delay - lead < REACH + 1.0);
         if stale || squeezed {
-            let room = (LEAD_SHARE * (line.delay - 2.0 * REACH)).floor();
-            self.lead = (room > 2.0 * REACH).then_some(room.min(self.geometry.lead() as f64));
+            let room = (LEAD_SHARE * (line.delay - REACH - 2.0)).floor();
+            self.lead = (room > REACH / 2.0).then_some(room.min(self.geometry.lead() as f64));
         }
         self.line = self.lead.map_or(Line::default(), |lead| Line { delay: line.delay - lead, ..line });
         if stale || squeezed {
@@ -133,10 +133,12 @@ impl Live {
         } else {
             self.inputs.iter_mut().for_each(|input| input.end_hop(&mut self.fft));
         }
-        self.fading = self.next_job == JOBS;
-        if self.fading {
+        self.fading = self.next_job == JOBS && self.playing.channels > 0;
+        if self.next_job == JOBS {
             std::mem::swap(&mut self.playing, &mut self.spare);
             self.next_job = 0;
+        }
+        if self.fading {
             self.spare.begin_hop(&self.inputs, &mut self.fft, &mut self.sum);
         }
         self.playing.begin_hop(&self.inputs, &mut self.fft, &mut self.sum);
@@ -151,7 +153,7 @@ impl Live {
         }
         let jobs = match self.playing.channels {
             0 => JOBS_URGENT,
-            _ if learner.is_moving() => JOBS_UNSETTLED,
+            _ if learner.is_moving() || self.lead.is_none() => JOBS_UNSETTLED,
             _ => JOBS_SETTLED,
         };
         self.build(learner, jobs);

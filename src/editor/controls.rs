@@ -1,0 +1,204 @@
+//! The row of controls, and the edits that they make.
+
+use super::{
+    knob::Knob,
+    theme::{self, AMBER, BACKGROUND, BODY, EDGE, MUTED, SMALL, TEAL, TEXT, WELL},
+};
+use crate::parameters::{ALPHA, BYPASS, ENGINE, FREEZE, LISTEN, MODE, ORDER, Parameter, RELEARN, SUPPRESSION, Values};
+use egui::{Align2, Color32, Rect, Response, Sense, Ui, WidgetInfo, accesskit::Role, pos2, vec2};
+
+/// Relearn stays on for this many seconds, so that the audio thread is sure to see it.
+const PULSE_SECONDS: f64 = 0.25;
+const BUTTON_ROUNDING: f32 = 5.0;
+
+/// One step of a gesture, which the host records as automation.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Edit {
+    Begin,
+    Set(f32),
+    End,
+}
+
+/// The parameters as the editor sees them, and what it has asked of them.
+pub struct Edits {
+    values: Values,
+    made: Vec<(&'static Parameter, Edit)>,
+    /// The gestures under way, and the value that each last set.
+    open: Vec<(&'static Parameter, Option<f32>)>,
+}
+
+impl Edits {
+    pub fn value(&self, parameter: &Parameter) -> f32 {
+        self.open
+            .iter()
+            .find(|(open, _)| *open == parameter)
+            .and_then(|(_, value)| *value)
+            .unwrap_or(self.values.get(parameter))
+    }
+
+    /// Begins a gesture if none is under way.
+    pub fn set(&mut self, parameter: &'static Parameter, value: f32) {
+        let index = self.open.iter().position(|(open, _)| *open == parameter).unwrap_or_else(|| {
+            self.made.push((parameter, Edit::Begin));
+            self.open.push((parameter, None));
+            self.open.len() - 1
+        });
+        if self.open[index].1.replace(value) != Some(value) {
+            self.made.push((parameter, Edit::Set(value)));
+        }
+    }
+
+    pub fn end(&mut self, parameter: &'static Parameter) {
+        self.open.retain(|(open, _)| *open != parameter);
+        self.made.push((parameter, Edit::End));
+    }
+
+    /// A whole gesture.
+    pub fn change(&mut self, parameter: &'static Parameter, value: f32) {
+        self.set(parameter, value);
+        self.end(parameter);
+    }
+}
+
+pub struct Controls {
+    knobs: [Knob; 3],
+    edits: Edits,
+    /// When Relearn was pressed.
+    pulse: Option<f64>,
+}
+
+/// `count` equal rows of `rect`, with `gap` between them.
+fn rows(rect: Rect, count: usize, gap: f32) -> impl Iterator<Item = Rect> {
+    let height = (rect.height() + gap) / count as f32;
+    (0..count).map(move |row| {
+        Rect::from_min_size(rect.min + vec2(0.0, row as f32 * height), vec2(rect.width(), height - gap))
+    })
+}
+
+fn columns(rect: Rect, count: usize) -> impl Iterator<Item = Rect> {
+    let width = rect.width() / count as f32;
+    (0..count)
+        .map(move |column| Rect::from_min_size(rect.min + vec2(column as f32 * width, 0.0), vec2(width, rect.height())))
+}
+
+/// A button that is filled with `lit`, if given, and otherwise dark.
+fn button(ui: &Ui, rect: Rect, (parameter, text): (&Parameter, &str), role: Role, lit: Option<Color32>) -> Response {
+    let response = ui
+        .interact(rect, ui.scope_id().with((parameter.id, text)), Sense::click())
+        .on_hover_text(format!("{}.", parameter.help));
+    response.widget_info(|| WidgetInfo::selected(role, true, lit.is_some(), text));
+    let dark = match (response.hovered(), role) {
+        (true, _) => EDGE.gamma_multiply(1.3),
+        (false, Role::RadioButton) => WELL,
+        (false, _) => EDGE,
+    };
+    ui.painter().rect_filled(rect, BUTTON_ROUNDING, lit.unwrap_or(dark));
+    let ink = if lit.is_some() { BACKGROUND } else { TEXT };
+    ui.painter().text(rect.center(), Align2::CENTER_CENTER, text, theme::font(BODY), ink);
+    if role == Role::CheckBox {
+        // A lamp that is hollow or solid, so that the state does not rest on colour.
+        let fill = if lit.is_some() { ink } else { Color32::TRANSPARENT };
+        ui.painter().circle(
+            rect.left_center() + vec2(13.0, 0.0),
+            3.5,
+            fill,
+            (1.2, if lit.is_some() { ink } else { MUTED }),
+        );
+    }
+    theme::focus_ring(ui, &response, BUTTON_ROUNDING);
+    response
+}
+
+impl Controls {
+    pub fn new() -> Self {
+        let knobs =
+            [Knob::new(&ALPHA, "Smoothing α"), Knob::new(&ORDER, "Order P"), Knob::new(&SUPPRESSION, "Suppression")];
+        Self {
+            knobs,
+            edits: Edits { values: Values::new(|_| f32::NAN), made: Vec::new(), open: Vec::new() },
+            pulse: None,
+        }
+    }
+
+    pub fn show(&mut self, ui: &mut Ui, rect: Rect, values: Values) -> Vec<(&'static Parameter, Edit)> {
+        /// In points: the widths of the choices with their names, of those names, and of the switches.
+        const CHOICES: f32 = 220.0;
+        const NAME: f32 = 50.0;
+        const SWITCHES: f32 = 104.0;
+        const BETWEEN: f32 = 20.0;
+        const ROW_GAP: f32 = 8.0;
+        let (inside, edits) = (theme::card(ui, rect, ""), &mut self.edits);
+        edits.values = values;
+        let switches = inside.with_min_x(inside.max.x - SWITCHES);
+        let choices = inside.with_min_x(switches.min.x - BETWEEN - CHOICES).with_max_x(switches.min.x - BETWEEN);
+
+        for (knob, column) in self.knobs.iter_mut().zip(columns(inside.with_max_x(choices.min.x - BETWEEN), 3)) {
+            knob.show(ui, column, edits);
+        }
+        for (parameter, row) in [&LISTEN, &MODE, &ENGINE].into_iter().zip(rows(choices, 3, ROW_GAP)) {
+            ui.painter().text(
+                pos2(row.min.x, row.center().y),
+                Align2::LEFT_CENTER,
+                parameter.name,
+                theme::font(SMALL),
+                MUTED,
+            );
+            let row = row.with_min_x(row.min.x + NAME);
+            ui.painter().rect_filled(row, BUTTON_ROUNDING, WELL);
+            for ((label, cell), value) in
+                parameter.labels().iter().zip(columns(row, parameter.labels().len())).zip(0_u8..)
+            {
+                let lit = (edits.value(parameter) == f32::from(value)).then_some(TEAL);
+                if button(ui, cell, (parameter, label), Role::RadioButton, lit).clicked() {
+                    edits.change(parameter, value.into());
+                }
+            }
+        }
+        for (parameter, row) in [&FREEZE, &BYPASS, &RELEARN].into_iter().zip(rows(switches, 3, ROW_GAP)) {
+            let (on, is_trigger) = (self.edits.value(parameter) == 1.0, *parameter == RELEARN);
+            let role = if is_trigger { Role::Button } else { Role::CheckBox };
+            let clicked = button(ui, row, (parameter, parameter.name), role, on.then_some(AMBER)).clicked();
+            if is_trigger {
+                self.pulse(ui, clicked, on);
+            } else if clicked {
+                self.edits.change(parameter, f32::from(!on));
+            }
+        }
+        if !self.edits.made.is_empty() {
+            ui.ctx().request_repaint();
+        }
+        std::mem::take(&mut self.edits.made)
+    }
+
+    fn pulse(&mut self, ui: &Ui, clicked: bool, on: bool) {
+        let now = ui.input(|input| input.time);
+        match self.pulse {
+            None if clicked => {
+                // It acts as it turns on, so one that was left on goes off first.
+                if on {
+                    self.edits.set(&RELEARN, 0.0);
+                }
+                self.edits.set(&RELEARN, 1.0);
+                self.pulse = Some(now);
+            }
+            Some(since) if now - since >= PULSE_SECONDS => self.end_pulse(),
+            Some(_) => ui.ctx().request_repaint_after_secs(PULSE_SECONDS as f32 / 2.0),
+            None => {}
+        }
+    }
+
+    fn end_pulse(&mut self) {
+        if self.pulse.take().is_some() {
+            self.edits.change(&RELEARN, 0.0);
+        }
+    }
+
+    /// Ends the gestures under way.
+    pub fn finish(&mut self) -> Vec<(&'static Parameter, Edit)> {
+        self.end_pulse();
+        while let Some(&(parameter, _)) = self.edits.open.last() {
+            self.edits.end(parameter);
+        }
+        std::mem::take(&mut self.edits.made)
+    }
+}

@@ -1,0 +1,143 @@
+//! The CLAP and VST3 plugins, on nice-plug.
+
+use super::{
+    params::{PluginParams, STATE_KEY},
+    processor::{Processor, mode_of},
+    window::Window,
+};
+use crate::editor::{self, telemetry::Notice};
+use nice_plug::{editor::dpi::LogicalSize, prelude::*};
+use nice_plug_egui::{EguiEditor, EguiEditorState, EguiNiceSettings};
+use std::sync::Arc;
+
+pub struct Unecho {
+    params: Arc<PluginParams>,
+    processor: Processor,
+    restart_requested: bool,
+}
+
+impl Default for Unecho {
+    fn default() -> Self {
+        let processor = Processor::new();
+        Self { params: Arc::new(PluginParams::new(processor.state.clone())), processor, restart_requested: false }
+    }
+}
+
+const fn layout(name: &'static str, channels: &'static [NonZeroU32; 1]) -> AudioIOLayout {
+    AudioIOLayout {
+        main_input_channels: Some(channels[0]),
+        main_output_channels: Some(channels[0]),
+        aux_input_ports: channels,
+        aux_output_ports: &[],
+        names: PortNames {
+            layout: Some(name),
+            main_input: Some("Microphone"),
+            main_output: Some("Output"),
+            aux_inputs: &["Reference"],
+            aux_outputs: &[],
+        },
+    }
+}
+
+impl Plugin for Unecho {
+    const NAME: &'static str = "Unecho";
+    const VENDOR: &'static str = "Unecho";
+    const URL: &'static str = "";
+    const EMAIL: &'static str = "";
+    const VERSION: &'static str = env!("CARGO_PKG_VERSION");
+    const AUDIO_IO_LAYOUTS: &'static [AudioIOLayout] =
+        &[layout("Stereo", &[new_nonzero_u32(2)]), layout("Mono", &[new_nonzero_u32(1)])];
+    const SAMPLE_ACCURATE_AUTOMATION: bool = true;
+
+    type Editor = EguiEditor<Window>;
+    type SysExMessage = ();
+    type BackgroundTask = ();
+
+    fn params(&self) -> Arc<dyn Params> {
+        self.params.clone()
+    }
+
+    fn editor(&mut self, _executor: AsyncExecutor<Self>) -> Option<Self::Editor> {
+        let logical = |[width, height]: [u32; 2]| LogicalSize::new(width as f32, height as f32);
+        let telemetry = self.processor.state.telemetry.clone();
+        let state = EguiEditorState::from_size(logical(telemetry.window_size()), 1.0);
+        let settings = EguiNiceSettings::new()
+            .with_tile(Self::NAME)
+            .with_resize_hint(ResizeHint::resizable().with_min_logical_size(logical(editor::MIN_SIZE)));
+        let repaint = telemetry.repaint.clone();
+        nice_plug_egui::create_egui_editor(state, repaint, settings, Window::new(self.params.clone(), telemetry))
+    }
+
+    /// A project with no usable text under the key must still replace what was learned.
+    fn filter_state(state: &mut PluginState) {
+        let text = state.fields.entry(STATE_KEY.into()).or_default();
+        if nice_plug::params::persist::deserialize_field::<String>(text).is_err() {
+            *text = "\"\"".into();
+        }
+    }
+
+    fn activate(
+        &mut self,
+        layout: &AudioIOLayout,
+        buffers: &BufferConfig,
+        context: &mut impl ActivateContext<Self>,
+    ) -> bool {
+        let channels = layout.main_input_channels.map_or(0, |channels| channels.get() as usize);
+        self.processor.activate(buffers.sample_rate.into(), channels, mode_of(&self.params.values()));
+        context.set_latency_samples(self.processor.latency() as u32);
+        self.restart_requested = false;
+        true
+    }
+
+    fn reset(&mut self) {
+        if let Some(mode) = self.processor.mode() {
+            self.processor.restart(mode);
+        }
+    }
+
+    fn process(
+        &mut self,
+        buffer: &mut Buffer,
+        aux: &mut AuxiliaryBuffers,
+        context: &mut impl ProcessContext<Self>,
+    ) -> ProcessStatus {
+        let values = self.params.values();
+        // The latency is fixed within an activation, so another mode has to wait for the next.
+        let waiting = self.processor.mode().is_some_and(|mode| mode != mode_of(&values));
+        if waiting != std::mem::replace(&mut self.restart_requested, waiting) {
+            self.processor.state.telemetry.engine_notice.store(waiting.then_some(Notice::ModeWaits));
+            if waiting {
+                context.request_restart();
+            }
+        }
+        let position = context.transport().pos_samples().filter(|_| context.transport().playing);
+        let reference = aux.inputs.first().map_or(&[][..], |bus| bus.as_slice_immutable());
+        self.processor.process(&values, position, buffer.as_slice(), reference);
+        ProcessStatus::KeepAlive
+    }
+
+    fn stop_processing(&mut self) {
+        self.processor.hand_over();
+    }
+
+    fn deactivate(&mut self) {
+        self.processor.hand_over();
+    }
+}
+
+impl ClapPlugin for Unecho {
+    const CLAP_ID: &'static str = "org.unecho.unecho";
+    const CLAP_DESCRIPTION: Option<&'static str> = Some("Removes a guest's echo from a microphone track");
+    const CLAP_MANUAL_URL: Option<&'static str> = None;
+    const CLAP_SUPPORT_URL: Option<&'static str> = None;
+    const CLAP_FEATURES: &'static [ClapFeature] =
+        &[ClapFeature::AudioEffect, ClapFeature::Restoration, ClapFeature::Stereo, ClapFeature::Mono];
+}
+
+impl Vst3Plugin for Unecho {
+    const VST3_CLASS_ID: [u8; 16] = *b"UnechoEchoCancel";
+    const VST3_SUBCATEGORIES: &'static [Vst3SubCategory] = &[Vst3SubCategory::Fx, Vst3SubCategory::Restoration];
+}
+
+nice_export_clap!(Unecho);
+nice_export_vst3!(Unecho);

@@ -1,0 +1,59 @@
+//! The LV2 plugins' URIs and ports. The plugin and the generated Turtle both read this.
+//!
+//! Indices are stored in users' projects: add ports at the end, never in between.
+
+use crate::parameters::{self as table, Parameter};
+use std::ffi::CStr;
+
+/// (URI, channels).
+pub const PLUGINS: [(&CStr, usize); 2] = [(c"urn:unecho:stereo", 2), (c"urn:unecho:mono", 1)];
+pub const EDITOR: &CStr = c"urn:unecho:editor";
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Port {
+    Parameter(&'static Parameter),
+    Latency,
+    StepSize,
+    Erle,
+    /// Atoms from the host, for its transport position.
+    Transport,
+    Microphone(usize),
+    Reference(usize),
+    Output(usize),
+}
+
+/// Those of the stereo plugin. The mono plugin leaves out the second channels.
+const ALL: [Port; 19] = [
+    Port::Parameter(&table::ALPHA),
+    Port::Parameter(&table::ORDER),
+    Port::Parameter(&table::SUPPRESSION),
+    Port::Parameter(&table::FREEZE),
+    Port::Parameter(&table::LISTEN),
+    Port::Parameter(&table::BYPASS),
+    Port::Parameter(&table::ENGINE),
+    Port::Parameter(&table::MODE),
+    Port::Parameter(&table::RELEARN),
+    Port::Latency,
+    Port::StepSize,
+    Port::Erle,
+    Port::Transport,
+    Port::Microphone(0),
+    Port::Microphone(1),
+    Port::Reference(0),
+    Port::Reference(1),
+    Port::Output(0),
+    Port::Output(1),
+];
+
+/// The ports of the plugin with `channels` channels, in the order of their indices.
+pub fn ports(channels: usize) -> impl Iterator<Item = Port> {
+    ALL.into_iter().filter(move |port| match port {
+        Port::Microphone(channel) | Port::Reference(channel) | Port::Output(channel) => *channel < channels,
+        _ => true,
+    })
+}
+
+/// LV2 starts in Live mode, since Ardour delivers the sidechain late by the plugin's latency.
+pub fn default_of(parameter: &Parameter) -> f32 {
+    if *parameter == table::MODE { 1.0 } else { parameter.default }
+}

@@ -1,0 +1,134 @@
+//! The engine as every plugin format runs it: parameters in, meters and memory out.
+
+use super::state::{AudioSide, State};
+use crate::{
+    Canceller, Config, Engine, Listen, Meters, Mode, Settings, Status,
+    editor::telemetry::{Notice, Reporter},
+    parameters::{ALPHA, BYPASS, ENGINE, FREEZE, LISTEN, MODE, ORDER, SUPPRESSION, Values},
+};
+use std::sync::Arc;
+
+/// How often what was learned is handed over for saving, in seconds of audio.
+const HANDOVER_SECONDS: usize = 2;
+
+pub fn mode_of(values: &Values) -> Mode {
+    if values.is_on(&MODE) { Mode::Live } else { Mode::Studio }
+}
+
+fn settings_of(values: &Values) -> Settings {
+    Settings {
+        alpha: values.get(&ALPHA),
+        order: values.get(&ORDER) as usize,
+        suppression: values.get(&SUPPRESSION),
+        freeze: values.is_on(&FREEZE),
+        listen: if values.is_on(&LISTEN) { Listen::Removed } else { Listen::Cleaned },
+        bypass: values.is_on(&BYPASS),
+        engine: if values.is_on(&ENGINE) { Engine::FullBand } else { Engine::Subband },
+    }
+}
+
+pub struct Processor {
+    pub state: Arc<State>,
+    side: AudioSide,
+    /// `None` at a sample rate that the engine does not take: the audio then passes through.
+    canceller: Option<Canceller>,
+    reporter: Reporter,
+    /// How many loads the canceller has taken in.
+    loads: u64,
+    /// Samples since the last handover.
+    unsaved: usize,
+    was_playing: bool,
+}
+
+impl Processor {
+    pub fn new() -> Self {
+        let (state, side) = State::new();
+        let reporter = Reporter::new(state.telemetry.clone());
+        Self { state, side, canceller: None, reporter, loads: 0, unsaved: 0, was_playing: false }
+    }
+
+    /// The only call that allocates. What was learned carries over.
+    pub fn activate(&mut self, rate: f64, channels: usize, mode: Mode) {
+        let config = Config::new(rate.round() as u32, channels, channels).with_mode(mode);
+        let fits = |canceller: &Canceller| canceller.config().with_mode(mode) == config;
+        if !self.canceller.as_ref().is_some_and(fits) {
+            // At an unusable rate the old canceller is gone, but what it had learned is still here.
+            if let Some(old) = self.canceller.take() {
+                old.store(&mut self.side.loaded.output_buffer_mut().memory);
+            }
+            self.canceller = Canceller::new(config).ok();
+            if let Some(new) = &mut self.canceller {
+                new.recall(&self.side.loaded.output_buffer_mut().memory);
+            }
+        }
+        self.restart(mode);
+        self.reporter.set_rate(rate);
+        self.state.telemetry.engine_notice.store(self.canceller.is_none().then_some(Notice::UnsupportedRate));
+    }
+
+    pub fn latency(&self) -> usize {
+        self.canceller.as_ref().map_or(0, Canceller::latency)
+    }
+
+    pub fn meters(&self) -> Meters {
+        self.canceller.as_ref().map_or(Meters { status: Status::Bypassed, ..Meters::default() }, Canceller::meters)
+    }
+
+    /// The mode that is running, if the engine is.
+    pub fn mode(&self) -> Option<Mode> {
+        self.canceller.as_ref().map(|canceller| canceller.config().mode)
+    }
+
+    /// Drops the audio under way, and goes on in `mode`.
+    pub fn restart(&mut self, mode: Mode) {
+        self.hand_over();
+        if let Some(canceller) = &mut self.canceller {
+            canceller.restart(mode);
+        }
+    }
+
+    /// Lets the next save have all that was learned.
+    pub fn hand_over(&mut self) {
+        if let Some(canceller) = self.canceller.as_ref().filter(|_| self.unsaved > 0) {
+            let stamped = self.side.learned.input_buffer_mut();
+            stamped.loads = self.loads;
+            canceller.store(&mut stamped.memory);
+            self.side.learned.publish();
+        }
+        self.unsaved = 0;
+    }
+
+    /// `position` is the transport's, while it plays.
+    pub fn process(
+        &mut self,
+        values: &Values,
+        position: Option<i64>,
+        microphone: &mut [&mut [f32]],
+        reference: &[impl AsRef<[f32]>],
+    ) {
+        let Some(canceller) = &mut self.canceller else { return };
+        if self.side.loaded.update() {
+            let loaded = self.side.loaded.output_buffer_mut();
+            canceller.recall(&loaded.memory);
+            (self.loads, self.unsaved) = (loaded.loads, 0);
+        }
+        let relearn = self.state.take_relearn();
+        if relearn {
+            canceller.relearn();
+        }
+        canceller.set_position(position);
+        // Neither can fail with values that were made fit and a host that keeps to its layout. If
+        // the host does not, the audio passes through.
+        let _ = canceller.set_settings(settings_of(values));
+        let length = microphone.first().map_or(0, |channel| channel.len());
+        self.reporter.hear_inputs(microphone, reference, length);
+        let _ = canceller.process(microphone, reference);
+        self.reporter.report(canceller, microphone, length);
+
+        self.unsaved += length + usize::from(relearn);
+        let stopped = std::mem::replace(&mut self.was_playing, position.is_some()) && position.is_none();
+        if relearn || stopped || self.unsaved > HANDOVER_SECONDS * canceller.config().sample_rate as usize {
+            self.hand_over();
+        }
+    }
+}

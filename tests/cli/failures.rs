@@ -1,0 +1,90 @@
+//! Every failure is one line, and leaves nothing behind.
+
+use crate::Desk;
+
+#[test]
+fn bad_files_and_settings_are_named() {
+    let desk = Desk::with_fixtures();
+    desk.put("empty.wav", b"");
+    desk.put("notes.wav", "These are the show notes.\n".repeat(100).as_bytes());
+    desk.put("header.wav", &desk.bytes("microphone.wav")[..44]);
+    let mut absurd = desk.bytes("microphone.wav");
+    absurd[24..28].copy_from_slice(&4_000_000_000_u32.to_le_bytes());
+    desk.put("absurd.wav", &absurd);
+    let cases: [(&str, &[&str]); 17] = [
+        ("missing.wav reference.wav -o out.wav", &["missing.wav", "cannot open"]),
+        ("microphone.wav empty.wav -o out.wav", &["empty.wav", "empty"]),
+        ("notes.wav reference.wav -o out.wav", &["notes.wav", "not audio"]),
+        ("header.wav reference.wav -o out.wav", &["header.wav", "no audio"]),
+        ("absurd.wav reference.wav -o out.wav", &["absurd.wav", "4000000000 Hz"]),
+        ("microphone.wav reference-unsupported.mka -o out.wav", &["unsupported.mka", "codec"]),
+        (". reference.wav -o out.wav", &[".:"]),
+        ("microphone.wav microphone-16.flac -o out.wav", &["the same audio"]),
+        ("microphone.wav reference.wav -o out.mp3", &["out.mp3", ".wav or .flac"]),
+        ("microphone.wav reference.wav -o nowhere/out.wav", &["out.wav", "folder"]),
+        ("microphone.wav reference.wav -o out.flac --bits float", &["out.flac", "24 bits"]),
+        ("microphone.wav reference.wav -o out.wav --removed ./out.wav", &["two outputs"]),
+        ("microphone.wav reference.wav -o out.wav --alpha 1", &["--alpha", "0.5 to 0.999"]),
+        ("microphone.wav reference.wav -o out.wav --alpha NaN", &["--alpha"]),
+        ("microphone.wav reference.wav -o out.wav --order 2.5", &["--order", "whole number"]),
+        ("microphone.wav reference.wav -o out.wav --suppression -1", &["--suppression", "0 to 100"]),
+        ("microphone.wav -o out.wav", &["REF"]),
+    ];
+    for (line, words) in cases {
+        desk.assert_refused(desk.command(&format!("clean {line}")), words);
+    }
+}
+
+#[test]
+fn an_existing_file_needs_force_and_an_input_is_never_replaced() {
+    let desk = Desk::with_fixtures();
+    let before = [desk.bytes("microphone.wav"), desk.bytes("microphone-8.wav")];
+    std::fs::hard_link(desk.path("microphone.wav"), desk.path("alias.wav")).unwrap();
+    for output in ["./microphone.wav", "alias.wav", "reference.wav", "out.wav --removed microphone.wav"] {
+        desk.assert_refused(
+            desk.command(&format!("clean microphone.wav reference.wav --force -o {output}")),
+            &["is an input"],
+        );
+    }
+    desk.assert_refused(
+        desk.command("clean microphone.wav reference.wav -o microphone-8.wav"),
+        &["microphone-8.wav", "--force"],
+    );
+    desk.assert_refused(desk.command("clean missing.wav reference.wav -o microphone-8.wav --force"), &["missing.wav"]);
+    assert!([desk.bytes("microphone.wav"), desk.bytes("microphone-8.wav")] == before);
+}
+
+/// A limit on the size of files stands in for a full disk.
+#[cfg(unix)]
+#[test]
+fn a_full_disk_leaves_nothing() {
+    let desk = Desk::with_fixtures();
+    // In blocks of 512 bytes: too few for the decoded input, then only for a header more than that.
+    for (blocks, words) in [(100, ["microphone-broadcast.wav", "space"]), (188, ["out.wav", "cannot write"])] {
+        let script = format!(
+            "trap '' XFSZ; ulimit -f {blocks}; exec \"$0\" clean microphone-broadcast.wav reference.wav -o out.wav --bits float"
+        );
+        let mut command = std::process::Command::new("dash");
+        command.current_dir(&desk.0).args(["-c", &script, env!("CARGO_BIN_EXE_unecho")]);
+        desk.assert_refused(command, &words);
+    }
+}
+
+#[cfg(unix)]
+#[test]
+fn ctrl_c_leaves_nothing() {
+    use std::process::{Command, Stdio};
+    let desk = Desk::with(&crate::common::scene::Studio::monologue(1, 48_000, 30.0).plain());
+    let child = desk
+        .command("clean mic.wav ref.wav -o out.wav --engine full-band --order 8")
+        .stderr(Stdio::piped())
+        .spawn()
+        .unwrap();
+    while desk.names().len() == 2 {
+        std::thread::yield_now();
+    }
+    assert!(Command::new("sh").args(["-c", &format!("kill -INT {}", child.id())]).status().unwrap().success());
+    let result = child.wait_with_output().unwrap();
+    assert!(result.status.code() == Some(130) && String::from_utf8_lossy(&result.stderr).contains("interrupted"));
+    assert_eq!(desk.names(), ["mic.wav", "ref.wav"]);
+}

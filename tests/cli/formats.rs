@@ -1,0 +1,155 @@
+//! Every format in, and WAV and FLAC out. `scripts/make-format-fixtures.sh` makes the fixtures.
+
+use crate::{
+    Desk,
+    common::{
+        assert_at_least, files,
+        signal::{difference, energy, ratio_db},
+    },
+};
+
+const LENGTH: usize = 24_000;
+
+fn position(bytes: &[u8], name: &[u8]) -> usize {
+    bytes.windows(name.len()).position(|window| window == name).unwrap()
+}
+
+/// A desk with the fixtures, and `silence.wav` for a reference that changes nothing.
+fn desk() -> Desk {
+    let desk = Desk::with_fixtures();
+    files::write(&desk.path("silence.wav"), 8_000, &vec![vec![0.0; 10]]);
+    desk
+}
+
+#[test]
+fn each_lossless_spelling_gives_the_same_result_at_its_own_depth() {
+    let desk = desk();
+    for (name, length) in [("microphone-died.wav", [0; 4]), ("microphone-streamed.wav", [0xFF; 4])] {
+        let mut bytes = desk.bytes("microphone.wav");
+        let data = position(&bytes, b"data");
+        [4, data + 4].into_iter().for_each(|at| bytes[at..at + 4].copy_from_slice(&length));
+        desk.put(name, &bytes);
+    }
+    desk.put("microphone-misnamed.mp3", &desk.bytes("microphone-16.flac"));
+    desk.run("clean microphone.wav reference.wav -o expected.wav --bits float");
+    let expected = desk.track("expected.wav").remove(0);
+    assert_at_least("echo removed", ratio_db(energy(&desk.track("microphone.wav")[0]), energy(&expected)), 25.0);
+    let spellings: Vec<String> = desk.names().into_iter().filter(|name| name.starts_with("microphone-")).collect();
+    assert_eq!(spellings.len(), 13);
+    for name in spellings {
+        let warnings = desk.run(&format!("clean {name} reference.wav -o out.wav --force")).1;
+        assert_eq!(warnings.is_empty(), !name.contains("died") && !name.contains("streamed"), "{name}: {warnings}");
+        let bits = [("-8", 8), ("-24", 24), ("-32", 32), ("-float", 32)]
+            .into_iter()
+            .find(|depth| name.contains(depth.0))
+            .map_or(16, |depth| depth.1);
+        let (spec, output) = files::read(&desk.path("out.wav"));
+        assert_eq!((spec.bits_per_sample, output[0].len()), (bits, LENGTH), "{name}");
+        // Dither and rounding reach 1.5 steps. The 8-bit file has lost as much again on its way in.
+        let (error, steps) = (
+            difference(&output[0], &expected).iter().fold(0.0, |most, error| error.abs().max(most)),
+            if bits == 8 { 4.0 } else { 1.5 },
+        );
+        assert!(error <= steps / 2f32.powi(i32::from(bits) - 1), "{name} is off by {error}");
+    }
+}
+
+#[test]
+fn each_lossy_reference_cancels() {
+    let desk = desk();
+    for name in ["lossy.mp3", "aac.m4a", "video.mp4", "vorbis.ogg", "opus.ogg", "opus.webm"] {
+        let warnings = desk.run(&format!("clean microphone.wav reference-{name} -o out.wav --force --suppression 0")).1;
+        assert_eq!(warnings, "", "{name}");
+        let removed = ratio_db(energy(&desk.track("microphone.wav")[0]), energy(&desk.track("out.wav")[0]));
+        println!("{name}: {removed:.1} dB");
+        assert_at_least(name, removed, 15.0);
+    }
+}
+
+#[test]
+fn a_lossy_microphone_comes_out_at_24_bits_without_its_encoder_s_delay() {
+    let desk = desk();
+    for name in ["lossy.mp3", "aac.m4a", "video.mp4", "vorbis.ogg", "opus.ogg", "opus.webm"] {
+        let summary = desk.json(&format!("clean reference-{name} reference.wav -o out.wav --force"));
+        assert!(summary["offset_seconds"].as_f64().unwrap().abs() < 3e-4, "{name}: {summary}");
+        assert!((summary["duration_seconds"].as_f64().unwrap() - 3.0).abs() < 0.025, "{name}: {summary}");
+        assert_eq!(files::read(&desk.path("out.wav")).0.bits_per_sample, 24);
+    }
+}
+
+#[test]
+fn unchanged_samples_keep_every_bit_through_wav_and_flac() {
+    let desk = desk();
+    let mut deep = desk.bytes("microphone-32.wav");
+    let audio = position(&deep, b"data") + 8;
+    deep[audio..].iter_mut().step_by(4).for_each(|lowest_byte| *lowest_byte = 0x55);
+    desk.put("deep.wav", &deep);
+    desk.run("clean deep.wav silence.wav -o out.wav");
+    assert!(desk.bytes("out.wav").ends_with(&deep[audio..]));
+
+    for (name, bits) in [("microphone-8.wav", 8), ("microphone.wav", 16), ("microphone-float.wav", 24)] {
+        desk.run(&format!("clean {name} silence.wav -o out.flac --force"));
+        desk.run("clean out.flac silence.wav -o out.wav --force");
+        let (spec, output) = files::read(&desk.path("out.wav"));
+        assert!(spec.bits_per_sample == bits && output == desk.track(name), "{name}");
+    }
+}
+
+#[test]
+fn the_broadcast_time_stamp_is_kept() {
+    let desk = desk();
+    desk.run("clean microphone-broadcast.wav reference.wav -o out.wav --removed removed.flac");
+    let bytes = desk.bytes("out.wav");
+    assert_eq!(bytes[position(&bytes, b"bext") + 8 + 338..][..8], 123_456_789_u64.to_le_bytes());
+    position(&desk.bytes("removed.flac"), b"TIME_REFERENCE=123456789");
+}
+
+#[test]
+fn a_cut_file_is_cleaned_as_far_as_it_goes() {
+    let desk = desk();
+    for name in ["microphone.wav", "microphone-rf64.wav", "microphone-16.flac", "microphone-16.aiff"] {
+        let bytes = desk.bytes(name);
+        desk.put("cut", &bytes[..bytes.len() * 2 / 3]);
+        assert!(desk.run("clean cut silence.wav -o out.wav --force").1.contains("cut: it is cut short"), "{name}");
+        let output = desk.track("out.wav").remove(0);
+        assert!(output.len() > LENGTH / 2 && desk.track("microphone.wav")[0].starts_with(&output), "{name}");
+    }
+}
+
+#[test]
+fn damage_in_the_middle_keeps_the_timing() {
+    let desk = desk();
+    let mut bytes = desk.bytes("microphone-16.flac");
+    let middle = bytes.len() * 2 / 3;
+    bytes[middle..middle + 300].fill(0x11);
+    desk.put("damaged.flac", &bytes);
+    assert!(desk.run("clean damaged.flac silence.wav -o out.wav").1.contains("silence stands in"));
+    let (output, original) = (desk.track("out.wav").remove(0), desk.track("microphone.wav").remove(0));
+    assert!(output.len() == LENGTH && output[..8_000] == original[..8_000] && output[20_000..] == original[20_000..]);
+}
+
+#[test]
+fn mangled_files_end_in_a_result_or_one_line() {
+    let (desk, mut random) = (desk(), fastrand::Rng::with_seed(1));
+    for name in desk.names().iter().cycle().take(300) {
+        let mut bytes = desk.bytes(name);
+        for _ in 0..random.usize(1..6) {
+            // Headers are at the start, or in MP4 at the end.
+            let at = random.usize(..[120.min(bytes.len()), bytes.len()][random.usize(..2)]);
+            let at = if random.u8(..4) == 0 { bytes.len() - 1 - at % 900 } else { at };
+            bytes[at] = [0, 0xFF, random.u8(..)][random.usize(..3)];
+        }
+        bytes.truncate(if random.u8(..4) == 0 { random.usize(..bytes.len()) } else { usize::MAX });
+        desk.put("mangled", &bytes);
+        let result = desk.command("clean mangled silence.wav -o out.wav --single-pass").output().unwrap();
+        let message = String::from_utf8_lossy(&result.stderr);
+        match result.status.code() {
+            Some(0) => std::fs::remove_file(desk.path("out.wav")).unwrap(),
+            Some(1) => assert!(
+                message.lines().count() == 1 && message.contains("mangled") && !desk.path("out.wav").exists(),
+                "{name}: {message}"
+            ),
+            _ => panic!("{name}: {}: {message}", result.status),
+        }
+    }
+}

@@ -1,0 +1,10 @@
+//! The engine through its public API.
+
+#[path = "../common/mod.rs"]
+mod common;
+
+mod bad_input;
+mod long_call;
+mod scenes;
+mod settings;
+mod streaming;

@@ -1,0 +1,19 @@
+//! The built plugin library, loaded as a host would load it.
+#![cfg(feature = "plugin")]
+#![allow(unsafe_code, reason = "loading a plugin runs foreign code")]
+
+#[path = "../common/mod.rs"]
+mod common;
+
+mod clap;
+mod host;
+#[cfg(target_os = "linux")]
+mod lv2;
+mod memory;
+
+use std::path::PathBuf;
+
+/// The library that Cargo built beside this test.
+fn library() -> PathBuf {
+    std::env::current_exe().unwrap().with_file_name(libloading::library_filename("unecho"))
+}

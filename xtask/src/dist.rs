@@ -1,0 +1,82 @@
+//! One archive for a stranger: the plugins, the command, the manual and every licence.
+
+use crate::bundle::{FORMATS, Project, bundle_name, copy, remove};
+use anyhow::{Context, Result, ensure};
+use cargo_metadata::{DependencyKind, Metadata, MetadataCommand, Package};
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    env::consts::{ARCH, EXE_SUFFIX, OS},
+    fmt::Write,
+    fs,
+    path::Path,
+    process::Command,
+};
+
+pub fn pack(project: &Project, release: bool) -> Result<()> {
+    let bundles = project.bundle(release)?;
+    let metadata = MetadataCommand::new().other_options(["--filter-platform".into(), "host-tuple".into()]).exec()?;
+    let root = metadata.root_package().context("there is no root package")?;
+    let (name, folder) = (format!("unecho-{}-{OS}-{ARCH}", root.version), project.target.join("dist"));
+    let (contents, command) = (folder.join(&name), format!("unecho{EXE_SUFFIX}"));
+    remove(&contents)?;
+    for bundle in FORMATS.iter().map(|format| bundle_name(format)) {
+        copy(&bundles.join(&bundle), &contents.join(&bundle))?;
+    }
+    copy(&project.built(release, &command), &contents.join(&command))?;
+    for path in ["README.md", "docs", "LICENSE-MIT", "LICENSE-APACHE"] {
+        copy(Path::new(path), &contents.join(path))?;
+    }
+    fs::write(contents.join("THIRD-PARTY-LICENSES.txt"), licences(&shipped(&metadata, root))?)?;
+
+    let archive = format!("{name}.{}", if cfg!(windows) { "zip" } else { "tar.gz" });
+    let status =
+        Command::new("tar").current_dir(&folder).args(["-acf", &archive, &name]).status().context("cannot run tar")?;
+    ensure!(status.success(), "tar could not make {archive}");
+    remove(&contents)?;
+    println!("Packed {}", folder.join(archive).display());
+    Ok(())
+}
+
+/// Every package that `root` needs outside its tests.
+fn shipped<'a>(metadata: &'a Metadata, root: &Package) -> Vec<&'a Package> {
+    let (mut found, mut waiting) = (BTreeSet::new(), vec![&root.id]);
+    while let Some(id) = waiting.pop() {
+        let nodes = metadata.resolve.iter().flat_map(|resolve| &resolve.nodes).filter(|node| node.id == *id);
+        let needed = nodes
+            .flat_map(|node| &node.deps)
+            .filter(|edge| edge.dep_kinds.iter().any(|about| about.kind == DependencyKind::Normal));
+        waiting.extend(needed.map(|edge| &edge.pkg).filter(|id| found.insert(*id)));
+    }
+    metadata.packages.iter().filter(|package| found.contains(&package.id)).collect()
+}
+
+fn licences(packages: &[&Package]) -> Result<String> {
+    let mut text = String::from(
+        "Unecho is built with these Rust crates, unchanged. Each one's source is published under its name and version.\n\n",
+    );
+    let mut notices: BTreeMap<String, BTreeSet<&str>> = BTreeMap::new();
+    for package in packages {
+        let (licence, source) =
+            (package.license.as_deref().unwrap_or("see below"), package.repository.as_deref().unwrap_or(""));
+        writeln!(text, "{} {}: {licence}  {source}", package.name, package.version)?;
+        let folder = package.manifest_path.parent().context("a manifest has no folder")?;
+        // egui's fonts keep their licences beside them.
+        for entry in [folder.into(), folder.join("fonts")].iter().flat_map(fs::read_dir).flatten().flatten() {
+            let (name, path) = (entry.file_name().to_string_lossy().to_uppercase(), entry.path());
+            let is_font_notice =
+                name.ends_with(".TXT") && path.parent().is_some_and(|parent| parent.ends_with("fonts"));
+            if path.is_file()
+                && (is_font_notice || ["LICEN", "COPYING", "NOTICE"].iter().any(|start| name.starts_with(start)))
+            {
+                notices
+                    .entry(String::from_utf8_lossy(&fs::read(path)?).trim().into())
+                    .or_default()
+                    .insert(&package.name);
+            }
+        }
+    }
+    for (notice, names) in notices {
+        write!(text, "\n{0}\n{1}\n{0}\n\n{notice}\n", "=".repeat(80), Vec::from_iter(names).join(", "))?;
+    }
+    Ok(text)
+}
