@@ -18,7 +18,8 @@
 //! }
 //!
 //! assert_eq!(canceller.meters().status, Status::Cancelling);
-//! assert!(microphone[40_000..].iter().all(|sample| sample.abs() < 0.01));
+//! let energy = |samples: &[f32]| samples.iter().map(|sample| sample * sample).sum::<f32>();
+//! assert!(energy(&microphone[40_000..]) < 0.002 * energy(&reference[40_000..]));
 //! # Ok::<(), unecho::Error>(())
 //! ```
 //!

@@ -49,8 +49,11 @@ impl Chart<'_> {
         let heights = || lines.iter().flatten().map(|point| point.1).filter(|y| y.is_finite());
         let (low, high) = (heights().reduce(f64::min).unwrap_or(0.0), heights().reduce(f64::max).unwrap_or(0.0));
         let margin = (0.05 * (high - low)).max((self.least_span - (high - low)) / 2.0);
-        let y =
-            if self.logarithmic { (low - margin).floor()..(high + margin).ceil() } else { low - margin..high + margin };
+        let y = if self.logarithmic {
+            (low + 1e-6).floor()..high.ceil().max((low + 1e-6).floor() + 1.0)
+        } else {
+            low - margin..high + margin
+        };
 
         // The legend gets a column of its own, so that it hides no line.
         let (plot, legend) = area.split_horizontally(area.dim_in_pixel().0 - 130);

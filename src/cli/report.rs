@@ -15,6 +15,7 @@ const SIZE: (u32, u32) = (1100, 1040);
 const HEADING: u32 = 84;
 /// Digital silence is drawn at this level.
 const QUIETEST_DB: f32 = -100.0;
+const SMALLEST_STEP: f32 = 1e-3;
 /// Longer tracks are measured in minutes.
 const LONGEST_IN_SECONDS: f64 = 300.0;
 
@@ -43,7 +44,8 @@ pub fn draw(microphone: &Path, reference: &Path, points: &[Point], summary: &Sum
         logarithmic: false,
         series,
     };
-    let step_size = |point: &Point| point.reading.delay.map(|_| f64::from(point.reading.step_size).log10());
+    let step_size =
+        |point: &Point| point.reading.delay.map(|_| f64::from(point.reading.step_size.max(SMALLEST_STEP)).log10());
     let charts = [
         chart("Levels", "dBFS", 20.0, vec![level("Microphone", 0), level("Reference", 1), level("Output", 2)]),
         chart(

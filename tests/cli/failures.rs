@@ -64,7 +64,7 @@ fn a_full_disk_leaves_nothing() {
         let script = format!(
             "trap '' XFSZ; ulimit -f {blocks}; exec \"$0\" clean microphone-broadcast.wav reference.wav -o out.wav --bits float"
         );
-        let mut command = std::process::Command::new("dash");
+        let mut command = std::process::Command::new("sh");
         command.current_dir(&desk.0).args(["-c", &script, env!("CARGO_BIN_EXE_unecho")]);
         desk.assert_refused(command, &words);
     }

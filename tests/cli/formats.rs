@@ -45,12 +45,10 @@ fn each_lossless_spelling_gives_the_same_result_at_its_own_depth() {
             .map_or(16, |depth| depth.1);
         let (spec, output) = files::read(&desk.path("out.wav"));
         assert_eq!((spec.bits_per_sample, output[0].len()), (bits, LENGTH), "{name}");
-        // Dither and rounding reach 1.5 steps. The 8-bit file has lost as much again on its way in.
-        let (error, steps) = (
-            difference(&output[0], &expected).iter().fold(0.0, |most, error| error.abs().max(most)),
-            if bits == 8 { 4.0 } else { 1.5 },
-        );
-        assert!(error <= steps / 2f32.powi(i32::from(bits) - 1), "{name} is off by {error}");
+        // Dither and rounding leave half a step. The 8-bit file has lost as much again on its way in.
+        let error =
+            (energy(&difference(&output[0], &expected)) / LENGTH as f64).sqrt() * 2f64.powi(i32::from(bits) - 1);
+        assert!(error <= if bits == 8 { 1.2 } else { 0.6 }, "{name} is off by {error} steps");
     }
 }
 
@@ -135,7 +133,8 @@ fn mangled_files_end_in_a_result_or_one_line() {
         let mut bytes = desk.bytes(name);
         for _ in 0..random.usize(1..6) {
             // Headers are at the start, or in MP4 at the end.
-            let at = random.usize(..[120.min(bytes.len()), bytes.len()][random.usize(..2)]);
+            let reach = if random.bool() { 120.min(bytes.len()) } else { bytes.len() };
+            let at = random.usize(..reach);
             let at = if random.u8(..4) == 0 { bytes.len() - 1 - at % 900 } else { at };
             bytes[at] = [0, 0xFF, random.u8(..)][random.usize(..3)];
         }

@@ -288,7 +288,9 @@ fn erle_holds_through_silence_and_a_near_voice() {
             RATE as usize / 10
         },
     );
-    assert!((readings[70] - take.echo_removed(&output, SETTLED)).abs() < 8.0, "it read {}", readings[70]);
+    // The meter reads the bands, whose error holds aliasing that the synthesis takes out again.
+    let removed = take.echo_removed(&output, SETTLED);
+    assert!((removed - 10.0..removed + 1.0).contains(&readings[70]), "it read {} for {removed}", readings[70]);
     assert_eq!(readings[82], readings[92]);
     assert!(readings[150..190].iter().all(|&reading| reading > 25.0), "{:?}", &readings[150..190]);
 }

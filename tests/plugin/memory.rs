@@ -143,18 +143,6 @@ fn version_1_take() -> Take {
 }
 
 #[test]
-fn mk_fixture() {
-    let take = version_1_take();
-    let mut h = Host::load(1);
-    h.set("Alpha", "0.95");
-    h.set("Order", "3");
-    h.set("Suppression", "25");
-    h.activate(8000);
-    h.play(&take, 0);
-    std::fs::write("tests/fixtures/state/version-1.clap-state", h.save()).unwrap();
-}
-
-#[test]
 fn state_of_version_1_opens_whole() {
     let (state, take) = (include_bytes!("../fixtures/state/version-1.clap-state"), version_1_take());
     let mut host = Host::load(1);

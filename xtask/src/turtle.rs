@@ -51,7 +51,7 @@ pub fn files() -> [(&'static str, String); 2] {
     a lv2:Plugin , lv2:UtilityPlugin ;
     doap:name "Unecho {}" ;
     doap:license <https://spdx.org/licenses/MIT> , <https://spdx.org/licenses/Apache-2.0> ;
-    doap:maintainer [ a foaf:Person ; foaf:name "Unecho" ] ;
+    lv2:project [ a lv2:Project ; doap:name "Unecho" ; doap:maintainer [ a foaf:Person ; foaf:name "Unecho" ] ] ;
     lv2:minorVersion {minor} ;
     lv2:microVersion {micro} ;
     lv2:optionalFeature lv2:hardRTCapable , urid:map ;

@@ -1,6 +1,7 @@
 //! Decodes a file by its content, and keeps its timing across damage.
 
 use super::{
+    mp4,
     opus::{self, Opus},
     riff,
 };
@@ -47,6 +48,8 @@ pub struct Decoder {
     header_warning: Option<&'static str>,
     /// (rate, channels) of the first audio.
     shape: Option<(u32, usize)>,
+    /// How much of the start is the encoder's delay, where the decoder does not drop it.
+    skipped_seconds: f64,
     packets: u64,
     /// Samples given out or owed, and how far the time stamps ran ahead of that at the last packet.
     length: u64,
@@ -89,8 +92,16 @@ impl Decoder {
         ensure!(about.is_file(), "it is not a regular file; give the path of an audio file");
         ensure!(about.len() > 0, "the file is empty; export it again");
         let Some(layout) = riff::inspect(&mut file, about.len())? else {
+            let skipped_seconds = mp4::skipped_seconds(&mut file).unwrap_or(0.0);
             file.rewind()?;
-            return Self::new(Box::new(file));
+            // A reader that can seek looks past the audio, and fails if the file is cut short.
+            let as_stream = |error| {
+                File::open(path).ok().and_then(|file| Self::new(Box::new(ReadOnlySource::new(file))).ok()).ok_or(error)
+            };
+            let decoder = Self::new(Box::new(file)).or_else(as_stream)?;
+            // Opus gives its delay in its own header too.
+            let is_opus = matches!(decoder.codec, Codec::Opus(_));
+            return Ok(Self { skipped_seconds: if is_opus { 0.0 } else { skipped_seconds }, ..decoder });
         };
         let audio = Cursor::new(layout.plain_header).chain(file.take(layout.audio_bytes));
         let decoder = Self::new(Box::new(ReadOnlySource::new(audio)))?;
@@ -155,6 +166,7 @@ impl Decoder {
             header_warning: None,
             shape: None,
             packets: 0,
+            skipped_seconds: 0.0,
             length: 0,
             stamp_lead: 0.0,
             owed_silence: 0,
@@ -226,9 +238,15 @@ impl Decoder {
             };
             match self.decode(&packet) {
                 Some(block) if block[0].is_empty() => {}
-                Some(block) => {
+                Some(mut block) => {
                     self.keep_time(&packet, block[0].len() as u64);
-                    return Ok(Some(block));
+                    let first_kept = (self.skipped_seconds * f64::from(self.rate())).round() as u64;
+                    let kept = (self.length.saturating_sub(first_kept) as usize).min(block[0].len());
+                    block.iter_mut().for_each(|channel| drop(channel.drain(..channel.len() - kept)));
+                    if kept > 0 {
+                        return Ok(Some(block));
+                    }
+                    self.owed_silence = 0;
                 }
                 None => failures += 1,
             }

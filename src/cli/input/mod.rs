@@ -1,6 +1,7 @@
 //! Audio files of any kind, decoded into temporary files that can be read anywhere.
 
 pub mod decode;
+mod mp4;
 mod opus;
 mod resample;
 pub mod riff;

@@ -17,7 +17,7 @@ const NOTABLE_MISMATCH: f32 = 0.02;
 /// Uncertainty added per frame, relative to a tap's power: from a still room to a laptop on a knee.
 const WANDER: (f32, f32) = (1e-5, 2e-3);
 /// It rises while the mean surprise is over this, and otherwise falls, by the second ratio per frame.
-const RESTLESS: (f32, f32) = (1.5, 1.05);
+const RESTLESS: (f32, f32) = (1.4, 1.05);
 
 #[derive(Clone, Copy)]
 pub struct Change {
@@ -29,8 +29,9 @@ pub struct Change {
 impl Change {
     pub const NONE: Self = Self { talk: 0.0, wander: WANDER.0 };
 
-    pub fn is_restless(&self) -> bool {
-        self.wander * self.wander > WANDER.0 * WANDER.1
+    /// From 0 for a path that stands still to 1 for one that keeps moving.
+    pub fn restlessness(&self) -> f32 {
+        (self.wander / WANDER.0).ln() / (WANDER.1 / WANDER.0).ln()
     }
 
     /// `groups` holds each group's (finding, levels, reference power). Returns how many of the first

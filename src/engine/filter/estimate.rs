@@ -45,6 +45,8 @@ pub struct Estimate {
     pub echo: Vec<Bins>,
     pub residual: Vec<Lanes>,
     pub levels: Vec<Levels>,
+    /// From 0 for a path that stands still to 1 for one that keeps moving, like a laptop on a knee.
+    pub restlessness: f32,
 }
 
 impl Estimate {
@@ -53,6 +55,7 @@ impl Estimate {
             echo: vec![Bins::ZERO; groups],
             residual: vec![Lanes::ZERO; groups],
             levels: vec![Levels::default(); groups],
+            restlessness: 0.0,
         }
     }
 

@@ -99,11 +99,6 @@ impl Filter {
         self.findings.fill(Finding::default());
     }
 
-    /// Whether the path keeps moving, as with a laptop on a knee.
-    pub fn is_restless(&self) -> bool {
-        self.change.is_restless()
-    }
-
     pub fn copy_from(&mut self, other: &Self) {
         self.path.copy_from(&other.path);
         self.error_power.copy_from_slice(&other.error_power);
@@ -151,6 +146,7 @@ impl Filter {
             let groups = (&self.findings[..], &self.estimate.levels[..], &self.played[..]);
             tally.reopened += self.change.reopen(&mut self.path, groups, self.speech_groups, pace);
         }
+        self.estimate.restlessness = self.change.restlessness();
         let total = Levels::total(&self.estimate.levels);
         (self.expected, self.own_voice.kept) = (total.echo + total.residual, 1.0);
         if pace.wary {
@@ -181,7 +177,7 @@ impl Filter {
         let (levels, is_tonal) = (Levels::total(&self.estimate.levels[pool.clone()]), pool.start < TONAL_GROUPS);
         let is_faint = !is_tonal && levels.echo + levels.residual < FAINT * levels.microphone && !job.pace.misfit;
         // Frames overlap by three quarters, so above the speech groups every other one will do.
-        let is_off_beat = pool.start >= self.speech_groups && (now as usize + pool.start / POOL).is_multiple_of(2);
+        let is_off_beat = pool.start >= self.speech_groups && (now + (pool.start / POOL) as i64) % 2 == 0;
         if is_faint || is_off_beat {
             return;
         }

@@ -115,8 +115,10 @@ impl Learner {
                 self.rival = Some((delay, failed));
                 let failing = self.health.reduction()
                     < if self.calm < TROUBLE_HOLD { CONVINCING_REDUCTION } else { POOR_REDUCTION };
-                let reviewed =
-                    failed >= REVIEWS_PER_RIVAL || self.kept.line.is_none() || self.out_of_reach(delay).is_some();
+                let reviewed = failed >= REVIEWS_PER_RIVAL
+                    || self.on_probation
+                    || self.kept.line.is_none()
+                    || self.out_of_reach(delay).is_some();
                 if outshines_present && failing && reviewed {
                     self.lock_on(tracks, delay, true);
                 }

@@ -130,7 +130,7 @@ impl Learner {
 
     /// Whether the taps are changing quickly just now.
     pub fn is_moving(&self) -> bool {
-        self.age < 2 * SECOND || self.calm < SECOND / 4 || self.tracker.filters[0].is_restless()
+        self.age < 2 * SECOND || self.calm < SECOND / 4 || self.tracker.filters[0].estimate.restlessness > 0.5
     }
 
     /// Whether the newest frame bears the delay out.

@@ -41,12 +41,12 @@ impl Memory {
     pub fn to_bytes(&self) -> Vec<u8> {
         let mut bytes = MAGIC.to_vec();
         let counts =
-            if self.is_empty() { [0; 4] } else { [self.microphones, self.references, self.groups, self.knots.len()] };
+            if self.is_empty() { [0; 4] } else { [self.microphones, self.references, self.groups, self.knot_count] };
         bytes.extend(VERSION.to_le_bytes());
         bytes.extend(counts.iter().flat_map(|&count| (count as u16).to_le_bytes()));
         if !self.is_empty() {
             let knots =
-                [&self.timing].into_iter().chain(&self.knots).flat_map(|knot| [knot.time, knot.delay, knot.drift]);
+                [&self.timing].into_iter().chain(self.knots()).flat_map(|knot| [knot.time, knot.delay, knot.drift]);
             bytes.extend([self.hop_seconds].into_iter().chain(knots).flat_map(f64::to_le_bytes));
         }
         for path in &self.paths[..self.microphones] {
@@ -121,11 +121,11 @@ impl Reader<'_> {
         let mut memory = Memory::new();
         (memory.microphones, memory.references) = (self.count(MAX_CHANNELS)?, self.count(MAX_CHANNELS)?);
         memory.groups = self.count(Memory::largest().groups)?;
-        let knots = self.count(MAX_KNOTS)?;
+        memory.knot_count = self.count(MAX_KNOTS)?;
         if !memory.is_empty() {
             (memory.hop_seconds, memory.timing) = (self.double(0.005..=0.02)?, self.knot()?);
-            for _ in 0..knots {
-                memory.knots.push(self.knot()?);
+            for knot in &mut memory.knots[..memory.knot_count] {
+                *knot = self.knot()?;
             }
         }
         for path in &mut memory.paths[..memory.microphones] {
@@ -144,6 +144,6 @@ impl Reader<'_> {
                 *tap = Tap { weight, uncertainty: Lanes::splat(self.single(0.0..=1e14)?) };
             }
         }
-        (self.0.is_empty() && memory.knots.is_sorted_by(|a, b| a.time <= b.time)).then_some(memory)
+        (self.0.is_empty() && memory.knots().is_sorted_by(|a, b| a.time <= b.time)).then_some(memory)
     }
 }

@@ -27,7 +27,9 @@ pub struct Memory {
     hop_seconds: f64,
     /// The timing at the moment of saving, for hosts that give no position.
     timing: Knot,
+    /// Room for the most knots, and how many of them there are.
     knots: Vec<Knot>,
+    knot_count: usize,
     paths: Vec<Path>,
 }
 
@@ -39,13 +41,18 @@ impl Memory {
             groups: 0,
             hop_seconds: 0.0,
             timing: Knot::default(),
-            knots: Vec::with_capacity(timeline::MAX_KNOTS),
+            knots: vec![Knot::default(); timeline::MAX_KNOTS],
+            knot_count: 0,
             paths: vec![Path::new(&Self::largest()); MAX_CHANNELS],
         }
     }
 
     fn largest() -> Geometry {
         Geometry::new(KEPT_RATE, MAX_CHANNELS, MAX_CHANNELS)
+    }
+
+    fn knots(&self) -> &[Knot] {
+        &self.knots[..self.knot_count]
     }
 
     pub fn is_empty(&self) -> bool {
@@ -63,8 +70,8 @@ impl Memory {
         self.groups = geometry.groups.min(Self::largest().groups);
         self.hop_seconds = geometry.hop as f64 / geometry.rate;
         self.timing = Knot::of(geometry, &line, 0.0);
-        self.knots.clear();
-        self.knots.extend_from_slice(knots);
+        self.knot_count = knots.len();
+        self.knots[..knots.len()].copy_from_slice(knots);
         for (path, kept) in self.paths.iter_mut().zip(&kept.paths).take(kept.channels) {
             path.copy_groups(kept, 0..self.groups);
         }
@@ -86,6 +93,6 @@ impl Memory {
         }
         let line: Line = self.timing.line(&geometry, 0.0, learner.tracker.position());
         learner.recall(tracks, line);
-        &self.knots
+        self.knots()
     }
 }

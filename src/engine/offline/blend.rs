@@ -149,7 +149,7 @@ pub fn blend(
             if engaged {
                 blender.estimate(channel, index);
             }
-            let Estimate { echo, residual: linear_residual, levels } = &blender.estimate;
+            let Estimate { echo, levels, .. } = &blender.estimate;
             if number * hop as i64 >= frame as i64 && index + 2 * frame / hop < sweeps[0].moments.len() {
                 residual.hear_tone(&blender.microphone, engaged.then_some((echo, levels)), 1);
             }
@@ -164,7 +164,7 @@ pub fn blend(
                 reading.talk_hops = residual.has_talker().into();
                 (reading.delay, reading.drift) = (moment.believed.then_some(moment.delay), moment.drift);
                 reading.step_size = moment.step_size;
-                let input = Frame { microphone: &blender.microphone, echo, linear_residual, believed: true };
+                let input = Frame { microphone: &blender.microphone, estimate: &blender.estimate, believed: true };
                 suppressor.remove(&input, &residual, strength, noise.frame(number, channel), &mut blender.spectrum);
                 blender.bank.synthesise(&blender.spectrum, &mut removed[index * hop..][..frame]);
             } else {

@@ -15,6 +15,8 @@ const HOP_LIMIT: f32 = 16.0;
 const RUNNING_LIMITS: [(f32, f32); 2] = [(0.95, 2.5), (0.994, 1.15)];
 /// One cell counts as at most this much louder, so that a burst is soon forgotten.
 const CELL_CAP: f32 = 8.0;
+/// A rising cell that the subtraction makes this many times quieter opens the guard at once.
+const HELPING: f32 = 10.0;
 
 #[derive(Clone, Copy, Default)]
 struct Powers {
@@ -56,7 +58,15 @@ impl Guard {
             too_loud |= running.result > limit * running.microphone + TINY;
         }
         self.closed_cells = if too_loud { LOOK_AHEAD_CELLS + 1 } else { self.closed_cells.saturating_sub(1) };
-        self.ramp = (self.ramp.1, if self.closed_cells > 0 { 0.0 } else { (self.ramp.1 + 0.5).min(1.0) });
+        // The estimate's faint lead-in is too loud for the silence before an echo, which must not
+        // cost the echo's first milliseconds.
+        if self.closed_cells > 0
+            && HELPING * cell.result < cell.microphone
+            && cell.microphone > self.running[0].microphone
+        {
+            (self.closed_cells, self.running, self.cells) = (0, Default::default(), Default::default());
+        }
+        self.ramp = (self.ramp.1, f32::from(self.closed_cells == 0));
         self.cells.rotate_right(1);
         self.cells[0] = Powers::default();
     }

@@ -77,7 +77,7 @@ impl Studio {
             if engaged {
                 let (estimate, now) = (&tracker.filters[channel].estimate, tracker.frames.now);
                 let microphone = tracker.frames.microphone(channel, now);
-                let frame = Frame { microphone, echo: &estimate.echo, linear_residual: &estimate.residual, believed };
+                let frame = Frame { microphone, estimate, believed };
                 let (suppressor, noise) = (&mut self.suppressors[channel], noise.frame(now, channel));
                 dispatch!(self.level, _simd => suppressor.remove(&frame, &residuals[channel], strength, noise, &mut self.spectrum[..groups]));
             }

@@ -5,11 +5,14 @@ use crate::engine::dsp::{
     TINY,
     lanes::{Bins, LANES, Lanes},
 };
+use crate::engine::filter::Estimate;
 
 /// How many times the expected residual is assumed, with a certain voice, between its words, and with none.
-const DEPTH_WITH_VOICE: f32 = 0.5;
-const DEPTH_BETWEEN_WORDS: f32 = 10.0;
+const DEPTH_WITH_VOICE: f32 = 0.6;
+const DEPTH_BETWEEN_WORDS: f32 = 15.0;
 const DEPTH_WITHOUT: f32 = 30.0;
+/// A moving path leaves more than the filter knows of: up to this many times more again.
+const RESTLESS_DEPTH: f32 = 3.0;
 /// The share of the last frame's output in the estimate of what is wanted.
 const KEEP: f32 = 0.7;
 /// A band this many times over what is assumed is let through at once.
@@ -20,10 +23,8 @@ const ALL_ECHO: f32 = 10.0;
 /// One frame of one channel, as the filter left it.
 pub struct Frame<'a> {
     pub microphone: &'a [Bins],
-    pub echo: &'a [Bins],
-    /// The filter's expected residual in each band.
-    pub linear_residual: &'a [Lanes],
-    /// Whether `echo` is to be subtracted.
+    pub estimate: &'a Estimate,
+    /// Whether the estimate is to be subtracted.
     pub believed: bool,
 }
 
@@ -49,15 +50,16 @@ impl Suppressor {
     ) {
         let subtracted = if frame.believed { 1.0 } else { 0.0 };
         if strength == 0.0 {
-            removed.iter_mut().zip(frame.echo).for_each(|(removed, echo)| *removed = *echo * subtracted);
+            removed.iter_mut().zip(&frame.estimate.echo).for_each(|(removed, echo)| *removed = *echo * subtracted);
             return;
         }
         let without = if residual.has_talker() { DEPTH_BETWEEN_WORDS } else { DEPTH_WITHOUT };
+        let strength = strength * (1.0 + RESTLESS_DEPTH * frame.estimate.restlessness);
         let depth = strength * DEPTH_WITH_VOICE.powf(residual.voice) * without.powf(1.0 - residual.voice);
         for (group, ((removed, kept), noise)) in removed.iter_mut().zip(&mut self.kept).zip(noise).enumerate() {
-            let error = frame.microphone[group] - frame.echo[group] * subtracted;
+            let error = frame.microphone[group] - frame.estimate.echo[group] * subtracted;
             let (power, expected) = (error.power(), residual.left[group]);
-            let linear = frame.linear_residual[group] * expected.of_linear;
+            let linear = frame.estimate.residual[group] * expected.of_linear;
             // Half of it is spread over the group, since a band's own figure is rough.
             let left = linear * 0.5 + (0.5 * linear.sum() + expected.nonlinear) / LANES as f32;
             let left = left * depth + TINY;
