@@ -134,18 +134,25 @@ impl Timeline {
         let (geometry, position) = (&learner.tracker.geometry, learner.tracker.position());
         let mut new = Knot::of(geometry, &learner.tracker.clock.line.at(position), self.time);
         let index = self.knots.partition_point(|knot| knot.time <= new.time);
+        let mut wrong = index..index;
         if let Some(last) = self.knots.get_mut(index.saturating_sub(1)) {
             let (error, age) = ((last.delay_at(new.time) - new.delay).abs(), new.time - last.time);
             if error > JUMP {
                 let broke = new.time - (position - learner.broke_at()) as f64 / geometry.rate;
                 let time = broke.max(self.began).min(new.time);
                 new = Knot { time, delay: new.delay_at(time), ..new };
+                // The map is as wrong as far as its next jump.
+                let pairs = self.knots[index.saturating_sub(1)..].windows(2);
+                let continuing =
+                    pairs.take_while(|pair| (pair[0].delay_at(pair[1].time) - pair[1].delay).abs() < JUMP).count();
+                wrong.end = index.max(1) + continuing;
             } else if error < TOLERANCE || age.abs() < SPACING {
                 return;
             } else if age > 0.0 && last.time >= self.began {
                 last.drift = (new.delay - last.delay) / age;
             }
         }
+        self.knots.drain(wrong);
         self.knots.retain(|knot| !(new.time - SPACING / 2.0..self.time + SPACING).contains(&knot.time));
         if self.knots.len() == MAX_KNOTS {
             self.drop_least_useful();

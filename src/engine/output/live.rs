@@ -21,6 +21,9 @@ const JOBS_UNSETTLED: usize = 6;
 const JOBS_URGENT: usize = 12;
 /// The share of a short delay that is spent on taps before the direct sound; the rest is room to drift.
 const LEAD_SHARE: f64 = 0.85;
+/// The learner's frames are this many hops old. A doubt that passes sooner is about the silence
+/// before an echo, and acting on it would let the echo itself through.
+const DOUBT_HOPS: u32 = 4;
 
 /// A response for each microphone and reference channel, and whether it is in use.
 struct Set {
@@ -85,6 +88,7 @@ pub struct Live {
     generation: Option<u32>,
     /// The gain on the estimate at the start and the end of this hop.
     belief: (f32, f32),
+    doubted_hops: u32,
     sum: Vec<Bins>,
     block: Vec<f32>,
 }
@@ -108,6 +112,7 @@ impl Live {
             line: Line::default(),
             generation: None,
             belief: (0.0, 0.0),
+            doubted_hops: 0,
             sum: vec![Bins::ZERO; Fft::groups(2 * geometry.hop)],
             block: vec![0.0; geometry.hop],
         }
@@ -142,7 +147,11 @@ impl Live {
             self.spare.begin_hop(&self.inputs, &mut self.fft, &mut self.sum);
         }
         self.playing.begin_hop(&self.inputs, &mut self.fft, &mut self.sum);
-        self.belief = (self.belief.1, f32::from(learner.is_believed()) * learner.tracker.filters[0].own_voice.kept);
+        // A recalled path that has been doubted must prove itself.
+        let is_barred = learner.on_probation && self.doubted_hops > DOUBT_HOPS;
+        self.doubted_hops = if learner.is_believed() && !is_barred { 0 } else { self.doubted_hops.saturating_add(1) };
+        let believed = learner.lock == Lock::Locked && self.doubted_hops <= DOUBT_HOPS;
+        self.belief = (self.belief.1, f32::from(believed) * learner.tracker.filters[0].own_voice.kept);
     }
 
     /// Builds some more of the next response.
@@ -205,6 +214,7 @@ impl Live {
             }
         }
         (self.generation, self.playing.channels, self.next_job) = (Some(learner.generation), 0, 0);
+        self.doubted_hops = 0;
         // A known path is wanted at once: a render must be clean from its first word.
         if learner.lock == Lock::Locked && learner.kept.line.is_some() {
             self.build(learner, JOBS);

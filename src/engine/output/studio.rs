@@ -72,14 +72,14 @@ impl Studio {
         let engaged = learner.active && learner.lock == Lock::Locked && !learner.on_probation;
         let believed = learner.is_believed();
         let tracker = &mut learner.tracker;
-        for channel in 0..tracker.channels {
+        for (channel, residual) in residuals.iter().enumerate().take(tracker.channels) {
             let groups = tracker.filters[channel].estimate.echo.len();
             if engaged {
                 let (estimate, now) = (&tracker.filters[channel].estimate, tracker.frames.now);
                 let microphone = tracker.frames.microphone(channel, now);
                 let frame = Frame { microphone, estimate, believed };
                 let (suppressor, noise) = (&mut self.suppressors[channel], noise.frame(now, channel));
-                dispatch!(self.level, _simd => suppressor.remove(&frame, &residuals[channel], strength, noise, &mut self.spectrum[..groups]));
+                dispatch!(self.level, _simd => suppressor.remove(&frame, residual, strength, noise, &mut self.spectrum[..groups]));
             }
             self.overlaps[channel].advance(&mut tracker.bank, engaged.then_some(&self.spectrum[..groups]));
         }

@@ -158,8 +158,8 @@ unsafe extern "C" fn restart(handle: LV2_Handle) {
 unsafe extern "C" fn run(handle: LV2_Handle, length: u32) {
     // SAFETY: `run` is in the audio class.
     let (instance, audio) = unsafe { audio(handle) };
-    // SAFETY: a control port is null or points to one float.
     let values = Values::new(|index| {
+        // SAFETY: a control port is null or points to one float.
         unsafe { audio.port::<f32>(Port::Parameter(ALL[index])).as_ref() }
             .map_or(ports::default_of(ALL[index]), |value| *value)
     });
