@@ -24,6 +24,8 @@ pub struct Canceller {
     full_band: FullBand,
     /// 0 for the subband engine and 1 for the full-band one.
     engine_fader: Fader,
+    /// It stops only at the end of a cell, which no block size can move.
+    full_band_runs: bool,
     timeline: Timeline,
     mode: Mode,
     mixers: Vec<Mixer>,
@@ -58,6 +60,7 @@ impl Canceller {
             full_band: FullBand::new(&geometry),
             engine_fader: Fader::new(&geometry, 0.0),
             timeline: Timeline::new(),
+            full_band_runs: false,
             mode: config.mode,
             removed_by_full_band: vec![vec![0.0; cell]; geometry.microphones],
             mixers: (0..geometry.microphones).map(|_| Mixer::new(&geometry, lag + look_ahead, look_ahead)).collect(),
@@ -176,7 +179,9 @@ impl Canceller {
             tape.read(position - self.lag as i64, &mut heard[..length]);
         }
         self.subband.render(&self.tracks, offset, &self.heard, &mut self.removed, length);
-        if self.engine_fader.value + self.engine_fader.target > 0.0 {
+        self.full_band_runs =
+            (self.full_band_runs && into_cell > 0) || self.engine_fader.value + self.engine_fader.target > 0.0;
+        if self.full_band_runs {
             let (echo, position) = (&mut self.removed_by_full_band, position - self.lag as i64);
             self.full_band.render(&self.tracks, position, &self.heard, echo, (length, self.settings.freeze));
             self.engine_fader.cross_fade(&mut self.removed, echo, length);
@@ -205,6 +210,7 @@ impl Canceller {
         let position = (self.tracks.end() as u64).next_multiple_of(self.geometry.hop as u64) as i64;
         self.tracks.restart_at(position);
         self.subband.restart(&self.tracks, mode);
+        self.full_band.restart(false);
         if position > 0 {
             self.subband.learner.note_splice(position);
         }
@@ -229,8 +235,11 @@ impl Canceller {
         memory.store(&self.subband.learner, self.timeline.knots());
     }
 
-    pub(crate) fn recall(&mut self, memory: &Memory) {
+    /// Says whether `memory` suits this sample rate. If not, the canceller starts afresh.
+    pub(crate) fn recall(&mut self, memory: &Memory) -> bool {
+        self.full_band.restart(true);
         self.timeline.replace(memory.restore(&mut self.subband.learner, &self.tracks));
+        memory.suits(&self.geometry)
     }
 
     /// Whether the newest frame held an echo and no near voice.

@@ -41,7 +41,7 @@ pub struct FullBand {
     echo_power: f32,
     played_power: f32,
     /// The learner's count of fresh starts, when this filter last followed suit.
-    starts: u32,
+    starts: Option<u32>,
     /// Where the last sample was taken from, to notice a gap.
     next_position: i64,
     /// Where the history is full again after one. Steps on a nearly empty history would be huge.
@@ -66,7 +66,7 @@ impl FullBand {
             reference: std::array::from_fn(|_| vec![0.0; geometry.hop]),
             echo_power: 0.0,
             played_power: 0.0,
-            starts: 0,
+            starts: None,
             next_position: 0,
             whole_from: 0,
             running: false,
@@ -75,12 +75,18 @@ impl FullBand {
         }
     }
 
+    /// Drops the audio history, and with `forget` the learned path too.
+    pub fn restart(&mut self, forget: bool) {
+        self.next_position = i64::MIN;
+        self.starts = self.starts.filter(|_| !forget);
+    }
+
     /// Follows the learner. `lag` is how far behind the input this engine runs, in samples.
     pub fn begin_hop(&mut self, learner: &Learner, settings: &Settings, lag: usize, echo_alone: bool) {
         let tracker = &learner.tracker;
         self.running = learner.lock == Lock::Locked;
-        if self.starts != learner.starts {
-            (self.starts, self.echo_power, self.played_power) = (learner.starts, 0.0, 0.0);
+        if self.starts != Some(learner.starts) {
+            (self.starts, self.echo_power, self.played_power) = (Some(learner.starts), 0.0, 0.0);
             for (filter, algorithm) in &mut self.channels {
                 filter.weights.iter_mut().for_each(|weights| weights.fill(0.0));
                 algorithm.forget();

@@ -4,7 +4,8 @@ use super::dsp::{bank::HOPS_PER_FRAME, fft::Fft, lanes::LANES};
 use std::ops::Range;
 
 pub const MAX_CHANNELS: usize = 2;
-/// A hop is 10 ms at every rate, so bands are 25 Hz apart and a learned path suits any rate.
+/// A hop is 10 ms, so bands are 25 Hz apart. That is exact at every multiple of 100 Hz, and a path
+/// learned at one of those rates suits them all.
 pub const HOPS_PER_SECOND: usize = 100;
 pub const BAND_HERTZ: f32 = (HOPS_PER_SECOND / HOPS_PER_FRAME) as f32;
 pub const GROUP_HERTZ: f32 = BAND_HERTZ * LANES as f32;

@@ -76,6 +76,7 @@ impl Subband {
         let geometry = self.learner.tracker.geometry;
         (self.mode, self.learner.reach) = (mode, Self::reach(&geometry, mode));
         self.learner.restart_at(tracks, tracks.end() / geometry.hop as i64 - Self::held_hops(mode) - 1, tracks.end());
+        self.learner.resume_if_in_reach(tracks);
         self.studio.clear();
         self.live.clear();
     }

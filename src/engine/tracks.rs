@@ -16,7 +16,7 @@ pub struct Tracks {
     pub microphone: Vec<Tape>,
     /// Mid, then side: a mono voice on both channels leaves the side silent, and costs nothing.
     pub reference: Vec<Tape>,
-    /// One past the newest position at which the microphone's channels differed.
+    /// One past the newest position at which the microphone's channels differed, plus the silence since.
     differed_until: i64,
     block: Vec<f32>,
 }
@@ -67,6 +67,10 @@ impl Tracks {
             if let Some(last) = pairs.rposition(|(&left, &right)| tamed(left) != tamed(right)) {
                 self.differed_until = self.microphone[0].end() - (block.len() - last - 1) as i64;
             }
+            // Silence on both channels is no sign of mono, so it does not age the last difference.
+            let since = (self.microphone[0].end().saturating_sub(self.differed_until) as usize).min(block.len());
+            let silent = microphone[0][block.len() - since..].iter().filter(|&&sample| tamed(sample) == 0.0).count();
+            self.differed_until += if self.differed_until > i64::MIN { silent as i64 } else { 0 };
         }
     }
 

@@ -38,13 +38,15 @@ pub struct Processor {
     /// Samples since the last handover.
     unsaved: usize,
     was_playing: bool,
+    /// Whether the memory does not suit this rate, and is being kept for when the rate changes back.
+    is_shelved: bool,
 }
 
 impl Processor {
     pub fn new() -> Self {
         let (state, side) = State::new();
         let reporter = Reporter::new(state.telemetry.clone());
-        Self { state, side, canceller: None, reporter, loads: 0, unsaved: 0, was_playing: false }
+        Self { state, side, canceller: None, reporter, loads: 0, unsaved: 0, was_playing: false, is_shelved: false }
     }
 
     /// The only call that allocates. What was learned carries over.
@@ -53,12 +55,12 @@ impl Processor {
         let fits = |canceller: &Canceller| canceller.config().with_mode(mode) == config;
         if !self.canceller.as_ref().is_some_and(fits) {
             // At an unusable rate the old canceller is gone, but what it had learned is still here.
-            if let Some(old) = self.canceller.take() {
+            if let Some(old) = self.canceller.take().filter(|_| !self.is_shelved) {
                 old.store(&mut self.side.loaded.output_buffer_mut().memory);
             }
             self.canceller = Canceller::new(config).ok();
             if let Some(new) = &mut self.canceller {
-                new.recall(&self.side.loaded.output_buffer_mut().memory);
+                self.is_shelved = !new.recall(&self.side.loaded.output_buffer_mut().memory);
             }
         }
         self.restart(mode);
@@ -89,7 +91,7 @@ impl Processor {
 
     /// Lets the next save have all that was learned.
     pub fn hand_over(&mut self) {
-        if let Some(canceller) = self.canceller.as_ref().filter(|_| self.unsaved > 0) {
+        if let Some(canceller) = self.canceller.as_ref().filter(|_| self.unsaved > 0 && !self.is_shelved) {
             let stamped = self.side.learned.input_buffer_mut();
             stamped.loads = self.loads;
             canceller.store(&mut stamped.memory);
@@ -109,12 +111,13 @@ impl Processor {
         let Some(canceller) = &mut self.canceller else { return };
         if self.side.loaded.update() {
             let loaded = self.side.loaded.output_buffer_mut();
-            canceller.recall(&loaded.memory);
+            self.is_shelved = !canceller.recall(&loaded.memory);
             (self.loads, self.unsaved) = (loaded.loads, 0);
         }
         let relearn = self.state.take_relearn();
         if relearn {
             canceller.relearn();
+            self.is_shelved = false;
         }
         canceller.set_position(position);
         // Neither can fail with values that were made fit and a host that keeps to its layout. If

@@ -152,3 +152,28 @@ fn mangled_files_end_in_a_result_or_one_line() {
         }
     }
 }
+
+#[test]
+fn joined_files_are_read_to_their_end() {
+    let desk = desk();
+    let mut stale = desk.bytes("microphone.wav");
+    let length = position(&stale, b"data") + 4;
+    stale[length..length + 4].copy_from_slice(&9_000_u32.to_le_bytes());
+    for (bytes, seconds) in [
+        (desk.bytes("reference-lossy.mp3").repeat(2), 6.0),
+        (desk.bytes("reference-vorbis.ogg").repeat(2), 6.0),
+        (stale, 3.0),
+    ] {
+        desk.put("joined", &bytes);
+        let summary = desk.json("clean joined silence.wav -o out.wav --force");
+        assert!((summary["duration_seconds"].as_f64().unwrap() - seconds).abs() < 0.2, "{summary}");
+    }
+}
+
+#[test]
+fn a_cut_ogg_gets_a_warning() {
+    let desk = desk();
+    let bytes = desk.bytes("reference-opus.ogg");
+    desk.put("cut", &bytes[..bytes.len() * 4 / 5]);
+    assert!(desk.run("clean cut silence.wav -o out.wav").1.contains("cut short"));
+}

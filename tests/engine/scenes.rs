@@ -294,3 +294,13 @@ fn erle_holds_through_silence_and_a_near_voice() {
     assert_eq!(readings[82], readings[92]);
     assert!(readings[150..190].iter().all(|&reading| reading > 25.0), "{:?}", &readings[150..190]);
 }
+
+#[test]
+fn a_long_silence_does_not_pass_for_a_mono_microphone() {
+    let take = scene::stereo(Studio::monologue(14, RATE, 10.0));
+    let mut canceller = canceller(&take, Mode::Studio, linear());
+    canceller.process(&mut take.microphone(), &take.reference).unwrap();
+    canceller.process(&mut vec![vec![0.0; take.at(5.0)]; 2], &[[0.0; 0]]).unwrap();
+    let output = run(&mut canceller, &take.microphone(), &take.reference, |_, _| usize::MAX);
+    assert_at_least("after the silence", take.echo_removed(&output, 0.0..1.0), 22.0);
+}

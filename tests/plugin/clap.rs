@@ -130,6 +130,9 @@ fn at_an_unsupported_rate_the_microphone_passes_and_nothing_is_forgotten() {
         host.activate(rate);
         assert!(host.latency() == 0 && host.play(&take, 0) == take.microphone());
     }
+    // The engine runs at this rate, but its hop is not the 10 ms of the learned path.
+    host.activate(22_050);
+    host.play(&take, 0);
     host.set("Suppression", "0");
     host.activate(take.rate);
     assert_at_least("from the first word", take.echo_removed(&host.play(&take, 0), 0.0..1.0), 25.0);

@@ -14,6 +14,7 @@ use std::{
 
 /// The mono plugin's ports. Projects store these numbers.
 const SUPPRESSION: u32 = 2;
+const FREEZE: u32 = 3;
 const MODE: u32 = 7;
 const RELEARN: u32 = 8;
 const LATENCY: u32 = 9;
@@ -127,8 +128,8 @@ impl Mono {
 
     fn save(&self) -> Stored {
         let mut stored = Stored::default();
-        // SAFETY: `store` takes a `Stored`.
         assert_eq!(
+            // SAFETY: `store` takes a `Stored`.
             unsafe { self.state().save.unwrap()(self.handle, Some(store), (&raw mut stored).cast(), 0, ptr::null()) },
             0
         );
@@ -136,8 +137,8 @@ impl Mono {
     }
 
     fn restore(&self, mut stored: Stored) {
-        // SAFETY: `retrieve` takes a `Stored`.
         assert_eq!(
+            // SAFETY: `retrieve` takes a `Stored`.
             unsafe {
                 self.state().restore.unwrap()(self.handle, Some(retrieve), (&raw mut stored).cast(), 0, ptr::null())
             },
@@ -208,4 +209,16 @@ fn state_comes_back_and_only_a_new_trigger_clears_it() {
     };
     assert_at_least("restored", first_second(false), 25.0);
     assert!(first_second(true) < 15.0);
+}
+
+#[test]
+fn an_early_echo_s_path_outlasts_a_spell_in_live_mode() {
+    let (take, mut plugin) = (Studio::monologue(4, 16_000, 8.0).with_delay(-0.1).plain(), Mono::new(16_000, true));
+    plugin.set(ERLE, 0.0);
+    for (mode, freeze, cancels) in [(0.0, 0.0, true), (1.0, 1.0, false), (0.0, 1.0, true)] {
+        plugin.set(MODE, mode);
+        plugin.set(FREEZE, freeze);
+        plugin.play_in_place(&take, MICROPHONE);
+        assert_eq!(plugin.controls[ERLE as usize] > 20.0, cancels);
+    }
 }

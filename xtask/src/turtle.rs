@@ -12,7 +12,6 @@ const VERSION: (u32, u32) = (2, 0);
 
 const PREFIXES: &str = "@prefix atom: <http://lv2plug.in/ns/ext/atom#> .
 @prefix doap: <http://usefulinc.com/ns/doap#> .
-@prefix foaf: <http://xmlns.com/foaf/0.1/> .
 @prefix lv2: <http://lv2plug.in/ns/lv2core#> .
 @prefix pprops: <http://lv2plug.in/ns/ext/port-props#> .
 @prefix rdf: <http://www.w3.org/1999/02/22-rdf-syntax-ns#> .
@@ -51,7 +50,6 @@ pub fn files() -> [(&'static str, String); 2] {
     a lv2:Plugin , lv2:UtilityPlugin ;
     doap:name "Unecho {}" ;
     doap:license <https://spdx.org/licenses/MIT> , <https://spdx.org/licenses/Apache-2.0> ;
-    lv2:project [ a lv2:Project ; doap:name "Unecho" ; doap:maintainer [ a foaf:Person ; foaf:name "Unecho" ] ] ;
     lv2:minorVersion {minor} ;
     lv2:microVersion {micro} ;
     lv2:optionalFeature lv2:hardRTCapable , urid:map ;

@@ -16,10 +16,11 @@ use std::{
 use symphonia::core::{
     codecs::audio::{AudioCodecParameters, AudioDecoder, AudioDecoderOptions, well_known as codec},
     errors::Error,
-    formats::{FormatOptions, FormatReader, TrackType, probe::Hint},
+    formats::{FormatOptions, FormatReader, Track, TrackType, probe::Hint},
     io::{MediaSource, MediaSourceStream, ReadOnlySource},
     meta::MetadataOptions,
     packet::Packet,
+    units::Duration,
 };
 
 /// A longer leap in the time stamps, in seconds, is a damaged time stamp rather than lost audio.
@@ -30,6 +31,7 @@ const COARSE_SLACK: f64 = 0.07;
 const MAX_FAILURES: usize = 1000;
 /// Lossy formats round their length by up to this many seconds.
 const LENGTH_SLACK: f64 = 0.15;
+const CONVERT: &str = "convert it to WAV or FLAC";
 
 enum Codec {
     Symphonia(Box<dyn AudioDecoder>),
@@ -85,6 +87,26 @@ fn depth_of(parameters: &AudioCodecParameters) -> Option<Depth> {
     }
 }
 
+fn sound_track(reader: &dyn FormatReader) -> Result<(&Track, &AudioCodecParameters, Codec)> {
+    let track = reader
+        .default_track(TrackType::Audio)
+        .with_context(|| format!("it has no audio track in a supported codec; {CONVERT}"))?;
+    let parameters = track
+        .codec_params
+        .as_ref()
+        .and_then(|parameters| parameters.audio())
+        .with_context(|| format!("its codec is not supported; {CONVERT}"))?;
+    let codec = if parameters.codec == codec::CODEC_ID_OPUS {
+        Codec::Opus(Box::new(Opus::new(parameters.extra_data.as_deref().unwrap_or(&[]))?))
+    } else {
+        let decoder = guarded(|| {
+            symphonia::default::get_codecs().make_audio_decoder(parameters, &AudioDecoderOptions::default())
+        });
+        Codec::Symphonia(decoder.and_then(Result::ok).ok_or_else(|| anyhow!("its codec is not supported; {CONVERT}"))?)
+    };
+    Ok((track, parameters, codec))
+}
+
 impl Decoder {
     pub fn open(path: &Path) -> Result<Self> {
         let mut file = File::open(path).context("cannot open it")?;
@@ -114,7 +136,6 @@ impl Decoder {
     }
 
     pub fn new(source: Box<dyn MediaSource>) -> Result<Self> {
-        const CONVERT: &str = "convert it to WAV or FLAC";
         let stream = MediaSourceStream::new(source, Default::default());
         let probe = || {
             symphonia::default::get_probe().probe(
@@ -133,27 +154,16 @@ impl Decoder {
             Some(Err(error)) => bail!("its header is damaged or cut short ({error}); export it again"),
             None => bail!("its header is damaged; export it again"),
         };
-        let track = reader
-            .default_track(TrackType::Audio)
-            .with_context(|| format!("it has no audio track in a supported codec; {CONVERT}"))?;
-        let parameters = track
-            .codec_params
-            .as_ref()
-            .and_then(|parameters| parameters.audio())
-            .with_context(|| format!("its codec is not supported; {CONVERT}"))?;
-        let codec = if parameters.codec == codec::CODEC_ID_OPUS {
-            Codec::Opus(Box::new(Opus::new(parameters.extra_data.as_deref().unwrap_or(&[]))?))
-        } else {
-            let decoder = guarded(|| {
-                symphonia::default::get_codecs().make_audio_decoder(parameters, &AudioDecoderOptions::default())
-            });
-            Codec::Symphonia(
-                decoder.and_then(Result::ok).ok_or_else(|| anyhow!("its codec is not supported; {CONVERT}"))?,
-            )
-        };
+        let (track, parameters, codec) = sound_track(reader.as_ref())?;
         let tick = track.time_base.map(|base| f64::from(base.numer.get()) / f64::from(base.denom.get()));
         let declared_seconds =
             track.num_frames.zip(parameters.sample_rate).map(|(frames, rate)| frames as f64 / f64::from(rate));
+        let whole = reader.media_info();
+        let whole_seconds =
+            whole.time_base.zip(whole.duration).and_then(|(base, duration)| base.calc_duration(duration));
+        // A video's length says nothing of its sound's.
+        let declared_seconds =
+            declared_seconds.or(whole_seconds.filter(|_| reader.tracks().len() == 1).map(|time| time.as_secs_f64()));
         let (track, depth) = (track.id, depth_of(parameters));
         Ok(Self {
             reader,
@@ -223,19 +233,33 @@ impl Decoder {
     fn next_audio(&mut self) -> Result<Option<Vec<Vec<f64>>>> {
         let mut failures = 0;
         while failures < MAX_FAILURES {
-            let packet = match self.reader.next_packet() {
+            let mut packet = match self.reader.next_packet() {
                 Ok(Some(packet)) if packet.track_id == self.track => packet,
                 Ok(Some(_)) => continue,
                 Ok(None) => return Ok(None),
-                // A stream of unknown length ends like this too.
-                Err(Error::IoError(error)) if error.kind() == std::io::ErrorKind::UnexpectedEof => return Ok(None),
+                Err(Error::IoError(error)) if error.kind() == std::io::ErrorKind::UnexpectedEof => {
+                    // A stream of unknown length ends like this too, but Ogg marks its last page.
+                    self.broke_off |= self.reader.format_info().short_name == "ogg";
+                    return Ok(None);
+                }
                 Err(Error::IoError(error)) => return Err(error).context("cannot read it"),
                 Err(Error::DecodeError(_)) => {
                     failures += 1;
                     continue;
                 }
+                // The next link of a chained Ogg file.
+                Err(Error::ResetRequired) => {
+                    let Ok((track, _, codec)) = sound_track(self.reader.as_ref()) else { break };
+                    (self.track, self.codec, self.packets, self.declared_seconds) = (track.id, codec, 0, None);
+                    continue;
+                }
                 Err(_) => break,
             };
+            // MP3 files that were joined go on past the length in the first one's header.
+            let end = self.declared_seconds.zip(self.tick).map_or(f64::MAX, |(seconds, tick)| seconds / tick);
+            if packet.pts.get() as f64 > end + 2.0 * packet.block_dur().get() as f64 {
+                packet.trim_end = Duration::ZERO;
+            }
             match self.decode(&packet) {
                 Some(block) if block[0].is_empty() => {}
                 Some(mut block) => {

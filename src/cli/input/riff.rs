@@ -35,7 +35,7 @@ fn is_name(name: [u8; 4]) -> bool {
 /// Leaves `file` at the first byte of audio. `None` if it is no WAV file.
 pub fn inspect(file: &mut (impl Read + Seek), file_bytes: u64) -> Result<Option<Layout>> {
     let mut form = [0; 4];
-    let Ok((outer, outer_bytes)) = chunk_header(file) else { return Ok(None) };
+    let Ok((outer, _)) = chunk_header(file) else { return Ok(None) };
     if ![b"RIFF", b"RF64", b"BW64"].contains(&&outer) || file.read_exact(&mut form).is_err() || form != *b"WAVE" {
         return Ok(None);
     }
@@ -45,8 +45,7 @@ pub fn inspect(file: &mut (impl Read + Seek), file_bytes: u64) -> Result<Option<
         let mut body = Vec::new();
         if name == *b"data" && audio.is_none() {
             let declared = if bytes == u64::from(u32::MAX) { long_bytes } else { Some(bytes) };
-            let is_last = declared.is_some_and(|declared| start.saturating_add(declared) >= u64::from(outer_bytes) + 7);
-            let (found, warning) = audio_bytes(file, declared, is_last, start..file_bytes.max(start))?;
+            let (found, warning) = audio_bytes(file, declared, start..file_bytes.max(start))?;
             (audio, bytes) = (Some((start, found, warning)), found);
         } else if [b"fmt ", b"bext", b"ds64"].contains(&&name) && bytes <= MAX_CHUNK_BYTES {
             file.take(bytes).read_to_end(&mut body)?;
@@ -73,12 +72,10 @@ pub fn inspect(file: &mut (impl Read + Seek), file_bytes: u64) -> Result<Option<
     Ok(Some(Layout { plain_header, audio_bytes, seconds, broadcast, warning }))
 }
 
-/// How much of `rest`, which runs to the end of the file, is audio. `is_last` says that the header
-/// knows of nothing after it.
+/// How much of `rest`, which runs to the end of the file, is audio.
 fn audio_bytes(
     file: &mut (impl Read + Seek),
     declared: Option<u64>,
-    is_last: bool,
     rest: std::ops::Range<u64>,
 ) -> io::Result<(u64, Option<&'static str>)> {
     const UNFINISHED: &str = "its header does not give its whole length, so it was read to the end of the file";
@@ -91,6 +88,6 @@ fn audio_bytes(
     let chunk_follows = chunk_header(file).is_ok_and(|(name, bytes)| {
         is_name(name) && (u64::from(bytes) < available - declared || name.starts_with(b"ID3"))
     });
-    let unfinished = !chunk_follows && (declared == 0 || (is_last && available - declared > MAX_PADDING_BYTES));
+    let unfinished = !chunk_follows && (declared == 0 || available - declared > MAX_PADDING_BYTES);
     Ok(if unfinished { (available, Some(UNFINISHED)) } else { (declared, None) })
 }

@@ -56,9 +56,14 @@ impl Pending {
     /// Gives every file its name, with no interruption in between.
     pub fn finish_all(all: impl IntoIterator<Item = Self>) -> Result<()> {
         let _uninterrupted = unfinished();
+        let mut made = Vec::new();
         for Self { path, temporary, replace } in all {
-            let renamed = if replace { temporary.persist(&path) } else { temporary.persist_noclobber(&path) };
-            renamed.map_err(|error| error.error).with_context(|| cannot_write(&path))?;
+            let is_new = !path.exists();
+            if let Err(failure) = if replace { temporary.persist(&path) } else { temporary.persist_noclobber(&path) } {
+                made.iter().for_each(|path| drop(std::fs::remove_file(path)));
+                return Err(failure.error).with_context(|| cannot_write(&path));
+            }
+            made.extend(is_new.then_some(path));
         }
         Ok(())
     }

@@ -81,6 +81,15 @@ impl Learner {
         }
     }
 
+    /// Takes the kept path up again if it was let go only because another mode could not reach it.
+    pub fn resume_if_in_reach(&mut self, tracks: &Tracks) {
+        if matches!(self.lock, Lock::TooEarly | Lock::TooLate)
+            && let Some(line) = self.kept.line.filter(|line| self.out_of_reach(line.delay).is_none())
+        {
+            self.recall(tracks, Line { position: self.tracker.position(), ..line });
+        }
+    }
+
     /// Lets go of an echo that drift has carried out of the window.
     pub(super) fn mind_reach(&mut self, tracks: &Tracks) {
         if let Some(lock) = self.out_of_reach(self.tracker.delay()) {

@@ -1,4 +1,4 @@
-//! What has been learned, in a form that suits any sample rate, layout and mode.
+//! What has been learned, in a form that suits any layout and mode, and any usual sample rate.
 
 #[cfg(feature = "plugin")]
 pub mod format;
@@ -59,7 +59,11 @@ impl Memory {
         self.microphones == 0
     }
 
-    pub fn clear(&mut self) {
+    pub(super) fn suits(&self, geometry: &Geometry) -> bool {
+        self.is_empty() || (self.hop_seconds * geometry.rate - geometry.hop as f64).abs() < 1e-6
+    }
+
+    fn clear(&mut self) {
         self.microphones = 0;
     }
 
@@ -80,7 +84,7 @@ impl Memory {
     /// Hands the path to `learner` and returns the knots, or makes it start afresh.
     pub(super) fn restore(&self, learner: &mut Learner, tracks: &Tracks) -> &[Knot] {
         let geometry = learner.tracker.geometry;
-        if self.is_empty() || (self.hop_seconds * geometry.rate - geometry.hop as f64).abs() > 1e-6 {
+        if self.is_empty() || !self.suits(&geometry) {
             learner.forget(tracks);
             return &[];
         }
