@@ -14,7 +14,7 @@ use fearless_simd::{Level, dispatch};
 use std::ops::RangeInclusive;
 
 /// The room's tone is heard at every this many frames, with a reference and without.
-const TONE_STRIDES: (i64, i64) = (2, 8);
+const TONE_STRIDES: (i64, i64) = (3, 9);
 
 pub struct Subband {
     pub learner: Learner,
@@ -152,7 +152,12 @@ impl Subband {
         self.echo_alone = false;
         // Frames that reach back before the first sample would pass for a silent room.
         let whole = tracker.position() - tracker.geometry.frame as i64 / 2 >= tracks.start();
-        let stride = if active { TONE_STRIDES.0 } else { TONE_STRIDES.1 };
+        let stride = match active {
+            // The first frames may be the only ones before the echo begins.
+            _ if tracker.position() - tracks.start() < 2 * tracker.geometry.frame as i64 => 1,
+            true => TONE_STRIDES.0,
+            false => TONE_STRIDES.1,
+        };
         if !active {
             if !whole || now % stride != 0 {
                 return self.residuals.iter_mut().for_each(Residual::rest);

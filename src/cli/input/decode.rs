@@ -31,6 +31,8 @@ const COARSE_SLACK: f64 = 0.07;
 const MAX_FAILURES: usize = 1000;
 /// Lossy formats round their length by up to this many seconds.
 const LENGTH_SLACK: f64 = 0.15;
+/// An MP3 encoder pads its last sound with at most this many samples.
+const MP3_PADDING: f64 = 1152.0;
 const CONVERT: &str = "convert it to WAV or FLAC";
 
 enum Codec {
@@ -257,7 +259,7 @@ impl Decoder {
             };
             // MP3 files that were joined go on past the length in the first one's header.
             let end = self.declared_seconds.zip(self.tick).map_or(f64::MAX, |(seconds, tick)| seconds / tick);
-            if packet.pts.get() as f64 > end + 2.0 * packet.block_dur().get() as f64 {
+            if packet.pts.get() as f64 > end + MP3_PADDING {
                 packet.trim_end = Duration::ZERO;
             }
             match self.decode(&packet) {

@@ -24,6 +24,8 @@ const RESTING_STRIDE: i64 = 4;
 const SLACK: usize = 2;
 /// In decimated samples, about 1 to 15 ms: where a room's early reflections lie.
 const REFLECTIONS: (usize, usize) = (12, 180);
+/// In decimated samples: about 300 ms.
+const REVERBERATION: usize = 3600;
 /// In nepers of power: 4 dB. An echo is rarely this much louder than the track that it comes from.
 const LOUDER: f32 = 1.0;
 
@@ -215,10 +217,12 @@ impl Finder {
         // A known echo's peak just after this one would pass for its reflections.
         let mirrors_present =
             early && present.is_some_and(|present| (1..=REFLECTIONS.1 as i64).contains(&(present - peak.lag)));
-        let seen_before = self.own_voice_lag.is_some_and(|lag| lag.abs_diff(peak.lag) < REFLECTIONS.0 as u64);
+        // The room that the copy passed through gives it lesser peaks all around.
+        let around = if early && louder > 0.0 { REVERBERATION } else { REFLECTIONS.0 };
+        let seen_before = self.own_voice_lag.is_some_and(|lag| lag.abs_diff(peak.lag) < around as u64);
         if mirrors_present || seen_before || self.is_own_voice(partition, peak.lag, early, louder) {
             if early && louder > 0.0 {
-                self.own_voice_lag = Some(peak.lag);
+                self.own_voice_lag = self.own_voice_lag.filter(|_| seen_before).or(Some(peak.lag));
             }
             // Or this peak would hide the echo's for seconds.
             self.correlator.clear();

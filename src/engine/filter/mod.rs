@@ -139,8 +139,9 @@ impl Filter {
                 *played += share * power;
             }
         }
+        let mut scratch = [Row::default(); MAX_ORDER];
         for first in (0..groups).step_by(POOL) {
-            self.step_pool(simd, &job, first..(first + POOL).min(groups), tally);
+            self.step_pool(simd, &job, first..(first + POOL).min(groups), &mut scratch, tally);
         }
         if watching {
             let groups = (&self.findings[..], &self.estimate.levels[..], &self.played[..]);
@@ -155,7 +156,7 @@ impl Filter {
     }
 
     #[inline(always)]
-    fn step_pool<S: Simd>(&mut self, simd: S, job: &Job, pool: Range<usize>, tally: &mut Tally) {
+    fn step_pool<S: Simd>(&mut self, simd: S, job: &Job, pool: Range<usize>, rows: &mut [Row], tally: &mut Tally) {
         let now = job.frames.now;
         let played: f32 = self.played[pool.clone()].iter().sum();
         if job.rows > 0 && played > TINY {
@@ -191,7 +192,7 @@ impl Filter {
         }
         if job.rows > 0 {
             for (group, step) in pool.zip(&steps) {
-                self.learn(simd, job, group, step);
+                self.learn(simd, job, group, step, rows);
             }
         }
     }
@@ -209,10 +210,9 @@ impl Filter {
     }
 
     #[inline(always)]
-    fn learn<S: Simd>(&mut self, simd: S, job: &Job, group: usize, newest: &Step) {
+    fn learn<S: Simd>(&mut self, simd: S, job: &Job, group: usize, newest: &Step, rows: &mut [Row]) {
         let frames = job.frames;
         let (order, share) = if group < TONAL_GROUPS { (job.rows, job.share) } else { (1, 1.0) };
-        let mut rows = [Row::default(); MAX_ORDER];
         rows[0] = Row { frame: frames.now, push: newest.push(share) };
         for (index, row) in rows.iter_mut().enumerate().take(order).skip(1) {
             let frame = frames.row_frame(index);

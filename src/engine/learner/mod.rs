@@ -168,6 +168,10 @@ impl Learner {
         let pace = Pace { wary: self.has_heard_own_voice(), misfit: self.health.misfits(), ..pace };
         self.active = self.tracker.step(tracks, if blind { pace.without_learning() } else { pace });
         if !self.active {
+            // Far out of reach, the frames lie in the reference's future, which reads as silence.
+            if !tracks.reference_is_silent_since(self.tracker.position()) {
+                self.mind_reach(tracks);
+            }
             return;
         }
         let levels = &self.tracker.filters[0].estimate.levels;

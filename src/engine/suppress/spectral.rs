@@ -19,6 +19,8 @@ const KEEP: f32 = 0.7;
 const ONSET: f32 = 4.0;
 /// In a group this many times over the room's tone, the tone is lost in what is left of the echo.
 const ALL_ECHO: f32 = 10.0;
+/// A group whose assumed residual is under this share of the room's tone is left as it is.
+const INAUDIBLE: f32 = 0.1;
 
 /// One frame of one channel, as the filter left it.
 pub struct Frame<'a> {
@@ -59,6 +61,11 @@ impl Suppressor {
         for (group, ((removed, kept), noise)) in removed.iter_mut().zip(&mut self.kept).zip(noise).enumerate() {
             let error = frame.microphone[group] - frame.estimate.echo[group] * subtracted;
             let (power, expected) = (error.power(), residual.left[group]);
+            let whole = frame.estimate.levels[group].residual * expected.of_linear + expected.nonlinear;
+            if whole * depth < INAUDIBLE * residual.tone.power[group] || power.sum() < residual.tone.power[group] {
+                (*removed, *kept) = (frame.estimate.echo[group] * subtracted, power);
+                continue;
+            }
             let linear = frame.estimate.residual[group] * expected.of_linear;
             // Half of it is spread over the group, since a band's own figure is rough.
             let left = linear * 0.5 + (0.5 * linear.sum() + expected.nonlinear) / LANES as f32;
