@@ -77,7 +77,7 @@ impl Summary {
         let removed_db =
             alone().next().map(|_| decibels((power(0, &mut alone()) / (power(2, &mut alone()) + 1e-15)) as f32));
 
-        warnings.extend(Self::advice(offset.is_some(), remarks).map(String::from));
+        warnings.extend(Self::advice(removed_db.is_some(), remarks).map(String::from));
         // A reference that explains all of the microphone at no delay is a copy of it.
         if offset.is_some_and(|offset| offset.abs() < 1e-4)
             && power(2, &mut points.iter()) < 1e-3 * power(0, &mut points.iter())
@@ -94,6 +94,7 @@ impl Summary {
         }
     }
 
+    /// `found` is whether an echo was ever heard by itself.
     fn advice(found: bool, remarks: Remarks) -> Option<&'static str> {
         match remarks.out_of_reach {
             _ if remarks.own_voice && !found => {

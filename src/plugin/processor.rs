@@ -2,7 +2,7 @@
 
 use super::state::{AudioSide, State};
 use crate::{
-    Canceller, Config, Engine, Listen, Meters, Mode, Settings, Status,
+    Canceller, Config, Engine, Listen, Mode, Settings,
     editor::telemetry::{Notice, Reporter},
     parameters::{ALPHA, BYPASS, ENGINE, FREEZE, LISTEN, MODE, ORDER, SUPPRESSION, Values},
 };
@@ -72,8 +72,10 @@ impl Processor {
         self.canceller.as_ref().map_or(0, Canceller::latency)
     }
 
-    pub fn meters(&self) -> Meters {
-        self.canceller.as_ref().map_or(Meters { status: Status::Bypassed, ..Meters::default() }, Canceller::meters)
+    /// For LV2's output ports.
+    #[cfg(target_os = "linux")]
+    pub fn meters(&self) -> crate::Meters {
+        self.canceller.as_ref().map(Canceller::meters).unwrap_or_default()
     }
 
     /// The mode that is running, if the engine is.

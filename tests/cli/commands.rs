@@ -118,3 +118,16 @@ fn channels_are_picked_from_one_file() {
         &["no channel 4", "--ref-channel"],
     );
 }
+
+/// The demo's guest has a faint repeat built into the voice, which passes for an echo either way round.
+#[test]
+fn swapped_files_are_noticed_even_if_some_echo_is_found() {
+    let desk = Desk::new();
+    desk.run("demo -o .");
+    files::write(
+        &desk.path("late.wav"),
+        16_000,
+        &vec![[vec![0.0; 80_000], desk.track("microphone.wav").remove(0)].concat()],
+    );
+    assert!(desk.run("clean reference.wav late.wav -o out.wav").1.contains("look swapped"));
+}
