@@ -31,6 +31,9 @@ const BEYOND_DISTORTION: f32 = 0.3;
 const BURST: f32 = 50.0;
 /// That holds where this share of the echo is expected to be left. A cleaner echo has smaller bursts.
 const DISTORTED: f32 = 0.005;
+/// So are this many groups whose error is over their echo, and the second figure times what is expected.
+const UNCOVERED_GROUPS: u32 = 3;
+const UNCOVERED: f32 = 300.0;
 /// They are taken to go on for this many frames.
 const TALKER_HOLD: u32 = 100;
 /// With nobody talking, at least this share of the error counts as echo.
@@ -140,14 +143,17 @@ impl Residual {
     #[inline(always)]
     fn listen_for_voice(&mut self, levels: &[Levels]) {
         let (mut excess, mut error, mut expected) = (1.0_f32, 0.0, 0.0);
+        let mut uncovered = 0;
         for ((levels, left), tone) in levels.iter().zip(&self.left).zip(&self.tone.power).take(VOICE_GROUPS) {
             let here = left.of_linear * levels.residual + left.nonlinear + tone + TINY;
             excess *= (levels.error / (VOICE_MARGIN * here)).max(1.0);
+            uncovered += u32::from(levels.error > (UNCOVERED * here).max(levels.echo));
             (error, expected) = (error + levels.error, expected + here);
         }
         let beyond_distortion = error > BEYOND_DISTORTION * self.total_echo;
         let burst = (BURST * expected / (DISTORTED * self.total_echo)).clamp(VOICE_MARGIN, BURST);
-        let is_talking = error > expected * if beyond_distortion { VOICE_MARGIN } else { burst };
+        let is_talking =
+            uncovered >= UNCOVERED_GROUPS || error > expected * if beyond_distortion { VOICE_MARGIN } else { burst };
         self.talker_frames = if is_talking { TALKER_HOLD } else { self.talker_frames.saturating_sub(1) };
         if self.has_talker() || beyond_distortion {
             let evidence = (excess.ln() / (VOICE_GROUPS as f32 * VOICE_KNEE)).min(1.0);

@@ -1,4 +1,4 @@
-//! The room's own tone: the quietest moment of the last few seconds, in every band.
+//! The room's own tone: the quietest moment of the last ten seconds or so, in every band.
 
 use crate::engine::dsp::{
     TINY,
@@ -7,12 +7,12 @@ use crate::engine::dsp::{
 
 /// The minimum is taken over this many spells of this many frames.
 const SPELLS: usize = 4;
-const SPELL_FRAMES: u64 = 100;
+const SPELL_FRAMES: u64 = 250;
 /// Per frame.
 const KEEP: f32 = 0.8;
 const SHAPE_KEEP: f32 = 0.97;
 /// The minimum of a noise's smoothed power lies about this far under its mean.
-const BIAS: f32 = 1.8;
+const BIAS: f32 = 2.4;
 /// Phases for the noise are drawn from a table this long.
 const PHASES: usize = 256;
 
