@@ -25,7 +25,8 @@ fn a_silent_or_missing_reference_passes_every_bit() {
 
 #[test]
 fn cancelling_resumes_after_any_fault_on_either_input() {
-    let faults: [(&str, fn(f32) -> f32); 8] = [
+    type Fault = fn(f32) -> f32;
+    let faults: [(&str, Fault); 8] = [
         ("NaN", |_| f32::NAN),
         ("infinity", |sample| f32::INFINITY.copysign(sample)),
         ("huge", |sample| sample * 1e30),
