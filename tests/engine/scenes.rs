@@ -143,6 +143,10 @@ fn an_echo_that_drops_out_is_cancelled_when_it_returns() {
 #[test]
 fn the_near_voice_in_the_reference_survives() {
     check("own voice", &MODES, Settings::default(), [25.0, 25.0, 28.0]);
+    for seed in 1..=3 {
+        let take = scene::named("own voice", seed, 48_000);
+        assert_at_least("alone", take.voice_kept(&clean(&take, Mode::Studio, Settings::default()), SOLO), 28.0);
+    }
     // With no echo at all, and the copy at once or after a round trip through the call.
     for delay in [0.005, 0.2] {
         let mut studio = Studio::new(10, RATE).with_delay(delay);

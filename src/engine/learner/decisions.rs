@@ -149,7 +149,16 @@ impl Learner {
         const GAINS: std::ops::Range<f32> = 0.01..100.0;
 
         let better = verdict.left + LEAST_GAINED < CLEARLY_BETTER * verdict.left_by_running.min(1.0);
-        if better && GAINS.contains(&verdict.gain.abs()) && self.out_of_reach(verdict.line.delay).is_none() {
+        // A copy of the near voice in the reference looks like an echo that is earlier and far louder.
+        let is_earlier = self.kept.line.is_some_and(|kept| {
+            verdict.line.delay < kept.delay_at(verdict.line.position) - 1e-3 * self.tracker.geometry.rate
+        });
+        let is_own_voice = is_earlier && verdict.gain.abs() > 2.0;
+        if better
+            && !is_own_voice
+            && GAINS.contains(&verdict.gain.abs())
+            && self.out_of_reach(verdict.line.delay).is_none()
+        {
             self.kept.restore(&mut self.tracker, verdict.gain);
             self.move_to(tracks, verdict.line);
             (self.age, self.unconfirmed) = (self.age.max(MATURE), 0);
