@@ -8,7 +8,7 @@ use super::{
     memory::{Memory, timeline::Timeline},
     meters::{Meters, Status},
     mixer::{Fader, Mixer},
-    output::guard::{CELLS_PER_HOP, LOOK_AHEAD_CELLS},
+    output::{Delays, guard},
     subband::Subband,
     tracks::Tracks,
 };
@@ -27,12 +27,8 @@ pub struct Canceller {
     /// It stops only at the end of a cell, which no block size can move.
     full_band_runs: bool,
     timeline: Timeline,
-    mode: Mode,
     mixers: Vec<Mixer>,
-    latency: usize,
-    /// How far the engines' output lags the input. The guard's look-ahead is the rest of the latency.
-    lag: usize,
-    /// A cell of each microphone channel at that lag, and what is to be removed from it.
+    /// A cell of each microphone channel at the engines' lag, and what is to be removed from it.
     heard: Vec<Vec<f32>>,
     removed: Vec<Vec<f32>>,
     removed_by_full_band: Vec<Vec<f32>>,
@@ -50,46 +46,34 @@ impl Canceller {
         const TAPE_SECONDS: f64 = LATEST_SECONDS + 0.75 + PAST_SECONDS + 1.0;
         config.check()?;
         let geometry = Geometry::new(config.sample_rate, config.microphone_channels, config.reference_channels);
-        let cell = geometry.hop.div_ceil(CELLS_PER_HOP);
-        let (lag, look_ahead) = Self::delays(&geometry, Mode::Studio);
+        let cells = vec![vec![0.0; geometry.cell()]; geometry.microphones];
         let mut canceller = Self {
             geometry,
             settings: Settings::default(),
             tracks: Tracks::new(&geometry, geometry.samples(TAPE_SECONDS) as usize),
-            subband: Subband::new(&geometry, config.mode),
+            subband: Subband::new(&geometry),
             full_band: FullBand::new(&geometry),
             engine_fader: Fader::new(&geometry, 0.0),
             timeline: Timeline::new(),
             full_band_runs: false,
-            mode: config.mode,
-            removed_by_full_band: vec![vec![0.0; cell]; geometry.microphones],
-            mixers: (0..geometry.microphones).map(|_| Mixer::new(&geometry, lag + look_ahead, look_ahead)).collect(),
-            latency: lag + look_ahead,
-            lag,
-            heard: vec![vec![0.0; cell]; geometry.microphones],
-            removed: vec![vec![0.0; cell]; geometry.microphones],
-            reference: [vec![0.0; cell], vec![0.0; cell]],
+            mixers: (0..geometry.microphones).map(|_| Mixer::new(&geometry)).collect(),
+            heard: cells.clone(),
+            removed: cells.clone(),
+            removed_by_full_band: cells,
+            reference: [vec![0.0; geometry.cell()], vec![0.0; geometry.cell()]],
         };
         canceller.restart(config.mode);
         Ok(canceller)
     }
 
-    /// (the engines' lag, the guard's look-ahead), in samples.
-    fn delays(geometry: &Geometry, mode: Mode) -> (usize, usize) {
-        let lag = Subband::held_hops(mode) as usize * geometry.hop + geometry.frame;
-        match mode {
-            Mode::Studio => (lag, LOOK_AHEAD_CELLS * geometry.hop.div_ceil(CELLS_PER_HOP)),
-            Mode::Live => (0, 0),
-        }
-    }
-
     /// How many samples the output lags the input.
     pub fn latency(&self) -> usize {
-        self.latency
+        Delays::of(&self.geometry, self.subband.mode).latency()
     }
 
     pub(crate) fn config(&self) -> Config {
-        Config::new(self.geometry.rate as u32, self.geometry.microphones, self.geometry.references).with_mode(self.mode)
+        Config::new(self.geometry.rate as u32, self.geometry.microphones, self.geometry.references)
+            .with_mode(self.subband.mode)
     }
 
     /// The settings in force.
@@ -144,7 +128,7 @@ impl Canceller {
     ) -> usize {
         let (position, hop) = (self.tracks.end(), self.geometry.hop);
         let offset = position as usize % hop;
-        let cell_size = hop.div_ceil(CELLS_PER_HOP);
+        let (cell_size, lag) = (self.geometry.cell(), Delays::of(&self.geometry, self.subband.mode).lag);
         let into_cell = offset % cell_size;
         let cell_length = cell_size.min(hop - (offset - into_cell));
         let length = span.len().min(cell_length - into_cell);
@@ -155,7 +139,7 @@ impl Canceller {
             self.timeline.steer(&mut self.subband.learner, &self.tracks);
             self.subband.begin_hop(&self.tracks, &self.settings);
             self.timeline.record(&self.subband.learner);
-            self.full_band.begin_hop(&self.subband.learner, &self.settings, self.lag, self.subband.echo_alone);
+            self.full_band.begin_hop(&self.subband.learner, &self.settings, lag, self.subband.echo_alone);
         } else if into_cell == 0 {
             self.subband.spare_time(&self.tracks, &self.settings);
         }
@@ -176,20 +160,21 @@ impl Canceller {
 
         // Estimate what is to be removed.
         for (heard, tape) in self.heard.iter_mut().zip(&self.tracks.microphone) {
-            tape.read(position - self.lag as i64, &mut heard[..length]);
+            tape.read(position - lag as i64, &mut heard[..length]);
         }
         self.subband.render(&self.tracks, offset, &self.heard, &mut self.removed, length);
         self.full_band_runs =
             (self.full_band_runs && into_cell > 0) || self.engine_fader.value + self.engine_fader.target > 0.0;
         if self.full_band_runs {
-            let (echo, position) = (&mut self.removed_by_full_band, position - self.lag as i64);
+            let (echo, position) = (&mut self.removed_by_full_band, position - lag as i64);
             self.full_band.render(&self.tracks, position, &self.heard, echo, (length, self.settings.freeze));
             self.engine_fader.cross_fade(&mut self.removed, echo, length);
         }
 
         // Remove it.
         for (channel, (mixer, samples)) in self.mixers.iter_mut().zip(microphone).enumerate() {
-            let (heard, removed) = (&self.heard[channel][..length], &self.removed[channel][..length]);
+            let (heard, removed) = (&self.heard[channel][..length], &mut self.removed[channel][..length]);
+            guard::spare_silence(&self.tracks.microphone[channel], position - lag as i64, heard, removed, lag > 0);
             mixer.process(&mut samples.as_mut()[span.clone()], heard, removed, (into_cell, cell_length));
             if into_cell + length == cell_length {
                 mixer.end_cell();
@@ -200,13 +185,11 @@ impl Canceller {
 
     /// Drops the audio under way, as after a seek. What was learned is kept.
     pub fn reset(&mut self) {
-        self.restart(self.mode);
+        self.restart(self.subband.mode);
     }
 
     /// A reset that also changes the mode, and with it the latency.
     pub(crate) fn restart(&mut self, mode: Mode) {
-        let (lag, look_ahead) = Self::delays(&self.geometry, mode);
-        (self.mode, self.lag, self.latency) = (mode, lag, lag + look_ahead);
         let position = (self.tracks.end() as u64).next_multiple_of(self.geometry.hop as u64) as i64;
         self.tracks.restart_at(position);
         self.subband.restart(&self.tracks, mode);
@@ -214,7 +197,7 @@ impl Canceller {
         if position > 0 {
             self.subband.learner.note_splice(position);
         }
-        self.mixers.iter_mut().for_each(|mixer| mixer.restart(lag + look_ahead, look_ahead));
+        self.mixers.iter_mut().for_each(|mixer| mixer.restart(Delays::of(&self.geometry, mode)));
     }
 
     /// Forgets the echo path, the delay and the drift.

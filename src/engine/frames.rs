@@ -153,11 +153,12 @@ impl Frames {
             *sounding = if has_sound { *sounding | bit } else { *sounding & !bit };
             if has_sound || had_sound {
                 dispatch!(bank.fft.level, _simd => {
-                line.stretch(&mut self.spectrum);
-                               for ((ring, bins), power) in rings.iter_mut().zip(&self.spectrum).zip(power.iter_mut()) {
-                                   ring.set(frame, *bins);
-                                   *power += bins.power().sum();
-                               }});
+                    line.stretch(&mut self.spectrum);
+                    for ((ring, bins), power) in rings.iter_mut().zip(&self.spectrum).zip(power.iter_mut()) {
+                        ring.set(frame, *bins);
+                        *power += bins.power().sum();
+                    }
+                });
             }
         }
         self.listen_for_ultrasound(frame);

@@ -7,6 +7,8 @@ pub const MAX_CHANNELS: usize = 2;
 /// A hop is 10 ms, so bands are 25 Hz apart. That is exact at every multiple of 100 Hz, and a path
 /// learned at one of those rates suits them all.
 pub const HOPS_PER_SECOND: usize = 100;
+/// Work is done, and the guard decides, once per cell.
+pub const CELLS_PER_HOP: usize = 4;
 pub const BAND_HERTZ: f32 = (HOPS_PER_SECOND / HOPS_PER_FRAME) as f32;
 pub const GROUP_HERTZ: f32 = BAND_HERTZ * LANES as f32;
 /// The lead and a 300 ms tail, in hops.
@@ -42,6 +44,11 @@ impl Geometry {
 
     pub fn samples(&self, seconds: f64) -> i64 {
         (seconds * self.rate).round() as i64
+    }
+
+    /// In samples. The last cell of a hop may be shorter.
+    pub fn cell(&self) -> usize {
+        self.hop.div_ceil(CELLS_PER_HOP)
     }
 
     pub fn lead(&self) -> i64 {

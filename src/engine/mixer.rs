@@ -1,10 +1,10 @@
 //! The end of the signal flow: the delayed microphone, less what is removed, as Listen and Bypass ask.
 
 use super::{
-    config::{Listen, Settings},
+    config::{Listen, Mode, Settings},
     dsp::tape::Tape,
     geometry::Geometry,
-    output::guard::{CELLS_PER_HOP, Guard},
+    output::{Delays, guard::Guard},
 };
 
 /// A value that moves to its target in a straight line, so that a switch makes no click.
@@ -52,29 +52,28 @@ pub struct Mixer {
     guard: Guard,
     dry_gain: Fader,
     removed_gain: Fader,
-    latency: i64,
-    /// How far `removed` runs ahead of the output.
-    look_ahead: i64,
+    delays: Delays,
     block: Vec<f32>,
 }
 
 impl Mixer {
-    pub fn new(geometry: &Geometry, latency: usize, look_ahead: usize) -> Self {
+    /// With the delays of Studio mode, which are the longest.
+    pub fn new(geometry: &Geometry) -> Self {
+        let delays = Delays::of(geometry, Mode::Studio);
         Self {
-            dry: Tape::new(latency + geometry.hop),
-            removed: Tape::new(look_ahead + geometry.hop),
+            dry: Tape::new(delays.latency() + geometry.hop),
+            removed: Tape::new(delays.look_ahead + geometry.hop),
             guard: Guard::OPEN,
             dry_gain: Fader::new(geometry, 1.0),
             removed_gain: Fader::new(geometry, -1.0),
-            latency: latency as i64,
-            look_ahead: look_ahead as i64,
-            block: vec![0.0; geometry.hop.div_ceil(CELLS_PER_HOP)],
+            delays,
+            block: vec![0.0; geometry.cell()],
         }
     }
 
-    /// Drops the audio under way. Neither figure may be more than the mixer was made for.
-    pub fn restart(&mut self, latency: usize, look_ahead: usize) {
-        (self.latency, self.look_ahead) = (latency as i64, look_ahead as i64);
+    /// Drops the audio under way.
+    pub fn restart(&mut self, delays: Delays) {
+        self.delays = delays;
         self.dry.restart_at(0);
         self.removed.restart_at(0);
         self.guard = Guard::OPEN;
@@ -103,15 +102,16 @@ impl Mixer {
         }
         let position = self.dry.end();
         self.dry.write(samples);
-        self.dry.read(position - self.latency, samples);
-        self.removed.write(removed);
+        self.dry.read(position - self.delays.latency() as i64, samples);
         self.guard.observe(heard, removed);
+        self.removed.write(removed);
+        let removed_at = position - self.delays.look_ahead as i64;
         let still = self.dry_gain.is_still() && self.removed_gain.is_still();
-        if still && self.dry_gain.value == 1.0 && self.removed.is_silent_since(position - self.look_ahead) {
+        if still && self.dry_gain.value == 1.0 && self.removed.is_silent_since(removed_at) {
             return;
         }
         let removed = &mut self.block[..samples.len()];
-        self.removed.read(position - self.look_ahead, removed);
+        self.removed.read(removed_at, removed);
         let per_sample = 1.0 / cell.1 as f32;
         for (removed, done) in removed.iter_mut().zip(cell.0 as i32..) {
             *removed *= self.guard.gain(done as f32 * per_sample);

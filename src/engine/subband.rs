@@ -6,7 +6,7 @@ use super::{
     geometry::{EARLIEST_SECONDS, Geometry, LATEST_SECONDS},
     learner::{Learner, Lock},
     meters::Gauge,
-    output::{live::Live, studio::Studio},
+    output::{held_hops, live::Live, studio::Studio},
     suppress::{self, instant::InstantSuppressor, residual::Residual, tone::Noise},
     tracks::Tracks,
 };
@@ -23,7 +23,7 @@ pub struct Subband {
     pub echo_alone: bool,
     residuals: Vec<Residual>,
     noise: Noise,
-    mode: Mode,
+    pub mode: Mode,
     studio: Studio,
     live: Live,
     instant: Vec<InstantSuppressor>,
@@ -31,9 +31,10 @@ pub struct Subband {
 }
 
 impl Subband {
-    pub fn new(geometry: &Geometry, mode: Mode) -> Self {
-        let mut learner = Learner::new(geometry, Self::reach(geometry, mode));
-        learner.tracker.frames.now = -Self::held_hops(mode) - 1;
+    /// It needs a [`restart`](Self::restart) before its first hop.
+    pub fn new(geometry: &Geometry) -> Self {
+        let mode = Mode::Studio;
+        let learner = Learner::new(geometry, Self::reach(geometry, mode));
         let channels = 0..geometry.microphones;
         Self {
             mode,
@@ -55,15 +56,7 @@ impl Subband {
         earliest * geometry.rate..=LATEST_SECONDS * geometry.rate
     }
 
-    /// How far the learner's frames lag the input: the earliest echo and the filter's lead, rounded up.
-    pub fn held_hops(mode: Mode) -> i64 {
-        match mode {
-            Mode::Studio => 27,
-            Mode::Live => 2,
-        }
-    }
-
-    pub fn pace(settings: &Settings) -> Pace {
+    fn pace(settings: &Settings) -> Pace {
         Pace::new(settings.alpha, if settings.freeze { 0 } else { settings.order })
     }
 
@@ -75,7 +68,7 @@ impl Subband {
     pub fn restart(&mut self, tracks: &Tracks, mode: Mode) {
         let geometry = self.learner.tracker.geometry;
         (self.mode, self.learner.reach) = (mode, Self::reach(&geometry, mode));
-        self.learner.restart_at(tracks, tracks.end() / geometry.hop as i64 - Self::held_hops(mode) - 1, tracks.end());
+        self.learner.restart_at(tracks, tracks.end() / geometry.hop as i64 - held_hops(mode) - 1, tracks.end());
         self.learner.resume_if_in_reach(tracks);
         self.studio.clear();
         self.live.clear();

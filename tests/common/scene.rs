@@ -203,7 +203,7 @@ impl Studio {
 
 pub type Scene = fn(Studio) -> Take;
 
-pub const SCENES: [(&str, Scene); 21] = [
+pub const SCENES: [(&str, Scene); 22] = [
     ("dry room", Studio::plain),
     ("live room", |s| {
         let far = s.far.clone();
@@ -236,6 +236,7 @@ pub const SCENES: [(&str, Scene); 21] = [
     ("jump +120 ms", |s| s.changing(|s, echo| s.delayed(echo, |_| 0.12))),
     ("jump -4 ms", |s| s.changing(|s, echo| s.delayed(echo, |_| -0.004))),
     ("moved microphone", |s| s.changing(|s, _| s.echo())),
+    ("carried about", carried_about),
     ("gain +10 dB", |s| s.changing(|_, echo| scaled(echo, gain(10.0)))),
     ("flipped polarity", |s| s.changing(|_, echo| scaled(echo, -1.0))),
     ("echo appears", |mut s| {
@@ -261,6 +262,23 @@ pub const SCENES: [(&str, Scene); 21] = [
 
 pub fn named(name: &str, seed: u64, rate: u32) -> Take {
     SCENES.iter().find(|scene| scene.0 == name).unwrap().1(Studio::new(seed, rate))
+}
+
+/// From `CHANGE` on, the echo fades from one room into the next thirty times a second.
+pub fn carried_about(s: Studio) -> Take {
+    s.changing(|s, _| {
+        let fade = s.rate as usize / 30;
+        let further = |_| {
+            s.delay += 3e-4;
+            s.echo()
+        };
+        let rooms: Vec<_> = (0..23).map(further).collect();
+        let sample = |n: usize| {
+            let (room, share) = (n / fade * 7, (n % fade) as f32 / fade as f32);
+            (1.0 - share) * rooms[room % rooms.len()][n] + share * rooms[(room + 7) % rooms.len()][n]
+        };
+        (0..s.length).map(sample).collect()
+    })
 }
 
 /// Two unrelated loudspeakers into two microphones.

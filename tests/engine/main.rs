@@ -4,7 +4,11 @@
 mod common;
 
 mod bad_input;
+mod changes;
+mod channels;
+mod checks;
 mod long_call;
 mod scenes;
 mod settings;
 mod streaming;
+mod suppression;

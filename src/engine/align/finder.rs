@@ -3,7 +3,10 @@
 //! A peak is only a suspect until later audio, which had no part in raising it, shows the same
 //! peak. Unrelated sounds coincide now and then, but not twice at one delay.
 
-use super::correlator::{Correlator, Cross, STEP};
+use super::{
+    correlator::{Correlator, Cross, STEP},
+    leak::{Evidence, LOUDER, Leak, REFLECTIONS},
+};
 use crate::engine::{geometry::Geometry, tracks::Tracks};
 
 /// In standard deviations. Chance reaches about 5 somewhere in the window.
@@ -22,13 +25,6 @@ const SWEEP_RESTING: usize = 2;
 const RESTING_STRIDE: i64 = 4;
 /// In decimated samples: how far drift may carry a peak during its trial.
 const SLACK: usize = 2;
-/// In decimated samples, about 1 to 15 ms: where a room's early reflections lie.
-const REFLECTIONS: (usize, usize) = (12, 180);
-/// In decimated samples: about 300 ms.
-const REVERBERATION: usize = 3600;
-/// In nepers of power: 4 dB. An echo is rarely this much louder than the track that it comes from.
-const LOUDER: f32 = 1.0;
-
 /// Per step: the correlation's memory is about two seconds, or a quarter just after the echo is lost.
 const KEEP: f32 = 0.98;
 const KEEP_WHEN_LOST: f32 = 0.85;
@@ -80,7 +76,7 @@ pub struct Finder {
     trial: Option<Trial>,
     fresh: Box<Cross>,
     swept: usize,
-    own_voice_lag: Option<i64>,
+    leak: Leak,
     scores: Box<[f32; 2 * STEP]>,
 }
 
@@ -92,7 +88,7 @@ impl Finder {
             trial: None,
             fresh: Box::new(Cross::EMPTY),
             swept: 0,
-            own_voice_lag: None,
+            leak: Leak::default(),
             scores: Box::new([0.0; 2 * STEP]),
         }
     }
@@ -100,7 +96,7 @@ impl Finder {
     /// Forgets all that was seen.
     pub fn clear(&mut self) {
         self.correlator.clear();
-        (self.trial, self.own_voice_lag) = (None, None);
+        (self.trial, self.leak) = (None, Leak::default());
     }
 
     pub fn restart_at(&mut self, position: i64) {
@@ -121,15 +117,12 @@ impl Finder {
     /// Takes a step. `present` is the delay in use, and `outlook` says how well it works.
     pub fn advance(&mut self, tracks: &Tracks, present: Option<f64>, outlook: Outlook) -> Option<Sighting> {
         let step = self.correlator.read_step(tracks);
-        if matches!(outlook, Outlook::Settled | Outlook::Idle) && self.trial.is_none() && step % RESTING_STRIDE != 0 {
+        let resting = matches!(outlook, Outlook::Settled | Outlook::Idle);
+        if resting && self.trial.is_none() && step % RESTING_STRIDE != 0 {
             return None;
         }
         self.correlator.accumulate(if outlook == Outlook::Lost { KEEP_WHEN_LOST } else { KEEP });
-        let best = self.best_peak(if matches!(outlook, Outlook::Settled | Outlook::Idle) {
-            SWEEP_RESTING
-        } else {
-            SWEEP_SEARCHING
-        });
+        let best = self.best_peak(if resting { SWEEP_RESTING } else { SWEEP_SEARCHING });
         let factor = self.correlator.factor as f64;
         if let Some(verdict) = self.continue_trial(present.map(|delay| (delay / factor).round() as i64)) {
             return Some(verdict);
@@ -210,48 +203,31 @@ impl Finder {
             return None;
         }
         self.trial = None;
+        Some(self.identify((partition, fresh.lag), present, louder > 0.0, steps <= TRIAL_STEPS.0 + 1))
+    }
+
+    /// Says what a confirmed peak is.
+    fn identify(
+        &mut self,
+        (partition, lag): (usize, i64),
+        present: Option<i64>,
+        is_louder: bool,
+        plain: bool,
+    ) -> Sighting {
         self.correlator.scores(partition, None, &mut self.scores);
-        let peak = self.peak_near(partition, fresh.lag, SLACK);
-        let delay = (peak.lag * self.correlator.factor as i64) as f64;
-        let early = delay < self.origin;
-        // A known echo's peak just after this one would pass for its reflections.
-        let mirrors_present =
-            early && present.is_some_and(|present| (1..=REFLECTIONS.1 as i64).contains(&(present - peak.lag)));
-        // The room that the copy passed through gives it lesser peaks all around.
-        let around = if early && louder > 0.0 { REVERBERATION } else { REFLECTIONS.0 };
-        let seen_before = self.own_voice_lag.is_some_and(|lag| lag.abs_diff(peak.lag) < around as u64);
-        if mirrors_present || seen_before || self.is_own_voice(partition, peak.lag, early, louder) {
-            if early && louder > 0.0 {
-                self.own_voice_lag = self.own_voice_lag.filter(|_| seen_before).or(Some(peak.lag));
-            }
+        let peak = self.peak_near(partition, lag, SLACK);
+        let (delay, middle) = ((peak.lag * self.correlator.factor as i64) as f64, self.correlator.middle_of(partition));
+        let is_early = delay < self.origin;
+        if self.leak.judge(&Evidence { lag: peak.lag, present, is_early, is_louder, scores: &self.scores, middle }) {
             // Or this peak would hide the echo's for seconds.
             self.correlator.clear();
-            return Some(Sighting::OwnVoice);
+            return Sighting::OwnVoice;
         }
         let outshines_present = present.is_none_or(|present| {
             let partition = self.correlator.partition_of(present);
             self.correlator.scores(partition, None, &mut self.scores);
             peak.score > RIVAL_MARGIN * self.peak_near(partition, present, REFLECTIONS.0).score
         });
-        Some(Sighting::Echo { delay, outshines_present, plain: steps <= TRIAL_STEPS.0 + 1 })
-    }
-
-    /// An echo's reflections follow its peak. When it is the reference that holds a copy of the
-    /// microphone, they come before it, the copy is late, and it is usually the quieter one.
-    fn is_own_voice(&self, partition: usize, lag: i64, early: bool, louder: f32) -> bool {
-        let at = (lag - self.correlator.middle_of(partition) + STEP as i64)
-            .clamp(REFLECTIONS.1 as i64, (2 * STEP - REFLECTIONS.1) as i64) as usize;
-        // Power over two deviations counts, on top of an allowance that keeps chance from deciding.
-        let excess = |scores: &[f32]| scores.iter().map(|score| (score * score - 4.0).max(0.0)).sum::<f32>() + 10.0;
-        let after = excess(&self.scores[at + REFLECTIONS.0..at + REFLECTIONS.1]);
-        let before = excess(&self.scores[at - REFLECTIONS.1..at - REFLECTIONS.0]);
-        // The least that the reflections after may be of those before, the more so the more else points to a voice.
-        let least_ratio = match (early, louder > 0.0) {
-            (true, true) => 3.0,
-            (true, false) => 0.4,
-            (false, true) => 0.3,
-            (false, false) => 0.0,
-        };
-        after < least_ratio * before
+        Sighting::Echo { delay, outshines_present, plain }
     }
 }

@@ -3,6 +3,7 @@
 pub mod clock;
 mod correlator;
 pub mod finder;
+pub mod leak;
 pub mod review;
 
 use super::dsp::lanes::{Bins, LANES, Lanes};

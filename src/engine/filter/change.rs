@@ -7,7 +7,7 @@ use crate::engine::dsp::{TINY, smooth};
 /// The watch's surprise is 1.0 to 1.4 with no change, and about 4 after one.
 const THRESHOLD: f32 = 2.5;
 /// Two voices correlate by chance more often than noise does, so talk adds this to the threshold.
-const THRESHOLD_IN_TALK: f32 = 2.0;
+const THRESHOLD_IN_TALK: f32 = 3.0;
 /// An error over this share of an estimate that fits is talk. Per frame, the second share of it lingers.
 const TALK: (f32, f32) = (0.1, 0.9);
 /// A running mean underestimates a mismatch that has just begun.

@@ -56,7 +56,7 @@ pub struct Filter {
     findings: Vec<Finding>,
     change: Change,
     /// By group: the reference's power within the taps, weighted by their expected shares.
-    played: Vec<f32>,
+    pub played: Vec<f32>,
     /// The power of the echo in the last frame, with what may have been missed of it.
     expected: f32,
     level: Level,
@@ -146,6 +146,9 @@ impl Filter {
         if watching {
             let groups = (&self.findings[..], &self.estimate.levels[..], &self.played[..]);
             tally.reopened += self.change.reopen(&mut self.path, groups, self.speech_groups, pace);
+        }
+        if pace.elusive && rows > 0 {
+            (0..groups).for_each(|group| self.path.reopen(group, f32::MAX));
         }
         self.estimate.restlessness = self.change.restlessness();
         let total = Levels::total(&self.estimate.levels);

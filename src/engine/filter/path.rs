@@ -159,7 +159,7 @@ impl Path {
         self.priors[group].gain = gain;
     }
 
-    /// Admits that the group's path may be off by the power gain `mismatch`.
+    /// Admits that the group's path may be off by the power gain `mismatch`, or by all of its prior.
     #[inline(always)]
     pub fn reopen(&mut self, group: usize, mismatch: f32) {
         let gain = mismatch.min(self.priors[group].gain);

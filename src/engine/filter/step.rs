@@ -17,6 +17,8 @@ pub struct Pace {
     pub wary: bool,
     /// Whether the estimate as a whole is off, which bears out what the watch finds.
     pub misfit: bool,
+    /// Whether the echo moves too fast to be learned, so that no certainty may build up.
+    pub elusive: bool,
 }
 
 impl Pace {
@@ -32,6 +34,7 @@ impl Pace {
             watch_keep: (-1.0 / (frames + FEWEST_WATCHED_FRAMES)).exp(),
             wary: false,
             misfit: false,
+            elusive: false,
         }
     }
 

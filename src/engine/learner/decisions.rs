@@ -1,8 +1,8 @@
 //! When to lock, move, relearn or let go.
 
-use super::{Learner, Lock, SECOND};
+use super::{Learner, Lock, SECOND, shadow::Shadow};
 use crate::engine::{
-    align::{Line, clock::Clock, finder::Sighting, review::Verdict},
+    align::{Line, clock::Clock, finder::Sighting, leak, review::Verdict},
     dsp::TINY,
     tracks::Tracks,
 };
@@ -21,6 +21,8 @@ const MATURE: u32 = SECOND;
 const NOTICING_SECONDS: f64 = 0.15;
 /// With no sign of the echo for this long, it has gone.
 const PATIENCE: u32 = 3 * SECOND;
+/// A filter that has removed nothing for this long will not catch up with the echo. A changed path takes less.
+const FAILING: u32 = 2 * SECOND;
 /// A filter that takes off 10 dB has found an echo, even if the correlation has no clear peak.
 const CONVINCING_REDUCTION: f32 = 10.0;
 /// Under 6 dB, a filter may be locked on the wrong peak.
@@ -70,14 +72,27 @@ impl Learner {
         } else if self.age > MATURE && self.calm > TROUBLE_HOLD && self.health.cancelling {
             self.kept.renew(&self.tracker);
         }
+        self.mind_elusive_echo();
         // A filter that is sure of little echo takes a new one for the near voice.
         let noticing = self.tracker.geometry.samples(NOTICING_SECONDS);
         if self.age > MATURE && self.overlooked_at.is_some_and(|at| self.tracker.position() > at + noticing) {
             self.lock_on(tracks, self.tracker.delay(), true);
-        } else if self.health.is_useful() && self.is_believed() {
+        } else if self.elusive || (self.health.is_useful() && self.is_believed()) {
             self.unconfirmed = 0;
         } else if self.unconfirmed > PATIENCE {
             self.lock = Lock::Searching;
+        }
+    }
+
+    /// Holds on to an echo that the filter has long failed on, while its level follows the reference.
+    fn mind_elusive_echo(&mut self) {
+        let in_doubt = self.elusive || self.unconfirmed > 0;
+        if in_doubt && self.health.reduction() < POOR_REDUCTION && !self.has_heard_own_voice() {
+            let filter = &self.tracker.filters[0];
+            self.shadow.observe(&filter.estimate.levels, &filter.played);
+            self.elusive = self.shadow.follows() && (self.elusive || self.unconfirmed > FAILING);
+        } else {
+            (self.shadow, self.elusive) = (Shadow::default(), false);
         }
     }
 
@@ -149,11 +164,10 @@ impl Learner {
         const GAINS: std::ops::Range<f32> = 0.01..100.0;
 
         let better = verdict.left + LEAST_GAINED < CLEARLY_BETTER * verdict.left_by_running.min(1.0);
-        // A copy of the near voice in the reference looks like an echo that is earlier and far louder.
-        let is_earlier = self.kept.line.is_some_and(|kept| {
-            verdict.line.delay < kept.delay_at(verdict.line.position) - 1e-3 * self.tracker.geometry.rate
+        let is_own_voice = self.kept.line.is_some_and(|kept| {
+            let earlier = kept.delay_at(verdict.line.position) - verdict.line.delay;
+            leak::is_moved_onto_voice(earlier / self.tracker.geometry.rate, verdict.gain)
         });
-        let is_own_voice = is_earlier && verdict.gain.abs() > 2.0;
         if better
             && !is_own_voice
             && GAINS.contains(&verdict.gain.abs())

@@ -7,6 +7,7 @@ mod decisions;
 pub mod health;
 pub mod kept;
 mod past;
+mod shadow;
 
 use super::{
     align::{
@@ -23,6 +24,7 @@ use super::{
 use health::Health;
 use kept::Kept;
 use past::Task;
+use shadow::Shadow;
 use std::ops::RangeInclusive;
 
 /// How much of the past is kept for learning after a lock.
@@ -78,6 +80,9 @@ pub struct Learner {
     rival: Option<(f64, u32)>,
     /// The position of a cut in both tracks: frames that span it teach nothing.
     splice: i64,
+    shadow: Shadow,
+    /// Whether the echo is there, but moves too fast to be learned.
+    pub elusive: bool,
     task: Task,
     past: Frames,
     /// The newest frame of the task.
@@ -111,6 +116,8 @@ impl Learner {
             since_own_voice: u32::MAX,
             rival: None,
             splice: i64::MIN,
+            shadow: Shadow::default(),
+            elusive: false,
             task: Task::Rest,
             past: Frames::new(geometry),
             past_start: 0,
@@ -165,7 +172,8 @@ impl Learner {
     pub fn step(&mut self, tracks: &Tracks, pace: Pace) {
         let frozen = pace.order == 0;
         let blind = self.spans_splice();
-        let pace = Pace { wary: self.has_heard_own_voice(), misfit: self.health.misfits(), ..pace };
+        let pace =
+            Pace { wary: self.has_heard_own_voice(), misfit: self.health.misfits(), elusive: self.elusive, ..pace };
         self.active = self.tracker.step(tracks, if blind { pace.without_learning() } else { pace });
         if !self.active {
             // Far out of reach, the frames lie in the reference's future, which reads as silence.
@@ -256,7 +264,7 @@ impl Learner {
 
     fn after_replacement(&mut self, tracks: &Tracks) {
         self.tracker.realign(tracks);
-        self.health = Health::default();
+        (self.health, self.shadow, self.elusive) = (Health::default(), Shadow::default(), false);
         (self.rival, self.overlooked_at, self.unproven, self.task) = (None, None, 0, Task::Rest);
         self.generation = self.generation.wrapping_add(1);
     }

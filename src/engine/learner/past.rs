@@ -63,6 +63,7 @@ impl Learner {
                     || self.past.now * self.tracker.geometry.hop as i64 <= self.splice.max(tracks.start());
                 self.task = if over { Task::Rest } else { Task::Replay { frames_left: frames_left - 1, health } };
             }
+            Task::Review { frames_left: 0, .. } if self.review.heard_a_pause() => self.task = Task::Rest,
             Task::Review { frames_left: 0, refined } => {
                 let verdict = self.review.conclude(&mut self.tracker.bank);
                 self.task = Task::Rest;

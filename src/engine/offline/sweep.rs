@@ -97,10 +97,11 @@ impl Sweeps {
         learner.restart_at(tracks, frames.start - LOOK_AHEAD_HOPS - 1, frames.start * geometry.hop as i64);
         let count = (frames.end - frames.start) as usize;
         let mut forward = Sweep::new(geometry, count);
-        let mut sure_lines = vec![None; count];
+        let (mut sure_lines, mut elusive) = (vec![None; count], vec![false; count]);
         let mut turning_points = forward_sweep(&mut learner, tracks, pace, &frames, |learner, index| {
             let believed = learner.is_believed();
             sure_lines[index] = learner.is_sure_of_timing().then_some(learner.tracker.clock.line);
+            elusive[index] = learner.elusive;
             forward.record(&mut learner.tracker, index, believed, offset);
         });
         let own_voice = learner.has_heard_own_voice();
@@ -128,11 +129,13 @@ impl Sweeps {
             {
                 tracker.clock.line = line;
             }
+            let index = (frame - frames.start) as usize;
+            let pace = Pace { wary: own_voice, misfit: health.misfits(), elusive: elusive[index], ..pace };
             if !has_path {
                 tracker.frames.now = frame;
-            } else if tracker.step(tracks, Pace { wary: own_voice, misfit: health.misfits(), ..pace }) {
+            } else if tracker.step(tracks, pace) {
                 health.observe(tracker.speech_levels());
-                backward.record(tracker, (frame - frames.start) as usize, health.helps(), offset);
+                backward.record(tracker, index, health.helps(), offset);
             }
         }
         Self { sweeps: vec![forward, backward], own_voice }

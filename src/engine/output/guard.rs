@@ -3,10 +3,11 @@
 //! A voice and an echo can cancel each other in the microphone for a moment, so the shorter the
 //! time, the louder the result must be before it counts.
 
-use crate::engine::dsp::{TINY, smooth};
+use crate::engine::{
+    dsp::{TINY, smooth, tape::Tape},
+    geometry::CELLS_PER_HOP,
+};
 
-/// The guard decides once per cell, which is a quarter of a hop.
-pub const CELLS_PER_HOP: usize = 4;
 /// How far ahead of the output it looks where there is latency to spend: its window, and a cell to fade.
 pub const LOOK_AHEAD_CELLS: usize = CELLS_PER_HOP + 1;
 /// The power ratio that is too loud over the last hop.
@@ -17,6 +18,29 @@ const RUNNING_LIMITS: [(f32, f32); 2] = [(0.95, 2.5), (0.994, 1.15)];
 const CELL_CAP: f32 = 8.0;
 /// A rising cell that the subtraction makes this many times quieter opens the guard at once.
 const HELPING: f32 = 10.0;
+/// This many zeros in a row are no live microphone, even at 16 bits.
+const MUTED_SAMPLES: usize = 8;
+
+/// Clears `removed` where the microphone is muted or cut. Closing the guard ahead of that would let
+/// the echo's last milliseconds through. `heard` is `microphone` from `position` on.
+pub fn spare_silence(microphone: &Tape, position: i64, heard: &[f32], removed: &mut [f32], looks_ahead: bool) {
+    let is_silent_from = |start: i64| {
+        let mut run = [0.0; MUTED_SAMPLES];
+        microphone.read(start, &mut run);
+        run == [0.0; MUTED_SAMPLES]
+    };
+    if !heard.iter().fold(false, |any, &sample| any | (sample == 0.0)) {
+        return;
+    }
+    for ((&heard, removed), at) in heard.iter().zip(removed).zip(position..) {
+        if heard == 0.0
+            && *removed != 0.0
+            && (is_silent_from(at + 1 - MUTED_SAMPLES as i64) || (looks_ahead && is_silent_from(at)))
+        {
+            *removed = 0.0;
+        }
+    }
+}
 
 #[derive(Clone, Copy, Default)]
 struct Powers {
@@ -73,13 +97,8 @@ impl Guard {
 
     /// Guards all of `removed`, which starts at `position` on `microphone`, looking ahead.
     #[cfg(feature = "cli")]
-    pub fn apply(
-        geometry: &crate::engine::geometry::Geometry,
-        microphone: &crate::engine::dsp::tape::Tape,
-        position: i64,
-        removed: &mut [f32],
-    ) {
-        let size = geometry.hop.div_ceil(CELLS_PER_HOP);
+    pub fn apply(geometry: &crate::engine::geometry::Geometry, microphone: &Tape, position: i64, removed: &mut [f32]) {
+        let size = geometry.cell();
         let (mut guard, mut heard) = (Self::OPEN, vec![0.0; size]);
         for start in (0..removed.len() + LOOK_AHEAD_CELLS * size).step_by(size) {
             if let Some(behind) = start.checked_sub(LOOK_AHEAD_CELLS * size) {
@@ -88,7 +107,9 @@ impl Guard {
                 }
             }
             microphone.read(position + start as i64, &mut heard);
-            guard.observe(&heard, removed.get(start..).unwrap_or(&[]));
+            let removed = removed.get_mut(start..).unwrap_or(&mut []);
+            spare_silence(microphone, position + start as i64, &heard, removed, true);
+            guard.observe(&heard, removed);
             guard.end_cell();
         }
     }

@@ -15,6 +15,9 @@ use crate::engine::{
 const VOICE_GROUPS: usize = 20;
 /// A group this many times over what is expected is evidence of a voice.
 const VOICE_MARGIN: f32 = 8.0;
+/// The first group counts for at most this many times what is expected, too little to start a
+/// talker: every voice has harmonics above it, and a bass note's echo need not.
+const BASS_MARGIN: f32 = VOICE_MARGIN / 2.0;
 /// The mean log excess at which the voice is certain.
 const VOICE_KNEE: f32 = 0.15;
 /// Per frame.
@@ -144,11 +147,14 @@ impl Residual {
     fn listen_for_voice(&mut self, levels: &[Levels]) {
         let (mut excess, mut error, mut expected) = (1.0_f32, 0.0, 0.0);
         let mut uncovered = 0;
-        for ((levels, left), tone) in levels.iter().zip(&self.left).zip(&self.tone.power).take(VOICE_GROUPS) {
+        let groups = levels.iter().zip(&self.left).zip(&self.tone.power).take(VOICE_GROUPS);
+        for (group, ((levels, left), tone)) in groups.enumerate() {
             let here = left.of_linear * levels.residual + left.nonlinear + tone + TINY;
             excess *= (levels.error / (VOICE_MARGIN * here)).max(1.0);
             uncovered += u32::from(levels.error > (UNCOVERED * here).max(levels.echo));
-            (error, expected) = (error + levels.error, expected + here);
+            let is_bass_alone = group == 0 && !self.has_talker();
+            error += if is_bass_alone { levels.error.min(BASS_MARGIN * here) } else { levels.error };
+            expected += here;
         }
         let beyond_distortion = error > BEYOND_DISTORTION * self.total_echo;
         let burst = (BURST * expected / (DISTORTED * self.total_echo)).clamp(VOICE_MARGIN, BURST);

@@ -13,6 +13,9 @@ const DEPTH_BETWEEN_WORDS: f32 = 15.0;
 const DEPTH_WITHOUT: f32 = 30.0;
 /// A moving path leaves more than the filter knows of: up to this many times more again.
 const RESTLESS_DEPTH: f32 = 3.0;
+/// How much of the (linear, other) residual lies in the reference's bands. The rest is spread over
+/// the group, since a band's own figure is rough.
+const SHAPED_SHARES: (f32, f32) = (0.5, 0.8);
 /// The share of the last frame's output in the estimate of what is wanted.
 const KEEP: f32 = 0.7;
 /// A band this many times over what is assumed is let through at once.
@@ -66,9 +69,11 @@ impl Suppressor {
                 (*removed, *kept) = (frame.estimate.echo[group] * subtracted, power);
                 continue;
             }
-            let linear = frame.estimate.residual[group] * expected.of_linear;
-            // Half of it is spread over the group, since a band's own figure is rough.
-            let left = linear * 0.5 + (0.5 * linear.sum() + expected.nonlinear) / LANES as f32;
+            // The filter's figure shows which bands the reference has lately been in.
+            let shape = frame.estimate.residual[group] + TINY;
+            let (linear, nonlinear) = (shape.sum() * expected.of_linear, expected.nonlinear);
+            let shaped = SHAPED_SHARES.0 * linear + SHAPED_SHARES.1 * nonlinear;
+            let left = shape * (shaped / shape.sum()) + (linear + nonlinear - shaped) / LANES as f32;
             let left = left * depth + TINY;
             let over = (power - left).max(Lanes::ZERO);
             let wanted = (*kept * KEEP + over * (1.0 - KEEP)).max(power - left * ONSET);

@@ -1,0 +1,67 @@
+//! What no linear filter can remove.
+
+use crate::{
+    checks::RATE,
+    common::{
+        assert_at_least, clean, linear,
+        scene::{self, OVERLAP, SETTLED, SOLO, START, Studio},
+        signal::{energy, scaled, sum},
+    },
+};
+use std::f32::consts::TAU;
+use unecho::{Mode, Settings};
+
+#[test]
+fn suppression_takes_what_the_filter_cannot() {
+    for name in ["codec noise", "distortion"] {
+        let take = scene::named(name, 1, RATE);
+        for (mode, gain) in [(Mode::Studio, 10.0), (Mode::Live, 3.0)] {
+            let [plain, suppressed] = [linear(), Settings::default()].map(|settings| clean(&take, mode, settings));
+            assert_at_least(name, take.echo_removed(&suppressed, SETTLED), take.echo_removed(&plain, SETTLED) + gain);
+            assert_at_least(name, take.voice_kept(&suppressed, OVERLAP), take.voice_kept(&plain, OVERLAP) - 3.0);
+            assert_at_least(name, take.voice_kept(&suppressed, SOLO), 60.0);
+        }
+    }
+}
+
+#[test]
+fn suppression_cleans_the_start_and_keeps_the_room_s_tone() {
+    let take = scene::named("dry room", 1, RATE);
+    let output = clean(&take, Mode::Studio, Settings::default());
+    assert_at_least("start", take.echo_removed(&output, START), 25.0);
+    for start in (10..24).map(|quarter| take.at(f64::from(quarter) / 4.0)) {
+        let level = |track: &[f32]| 10.0 * energy(&track[start..start + RATE as usize / 4]).log10();
+        let change = level(&output[0]) - level(&take.wanted[0]);
+        assert!(change.abs() < 6.0, "the tone moved by {change:.1} dB at sample {start}");
+    }
+}
+
+#[test]
+fn an_echo_that_never_stands_still_is_suppressed_and_the_voice_kept() {
+    let removed = |seed| {
+        let mut studio = Studio::monologue(seed, RATE, 30.0);
+        let turn = |n: usize| f32::from(n > 24 * RATE as usize);
+        studio.near = studio.speech().iter().enumerate().map(|(n, sample)| sample * turn(n)).collect();
+        let take = scene::carried_about(studio);
+        let output = clean(&take, Mode::Studio, Settings::default());
+        let untouched = take.voice_kept(&take.microphone(), 25.0..30.0);
+        assert_at_least("voice", take.voice_kept(&output, 25.0..30.0), untouched);
+        take.echo_removed(&output, 18.0..24.0)
+    };
+    assert_at_least("echo, as a mean", (1..=3).map(removed).sum::<f64>() / 3.0, 15.0);
+}
+
+#[test]
+fn a_bass_note_s_echo_is_not_taken_for_a_voice() {
+    // A room that rings in the bass: each note comes back after the filter's tail has ended.
+    let mut studio = Studio::monologue(1, RATE, 14.0);
+    let note = |n: usize| {
+        let seconds = n as f32 / RATE as f32;
+        0.1 * (TAU * (80.0 + 14.0 * (seconds.floor() % 3.0)) * seconds).sin() * (TAU * seconds / 2.0).sin().abs()
+    };
+    let bass: Vec<f32> = (0..studio.length).map(|n| if n > 10 * RATE as usize { note(n) } else { 0.0 }).collect();
+    studio.far = sum(&studio.far, &bass);
+    let echo = sum(&studio.echo(), &scaled(&studio.delayed(&bass, |_| 0.45), 0.2));
+    let take = studio.take(echo);
+    assert_at_least("bass", take.echo_removed(&clean(&take, Mode::Studio, Settings::default()), 11.0..13.9), 30.0);
+}
