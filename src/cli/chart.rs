@@ -16,6 +16,10 @@ const COLOURS: [RGBColor; 6] = [
 ];
 /// Longer lines are averaged down to this many points.
 const MAX_POINTS: usize = 800;
+/// An exponent this close under a whole number is that number, and adds no decade to the axis.
+const ROUNDING: f64 = 1e-6;
+/// In pixels.
+const LEGEND_WIDTH: u32 = 130;
 
 pub struct Series<'a> {
     pub name: &'a str,
@@ -50,13 +54,14 @@ impl Chart<'_> {
         let (low, high) = (heights().reduce(f64::min).unwrap_or(0.0), heights().reduce(f64::max).unwrap_or(0.0));
         let margin = (0.05 * (high - low)).max((self.least_span - (high - low)) / 2.0);
         let y = if self.logarithmic {
-            (low + 1e-6).floor()..high.ceil().max((low + 1e-6).floor() + 1.0)
+            let lowest_decade = (low + ROUNDING).floor();
+            lowest_decade..high.ceil().max(lowest_decade + 1.0)
         } else {
             low - margin..high + margin
         };
 
         // The legend gets a column of its own, so that it hides no line.
-        let (plot, legend) = area.split_horizontally(area.dim_in_pixel().0 - 130);
+        let (plot, legend) = area.split_horizontally(area.dim_in_pixel().0 - LEGEND_WIDTH);
         let mut chart = ChartBuilder::on(&plot)
             .caption(self.title, (FONT, 20))
             .margin(14)

@@ -8,12 +8,12 @@ use super::{
         pending::{Pending, cannot_write, folder_of},
     },
     passes::Pass,
+    progress::Progress,
     report,
     summary::{Point, Summary},
 };
 use crate::engine::offline::{Reading, Source};
 use anyhow::{Context, Result, ensure};
-use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use std::{
     io::Write,
     path::{Path, PathBuf},
@@ -30,30 +30,8 @@ pub fn run(options: &Clean) -> Result<Summary> {
     let report = options.report.as_ref().map(|path| report::destination(path, options.force)).transpose()?;
 
     let progress = Progress::new()?;
-    let load = |request: Request| {
-        progress.begin("Reading");
-        input::load(&request, folder_of(&options.output), |done, total| progress.show(done, total))
-    };
-    let microphone = load(Request {
-        path: &options.microphone,
-        channels: &options.mic_channel,
-        channel_flag: "--mic-channel",
-        rate: None,
-    })?;
+    let (microphone, reference) = load_tracks(options, reference_path, &progress)?;
     let rate = microphone.rate;
-    let reference = load(Request {
-        path: reference_path,
-        channels: &options.ref_channel,
-        channel_flag: "--ref-channel",
-        rate: Some(rate),
-    })?;
-    ensure!(
-        !are_the_same(&microphone.samples, &reference.samples)?,
-        "{} and {} hold the same audio, so nothing would be left; give the guest's track as the reference",
-        options.microphone.display(),
-        reference_path.display()
-    );
-
     let Track { samples, broadcast, depth, .. } = &microphone;
     let shape =
         Shape { rate, channels: samples.channels(), length: samples.length() as u64, broadcast: broadcast.as_deref() };
@@ -114,6 +92,33 @@ pub fn run(options: &Clean) -> Result<Summary> {
     Ok(summary)
 }
 
+/// (microphone, reference), both at the microphone's rate.
+fn load_tracks(options: &Clean, reference_path: &Path, progress: &Progress) -> Result<(Track, Track)> {
+    let load = |request: Request| {
+        progress.begin("Reading");
+        input::load(&request, folder_of(&options.output), |done, total| progress.show(done, total))
+    };
+    let microphone = load(Request {
+        path: &options.microphone,
+        channels: &options.mic_channel,
+        channel_flag: "--mic-channel",
+        rate: None,
+    })?;
+    let reference = load(Request {
+        path: reference_path,
+        channels: &options.ref_channel,
+        channel_flag: "--ref-channel",
+        rate: Some(microphone.rate),
+    })?;
+    ensure!(
+        !are_the_same(&microphone.samples, &reference.samples)?,
+        "{} and {} hold the same audio, so nothing would be left; give the guest's track as the reference",
+        options.microphone.display(),
+        reference_path.display()
+    );
+    Ok((microphone, reference))
+}
+
 fn combine<T: Copy>(a: &[Vec<f64>], b: &[Vec<T>], mix: impl Fn(f64, T) -> f64) -> Vec<Vec<f64>> {
     a.iter().zip(b).map(|(a, b)| a.iter().zip(b).map(|(&a, &b)| mix(a, b)).collect()).collect()
 }
@@ -154,29 +159,4 @@ fn are_the_same(a: &Spool, b: &Spool) -> Result<bool> {
         sounding |= first.iter().flatten().any(|&sample| sample != 0.0);
     }
     Ok(sounding)
-}
-
-/// A bar that shows only on a terminal.
-struct Progress(ProgressBar);
-
-impl Progress {
-    fn new() -> Result<Self> {
-        let style = ProgressStyle::with_template("{msg:8} {wide_bar} {percent:>3}%  {eta} left")?;
-        Ok(Self(ProgressBar::new(1).with_style(style).with_finish(ProgressFinish::AndClear)))
-    }
-
-    fn begin(&self, stage: &'static str) {
-        self.0.reset();
-        self.0.set_message(stage);
-    }
-
-    /// In seconds of audio.
-    fn show(&self, done: f64, total: Option<f64>) {
-        if let Some(total) = total {
-            if self.0.length() != Some(total as u64) {
-                self.0.set_length(total as u64);
-            }
-            self.0.set_position(done as u64);
-        }
-    }
 }

@@ -8,6 +8,7 @@ mod input;
 mod output;
 mod paper;
 mod passes;
+mod progress;
 mod report;
 mod summary;
 

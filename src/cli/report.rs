@@ -15,6 +15,7 @@ const SIZE: (u32, u32) = (1100, 1040);
 const HEADING: u32 = 84;
 /// Digital silence is drawn at this level.
 const QUIETEST_DB: f32 = -100.0;
+/// A smaller step learns nothing, and a step of 0 has no place on a logarithmic axis.
 const SMALLEST_STEP: f32 = 1e-3;
 /// Longer tracks are measured in minutes.
 const LONGEST_IN_SECONDS: f64 = 300.0;

@@ -12,6 +12,9 @@ use std::{fmt::Write, path::Path};
 const JUMP_SECONDS: f64 = 1e-3;
 /// A new delay must last this many points, a second, to count.
 const LASTING_POINTS: usize = 4;
+/// A reference that explains the microphone at under this delay in seconds, and leaves under this
+/// share of its power, is a copy of it.
+const COPY: (f64, f64) = (1e-4, 1e-3);
 /// The most jumps that the text lists.
 const LISTED_JUMPS: usize = 5;
 
@@ -78,9 +81,8 @@ impl Summary {
             alone().next().map(|_| decibels((power(0, &mut alone()) / (power(2, &mut alone()) + 1e-15)) as f32));
 
         warnings.extend(Self::advice(removed_db.is_some(), remarks).map(String::from));
-        // A reference that explains all of the microphone at no delay is a copy of it.
-        if offset.is_some_and(|offset| offset.abs() < 1e-4)
-            && power(2, &mut points.iter()) < 1e-3 * power(0, &mut points.iter())
+        if offset.is_some_and(|offset| offset.abs() < COPY.0)
+            && power(2, &mut points.iter()) < COPY.1 * power(0, &mut points.iter())
         {
             warnings.push("almost nothing is left: the two files look like the same recording".into());
         }

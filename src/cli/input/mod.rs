@@ -1,11 +1,13 @@
 //! Audio files of any kind, decoded into temporary files that can be read anywhere.
 
+mod codec;
 pub mod decode;
 mod mp4;
 mod opus;
 mod resample;
 pub mod riff;
 mod spool;
+mod timing;
 
 pub use spool::Spool;
 
