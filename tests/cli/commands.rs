@@ -5,7 +5,7 @@ use crate::{
     common::{
         assert_at_least, files,
         scene::{self, Studio},
-        signal::{difference, energy, ratio_db, sum},
+        signal::{difference, energy, ratio_db, scaled, sum},
     },
 };
 
@@ -122,12 +122,11 @@ fn channels_are_picked_from_one_file() {
 /// The demo's guest has a faint repeat built into the voice, which passes for an echo either way round.
 #[test]
 fn swapped_files_are_noticed_even_if_some_echo_is_found() {
-    let desk = Desk::new();
-    desk.run("demo -o .");
-    files::write(
-        &desk.path("late.wav"),
-        16_000,
-        &vec![[vec![0.0; 80_000], desk.track("microphone.wav").remove(0)].concat()],
-    );
-    assert!(desk.run("clean reference.wav late.wav -o out.wav").1.contains("look swapped"));
+    // The guest's own room repeats their voice, which passes for an echo with the files either way round.
+    let mut studio = Studio::monologue(1, 16_000, 20.0);
+    studio.far = sum(&studio.far, &scaled(&studio.delayed(&studio.far, |_| 0.12), 0.1));
+    let take = studio.plain();
+    let desk = Desk::with(&take);
+    files::write(&desk.path("late.wav"), 16_000, &vec![[vec![0.0; 80_000], take.microphone().remove(0)].concat()]);
+    assert!(desk.run("clean ref.wav late.wav -o out.wav").1.contains("look swapped"));
 }
