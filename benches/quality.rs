@@ -134,6 +134,12 @@ fn main() {
     table(&material, &SCENES, &contestants);
 
     println!();
+    let amounts = [("0%", 0.0), ("25%", 25.0), ("50%", 50.0), ("75%", 75.0), ("100%", 100.0)]
+        .map(|(name, percent)| unecho(name, Mode::Studio, settings(|settings| settings.suppression = percent)));
+    let is_hard = |scene: &(&str, _)| ["live room", "music", "codec noise", "distortion"].contains(&scene.0);
+    table(&material, &SCENES.into_iter().filter(is_hard).collect::<Vec<_>>(), &amounts);
+
+    println!();
     let full_band = unecho("Full-band", Mode::Studio, settings(|settings| settings.engine = Engine::FullBand));
     table(
         &material,

@@ -90,9 +90,7 @@ impl Plugin for Unecho {
     }
 
     fn reset(&mut self) {
-        if let Some(mode) = self.processor.mode() {
-            self.processor.restart(mode);
-        }
+        self.processor.reset();
     }
 
     fn process(

@@ -83,6 +83,13 @@ impl Processor {
         self.canceller.as_ref().map(|canceller| canceller.config().mode)
     }
 
+    /// Drops the audio under way.
+    pub fn reset(&mut self) {
+        if let Some(mode) = self.mode() {
+            self.restart(mode);
+        }
+    }
+
     /// Drops the audio under way, and goes on in `mode`.
     pub fn restart(&mut self, mode: Mode) {
         self.hand_over();

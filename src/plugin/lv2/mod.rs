@@ -149,10 +149,7 @@ unsafe extern "C" fn connect_port(handle: LV2_Handle, index: u32, data: *mut c_v
 
 unsafe extern "C" fn restart(handle: LV2_Handle) {
     // SAFETY: `activate` and `deactivate` run alone.
-    let processor = &mut unsafe { audio(handle) }.1.processor;
-    if let Some(mode) = processor.mode() {
-        processor.restart(mode);
-    }
+    unsafe { audio(handle) }.1.processor.reset();
 }
 
 unsafe extern "C" fn run(handle: LV2_Handle, length: u32) {
