@@ -6,13 +6,11 @@
 use super::{
     align::Line,
     dsp::{TINY, bank::Bank, lanes::Bins},
-    geometry::{AUDIBLE_GROUPS, Geometry, MAX_CHANNELS, MAX_TAPS},
+    geometry::{AUDIBLE_GROUPS, Geometry, MAX_CHANNELS, MAX_ORDER, MAX_TAPS},
     tracks::Tracks,
 };
-use crate::parameters::ORDER;
 use fearless_simd::dispatch;
 
-pub const MAX_ORDER: usize = ORDER.max as usize;
 /// A power of two that holds the taps and the rows.
 const SLOTS: usize = 64;
 

@@ -1,9 +1,11 @@
 //! Sizes that follow from the sample rate and the channels.
 
 use super::dsp::{bank::HOPS_PER_FRAME, fft::Fft, lanes::LANES};
+use crate::parameters::ORDER;
 use std::ops::Range;
 
 pub const MAX_CHANNELS: usize = 2;
+pub const MAX_ORDER: usize = ORDER.max as usize;
 /// A hop is 10 ms, so bands are 25 Hz apart. That is exact at every multiple of 100 Hz, and a path
 /// learned at one of those rates suits them all.
 pub const HOPS_PER_SECOND: usize = 100;
@@ -20,6 +22,8 @@ pub const LEAD_SECONDS: f64 = 0.018;
 /// The window of delays that a stream can cancel, in seconds after the reference.
 pub const EARLIEST_SECONDS: f64 = -0.25;
 pub const LATEST_SECONDS: f64 = 2.0;
+/// The search is wider, so that the status can say what is wrong. Offline, all of it can be cancelled.
+pub const SEARCHED_SECONDS: (f64, f64) = (-0.6, 2.2);
 /// The groups up to 24 kHz.
 pub const AUDIBLE_GROUPS: usize = 121;
 /// Decisions rest on the groups below 6.4 kHz, where speech has its power.

@@ -1,10 +1,9 @@
 //! What every affine projection algorithm shares: X(n), XᵀX, the errors (3), and the update.
 
 use super::kernels;
-use crate::{engine::dsp::dot::dot, parameters::ORDER};
+use crate::engine::{dsp::dot::dot, geometry::MAX_ORDER};
 use fearless_simd::{Level, dispatch};
 
-pub const MAX_ORDER: usize = ORDER.max as usize;
 /// One number for each row.
 pub type PerRow = [f64; MAX_ORDER];
 

@@ -2,8 +2,9 @@
 
 use super::{
     kernels,
-    projection::{Algorithm, MAX_ORDER, PerRow, Rows},
+    projection::{Algorithm, PerRow, Rows},
 };
+use crate::engine::geometry::MAX_ORDER;
 use fearless_simd::{Level, dispatch};
 
 pub struct Proposed {

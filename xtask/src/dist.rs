@@ -23,7 +23,7 @@ pub fn pack(project: &Project, release: bool) -> Result<()> {
         copy(&bundles.join(&bundle), &contents.join(&bundle))?;
     }
     copy(&project.built(release, &command), &contents.join(&command))?;
-    for path in ["README.md", "docs", "LICENSE-MIT", "LICENSE-APACHE"] {
+    for path in ["README.md", "docs", "examples", "LICENSE-MIT", "LICENSE-APACHE"] {
         copy(Path::new(path), &contents.join(path))?;
     }
     fs::write(contents.join("THIRD-PARTY-LICENSES.txt"), licences(&shipped(&metadata, root))?)?;

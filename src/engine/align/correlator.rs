@@ -13,7 +13,7 @@ use crate::engine::{
         sinc,
         tape::Tape,
     },
-    geometry::Geometry,
+    geometry::{Geometry, SEARCHED_SECONDS},
     tracks::Tracks,
 };
 use fearless_simd::{Level, dispatch};
@@ -27,8 +27,6 @@ pub const STEP: usize = FRAME / 2;
 /// The groups used: about 90 Hz to 4.5 kHz.
 const FIRST_GROUP: usize = 1;
 const GROUPS: usize = 48;
-/// Wider than the window that can be cancelled, so that the status can say what is wrong.
-const SEARCHED_SECONDS: (f64, f64) = (-0.6, 2.2);
 /// Per step: a track's loudness is remembered for about two seconds.
 const KEEP: f32 = 0.98;
 /// Bands this far under a track's recent mean power are noise, and count for less.

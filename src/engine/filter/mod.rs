@@ -19,8 +19,8 @@ use super::{
         TINY,
         lanes::{Bins, LANES, Lanes},
     },
-    frames::{Frames, MAX_ORDER},
-    geometry::{BAND_HERTZ, Geometry, tap_span},
+    frames::Frames,
+    geometry::{BAND_HERTZ, Geometry, MAX_ORDER, tap_span},
 };
 use change::Change;
 use fearless_simd::{Level, Simd, dispatch};

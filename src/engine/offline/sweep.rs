@@ -5,23 +5,22 @@
 //! side of each change, so it is good exactly where the other is not.
 
 use crate::engine::{
-    config::Settings,
+    align::Line,
+    config::{Mode, Settings},
     filter::Pace,
     frames::Direction,
-    geometry::{Geometry, MAX_TAPS},
+    geometry::{Geometry, MAX_TAPS, SEARCHED_SECONDS},
     learner::{Learner, Lock, health::Health, kept::Kept},
+    output::held_hops,
     tracker::Tracker,
     tracks::Tracks,
 };
 use std::ops::Range;
 
 /// How far the finder runs ahead of the filter, in hops, as in Studio mode.
-const LOOK_AHEAD_HOPS: i64 = 27;
+const LOOK_AHEAD_HOPS: i64 = held_hops(Mode::Studio);
 /// Calls of the learner's spare time per frame.
 const SPARE_CALLS: usize = 3;
-/// The delays that the finder covers, in seconds.
-const REACH_SECONDS: (f64, f64) = (-0.6, 2.2);
-
 /// Delays that differ by more than this lie on different sides of a jump.
 const SAME_DELAY_SECONDS: f64 = 3e-4;
 
@@ -91,85 +90,100 @@ impl Sweeps {
     /// `tracks` holds the reference made later by `offset` samples.
     pub fn run(geometry: &Geometry, settings: &Settings, tracks: &Tracks, frames: Range<i64>, offset: i64) -> Self {
         let pace = Pace::new(settings.alpha, settings.order);
-        let mut learner = Learner::new(geometry, REACH_SECONDS.0 * geometry.rate..=REACH_SECONDS.1 * geometry.rate);
+        let mut learner =
+            Learner::new(geometry, SEARCHED_SECONDS.0 * geometry.rate..=SEARCHED_SECONDS.1 * geometry.rate);
         // Of recordings that were started apart, either may be the one that a sound reached first.
         learner.finder.origin = if offset == 0 { 0.0 } else { f64::MAX };
         learner.restart_at(tracks, frames.start - LOOK_AHEAD_HOPS - 1, frames.start * geometry.hop as i64);
-        let count = (frames.end - frames.start) as usize;
-        let mut forward = Sweep::new(geometry, count);
-        let (mut sure_lines, mut elusive) = (vec![None; count], vec![false; count]);
-        let mut turning_points = forward_sweep(&mut learner, tracks, pace, &frames, |learner, index| {
-            let believed = learner.is_believed();
-            sure_lines[index] = learner.is_sure_of_timing().then_some(learner.tracker.clock.line);
-            elusive[index] = learner.elusive;
-            forward.record(&mut learner.tracker, index, believed, offset);
-        });
+        let (forward, trail) = forward_sweep(&mut learner, tracks, pace, (&frames, offset));
         let own_voice = learner.has_heard_own_voice();
         if !forward.moments.iter().any(|moment| moment.engaged) {
             return Self { sweeps: Vec::new(), own_voice };
         }
 
-        let (mut backward, mut health) = (Sweep::new(geometry, count), Health::default());
-        let (tracker, mut has_path) = (&mut learner.tracker, learner.lock == Lock::Locked);
-        tracker.frames.direction = Direction::Backward;
-        tracker.frames.now = frames.end;
-        tracker.realign(tracks);
-        for frame in frames.clone().rev() {
-            while let Some((_, kept)) = turning_points.pop_if(|(until, _)| *until >= frame) {
-                kept.restore(tracker, 1.0);
-                tracker.clock.move_to(kept.line.unwrap_or_default());
-                tracker.realign(tracks);
-                (health, has_path) = (Health::default(), true);
-            }
-            // A correction would take a whole tail to reach the direct sound in this direction, too
-            // slow for a loop. So the timing is the forward sweep's, wherever that was sure of it.
-            let entering = usize::try_from(frame - frames.start + 1 - MAX_TAPS as i64).ok();
-            if let Some(line) = entering.and_then(|index| sure_lines[index])
-                && (line.delay - tracker.clock.line.delay_at(line.position)).abs() < SAME_DELAY_SECONDS * geometry.rate
-            {
-                tracker.clock.line = line;
-            }
-            let index = (frame - frames.start) as usize;
-            let pace = Pace { wary: own_voice, misfit: health.misfits(), elusive: elusive[index], ..pace };
-            if !has_path {
-                tracker.frames.now = frame;
-            } else if tracker.step(tracks, pace) {
-                health.observe(tracker.speech_levels());
-                backward.record(tracker, index, health.helps(), offset);
-            }
-        }
+        let backward = backward_sweep(&mut learner, tracks, Pace { wary: own_voice, ..pace }, (&frames, offset), trail);
         Self { sweeps: vec![forward, backward], own_voice }
     }
 }
 
-/// Calls `record` for each frame with an estimate. Returns, for each time that the path was
-/// replaced or lost, the last frame at which the old one held, and that path.
+/// What the forward sweep leaves for the backward one.
+struct Trail {
+    /// For each time that the path was replaced or lost: the last frame at which the old one held, and that path.
+    turning_points: Vec<(i64, Kept)>,
+    /// By frame: the timing where it was sure, and whether the echo moved too fast to be learned.
+    sure_lines: Vec<Option<Line>>,
+    elusive: Vec<bool>,
+}
+
 fn forward_sweep(
     learner: &mut Learner,
     tracks: &Tracks,
     pace: Pace,
-    frames: &Range<i64>,
-    mut record: impl FnMut(&mut Learner, usize),
-) -> Vec<(i64, Kept)> {
-    let hop = learner.tracker.geometry.hop as i64;
-    let mut turning_points: Vec<(i64, Kept)> = Vec::new();
+    (frames, offset): (&Range<i64>, i64),
+) -> (Sweep, Trail) {
+    let (hop, count) = (learner.tracker.geometry.hop as i64, (frames.end - frames.start) as usize);
+    let mut forward = Sweep::new(&learner.tracker.geometry, count);
+    let mut trail = Trail { turning_points: Vec::new(), sure_lines: vec![None; count], elusive: vec![false; count] };
     for frame in frames.start - LOOK_AHEAD_HOPS..frames.end {
         let before = (learner.generation, learner.lock);
         learner.step(tracks, pace);
         if learner.active && learner.lock == Lock::Locked && frame >= frames.start {
-            record(learner, (frame - frames.start) as usize);
+            let (index, believed) = ((frame - frames.start) as usize, learner.is_believed());
+            trail.sure_lines[index] = learner.is_sure_of_timing().then_some(learner.tracker.clock.line);
+            trail.elusive[index] = learner.elusive;
+            forward.record(&mut learner.tracker, index, believed, offset);
         }
         let broke_at = learner.broke_at();
         for _ in 0..SPARE_CALLS {
             learner.spare_time(tracks, (frame + LOOK_AHEAD_HOPS) * hop, pace);
         }
-        let is_new = turning_points.last().is_none_or(|(_, kept)| kept.line != learner.kept.line);
+        let is_new = trail.turning_points.last().is_none_or(|(_, kept)| kept.line != learner.kept.line);
         if before != (learner.generation, learner.lock)
             && is_new
             && let Some(line) = learner.kept.line
         {
-            turning_points.push((broke_at.max(line.position) / hop, learner.kept.clone()));
+            trail.turning_points.push((broke_at.max(line.position) / hop, learner.kept.clone()));
         }
     }
-    turning_points
+    (forward, trail)
+}
+
+fn backward_sweep(
+    learner: &mut Learner,
+    tracks: &Tracks,
+    pace: Pace,
+    (frames, offset): (&Range<i64>, i64),
+    mut trail: Trail,
+) -> Sweep {
+    let (geometry, count) = (learner.tracker.geometry, trail.elusive.len());
+    let (mut backward, mut health) = (Sweep::new(&geometry, count), Health::default());
+    let (tracker, mut has_path) = (&mut learner.tracker, learner.lock == Lock::Locked);
+    tracker.frames.direction = Direction::Backward;
+    tracker.frames.now = frames.end;
+    tracker.realign(tracks);
+    for frame in frames.clone().rev() {
+        while let Some((_, kept)) = trail.turning_points.pop_if(|(until, _)| *until >= frame) {
+            kept.restore(tracker, 1.0);
+            tracker.clock.move_to(kept.line.unwrap_or_default());
+            tracker.realign(tracks);
+            (health, has_path) = (Health::default(), true);
+        }
+        // A correction would take a whole tail to reach the direct sound in this direction, too
+        // slow for a loop. So the timing is the forward sweep's, wherever that was sure of it.
+        let entering = usize::try_from(frame - frames.start + 1 - MAX_TAPS as i64).ok();
+        if let Some(line) = entering.and_then(|index| trail.sure_lines[index])
+            && (line.delay - tracker.clock.line.delay_at(line.position)).abs() < SAME_DELAY_SECONDS * geometry.rate
+        {
+            tracker.clock.line = line;
+        }
+        let index = (frame - frames.start) as usize;
+        let pace = Pace { misfit: health.misfits(), elusive: trail.elusive[index], ..pace };
+        if !has_path {
+            tracker.frames.now = frame;
+        } else if tracker.step(tracks, pace) {
+            health.observe(tracker.speech_levels());
+            backward.record(tracker, index, health.helps(), offset);
+        }
+    }
+    backward
 }

@@ -10,7 +10,7 @@ pub mod studio;
 use super::{config::Mode, geometry::Geometry};
 
 /// How far the learner's frames lag the input: the earliest echo and the filter's lead, rounded up.
-pub fn held_hops(mode: Mode) -> i64 {
+pub const fn held_hops(mode: Mode) -> i64 {
     match mode {
         Mode::Studio => 27,
         Mode::Live => 2,
