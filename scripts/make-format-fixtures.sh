@@ -26,9 +26,9 @@ spell microphone 16.flac -frame_size 1024
 spell microphone alac.m4a -c:a alac
 
 spell reference lossy.mp3 -ar 22050 -b:a 48k
-spell reference aac.m4a -ar 44100 -b:a 64k
+spell reference aac.m4a -ar 44100 -b:a 64k -movflags +faststart
 spell reference video.mp4 -f lavfi -i color=size=16x16:rate=2:duration=3 -c:v mpeg4 -ar 48000 -b:a 64k
 spell reference vorbis.ogg -ar 32000 -c:a libvorbis -q:a 4
 spell reference opus.ogg -c:a libopus -b:a 48k
-spell reference opus.webm -c:a libopus -b:a 48k -live 1
+spell reference opus.webm -c:a libopus -b:a 48k -live 1 -cluster_time_limit 500
 spell reference unsupported.mka -t 0.2 -ar 32000 -c:a ac3

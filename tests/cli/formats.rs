@@ -105,7 +105,9 @@ fn the_broadcast_time_stamp_is_kept() {
 #[test]
 fn a_cut_file_is_cleaned_as_far_as_it_goes() {
     let desk = desk();
-    for name in ["microphone.wav", "microphone-rf64.wav", "microphone-16.flac", "microphone-16.aiff"] {
+    for name in
+        ["microphone.wav", "microphone-rf64.wav", "microphone-16.flac", "microphone-16.aiff", "microphone-16.caf"]
+    {
         let bytes = desk.bytes(name);
         desk.put("cut", &bytes[..bytes.len() * 2 / 3]);
         assert!(desk.run("clean cut silence.wav -o out.wav --force").1.contains("cut: it is cut short"), "{name}");
@@ -171,9 +173,38 @@ fn joined_files_are_read_to_their_end() {
 }
 
 #[test]
-fn a_cut_ogg_gets_a_warning() {
+fn a_cut_lossy_file_is_used_as_far_as_it_goes() {
     let desk = desk();
-    let bytes = desk.bytes("reference-opus.ogg");
-    desk.put("cut", &bytes[..bytes.len() * 4 / 5]);
-    assert!(desk.run("clean cut silence.wav -o out.wav").1.contains("cut short"));
+    for name in ["opus.ogg", "aac.m4a", "lossy.mp3"] {
+        let bytes = desk.bytes(&format!("reference-{name}"));
+        desk.put("cut", &bytes[..bytes.len() * 4 / 5]);
+        let summary = desk.json("clean cut silence.wav -o out.wav --force");
+        assert!(summary["warnings"].to_string().contains("cut short"), "{name}: {summary}");
+        assert!(summary["duration_seconds"].as_f64().unwrap() > 1.5, "{name}: {summary}");
+    }
+}
+
+#[test]
+fn an_unfinished_caf_is_read_to_its_end() {
+    let desk = desk();
+    let mut bytes = desk.bytes("microphone-16.caf");
+    let length = position(&bytes, b"data") + 4;
+    bytes[length..length + 8].fill(0xFF);
+    desk.put("died", &bytes);
+    desk.run("clean died silence.wav -o out.wav");
+    assert!(desk.track("out.wav") == desk.track("microphone.wav"));
+}
+
+#[test]
+fn a_damaged_webm_goes_on_at_its_next_cluster() {
+    let desk = desk();
+    for (thirds, filler) in [(1, 0), (1, 0xFF), (2, 0), (2, 0x55)] {
+        let mut bytes = desk.bytes("reference-opus.webm");
+        let at = bytes.len() * thirds / 3;
+        bytes[at..at + 500].fill(filler);
+        desk.put("damaged", &bytes);
+        let summary = desk.json("clean damaged silence.wav -o out.wav --force");
+        assert!(summary["warnings"].to_string().contains("silence stands in"), "{summary}");
+        assert!((summary["duration_seconds"].as_f64().unwrap() - 3.0).abs() < 0.025, "{summary}");
+    }
 }

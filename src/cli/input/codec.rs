@@ -98,6 +98,9 @@ pub fn probe(source: Box<dyn MediaSource>) -> Result<Box<dyn FormatReader>> {
         Some(Err(Error::Unsupported(what))) if what.starts_with("core") => {
             bail!("it is not audio in a known format; {CONVERT}")
         }
+        Some(Err(Error::Unsupported(what))) if what.contains("missing moov") => {
+            bail!("it is cut short or unfinished, and its index is missing; export it again")
+        }
         Some(Err(Error::Unsupported(what))) => bail!("its format is not supported ({what}); {CONVERT}"),
         Some(Err(error)) => bail!("its header is damaged or cut short ({error}); export it again"),
         None => bail!("its header is damaged; export it again"),

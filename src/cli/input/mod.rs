@@ -1,5 +1,6 @@
 //! Audio files of any kind, decoded into temporary files that can be read anywhere.
 
+mod caf;
 mod codec;
 pub mod decode;
 mod mp4;
@@ -8,6 +9,7 @@ mod resample;
 pub mod riff;
 mod spool;
 mod timing;
+mod webm;
 
 pub use spool::Spool;
 
@@ -52,7 +54,7 @@ pub fn load(request: &Request, scratch: &Path, progress: impl FnMut(f64, Option<
 fn read(request: &Request, scratch: &Path, mut progress: impl FnMut(f64, Option<f64>)) -> Result<Track> {
     let mut decoder = Decoder::open(request.path)?;
     let mut block = Vec::new();
-    ensure!(decoder.next(&mut block)?, "there is no audio in it that can be read; export it again");
+    ensure!(decoder.next(&mut block)?, decode::NO_AUDIO);
     let (rate, rates) = (decoder.rate(), if request.rate.is_some() { REFERENCE_RATES } else { SAMPLE_RATES });
     ensure!(
         rates.contains(&rate),
@@ -102,7 +104,12 @@ fn pick(request: &Request, count: usize) -> Result<Vec<usize>> {
         channels => channels.iter().map(|&channel| usize::from(channel) - 1).collect(),
     };
     if let Some(missing) = picked.iter().find(|&&channel| channel >= count) {
-        bail!("it has no channel {}; give {flag} a number from 1 to {count}", missing + 1);
+        let remedy = if count == 1 {
+            format!("it is mono, so leave out {flag}")
+        } else {
+            format!("give {flag} a number from 1 to {count}")
+        };
+        bail!("it has no channel {}; {remedy}", missing + 1);
     }
     Ok(picked)
 }

@@ -11,6 +11,8 @@ use symphonia::core::{
 const LONGEST_GAP: f64 = 600.0;
 /// Containers that count in milliseconds are off by up to a packet, in seconds, with nothing lost.
 const COARSE_SLACK: f64 = 0.07;
+/// Their lead follows each packet by this share, so that a damaged one just before a gap cannot shift it.
+const JITTER_SHARE: f64 = 0.05;
 /// Others round their time stamps by less than this many seconds.
 const FINE_SLACK: f64 = 0.002;
 /// Lossy formats round their length by up to this many seconds.
@@ -86,14 +88,18 @@ impl Timing {
         silence as usize
     }
 
+    /// Whether less was read than the file declares, if it declares a length.
+    pub fn is_short(&self, rate: u32) -> Option<bool> {
+        self.declared_seconds.map(|declared| declared > self.length as f64 / f64::from(rate.max(1)) + LENGTH_SLACK)
+    }
+
     pub fn warnings(&self, rate: u32) -> Vec<String> {
         let seconds = |samples: u64| samples as f64 / f64::from(rate);
         let mut warnings = Vec::new();
         if self.lost > 0 {
             warnings.push(format!("it is damaged, and silence stands in for {:.2} s of it", seconds(self.lost)));
         }
-        let is_short = self.declared_seconds.is_some_and(|declared| declared > seconds(self.length) + LENGTH_SLACK);
-        if is_short || self.broke_off {
+        if self.is_short(rate) == Some(true) || self.broke_off {
             warnings.push(format!(
                 "it is cut short or damaged, and was used as far as it goes ({:.1} s)",
                 seconds(self.length)
@@ -112,6 +118,8 @@ impl Timing {
         if (self.packets >= 2 || is_exact_from_start) && (slack * rate..LONGEST_GAP * rate).contains(&gap) {
             self.owed_silence = gap.round() as u64;
             (self.lost, self.length) = (self.lost + self.owed_silence, self.length + self.owed_silence);
+        } else if is_coarse && self.packets >= 2 && gap.abs() < slack * rate {
+            self.stamp_lead += JITTER_SHARE * gap;
         } else {
             self.stamp_lead = lead;
         }
