@@ -21,6 +21,9 @@ use std::ops::Range;
 const LOOK_AHEAD_HOPS: i64 = held_hops(Mode::Studio);
 /// Calls of the learner's spare time per frame.
 const SPARE_CALLS: usize = 3;
+/// A synthetic voice or a loop repeats itself exactly, and can raise a false lock. So a stretch has
+/// an echo only if the lock was borne out in this many frames: about one syllable.
+const FEWEST_BORNE_OUT: u32 = 15;
 /// Delays that differ by more than this lie on different sides of a jump.
 const SAME_DELAY_SECONDS: f64 = 3e-4;
 
@@ -97,7 +100,7 @@ impl Sweeps {
         learner.restart_at(tracks, frames.start - LOOK_AHEAD_HOPS - 1, frames.start * geometry.hop as i64);
         let (forward, trail) = forward_sweep(&mut learner, tracks, pace, (&frames, offset));
         let own_voice = learner.has_heard_own_voice();
-        if !forward.moments.iter().any(|moment| moment.engaged) {
+        if trail.borne_out < FEWEST_BORNE_OUT {
             return Self { sweeps: Vec::new(), own_voice };
         }
 
@@ -113,6 +116,8 @@ struct Trail {
     /// By frame: the timing where it was sure, and whether the echo moved too fast to be learned.
     sure_lines: Vec<Option<Line>>,
     elusive: Vec<bool>,
+    /// Frames in which the estimate fitted, or the echo was elusive.
+    borne_out: u32,
 }
 
 fn forward_sweep(
@@ -123,13 +128,15 @@ fn forward_sweep(
 ) -> (Sweep, Trail) {
     let (hop, count) = (learner.tracker.geometry.hop as i64, (frames.end - frames.start) as usize);
     let mut forward = Sweep::new(&learner.tracker.geometry, count);
-    let mut trail = Trail { turning_points: Vec::new(), sure_lines: vec![None; count], elusive: vec![false; count] };
+    let mut trail =
+        Trail { turning_points: Vec::new(), sure_lines: vec![None; count], elusive: vec![false; count], borne_out: 0 };
     for frame in frames.start - LOOK_AHEAD_HOPS..frames.end {
         let before = (learner.generation, learner.lock);
         learner.step(tracks, pace);
         if learner.active && learner.lock == Lock::Locked && frame >= frames.start {
             let (index, believed) = ((frame - frames.start) as usize, learner.is_believed());
             trail.sure_lines[index] = learner.is_sure_of_timing().then_some(learner.tracker.clock.line);
+            trail.borne_out += u32::from(learner.health.is_proven() || learner.elusive);
             trail.elusive[index] = learner.elusive;
             forward.record(&mut learner.tracker, index, believed, offset);
         }
