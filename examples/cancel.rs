@@ -1,11 +1,11 @@
-//! Cleans a mono WAV file with the library: `cargo run --example cancel -- MIC.wav REF.wav OUT.wav`.
+//! Cleans a mono WAV file with the library: `cargo run --release --example cancel -- MIC.wav REF.wav OUT.wav`.
 
 use hound::{SampleFormat, WavReader, WavSpec, WavWriter};
 use std::error::Error;
 use unecho::{Canceller, Config};
 
 fn read(path: &str) -> Result<(u32, Vec<f32>), Box<dyn Error>> {
-    let mut reader = WavReader::open(path)?;
+    let mut reader = WavReader::open(path).map_err(|error| format!("{path}: {error}"))?;
     let spec = reader.spec();
     let full_scale = 2f32.powi(i32::from(spec.bits_per_sample) - 1);
     let samples = match (spec.channels, spec.sample_format) {

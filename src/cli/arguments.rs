@@ -15,8 +15,8 @@ use std::path::PathBuf;
 const EXAMPLES: &str = "Examples:
   unecho clean host.wav guest.m4a -o clean.wav
   unecho clean host.flac guest.webm -o clean.flac --removed echo.flac --report report.svg
-  unecho clean session.wav --mic-channel 1 --ref-channel 3,4 -o host.wav
-  unecho clean host.wav guest.wav -o clean.wav --single-pass --suppression 0";
+  unecho clean session.wav --mic-channel 1 --ref-channel 3,4 -o session-clean.wav
+  unecho clean host.wav guest.wav -o linear.wav --single-pass --suppression 0";
 
 /// Removes a guest's echo from a host's microphone track, and leaves the voice untouched
 #[derive(Parser)]

@@ -112,7 +112,7 @@ fn load_tracks(options: &Clean, reference_path: &Path, progress: &Progress) -> R
     })?;
     ensure!(
         !are_the_same(&microphone.samples, &reference.samples)?,
-        "{} and {} hold the same audio, so nothing would be left; give the guest's track as the reference",
+        "the microphone ({}) and the reference ({}) hold the same audio, so nothing would be left; give the guest's track as the reference",
         options.microphone.display(),
         reference_path.display()
     );

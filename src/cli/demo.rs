@@ -77,8 +77,8 @@ pub fn run(folder: &Path) -> Result<String> {
     let voice_db = error_db(&vec![0.0; wanted.len()], both.clone());
     Ok(format!(
         "Wrote microphone.wav, reference.wav and cleaned.wav in {}\n  \
-         Echo removed  {:.1} dB while the guest talks alone\n  \
-         Voice kept    {:.1} dB over all that is wrong with it while both talk ({:.1} dB before)\n",
+         Echo removed  {:.1} dB of the known echo, while the guest talks alone\n  \
+         Voice kept    {:.1} dB above the remaining echo and damage, while both talk ({:.1} dB before)\n",
         folder.display(),
         error_db(&microphone, 0..both.start) - error_db(&cleaned, 0..both.start),
         voice_db - error_db(&cleaned, both.clone()),

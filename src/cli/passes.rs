@@ -19,6 +19,7 @@ const STRETCH_BYTES: usize = 1200;
 #[derive(Clone, Copy, Default)]
 pub struct Remarks {
     pub own_voice: bool,
+    pub is_single_pass: bool,
     /// The last status that said that the echo was out of reach.
     pub out_of_reach: Option<Status>,
 }
@@ -109,6 +110,6 @@ impl Pass<'_> {
             }
             start = end;
         }
-        Ok(Remarks { own_voice: canceller.has_heard_own_voice(), ..remarks })
+        Ok(Remarks { own_voice: canceller.has_heard_own_voice(), is_single_pass: true, ..remarks })
     }
 }

@@ -80,7 +80,8 @@ impl Summary {
         let removed_db =
             alone().next().map(|_| decibels((power(0, &mut alone()) / (power(2, &mut alone()) + 1e-15)) as f32));
 
-        warnings.extend(Self::advice(removed_db.is_some(), remarks).map(String::from));
+        let is_silent = points.iter().all(|point| point.powers[1] == 0.0);
+        warnings.extend(Self::advice((offset.is_some(), removed_db.is_some()), is_silent, remarks).map(String::from));
         if offset.is_some_and(|offset| offset.abs() < COPY.0)
             && power(2, &mut points.iter()) < COPY.1 * power(0, &mut points.iter())
         {
@@ -96,17 +97,23 @@ impl Summary {
         }
     }
 
-    /// `found` is whether an echo was ever heard by itself.
-    fn advice(found: bool, remarks: Remarks) -> Option<&'static str> {
+    /// `found` is whether there was an echo, and `alone` whether it was ever heard by itself.
+    fn advice((found, alone): (bool, bool), is_silent: bool, remarks: Remarks) -> Option<&'static str> {
         match remarks.out_of_reach {
-            _ if remarks.own_voice && !found => {
-                Some("the files look swapped: the second holds an echo of the first; give the microphone first")
+            _ if is_silent => {
+                Some("the reference is silent for the whole length of the microphone; check the file and --ref-channel")
             }
             Some(Status::EchoTooEarly) => Some(
                 "the echo comes too early for a single pass in this mode; leave out --single-pass, --mode and --engine",
             ),
             Some(_) => Some(
                 "the echo comes over two seconds late, too late for a single pass; leave out --single-pass, --mode and --engine",
+            ),
+            None if remarks.own_voice && !alone => {
+                Some("the files look swapped: the second holds an echo of the first; give the microphone first")
+            }
+            None if remarks.is_single_pass && !found => Some(
+                "a single pass finds only an echo within two seconds; for tracks further apart, leave out --single-pass, --mode and --engine",
             ),
             None => None,
         }
@@ -136,7 +143,7 @@ impl Summary {
         if let Some(more @ 1..) = self.jumps.len().checked_sub(LISTED_JUMPS) {
             let _ = write!(jumps, " and {more} more");
         }
-        let removed = self.removed_db.map_or("not measured, since the guest never talks alone".into(), |removed| {
+        let removed = self.removed_db.map_or("not measured, since the echo is never heard alone".into(), |removed| {
             format!("{removed:.1} dB where the guest talks alone")
         });
         format!(

@@ -130,3 +130,33 @@ fn swapped_files_are_noticed_even_if_some_echo_is_found() {
     files::write(&desk.path("late.wav"), 16_000, &vec![[vec![0.0; 80_000], take.microphone().remove(0)].concat()]);
     assert!(desk.run("clean ref.wav late.wav -o out.wav").1.contains("look swapped"));
 }
+
+#[test]
+fn each_reason_for_finding_no_echo_gets_its_own_advice() {
+    let desk = Desk::new();
+    desk.run("demo -o .");
+    let guest = desk.track("reference.wav").remove(0);
+    for (reference, flags, advice) in [
+        ([&[0.0; 4_800][..], &guest].concat(), "--mode live", "too early"),
+        ([&[0.0; 80_000][..], &guest].concat(), "--single-pass", "further apart"),
+        (vec![0.0; 16_000], "--suppression 50", "is silent"),
+    ] {
+        files::write(&desk.path("other.wav"), 16_000, &vec![reference]);
+        let warning = desk.run(&format!("clean microphone.wav other.wav -o out.wav --force {flags}")).1;
+        assert!(warning.contains(advice), "{flags}: {warning}");
+    }
+}
+
+#[test]
+fn a_synthetic_voice_is_no_echo_of_its_other_words() {
+    let desk = Desk::new();
+    desk.run("demo -o .");
+    let guest = desk.track("reference.wav").remove(0);
+    let (first, second) = guest.split_at(160_000);
+    files::write(&desk.path("first.wav"), 16_000, &vec![first.to_vec()]);
+    files::write(&desk.path("second.wav"), 16_000, &vec![second.to_vec()]);
+    for (microphone, reference) in [("first.wav", "second.wav"), ("reference.wav", "microphone.wav")] {
+        assert_eq!(desk.json(&format!("clean {microphone} {reference} -o out.wav --force"))["echo_found"], false);
+        assert!(desk.track("out.wav") == desk.track(microphone));
+    }
+}

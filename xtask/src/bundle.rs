@@ -38,7 +38,9 @@ impl Project {
         nice_plug_xtask::bundle(&self.target, "unecho", &flags, false)?;
         // The bundler takes the command for a standalone plugin.
         for name in ["Unecho", "Unecho.exe", "Unecho.app"] {
-            remove(&folder.join(name))?;
+            if remove(&folder.join(name))? {
+                eprintln!("Removed the standalone bundle again: Unecho has no standalone plugin");
+            }
         }
         if FORMATS.contains(&"lv2") {
             let lv2 = folder.join(bundle_name("lv2"));

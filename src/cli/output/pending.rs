@@ -43,6 +43,7 @@ impl Pending {
     pub fn create(path: &Path, replace: bool) -> Result<(Self, File)> {
         ensure!(!path.is_dir(), "{}: it is a folder; give a file name", path.display());
         ensure!(replace || !path.exists(), "{}: it already exists; add --force to replace it", path.display());
+        ensure!(folder_of(path).is_dir(), "{}: its folder does not exist; make it first", path.display());
         let mut paths = unfinished();
         // Made by hand, to get the usual permissions rather than a temporary file's.
         let made = tempfile::Builder::new().prefix(".unecho-").make_in(folder_of(path), |path| File::create_new(path));
