@@ -68,9 +68,11 @@ impl Tracks {
                 self.differed_until = self.microphone[0].end() - (block.len() - last - 1) as i64;
             }
             // Silence on both channels is no sign of mono, so it does not age the last difference.
-            let since = (self.microphone[0].end().saturating_sub(self.differed_until) as usize).min(block.len());
-            let silent = microphone[0][block.len() - since..].iter().filter(|&&sample| tamed(sample) == 0.0).count();
-            self.differed_until += if self.differed_until > i64::MIN { silent as i64 } else { 0 };
+            if self.differed_until > i64::MIN {
+                let since = ((self.microphone[0].end() - self.differed_until) as usize).min(block.len());
+                let silent = microphone[0][block.len() - since..].iter().filter(|&&sample| tamed(sample) == 0.0);
+                self.differed_until += silent.count() as i64;
+            }
         }
     }
 

@@ -119,7 +119,6 @@ fn channels_are_picked_from_one_file() {
     );
 }
 
-/// The demo's guest has a faint repeat built into the voice, which passes for an echo either way round.
 #[test]
 fn swapped_files_are_noticed_even_if_some_echo_is_found() {
     // The guest's own room repeats their voice, which passes for an echo with the files either way round.

@@ -1,13 +1,12 @@
 //! Silence, NaN and the like.
 
+use crate::checks::RATE;
 use crate::common::{
     assert_at_least, canceller, clean, linear,
     scene::{self, AFTER, Studio},
     settings,
 };
 use unecho::{Engine, Mode, Settings, Status};
-
-const RATE: u32 = 16_000;
 
 #[test]
 fn a_silent_or_missing_reference_passes_every_bit() {

@@ -21,9 +21,9 @@ fn drift_out_of_the_window_ends_in_pass_through() {
 
 #[test]
 fn drift_is_measured_and_followed() {
-    check("drift 100 ppm", &MODES, linear(), [26.0, 28.0, 30.0]);
-    check("drift -1000 ppm", &MODES, linear(), [20.0, 24.0, 26.0]);
-    check("wandering drift", &MODES, linear(), [22.0, 24.0, 24.0]);
+    check("drift 100 ppm", linear(), [26.0, 28.0, 30.0]);
+    check("drift -1000 ppm", linear(), [20.0, 24.0, 26.0]);
+    check("wandering drift", linear(), [22.0, 24.0, 24.0]);
     for ppm in [-1000.0, 0.0, 35.0, 1000.0] {
         let measured =
             last_meters(&Studio::monologue(6, RATE, 12.0).wandering(|seconds| ppm * 1e-6 * seconds), Mode::Studio)
@@ -35,7 +35,7 @@ fn drift_is_measured_and_followed() {
 #[test]
 fn a_jump_or_a_new_gain_keeps_the_learned_path() {
     for name in ["jump +120 ms", "jump -4 ms", "gain +10 dB", "flipped polarity"] {
-        check(name, &MODES, linear(), [28.0, 30.0, 24.0]);
+        check(name, linear(), [28.0, 30.0, 24.0]);
     }
     for jump in [-0.2, 1.2] {
         let take = Studio::new(7, RATE).changing(|studio, echo| studio.delayed(echo, |_| jump));
@@ -49,7 +49,7 @@ fn a_jump_or_a_new_gain_keeps_the_learned_path() {
 
 #[test]
 fn a_new_path_is_learned_within_two_seconds() {
-    check("moved microphone", &MODES, linear(), [28.0, 20.0, 25.0]);
+    check("moved microphone", linear(), [28.0, 20.0, 25.0]);
     let appearing = scene::named("echo appears", 1, RATE);
     let much_louder = Studio::new(2, RATE).changing(|studio, _| scaled(&studio.echo(), 10.0));
     for (what, take) in [("appearing", appearing), ("new and 20 dB louder", much_louder)] {

@@ -15,10 +15,10 @@ pub fn last_meters(take: &Take, mode: Mode) -> Meters {
     canceller.meters()
 }
 
-/// The floors are for echo removed once settled and two seconds after the change, and for the
+/// In both modes. The floors are for echo removed once settled and two seconds after the change, and for the
 /// voice while both talk.
-pub fn check(name: &str, modes: &[Mode], settings: Settings, [settled, after, overlap]: [f64; 3]) {
-    for (seed, &mode) in (1..=2).flat_map(|seed| modes.iter().map(move |mode| (seed, mode))) {
+pub fn check(name: &str, settings: Settings, [settled, after, overlap]: [f64; 3]) {
+    for (seed, mode) in (1..=2).flat_map(|seed| MODES.map(|mode| (seed, mode))) {
         let (take, what) =
             (scene::named(name, seed, RATE), |column| format!("{name}, seed {seed}, {mode:?}, {column}"));
         let output = clean(&take, mode, settings);

@@ -13,12 +13,12 @@ use unecho::{Canceller, Engine, Mode, Settings, Status};
 
 #[test]
 fn the_filter_cancels_steady_echoes() {
-    check("dry room", &MODES, linear(), [28.0, 32.0, 35.0]);
-    check("live room", &MODES, linear(), [20.0, 22.0, 22.0]);
-    check("headphone bleed", &MODES, linear(), [18.0, 18.0, 45.0]);
-    check("quiet reference", &MODES, linear(), [28.0, 32.0, 25.0]);
-    check("music", &MODES, linear(), [8.0, 15.0, 20.0]);
-    check("stereo", &MODES, linear(), [16.0, 22.0, 26.0]);
+    check("dry room", linear(), [28.0, 32.0, 35.0]);
+    check("live room", linear(), [20.0, 22.0, 22.0]);
+    check("headphone bleed", linear(), [18.0, 18.0, 45.0]);
+    check("quiet reference", linear(), [28.0, 32.0, 25.0]);
+    check("music", linear(), [8.0, 15.0, 20.0]);
+    check("stereo", linear(), [16.0, 22.0, 26.0]);
 }
 
 #[test]
@@ -52,7 +52,7 @@ fn an_echo_out_of_reach_passes_through_and_says_why() {
 
 #[test]
 fn the_near_voice_in_the_reference_survives() {
-    check("own voice", &MODES, Settings::default(), [25.0, 25.0, 28.0]);
+    check("own voice", Settings::default(), [25.0, 25.0, 28.0]);
     for seed in 1..=3 {
         let take = scene::named("own voice", seed, 48_000);
         assert_at_least("alone", take.voice_kept(&clean(&take, Mode::Studio, Settings::default()), SOLO), 28.0);

@@ -1,5 +1,6 @@
 //! Each setting does what its help says.
 
+use crate::checks::RATE;
 use crate::common::{
     assert_at_least, canceller, clean, linear, run,
     scene::{self, AFTER, CHANGE, SETTLED, Studio, Take},
@@ -7,8 +8,6 @@ use crate::common::{
     signal::{difference, energy, ratio_db, sum},
 };
 use unecho::{Canceller, Config, Engine, Error, Listen, Mode, Settings, Status};
-
-const RATE: u32 = 16_000;
 
 /// Runs `take`, and calls `change` at `seconds`.
 fn with_change(take: &Take, before: Settings, seconds: f64, change: impl Fn(&mut Canceller)) -> Vec<Vec<f32>> {

@@ -16,13 +16,15 @@ use std::{
 };
 use symphonia::core::{
     errors::Error,
-    formats::{FormatReader, well_known::FORMAT_ID_MKV},
+    formats::{
+        FormatReader,
+        well_known::{FORMAT_ID_MKV, FORMAT_ID_OGG},
+    },
     io::{MediaSource, ReadOnlySource},
 };
 
 /// After this many unreadable packets in a row, the rest of the file is given up.
 const MAX_FAILURES: usize = 1000;
-pub const NO_AUDIO: &str = "there is no audio in it that can be read; export it again";
 
 pub struct Decoder {
     reader: Box<dyn FormatReader>,
@@ -43,6 +45,7 @@ pub struct Decoder {
 }
 
 impl Decoder {
+    /// Fails unless there is a first block.
     pub fn open(path: &Path) -> Result<Self> {
         let mut file = File::open(path).context("cannot open it")?;
         let about = file.metadata()?;
@@ -50,7 +53,7 @@ impl Decoder {
         ensure!(about.len() > 0, "the file is empty; export it again");
         if let Some(mended) = caf::Mended::new(&mut file, about.len())? {
             let warning = "it is cut short or unfinished, and was used as far as it goes";
-            return Ok(Self { header_warning: Some(warning), ..Self::new(Box::new(mended))? });
+            return Self { header_warning: Some(warning), ..Self::new(Box::new(mended))? }.begin(path, 0.0);
         }
         let Some(layout) = riff::inspect(&mut file, about.len())? else {
             let skipped_seconds = mp4::skipped_seconds(&mut file).unwrap_or(0.0);
@@ -65,7 +68,7 @@ impl Decoder {
         let audio = Cursor::new(layout.plain_header).chain(file.take(layout.audio_bytes));
         let mut decoder = Self::new(Box::new(ReadOnlySource::new(audio)))?;
         decoder.timing.declared_seconds = layout.seconds;
-        Ok(Self { broadcast: layout.broadcast, header_warning: layout.warning, ..decoder })
+        Self { broadcast: layout.broadcast, header_warning: layout.warning, ..decoder }.begin(path, 0.0)
     }
 
     pub fn new(source: Box<dyn MediaSource>) -> Result<Self> {
@@ -97,7 +100,7 @@ impl Decoder {
         }
         self.path = Some(path.into());
         self.hold_next()?;
-        ensure!(self.held.is_some(), NO_AUDIO);
+        ensure!(self.held.is_some(), "there is no audio in it that can be read; export it again");
         Ok(self)
     }
 
@@ -163,7 +166,7 @@ impl Decoder {
                 Ok(None) => return Ok(None),
                 Err(Error::IoError(error)) if error.kind() == ErrorKind::UnexpectedEof => {
                     // A stream of unknown length ends like this too, but Ogg marks its last page.
-                    self.timing.broke_off |= self.reader.format_info().short_name == "ogg";
+                    self.timing.broke_off |= self.reader.format_info().format == FORMAT_ID_OGG;
                     return Ok(None);
                 }
                 Err(Error::IoError(error)) => return Err(error).context("cannot read it"),

@@ -54,7 +54,7 @@ pub fn load(request: &Request, scratch: &Path, progress: impl FnMut(f64, Option<
 fn read(request: &Request, scratch: &Path, mut progress: impl FnMut(f64, Option<f64>)) -> Result<Track> {
     let mut decoder = Decoder::open(request.path)?;
     let mut block = Vec::new();
-    ensure!(decoder.next(&mut block)?, decode::NO_AUDIO);
+    decoder.next(&mut block)?;
     let (rate, rates) = (decoder.rate(), if request.rate.is_some() { REFERENCE_RATES } else { SAMPLE_RATES });
     ensure!(
         rates.contains(&rate),
