@@ -25,11 +25,9 @@
 //!
 //! The features `plugin` and `cli` add the audio plugins and the command, and nothing to this API.
 
-// Parts of the engine serve only the plugins or only the command.
-#![cfg_attr(not(all(feature = "plugin", feature = "cli")), allow(dead_code, unused_imports))]
-
 #[cfg(feature = "cli")]
 mod cli;
+mod dsp;
 #[cfg(feature = "plugin")]
 mod editor;
 mod engine;
@@ -39,9 +37,9 @@ mod parameters;
 mod plugin;
 
 pub use engine::{
-    canceller::Canceller,
     config::{Config, Engine, Error, Listen, Mode, Settings},
     meters::{Meters, Status},
+    stream::canceller::Canceller,
 };
 
 /// The entry point of the `unecho` binary, which reads the process's own arguments.

@@ -2,15 +2,16 @@
 
 use super::{
     arguments::Clean,
+    delivery::{Delivered, Delivery},
     input::{self, Request, Spool, Track},
     output::{
-        Destination, Shape,
+        Destination,
         pending::{Pending, cannot_write, folder_of},
     },
-    passes::Pass,
+    passes::{Pass, Remarks},
     progress::Progress,
     report,
-    summary::{Point, Summary},
+    summary::Summary,
 };
 use crate::engine::offline::{Reading, Source};
 use anyhow::{Context, Result, ensure};
@@ -31,65 +32,45 @@ pub fn run(options: &Clean) -> Result<Summary> {
 
     let progress = Progress::new()?;
     let (microphone, reference) = load_tracks(options, reference_path, &progress)?;
-    let rate = microphone.rate;
-    let Track { samples, broadcast, depth, .. } = &microphone;
-    let shape =
-        Shape { rate, channels: samples.channels(), length: samples.length() as u64, broadcast: broadcast.as_deref() };
-    let (mut cleaned, mut removed) =
-        (cleaned.begin(&shape, *depth)?, removed.map(|removed| removed.begin(&shape, *depth)).transpose()?);
-    let seconds = |position: i64| position as f64 / f64::from(rate);
-    let (mut points, mut position, total) = (Vec::new(), 0, Some(seconds(samples.length())));
-    let mut deliver = |block: &[Vec<f32>], reading: Reading| {
-        if position == 0 {
-            progress.begin("Cleaning");
-        }
-        let mut heard = vec![vec![0.0; block[0].len()]; block.len()];
-        samples.read_as(position, &mut heard, |sample| if (sample as f32).is_finite() { sample } else { 0.0 })?;
-        // Where the engine changed nothing, the sample keeps any bits that an `f32` does not hold.
-        let output = combine(&heard, block, |heard, output| if output == heard as f32 { heard } else { output.into() });
-        cleaned.write(&output, Some(&heard))?;
-        if let Some(removed) = &mut removed {
-            removed.write(&combine(&heard, &output, |heard, output| heard - output), None)?;
-        }
-        let mut played = vec![vec![0.0; block[0].len()]; reference.samples.channels()];
-        let delay = (reading.delay.unwrap_or(0.0) * f64::from(rate)) as i64;
-        reference.samples.read_as(
-            position - delay,
-            &mut played,
-            |sample| if sample.is_finite() { sample } else { 0.0 },
-        )?;
-        points.push(Point::new(seconds(position), reading, [&heard, &played, &output]));
-        position += block[0].len() as i64;
-        progress.show(seconds(position), total);
-        Ok(())
-    };
-    let pass = Pass { rate, settings: options.settings(), microphone: samples, reference: &reference.samples };
-    let remarks = match options.streaming() {
-        Some(mode) => pass.streaming(mode, &mut deliver)?,
-        None => {
-            progress.begin("Aligning");
-            pass.offline(|position| progress.show(seconds(position), total), &mut deliver)?
-        }
-    };
+    let mut delivery = Delivery::begin(&microphone, &reference, cleaned, removed)?;
+    let remarks = clean(options, &microphone, &reference, &mut delivery, &progress)?;
+    let Delivered { mut files, points, warnings } = delivery.finish()?;
 
-    let mut warnings = [microphone.warnings.clone(), reference.warnings].concat();
-    warnings.dedup();
-    if cleaned.clipped > 0 {
-        warnings.push(format!(
-            "{} samples of the output are over full scale and were clipped; a WAV with --bits float keeps them",
-            cleaned.clipped
-        ));
-    }
-    let summary = Summary::new(&points, seconds(position), remarks, warnings);
-    let mut finished =
-        [Some(cleaned), removed].into_iter().flatten().map(|writer| writer.finish()).collect::<Result<Vec<_>>>()?;
+    let summary = Summary::new(&points, microphone.seconds(), remarks, warnings);
     if let Some((pending, mut file)) = report {
         let drawing = report::draw(&options.microphone, reference_path, &points, &summary)?;
         file.write_all(drawing.as_bytes()).with_context(|| cannot_write(&pending.path))?;
-        finished.push(pending);
+        files.push(pending);
     }
-    Pending::finish_all(finished)?;
+    Pending::finish_all(files)?;
     Ok(summary)
+}
+
+fn clean(
+    options: &Clean,
+    microphone: &Track,
+    reference: &Track,
+    delivery: &mut Delivery,
+    progress: &Progress,
+) -> Result<Remarks> {
+    let show = |position: i64| progress.show(position as f64 / f64::from(microphone.rate), Some(microphone.seconds()));
+    let mut deliver = |block: &[Vec<f32>], reading: Reading| {
+        if delivery.position() == 0 {
+            progress.begin("Cleaning");
+        }
+        delivery.take(block, reading)?;
+        show(delivery.position());
+        Ok(())
+    };
+    let (rate, settings) = (microphone.rate, options.settings());
+    let pass = Pass { rate, settings, microphone: &microphone.samples, reference: &reference.samples };
+    match options.streaming() {
+        Some(mode) => pass.streaming(mode, &mut deliver),
+        None => {
+            progress.begin("Aligning");
+            pass.offline(show, &mut deliver)
+        }
+    }
 }
 
 /// (microphone, reference), both at the microphone's rate.
@@ -117,10 +98,6 @@ fn load_tracks(options: &Clean, reference_path: &Path, progress: &Progress) -> R
         reference_path.display()
     );
     Ok((microphone, reference))
-}
-
-fn combine<T: Copy>(a: &[Vec<f64>], b: &[Vec<T>], mix: impl Fn(f64, T) -> f64) -> Vec<Vec<f64>> {
-    a.iter().zip(b).map(|(a, b)| a.iter().zip(b).map(|(&a, &b)| mix(a, b)).collect()).collect()
 }
 
 /// No output may be an input, or another output, under any name.

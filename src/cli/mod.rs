@@ -3,6 +3,7 @@
 mod arguments;
 mod chart;
 mod clean;
+mod delivery;
 mod demo;
 mod input;
 mod output;

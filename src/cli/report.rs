@@ -5,7 +5,7 @@ use super::{
     output::pending::Pending,
     summary::{Point, Summary},
 };
-use crate::engine::dsp::decibels;
+use crate::dsp::decibels;
 use anyhow::{Result, ensure};
 use plotters::prelude::Text;
 use std::{fs::File, path::Path};

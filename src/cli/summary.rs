@@ -1,10 +1,7 @@
 //! What a run found, as words and as JSON.
 
 use super::passes::Remarks;
-use crate::{
-    Status,
-    engine::{dsp::decibels, offline::Reading},
-};
+use crate::{Status, dsp::decibels, engine::offline::Reading};
 use serde_json::json;
 use std::{fmt::Write, path::Path};
 

@@ -1,6 +1,7 @@
-//! The row of controls, and the edits that they make.
+//! The row of controls.
 
 use super::{
+    edits::{Edit, Edits},
     knob::Knob,
     theme::{self, AMBER, BACKGROUND, BODY, EDGE, MUTED, SMALL, TEAL, TEXT, WELL},
 };
@@ -10,55 +11,6 @@ use egui::{Align2, Color32, Rect, Response, Sense, Ui, WidgetInfo, accesskit::Ro
 /// Relearn stays on for this many seconds, so that the audio thread is sure to see it.
 const PULSE_SECONDS: f64 = 0.25;
 const BUTTON_ROUNDING: f32 = 5.0;
-
-/// One step of a gesture, which the host records as automation.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Edit {
-    Begin,
-    Set(f32),
-    End,
-}
-
-/// The parameters as the editor sees them, and what it has asked of them.
-pub struct Edits {
-    values: Values,
-    made: Vec<(&'static Parameter, Edit)>,
-    /// The gestures under way, and the value that each last set.
-    open: Vec<(&'static Parameter, Option<f32>)>,
-}
-
-impl Edits {
-    pub fn value(&self, parameter: &Parameter) -> f32 {
-        self.open
-            .iter()
-            .find(|(open, _)| *open == parameter)
-            .and_then(|(_, value)| *value)
-            .unwrap_or(self.values.get(parameter))
-    }
-
-    /// Begins a gesture if none is under way.
-    pub fn set(&mut self, parameter: &'static Parameter, value: f32) {
-        let index = self.open.iter().position(|(open, _)| *open == parameter).unwrap_or_else(|| {
-            self.made.push((parameter, Edit::Begin));
-            self.open.push((parameter, None));
-            self.open.len() - 1
-        });
-        if self.open[index].1.replace(value) != Some(value) {
-            self.made.push((parameter, Edit::Set(value)));
-        }
-    }
-
-    pub fn end(&mut self, parameter: &'static Parameter) {
-        self.open.retain(|(open, _)| *open != parameter);
-        self.made.push((parameter, Edit::End));
-    }
-
-    /// A whole gesture.
-    pub fn change(&mut self, parameter: &'static Parameter, value: f32) {
-        self.set(parameter, value);
-        self.end(parameter);
-    }
-}
 
 pub struct Controls {
     knobs: [Knob; 3],
@@ -113,11 +65,7 @@ impl Controls {
     pub fn new() -> Self {
         let knobs =
             [Knob::new(&ALPHA, "Smoothing α"), Knob::new(&ORDER, "Order P"), Knob::new(&SUPPRESSION, "Suppression")];
-        Self {
-            knobs,
-            edits: Edits { values: Values::new(|_| f32::NAN), made: Vec::new(), open: Vec::new() },
-            pulse: None,
-        }
+        Self { knobs, edits: Edits::new(), pulse: None }
     }
 
     pub fn show(&mut self, ui: &mut Ui, rect: Rect, values: Values) -> Vec<(&'static Parameter, Edit)> {
@@ -128,7 +76,7 @@ impl Controls {
         const BETWEEN: f32 = 20.0;
         const ROW_GAP: f32 = 8.0;
         let (inside, edits) = (theme::card(ui, rect, ""), &mut self.edits);
-        edits.values = values;
+        edits.follow(values);
         let switches = inside.with_min_x(inside.max.x - SWITCHES);
         let choices = inside.with_min_x(switches.min.x - BETWEEN - CHOICES).with_max_x(switches.min.x - BETWEEN);
 
@@ -164,10 +112,11 @@ impl Controls {
                 self.edits.change(parameter, f32::from(!on));
             }
         }
-        if !self.edits.made.is_empty() {
+        let made = self.edits.take();
+        if !made.is_empty() {
             ui.ctx().request_repaint();
         }
-        std::mem::take(&mut self.edits.made)
+        made
     }
 
     fn pulse(&mut self, ui: &Ui, clicked: bool, on: bool) {
@@ -196,9 +145,7 @@ impl Controls {
     /// Ends the gestures under way.
     pub fn finish(&mut self) -> Vec<(&'static Parameter, Edit)> {
         self.end_pulse();
-        while let Some(&(parameter, _)) = self.edits.open.last() {
-            self.edits.end(parameter);
-        }
-        std::mem::take(&mut self.edits.made)
+        self.edits.end_all();
+        self.edits.take()
     }
 }

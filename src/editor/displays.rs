@@ -6,10 +6,8 @@ use super::{
 };
 use crate::{
     Meters,
-    engine::{
-        dsp::decibels,
-        geometry::{HOPS_PER_SECOND, LEAD_SECONDS, MAX_TAPS},
-    },
+    dsp::decibels,
+    engine::geometry::{HOPS_PER_SECOND, LEAD_SECONDS, MAX_TAPS},
 };
 use egui::{Align2, Color32, Rect, Ui, UiBuilder, pos2, vec2};
 use egui_plot::{Bar, BarChart, GridInput, GridMark, Line, Plot, PlotBounds, PlotUi};

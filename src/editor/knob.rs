@@ -1,7 +1,7 @@
 //! A knob: drag, Shift-drag for fine steps, arrow keys, double-click to reset, or type a value.
 
 use super::{
-    controls::Edits,
+    edits::Edits,
     theme::{self, BODY, EDGE, MUTED, SMALL, TEAL, TEXT, WELL},
 };
 use crate::parameters::{Kind, Parameter};

@@ -2,6 +2,7 @@
 
 mod controls;
 mod displays;
+mod edits;
 mod knob;
 mod status;
 pub mod telemetry;
@@ -9,11 +10,11 @@ pub mod telemetry;
 mod tests;
 mod theme;
 
-pub use controls::Edit;
+pub use edits::Edit;
 
 use crate::{
     Meters, Status,
-    engine::dsp::decibels,
+    dsp::decibels,
     parameters::{MODE, Parameter, Values},
 };
 use controls::Controls;

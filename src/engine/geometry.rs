@@ -1,11 +1,9 @@
 //! Sizes that follow from the sample rate and the channels.
 
-use super::dsp::{bank::HOPS_PER_FRAME, fft::Fft, lanes::LANES};
-use crate::parameters::ORDER;
+use crate::dsp::{bank::HOPS_PER_FRAME, fft::Fft, lanes::LANES};
 use std::ops::Range;
 
 pub const MAX_CHANNELS: usize = 2;
-pub const MAX_ORDER: usize = ORDER.max as usize;
 /// A hop is 10 ms, so bands are 25 Hz apart. That is exact at every multiple of 100 Hz, and a path
 /// learned at one of those rates suits them all.
 pub const HOPS_PER_SECOND: usize = 100;
@@ -22,6 +20,8 @@ pub const LEAD_SECONDS: f64 = 0.018;
 /// The window of delays that a stream can cancel, in seconds after the reference.
 pub const EARLIEST_SECONDS: f64 = -0.25;
 pub const LATEST_SECONDS: f64 = 2.0;
+/// How far the search runs ahead of the filter where there is time to: the earliest echo and the lead, rounded up.
+pub const LOOK_AHEAD_HOPS: i64 = 27;
 /// The search is wider, so that the status can say what is wrong. Offline, all of it can be cancelled.
 pub const SEARCHED_SECONDS: (f64, f64) = (-0.6, 2.2);
 /// The groups up to 24 kHz.

@@ -1,21 +1,17 @@
 //! Audio in, audio out. The engine knows nothing of hosts, windows or files.
+//!
+//! The folders are its stages: `stream` and `offline` use `suppress`, which uses `path`.
 
-mod align;
-pub mod canceller;
 pub mod config;
-pub mod dsp;
-mod filter;
-mod frames;
-mod full_band;
 pub mod geometry;
-mod learner;
-pub mod memory;
 pub mod meters;
-mod mixer;
 #[cfg(feature = "cli")]
 pub mod offline;
-mod output;
-mod subband;
+mod path;
+#[cfg(feature = "plugin")]
+mod reader;
+pub mod stream;
 mod suppress;
-mod tracker;
-mod tracks;
+#[cfg(test)]
+mod testing;
+mod track;

@@ -1,7 +1,7 @@
 //! The algorithms that the paper compares its own with.
 
 use super::projection::{Algorithm, PerRow, Rows};
-use crate::engine::geometry::MAX_ORDER;
+use crate::parameters::MAX_ORDER;
 
 /// The affine projection sign algorithm (5) with a fixed step.
 pub struct Apsa(pub f64);

@@ -1,7 +1,7 @@
 //! What every affine projection algorithm shares: X(n), XᵀX, the errors (3), and the update.
 
 use super::kernels;
-use crate::engine::{dsp::dot::dot, geometry::MAX_ORDER};
+use crate::{dsp::dot::dot, parameters::MAX_ORDER};
 use fearless_simd::{Level, dispatch};
 
 /// One number for each row.

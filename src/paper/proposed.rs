@@ -4,7 +4,7 @@ use super::{
     kernels,
     projection::{Algorithm, PerRow, Rows},
 };
-use crate::engine::geometry::MAX_ORDER;
+use crate::parameters::MAX_ORDER;
 use fearless_simd::{Level, dispatch};
 
 pub struct Proposed {

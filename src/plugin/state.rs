@@ -5,7 +5,7 @@
 
 use crate::{
     editor::telemetry::{Notice, Telemetry},
-    engine::memory::{
+    engine::stream::memory::{
         Memory,
         format::{MAX_BYTES, Refusal},
     },

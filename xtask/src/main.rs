@@ -3,8 +3,8 @@
 mod bundle;
 mod dist;
 mod install;
-#[allow(dead_code, reason = "the Turtle needs only part of the table")]
-#[path = "../../src/parameters.rs"]
+#[allow(dead_code, unused_imports, reason = "the Turtle needs only part of the table")]
+#[path = "../../src/parameters/mod.rs"]
 mod parameters;
 #[path = "../../src/plugin/lv2/ports.rs"]
 mod ports;

@@ -43,6 +43,12 @@ pub struct Track {
     pub warnings: Vec<String>,
 }
 
+impl Track {
+    pub fn seconds(&self) -> f64 {
+        self.samples.length() as f64 / f64::from(self.rate)
+    }
+}
+
 /// Decodes into a file in `scratch`. `progress` is told the seconds done, and the total if known.
 pub fn load(request: &Request, scratch: &Path, progress: impl FnMut(f64, Option<f64>)) -> Result<Track> {
     let name = request.path.display();

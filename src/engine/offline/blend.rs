@@ -3,24 +3,27 @@
 //! Every sweep's error holds the same voice, so the one that is locally quieter holds less echo.
 
 use super::{READING_HOPS, Reading, sweep::Sweep};
-use crate::engine::{
-    config::Settings,
+use crate::{
     dsp::{
         TINY,
-        bank::Bank,
+        bank::{Bank, HOPS_PER_FRAME},
         lanes::{Bins, LANES, Lanes},
+        tape::Tape,
     },
-    filter::{Estimate, group_power},
-    geometry::Geometry,
-    meters::Gauge,
-    output::guard::Guard,
-    suppress::{
-        self,
-        residual::Residual,
-        spectral::{Frame, Suppressor},
-        tone::Noise,
+    engine::{
+        config::Settings,
+        geometry::Geometry,
+        path::{Estimate, group_power},
+        suppress::{
+            self,
+            gauge::Gauge,
+            guard::Guard,
+            residual::Residual,
+            spectral::{Frame, Suppressor},
+            tone::Noise,
+        },
+        track::Track,
     },
-    tracks::Tracks,
 };
 use std::ops::Range;
 
@@ -36,6 +39,9 @@ const IDLE_STANDING: f32 = 1e-3;
 struct Blender<'a> {
     geometry: &'a Geometry,
     sweeps: &'a [Sweep],
+    tape: &'a Tape,
+    channel: usize,
+    first_frame: i64,
     bank: Bank,
     microphone: Vec<Bins>,
     spectrum: Vec<Bins>,
@@ -46,8 +52,51 @@ struct Blender<'a> {
     weights: Vec<Vec<f32>>,
 }
 
-impl Blender<'_> {
-    fn weigh(&mut self, channel: usize, index: usize) {
+impl<'a> Blender<'a> {
+    fn new(blend: &Blend<'a>, channel: usize) -> Self {
+        let (geometry, groups) = (blend.geometry, blend.geometry.groups);
+        let mut blender = Self {
+            geometry,
+            sweeps: blend.sweeps,
+            tape: &blend.microphone.tapes()[channel],
+            channel,
+            first_frame: blend.frames.start,
+            bank: Bank::new(geometry.hop),
+            microphone: vec![Bins::ZERO; groups],
+            spectrum: vec![Bins::ZERO; groups],
+            estimate: Estimate::new(groups),
+            heard: Vec::new(),
+            weights: vec![vec![0.0; groups]; blend.sweeps.len()],
+        };
+        for index in 0..blend.count() {
+            blender.read(index);
+            blender.heard.extend(blender.microphone.iter().map(|bins| bins.power().sum()));
+        }
+        blender
+    }
+
+    /// Fills `microphone`, and says whether it has sound.
+    fn read(&mut self, index: usize) -> bool {
+        let end = (self.first_frame + index as i64) * self.geometry.hop as i64;
+        self.bank.analyse(self.tape, end as f64, &mut self.microphone)
+    }
+
+    /// Reads a frame, lets `residual` hear the room in it, and says whether it has an estimate.
+    fn visit(&mut self, index: usize, residual: &mut Residual) -> bool {
+        let engaged = self.read(index) && self.sweeps.iter().any(|sweep| sweep.moments[index].engaged);
+        if engaged {
+            self.estimate(index);
+        }
+        // Frames that reach past either end would pass for a silent room.
+        if self.first_frame + index as i64 >= HOPS_PER_FRAME as i64
+            && index + 2 * HOPS_PER_FRAME < self.sweeps[0].moments.len()
+        {
+            residual.hear_tone(&self.microphone, engaged.then_some(&self.estimate), 1);
+        }
+        engaged
+    }
+
+    fn weigh(&mut self, index: usize) {
         let groups = self.geometry.groups;
         for (weights, sweep) in self.weights.iter_mut().zip(self.sweeps) {
             weights.fill(TINY);
@@ -56,7 +105,7 @@ impl Blender<'_> {
                 if sweep.moments[near].engaged {
                     weights
                         .iter_mut()
-                        .zip(&sweep.channels[channel].powers[span])
+                        .zip(&sweep.channels[self.channel].powers[span])
                         .for_each(|(sum, powers)| *sum += powers[0]);
                 } else {
                     weights.iter_mut().zip(&self.heard[span]).for_each(|(sum, power)| *sum += power);
@@ -77,13 +126,13 @@ impl Blender<'_> {
     }
 
     /// Fills `estimate` for the frame in `microphone`.
-    fn estimate(&mut self, channel: usize, index: usize) {
-        self.weigh(channel, index);
+    fn estimate(&mut self, index: usize) {
+        self.weigh(index);
         let Geometry { hop, frame, groups, .. } = *self.geometry;
         self.estimate.echo.fill(Bins::ZERO);
         self.estimate.residual.fill(Lanes::splat(f32::MAX));
         for (weights, sweep) in self.weights.iter().zip(self.sweeps).filter(|(_, sweep)| sweep.moments[index].engaged) {
-            let channel = &sweep.channels[channel];
+            let channel = &sweep.channels[self.channel];
             self.bank.analyse_samples(&channel.echo[index * hop..][..frame], &mut self.spectrum);
             for (group, (echo, residual)) in self.estimate.echo.iter_mut().zip(&mut self.estimate.residual).enumerate()
             {
@@ -98,6 +147,18 @@ impl Blender<'_> {
         }
     }
 
+    fn reading(&self, index: usize, residual: &Residual, gauge: &mut Gauge) -> Reading {
+        let moment = self.leader().moments[index];
+        Reading {
+            delay: moment.believed.then_some(moment.delay),
+            drift: moment.drift,
+            step_size: moment.step_size,
+            echo_hops: gauge.observe_levels(&self.estimate.levels, residual, true).into(),
+            talk_hops: residual.has_talker().into(),
+            ..Reading::default()
+        }
+    }
+
     /// The sweep that counts for most at the frame last weighed.
     fn leader(&self) -> &Sweep {
         let share = |weights: &[f32]| weights[..self.geometry.speech_groups()].iter().sum::<f32>();
@@ -106,88 +167,71 @@ impl Blender<'_> {
     }
 }
 
-/// What is to be removed from each channel over the samples `span`, and the readings from its start.
-pub fn blend(
-    geometry: &Geometry,
-    settings: &Settings,
-    tracks: &Tracks,
-    sweeps: &[Sweep],
-    (frames, span): (Range<i64>, Range<i64>),
-) -> (Vec<Vec<f32>>, Vec<Reading>) {
-    let Geometry { hop, frame, groups, .. } = *geometry;
-    let mut blender = Blender {
-        geometry,
-        sweeps,
-        bank: Bank::new(hop),
-        microphone: vec![Bins::ZERO; groups],
-        spectrum: vec![Bins::ZERO; groups],
-        estimate: Estimate::new(groups),
-        heard: Vec::new(),
-        weights: vec![vec![0.0; groups]; sweeps.len()],
-    };
-    let first_sample = frames.start * hop as i64 - frame as i64;
-    let (noise, strength) = (Noise::new(), suppress::strength(settings.suppression));
-    let (mut channels, mut readings): (Vec<Vec<f32>>, _) = (Vec::new(), Vec::new());
-    for (channel, tape) in tracks.microphone.iter().enumerate().take(tracks.distinct_microphones_since(first_sample)) {
-        let read = |blender: &mut Blender, number: i64| {
-            blender.bank.analyse(tape, (number * hop as i64) as f64, &mut blender.microphone)
+/// The sweeps over `frames`, of which the samples `span` are wanted.
+pub struct Blend<'a> {
+    pub geometry: &'a Geometry,
+    pub microphone: &'a Track,
+    pub sweeps: &'a [Sweep],
+    pub frames: Range<i64>,
+    pub span: Range<i64>,
+}
+
+impl Blend<'_> {
+    /// What is to be removed from each channel, and the readings from the start of the span.
+    pub fn finish(&self, settings: &Settings) -> (Vec<Vec<f32>>, Vec<Reading>) {
+        let (first, readings) = self.finish_channel(0, settings);
+        let second = match self.microphone.distinct_channels_since(self.first_sample()) {
+            1 => (self.geometry.microphones > 1).then(|| first.clone()),
+            _ => Some(self.finish_channel(1, settings).0),
         };
-        blender.heard.clear();
-        for number in frames.clone() {
-            read(&mut blender, number);
-            blender.heard.extend(blender.microphone.iter().map(|bins| bins.power().sum()));
+        ([first].into_iter().chain(second).collect(), readings)
+    }
+
+    fn count(&self) -> usize {
+        (self.frames.end - self.frames.start) as usize
+    }
+
+    fn first_sample(&self) -> i64 {
+        self.frames.start * self.geometry.hop as i64 - self.geometry.frame as i64
+    }
+
+    fn finish_channel(&self, channel: usize, settings: &Settings) -> (Vec<f32>, Vec<Reading>) {
+        let Geometry { hop, frame, groups, .. } = *self.geometry;
+        let (mut blender, mut residual) = (Blender::new(self, channel), Residual::new(self.geometry));
+        for index in 0..self.count().min(TONE_FRAMES) {
+            blender.visit(index, &mut residual);
         }
-        let (mut residual, mut suppressor, mut gauge) =
-            (Residual::new(geometry), Suppressor::new(groups), Gauge::default());
-        let mut removed = vec![0.0; sweeps[0].channels[channel].echo.len()];
-        let numbered = frames.clone().enumerate();
-        let visits =
-            numbered.clone().take(TONE_FRAMES).map(|visit| (visit, true)).chain(numbered.map(|visit| (visit, false)));
-        for ((index, number), tone_only) in visits {
-            let sounding = read(&mut blender, number);
-            let engaged = sounding && sweeps.iter().any(|sweep| sweep.moments[index].engaged);
-            if engaged {
-                blender.estimate(channel, index);
-            }
-            let Estimate { echo, levels, .. } = &blender.estimate;
-            if number * hop as i64 >= frame as i64 && index + 2 * frame / hop < sweeps[0].moments.len() {
-                residual.hear_tone(&blender.microphone, engaged.then_some((echo, levels)), 1);
-            }
-            if tone_only {
-                continue;
-            }
-            let mut reading = Reading::default();
-            if engaged {
-                residual.observe(levels);
-                let moment = blender.leader().moments[index];
-                reading.echo_hops = gauge.observe_levels(levels, &residual, true).into();
-                reading.talk_hops = residual.has_talker().into();
-                (reading.delay, reading.drift) = (moment.believed.then_some(moment.delay), moment.drift);
-                reading.step_size = moment.step_size;
+        let (noise, strength) = (Noise::new(), suppress::strength(settings.suppression));
+        let (mut suppressor, mut gauge) = (Suppressor::new(groups), Gauge::default());
+        let (mut removed, mut readings) = (vec![0.0; self.sweeps[0].channels[channel].echo.len()], Vec::new());
+        for (index, number) in self.frames.clone().enumerate() {
+            // With no echo to judge, the microphone may hold anything.
+            let mut reading = Reading { talk_hops: 1, ..Reading::default() };
+            if blender.visit(index, &mut residual) {
+                residual.observe(&blender.estimate.levels);
+                reading = blender.reading(index, &residual, &mut gauge);
                 let input = Frame { microphone: &blender.microphone, estimate: &blender.estimate, believed: true };
                 suppressor.remove(&input, &residual, strength, noise.frame(number, channel), &mut blender.spectrum);
                 blender.bank.synthesise(&blender.spectrum, &mut removed[index * hop..][..frame]);
             } else {
-                // With no echo to judge, the microphone may hold anything.
-                reading.talk_hops = 1;
                 residual.rest();
             }
-            let hops = number - span.start / hop as i64 - 2;
-            if channel == 0 && hops >= 0 {
-                reading.erle_db = gauge.erle_db();
-                match readings.get_mut(hops as usize / READING_HOPS) {
-                    Some(so_far) => *so_far = Reading::then(so_far, reading),
-                    None => readings.push(reading),
-                }
+            self.note(&mut readings, number, Reading { erle_db: gauge.erle_db(), ..reading });
+        }
+        Guard::apply(self.geometry, blender.tape, self.first_sample(), &mut removed);
+        removed.truncate((self.span.end - self.first_sample()) as usize);
+        removed.drain(..(self.span.start - self.first_sample()) as usize);
+        (removed, readings)
+    }
+
+    /// Adds the reading of frame `number` to that of its quarter second.
+    fn note(&self, readings: &mut Vec<Reading>, number: i64, reading: Reading) {
+        let middle = number - HOPS_PER_FRAME as i64 / 2;
+        if let Ok(hops) = usize::try_from(middle - self.span.start / self.geometry.hop as i64) {
+            match readings.get_mut(hops / READING_HOPS) {
+                Some(so_far) => *so_far = so_far.then(reading),
+                None => readings.push(reading),
             }
         }
-        Guard::apply(geometry, tape, first_sample, &mut removed);
-        removed.truncate((span.end - first_sample) as usize);
-        removed.drain(..(span.start - first_sample) as usize);
-        channels.push(removed);
     }
-    if channels.len() < geometry.microphones {
-        channels.push(channels[0].clone());
-    }
-    (channels, readings)
 }

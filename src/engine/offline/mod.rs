@@ -11,11 +11,12 @@ mod sweep;
 use super::{
     config::Settings,
     geometry::{Geometry, HOPS_PER_SECOND},
-    tracks::Tracks,
+    track::Tracks,
 };
+use blend::Blend;
 use std::{io, ops::Range};
 use survey::Survey;
-use sweep::Sweeps;
+use sweep::Excerpt;
 
 /// A stretch is at most this long, and is swept with this much more on each side.
 const STRETCH_SECONDS: usize = 60;
@@ -93,7 +94,8 @@ impl Offline<'_> {
         for (offset, likely) in survey.offsets(&stretch) {
             if likely || sweeps.is_empty() {
                 let tracks = self.load(&mut tracks, &frames, offset)?;
-                let swept = Sweeps::run(&self.geometry, &self.settings, tracks, frames.clone(), offset);
+                let swept =
+                    Excerpt { geometry: &self.geometry, tracks, offset, frames: frames.clone() }.sweep(&self.settings);
                 own_voice |= swept.own_voice;
                 sweeps.extend(swept.sweeps);
             }
@@ -101,7 +103,8 @@ impl Offline<'_> {
         let span = stretch.start..(stretch.end + seam as i64).min(length);
         let (mut removed, readings) = match &tracks {
             Some(tracks) if !sweeps.is_empty() => {
-                blend::blend(&self.geometry, &self.settings, tracks, &sweeps, (frames, span))
+                Blend { geometry: &self.geometry, microphone: &tracks.microphone, sweeps: &sweeps, frames, span }
+                    .finish(&self.settings)
             }
             _ => (vec![vec![0.0; (span.end - span.start) as usize]; self.geometry.microphones], Vec::new()),
         };
@@ -132,11 +135,8 @@ impl Offline<'_> {
         for _ in 0..seconds {
             self.microphone.read(tracks.end(), &mut heard)?;
             self.reference.read(tracks.end() - offset, &mut played)?;
-            for start in (0..second).step_by(hop) {
-                let [heard, played] = [&heard, &played]
-                    .map(|track| [0, track.len() - 1].map(|channel| &track[channel][start..start + hop]));
-                tracks.write(heard, played);
-            }
+            tracks.microphone.write(&heard[0], &heard[heard.len() - 1]);
+            tracks.reference.write(&played[0], &played[played.len() - 1]);
         }
         Ok(tracks)
     }

@@ -5,7 +5,7 @@
 //! reference's over all offsets. The streaming finder then confirms the offset and makes it exact.
 
 use super::Offline;
-use crate::engine::dsp::{
+use crate::dsp::{
     TINY,
     bank::Bank,
     fft::Fft,

@@ -5,10 +5,9 @@
 //! taken out: never much more than the residual itself.
 
 use super::{residual::Residual, tone::Noise};
-use crate::engine::{
-    dsp::{TINY, bank::Bank, lanes::Bins, smooth},
-    geometry::Geometry,
-    output::studio::Overlap,
+use crate::{
+    dsp::{TINY, bank::Bank, lanes::Bins, overlap::Overlap, smooth},
+    engine::geometry::Geometry,
 };
 
 /// How many times the expected residual is assumed while nobody near talks.
@@ -52,7 +51,7 @@ impl InstantSuppressor {
             echo_power: 0.0,
             echo_tail: 0.0,
             cut: 0.0,
-            tone: Overlap::new(geometry),
+            tone: Overlap::new(geometry.hop),
             spectrum: vec![Bins::ZERO; geometry.groups],
         }
     }
@@ -64,16 +63,16 @@ impl InstantSuppressor {
         strength: f32,
         noise: impl Iterator<Item = Bins>,
     ) {
-        let ratio = (residual.total_left / (residual.total_echo + TINY)).min(1.0);
+        let ratio = residual.share_left();
         self.share = strength
             * DEPTH
             * ratio
-            * (1.0 - residual.voice).powi(2)
+            * (1.0 - residual.voice()).powi(2)
             * if residual.has_talker() { AFTER_TALK } else { 1.0 };
         let needed = self.share > 0.0;
         if needed {
             for (group, (bins, noise)) in self.spectrum.iter_mut().zip(noise).enumerate() {
-                *bins = noise * (residual.tone.bands(group).sqrt() * Noise::GAIN);
+                *bins = noise * (residual.tone().bands(group).sqrt() * Noise::GAIN);
             }
         }
         self.tone.advance(bank, needed.then_some(&self.spectrum));

@@ -1,5 +1,7 @@
 //! Turns down the echo that no linear filter can reach, and fills in with the room's own tone.
 
+pub mod gauge;
+pub mod guard;
 pub mod instant;
 pub mod residual;
 pub mod spectral;

@@ -5,10 +5,12 @@
 //! which spreads across the spectrum).
 
 use super::tone::Tone;
-use crate::engine::{
+use crate::{
     dsp::{TINY, lanes::Bins, smooth},
-    filter::Levels,
-    geometry::{AUDIBLE_GROUPS, Geometry},
+    engine::{
+        geometry::{AUDIBLE_GROUPS, Geometry},
+        path::{Estimate, Levels},
+    },
 };
 
 /// The groups up to 4 kHz decide whether there is a voice.
@@ -70,13 +72,13 @@ pub struct Left {
 
 pub struct Residual {
     groups: Vec<Group>,
-    pub tone: Tone,
-    pub left: Vec<Left>,
+    tone: Tone,
+    left: Vec<Left>,
     /// From 0 for echo alone to 1 for a certain voice.
-    pub voice: f32,
+    voice: f32,
     /// Over all groups: the power left, and that of the echo with its tail.
-    pub total_left: f32,
-    pub total_echo: f32,
+    total_left: f32,
+    total_echo: f32,
     talker_frames: u32,
 }
 
@@ -99,6 +101,23 @@ impl Residual {
         (self.voice, self.talker_frames) = (other.voice, other.talker_frames);
     }
 
+    pub fn tone(&self) -> &Tone {
+        &self.tone
+    }
+
+    pub fn left(&self, group: usize) -> Left {
+        self.left[group]
+    }
+
+    pub fn voice(&self) -> f32 {
+        self.voice
+    }
+
+    /// The power left over that of the echo.
+    pub fn share_left(&self) -> f32 {
+        (self.total_left / (self.total_echo + TINY)).min(1.0)
+    }
+
     /// Whether someone near has clearly talked within the last second.
     pub fn has_talker(&self) -> bool {
         self.talker_frames > 0
@@ -106,15 +125,17 @@ impl Residual {
 
     /// Listens for the room's tone in a frame that stands for `frames` frames.
     #[inline(always)]
-    pub fn hear_tone(&mut self, microphone: &[Bins], echo: Option<(&[Bins], &[Levels])>, frames: u32) {
-        self.tone.observe(frames, echo.map_or(microphone.len().min(AUDIBLE_GROUPS), |(echo, _)| echo.len()), |group| {
-            match echo {
-                Some((echo, levels)) if levels[group].error < levels[group].microphone => {
+    pub fn hear_tone(&mut self, microphone: &[Bins], echo: Option<&Estimate>, frames: u32) {
+        self.tone.observe(
+            frames,
+            echo.map_or(microphone.len().min(AUDIBLE_GROUPS), |estimate| estimate.echo.len()),
+            |group| match echo {
+                Some(Estimate { echo, levels, .. }) if levels[group].error < levels[group].microphone => {
                     (microphone[group] - echo[group]).power()
                 }
                 _ => microphone[group].power(),
-            }
-        });
+            },
+        );
     }
 
     /// A frame with no echo in it.
@@ -147,7 +168,7 @@ impl Residual {
     fn listen_for_voice(&mut self, levels: &[Levels]) {
         let (mut excess, mut error, mut expected) = (1.0_f32, 0.0, 0.0);
         let mut uncovered = 0;
-        let groups = levels.iter().zip(&self.left).zip(&self.tone.power).take(VOICE_GROUPS);
+        let groups = levels.iter().zip(&self.left).zip(self.tone.power()).take(VOICE_GROUPS);
         for (group, ((levels, left), tone)) in groups.enumerate() {
             let here = left.of_linear * levels.residual + left.nonlinear + tone + TINY;
             excess *= (levels.error / (VOICE_MARGIN * here)).max(1.0);
@@ -182,7 +203,7 @@ impl Residual {
         /// A share is judged only while its echo is this many times the room's tone.
         const AUDIBLE: (f32, f32) = (10.0, 1000.0);
         let rise = SHARE_RISE * if self.has_talker() { RISE_WITH_TALKER } else { 1.0 };
-        for ((group, levels), &tone) in self.groups.iter_mut().zip(levels).zip(&self.tone.power) {
+        for ((group, levels), &tone) in self.groups.iter_mut().zip(levels).zip(self.tone.power()) {
             let (own, spread) = (group.own_share * group.echo, group.spread_share * self.total_echo);
             let expected = own + spread + tone;
             let nudge = if levels.error > expected + tone { rise } else { -SHARE_FALL };

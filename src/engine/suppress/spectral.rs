@@ -1,11 +1,13 @@
 //! The suppressor of Studio mode: a gain for every band of every frame.
 
 use super::{residual::Residual, tone::Noise};
-use crate::engine::dsp::{
-    TINY,
-    lanes::{Bins, LANES, Lanes},
+use crate::{
+    dsp::{
+        TINY,
+        lanes::{Bins, LANES, Lanes},
+    },
+    engine::path::Estimate,
 };
-use crate::engine::filter::Estimate;
 
 /// How many times the expected residual is assumed, with a certain voice, between its words, and with none.
 const DEPTH_WITH_VOICE: f32 = 0.6;
@@ -60,12 +62,14 @@ impl Suppressor {
         }
         let without = if residual.has_talker() { DEPTH_BETWEEN_WORDS } else { DEPTH_WITHOUT };
         let strength = strength * (1.0 + RESTLESS_DEPTH * frame.estimate.restlessness);
-        let depth = strength * DEPTH_WITH_VOICE.powf(residual.voice) * without.powf(1.0 - residual.voice);
+        let depth = strength * DEPTH_WITH_VOICE.powf(residual.voice()) * without.powf(1.0 - residual.voice());
         for (group, ((removed, kept), noise)) in removed.iter_mut().zip(&mut self.kept).zip(noise).enumerate() {
             let error = frame.microphone[group] - frame.estimate.echo[group] * subtracted;
-            let (power, expected) = (error.power(), residual.left[group]);
+            let (power, expected) = (error.power(), residual.left(group));
             let whole = frame.estimate.levels[group].residual * expected.of_linear + expected.nonlinear;
-            if whole * depth < INAUDIBLE * residual.tone.power[group] || power.sum() < residual.tone.power[group] {
+            if whole * depth < INAUDIBLE * residual.tone().power()[group]
+                || power.sum() < residual.tone().power()[group]
+            {
                 (*removed, *kept) = (frame.estimate.echo[group] * subtracted, power);
                 continue;
             }
@@ -80,9 +84,9 @@ impl Suppressor {
             let gain = wanted / (wanted + left);
             *kept = gain * gain * power + TINY;
             // The room's tone stays. Far over it, what is left is all echo, and noise stands in for it.
-            let tone = residual.tone.bands(group);
+            let tone = residual.tone().bands(group);
             let heard = power.sum() + TINY;
-            let tone_share = (residual.tone.power[group] / heard).min(1.0);
+            let tone_share = (residual.tone().power()[group] / heard).min(1.0);
             let faked = (1.0 - ALL_ECHO * tone_share).max(0.0);
             let gain = gain.max(Lanes::splat((tone_share * (1.0 - faked)).sqrt()));
             let missing = (tone - power * gain * gain).max(Lanes::ZERO) * (Lanes::splat(1.0) - gain) * faked;

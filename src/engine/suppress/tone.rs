@@ -1,6 +1,6 @@
 //! The room's own tone: the quietest moment of the last ten seconds or so, in every band.
 
-use crate::engine::dsp::{
+use crate::dsp::{
     TINY,
     lanes::{Bins, LANES, Lanes},
 };
@@ -27,7 +27,7 @@ struct Group {
 pub struct Tone {
     groups: Vec<Group>,
     /// The tone's power in each group.
-    pub power: Vec<f32>,
+    power: Vec<f32>,
     frames: u64,
 }
 
@@ -41,6 +41,10 @@ impl Tone {
         self.groups.copy_from_slice(&other.groups);
         self.power.copy_from_slice(&other.power);
         self.frames = other.frames;
+    }
+
+    pub fn power(&self) -> &[f32] {
+        &self.power
     }
 
     /// Takes the power of each band, by group, of a frame with as little echo in it as can be had.

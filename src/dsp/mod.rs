@@ -1,0 +1,41 @@
+//! Signal-processing parts that know nothing of echo.
+
+pub mod bank;
+pub mod dot;
+pub mod fft;
+pub mod interpolator;
+pub mod lanes;
+pub mod line;
+pub mod overlap;
+pub mod tape;
+
+/// Added to powers before dividing by them: 200 dB under full scale, yet far from the denormals.
+pub const TINY: f32 = 1e-20;
+
+/// One step of a running mean that keeps the share `keep` of its past.
+#[inline(always)]
+pub fn smooth(mean: &mut f32, value: f32, keep: f32) {
+    let next = value + keep * (*mean - value);
+    *mean = if next.abs() < TINY * 1e-6 { 0.0 } else { next };
+}
+
+pub fn decibels(power_ratio: f32) -> f32 {
+    10.0 * power_ratio.max(TINY).log10()
+}
+
+/// The Kaiser window of shape `beta`, at `position` from -1 to 1.
+pub fn kaiser(position: f64, beta: f64) -> f64 {
+    fn bessel_i0(x: f64) -> f64 {
+        let terms = (1..30).scan(1.0, |term, k| {
+            *term *= (x / f64::from(2 * k)).powi(2);
+            Some(*term)
+        });
+        1.0 + terms.sum::<f64>()
+    }
+    bessel_i0(beta * (1.0 - position * position).max(0.0).sqrt()) / bessel_i0(beta)
+}
+
+pub fn sinc(x: f64) -> f64 {
+    let angle = std::f64::consts::PI * x;
+    if angle == 0.0 { 1.0 } else { angle.sin() / angle }
+}

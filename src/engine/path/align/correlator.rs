@@ -1,0 +1,276 @@
+//! The running cross-correlation of the two tracks over every delay, decimated and whitened.
+//!
+//! The delays are cut into partitions of half a frame, each with its own cross-spectrum, so that
+//! only the promising ones need an inverse FFT.
+
+use crate::{
+    dsp::{
+        TINY,
+        dot::dot,
+        fft::Fft,
+        kaiser,
+        lanes::{Bins, LANES, Lanes},
+        sinc,
+        tape::Tape,
+    },
+    engine::{
+        geometry::{Geometry, SEARCHED_SECONDS},
+        track::Signals,
+    },
+};
+use fearless_simd::{Level, dispatch};
+use std::f32::consts::PI;
+
+/// The rate that the tracks are decimated to, roughly.
+const SEARCH_HERTZ: f64 = 12_000.0;
+/// In decimated samples: about 85 ms, long enough to hold a room's early sound.
+const FRAME: usize = 1024;
+pub const STEP: usize = FRAME / 2;
+/// The groups used: about 90 Hz to 4.5 kHz.
+const FIRST_GROUP: usize = 1;
+const GROUPS: usize = 48;
+/// Per step: a track's loudness is remembered for about two seconds.
+const KEEP: f32 = 0.98;
+/// Bands this far under a track's recent mean power are noise, and count for less.
+const WHITENING_FLOOR: f32 = 1e-3;
+/// The variance of a partition's middle over its spectrum's power: 2 for a real signal, and more
+/// since the windows favour the middle.
+const CHANCE_FACTOR: f32 = 3.0;
+/// √(π/2): a Gaussian's standard deviation over its mean size.
+const DEVIATION_PER_MEAN: f32 = 1.25;
+/// The length of the decimation filter, in samples.
+const FILTER_TAPS: usize = 32;
+
+pub type Spectrum = [Bins; GROUPS];
+const SILENT: Spectrum = [Bins::ZERO; GROUPS];
+
+/// One frame of one track.
+#[derive(Clone)]
+struct Frame {
+    whitened: Spectrum,
+    power: f32,
+}
+
+struct Track {
+    decimated: Vec<f32>,
+    frames: Vec<Frame>,
+    loudness: f32,
+}
+
+impl Track {
+    fn new(frames: usize) -> Self {
+        Self {
+            decimated: vec![0.0; FRAME],
+            frames: vec![Frame { whitened: SILENT, power: 0.0 }; frames],
+            loudness: 0.0,
+        }
+    }
+
+    fn frame(&self, step: i64) -> &Frame {
+        &self.frames[step.rem_euclid(self.frames.len() as i64) as usize]
+    }
+}
+
+/// A cross-spectrum summed over some steps.
+#[derive(Clone)]
+pub struct Cross {
+    spectrum: Spectrum,
+    /// The power that `spectrum` has, and would have by chance.
+    power: f32,
+    by_chance: f32,
+}
+
+impl Cross {
+    pub const EMPTY: Self = Self { spectrum: SILENT, power: 0.0, by_chance: 0.0 };
+
+    #[inline(always)]
+    fn add(&mut self, microphone: &Frame, reference: &Frame, keep: f32) {
+        if microphone.power == 0.0 || reference.power == 0.0 {
+            return;
+        }
+        let (mut power, mut news) = (Lanes::ZERO, Lanes::ZERO);
+        for ((sum, heard), played) in self.spectrum.iter_mut().zip(&microphone.whitened).zip(&reference.whitened) {
+            let product = heard.correlate(*played);
+            *sum = *sum * keep + product;
+            (power, news) = (power + sum.power(), news + product.power());
+        }
+        (self.power, self.by_chance) = (power.sum(), keep * keep * self.by_chance + news.sum());
+    }
+
+    pub fn promise(&self) -> f32 {
+        self.power / (self.by_chance + TINY)
+    }
+}
+
+pub struct Correlator {
+    /// Samples of the tracks in one decimated sample.
+    factor: usize,
+    steps: i64,
+    /// The partition that is centred on no delay.
+    zero: usize,
+    partitions: Vec<Cross>,
+    microphone: Track,
+    reference: Track,
+    low_pass: Vec<f32>,
+    window: Vec<f32>,
+    mixed: Vec<f32>,
+    channel: Vec<f32>,
+    fft: Fft,
+    level: Level,
+}
+
+impl Correlator {
+    pub fn new(geometry: &Geometry) -> Self {
+        let factor = ((geometry.rate / SEARCH_HERTZ).round() as usize).max(1);
+        let steps = |seconds: f64| (seconds.abs() * geometry.rate / (STEP * factor) as f64).ceil() as usize;
+        let (early, late) = (steps(SEARCHED_SECONDS.0), steps(SEARCHED_SECONDS.1));
+        let taps = FILTER_TAPS * factor.div_ceil(8);
+        let low_pass = (0..taps).map(|n| {
+            let from_middle = n as f64 - (taps / 2) as f64;
+            (sinc(from_middle / factor as f64) * kaiser(2.0 * from_middle / taps as f64, 4.0) / factor as f64) as f32
+        });
+        Self {
+            factor,
+            steps: 0,
+            zero: early,
+            partitions: vec![Cross::EMPTY; early + 1 + late],
+            microphone: Track::new(early + 1),
+            reference: Track::new(late + 1),
+            low_pass: low_pass.collect(),
+            window: (0..FRAME).map(|n| (PI * n as f32 / FRAME as f32).sin().powi(2)).collect(),
+            mixed: vec![0.0; STEP * factor + taps],
+            channel: vec![0.0; STEP * factor + taps],
+            fft: Fft::new(FRAME),
+            level: Level::new(),
+        }
+    }
+
+    pub fn factor(&self) -> usize {
+        self.factor
+    }
+
+    pub fn partitions(&self) -> &[Cross] {
+        &self.partitions
+    }
+
+    /// Forgets the correlation, but not the audio.
+    pub fn clear(&mut self) {
+        self.partitions.fill(Cross::EMPTY);
+    }
+
+    /// Forgets the audio too, and goes on from `position`.
+    pub fn restart_at(&mut self, position: i64) {
+        self.clear();
+        self.steps = position.div_euclid((STEP * self.factor) as i64);
+        for track in [&mut self.microphone, &mut self.reference] {
+            track.decimated.fill(0.0);
+            track.frames.iter_mut().for_each(|frame| frame.power = 0.0);
+        }
+    }
+
+    /// How far the tracks must reach for the next step.
+    pub fn next_end(&self) -> i64 {
+        (self.steps + 1) * (STEP * self.factor) as i64
+    }
+
+    /// Takes in the next frame of each track, and returns the step's number.
+    pub fn read_step(&mut self, signals: Signals) -> i64 {
+        let end = self.next_end();
+        self.steps += 1;
+        self.read(signals.microphone.tapes(), end, |this| &mut this.microphone);
+        self.read(signals.reference.tapes(), end, |this| &mut this.reference);
+        self.steps
+    }
+
+    /// Adds the newest step to every partition, which keeps the share `keep` of its past.
+    pub fn accumulate(&mut self, keep: f32) {
+        let mut partitions = std::mem::take(&mut self.partitions);
+        dispatch!(self.level, _simd => for (partition, cross) in partitions.iter_mut().enumerate() {
+            let (microphone, reference) = self.newest_pair(partition);
+            cross.add(microphone, reference, keep);
+        });
+        self.partitions = partitions;
+    }
+
+    /// Adds the newest step of `partition` to `cross`, and returns the power of its (microphone, reference).
+    pub fn add_newest(&self, partition: usize, cross: &mut Cross) -> (f32, f32) {
+        let (microphone, reference) = self.newest_pair(partition);
+        cross.add(microphone, reference, 1.0);
+        (microphone.power, reference.power)
+    }
+
+    /// The partition that holds `lag`, in decimated samples.
+    pub fn partition_of(&self, lag: i64) -> usize {
+        let from_zero = (lag + STEP as i64 / 2).div_euclid(STEP as i64);
+        (self.zero as i64 + from_zero).clamp(0, self.partitions.len() as i64 - 1) as usize
+    }
+
+    /// The lag at the middle of `partition`.
+    pub fn middle_of(&self, partition: usize) -> i64 {
+        (partition as i64 - self.zero as i64) * STEP as i64
+    }
+
+    /// The size of the correlation around a partition's middle, in standard deviations of chance.
+    /// `cross` is the partition's own unless given. Returns that deviation.
+    pub fn scores(&mut self, partition: usize, cross: Option<&Cross>, scores: &mut [f32; FRAME]) -> f32 {
+        let cross = cross.unwrap_or(&self.partitions[partition]);
+        let (later, earlier) = self.fft.inverse(&cross.spectrum).split_at(STEP);
+        scores[..STEP].copy_from_slice(earlier);
+        scores[STEP..].copy_from_slice(later);
+        scores.iter_mut().for_each(|score| *score = score.abs());
+        // Sustained notes repeat themselves from step to step, and spread wider than chance alone.
+        let middle = &scores[STEP / 2..STEP / 2 + STEP];
+        let mean_size =
+            middle.as_chunks::<LANES>().0.iter().fold(Lanes::ZERO, |sum, &part| sum + Lanes(part)).sum() / STEP as f32;
+        let spread = (CHANCE_FACTOR * cross.by_chance).sqrt().max(DEVIATION_PER_MEAN * mean_size) + TINY;
+        scores.iter_mut().for_each(|score| *score /= spread);
+        spread
+    }
+
+    #[inline(always)]
+    fn newest_pair(&self, partition: usize) -> (&Frame, &Frame) {
+        let from_zero = partition as i64 - self.zero as i64;
+        (self.microphone.frame(self.steps + from_zero.min(0)), self.reference.frame(self.steps - from_zero.max(0)))
+    }
+
+    fn read(&mut self, tapes: &[Tape], end: i64, track: fn(&mut Self) -> &mut Track) {
+        /// Unequal, so that channels in opposite polarity do not cancel.
+        const SECOND_CHANNEL: f32 = 0.5;
+        let start = end - self.mixed.len() as i64;
+        let mut newest = [0.0; STEP];
+        if !tapes.iter().all(|tape| tape.is_silent_since(start)) {
+            tapes[0].read(start, &mut self.mixed);
+            if let Some(second) = tapes.get(1) {
+                second.read(start, &mut self.channel);
+                self.mixed.iter_mut().zip(&self.channel).for_each(|(mixed, sample)| *mixed += SECOND_CHANNEL * sample);
+            }
+            dispatch!(self.level, simd => for (n, sample) in newest.iter_mut().enumerate() {
+                *sample = dot(simd, &self.low_pass, &self.mixed[n * self.factor..][..self.low_pass.len()]);
+            });
+        }
+        let mut samples = [0.0; FRAME];
+        let decimated = &mut track(self).decimated;
+        decimated.copy_within(STEP.., 0);
+        decimated[STEP..].copy_from_slice(&newest);
+        samples.copy_from_slice(decimated);
+
+        let mut whitened = SILENT;
+        if samples.iter().any(|&sample| sample != 0.0) {
+            for ((windowed, sample), weight) in self.fft.samples.iter_mut().zip(samples).zip(&self.window) {
+                *windowed = sample * weight;
+            }
+            self.fft.forward(&mut whitened);
+            whitened[..FIRST_GROUP].fill(Bins::ZERO);
+        }
+        let power: f32 = whitened.iter().map(|bins| bins.power().sum()).sum();
+        let step = self.steps;
+        let track = track(self);
+        track.loudness = power.max(KEEP * track.loudness).max(TINY);
+        let floor = WHITENING_FLOOR * track.loudness / (GROUPS * LANES) as f32;
+        for bins in &mut whitened {
+            *bins = *bins * (Lanes::splat(1.0) / (bins.power() + floor).sqrt());
+        }
+        let slot = step.rem_euclid(track.frames.len() as i64) as usize;
+        track.frames[slot] = Frame { whitened, power };
+    }
+}

@@ -1,0 +1,173 @@
+//! Tries the kept path on the recent past at another delay, gain or polarity.
+//!
+//! The microphone is correlated with the path's own estimate of the echo. A clear peak gives the
+//! shift and the gain that would have cancelled it, and how well.
+
+use crate::{
+    dsp::{
+        TINY,
+        bank::Bank,
+        lanes::{Bins, LANES, Lanes, rotate},
+        line::Line,
+    },
+    engine::{
+        geometry::{Geometry, tap_span},
+        path::{
+            filter::{Levels, kernels, taps::Taps},
+            frames::Frames,
+        },
+    },
+};
+use fearless_simd::{Level, dispatch};
+use std::f64::consts::TAU;
+
+/// Frames in a review: a fifth of a second.
+pub const FRAMES: i64 = 20;
+/// With fewer that are no pause, a review proves nothing.
+const FEWEST_SOUNDING_FRAMES: i64 = FRAMES / 3;
+/// How many frames of the running filter's errors are remembered for comparison.
+const REMEMBERED: usize = 128;
+
+/// How the running filter did at one frame.
+///
+/// A group's weight is one over its microphone power and the floor, which evens out loud and quiet
+/// ones. It does not depend on the estimate, so two estimates can be compared under it.
+#[derive(Clone, Copy)]
+struct Record {
+    frame: i64,
+    floor: f32,
+    weighted_error: f32,
+    is_pause: bool,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Verdict {
+    /// The line with the shift added.
+    pub line: Line,
+    /// In samples.
+    pub shift: f64,
+    pub gain: f32,
+    /// The share of the microphone's weighted power that the moved path would have left, and that
+    /// the running filter did leave.
+    pub left: f32,
+    pub left_by_running: f32,
+}
+
+pub struct Review {
+    geometry: Geometry,
+    line: Line,
+    cross: Vec<Bins>,
+    turned: Vec<Bins>,
+    heard: f32,
+    estimated: f32,
+    running: f32,
+    sounding_frames: i64,
+    records: [Record; REMEMBERED],
+    level: Level,
+}
+
+impl Review {
+    pub fn new(geometry: &Geometry) -> Self {
+        let spectrum = vec![Bins::ZERO; geometry.speech_groups()];
+        Self {
+            geometry: *geometry,
+            line: Line::default(),
+            cross: spectrum.clone(),
+            turned: spectrum,
+            heard: 0.0,
+            estimated: 0.0,
+            running: 0.0,
+            sounding_frames: 0,
+            records: [Record { frame: i64::MIN, floor: 0.0, weighted_error: 0.0, is_pause: true }; REMEMBERED],
+            level: Level::new(),
+        }
+    }
+
+    /// Notes how the running filter did on the first microphone channel at `frame`.
+    /// Groups under `floor` are pauses, in which any estimate is mostly noise.
+    pub fn remember(&mut self, frame: i64, levels: &[Levels], floor: f32) {
+        /// So are groups 40 dB under the frame.
+        const UNDER_FRAME: f32 = 1e-4;
+        /// And so is a whole frame, unless its mean is this many times the floor.
+        const OVER_FLOOR: f32 = 10.0;
+        let levels = &levels[1..self.cross.len()];
+        let total = Levels::total(levels);
+        let is_pause = total.microphone.max(total.echo) < OVER_FLOOR * floor * levels.len() as f32;
+        let floor = floor + UNDER_FRAME * total.microphone;
+        // A filter counts as little worse than none, since the output would fall back to the microphone.
+        let errors =
+            levels.iter().map(|levels| levels.error.min(2.0 * levels.microphone) / (levels.microphone + floor));
+        self.records[frame as usize % REMEMBERED] = Record { frame, floor, weighted_error: errors.sum(), is_pause };
+    }
+
+    pub fn line(&self) -> Line {
+        self.line
+    }
+
+    pub fn begin(&mut self, line: Line) {
+        self.line = line;
+        self.cross.fill(Bins::ZERO);
+        (self.heard, self.estimated, self.running, self.sounding_frames) = (0.0, 0.0, 0.0, 0);
+    }
+
+    pub fn observe(&mut self, frames: &Frames, kept: &Taps) {
+        let microphone = &frames.microphone(0, frames.now())[..self.cross.len()];
+        let record = self.records[frames.now() as usize % REMEMBERED];
+        if record.frame != frames.now() {
+            return;
+        }
+        for (group, (heard, cross)) in microphone.iter().zip(&mut self.cross).enumerate().skip(1) {
+            let mut echo = Bins::ZERO;
+            for (taps, rings) in kept.by_reference.iter().zip(frames.reference()) {
+                let taps = &taps[tap_span(group)];
+                echo =
+                    echo + dispatch!(self.level, simd => kernels::predict(simd, taps, &rings[group], frames.now())).0;
+            }
+            let power = heard.power().sum();
+            let weight = 1.0 / (power + record.floor);
+            *cross = *cross + heard.correlate(echo) * weight;
+            self.heard += power * weight;
+            self.estimated += echo.power().sum() * weight;
+        }
+        self.running += record.weighted_error;
+        self.sounding_frames += i64::from(!record.is_pause);
+    }
+
+    /// Whether there was too little sound to judge by: a room's dying tail fits any path poorly.
+    pub fn heard_a_pause(&self) -> bool {
+        self.sounding_frames < FEWEST_SOUNDING_FRAMES
+    }
+
+    pub fn conclude(&mut self, bank: &mut Bank) -> Verdict {
+        let (size, reach) = (self.geometry.frame as i64, self.geometry.hop as i64 * 3 / 2);
+        let correlation = bank.fft.inverse(&self.cross);
+        let size_at = |lag: &i64| correlation[lag.rem_euclid(size) as usize].abs();
+        let mut shift = (-reach..=reach).max_by(|a, b| size_at(a).total_cmp(&size_at(b))).unwrap_or(0) as f64;
+
+        // Newton's method on the phase slope finds the peak between samples.
+        let mut height = 0.0;
+        for _ in 0..3 {
+            self.turned.copy_from_slice(&self.cross);
+            rotate(&mut self.turned, TAU * shift / size as f64);
+            let (mut slope, mut curve) = (0.0, 0.0);
+            height = 0.0;
+            for (group, bins) in self.turned.iter().enumerate() {
+                let radians = (Lanes::RAMP + (group * LANES) as f32) * (TAU / size as f64) as f32;
+                height += bins.re.sum();
+                slope += (bins.im * radians).sum();
+                curve += (bins.re * radians * radians).sum();
+            }
+            if curve != 0.0 {
+                shift -= f64::from(slope / curve).clamp(-0.5, 0.5);
+            }
+        }
+        let gain = height / (self.estimated + TINY);
+        Verdict {
+            line: Line { delay: self.line.delay + shift, ..self.line },
+            shift,
+            gain,
+            left: 1.0 - gain * height / (self.heard + TINY),
+            left_by_running: self.running / (self.heard + TINY),
+        }
+    }
+}

@@ -1,0 +1,100 @@
+//! What a path gives: the estimate, its expected residual, the delay, and how far it is believed.
+
+use super::{Estimate, Standing, tracker::Tracker};
+use crate::dsp::{TINY, lanes::Bins, line::Line};
+
+/// The echo at one frame.
+#[derive(Clone, Copy)]
+pub struct Echo<'a> {
+    pub(super) tracker: &'a Tracker,
+    pub belief: Belief,
+}
+
+/// How far an estimate can be trusted.
+#[derive(Clone, Copy, Debug)]
+pub struct Belief {
+    pub standing: Standing,
+    /// Whether the frame had a reference, and so an estimate.
+    pub has_estimate: bool,
+    /// Whether subtracting the estimate helps.
+    pub helps: bool,
+    /// Whether the path was recalled, and has yet to be seen to fit.
+    pub on_probation: bool,
+}
+
+impl Belief {
+    pub fn is_locked(&self) -> bool {
+        self.standing == Standing::Locked
+    }
+
+    /// Whether there is an estimate of an echo that has been found.
+    pub fn is_engaged(&self) -> bool {
+        self.has_estimate && self.is_locked()
+    }
+}
+
+impl<'a> Echo<'a> {
+    /// The frame ends at this many hops.
+    pub fn frame(&self) -> i64 {
+        self.tracker.frames.now()
+    }
+
+    /// The delay and the drift, held at the middle of the frame.
+    pub fn line(&self) -> Line {
+        self.tracker.line()
+    }
+
+    /// The same line, held where it was last measured.
+    pub fn measured_line(&self) -> Line {
+        self.tracker.clock.line()
+    }
+
+    /// 1 while both of the microphone's channels are the same.
+    pub fn channels(&self) -> usize {
+        self.tracker.channels
+    }
+
+    /// The spectrum that the estimate is for. It is stale without one.
+    pub fn microphone(&self, channel: usize) -> &'a [Bins] {
+        self.tracker.frames.microphone(channel, self.frame())
+    }
+
+    pub fn estimate(&self, channel: usize) -> &'a Estimate {
+        self.tracker.filters[channel].estimate()
+    }
+
+    /// The power of the reference's newest frame.
+    pub fn reference_power(&self) -> f32 {
+        self.tracker.frames.reference_power(self.frame()).iter().sum()
+    }
+
+    /// μ(n) as a share of the error.
+    pub fn step_size(&self) -> f32 {
+        self.tracker.tally.step / (self.tracker.tally.step_weight + TINY)
+    }
+}
+
+/// Where a path stands in time, for those who keep a map of its delay.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Timing {
+    /// Held at the current frame.
+    pub line: Line,
+    pub is_locked: bool,
+    /// Whether the newest frame bears the delay out.
+    pub is_sure: bool,
+    /// The position just before the estimate last stopped fitting.
+    pub broke_at: i64,
+}
+
+/// How a path's taps are changing, for those who keep a copy of them.
+#[derive(Clone, Copy, Debug)]
+pub struct Progress {
+    /// Counts the times that the taps or their delay were replaced, and those that they started afresh.
+    pub generation: u32,
+    pub starts: u32,
+    /// Whether the path is new or has just changed, and whether its taps are changing quickly just now.
+    pub is_unsettled: bool,
+    pub is_moving: bool,
+    /// Whether it has ever worked.
+    pub is_known: bool,
+}

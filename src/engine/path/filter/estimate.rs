@@ -1,0 +1,83 @@
+//! What one step of the filter gives.
+
+use crate::dsp::lanes::{Bins, Lanes};
+
+/// The powers in one group at one frame.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Levels {
+    pub microphone: f32,
+    pub echo: f32,
+    pub error: f32,
+    /// What the filter expects to have left of the echo.
+    pub residual: f32,
+}
+
+#[inline(always)]
+pub fn group_power(group: usize, power: Lanes) -> f32 {
+    /// Bands under 75 Hz hold DC and rumble, which must not pass for the level of the track.
+    const ABOVE_RUMBLE: Lanes = Lanes([0.0, 0.0, 0.0, 1.0, 1.0, 1.0, 1.0, 1.0]);
+    if group == 0 { (power * ABOVE_RUMBLE).sum() } else { power.sum() }
+}
+
+impl Levels {
+    /// Fills in all but the microphone's.
+    #[inline(always)]
+    pub fn measure(&mut self, group: usize, echo: Bins, error: Bins, residual: Lanes) {
+        self.echo = group_power(group, echo.power());
+        self.error = group_power(group, error.power());
+        self.residual = group_power(group, residual);
+    }
+
+    /// The sums over `groups`.
+    #[inline(always)]
+    pub fn total(groups: &[Self]) -> Self {
+        groups.iter().fold(Self::default(), |sum, group| Self {
+            microphone: sum.microphone + group.microphone,
+            echo: sum.echo + group.echo,
+            error: sum.error + group.error,
+            residual: sum.residual + group.residual,
+        })
+    }
+}
+
+/// By group. The vectors are as long as the groups in use, and have room for all.
+pub struct Estimate {
+    pub echo: Vec<Bins>,
+    pub residual: Vec<Lanes>,
+    pub levels: Vec<Levels>,
+    /// From 0 for a path that stands still to 1 for one that keeps moving, like a laptop on a knee.
+    pub restlessness: f32,
+    /// The share of `echo` that was kept after sparing the near voice.
+    pub kept: f32,
+}
+
+impl Estimate {
+    pub fn new(groups: usize) -> Self {
+        Self {
+            echo: vec![Bins::ZERO; groups],
+            residual: vec![Lanes::ZERO; groups],
+            levels: vec![Levels::default(); groups],
+            restlessness: 0.0,
+            kept: 1.0,
+        }
+    }
+
+    pub fn use_groups(&mut self, groups: usize) {
+        self.echo.resize(groups, Bins::ZERO);
+        self.residual.resize(groups, Lanes::ZERO);
+        self.levels.resize(groups, Levels::default());
+    }
+}
+
+/// Sums over the bands of one step.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Tally {
+    /// Over `timing_weight`, how many seconds later the echo came than its estimate.
+    pub timing: f32,
+    pub timing_weight: f32,
+    /// Over `step_weight`, μ(n) as a share of the error.
+    pub step: f32,
+    pub step_weight: f32,
+    /// Speech groups whose path has changed.
+    pub reopened: usize,
+}

@@ -1,0 +1,264 @@
+//! VSS-APSA in every band of one microphone channel. Numbers in brackets are the paper's equations.
+//!
+//! Liu and Grant, "An improved variable step-size affine projection sign algorithm for echo
+//! cancellation". `docs/algorithm.md` says where this departs from the paper, and why.
+
+mod change;
+mod estimate;
+pub mod kernels;
+mod own_voice;
+mod step;
+pub mod taps;
+mod watch;
+
+pub use estimate::{Estimate, Levels, Tally, group_power};
+pub use step::Pace;
+
+use super::frames::Frames;
+use crate::{
+    dsp::{
+        TINY,
+        lanes::{Bins, LANES, Lanes},
+    },
+    engine::geometry::{BAND_HERTZ, Geometry, tap_span},
+    parameters::MAX_ORDER,
+};
+use change::{Change, Groups};
+use fearless_simd::{Level, Simd, dispatch};
+use kernels::{Ageing, Row};
+use own_voice::OwnVoice;
+use std::{f32::consts::TAU, ops::Range};
+use step::Step;
+use taps::{SHAPE, Taps};
+use watch::{Finding, Watch};
+
+/// Frames overlap, so each holds only part of a frame's worth of news.
+const LEARNING_SHARE: f32 = 0.5;
+/// Groups are worked on four at a time: 800 Hz, over which levels and findings are pooled, and
+/// whose taps fit in the fastest cache.
+const POOL: usize = 4;
+/// Above 4 kHz there are few steady tones, so one row does as well as many.
+const TONAL_GROUPS: usize = 20;
+/// A frame this many times louder than its expected echo is the near voice, and is not watched.
+const NEAR_VOICE: f32 = 6.0;
+/// Once the reference is known to hold that voice, a frame this much louder is not learned from.
+const NEAR_VOICE_WHEN_WARY: f32 = 2.5;
+/// Above the tonal groups, a pool is not learned from while its echo, and what may have been
+/// missed of it, are under this share of the microphone: such a frame has nothing to teach.
+const FAINT: f32 = 0.1;
+
+pub struct Filter {
+    taps: Taps,
+    estimate: Estimate,
+    own_voice: OwnVoice,
+    speech_groups: usize,
+    error_power: Vec<Lanes>,
+    watches: Vec<Watch>,
+    findings: Vec<Finding>,
+    change: Change,
+    /// By group: the reference's power within the taps, weighted by their expected shares.
+    played: Vec<f32>,
+    /// The power of the echo in the last frame, with what may have been missed of it.
+    expected: f32,
+    level: Level,
+}
+
+/// One frame's work.
+struct Job<'a> {
+    frames: &'a Frames,
+    channel: usize,
+    references: usize,
+    pace: Pace,
+    watching: bool,
+    /// The rows at hand, and the share of a step that each takes.
+    rows: usize,
+    share: f32,
+}
+
+impl Filter {
+    pub fn new(geometry: &Geometry) -> Self {
+        let groups = geometry.groups;
+        Self {
+            taps: Taps::new(geometry),
+            estimate: Estimate::new(groups),
+            own_voice: OwnVoice::new(groups),
+            speech_groups: geometry.speech_groups(),
+            error_power: vec![Lanes::ZERO; groups],
+            watches: vec![Watch::default(); groups],
+            findings: vec![Finding::default(); groups],
+            change: Change::NONE,
+            played: vec![0.0; groups],
+            expected: 0.0,
+            level: Level::new(),
+        }
+    }
+
+    pub fn taps(&self) -> &Taps {
+        &self.taps
+    }
+
+    pub fn taps_mut(&mut self) -> &mut Taps {
+        &mut self.taps
+    }
+
+    pub fn estimate(&self) -> &Estimate {
+        &self.estimate
+    }
+
+    /// By group: the reference's power within the taps.
+    pub fn played(&self) -> &[f32] {
+        &self.played
+    }
+
+    /// Drops the running statistics, after the path or the timing was replaced.
+    pub fn settle(&mut self) {
+        self.error_power.fill(Lanes::ZERO);
+        self.watches.fill(Watch::default());
+        self.findings.fill(Finding::default());
+    }
+
+    pub fn copy_from(&mut self, other: &Self) {
+        self.taps.copy_from(&other.taps);
+        self.error_power.copy_from_slice(&other.error_power);
+        self.watches.copy_from_slice(&other.watches);
+    }
+
+    /// Estimates the echo in the current frame of `channel`, then learns from it.
+    pub fn step(&mut self, frames: &Frames, channel: usize, pace: Pace, tally: &mut Tally) {
+        dispatch!(self.level, simd => self.step_with(simd, frames, channel, pace, tally));
+    }
+
+    #[inline(always)]
+    fn step_with<S: Simd>(&mut self, simd: S, frames: &Frames, channel: usize, pace: Pace, tally: &mut Tally) {
+        let (groups, microphone) = (frames.groups_in_use(), frames.microphone(channel, frames.now()));
+        self.estimate.use_groups(groups);
+        let mut heard = 0.0;
+        for (group, (levels, bins)) in self.estimate.levels.iter_mut().zip(microphone).enumerate() {
+            levels.microphone = group_power(group, bins.power());
+            heard += levels.microphone;
+        }
+        // A near voice that leaks into the reference correlates with it, like a changed path.
+        let is_near_voice = heard > self.expected * if pace.wary { NEAR_VOICE_WHEN_WARY } else { NEAR_VOICE };
+        // A muted microphone says nothing about the room.
+        let rows = if heard == 0.0 || (is_near_voice && pace.wary) { 0 } else { pace.order.min(frames.rows()) };
+        let (references, watching) = (frames.sounding_references(), pace.watching && rows > 0 && !is_near_voice);
+        let job = Job { frames, channel, references, pace, watching, rows, share: step::share_per_row(rows.max(1)) };
+
+        self.played.fill(0.0);
+        for (age, share) in (0..).zip(SHAPE) {
+            for (played, power) in self.played[..groups].iter_mut().zip(frames.reference_power(frames.now() - age)) {
+                *played += share * power;
+            }
+        }
+        let mut scratch = [Row::default(); MAX_ORDER];
+        for first in (0..groups).step_by(POOL) {
+            self.step_pool(simd, &job, first..(first + POOL).min(groups), &mut scratch, tally);
+        }
+        if watching {
+            let groups = Groups { findings: &self.findings, levels: &self.estimate.levels, played: &self.played };
+            tally.reopened += self.change.reopen(&mut self.taps, groups, self.speech_groups, pace);
+        }
+        if pace.elusive && rows > 0 {
+            (0..groups).for_each(|group| self.taps.reopen(group, f32::MAX));
+        }
+        self.estimate.restlessness = self.change.restlessness();
+        let total = Levels::total(&self.estimate.levels);
+        (self.expected, self.estimate.kept) = (total.echo + total.residual, 1.0);
+        if pace.wary {
+            self.own_voice.spare(microphone, &mut self.estimate);
+        }
+    }
+
+    #[inline(always)]
+    fn step_pool<S: Simd>(&mut self, simd: S, job: &Job, pool: Range<usize>, rows: &mut [Row], tally: &mut Tally) {
+        let now = job.frames.now();
+        let played: f32 = self.played[pool.clone()].iter().sum();
+        if job.rows > 0 && played > TINY {
+            self.taps.observe_levels(
+                pool.clone(),
+                Levels::total(&self.estimate.levels[pool.clone()]).microphone,
+                played,
+            );
+        }
+        let mut errors = [Bins::ZERO; POOL];
+        for (group, error) in pool.clone().zip(&mut errors) {
+            let (echo, residual) = self.predict(simd, job, group, now);
+            *error = job.frames.microphone(job.channel, now)[group] - echo; // (3)
+            (self.estimate.echo[group], self.estimate.residual[group]) = (echo, residual);
+            self.estimate.levels[group].measure(group, echo, *error, residual);
+            let keep = job.pace.power_keep;
+            self.error_power[group] = self.error_power[group] * keep + (error.power() + TINY) * (1.0 - keep);
+        }
+        let (levels, is_tonal) = (Levels::total(&self.estimate.levels[pool.clone()]), pool.start < TONAL_GROUPS);
+        let is_faint = !is_tonal && levels.echo + levels.residual < FAINT * levels.microphone && !job.pace.misfit;
+        // Frames overlap by three quarters, so above the speech groups every other one will do.
+        let is_off_beat = pool.start >= self.speech_groups && (now + (pool.start / POOL) as i64) % 2 == 0;
+        if is_faint || is_off_beat {
+            return;
+        }
+
+        let mut steps = [Step::default(); POOL];
+        for ((group, step), error) in pool.clone().zip(&mut steps).zip(errors) {
+            *step = Step::new(error, self.estimate.residual[group], self.error_power[group]);
+        }
+        if pool.start < self.speech_groups {
+            self.tally(pool.clone(), &errors, &steps, job, tally);
+        }
+        if job.rows > 0 {
+            for (group, step) in pool.zip(&steps) {
+                self.learn(simd, job, group, step, rows);
+            }
+        }
+    }
+
+    /// The echo of one group at `frame`, and the power expected to be left: E[e²] - E[v²], in
+    /// place of (17).
+    #[inline(always)]
+    fn predict<S: Simd>(&self, simd: S, job: &Job, group: usize, frame: i64) -> (Bins, Lanes) {
+        let (mut echo, mut residual) = (Bins::ZERO, Lanes::splat(TINY));
+        for (taps, rings) in self.taps.by_reference.iter().zip(job.frames.reference()).take(job.references) {
+            let part = kernels::predict(simd, &taps[tap_span(group)], &rings[group], frame);
+            (echo, residual) = (echo + part.0, residual + part.1);
+        }
+        (echo, residual)
+    }
+
+    #[inline(always)]
+    fn learn<S: Simd>(&mut self, simd: S, job: &Job, group: usize, newest: &Step, rows: &mut [Row]) {
+        let frames = job.frames;
+        let (order, share) = if group < TONAL_GROUPS { (job.rows, job.share) } else { (1, 1.0) };
+        rows[0] = Row { frame: frames.now(), push: newest.push(share) };
+        for (index, row) in rows.iter_mut().enumerate().take(order).skip(1) {
+            let frame = frames.row_frame(index);
+            let (echo, residual) = self.predict(simd, job, group, frame);
+            let error = frames.microphone(job.channel, frame)[group] - echo;
+            *row = Row { frame, push: Step::new(error, residual, self.error_power[group]).push(share) };
+        }
+        let ageing = Ageing { learned: newest.trust * LEARNING_SHARE, wander: self.change.wander() };
+        for (taps, rings) in self.taps.by_reference.iter_mut().zip(frames.reference()).take(job.references) {
+            kernels::update(simd, &mut taps[tap_span(group)], &rings[group], &rows[..order], ageing); // (8)
+        }
+        if job.watching {
+            let rings = frames.reference()[..job.references].iter().map(|rings| &rings[group]);
+            let size = newest.size + self.estimate.residual[group].sqrt();
+            self.findings[group] = self.watches[group].observe(rings, frames.now(), newest.sign, size, job.pace);
+        }
+    }
+
+    #[inline(always)]
+    fn tally(&self, pool: Range<usize>, errors: &[Bins], steps: &[Step], job: &Job, tally: &mut Tally) {
+        let [mut timing, mut timing_weight, mut step_size] = [Lanes::ZERO; 3];
+        for ((group, error), step) in pool.zip(errors).zip(steps) {
+            let (echo, played) = (self.estimate.echo[group], self.played[group]);
+            let radians_per_second = (Lanes::RAMP + (group * LANES) as f32) * (TAU * BAND_HERTZ);
+            let weight = radians_per_second * step.trust;
+            timing = timing - error.correlate(echo).im * weight;
+            timing_weight = timing_weight + echo.power() * weight * radians_per_second;
+            step_size = step_size + step.reach * self.estimate.residual[group] / step.size * played;
+            tally.step_weight += played * LANES as f32;
+        }
+        tally.timing += timing.sum();
+        tally.timing_weight += timing_weight.sum();
+        tally.step += if job.rows > 0 { step_size.sum() } else { 0.0 };
+    }
+}

@@ -1,0 +1,84 @@
+//! The variable step size, and what α and P ask of it.
+
+use crate::dsp::{
+    TINY,
+    lanes::{Bins, Lanes},
+};
+
+/// What one frame's learning is to be like.
+#[derive(Clone, Copy, Debug)]
+pub struct Pace {
+    /// How many rows of X(n) to learn from; 0 only predicts.
+    pub order: usize,
+    /// The share of its past that the error's power keeps in a frame, and that the watch keeps.
+    pub power_keep: f32,
+    pub watch_keep: f32,
+    /// Whether to watch for a changed path.
+    pub watching: bool,
+    /// Whether the reference is known to hold the near voice.
+    pub wary: bool,
+    /// Whether the estimate as a whole is off, which bears out what the watch finds.
+    pub misfit: bool,
+    /// Whether the echo moves too fast to be learned, so that no certainty may build up.
+    pub elusive: bool,
+}
+
+impl Pace {
+    pub fn new(alpha: f32, order: usize) -> Self {
+        /// The error's power must follow syllables, so it gets this share of α's time constant.
+        const POWER_SHARE: f32 = 1.0 / 6.0;
+        /// With fewer frames than this, no correlation can stand out from chance.
+        const FEWEST_WATCHED_FRAMES: f32 = 5.0;
+        let frames = -1.0 / alpha.ln();
+        Self {
+            order,
+            power_keep: (-1.0 / (frames * POWER_SHARE)).exp(),
+            watch_keep: (-1.0 / (frames + FEWEST_WATCHED_FRAMES)).exp(),
+            watching: true,
+            wary: false,
+            misfit: false,
+            elusive: false,
+        }
+    }
+
+    pub fn without_learning(self) -> Self {
+        Self { order: 0, ..self }
+    }
+}
+
+/// The share of a whole step that each of `rows` rows takes.
+///
+/// On a steady tone the rows are all alike and their steps add up, so the sum must stay under 2.
+pub fn share_per_row(rows: usize) -> f32 {
+    (rows as f32).powf(-0.75)
+}
+
+/// The step of one row.
+#[derive(Clone, Copy, Default)]
+pub struct Step {
+    /// sgn(e), which for a complex error is e / |e|.
+    pub sign: Bins,
+    /// |e|.
+    pub size: Lanes,
+    /// 1 / (E[v²] + the residual's power), with an upper bound for E[v²].
+    pub trust: Lanes,
+    /// μ of (16), over the residual's power, which is the row's norm in (8).
+    pub reach: Lanes,
+}
+
+impl Step {
+    #[inline(always)]
+    pub fn new(error: Bins, residual: Lanes, error_power: Lanes) -> Self {
+        let power = error.power() + TINY;
+        let (size, near, one) = (power.sqrt(), error_power.max(power), Lanes::splat(1.0));
+        // (16): μ = √(r + v) - √v, doubled since v is an upper bound, and never past the error.
+        let reach = one / (((near + residual).sqrt() + near.sqrt()) * 0.5).max(residual / size);
+        Self { sign: error * (one / size), size, trust: one / (near + residual), reach }
+    }
+
+    /// What (8) multiplies the row's reference by.
+    #[inline(always)]
+    pub fn push(&self, share: f32) -> Bins {
+        self.sign * (self.reach * share)
+    }
+}

@@ -1,0 +1,85 @@
+//! Watches one group for a changed path, with the running correlation of (25).
+//!
+//! Residual echo correlates with the reference and a near voice does not: the idea behind (17).
+
+use super::Pace;
+use crate::{
+    dsp::{
+        TINY,
+        lanes::{Bins, LANES, Lanes},
+    },
+    engine::{geometry::MAX_CHANNELS, path::frames::Ring},
+};
+
+/// A change shows first around the direct sound, which lies at tap 1.8.
+const FIRST_TAP: i64 = 1;
+const TAPS: usize = 4;
+/// Per frame: 0.3 dB, slow enough to outlast a syllable.
+const CEILING_RISE: f32 = 1.07;
+/// A minimum lies under the mean that it stands for.
+const CEILING_MARGIN: f32 = 2.0;
+
+#[derive(Clone, Copy, Default)]
+pub struct Watch {
+    with_sign: [[Bins; TAPS]; MAX_CHANNELS],
+    /// The power that `with_sign` would have if the error were unrelated to the reference.
+    by_chance: f32,
+    /// The mean of |x| / |e|, which turns the correlation back into a gain.
+    excitation: f32,
+    /// The recent minimum of |e|² / |x|². No mismatch can be much larger, however a voice happens
+    /// to correlate.
+    least_error_gain: f32,
+}
+
+#[derive(Clone, Copy, Default)]
+pub struct Finding {
+    /// The correlation's power over what chance gives.
+    pub surprise: f32,
+    /// The power gain by which a watched tap is off.
+    pub mismatch: f32,
+}
+
+impl Watch {
+    /// `sign` is sgn(e), and `size` is |e| with the expected residual added.
+    #[inline(always)]
+    pub fn observe<'a>(
+        &mut self,
+        rings: impl Iterator<Item = &'a Ring> + Clone,
+        frame: i64,
+        sign: Bins,
+        size: Lanes,
+        pace: Pace,
+    ) -> Finding {
+        let (keep, take) = (pace.watch_keep, 1.0 - pace.watch_keep);
+        let watched = |ring: &'a Ring, tap: usize| *ring.at(frame - FIRST_TAP - tap as i64);
+        let mut played = Lanes::splat(TINY);
+        for ring in rings.clone() {
+            for tap in 0..TAPS {
+                played = played + watched(ring, tap).power();
+            }
+        }
+        let error_gain = (size * size).sum() / played.sum();
+        let ceiling =
+            if pace.misfit || self.by_chance == 0.0 { f32::MAX } else { CEILING_RISE * self.least_error_gain };
+        self.least_error_gain = error_gain.min(ceiling);
+        let played = played.sqrt();
+        // The offset keeps a correlation that nothing feeds from decaying into denormals.
+        let (unit_sign, offset) = (sign * (Lanes::splat(take) / played), Lanes::splat(1e-12));
+        let mut power = Lanes::ZERO;
+        for (ring, with_sign) in rings.zip(&mut self.with_sign) {
+            for (tap, with_sign) in with_sign.iter_mut().enumerate() {
+                *with_sign =
+                    *with_sign * keep + unit_sign.correlate(watched(ring, tap)) + Bins { re: offset, im: offset }; // (25)
+                power = power + with_sign.power();
+            }
+        }
+        let power = power.sum() / LANES as f32;
+        self.by_chance = keep * keep * self.by_chance + take * take;
+        self.excitation = keep * self.excitation + take * (played / size).sum() / LANES as f32;
+        Finding {
+            surprise: power / self.by_chance,
+            mismatch: (TAPS as f32 * power / (self.excitation * self.excitation + TINY))
+                .min(CEILING_MARGIN * self.least_error_gain),
+        }
+    }
+}

@@ -1,0 +1,201 @@
+//! The spectra that one step of the filter reads: X(n) and d(n) of the paper, in every band.
+//!
+//! Frame `f` of the microphone ends at sample `f × hop`. Its reference frame ends one delay
+//! earlier, and one lead later.
+
+use crate::{
+    dsp::{TINY, bank::Bank, lanes::Bins, line::Line},
+    engine::{
+        geometry::{AUDIBLE_GROUPS, Geometry, MAX_CHANNELS, MAX_TAPS},
+        track::Track,
+    },
+    parameters::MAX_ORDER,
+};
+use fearless_simd::dispatch;
+
+/// A power of two that holds the taps and the rows.
+const SLOTS: usize = 64;
+
+/// The latest reference frames of one group.
+#[derive(Clone)]
+#[repr(C, align(64))]
+pub struct Ring {
+    slots: [Bins; SLOTS],
+    /// Rings exactly 4 kB apart would share cache sets.
+    padding: Bins,
+}
+
+impl Ring {
+    pub const SILENT: Self = Self { slots: [Bins::ZERO; SLOTS], padding: Bins::ZERO };
+
+    #[inline(always)]
+    pub fn at(&self, frame: i64) -> &Bins {
+        &self.slots[slot(frame)]
+    }
+
+    pub fn set(&mut self, frame: i64, bins: Bins) {
+        self.slots[slot(frame)] = bins;
+    }
+}
+
+/// Older frames lie at higher addresses, in step with the taps.
+#[inline(always)]
+fn slot(frame: i64) -> usize {
+    frame.wrapping_neg() as usize % SLOTS
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Direction {
+    Forward = 1,
+    Backward = -1,
+}
+
+pub struct Frames {
+    geometry: Geometry,
+    /// By reference channel, then group.
+    reference: Vec<Vec<Ring>>,
+    /// By slot, then group: the reference's power over all its channels and the group's bands.
+    power: Vec<Vec<f32>>,
+    /// A bit for each slot of each reference channel that is not silent.
+    sounding: [u64; MAX_CHANNELS],
+    /// By microphone channel, then frame modulo `MAX_ORDER`.
+    microphone: Vec<[Vec<Bins>; MAX_ORDER]>,
+    /// The frame being worked on.
+    now: i64,
+    direction: Direction,
+    /// How many microphone frames in a row, up to `now`, are at hand.
+    rows: usize,
+    /// For how many more frames the groups above 24 kHz stay in use.
+    ultrasonic_frames: u32,
+    /// The recent peak of the reference's power.
+    loudest: f32,
+    spectrum: Vec<Bins>,
+}
+
+impl Frames {
+    pub fn new(geometry: &Geometry) -> Self {
+        let spectrum = vec![Bins::ZERO; geometry.groups];
+        Self {
+            geometry: *geometry,
+            reference: vec![vec![Ring::SILENT; geometry.groups]; geometry.references],
+            power: vec![vec![0.0; geometry.groups]; SLOTS],
+            sounding: [0; MAX_CHANNELS],
+            microphone: vec![std::array::from_fn(|_| spectrum.clone()); geometry.microphones],
+            now: 0,
+            direction: Direction::Forward,
+            rows: 0,
+            ultrasonic_frames: 0,
+            loudest: 0.0,
+            spectrum,
+        }
+    }
+
+    pub fn now(&self) -> i64 {
+        self.now
+    }
+
+    pub fn rows(&self) -> usize {
+        self.rows
+    }
+
+    /// By reference channel, then group.
+    pub fn reference(&self) -> &[Vec<Ring>] {
+        &self.reference
+    }
+
+    /// Stands at `frame`, facing `direction`, and reads nothing.
+    pub fn stand_at(&mut self, frame: i64, direction: Direction) {
+        (self.now, self.direction, self.rows) = (frame, direction, 0);
+    }
+
+    /// Notes that the microphone frames at hand do not lead up to the next.
+    pub fn break_rows(&mut self) {
+        self.rows = 0;
+    }
+
+    pub fn microphone(&self, channel: usize, frame: i64) -> &[Bins] {
+        &self.microphone[channel][frame as usize % MAX_ORDER]
+    }
+
+    /// The groups worth filtering: all up to 24 kHz, and the rest only if the reference has sound there.
+    pub fn groups_in_use(&self) -> usize {
+        if self.ultrasonic_frames > 0 { self.geometry.groups } else { self.geometry.groups.min(AUDIBLE_GROUPS) }
+    }
+
+    pub fn reference_power(&self, frame: i64) -> &[f32] {
+        &self.power[slot(frame)]
+    }
+
+    /// The frame of row `row` of X(n): one that has been visited already.
+    #[inline(always)]
+    pub fn row_frame(&self, row: usize) -> i64 {
+        self.now - row as i64 * self.direction as i64
+    }
+
+    /// How many reference channels, counting from the mid, have sound within the taps.
+    pub fn sounding_references(&self) -> usize {
+        let taps = (u64::MAX >> (SLOTS - MAX_TAPS)).rotate_left(slot(self.now) as u32);
+        self.sounding.iter().rposition(|slots| slots & taps != 0).map_or(0, |last| last + 1)
+    }
+
+    /// Moves on one frame, and reads the reference frame that comes within the taps.
+    pub fn advance(&mut self, bank: &mut Bank, reference: &Track, line: &Line) {
+        self.now += self.direction as i64;
+        let entering = match self.direction {
+            Direction::Forward => self.now,
+            Direction::Backward => self.now + 1 - MAX_TAPS as i64,
+        };
+        self.read_reference(bank, reference, line, entering);
+    }
+
+    /// Reads the whole reference history again.
+    pub fn reread(&mut self, bank: &mut Bank, reference: &Track, line: &Line) {
+        self.rows = 0;
+        for age in 0..MAX_TAPS as i64 {
+            self.read_reference(bank, reference, line, self.now - age);
+        }
+    }
+
+    pub fn read_microphone(&mut self, bank: &mut Bank, microphone: &Track, channels: usize) {
+        let end = (self.now * self.geometry.hop as i64) as f64;
+        for (frames, tape) in self.microphone.iter_mut().zip(microphone.tapes()).take(channels) {
+            bank.analyse(tape, end, &mut frames[self.now as usize % MAX_ORDER]);
+        }
+        self.rows = (self.rows + 1).min(MAX_ORDER);
+    }
+
+    fn read_reference(&mut self, bank: &mut Bank, reference: &Track, line: &Line, frame: i64) {
+        let microphone_end = frame * self.geometry.hop as i64;
+        let delay = line.delay_at(microphone_end - self.geometry.frame as i64 / 2);
+        let end = (microphone_end + self.geometry.lead()) as f64 - delay;
+        let (bit, power) = (1 << slot(frame), &mut self.power[slot(frame)]);
+        power.fill(0.0);
+        for ((rings, tape), sounding) in self.reference.iter_mut().zip(reference.tapes()).zip(&mut self.sounding) {
+            let had_sound = *sounding & bit != 0;
+            let has_sound = bank.analyse(tape, end, &mut self.spectrum);
+            *sounding = if has_sound { *sounding | bit } else { *sounding & !bit };
+            if has_sound || had_sound {
+                dispatch!(bank.fft.level, _simd => {
+                    line.stretch(&mut self.spectrum);
+                    for ((ring, bins), power) in rings.iter_mut().zip(&self.spectrum).zip(power.iter_mut()) {
+                        ring.set(frame, *bins);
+                        *power += bins.power().sum();
+                    }
+                });
+            }
+        }
+        self.listen_for_ultrasound(frame);
+    }
+
+    fn listen_for_ultrasound(&mut self, frame: i64) {
+        /// Within 20 dB of the peak of the last ten seconds or so, it counts for five seconds.
+        const NOTABLE: f32 = 0.01;
+        const KEEP: f32 = 0.999;
+        const HOLD_FRAMES: u32 = 500;
+        if let Some((audible, ultrasonic @ [_, ..])) = self.power[slot(frame)].split_at_checked(AUDIBLE_GROUPS) {
+            self.loudest = (KEEP * self.loudest).max(audible.iter().sum()).max(TINY);
+            let notable = ultrasonic.iter().sum::<f32>() > NOTABLE * self.loudest;
+            self.ultrasonic_frames = if notable { HOLD_FRAMES } else { self.ultrasonic_frames.saturating_sub(1) };
+        }
+    }
+}

@@ -1,0 +1,76 @@
+//! The last path that worked, held safe while the running filter copes with a change.
+
+use super::{filter::taps::Taps, tracker::Tracker};
+use crate::{dsp::line::Line, engine::geometry::Geometry};
+
+/// Groups copied per good frame, so that the whole path is renewed in a third of a second.
+const GROUPS_PER_FRAME: usize = 4;
+
+#[derive(Clone)]
+pub(super) struct Kept {
+    /// By microphone channel.
+    taps: Vec<Taps>,
+    /// How many of `taps` differ.
+    channels: usize,
+    /// The timing at the last good frame. `None` until a whole path has been kept.
+    line: Option<Line>,
+    next_group: usize,
+}
+
+impl Kept {
+    pub fn new(geometry: &Geometry) -> Self {
+        Self { taps: vec![Taps::new(geometry); geometry.microphones], channels: 1, line: None, next_group: 0 }
+    }
+
+    pub fn line(&self) -> Option<Line> {
+        self.line
+    }
+
+    /// For each microphone channel that differs.
+    pub fn taps(&self) -> &[Taps] {
+        &self.taps[..self.channels]
+    }
+
+    /// Makes room for `channels` saved channels.
+    #[cfg(feature = "plugin")]
+    pub fn taps_to_fill(&mut self, channels: usize) -> &mut [Taps] {
+        self.channels = channels.min(self.taps.len());
+        &mut self.taps[..self.channels]
+    }
+
+    pub fn retime(&mut self, line: Line) {
+        self.line = Some(line);
+    }
+
+    pub fn forget(&mut self) {
+        (self.line, self.next_group) = (None, 0);
+    }
+
+    /// Makes the next renewal whole, since old and new groups would not belong together.
+    pub fn outdate(&mut self) {
+        self.next_group = usize::MAX;
+    }
+
+    /// Copies some more of the running path.
+    pub fn renew(&mut self, tracker: &Tracker) {
+        let all = tracker.geometry.groups;
+        let whole = self.line.is_none() || self.next_group >= all || self.channels != tracker.channels;
+        let groups = if whole { 0..all } else { self.next_group..(self.next_group + GROUPS_PER_FRAME).min(all) };
+        self.next_group = groups.end % all;
+        for (taps, filter) in self.taps.iter_mut().zip(&tracker.filters).take(tracker.channels) {
+            taps.copy_groups(filter.taps(), groups.clone());
+        }
+        (self.channels, self.line) = (tracker.channels, Some(tracker.line()));
+    }
+
+    /// Puts the kept path, times `gain`, into the filters at work.
+    pub fn restore(&self, tracker: &mut Tracker, gain: f32) {
+        tracker.second_is_recalled = self.channels > tracker.channels;
+        for (channel, filter) in tracker.filters.iter_mut().enumerate() {
+            filter.taps_mut().copy_from(&self.taps[channel.min(self.channels - 1)]);
+            if gain != 1.0 {
+                filter.taps_mut().scale(gain);
+            }
+        }
+    }
+}

@@ -1,0 +1,72 @@
+//! What the lock is told, and what it answers. Positions and delays are in samples.
+
+use crate::{
+    dsp::line::Line,
+    engine::path::align::{finder::Sighting, review::Verdict},
+};
+
+/// How the filter is doing.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Fit {
+    /// Whether subtracting the estimate takes away more than it adds, and whether it is clearly off.
+    pub helps: bool,
+    pub misfits: bool,
+    /// Whether anything is being removed just now, and whether the newest frame lost 6 dB.
+    pub removes_some: bool,
+    pub is_cancelling: bool,
+    /// Over the last second or so: whether anything was removed, and the microphone's power over the error's.
+    pub is_useful: bool,
+    pub reduction: f32,
+}
+
+/// How things stand at an event.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Situation {
+    /// The timing in use, held at the current frame.
+    pub line: Line,
+    pub fit: Fit,
+    /// The timing of the kept path, if there is one.
+    pub kept: Option<Line>,
+}
+
+/// A frame with a reference, which was learned from.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Frame {
+    /// Whether the reference was loud, rather than in a pause.
+    pub is_played: bool,
+    /// Whether much of the path was found to have changed.
+    pub has_changed: bool,
+    /// Whether the microphone's levels follow the reference's. It matters only while the lock is in doubt.
+    pub is_shadowed: bool,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub enum Event {
+    Frame(Frame),
+    /// The delay may have drifted.
+    Drift,
+    /// What the search saw, having read as far as `at`.
+    Sighting {
+        sighting: Sighting,
+        at: i64,
+    },
+    Review(Verdict),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Change {
+    /// Forget the taps, and learn from the past at this delay.
+    StartAt(f64),
+    /// Forget the taps and the timing.
+    StartOver,
+    /// Take up the kept path, times `gain`, on `line`.
+    Restore { line: Line, gain: f32 },
+}
+
+/// What is to be done, in the order of the fields.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Orders {
+    pub renew_kept: bool,
+    pub outdate_kept: bool,
+    pub change: Option<Change>,
+}

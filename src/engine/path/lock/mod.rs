@@ -1,0 +1,421 @@
+//! When to lock, move, relearn or let go: a state machine that sees evidence and no audio.
+//!
+//! [`Lock::judge`] makes every decision. `docs/architecture.md` draws the states.
+
+mod evidence;
+#[cfg(test)]
+mod tests;
+mod trouble;
+
+pub use evidence::{Change, Event, Fit, Frame, Orders, Situation};
+
+use super::align::{
+    finder::{Outlook, Sighting},
+    leak,
+    review::{self, Verdict},
+};
+use crate::engine::geometry::HOPS_PER_SECOND;
+use std::ops::RangeInclusive;
+use trouble::{Run, Trouble};
+
+/// In frames.
+const SECOND: u32 = HOPS_PER_SECOND as u32;
+/// A peak this close to the present delay is the same echo, or one of its first reflections.
+const SAME_ECHO_SECONDS: f64 = 0.006;
+/// The filter's lead covers a delay this far outside the window.
+const REACH_MARGIN_SECONDS: f64 = 0.004;
+/// The path is not worth keeping before this age.
+const MATURE: u32 = SECOND;
+/// A filter that works has removed some of a plain echo by this long after the finder saw it.
+const NOTICING_SECONDS: f64 = 0.15;
+/// With no sign of the echo for this long, it has gone.
+const PATIENCE: u32 = 3 * SECOND;
+/// After this long, a search counts as fruitless.
+const FRUITLESS: u32 = 4 * SECOND;
+/// A filter that has removed nothing for this long will not catch up with the echo. A changed path takes less.
+const FAILING: u32 = 2 * SECOND;
+/// A filter that takes off 10 dB has found an echo, even if the correlation has no clear peak.
+const CONVINCING_REDUCTION: f32 = 10.0;
+/// Under 6 dB, a filter may be locked on the wrong peak.
+const POOR_REDUCTION: f32 = 4.0;
+/// The kept path gets this many reviews at a new delay before the filter starts afresh there.
+const REVIEWS_PER_RIVAL: u32 = 3;
+/// Reviews go on for this many frames after trouble begins.
+const REVIEW_SPELL: u32 = 4 * SECOND;
+/// Frames of reference for which one sighting of the near voice in it counts.
+const OWN_VOICE_MEMORY: u32 = 300 * SECOND;
+
+/// The lock's state, as others see it.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Standing {
+    Listening,
+    NotFound,
+    Locked,
+    TooEarly,
+    TooLate,
+}
+
+/// Counts are in frames of reference.
+#[derive(Clone, Copy, Debug)]
+enum State {
+    /// For so many loud frames.
+    Searching {
+        fruitless: u32,
+    },
+    Locked(Hold),
+    TooEarly,
+    TooLate,
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+struct Hold {
+    /// Loud frames since the echo was last confirmed.
+    unconfirmed: u32,
+    /// Frames in a row in which next to nothing was removed, and where in them the finder saw a
+    /// plain echo at the delay in use.
+    unproven: u32,
+    overlooked_at: Option<i64>,
+    rival: Option<Rival>,
+    /// Whether the echo is there, but moves too fast to be learned.
+    elusive: bool,
+}
+
+/// A confirmed peak away from the present delay.
+#[derive(Clone, Copy, Debug)]
+struct Rival {
+    delay: f64,
+    failed_reviews: u32,
+}
+
+pub struct Lock {
+    state: State,
+    rate: f64,
+    /// The delays in samples that the output can cancel.
+    reach: RangeInclusive<f64>,
+    /// Frames of reference since the filter started afresh, since its estimate last did not help,
+    /// and since the microphone's own talker was heard in the reference.
+    age: u32,
+    since_harm: u32,
+    since_own_voice: u32,
+    /// A recalled path is on probation until it is seen to fit.
+    on_probation: bool,
+    trouble: Trouble,
+    run: Run,
+}
+
+impl Lock {
+    pub fn new(rate: f64, reach: RangeInclusive<f64>) -> Self {
+        Self {
+            state: State::Searching { fruitless: 0 },
+            rate,
+            reach,
+            age: 0,
+            since_harm: u32::MAX,
+            since_own_voice: u32::MAX,
+            on_probation: false,
+            trouble: Trouble::NONE,
+            run: Run::default(),
+        }
+    }
+
+    /// Takes one piece of evidence, and says what to do.
+    pub fn judge(&mut self, event: Event, now: &Situation) -> Orders {
+        let orders = match event {
+            Event::Frame(frame) => self.judge_frame(frame, now),
+            Event::Drift => self.judge_drift(now),
+            Event::Sighting { sighting, at } => self.judge_sighting(sighting, at, now),
+            Event::Review(verdict) => self.judge_review(verdict, now),
+        };
+        match orders.change {
+            Some(Change::StartAt(_) | Change::StartOver) => (self.age, self.on_probation) = (0, false),
+            Some(Change::Restore { .. }) => self.age = self.age.max(MATURE),
+            None => return orders,
+        }
+        self.note_replacement();
+        orders
+    }
+
+    fn judge_frame(&mut self, frame: Frame, now: &Situation) -> Orders {
+        let is_elusive = frame.is_shadowed && self.doubts(frame.is_played, &now.fit);
+        for count in [&mut self.age, &mut self.since_harm, &mut self.since_own_voice] {
+            *count = count.saturating_add(1);
+        }
+        self.trouble.count_frame();
+        match self.state {
+            // Tones give no clear peak, but the filter learns them all the same.
+            State::Searching { .. }
+                if self.age > SECOND / 2
+                    && self.since_own_voice > 10 * SECOND
+                    && now.fit.reduction > CONVINCING_REDUCTION =>
+            {
+                self.state = State::Locked(Hold::default());
+            }
+            State::Searching { fruitless } => {
+                self.state = State::Searching { fruitless: fruitless.saturating_add(frame.is_played.into()) };
+            }
+            State::Locked(mut hold) => {
+                hold.unconfirmed = hold.unconfirmed.saturating_add(frame.is_played.into());
+                hold.elusive = is_elusive && (hold.elusive || hold.unconfirmed > FAILING);
+                let keeping = self.mind_trouble(frame, now);
+                return self.keep_hold(hold, keeping, now);
+            }
+            State::TooEarly | State::TooLate => {}
+        }
+        Orders::default()
+    }
+
+    /// Keeps the path while it works, and leaves the kept one alone while it does not.
+    fn mind_trouble(&mut self, frame: Frame, now: &Situation) -> Orders {
+        if !now.fit.helps {
+            self.since_harm = 0;
+        }
+        if now.fit.misfits {
+            self.run.breaks(now.line.position);
+        } else {
+            self.run.fits();
+        }
+        if self.age <= MATURE {
+            Orders::default()
+        } else if now.fit.misfits || frame.has_changed {
+            Orders { outdate_kept: self.trouble.note(), ..Orders::default() }
+        } else {
+            Orders { renew_kept: self.trouble.is_over() && now.fit.is_cancelling, ..Orders::default() }
+        }
+    }
+
+    fn keep_hold(&mut self, mut hold: Hold, keeping: Orders, now: &Situation) -> Orders {
+        hold.unproven = hold.unproven.saturating_add(1);
+        if now.fit.removes_some {
+            (hold.unproven, hold.overlooked_at) = (0, None);
+        }
+        if hold.elusive || (now.fit.is_useful && now.fit.helps) {
+            hold.unconfirmed = 0;
+        }
+        // A filter that is sure of little echo takes a new one for the near voice.
+        let noticing = (NOTICING_SECONDS * self.rate).round() as i64;
+        if self.age > MATURE && hold.overlooked_at.is_some_and(|at| now.line.position > at + noticing) {
+            let anew = self.lock_afresh(now.line.delay, now);
+            return Orders { outdate_kept: keeping.outdate_kept || anew.outdate_kept, change: anew.change, ..keeping };
+        }
+        self.state = match hold.unconfirmed {
+            ..=PATIENCE => State::Locked(hold),
+            fruitless => State::Searching { fruitless },
+        };
+        keeping
+    }
+
+    /// Lets go of an echo that drift has carried out of the window.
+    fn judge_drift(&mut self, now: &Situation) -> Orders {
+        let Some(state) = self.out_of_reach(now.line.delay) else { return Orders::default() };
+        if self.is_locked() {
+            self.state = state;
+        }
+        Orders { change: Some(Change::StartOver), ..Orders::default() }
+    }
+
+    fn judge_sighting(&mut self, sighting: Sighting, at: i64, now: &Situation) -> Orders {
+        let same_echo = SAME_ECHO_SECONDS * self.rate;
+        let is_new = |delay: f64| (delay - now.line.delay).abs() > same_echo;
+        match (sighting, &mut self.state) {
+            (Sighting::OwnVoice, _) => self.since_own_voice = 0,
+            // Learning at a suspect's delay costs nothing, and gains the time of its trial.
+            (Sighting::Suspect(delay), State::Searching { .. }) => {
+                let idle = now.fit.reduction < POOR_REDUCTION;
+                if idle && self.can_reach(delay) && (is_new(delay) || !now.fit.is_useful) {
+                    return Orders { change: Some(self.start_at(delay)), ..Orders::default() };
+                }
+            }
+            (Sighting::Present, State::Locked(hold)) => (hold.unconfirmed, hold.rival) = (0, None),
+            (Sighting::Suspect(_) | Sighting::Present, _) => {}
+            (Sighting::Echo { delay, plain, .. }, State::Locked(hold)) if !is_new(delay) => {
+                (hold.unconfirmed, hold.rival) = (0, None);
+                hold.overlooked_at = hold.overlooked_at.or(plain.then_some(at));
+            }
+            (Sighting::Echo { delay, outshines_present, .. }, State::Locked(hold)) => {
+                let known = hold.rival.filter(|rival| (rival.delay - delay).abs() < same_echo);
+                let failed_reviews = known.map_or(0, |rival| rival.failed_reviews);
+                hold.rival = Some(Rival { delay, failed_reviews });
+                let enough = if self.trouble.is_recent() { CONVINCING_REDUCTION } else { POOR_REDUCTION };
+                let reviewed = failed_reviews >= REVIEWS_PER_RIVAL
+                    || self.on_probation
+                    || now.kept.is_none()
+                    || !self.can_reach(delay);
+                if outshines_present && now.fit.reduction < enough && reviewed {
+                    return self.lock_afresh(delay, now);
+                }
+            }
+            (Sighting::Echo { delay, .. }, _) => {
+                let stale = self.age > 3 * SECOND && !now.fit.is_useful;
+                return if is_new(delay) || stale { self.lock_afresh(delay, now) } else { self.lock_on(delay, now) };
+            }
+        }
+        Orders::default()
+    }
+
+    /// Moves the kept path if it would have done clearly better than the running filter.
+    fn judge_review(&mut self, verdict: Verdict, now: &Situation) -> Orders {
+        /// The moved path must leave at most this share of what the running filter left.
+        const CLEARLY_BETTER: f32 = 0.75;
+        /// And that by this share of the microphone, since the kept path may have learned from these frames.
+        const LEAST_GAINED: f32 = 0.03;
+        /// ±40 dB: beyond that the path is fitting noise.
+        const GAINS: std::ops::Range<f32> = 0.01..100.0;
+
+        let Verdict { line, gain, .. } = verdict;
+        let better = verdict.left + LEAST_GAINED < CLEARLY_BETTER * verdict.left_by_running.min(1.0);
+        let is_own_voice = now.kept.is_some_and(|kept| {
+            leak::is_moved_onto_voice((kept.delay_at(line.position) - line.delay) / self.rate, gain)
+        });
+        let is_taken = better && !is_own_voice && GAINS.contains(&gain.abs()) && self.can_reach(line.delay);
+        match &mut self.state {
+            State::Locked(hold) if is_taken => hold.unconfirmed = 0,
+            State::Locked(Hold { rival: Some(rival), .. }) => rival.failed_reviews += 1,
+            State::Searching { fruitless } if is_taken => *fruitless = 0,
+            _ => {}
+        }
+        Orders { change: is_taken.then_some(Change::Restore { line, gain }), ..Orders::default() }
+    }
+
+    fn lock_on(&mut self, delay: f64, now: &Situation) -> Orders {
+        self.state = self.out_of_reach(delay).unwrap_or(State::Locked(Hold::default()));
+        // The kept path may fit here: an echo that vanished is often back as it was.
+        let is_worth_review = self.is_locked() && now.kept.is_some();
+        if is_worth_review {
+            self.trouble = Trouble::NEW;
+        }
+        Orders { outdate_kept: is_worth_review, ..Orders::default() }
+    }
+
+    fn lock_afresh(&mut self, delay: f64, now: &Situation) -> Orders {
+        let orders = self.lock_on(delay, now);
+        Orders { change: self.is_locked().then(|| self.start_at(delay)), ..orders }
+    }
+
+    fn start_at(&self, delay: f64) -> Change {
+        Change::StartAt(delay.clamp(*self.reach.start(), *self.reach.end()))
+    }
+
+    fn out_of_reach(&self, delay: f64) -> Option<State> {
+        let margin = REACH_MARGIN_SECONDS * self.rate;
+        if delay < self.reach.start() - margin {
+            Some(State::TooEarly)
+        } else {
+            (delay > self.reach.end() + margin).then_some(State::TooLate)
+        }
+    }
+}
+
+/// What is done to the path from outside.
+impl Lock {
+    pub fn set_reach(&mut self, reach: RangeInclusive<f64>) {
+        self.reach = reach;
+    }
+
+    pub fn forget(&mut self) {
+        *self = Self { since_harm: self.since_harm, run: self.run, ..Self::new(self.rate, self.reach.clone()) };
+    }
+
+    /// A known path was put in place.
+    pub fn recall(&mut self) {
+        (self.state, self.on_probation) = (State::Locked(Hold::default()), true);
+        (self.age, self.trouble) = (u32::MAX, Trouble::NONE);
+    }
+
+    /// The estimate was seen to fit.
+    pub fn end_probation(&mut self) {
+        self.on_probation = false;
+    }
+
+    /// The taps or their timing were replaced, so the doubts about them are void.
+    pub fn note_replacement(&mut self) {
+        if let State::Locked(hold) = &mut self.state {
+            *hold = Hold { unconfirmed: hold.unconfirmed, ..Hold::default() };
+        }
+    }
+}
+
+/// Questions.
+impl Lock {
+    pub fn standing(&self) -> Standing {
+        match self.state {
+            State::Searching { fruitless: ..FRUITLESS } => Standing::Listening,
+            State::Searching { .. } => Standing::NotFound,
+            State::Locked(_) => Standing::Locked,
+            State::TooEarly => Standing::TooEarly,
+            State::TooLate => Standing::TooLate,
+        }
+    }
+
+    fn hold(&self) -> Option<&Hold> {
+        if let State::Locked(hold) = &self.state { Some(hold) } else { None }
+    }
+
+    pub fn is_locked(&self) -> bool {
+        self.hold().is_some()
+    }
+
+    pub fn is_searching(&self) -> bool {
+        matches!(self.state, State::Searching { .. })
+    }
+
+    pub fn is_elusive(&self) -> bool {
+        self.hold().is_some_and(|hold| hold.elusive)
+    }
+
+    pub fn is_on_probation(&self) -> bool {
+        self.on_probation
+    }
+
+    pub fn has_heard_own_voice(&self) -> bool {
+        self.since_own_voice < OWN_VOICE_MEMORY
+    }
+
+    pub fn can_reach(&self, delay: f64) -> bool {
+        self.out_of_reach(delay).is_none()
+    }
+
+    /// Whether the coming frame leaves it open that the echo is there, but cannot be learned.
+    pub fn doubts(&self, is_played: bool, fit: &Fit) -> bool {
+        self.hold().is_some_and(|hold| hold.elusive || hold.unconfirmed > 0 || is_played)
+            && fit.reduction < POOR_REDUCTION
+            && !self.has_heard_own_voice()
+    }
+
+    /// Whether the path is new or has just changed.
+    pub fn is_unsettled(&self) -> bool {
+        self.age < 2 * SECOND || self.trouble.was_within(SECOND)
+    }
+
+    /// Whether the taps are changing quickly for that reason.
+    pub fn is_moving(&self) -> bool {
+        self.age < 2 * SECOND || self.trouble.was_within(SECOND / 4)
+    }
+
+    /// Whether the path is old and has fitted for a while.
+    pub fn is_steady(&self) -> bool {
+        self.is_locked() && self.age > 3 * SECOND && self.run.is_steady()
+    }
+
+    /// The position at which the estimate was last noticed to stop fitting.
+    pub fn broke_at(&self) -> i64 {
+        self.run.broke_at()
+    }
+
+    /// What the search should expect.
+    pub fn outlook(&self) -> Outlook {
+        match self.hold() {
+            Some(_) if self.since_harm < SECOND / 2 => Outlook::Lost,
+            Some(hold) if hold.unproven > SECOND / 4 => Outlook::Idle,
+            Some(_) if !self.is_unsettled() => Outlook::Settled,
+            _ => Outlook::Unsure,
+        }
+    }
+
+    /// The delay to try the kept path at, if any, given the `present` one.
+    pub fn delay_to_review(&self, present: f64) -> Option<f64> {
+        let rival = self.hold()?.rival;
+        let in_trouble = self.trouble.was_within(review::FRAMES as u32) && self.trouble.began_within(REVIEW_SPELL);
+        (in_trouble || rival.is_some_and(|rival| rival.failed_reviews < REVIEWS_PER_RIVAL))
+            .then(|| rival.map_or(present, |rival| rival.delay))
+    }
+}

@@ -1,0 +1,210 @@
+use super::*;
+use crate::dsp::line::Line;
+
+/// So that delays are in milliseconds.
+const RATE: f64 = 1_000.0;
+const WORKING: Fit =
+    Fit { helps: true, misfits: false, removes_some: true, is_cancelling: true, is_useful: true, reduction: 100.0 };
+const USELESS: Fit =
+    Fit { helps: false, misfits: true, removes_some: false, is_cancelling: false, is_useful: false, reduction: 1.0 };
+const PLAYED: Frame = Frame { is_played: true, has_changed: false, is_shadowed: false };
+
+/// A lock, and a path that does as it is told.
+struct Rig {
+    lock: Lock,
+    now: Situation,
+}
+
+impl Rig {
+    fn searching() -> Self {
+        Self { lock: Lock::new(RATE, 0.0..=2_000.0), now: Situation { fit: USELESS, ..Situation::default() } }
+    }
+
+    /// On an echo at 100 ms, for five seconds.
+    fn settled() -> Self {
+        let mut rig = Self::searching();
+        rig.see_echo(100.0);
+        rig.play(500, WORKING, PLAYED);
+        rig
+    }
+
+    fn tell(&mut self, event: Event) -> Option<Change> {
+        let orders = self.lock.judge(event, &self.now);
+        if orders.renew_kept {
+            self.now.kept = Some(self.now.line);
+        }
+        match orders.change {
+            Some(Change::StartAt(delay) | Change::Restore { line: Line { delay, .. }, .. }) => {
+                self.now.line.delay = delay
+            }
+            Some(Change::StartOver) => self.now.line.delay = 0.0,
+            None => {}
+        }
+        orders.change
+    }
+
+    fn see(&mut self, sighting: Sighting) -> Option<Change> {
+        self.tell(Event::Sighting { sighting, at: self.now.line.position })
+    }
+
+    fn see_echo(&mut self, delay: f64) -> Option<Change> {
+        self.see(Sighting::Echo { delay, outshines_present: true, plain: true })
+    }
+
+    fn play(&mut self, frames: u32, fit: Fit, frame: Frame) -> Vec<Change> {
+        self.now.fit = fit;
+        let step = |_| {
+            self.now.line.position += 10;
+            self.tell(Event::Frame(frame))
+        };
+        (0..frames).filter_map(step).collect()
+    }
+
+    /// A review at `delay` that would have left the share `left`, where the running filter left all.
+    fn review(&mut self, delay: f64, left: f32) -> Option<Change> {
+        let line = Line { delay, ..self.now.line };
+        self.tell(Event::Review(Verdict { line, shift: 0.0, gain: 1.0, left, left_by_running: 1.0 }))
+    }
+}
+
+#[test]
+fn a_search_is_fruitless_after_four_loud_seconds_and_pauses_do_not_count() {
+    let mut rig = Rig::searching();
+    rig.play(399, USELESS, PLAYED);
+    rig.play(1_000, USELESS, Frame::default());
+    assert_eq!(rig.lock.standing(), Standing::Listening);
+    rig.play(1, USELESS, PLAYED);
+    assert_eq!(rig.lock.standing(), Standing::NotFound);
+}
+
+#[test]
+fn a_suspect_is_learned_at_and_its_confirmation_keeps_that_start() {
+    let mut rig = Rig::searching();
+    assert_eq!((rig.see(Sighting::Suspect(100.0)), rig.lock.is_locked()), (Some(Change::StartAt(100.0)), false));
+    assert_eq!((rig.see_echo(102.0), rig.lock.is_locked()), (None, true));
+}
+
+#[test]
+fn a_filter_that_convinces_locks_without_a_peak_unless_the_near_voice_was_seen() {
+    let (mut plain, mut leaky) = (Rig::searching(), Rig::searching());
+    leaky.see(Sighting::OwnVoice);
+    plain.play(60, WORKING, PLAYED);
+    leaky.play(60, WORKING, PLAYED);
+    assert!(plain.lock.is_locked() && !leaky.lock.is_locked());
+}
+
+#[test]
+fn an_echo_out_of_reach_is_named_until_one_within_reach_is_seen() {
+    for (delay, standing) in [(-50.0, Standing::TooEarly), (2_100.0, Standing::TooLate)] {
+        let mut rig = Rig::searching();
+        assert_eq!((rig.see_echo(delay), rig.lock.standing()), (None, standing));
+        assert_eq!((rig.see_echo(50.0), rig.lock.standing()), (Some(Change::StartAt(50.0)), Standing::Locked));
+    }
+}
+
+#[test]
+fn drift_out_of_reach_lets_go() {
+    for (delay, standing) in [(-5.0, Standing::TooEarly), (2_005.0, Standing::TooLate)] {
+        let mut rig = Rig::settled();
+        assert_eq!(rig.tell(Event::Drift), None);
+        rig.now.line.delay = delay;
+        assert_eq!((rig.tell(Event::Drift), rig.lock.standing()), (Some(Change::StartOver), standing));
+    }
+}
+
+#[test]
+fn an_echo_has_gone_after_three_seconds_with_no_sign_of_it() {
+    let mut rig = Rig::settled();
+    rig.play(290, USELESS, PLAYED);
+    rig.see(Sighting::Present);
+    rig.play(300, USELESS, PLAYED);
+    assert!(rig.lock.is_locked());
+    rig.play(1, USELESS, PLAYED);
+    assert!(rig.lock.is_searching());
+}
+
+#[test]
+fn an_echo_whose_level_still_follows_is_held_as_elusive() {
+    let mut rig = Rig::settled();
+    rig.play(1_000, USELESS, Frame { is_shadowed: true, ..PLAYED });
+    assert!(rig.lock.is_elusive());
+    rig.play(1, WORKING, Frame { is_shadowed: true, ..PLAYED });
+    assert!(rig.lock.is_locked() && !rig.lock.is_elusive());
+}
+
+#[test]
+fn the_kept_path_is_left_alone_through_trouble() {
+    let mut rig = Rig::settled();
+    let kept = rig.now.kept;
+    assert_eq!((kept.is_some(), rig.lock.delay_to_review(100.0)), (true, None));
+    rig.play(1, WORKING, Frame { has_changed: true, ..PLAYED });
+    assert_eq!(rig.lock.delay_to_review(100.0), Some(100.0));
+    rig.play(150, WORKING, PLAYED);
+    assert_eq!(rig.now.kept, kept);
+    rig.play(1, WORKING, PLAYED);
+    assert_ne!(rig.now.kept, kept);
+}
+
+#[test]
+fn a_jump_moves_the_kept_path_if_a_review_bears_it_out() {
+    let mut rig = Rig::settled();
+    rig.play(50, USELESS, PLAYED);
+    assert_eq!((rig.see_echo(300.0), rig.lock.delay_to_review(100.0)), (None, Some(300.0)));
+    assert!(matches!(rig.review(300.0, 0.1), Some(Change::Restore { line, .. }) if line.delay == 300.0));
+}
+
+#[test]
+fn a_rival_is_started_afresh_after_three_failed_reviews() {
+    let mut rig = Rig::settled();
+    rig.play(50, USELESS, PLAYED);
+    for _ in 0..3 {
+        assert_eq!((rig.see_echo(300.0), rig.review(300.0, 0.9)), (None, None));
+    }
+    assert_eq!(rig.see_echo(300.0), Some(Change::StartAt(300.0)));
+}
+
+#[test]
+fn a_rival_cannot_unseat_a_filter_that_works() {
+    let mut rig = Rig::settled();
+    assert!((0..10).all(|_| rig.see_echo(300.0).or(rig.review(300.0, 0.9)).is_none()));
+}
+
+#[test]
+fn a_plain_echo_that_the_filter_overlooks_starts_it_afresh() {
+    let mut rig = Rig::settled();
+    rig.see_echo(100.0);
+    assert_eq!(rig.play(20, USELESS, PLAYED), [Change::StartAt(100.0)]);
+}
+
+#[test]
+fn a_recalled_path_is_on_probation_and_gives_way_at_once() {
+    let mut rig = Rig::settled();
+    rig.lock.recall();
+    rig.now.fit = USELESS;
+    assert!(rig.lock.is_on_probation());
+    assert_eq!((rig.see_echo(300.0), rig.lock.is_on_probation()), (Some(Change::StartAt(300.0)), false));
+}
+
+#[test]
+fn forgetting_begins_a_new_search() {
+    let mut rig = Rig::settled();
+    rig.lock.forget();
+    assert_eq!(rig.lock.standing(), Standing::Listening);
+}
+
+#[test]
+fn no_evidence_sends_the_filter_out_of_reach() {
+    let (mut random, mut rig, mut changes) = (fastrand::Rng::with_seed(1), Rig::settled(), 0);
+    for _ in 0..5_000 {
+        let delay = f64::from(random.i32(-6..26) * 100);
+        let change = match random.u8(..4) {
+            0 => rig.see_echo(delay),
+            1 => rig.see(Sighting::Suspect(delay)),
+            2 => rig.review(delay, random.f32()),
+            _ => rig.play(random.u32(..100), if random.bool() { WORKING } else { USELESS }, PLAYED).pop(),
+        };
+        changes += usize::from(change.is_some());
+        assert!(rig.lock.can_reach(rig.now.line.delay));
+    }
+    assert!(changes > 100);
+}

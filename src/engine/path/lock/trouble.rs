@@ -1,0 +1,73 @@
+//! Small records that outlast the lock's states, since the filter runs on in all of them.
+
+use super::SECOND;
+
+/// Trouble is over after this many calm frames; until then the kept path is left alone.
+const TROUBLE_HOLD: u32 = 3 * SECOND / 2;
+
+/// Whether the path has lately misfitted or changed. Counts are in frames of reference.
+#[derive(Clone, Copy, Debug)]
+pub struct Trouble {
+    since_last: u32,
+    since_first: u32,
+}
+
+impl Trouble {
+    pub const NONE: Self = Self { since_last: u32::MAX, since_first: 0 };
+    pub const NEW: Self = Self { since_last: 0, since_first: 0 };
+
+    pub fn count_frame(&mut self) {
+        (self.since_last, self.since_first) = (self.since_last.saturating_add(1), self.since_first.saturating_add(1));
+    }
+
+    /// Notes trouble, and says whether it is a new spell of it.
+    pub fn note(&mut self) -> bool {
+        let is_new = self.is_over();
+        *self = if is_new { Self::NEW } else { Self { since_last: 0, ..*self } };
+        is_new
+    }
+
+    pub fn is_over(&self) -> bool {
+        self.since_last > TROUBLE_HOLD
+    }
+
+    pub fn is_recent(&self) -> bool {
+        self.was_within(TROUBLE_HOLD)
+    }
+
+    pub fn was_within(&self, frames: u32) -> bool {
+        self.since_last < frames
+    }
+
+    pub fn began_within(&self, frames: u32) -> bool {
+        self.since_first < frames
+    }
+}
+
+/// The present run of frames that fitted.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Run {
+    frames: u32,
+    /// The position at which the last long run ended.
+    broke_at: i64,
+}
+
+impl Run {
+    pub fn fits(&mut self) {
+        self.frames = self.frames.saturating_add(1);
+    }
+
+    pub fn breaks(&mut self, position: i64) {
+        if std::mem::take(&mut self.frames) > SECOND / 2 {
+            self.broke_at = position;
+        }
+    }
+
+    pub fn is_steady(&self) -> bool {
+        self.frames > SECOND / 5
+    }
+
+    pub fn broke_at(&self) -> i64 {
+        self.broke_at
+    }
+}

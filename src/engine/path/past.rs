@@ -1,0 +1,139 @@
+//! Work on the buffered past, a frame or two at a time: learning from it, or reviewing the kept path.
+
+use super::{
+    align::review::{self, Review, Verdict},
+    filter::{Levels, Pace, Tally, taps::Taps},
+    frames::{Direction, Frames},
+    health::Health,
+    tracker::Tracker,
+};
+use crate::{
+    dsp::line::Line,
+    engine::{
+        geometry::{Geometry, HOPS_PER_SECOND, MAX_TAPS},
+        track::Signals,
+    },
+};
+
+/// How much of the past is kept for learning after a lock.
+pub const PAST_SECONDS: f64 = 2.0;
+/// Reference frames read per call while the history of a task is being filled.
+const PRIMED_PER_CALL: i64 = 8;
+
+/// Both tasks walk backwards from where they began.
+#[derive(Clone, Copy, Debug)]
+enum Task {
+    Rest,
+    /// It ends at the position `earliest`, if not before.
+    Replay {
+        frames_left: i64,
+        health: Health,
+        earliest: i64,
+    },
+    Review {
+        frames_left: i64,
+        refined: bool,
+    },
+}
+
+pub(super) struct Past {
+    task: Task,
+    frames: Frames,
+    /// The newest frame of the task.
+    start: i64,
+    review: Review,
+}
+
+impl Past {
+    pub fn new(geometry: &Geometry) -> Self {
+        Self { task: Task::Rest, frames: Frames::new(geometry), start: 0, review: Review::new(geometry) }
+    }
+
+    pub fn is_resting(&self) -> bool {
+        matches!(self.task, Task::Rest)
+    }
+
+    pub fn rest(&mut self) {
+        self.task = Task::Rest;
+    }
+
+    /// Notes how the running filter did, for a later review.
+    pub fn remember(&mut self, frame: i64, levels: &[Levels], floor: f32) {
+        self.review.remember(frame, levels, floor);
+    }
+
+    /// From `frame` back to the position `earliest`.
+    pub fn begin_replay(&mut self, frame: i64, earliest: i64) {
+        let frames_left = (PAST_SECONDS * HOPS_PER_SECOND as f64) as i64;
+        self.begin(frame, Task::Replay { frames_left, health: Health::default(), earliest });
+    }
+
+    pub fn begin_review(&mut self, frame: i64, line: Line) {
+        self.review.begin(line);
+        self.begin(frame, Task::Review { frames_left: review::FRAMES, refined: false });
+    }
+
+    /// Stands one history after `frame`, so that the first steps back fill the history.
+    fn begin(&mut self, frame: i64, task: Task) {
+        (self.task, self.start) = (task, frame);
+        self.frames.stand_at(frame + MAX_TAPS as i64, Direction::Backward);
+    }
+
+    /// Does a share of the task, and returns the verdict of a review that has ended.
+    pub fn work(&mut self, tracker: &mut Tracker, kept: &Taps, signals: Signals, pace: Pace) -> Option<Verdict> {
+        match self.task {
+            Task::Rest => {}
+            Task::Replay { frames_left, mut health, earliest } => {
+                if self.step_back(tracker, signals, tracker.clock.line(), tracker.channels) {
+                    self.learn(tracker, pace, &mut health);
+                    // Where the path stops fitting, the echo was another one, or none.
+                    let over = frames_left <= 1
+                        || health.fit() < 0.5
+                        || self.frames.now() * tracker.geometry.hop as i64 <= earliest.max(signals.microphone.start());
+                    self.task =
+                        if over { Task::Rest } else { Task::Replay { frames_left: frames_left - 1, health, earliest } };
+                }
+            }
+            Task::Review { frames_left: 0, .. } if self.review.heard_a_pause() => self.rest(),
+            Task::Review { frames_left: 0, refined } => {
+                let verdict = self.review.conclude(&mut tracker.bank);
+                // Frames that are a millisecond apart no longer hold quite the same sound.
+                if !refined && verdict.shift.abs() > 5e-4 * tracker.geometry.rate && verdict.left < 0.9 {
+                    self.review.begin(verdict.line);
+                    self.begin(tracker.frames.now(), Task::Review { frames_left: review::FRAMES, refined: true });
+                } else {
+                    self.rest();
+                    return Some(verdict);
+                }
+            }
+            Task::Review { frames_left, refined } => {
+                if self.step_back(tracker, signals, self.review.line(), 1) {
+                    self.review.observe(&self.frames, kept);
+                    self.task = Task::Review { frames_left: frames_left - 1, refined };
+                }
+            }
+        }
+        None
+    }
+
+    fn learn(&self, tracker: &mut Tracker, pace: Pace, health: &mut Health) {
+        if self.frames.sounding_references() > 0 {
+            for (channel, filter) in tracker.filters[..tracker.channels].iter_mut().enumerate() {
+                filter.step(&self.frames, channel, Pace { watching: false, ..pace }, &mut Tally::default());
+            }
+            health.observe(tracker.speech_levels());
+        }
+    }
+
+    /// Takes a step into the past, and says whether the frame there is ready to be used.
+    fn step_back(&mut self, tracker: &mut Tracker, signals: Signals, line: Line, channels: usize) -> bool {
+        for _ in 0..(self.frames.now() - self.start).clamp(1, PRIMED_PER_CALL) {
+            self.frames.advance(&mut tracker.bank, signals.reference, &line);
+        }
+        let ready = self.frames.now() <= self.start;
+        if ready {
+            self.frames.read_microphone(&mut tracker.bank, signals.microphone, channels);
+        }
+        ready
+    }
+}

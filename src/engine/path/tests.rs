@@ -1,0 +1,79 @@
+use super::{EchoPath, Learning, Levels, Restart};
+use crate::engine::{
+    testing::{RATE, delayed, geometry, noise, tracks},
+    track::Signals,
+};
+use std::ops::Range;
+
+const LEARNING: Learning = Learning { alpha: 0.9, order: 2 };
+const HOP: i64 = RATE as i64 / 100;
+
+fn started(signals: Signals, frame: i64) -> EchoPath {
+    let mut path = EchoPath::new(&geometry());
+    path.restart(signals, Restart { frame, position: frame * HOP, reach: 0.0..=RATE as f64 });
+    path
+}
+
+fn reduction_db(levels: &[Levels]) -> f32 {
+    let total = Levels::total(levels);
+    10.0 * (total.microphone / total.error).log10()
+}
+
+/// Returns what the last frame lost, in dB.
+fn run(path: &mut EchoPath, signals: Signals, frames: Range<i64>) -> f32 {
+    for frame in frames {
+        path.step(signals, LEARNING);
+        (0..3).for_each(|_| path.spare_time(signals, frame * HOP, LEARNING));
+    }
+    reduction_db(&path.echo().estimate(0).levels)
+}
+
+#[test]
+fn two_paths_run_in_opposite_directions_over_one_pair_of_tracks() {
+    // Each talks for two seconds, and is heard in the other's track.
+    let turn = |seed, from: usize| delayed(&[noise(seed, 2 * RATE), vec![0.0; 3 * RATE]].concat(), from as i64, 1.0);
+    let (first, second) = (turn(1, 0), turn(2, 5 * RATE / 2));
+    let mix = |own: &[f32], other: Vec<f32>| own.iter().zip(other).map(|(own, other)| own + other).collect::<Vec<_>>();
+    let tracks = tracks(&mix(&second, delayed(&first, 800, 0.2)), &mix(&first, delayed(&second, 2_000, 0.1)));
+    let (there, back) = (tracks.signals(), Signals { microphone: &tracks.reference, reference: &tracks.microphone });
+    let (mut forward, mut reverse) = (started(there, 0), started(back, 0));
+
+    assert!(run(&mut forward, there, 0..190) > 18.0);
+    assert!((forward.echo().line().delay - 800.0).abs() < 1.0);
+    run(&mut reverse, back, 0..190);
+    assert!(!reverse.echo().belief.is_locked());
+
+    assert!(run(&mut reverse, back, 190..440) > 18.0);
+    assert!((reverse.echo().line().delay - 2_000.0).abs() < 1.0);
+}
+
+#[cfg(feature = "plugin")]
+#[test]
+fn a_saved_path_cancels_at_once_in_another() {
+    let reference = noise(1, 3 * RATE);
+    let tracks = tracks(&delayed(&reference, 500, 0.3), &reference);
+    let (signals, mut saved) = (tracks.signals(), super::SavedPath::new());
+    let (mut first, mut second) = (started(signals, 0), started(signals, 250));
+    assert_eq!(first.save(&mut saved), None);
+    run(&mut first, signals, 0..250);
+    let line = first.save(&mut saved).unwrap();
+    second.restore(signals, &saved, line);
+    assert!(run(&mut second, signals, 250..251) > 18.0);
+}
+
+#[cfg(feature = "cli")]
+#[test]
+fn run_backwards_it_cancels_the_start() {
+    let reference = noise(1, 2 * RATE);
+    let tracks = tracks(&delayed(&reference, 500, 0.3), &reference);
+    let signals = tracks.signals();
+    let (mut path, mut trail, mut at_start) = (started(signals, -1), super::Trail::new(0..190), [0.0; 2]);
+    let mut note = |pass: usize, echo: super::Echo| {
+        if echo.frame() == 15 {
+            at_start[pass] = reduction_db(&echo.estimate(0).levels);
+        }
+    };
+    (0..190).for_each(|frame| path.advance(signals, frame * HOP, LEARNING, &mut trail, |echo| note(0, echo)));
+    path.retrace(signals, LEARNING, trail, |echo| note(1, echo));
+    assert!(at_start[0] < 10.0 && at_start[1] > 18.0, "{at_start:?}");
+}

@@ -1,0 +1,111 @@
+//! One sweep along the tracks: the frames, a filter for each microphone channel, and the clock.
+
+use super::{
+    align::clock::Clock,
+    filter::{Filter, Levels, Pace, Tally},
+    frames::{Direction, Frames},
+};
+use crate::{
+    dsp::{bank::Bank, line::Line},
+    engine::{geometry::Geometry, track::Signals},
+};
+
+/// A microphone whose channels differed counts as stereo for this long after.
+const STEREO_HOLD_SECONDS: f64 = 3.0;
+
+pub(super) struct Tracker {
+    pub(super) geometry: Geometry,
+    pub(super) bank: Bank,
+    pub(super) frames: Frames,
+    pub(super) filters: Vec<Filter>,
+    pub(super) clock: Clock,
+    /// The filters at work: 1 while both microphone channels are the same.
+    pub(super) channels: usize,
+    pub(super) second_is_recalled: bool,
+    pub(super) tally: Tally,
+}
+
+impl Tracker {
+    pub fn new(geometry: &Geometry) -> Self {
+        Self {
+            geometry: *geometry,
+            bank: Bank::new(geometry.hop),
+            frames: Frames::new(geometry),
+            filters: (0..geometry.microphones).map(|_| Filter::new(geometry)).collect(),
+            clock: Clock::new(geometry, Line::default()),
+            channels: 1,
+            second_is_recalled: false,
+            tally: Tally::default(),
+        }
+    }
+
+    /// The middle of the current microphone frame.
+    pub fn position(&self) -> i64 {
+        self.frames.now() * self.geometry.hop as i64 - self.geometry.frame as i64 / 2
+    }
+
+    /// The timing, held at the current frame.
+    pub fn line(&self) -> Line {
+        self.clock.line().at(self.position())
+    }
+
+    pub fn delay(&self) -> f64 {
+        self.line().delay
+    }
+
+    /// Moves on one frame and estimates its echo, unless the reference is silent.
+    pub fn step(&mut self, signals: Signals, pace: Pace) -> bool {
+        self.frames.advance(&mut self.bank, signals.reference, &self.clock.line());
+        let since = self.position() - self.geometry.samples(STEREO_HOLD_SECONDS);
+        let channels = signals.microphone.distinct_channels_since(since);
+        if channels > self.channels
+            && let [first, second] = &mut self.filters[..]
+        {
+            // A second channel that was recalled keeps its own path.
+            if !std::mem::take(&mut self.second_is_recalled) {
+                second.copy_from(first);
+            }
+            self.frames.break_rows();
+        }
+        self.channels = channels;
+        self.tally = Tally::default();
+        if self.frames.sounding_references() == 0 {
+            self.frames.break_rows();
+            return false;
+        }
+        self.frames.read_microphone(&mut self.bank, signals.microphone, channels);
+        for (channel, filter) in self.filters.iter_mut().enumerate().take(channels) {
+            filter.step(&self.frames, channel, pace, &mut self.tally);
+        }
+        true
+    }
+
+    /// The levels in the speech groups of each filter at work.
+    pub fn speech_levels(&self) -> impl Iterator<Item = &[Levels]> {
+        self.filters[..self.channels].iter().map(|filter| &filter.estimate().levels[..self.geometry.speech_groups()])
+    }
+
+    /// Corrects the timing by what the last step measured.
+    pub fn follow_clock(&mut self) {
+        self.clock.observe(self.position(), &self.tally);
+    }
+
+    /// Goes on from `frame` in `direction`. It needs a [`realign`](Self::realign) before its next step.
+    pub fn stand_at(&mut self, frame: i64, direction: Direction) {
+        self.frames.stand_at(frame, direction);
+    }
+
+    /// Forgets the taps and the drift's certainty.
+    pub fn start_afresh(&mut self, line: Line) {
+        for filter in &mut self.filters[..self.channels] {
+            filter.taps_mut().forget(0..self.geometry.groups);
+        }
+        (self.clock, self.second_is_recalled) = (Clock::new(&self.geometry, line), false);
+    }
+
+    /// Reads the history again, after the clock's line was replaced.
+    pub fn realign(&mut self, signals: Signals) {
+        self.frames.reread(&mut self.bank, signals.reference, &self.clock.line());
+        self.filters.iter_mut().for_each(Filter::settle);
+    }
+}

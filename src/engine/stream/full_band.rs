@@ -1,0 +1,173 @@
+//! The paper's algorithm on the raw samples, behind the subband path's alignment.
+
+use super::piece::Piece;
+use crate::{
+    dsp::{
+        TINY,
+        interpolator::{Interpolator, REACH},
+        line::Line,
+        smooth,
+    },
+    engine::{
+        config::Settings,
+        geometry::{Geometry, MAX_CHANNELS},
+        path::EchoPath,
+        suppress::gauge::Gauge,
+        track::Track,
+    },
+    paper::{
+        projection::{Algorithm, Projection},
+        proposed::Proposed,
+    },
+};
+
+/// Taps over all paths together: what half a core affords at 48 kHz and P = 5.
+const TAP_BUDGET: usize = 5888;
+/// No path is longer than this at a low sample rate.
+const LONGEST_SECONDS: f64 = 0.3;
+/// How far into the filter the direct sound falls.
+const LEAD_SECONDS: f64 = 0.003;
+/// Per frame: the echo's gain is measured over about five seconds.
+const GAIN_KEEP: f32 = 0.998;
+/// (24) and (25) must average over many filter lengths, or a near voice passes for residual echo.
+/// So α's time constant counts this many times here.
+const ALPHA_STRETCH: f64 = 8.0;
+/// Speech is far from white, which makes (17) overstate the residual by more than the inverse of this.
+const GAIN_SHARE: f32 = 0.4;
+
+pub struct FullBand {
+    geometry: Geometry,
+    channels: Vec<(Projection, Proposed)>,
+    gauge: Gauge,
+    interpolator: Interpolator,
+    line: Line,
+    reference: [Vec<f32>; MAX_CHANNELS],
+    /// The running powers of the subband estimate and of the reference.
+    echo_power: f32,
+    played_power: f32,
+    /// The path's count of fresh starts, when this filter last followed suit.
+    starts: Option<u32>,
+    /// Where the last sample was taken from, to notice a gap.
+    next_position: i64,
+    /// Where the history is full again after one. Steps on a nearly empty history would be huge.
+    whole_from: i64,
+    running: bool,
+    /// How far behind the input it runs, in samples.
+    lag: usize,
+    /// Over this hop, on the first channel.
+    heard: f32,
+    left: f32,
+}
+
+impl FullBand {
+    pub fn new(geometry: &Geometry) -> Self {
+        let (microphones, references) = (geometry.microphones, geometry.references);
+        let taps = (TAP_BUDGET / (microphones * references)).min(geometry.samples(LONGEST_SECONDS) as usize);
+        let channel = |_| (Projection::new(references, taps, 1), Proposed::new(references, taps, 0.0));
+        Self {
+            geometry: *geometry,
+            channels: (0..microphones).map(channel).collect(),
+            gauge: Gauge::default(),
+            interpolator: Interpolator::new(geometry.hop),
+            line: Line::default(),
+            reference: std::array::from_fn(|_| vec![0.0; geometry.hop]),
+            echo_power: 0.0,
+            played_power: 0.0,
+            starts: None,
+            next_position: 0,
+            whole_from: 0,
+            running: false,
+            lag: 0,
+            heard: 0.0,
+            left: 0.0,
+        }
+    }
+
+    pub fn gauge(&self) -> &Gauge {
+        &self.gauge
+    }
+
+    /// Drops the audio history, and goes on `lag` samples behind the input.
+    pub fn restart(&mut self, lag: usize) {
+        (self.next_position, self.lag) = (i64::MIN, lag);
+    }
+
+    /// Drops the learned path too.
+    #[cfg(feature = "plugin")]
+    pub fn forget(&mut self) {
+        (self.next_position, self.starts) = (i64::MIN, None);
+    }
+
+    /// Counts the last hop towards ERLE, since it held an echo and no near voice.
+    pub fn measure_hop(&mut self) {
+        self.gauge.observe_powers(self.heard, self.left);
+    }
+
+    /// Follows the subband path.
+    pub fn begin_hop(&mut self, path: &EchoPath, settings: &Settings) {
+        let (echo, starts) = (path.echo(), path.progress().starts);
+        self.running = echo.belief.is_locked();
+        if self.starts != Some(starts) {
+            (self.starts, self.echo_power, self.played_power) = (Some(starts), 0.0, 0.0);
+            for (filter, algorithm) in &mut self.channels {
+                filter.weights.iter_mut().for_each(|weights| weights.fill(0.0));
+                algorithm.forget();
+            }
+            self.gauge = Gauge::default();
+        }
+        if echo.belief.has_estimate {
+            let power = echo.estimate(0).levels.iter().map(|levels| levels.echo).sum();
+            smooth(&mut self.echo_power, power, GAIN_KEEP);
+            smooth(&mut self.played_power, echo.reference_power(), GAIN_KEEP);
+        }
+        for (filter, algorithm) in &mut self.channels {
+            filter.rows.order = settings.order;
+            algorithm.alpha = f64::from(settings.alpha).powf(1.0 / (ALPHA_STRETCH * self.geometry.hop as f64));
+            algorithm.echo_gain = f64::from(GAIN_SHARE * (self.echo_power / (self.played_power + TINY)).sqrt());
+        }
+        let line =
+            Line { delay: echo.measured_line().delay - LEAD_SECONDS * self.geometry.rate, ..echo.measured_line() };
+        self.line = if line.delay + self.lag as f64 > REACH + 1.0 { line } else { Line::default() };
+
+        // The step as a share of the error: (8) moves the estimate by about μ·‖x‖.
+        let (filter, algorithm) = &self.channels[0];
+        let moved = (algorithm.step_size() * filter.rows.gram[0][0].max(0.0).sqrt()) as f32;
+        let step = if settings.freeze { 0.0 } else { moved / (self.left / self.geometry.hop as f32 + TINY).sqrt() };
+        self.gauge.observe_step(step.clamp(0.0, 1.0));
+        (self.heard, self.left) = (0.0, 0.0);
+    }
+
+    /// Writes the echo in each channel of `heard`.
+    pub fn render(
+        &mut self,
+        reference: &Track,
+        piece: Piece,
+        heard: &[Vec<f32>],
+        echo: &mut [Vec<f32>],
+        settings: &Settings,
+    ) {
+        let (position, length) = (piece.position - self.lag as i64, piece.length);
+        if !self.running {
+            return echo.iter_mut().for_each(|echo| echo[..length].fill(0.0));
+        }
+        if std::mem::replace(&mut self.next_position, position + length as i64) != position {
+            self.channels.iter_mut().for_each(|(filter, _)| filter.forget_history());
+            self.whole_from = position + self.channels[0].0.weights[0].len() as i64;
+        }
+        for (block, tape) in self.reference.iter_mut().zip(reference.tapes()) {
+            self.interpolator.read(tape, &self.line, position, &mut block[..length]);
+        }
+        for (((filter, algorithm), heard), echo) in self.channels.iter_mut().zip(heard).zip(&mut *echo) {
+            for (n, (&heard, echo)) in heard.iter().zip(&mut echo[..length]).enumerate() {
+                *echo = filter.predict(&[self.reference[0][n], self.reference[1][n]], heard);
+                if !settings.freeze && heard != 0.0 && position + n as i64 >= self.whole_from {
+                    filter.adapt(algorithm, 0.0);
+                }
+            }
+        }
+        for (heard, echo) in heard[0].iter().zip(&echo[0][..length]) {
+            self.heard += heard * heard;
+            self.left += (heard - echo) * (heard - echo);
+        }
+    }
+}

@@ -1,0 +1,265 @@
+//! The delay against the host's transport position, so that a seek lands on the right delay.
+
+use crate::{
+    dsp::line::Line,
+    engine::{
+        geometry::{Geometry, LEAD_SECONDS},
+        path::Timing,
+    },
+};
+
+/// With one knot for each quarter sample of error, hours of wandering drift.
+pub const MAX_KNOTS: usize = 2048;
+/// A delay this far from the map's, in seconds, earns a knot; from the second on, it is a jump.
+const TOLERANCE: f64 = 5e-6;
+const JUMP: f64 = 3e-4;
+/// The least time between knots, in seconds.
+const SPACING: f64 = 0.25;
+/// Hosts round their positions. A change of more than this many seconds is a seek.
+const SEEK_SECONDS: f64 = 0.002;
+
+/// From `time` on, the delay follows a straight line. All in seconds.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Knot {
+    pub time: f64,
+    pub delay: f64,
+    pub drift: f64,
+}
+
+/// The lead is rounded to samples, which moves the taps by a different fraction at each rate.
+fn rounding(geometry: &Geometry) -> f64 {
+    geometry.lead() as f64 / geometry.rate - LEAD_SECONDS
+}
+
+impl Knot {
+    /// `line`, whose position is at `time`.
+    pub fn of(geometry: &Geometry, line: &Line, time: f64) -> Self {
+        Self { time, delay: line.delay / geometry.rate - rounding(geometry), drift: line.drift }
+    }
+
+    /// The line through `position`, which is at `time`.
+    pub fn line(&self, geometry: &Geometry, time: f64, position: i64) -> Line {
+        Line { position, delay: (self.delay_at(time) + rounding(geometry)) * geometry.rate, drift: self.drift }
+    }
+
+    fn delay_at(&self, time: f64) -> f64 {
+        self.delay + self.drift * (time - self.time)
+    }
+}
+
+/// Where the map says that a path should go.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Steer {
+    /// It has no lock: the last path that worked belongs here.
+    Recall(Line),
+    Move(Line),
+}
+
+pub struct Timeline {
+    geometry: Geometry,
+    /// In order of time.
+    knots: Vec<Knot>,
+    /// The transport position less the engine's: at the input, and at the path's frame.
+    input_origin: Option<i64>,
+    origin: Option<i64>,
+    /// The position of a seek that the path has yet to reach.
+    seek_at: Option<i64>,
+    /// The time of the last seek, and of the last frame.
+    began: f64,
+    time: f64,
+}
+
+impl Timeline {
+    pub fn new(geometry: &Geometry) -> Self {
+        Self {
+            geometry: *geometry,
+            knots: Vec::with_capacity(MAX_KNOTS),
+            input_origin: None,
+            origin: None,
+            seek_at: None,
+            began: 0.0,
+            time: 0.0,
+        }
+    }
+
+    #[cfg(feature = "plugin")]
+    pub fn knots(&self) -> &[Knot] {
+        &self.knots
+    }
+
+    /// Replaces the map, and looks the present position up in it again.
+    pub fn replace(&mut self, knots: &[Knot]) {
+        self.knots.clear();
+        self.knots.extend_from_slice(knots);
+        self.seek_at = self.seek_at.or(Some(i64::MIN));
+    }
+
+    /// Notes that the input at `position` is at `transport`, or that the transport stands still.
+    /// Says whether the audio is cut there.
+    pub fn locate(&mut self, position: i64, transport: Option<i64>) -> bool {
+        let origin = transport.map(|transport| transport.saturating_sub(position));
+        let slack = self.geometry.samples(SEEK_SECONDS).unsigned_abs();
+        let moved =
+            origin.zip(self.input_origin).map_or(origin != self.input_origin, |(new, old)| new.abs_diff(old) > slack);
+        if moved {
+            (self.input_origin, self.seek_at) = (origin, Some(position));
+        }
+        // A track that plays from its very start has lost nothing.
+        moved && (position > 0 || transport != Some(0))
+    }
+
+    /// Before each frame: says where the echo is, if the path is not there.
+    pub fn steer(&mut self, timing: &Timing) -> Option<Steer> {
+        let (geometry, position) = (self.geometry, timing.line.position);
+        let sought = self.seek_at.take_if(|at| *at <= position + geometry.frame as i64).is_some();
+        if sought {
+            self.origin = self.input_origin;
+        }
+        let origin = self.origin?;
+        let before = self.time;
+        self.time = origin.saturating_add(position) as f64 / geometry.rate;
+        if sought {
+            self.began = self.time;
+        }
+        let knot = self.knot_at(self.time)?;
+        let line = knot.line(&geometry, self.time, position);
+        if !timing.is_locked {
+            return sought.then_some(Steer::Recall(line));
+        }
+        let delay = Knot::of(&geometry, &timing.line, self.time).delay;
+        let agrees = |knot: Knot| (knot.delay_at(self.time) - delay).abs() < JUMP;
+        // A known jump is taken only if the map was right so far: the tracks may have been edited.
+        (sought || (self.knot_at(before).is_some_and(agrees) && !agrees(knot))).then_some(Steer::Move(line))
+    }
+
+    /// After each frame: corrects the map where the echo is being cancelled at another delay.
+    pub fn record(&mut self, timing: &Timing) {
+        if self.origin.is_none() || self.seek_at.is_some() || !timing.is_sure {
+            return;
+        }
+        let (geometry, position) = (&self.geometry, timing.line.position);
+        let mut new = Knot::of(geometry, &timing.line, self.time);
+        let index = self.knots.partition_point(|knot| knot.time <= new.time);
+        let mut wrong = index..index;
+        if let Some(last) = self.knots.get_mut(index.saturating_sub(1)) {
+            let (error, age) = ((last.delay_at(new.time) - new.delay).abs(), new.time - last.time);
+            if error > JUMP {
+                let broke = new.time - (position - timing.broke_at) as f64 / geometry.rate;
+                let time = broke.max(self.began).min(new.time);
+                new = Knot { time, delay: new.delay_at(time), ..new };
+                // The map is as wrong as far as its next jump.
+                let pairs = self.knots[index.saturating_sub(1)..].windows(2);
+                let continuing =
+                    pairs.take_while(|pair| (pair[0].delay_at(pair[1].time) - pair[1].delay).abs() < JUMP).count();
+                wrong.end = index.max(1) + continuing;
+            } else if error < TOLERANCE || age.abs() < SPACING {
+                return;
+            } else if age > 0.0 && last.time >= self.began {
+                last.drift = (new.delay - last.delay) / age;
+            }
+        }
+        self.knots.drain(wrong);
+        self.knots.retain(|knot| !(new.time - SPACING / 2.0..self.time + SPACING).contains(&knot.time));
+        if self.knots.len() == MAX_KNOTS {
+            self.drop_least_useful();
+        }
+        self.knots.insert(self.knots.partition_point(|knot| knot.time <= new.time), new);
+    }
+
+    /// The knot in force at `time`. The first also reaches backwards.
+    fn knot_at(&self, time: f64) -> Option<Knot> {
+        self.knots.get(self.knots.partition_point(|knot| knot.time <= time).saturating_sub(1)).copied()
+    }
+
+    fn drop_least_useful(&mut self) {
+        let loss = |index: &usize| {
+            let (before, knot, end) = (self.knots[index - 1], self.knots[*index], self.knots[index + 1].time);
+            (before.delay_at(end) - knot.delay_at(end)).abs() + (before.delay_at(knot.time) - knot.delay).abs()
+        };
+        if let Some(index) = (1..self.knots.len() - 1).min_by(|a, b| loss(a).total_cmp(&loss(b))) {
+            self.knots.remove(index);
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const RATE: i64 = 8_000;
+
+    /// A timeline, and a path that is always right.
+    struct Player {
+        timeline: Timeline,
+        position: i64,
+    }
+
+    impl Player {
+        fn new() -> Self {
+            Self { timeline: Timeline::new(&Geometry::new(RATE as u32, 1, 1)), position: 0 }
+        }
+
+        /// Plays `seconds` of the transport, whose `delay` is in samples, and returns each order with its second.
+        fn play(&mut self, seconds: std::ops::Range<i64>, delay: impl Fn(i64) -> f64) -> Vec<(i64, Steer)> {
+            let mut orders = Vec::new();
+            for transport in (seconds.start * RATE..seconds.end * RATE).step_by(80) {
+                let timing = |at: i64| {
+                    let line = Line { position: self.position, delay: delay(at), drift: 0.0 };
+                    Timing { line, is_locked: true, is_sure: true, broke_at: self.position }
+                };
+                self.timeline.locate(self.position, Some(transport));
+                orders.extend(self.timeline.steer(&timing(transport - 80)).map(|order| (transport / RATE, order)));
+                self.timeline.record(&timing(transport));
+                self.position += 80;
+            }
+            orders
+        }
+    }
+
+    fn moves(orders: Vec<(i64, Steer)>) -> Vec<(i64, i64)> {
+        let delay = |order| if let Steer::Move(line) = order { line.delay.round() as i64 } else { panic!("{order:?}") };
+        orders.into_iter().map(|(second, order)| (second, delay(order))).collect()
+    }
+
+    #[test]
+    fn a_second_playing_is_led_through_a_known_jump() {
+        let (mut player, delay) = (Player::new(), |at: i64| if at < 3 * RATE { 100.0 } else { 900.0 });
+        assert_eq!(player.play(0..6, delay), []);
+        assert_eq!(player.timeline.knots.len(), 2);
+        assert_eq!(moves(player.play(1..6, delay)), [(1, 100), (3, 900)]);
+    }
+
+    #[test]
+    fn a_seek_lands_on_a_drifting_delay() {
+        let (mut player, delay) = (Player::new(), |at: i64| 100.0 + 1e-3 * at as f64);
+        player.play(0..20, delay);
+        assert_eq!(moves(player.play(10..11, delay)), [(10, 180)]);
+    }
+
+    #[test]
+    fn only_a_real_seek_is_a_cut() {
+        let mut timeline = Player::new().timeline;
+        assert!(!timeline.locate(0, Some(0)));
+        assert!(!timeline.locate(1_000, Some(1_003)));
+        assert!(timeline.locate(2_000, Some(9_000)));
+        assert!(timeline.locate(3_000, None));
+    }
+
+    #[test]
+    fn a_path_with_no_lock_is_recalled_at_a_seek() {
+        let mut player = Player::new();
+        player.play(0..2, |_| 100.0);
+        player.timeline.locate(player.position, Some(0));
+        let lost = Timing { line: Line { position: player.position, ..Line::default() }, ..Timing::default() };
+        assert!(matches!(player.timeline.steer(&lost), Some(Steer::Recall(line)) if line.delay.round() == 100.0));
+        assert_eq!(player.timeline.steer(&lost), None);
+    }
+
+    #[test]
+    fn the_map_stays_in_order_and_in_its_room_however_the_delay_wanders() {
+        let mut player = Player::new();
+        player.play(0..560, |at| 100.0 + (at as f64 / 700.0).sin());
+        assert_eq!(player.timeline.knots.len(), MAX_KNOTS);
+        assert!(player.timeline.knots.is_sorted_by(|a, b| a.time < b.time));
+    }
+}
