@@ -13,7 +13,7 @@ use super::{
     report,
     summary::Summary,
 };
-use crate::engine::offline::{Reading, Source};
+use crate::engine::{offline::Source, reading::Reading};
 use anyhow::{Context, Result, ensure};
 use std::{
     io::Write,
@@ -68,7 +68,11 @@ fn clean(
         Some(mode) => pass.streaming(mode, &mut deliver),
         None => {
             progress.begin("Aligning");
-            pass.offline(show, &mut deliver)
+            pass.offline(
+                folder_of(&options.output),
+                &|_, share| progress.show(share * 100.0, Some(100.0)),
+                &mut deliver,
+            )
         }
     }
 }

@@ -5,7 +5,7 @@ use super::{
     output::{Destination, Shape, Writer, pending::Pending},
     summary::Point,
 };
-use crate::engine::offline::{Reading, Source};
+use crate::engine::{offline::Source, reading::Reading};
 use anyhow::Result;
 
 pub struct Delivery<'a> {
@@ -53,7 +53,7 @@ impl<'a> Delivery<'a> {
         if let Some(removed) = &mut self.removed {
             removed.write(&combine(&heard, &output, |heard, output| heard - output), None)?;
         }
-        let delay = (reading.delay.unwrap_or(0.0) * rate) as i64;
+        let delay = (reading.timing().map_or(0.0, |timing| timing.delay) * rate) as i64;
         let played = read_finite(self.reference, self.position - delay, length)?;
         self.points.push(Point::new(self.position as f64 / rate, reading, [&heard, &played, &output]));
         self.position += length as i64;

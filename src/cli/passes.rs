@@ -1,14 +1,17 @@
 //! Drives the engine over two whole tracks: offline on all cores, or in one pass as the plugin does.
 
+use super::input::Spool;
 use crate::{
     Canceller, Config, Mode, Settings, Status,
     engine::{
         geometry::Geometry,
-        offline::{Offline, READING_HOPS, Reading, Source, survey::Survey},
+        leaks::Leak,
+        offline::{Crew, Recording, Source, Stage, Store, Workshop, pair},
+        reading::{READING_HOPS, Reading},
     },
 };
 use anyhow::Result;
-use rayon::prelude::*;
+use std::{io, path::Path};
 
 /// Stretches are worked on side by side for as long as they fit in this many bytes.
 const MEMORY_BUDGET: usize = 2 << 30;
@@ -18,7 +21,7 @@ const STRETCH_BYTES: usize = 1200;
 /// What a pass noticed besides the echo.
 #[derive(Clone, Copy, Default)]
 pub struct Remarks {
-    pub own_voice: bool,
+    pub leak: Option<Leak>,
     pub is_single_pass: bool,
     /// The last status that said that the echo was out of reach.
     pub out_of_reach: Option<Status>,
@@ -39,37 +42,27 @@ impl Pass<'_> {
         Geometry::new(self.rate, self.microphone.channels(), self.reference.channels())
     }
 
-    /// `surveyed` is told each position that the search for the offset has reached.
-    pub fn offline(&self, surveyed: impl FnMut(i64), deliver: &mut Deliver) -> Result<Remarks> {
+    /// It keeps its files in `scratch`.
+    pub fn offline(
+        &self,
+        scratch: &Path,
+        progress: &(dyn Fn(Stage, f64) + Sync),
+        deliver: &mut Deliver,
+    ) -> Result<Remarks> {
         let geometry = self.geometry();
-        let job = Offline { geometry, settings: self.settings, microphone: self.microphone, reference: self.reference };
-        let survey = Survey::new(&job, surveyed)?;
         let affordable =
             MEMORY_BUDGET / (STRETCH_BYTES * self.rate as usize * (geometry.microphones + geometry.references));
-        let (mut remarks, mut seam) = (Remarks::default(), vec![Vec::new(); geometry.microphones]);
-        for batch in job.stretches().chunks(rayon::current_num_threads().min(affordable).max(1)) {
-            let results: Vec<_> = batch.par_iter().map(|stretch| job.clean(&survey, stretch.clone())).collect();
-            for (stretch, cleaned) in batch.iter().zip(results) {
-                let (mut cleaned, length) = (cleaned?, (stretch.end - stretch.start) as usize);
-                remarks.own_voice |= cleaned.own_voice;
-                for (removed, seam) in cleaned.removed.iter_mut().zip(&mut seam) {
-                    removed.iter_mut().zip(&*seam).for_each(|(sample, earlier)| *sample += earlier);
-                    *seam = removed.split_off(length);
-                }
-                let size = READING_HOPS * geometry.hop;
-                for (start, reading) in (0..length).step_by(size).zip(cleaned.readings) {
-                    let mut block = vec![vec![0.0; size.min(length - start)]; geometry.microphones];
-                    self.microphone.read(stretch.start + start as i64, &mut block)?;
-                    for (block, removed) in block.iter_mut().zip(&cleaned.removed) {
-                        for (sample, removed) in block.iter_mut().zip(&removed[start..]) {
-                            *sample = if sample.is_finite() { *sample - removed } else { 0.0 };
-                        }
-                    }
-                    deliver(&block, reading)?;
-                }
-            }
-        }
-        Ok(remarks)
+        let scratch = |channels| -> io::Result<Box<dyn Store>> { Ok(Box::new(Spool::new(scratch, channels, false)?)) };
+        let crew = Crew { threads: rayon::current_num_threads().min(affordable) };
+        let workshop = Workshop { settings: self.settings, scratch: &scratch, crew, progress };
+        let tracks =
+            pair::tracks(Recording::new(self.microphone, self.rate), Recording::new(self.reference, self.rate));
+        let plan = pair::plan(workshop, &tracks)?;
+        plan.clean(pair::MICROPHONE, |block| deliver(&block.samples, block.reading))?;
+        Ok(Remarks {
+            leak: plan.connections(pair::MICROPHONE).iter().find_map(|connection| connection.leak),
+            ..Remarks::default()
+        })
     }
 
     pub fn streaming(&self, mode: Mode, deliver: &mut Deliver) -> Result<Remarks> {
@@ -96,8 +89,7 @@ impl Pass<'_> {
                     remarks.out_of_reach = Some(meters.status);
                 }
                 let now = Reading {
-                    delay: meters.delay_ms.map(|delay| f64::from(delay) / 1e3),
-                    drift: f64::from(meters.drift_ppm) / 1e6,
+                    timings: canceller.timings(),
                     step_size: meters.step_size,
                     erle_db: meters.erle_db,
                     echo_hops: canceller.hears_echo_alone().into(),
@@ -110,6 +102,6 @@ impl Pass<'_> {
             }
             start = end;
         }
-        Ok(Remarks { own_voice: canceller.has_heard_own_voice(), is_single_pass: true, ..remarks })
+        Ok(Remarks { leak: canceller.leak(), is_single_pass: true, ..remarks })
     }
 }

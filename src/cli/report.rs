@@ -46,19 +46,24 @@ pub fn draw(microphone: &Path, reference: &Path, points: &[Point], summary: &Sum
         series,
     };
     let step_size =
-        |point: &Point| point.reading.delay.map(|_| f64::from(point.reading.step_size.max(SMALLEST_STEP)).log10());
+        |point: &Point| point.reading.timing().map(|_| f64::from(point.reading.step_size.max(SMALLEST_STEP)).log10());
     let charts = [
         chart("Levels", "dBFS", 20.0, vec![level("Microphone", 0), level("Reference", 1), level("Output", 2)]),
         chart(
             "Echo removed by the filter (ERLE)",
             "dB",
             10.0,
-            vec![series("", &|point| point.reading.delay.map(|_| point.reading.erle_db.into()))],
+            vec![series("", &|point| point.reading.timing().map(|_| point.reading.erle_db.into()))],
         ),
         Chart {
             logarithmic: true, ..chart("Step size μ(n)", "Share of the error", 1.0, vec![series("", &step_size)])
         },
-        chart("Delay of the echo", "ms", 2.0, vec![series("", &|point| point.reading.delay.map(|delay| delay * 1e3))]),
+        chart(
+            "Delay of the echo",
+            "ms",
+            2.0,
+            vec![series("", &|point| point.reading.timing().map(|timing| timing.delay * 1e3))],
+        ),
     ];
     // The backend escapes markup, but XML has no way to hold control characters.
     let name = |path: &Path| path.file_name().unwrap_or_default().to_string_lossy().replace(char::is_control, "?");

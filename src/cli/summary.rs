@@ -1,7 +1,7 @@
 //! What a run found, as words and as JSON.
 
 use super::passes::Remarks;
-use crate::{Status, dsp::decibels, engine::offline::Reading};
+use crate::{Status, dsp::decibels, engine::reading::Reading};
 use serde_json::json;
 use std::{fmt::Write, path::Path};
 
@@ -59,7 +59,7 @@ impl Summary {
     pub fn new(points: &[Point], seconds: f64, remarks: Remarks, mut warnings: Vec<String>) -> Self {
         let timed: Vec<(f64, f64, f64)> = points
             .iter()
-            .filter_map(|point| Some((point.seconds, point.reading.delay?, point.reading.drift)))
+            .filter_map(|point| Some((point.seconds, point.reading.timing()?.delay, point.reading.timing()?.drift)))
             .collect();
         let mut drifts: Vec<f64> = timed.iter().map(|point| point.2).collect();
         drifts.sort_by(f64::total_cmp);
@@ -106,7 +106,7 @@ impl Summary {
             Some(_) => Some(
                 "the echo comes over two seconds late, too late for a single pass; leave out --single-pass, --mode and --engine",
             ),
-            None if remarks.own_voice && !alone => {
+            None if remarks.leak.is_some() && !alone => {
                 Some("the files look swapped: the second holds an echo of the first; give the microphone first")
             }
             None if remarks.is_single_pass && !found => Some(

@@ -62,7 +62,6 @@ impl Bank {
     }
 
     /// The spectrum of `samples`, which is a frame long.
-    #[cfg(feature = "cli")]
     pub fn analyse_samples(&mut self, samples: &[f32], spectrum: &mut [Bins]) {
         self.fft.samples.copy_from_slice(samples);
         self.transform(spectrum);

@@ -1,36 +1,22 @@
 //! A tape read under a delay that lies between samples, and drifts.
 
-use super::{dot::dot, kaiser, line::Line, sinc, tape::Tape};
-use fearless_simd::{Level, dispatch};
+use super::{line::Line, resampler::Resampler, tape::Tape};
 
-const TAPS: usize = 32;
 /// How many samples past a position its interpolation reads.
-pub const REACH: f64 = (TAPS / 2) as f64;
-/// Fractions of a sample in the table: the nearest is within -50 dB at a quarter of the rate.
-const PHASES: usize = 512;
-const KAISER_BETA: f64 = 6.0;
-/// Room for what drift adds to a hop.
-const SPARE: usize = 8;
+pub const REACH: f64 = 16.0;
+/// Room for that on both sides, and for what drift adds to a hop.
+const SPARE: usize = 2 * REACH as usize + 16;
 
 pub struct Interpolator {
-    kernels: Vec<[f32; TAPS]>,
+    resampler: Resampler,
     span: Vec<f32>,
-    level: Level,
 }
 
 impl Interpolator {
     pub fn new(hop: usize) -> Self {
-        let kernel = |phase: usize| {
-            std::array::from_fn(|tap| {
-                let distance = tap as f64 + 1.0 - REACH - phase as f64 / PHASES as f64;
-                if phase.is_multiple_of(PHASES) {
-                    f32::from(distance == 0.0)
-                } else {
-                    (sinc(distance) * kaiser(distance / REACH, KAISER_BETA)) as f32
-                }
-            })
-        };
-        Self { kernels: (0..=PHASES).map(kernel).collect(), span: vec![0.0; hop + TAPS + SPARE], level: Level::new() }
+        let resampler = Resampler::new(1.0);
+        debug_assert_eq!(resampler.reach(), REACH as usize);
+        Self { resampler, span: vec![0.0; hop + SPARE] }
     }
 
     /// Fills `block`, at most a hop, with `tape` as delayed by `line`, from `position` on.
@@ -44,12 +30,12 @@ impl Interpolator {
         if tape.is_silent_since(first) {
             return block.fill(0.0);
         }
-        let span = &mut self.span[..block.len() + TAPS + SPARE];
+        let span = &mut self.span[..block.len() + SPARE];
         tape.read(first, span);
-        dispatch!(self.level, simd => for (sample, at) in block.iter_mut().zip(position..) {
-            let (whole, fraction) = source(at);
-            let offset = ((whole + 1 - REACH as i64 - first) as usize).min(span.len() - TAPS);
-            *sample = dot(simd, &self.kernels[(fraction * PHASES as f64 + 0.5) as usize], &span[offset..offset + TAPS]);
-        });
+        let within = |index: usize| {
+            let (whole, fraction) = source(position + index as i64);
+            ((whole - first) as usize, fraction)
+        };
+        self.resampler.read(span, within, block);
     }
 }

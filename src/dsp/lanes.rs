@@ -136,16 +136,21 @@ where
     }
 }
 
-/// Multiplies band `k` by `exp(j·k·radians_per_band)`: a shift in time.
+/// `exp(j·k·radians_per_band)` for each band `k`, group after group.
 #[inline(always)]
-pub fn rotate(spectrum: &mut [Bins], radians_per_band: f64) {
+pub fn turns(radians_per_band: f64) -> impl Iterator<Item = Bins> {
     let phasor = |bands: f32| ((f64::from(bands) * radians_per_band) as f32).sin_cos();
     let first = Lanes::RAMP.0.map(phasor);
-    let mut turn = Bins { re: Lanes(first.map(|(_, cos)| cos)), im: Lanes(first.map(|(sin, _)| sin)) };
+    let first = Bins { re: Lanes(first.map(|(_, cos)| cos)), im: Lanes(first.map(|(sin, _)| sin)) };
     let (sin, cos) = phasor(LANES as f32);
     let stride = Bins { re: Lanes::splat(cos), im: Lanes::splat(sin) };
-    for bins in spectrum {
+    std::iter::successors(Some(first), move |turn| Some(turn.times(stride)))
+}
+
+/// Multiplies `spectrum` by [`turns`]: a shift in time.
+#[inline(always)]
+pub fn rotate(spectrum: &mut [Bins], radians_per_band: f64) {
+    for (bins, turn) in spectrum.iter_mut().zip(turns(radians_per_band)) {
         *bins = bins.times(turn);
-        turn = turn.times(stride);
     }
 }

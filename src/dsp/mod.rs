@@ -7,6 +7,8 @@ pub mod interpolator;
 pub mod lanes;
 pub mod line;
 pub mod overlap;
+pub mod peak;
+pub mod resampler;
 pub mod tape;
 
 /// Added to powers before dividing by them: 200 dB under full scale, yet far from the denormals.

@@ -38,12 +38,49 @@ impl Tape {
         if let Some(last) = block.iter().rposition(|&sample| sample != 0.0) {
             self.sound_end = self.end + last as i64 + 1;
         }
-        let at = self.index(self.end);
+        self.put(self.end, block);
+        self.end += block.len() as i64;
+        self.start = self.start.max(self.end - self.samples.len() as i64);
+    }
+
+    /// Replaces samples that are on the tape.
+    pub fn overwrite(&mut self, position: i64, block: &[f32]) {
+        if position >= self.start && position + block.len() as i64 <= self.end {
+            self.put(position, block);
+        }
+    }
+
+    /// Drops what lies from `position` on, or adds silence up to there.
+    pub fn end_at(&mut self, position: i64) {
+        const SILENCE: [f32; 256] = [0.0; 256];
+        while self.end < position {
+            self.write(&SILENCE[..SILENCE.len().min((position - self.end) as usize)]);
+        }
+        (self.start, self.end, self.sound_end) = (self.start.min(position), position, self.sound_end.min(position));
+    }
+
+    /// `other` has the same capacity.
+    pub fn copy_from(&mut self, other: &Self) {
+        self.samples.copy_from_slice(&other.samples);
+        (self.start, self.end, self.sound_end) = (other.start, other.end, other.sound_end);
+    }
+
+    /// Turns two tapes that move together into their sum and their difference, times `gain`.
+    pub fn butterfly(first: &mut Self, second: &mut Self, gain: f32) {
+        first
+            .samples
+            .iter_mut()
+            .zip(&mut second.samples)
+            .for_each(|(a, b)| (*a, *b) = (gain * (*a + *b), gain * (*a - *b)));
+        first.sound_end = first.sound_end.max(second.sound_end);
+        second.sound_end = first.sound_end;
+    }
+
+    fn put(&mut self, position: i64, block: &[f32]) {
+        let at = self.index(position);
         let (first, wrapped) = block.split_at(block.len().min(self.samples.len() - at));
         self.samples[at..at + first.len()].copy_from_slice(first);
         self.samples[..wrapped.len()].copy_from_slice(wrapped);
-        self.end += block.len() as i64;
-        self.start = self.start.max(self.end - self.samples.len() as i64);
     }
 
     pub fn read(&self, position: i64, block: &mut [f32]) {

@@ -25,30 +25,34 @@ struct Axis {
 /// A meter with a number, and its history.
 pub struct Trend {
     title: &'static str,
-    caption: &'static str,
+    caption: fn(&Meters) -> String,
     colour: Color32,
     axis: Axis,
     /// The height on the axis, and the number.
     height: fn(&Meters) -> f64,
     number: fn(&Meters) -> String,
+    /// The height of a part of that, drawn as a second line.
+    part: Option<fn(&Meters) -> f64>,
 }
 
-pub const ERLE: Trend = Trend {
+pub const REMOVED: Trend = Trend {
     title: "Echo removed",
-    caption: "ERLE of the filter",
+    caption: |meters| format!("Filter's ERLE {:.0} dB", meters.erle_db),
     colour: TEAL,
     axis: Axis { range: 0.0..=60.0, step: 20.0, text: |value| format!("{value:.0} dB") },
-    height: |meters| meters.erle_db.into(),
-    number: |meters| format!("{:.0} dB", meters.erle_db),
+    height: |meters| meters.removed_db.into(),
+    number: |meters| format!("{:.0} dB", meters.removed_db),
+    part: Some(|meters| meters.erle_db.into()),
 };
 
 pub const STEP_SIZE: Trend = Trend {
     title: "Step size μ(n)",
-    caption: "Share of the error",
+    caption: |_| "Share of the error".into(),
     colour: BLUE,
     axis: Axis { range: -3.0..=0.0, step: 1.0, text: |value| format!("{:.*}", -value as usize, 10f64.powf(value)) },
     height: |meters| f64::from(meters.step_size).max(1e-9).log10(),
     number: |meters| format!("{:.3}", meters.step_size),
+    part: None,
 };
 
 fn plot(ui: &mut Ui, rect: Rect, name: &str, [x, y]: [&Axis; 2], draw: impl FnOnce(&mut PlotUi)) {
@@ -123,24 +127,21 @@ impl Trend {
         );
         let meter = Rect::from_min_size(pos2(inside.min.x, middle + 13.0), vec2(COLUMN - 10.0, 6.0));
         theme::bar(ui, meter, ((height(&newest) - low) / (high - low)) as f32, self.colour);
-        ui.painter().text(
-            meter.left_bottom() + vec2(0.0, 6.0),
-            Align2::LEFT_TOP,
-            self.caption,
-            theme::font(SMALL),
-            MUTED,
-        );
+        let caption = (self.caption)(&newest);
+        theme::label(ui, meter.left_bottom() + vec2(0.0, 6.0), Align2::LEFT_TOP, &caption, (SMALL, MUTED));
 
-        let points: Vec<[f64; 2]> = history
-            .iter()
-            .rev()
-            .zip(0..)
-            .map(|(meters, age)| [-f64::from(age) / READINGS_PER_SECOND as f64, height(meters)])
-            .collect();
+        let points = |height: fn(&Meters) -> f64| -> Vec<[f64; 2]> {
+            let point = |(meters, age)| [-f64::from(age) / READINGS_PER_SECOND as f64, height(meters).clamp(low, high)];
+            history.iter().rev().zip(0_u32..).map(point).collect()
+        };
         let area =
             Rect::from_min_max(pos2(inside.min.x + COLUMN, rect.min.y + theme::PADDING), inside.max + vec2(0.0, 6.0));
         plot(ui, area, self.title, [&TIME, &self.axis], |plot| {
-            plot.line(Line::new(self.title, points).color(self.colour).width(1.8).fill(low as f32).fill_alpha(0.12));
+            let whole = Line::new(self.title, points(self.height));
+            plot.line(whole.color(self.colour).width(1.8).fill(low as f32).fill_alpha(0.12));
+            if let Some(part) = self.part {
+                plot.line(Line::new("part", points(part)).color(MUTED).width(1.2));
+            }
         });
     }
 }

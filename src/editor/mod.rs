@@ -81,7 +81,7 @@ impl Editor {
 
         let notice = self.telemetry.engine_notice.load().or(self.telemetry.state_notice.load());
         Message::new(&self.history.back().copied().unwrap_or_default(), values.is_on(&MODE), notice).show(ui, status);
-        displays::ERLE.show(ui, erle, &self.history);
+        displays::REMOVED.show(ui, erle, &self.history);
         displays::STEP_SIZE.show(ui, step_size, &self.history);
         displays::levels(ui, levels, self.levels);
         displays::path(ui, path, self.telemetry.path.each_ref().map(|power| power.load(Relaxed)));

@@ -25,7 +25,7 @@ pub struct Message {
 impl Message {
     /// `live` is whether Live mode is chosen.
     pub fn new(meters: &Meters, live: bool, notice: Option<Notice>) -> Self {
-        use Sign::{Attention, Paused, Waiting, Working};
+        use Sign::{Attention, Paused, Waiting};
         let (sign, headline, detail) = match (notice, meters.status) {
             (Some(Notice::UnsupportedRate), _) => (
                 Attention,
@@ -71,16 +71,45 @@ impl Message {
             (None, Status::Bypassed) => {
                 (Paused, "Bypassed", "The microphone passes through. Turn Bypass off to remove the echo.")
             }
-            (None, Status::Cancelling) => {
-                let detail = format!(
-                    "Delay {:.1} ms  ·  drift {:+} ppm",
-                    meters.delay_ms.unwrap_or(0.0),
-                    meters.drift_ppm.round() as i32
-                );
-                return Self { sign: Working, headline: "Cancelling", detail };
-            }
+            (None, Status::ReferenceIsMicrophone) => (
+                Attention,
+                "The sidechain is the microphone itself",
+                "The microphone is untouched. Send the guest's track to the sidechain instead.",
+            ),
+            (None, Status::VoiceInReference) => (
+                Waiting,
+                "Your voice is in the sidechain, and is being kept",
+                "No echo found so far. The guest's track alone makes a better sidechain than a mix.",
+            ),
+            (None, Status::EchoOnOtherTrack) => (
+                Attention,
+                "The echo is on the other track",
+                "This one is untouched. Put Unecho on the guest's track, with this one on its sidechain.",
+            ),
+            (None, Status::VoicesUnclear) => (
+                Waiting,
+                "Cannot tell the voices apart yet",
+                "The microphone is untouched. Play a part in which each person talks alone.",
+            ),
+            (None, Status::Cancelling) => return Self::cancelling(meters),
         };
         Self { sign, headline, detail: detail.into() }
+    }
+
+    fn cancelling(meters: &Meters) -> Self {
+        let (delay, drift) = (meters.delay_ms.unwrap_or(0.0), meters.drift_ppm.round() as i32);
+        let detail = match meters.second_delay_ms {
+            Some(second) => format!(
+                "Left guest {delay:.1} ms, {drift:+} ppm  ·  right guest {second:.1} ms, {:+} ppm",
+                meters.second_drift_ppm.round() as i32
+            ),
+            None => format!("Delay {delay:.1} ms  ·  drift {drift:+} ppm"),
+        };
+        let headline = match meters.voice_in_reference {
+            true => "Cancelling. Your voice is in the sidechain, and is being kept",
+            false => "Cancelling",
+        };
+        Self { sign: Sign::Working, headline, detail }
     }
 
     pub fn show(&self, ui: &Ui, rect: Rect) {

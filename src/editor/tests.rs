@@ -211,9 +211,10 @@ fn the_meters_show_what_the_engine_produced() {
         window.step();
     }
     let meters = canceller.meters();
-    assert!(meters.erle_db > 20.0 && meters.step_size > 0.001, "{meters:?}");
+    assert!(meters.erle_db > 20.0 && meters.removed_db > meters.erle_db && meters.step_size > 0.001, "{meters:?}");
     for text in [
-        &format!("{:.0} dB", meters.erle_db),
+        &format!("{:.0} dB", meters.removed_db),
+        &format!("Filter's ERLE {:.0} dB", meters.erle_db),
         &format!("{:.3}", meters.step_size),
         "Cancelling",
         "Microphone -20 dB",

@@ -21,6 +21,14 @@ pub enum Status {
     Frozen,
     /// The microphone passes through on request.
     Bypassed,
+    /// The reference is the microphone's own track, which passes through.
+    ReferenceIsMicrophone,
+    /// The reference is a mix or a monitor feed that holds the microphone, and no echo has been found.
+    VoiceInReference,
+    /// The near voice is heard in the reference through a room, and no echo has been found in the microphone.
+    EchoOnOtherTrack,
+    /// The tracks share a sound that may belong to either, so the microphone passes through.
+    VoicesUnclear,
 }
 
 /// A reading of the engine, renewed every 10 ms.
@@ -38,4 +46,12 @@ pub struct Meters {
     pub delay_ms: Option<f32>,
     /// How fast that delay grows, in parts per million.
     pub drift_ppm: f32,
+    /// How much quieter the output is than the microphone, suppression included, in dB. It holds like `erle_db`.
+    pub removed_db: f32,
+    /// If each channel of the reference has a delay of its own: the right's. `delay_ms` is then the left's.
+    pub second_delay_ms: Option<f32>,
+    /// How fast that grows, in parts per million.
+    pub second_drift_ppm: f32,
+    /// Whether the reference holds the near voice too, which is being kept.
+    pub voice_in_reference: bool,
 }

@@ -1,6 +1,7 @@
 //! Short signals for the tests beside the engine's parts.
 
 use super::{geometry::Geometry, track::Tracks};
+use crate::dsp::{interpolator::Interpolator, line::Line};
 
 pub const RATE: usize = 8_000;
 
@@ -15,6 +16,14 @@ pub fn noise(seed: u64, length: usize) -> Vec<f32> {
 
 pub fn delayed(samples: &[f32], delay: i64, gain: f32) -> Vec<f32> {
     (0..samples.len() as i64).map(|at| samples.get((at - delay) as usize).map_or(0.0, |sample| gain * sample)).collect()
+}
+
+pub fn drifting(samples: &[f32], line: Line) -> Vec<f32> {
+    let (tracks, mut interpolator, mut copy) = (tracks(samples, samples), Interpolator::new(80), samples.to_vec());
+    for (block, start) in copy.chunks_mut(80).zip((0..).step_by(80)) {
+        interpolator.read(&tracks.reference.tapes()[0], &line, start, block);
+    }
+    copy
 }
 
 /// Both, whole.

@@ -10,7 +10,7 @@ const LOUDEST: f32 = 100.0;
 const BLOCK: usize = 128;
 
 #[inline(always)]
-fn tamed(sample: f32) -> f32 {
+pub fn tamed(sample: f32) -> f32 {
     if (QUIETEST..=LOUDEST).contains(&sample.abs()) { sample } else { 0.0 }
 }
 
@@ -18,7 +18,14 @@ fn tamed(sample: f32) -> f32 {
 #[derive(Clone, Copy)]
 pub struct Signals<'a> {
     pub microphone: &'a Track,
-    pub reference: &'a Track,
+    /// One tape for each channel.
+    pub reference: &'a [Tape],
+}
+
+impl Signals<'_> {
+    pub fn reference_is_silent_since(&self, position: i64) -> bool {
+        self.reference.iter().all(|tape| tape.is_silent_since(position))
+    }
 }
 
 /// How two channels are stored.
@@ -44,6 +51,10 @@ impl Track {
 
     pub fn tapes(&self) -> &[Tape] {
         &self.tapes
+    }
+
+    pub fn tapes_mut(&mut self) -> &mut [Tape] {
+        &mut self.tapes
     }
 
     /// The position of the oldest sample.
@@ -124,7 +135,7 @@ impl Tracks {
     }
 
     pub fn signals(&self) -> Signals<'_> {
-        Signals { microphone: &self.microphone, reference: &self.reference }
+        Signals { microphone: &self.microphone, reference: self.reference.tapes() }
     }
 
     /// The position that the next sample will have.

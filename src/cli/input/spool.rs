@@ -1,6 +1,6 @@
 //! Decoded audio in a nameless temporary file, so that memory does not grow with its length.
 
-use crate::engine::offline::Source;
+use crate::engine::offline::{Source, Store};
 use std::{
     fs::File,
     io::{self, BufWriter, Read, Seek, SeekFrom, Write},
@@ -88,5 +88,13 @@ impl Source for Spool {
 
     fn read(&self, start: i64, channels: &mut [Vec<f32>]) -> io::Result<()> {
         self.read_as(start, channels, |sample| sample as f32)
+    }
+}
+
+impl Store for Spool {
+    fn append(&mut self, block: &[Vec<f32>]) -> io::Result<()> {
+        let block: Vec<Vec<f64>> = block.iter().map(|c| c.iter().map(|&s| s.into()).collect()).collect();
+        Spool::append(self, &block)?;
+        self.flush()
     }
 }

@@ -1,12 +1,17 @@
 //! What a path gives: the estimate, its expected residual, the delay, and how far it is believed.
 
 use super::{Estimate, Standing, tracker::Tracker};
-use crate::dsp::{TINY, lanes::Bins, line::Line};
+use crate::{
+    dsp::{TINY, lanes::Bins, line::Line},
+    engine::geometry::Geometry,
+};
 
 /// The echo at one frame.
 #[derive(Clone, Copy)]
 pub struct Echo<'a> {
     pub(super) tracker: &'a Tracker,
+    /// By channel: stands in for the tracker's estimates.
+    pub(super) sum: Option<&'a [Estimate]>,
     pub belief: Belief,
 }
 
@@ -18,6 +23,8 @@ pub struct Belief {
     pub has_estimate: bool,
     /// Whether subtracting the estimate helps.
     pub helps: bool,
+    /// Whether the newest frames bear it out.
+    pub is_proven: bool,
     /// Whether the path was recalled, and has yet to be seen to fit.
     pub on_probation: bool,
 }
@@ -60,7 +67,12 @@ impl<'a> Echo<'a> {
     }
 
     pub fn estimate(&self, channel: usize) -> &'a Estimate {
-        self.tracker.filters[channel].estimate()
+        self.sum.map_or(self.tracker.filters[channel].estimate(), |sum| &sum[channel])
+    }
+
+    /// For a wary path: whether the frame is too loud to be the echo.
+    pub fn hears_near_voice(&self) -> bool {
+        self.tracker.filters[0].is_overheard()
     }
 
     /// The power of the reference's newest frame.
@@ -71,6 +83,31 @@ impl<'a> Echo<'a> {
     /// μ(n) as a share of the error.
     pub fn step_size(&self) -> f32 {
         self.tracker.tally.step / (self.tracker.tally.step_weight + TINY)
+    }
+}
+
+/// Room for the echo of two sources in one microphone.
+pub struct Sum(Vec<Estimate>);
+
+impl Sum {
+    pub fn new(geometry: &Geometry) -> Self {
+        Self((0..geometry.microphones).map(|_| Estimate::new(geometry.groups)).collect())
+    }
+
+    /// Both are at the same frame. If only one is to be subtracted, or has an estimate, it is that one.
+    pub fn of<'a>(&'a mut self, first: Echo<'a>, second: Echo<'a>) -> Echo<'a> {
+        let rank = |echo: &Echo| {
+            let belief = echo.belief;
+            (belief.is_engaged() && !belief.on_probation, belief.is_engaged() && belief.helps, belief.is_locked())
+        };
+        if rank(&first) != rank(&second) || !first.belief.is_engaged() {
+            return if rank(&second) > rank(&first) { second } else { first };
+        }
+        for (channel, sum) in self.0.iter_mut().enumerate().take(first.channels()) {
+            sum.add_up(first.microphone(channel), [first.estimate(channel), second.estimate(channel)]);
+        }
+        let louder = if second.reference_power() > first.reference_power() { second } else { first };
+        Echo { sum: Some(&self.0), ..louder }
     }
 }
 

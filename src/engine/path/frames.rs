@@ -4,7 +4,7 @@
 //! earlier, and one lead later.
 
 use crate::{
-    dsp::{TINY, bank::Bank, lanes::Bins, line::Line},
+    dsp::{TINY, bank::Bank, interpolator::Interpolator, lanes::Bins, line::Line, tape::Tape},
     engine::{
         geometry::{AUDIBLE_GROUPS, Geometry, MAX_CHANNELS, MAX_TAPS},
         track::Track,
@@ -15,6 +15,8 @@ use fearless_simd::dispatch;
 
 /// A power of two that holds the taps and the rows.
 const SLOTS: usize = 64;
+/// Up to this drift a frame is stretched in its spectrum, which is cheaper than resampling it.
+const RESAMPLED_DRIFT: f64 = 1.2e-3;
 
 /// The latest reference frames of one group.
 #[derive(Clone)]
@@ -70,6 +72,8 @@ pub struct Frames {
     /// The recent peak of the reference's power.
     loudest: f32,
     spectrum: Vec<Bins>,
+    interpolator: Interpolator,
+    samples: Vec<f32>,
 }
 
 impl Frames {
@@ -87,6 +91,8 @@ impl Frames {
             ultrasonic_frames: 0,
             loudest: 0.0,
             spectrum,
+            interpolator: Interpolator::new(geometry.hop),
+            samples: vec![0.0; geometry.frame],
         }
     }
 
@@ -139,7 +145,7 @@ impl Frames {
     }
 
     /// Moves on one frame, and reads the reference frame that comes within the taps.
-    pub fn advance(&mut self, bank: &mut Bank, reference: &Track, line: &Line) {
+    pub fn advance(&mut self, bank: &mut Bank, reference: &[Tape], line: &Line) {
         self.now += self.direction as i64;
         let entering = match self.direction {
             Direction::Forward => self.now,
@@ -149,7 +155,7 @@ impl Frames {
     }
 
     /// Reads the whole reference history again.
-    pub fn reread(&mut self, bank: &mut Bank, reference: &Track, line: &Line) {
+    pub fn reread(&mut self, bank: &mut Bank, reference: &[Tape], line: &Line) {
         self.rows = 0;
         for age in 0..MAX_TAPS as i64 {
             self.read_reference(bank, reference, line, self.now - age);
@@ -164,19 +170,38 @@ impl Frames {
         self.rows = (self.rows + 1).min(MAX_ORDER);
     }
 
-    fn read_reference(&mut self, bank: &mut Bank, reference: &Track, line: &Line, frame: i64) {
+    fn read_reference(&mut self, bank: &mut Bank, reference: &[Tape], line: &Line, frame: i64) {
         let microphone_end = frame * self.geometry.hop as i64;
         let delay = line.delay_at(microphone_end - self.geometry.frame as i64 / 2);
-        let end = (microphone_end + self.geometry.lead()) as f64 - delay;
+        let lead = self.geometry.lead();
+        let end = (microphone_end + lead) as f64 - delay;
         let (bit, power) = (1 << slot(frame), &mut self.power[slot(frame)]);
         power.fill(0.0);
-        for ((rings, tape), sounding) in self.reference.iter_mut().zip(reference.tapes()).zip(&mut self.sounding) {
+        let (tapes, is_fast) = ((0..).map(|channel| reference.get(channel)), line.drift.abs() > RESAMPLED_DRIFT);
+        for ((rings, tape), sounding) in self.reference.iter_mut().zip(tapes).zip(&mut self.sounding) {
             let had_sound = *sounding & bit != 0;
-            let has_sound = bank.analyse(tape, end, &mut self.spectrum);
+            let has_sound = match tape {
+                Some(tape) if is_fast => {
+                    let (hop, line) = (self.geometry.hop, Line { position: line.position + lead, ..*line });
+                    let starts = (microphone_end + lead - self.geometry.frame as i64..).step_by(hop);
+                    for (block, start) in self.samples.chunks_mut(hop).zip(starts) {
+                        self.interpolator.read(tape, &line, start, block);
+                    }
+                    bank.analyse_samples(&self.samples, &mut self.spectrum);
+                    self.samples.iter().any(|&sample| sample != 0.0)
+                }
+                Some(tape) => bank.analyse(tape, end, &mut self.spectrum),
+                None => {
+                    self.spectrum.fill(Bins::ZERO);
+                    false
+                }
+            };
             *sounding = if has_sound { *sounding | bit } else { *sounding & !bit };
             if has_sound || had_sound {
                 dispatch!(bank.fft.level, _simd => {
-                    line.stretch(&mut self.spectrum);
+                    if !is_fast {
+                        line.stretch(&mut self.spectrum);
+                    }
                     for ((ring, bins), power) in rings.iter_mut().zip(&self.spectrum).zip(power.iter_mut()) {
                         ring.set(frame, *bins);
                         *power += bins.power().sum();

@@ -38,6 +38,10 @@ impl Kept {
         &mut self.taps[..self.channels]
     }
 
+    pub fn narrow(&mut self, sign: f32) {
+        self.taps.iter_mut().for_each(|taps| taps.narrow(sign));
+    }
+
     pub fn retime(&mut self, line: Line) {
         self.line = Some(line);
     }

@@ -12,31 +12,26 @@ mod kept;
 mod lock;
 mod past;
 mod response;
-#[cfg(feature = "cli")]
 mod retrace;
 #[cfg(feature = "plugin")]
 mod saved;
 mod shadow;
+mod steps;
 #[cfg(test)]
 mod tests;
 mod tracker;
 
-pub use echo::{Belief, Echo, Progress, Timing};
-#[cfg(feature = "cli")]
-pub use filter::group_power;
-pub use filter::{Estimate, Levels};
+pub use align::finder::Sighting;
+pub use echo::{Belief, Echo, Progress, Sum, Timing};
+pub use filter::{Estimate, Levels, group_power};
 pub use lock::Standing;
 pub use past::PAST_SECONDS;
 pub use response::Slice;
-#[cfg(feature = "cli")]
 pub use retrace::Trail;
 #[cfg(feature = "plugin")]
 pub use saved::{SavedPath, Shape};
 
-use super::{
-    geometry::{Geometry, MAX_TAPS},
-    track::Signals,
-};
+use super::{geometry::Geometry, track::Signals};
 use crate::dsp::{TINY, line::Line};
 use align::finder::Finder;
 use filter::Pace;
@@ -48,6 +43,7 @@ use past::Past;
 use response::Converter;
 use shadow::Shadow;
 use std::ops::RangeInclusive;
+use steps::Steps;
 use tracker::Tracker;
 
 /// How a path learns.
@@ -57,15 +53,21 @@ pub struct Learning {
     pub alpha: f32,
     /// P. At 0 the path is held.
     pub order: usize,
+    /// Whether the reference may hold the near voice, so that frames full of it must be left out.
+    pub wary: bool,
+    /// The echo's power gain as measured elsewhere, or 0. No frame within it is taken for the near voice.
+    pub known_gain: f32,
+    /// Whether it may move by itself to a delay nearby that fits better.
+    pub may_move: bool,
 }
 
 impl Learning {
-    fn is_frozen(&self) -> bool {
+    pub fn is_frozen(&self) -> bool {
         self.order == 0
     }
 
     fn pace(&self) -> Pace {
-        Pace::new(self.alpha, self.order)
+        Pace { wary: self.wary, known_gain: self.known_gain, ..Pace::new(self.alpha, self.order) }
     }
 }
 
@@ -87,9 +89,12 @@ pub struct EchoPath {
     shadow: Shadow,
     kept: Kept,
     past: Past,
+    steps: Steps,
     converter: Converter,
     /// Whether the newest frame had a reference, and so an estimate.
     has_estimate: bool,
+    wary: bool,
+    withheld: bool,
     loudest_played: f32,
     /// The position of a cut in both signals: frames that span it teach nothing.
     splice: i64,
@@ -110,7 +115,10 @@ impl EchoPath {
             shadow: Shadow::default(),
             kept: Kept::new(geometry),
             past: Past::new(geometry),
+            steps: Steps::new(geometry),
             has_estimate: false,
+            wary: false,
+            withheld: false,
             loudest_played: 0.0,
             splice: i64::MIN,
             generation: 0,
@@ -134,19 +142,27 @@ impl EchoPath {
 
     /// Estimates the echo in the next frame, and learns from it.
     pub fn step(&mut self, signals: Signals, learning: Learning) -> Echo<'_> {
-        let blind = self.spans_splice();
-        let (wary, elusive) = (self.lock.has_heard_own_voice(), self.lock.is_elusive());
-        let pace = Pace { wary, elusive, misfit: self.health.misfits(), ..learning.pace() };
+        let distrust = self.steps.enter_frame(&mut self.tracker);
+        let blind = (self.lock.is_locked() && self.tracker.spans(self.splice)) || distrust > 0.0;
+        self.wary = learning.wary;
+        let pace = Pace { elusive: self.lock.is_elusive(), misfit: self.health.misfits(), ..learning.pace() };
         self.has_estimate = self.tracker.step(signals, if blind { pace.without_learning() } else { pace });
         if !self.has_estimate {
             // Far out of reach, the frames lie in the reference's future, which reads as silence.
-            if !signals.reference.is_silent_since(self.tracker.position()) {
+            if !signals.reference_is_silent_since(self.tracker.position()) {
                 self.tell_lock(signals, Event::Drift);
             }
             return self.echo();
         }
+        if distrust > 0.0 {
+            self.tracker.distrust(distrust);
+        }
+        if distrust > 0.0 || self.tracker.filters[0].is_overheard() {
+            return self.echo();
+        }
         self.past.remember(self.tracker.frames.now(), &self.tracker.filters[0].estimate().levels, self.health.floor());
         self.health.observe(self.tracker.speech_levels());
+        self.steps.note_fit(self.health.is_cancelling());
         if self.health.is_proven() {
             self.lock.end_probation();
         }
@@ -164,22 +180,72 @@ impl EchoPath {
         self.echo()
     }
 
-    /// Does a share of the work that can wait. The search may read the signals up to `until`.
+    /// Does a share of the work that can wait. The signals may be read up to `until`.
     pub fn spare_time(&mut self, signals: Signals, until: i64, learning: Learning) {
         if learning.is_frozen() {
-            self.past.rest();
+            return self.past.rest();
         }
-        if self.finder.is_due(until) {
-            let present = self.lock.is_locked().then(|| self.tracker.delay());
-            let sighting = self.finder.advance(signals, present, self.lock.outlook());
-            if let Some(sighting) = sighting.filter(|_| !learning.is_frozen()) {
-                self.tell_lock(signals, Event::Sighting { sighting, at: self.finder.position() });
+        if learning.may_move && self.lock.is_locked() && !self.lock.is_elusive() {
+            self.steps.scout(&mut self.tracker, signals, until, self.lock.is_unsettled());
+        }
+        if self.past.is_resting() {
+            if learning.may_move {
+                self.consider_review();
             }
-        } else if self.past.is_resting() {
-            self.consider_review();
         } else if let Some(verdict) = self.past.work(&mut self.tracker, &self.kept.taps()[0], signals, learning.pace())
         {
             self.tell_lock(signals, Event::Review(verdict));
+        }
+    }
+
+    /// Whether signals that reach to `until` hold another step of the search.
+    pub fn can_search(&self, until: i64) -> bool {
+        self.finder.is_due(until)
+    }
+
+    /// Takes that step. What it sees changes nothing until the path is told to [`heed`](Self::heed) it.
+    pub fn search(&mut self, signals: Signals) -> Option<Sighting> {
+        self.finder.advance(signals, self.lock.is_locked().then(|| self.tracker.line()), self.lock.outlook())
+    }
+
+    /// Searches anew from `position`, in the reference's first tape plus `share` of its second, or the usual blend.
+    pub fn aim_search(&mut self, position: i64, share: Option<f32>) {
+        self.finder.set_blend(share);
+        self.finder.restart_at(position);
+    }
+
+    /// Clears the search of a peak that is not the echo's, and would hide it for seconds.
+    pub fn dismiss_peak(&mut self) {
+        self.finder.clear();
+    }
+
+    /// Acts on a sighting, from signals that were read as far as `at`.
+    pub fn heed(&mut self, signals: Signals, sighting: Sighting, at: i64) {
+        self.tell_lock(signals, Event::Sighting { sighting, at });
+    }
+
+    /// Forgets all, and locks on `line`, if that is within reach.
+    pub fn lock_on(&mut self, signals: Signals, line: Line) {
+        self.kept.forget();
+        self.lock.forget();
+        self.lock.outdate();
+        self.health = Health::default();
+        self.heed(signals, Sighting::Echo { line, outshines_present: true, plain: false }, line.position);
+    }
+
+    /// While withheld, it learns as ever, but claims no lock.
+    pub fn withhold(&mut self, withheld: bool) {
+        self.withheld = withheld;
+    }
+
+    /// Goes on from a reference of mid and side to its left channel alone, or with a `sign` of -1 its right.
+    pub fn narrow(&mut self, signals: Signals, line: Line, sign: f32) {
+        let present = self.tracker.line();
+        if self.kept.line().is_some() && self.is_on(line) {
+            self.kept.narrow(sign);
+            self.recall(signals, present);
+        } else {
+            self.lock_on(signals, line);
         }
     }
 
@@ -213,9 +279,12 @@ impl EchoPath {
         self.past.rest();
     }
 
+    fn situation(&self) -> Situation {
+        Situation { line: self.tracker.line(), fit: self.health.summary(), kept: self.kept.line(), wary: self.wary }
+    }
+
     fn tell_lock(&mut self, signals: Signals, event: Event) {
-        let now = Situation { line: self.tracker.line(), fit: self.health.summary(), kept: self.kept.line() };
-        let orders = self.lock.judge(event, &now);
+        let orders = self.lock.judge(event, &self.situation());
         if orders.renew_kept {
             self.kept.renew(&self.tracker);
         }
@@ -223,15 +292,15 @@ impl EchoPath {
             self.kept.outdate();
         }
         match orders.change {
-            Some(Change::StartAt(delay)) => {
-                let drift = self.kept.line().map_or(0.0, |line| line.drift);
-                self.start_afresh(signals, Line { delay, drift, ..now.line });
+            Some(Change::StartAt(line)) => {
+                self.start_afresh(signals, line);
                 self.past.begin_replay(self.tracker.frames.now(), self.splice);
             }
             Some(Change::StartOver) => self.start_afresh(signals, Line::default()),
             Some(Change::Restore { line, gain }) => {
                 self.kept.restore(&mut self.tracker, gain);
                 self.move_to(signals, line);
+                self.steps.expect_more();
             }
             None => {}
         }
@@ -247,7 +316,7 @@ impl EchoPath {
         let played = self.echo().reference_power();
         self.loudest_played = played.max(KEEP * self.loudest_played).max(TINY);
         let (is_played, filter) = (played > PAUSE * self.loudest_played, &self.tracker.filters[0]);
-        if self.lock.doubts(is_played, &self.health.summary()) {
+        if self.lock.doubts(is_played, &self.situation()) {
             self.shadow.observe(&filter.estimate().levels, filter.played());
         } else if self.lock.is_locked() {
             self.shadow = Shadow::default();
@@ -266,16 +335,9 @@ impl EchoPath {
         }
     }
 
-    fn spans_splice(&self) -> bool {
-        let Geometry { hop, frame, .. } = self.tracker.geometry;
-        let (heard, delay) = (self.tracker.position() + hop as i64, self.tracker.delay() as i64);
-        let first = heard.min(heard - delay - (MAX_TAPS * hop) as i64) - frame as i64;
-        let last = heard.max(heard - delay) + frame as i64;
-        self.lock.is_locked() && (first..last).contains(&self.splice)
-    }
-
     fn start_afresh(&mut self, signals: Signals, line: Line) {
         self.tracker.start_afresh(line);
+        self.steps.forget_fit();
         self.starts = self.starts.wrapping_add(1);
         self.after_replacement(signals);
     }
@@ -283,6 +345,7 @@ impl EchoPath {
     fn after_replacement(&mut self, signals: Signals) {
         self.tracker.realign(signals);
         self.lock.note_replacement();
+        self.steps.cancel();
         self.past.rest();
         (self.health, self.shadow) = (Health::default(), Shadow::default());
         self.generation = self.generation.wrapping_add(1);
@@ -294,12 +357,13 @@ impl EchoPath {
     /// What the last step returned, with what has been decided since.
     pub fn echo(&self) -> Echo<'_> {
         let belief = Belief {
-            standing: self.lock.standing(),
+            standing: if self.withheld && self.lock.is_locked() { Standing::Listening } else { self.lock.standing() },
             has_estimate: self.has_estimate,
-            helps: self.is_believed(),
+            helps: self.is_believed() && !self.withheld,
+            is_proven: self.health.is_proven(),
             on_probation: self.lock.is_on_probation(),
         };
-        Echo { tracker: &self.tracker, belief }
+        Echo { tracker: &self.tracker, sum: None, belief }
     }
 
     pub fn timing(&self) -> Timing {
@@ -313,6 +377,12 @@ impl EchoPath {
         }
     }
 
+    /// Whether a peak on `line` would be the sound that it is learning.
+    pub fn is_on(&self, line: Line) -> bool {
+        let present = self.tracker.line();
+        (line.delay_at(present.position) - present.delay).abs() < lock::SAME_ECHO_SECONDS * self.tracker.geometry.rate
+    }
+
     pub fn progress(&self) -> Progress {
         Progress {
             generation: self.generation,
@@ -323,16 +393,10 @@ impl EchoPath {
         }
     }
 
-    /// Whether the reference has been seen to hold the microphone's own talker.
-    #[cfg(feature = "cli")]
-    pub fn has_heard_own_voice(&self) -> bool {
-        self.lock.has_heard_own_voice()
-    }
-
     /// The power gain to the first channel in each 10 ms from the start of the taps.
     #[cfg(feature = "plugin")]
-    pub fn profile(&self) -> [f32; MAX_TAPS] {
-        if self.lock.is_locked() { self.tracker.filters[0].taps().profile() } else { [0.0; MAX_TAPS] }
+    pub fn profile(&self) -> [f32; super::geometry::MAX_TAPS] {
+        if self.lock.is_locked() { self.tracker.filters[0].taps().profile() } else { Default::default() }
     }
 
     /// How many (microphone, reference) channels have an impulse response of their own.

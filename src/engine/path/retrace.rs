@@ -3,7 +3,10 @@
 //! Forwards, a path is poor just after each change, and good just before. Backwards, it starts from
 //! the end and takes up the old taps on the far side of each change, so it is good exactly there.
 
-use super::{Belief, Echo, EchoPath, Learning, Standing, filter::Pace, frames::Direction, health::Health, kept::Kept};
+use super::{
+    Belief, Echo, EchoPath, Learning, Sighting, Standing, filter::Pace, frames::Direction, health::Health, kept::Kept,
+    tracker::Tracker,
+};
 use crate::{
     dsp::line::Line,
     engine::{geometry::MAX_TAPS, track::Signals},
@@ -19,11 +22,16 @@ struct Footprint {
     sure_line: Option<Line>,
     /// Whether the echo moved too fast to be learned.
     elusive: bool,
+    /// The step in the delay that was taken here, in samples, and the share of the estimate that a step put in doubt.
+    shift: f64,
+    distrust: f32,
 }
 
 /// What a path leaves on its way forwards, to find its way back.
 pub struct Trail {
     frames: Range<i64>,
+    /// The frames at which the reference was cut, in order.
+    cuts: Vec<i64>,
     footprints: Vec<Footprint>,
     /// For each time that the taps were replaced or lost: the last frame at which the old ones held, and those taps.
     turning_points: Vec<(i64, Kept)>,
@@ -31,9 +39,9 @@ pub struct Trail {
 }
 
 impl Trail {
-    pub fn new(frames: Range<i64>) -> Self {
+    pub fn new(frames: Range<i64>, cuts: Vec<i64>) -> Self {
         let footprints = vec![Footprint::default(); (frames.end - frames.start) as usize];
-        Self { frames, footprints, turning_points: Vec::new(), borne_out: 0 }
+        Self { frames, cuts, footprints, turning_points: Vec::new(), borne_out: 0 }
     }
 
     /// In how many frames the estimate fitted, or the echo was elusive.
@@ -47,9 +55,10 @@ impl Trail {
 }
 
 impl EchoPath {
-    /// Of recordings that were started apart, either may be the one that a sound reached first.
-    pub fn distrust_order(&mut self) {
-        self.finder.set_origin(f64::MAX);
+    /// Locks on `line`, whose drift is known.
+    pub fn set_out(&mut self, signals: Signals, line: Line) {
+        self.lock_on(signals, line);
+        self.tracker.clock.settle();
     }
 
     /// A whole hop: a step, which `visit` sees, and its spare time, in which the search may read up to `until`.
@@ -65,16 +74,30 @@ impl EchoPath {
         const SPARE_CALLS: usize = 3;
         let stand = |path: &Self| (path.generation, path.lock.is_locked(), path.lock.is_searching());
         let before = stand(self);
+        let now = self.tracker.frames.now();
+        if let Some(&cut) = trail.cuts.get(trail.cuts.partition_point(|&cut| cut <= now + 2)) {
+            self.steps.mind_cut(cut, now);
+        }
+        // A path that must not move has no search to confirm it.
+        if !learning.may_move {
+            self.heed(signals, Sighting::Present, until);
+        }
         let echo = self.step(signals, learning);
         let (is_engaged, index) = (echo.belief.is_engaged(), (echo.frame() - trail.frames.start) as usize);
         visit(echo);
         let timing = self.timing();
-        if let Some(footprint) = trail.footprints.get_mut(index).filter(|_| is_engaged) {
-            let elusive = self.lock.is_elusive();
-            *footprint = Footprint { sure_line: timing.is_sure.then_some(self.tracker.clock.line()), elusive };
-            trail.borne_out += u32::from(self.health.is_proven() || elusive);
+        if let Some(footprint) = trail.footprints.get_mut(index) {
+            let (elusive, sure_line) = (self.lock.is_elusive(), timing.is_sure.then_some(self.tracker.clock.line()));
+            *footprint = Footprint { sure_line, elusive, shift: self.steps.shift(), distrust: self.steps.distrust() };
+            trail.borne_out += u32::from(is_engaged && (self.health.is_proven() || elusive));
         }
-        (0..SPARE_CALLS).for_each(|_| self.spare_time(signals, until, learning));
+        for _ in 0..SPARE_CALLS {
+            if !(learning.may_move && self.can_search(until)) {
+                self.spare_time(signals, until, learning);
+            } else if let Some(sighting) = self.search(signals).filter(|sighting| self.can_reach(sighting)) {
+                self.heed(signals, sighting, until);
+            }
+        }
         let is_new = trail.turning_points.last().is_none_or(|(_, kept)| kept.line() != self.kept.line());
         if let Some(line) = self.kept.line().filter(|_| is_new && before != stand(self)) {
             let frame = timing.broke_at.max(line.position) / self.tracker.geometry.hop as i64;
@@ -82,40 +105,58 @@ impl EchoPath {
         }
     }
 
+    fn can_reach(&self, sighting: &Sighting) -> bool {
+        !matches!(sighting, Sighting::Echo { line, .. } if !self.lock.can_reach(line.delay))
+    }
+
     /// Goes back over `trail`, and shows `visit` each frame that has an estimate.
     pub fn retrace(mut self, signals: Signals, learning: Learning, mut trail: Trail, mut visit: impl FnMut(Echo)) {
         let (tracker, mut health, mut has_path) = (&mut self.tracker, Health::default(), self.lock.is_locked());
-        let pace = Pace { wary: self.lock.has_heard_own_voice(), ..learning.pace() };
+        let pace = learning.pace();
         tracker.stand_at(trail.frames.end, Direction::Backward);
         tracker.realign(signals);
+        let mut older = None;
         for frame in trail.frames.clone().rev() {
             while let Some((_, kept)) = trail.turning_points.pop_if(|(until, _)| *until >= frame) {
+                older = Some(kept);
+            }
+            // Taps that still fit have had more to learn from than the older ones.
+            let has_moved = |line: Line| !is_same_delay(tracker, line);
+            if let Some(kept) =
+                older.take_if(|kept| !has_path || health.misfits() || kept.line().is_some_and(has_moved))
+            {
                 kept.restore(tracker, 1.0);
                 tracker.clock.move_to(kept.line().unwrap_or_default());
                 tracker.realign(signals);
                 (health, has_path) = (Health::default(), true);
             }
             // A correction would take a whole tail to reach the direct sound in this direction, too
-            // slow for a loop. So the timing is the forward one, wherever that was sure.
-            if let Some(line) = trail.at(frame + 1 - MAX_TAPS as i64).sure_line
-                && (line.delay - tracker.clock.line().delay_at(line.position)).abs()
-                    < SAME_DELAY_SECONDS * tracker.geometry.rate
-            {
+            // slow for a loop. So the timing is the forward one: its steps, and its line wherever that was sure.
+            let entering = frame + 1 - MAX_TAPS as i64;
+            tracker.clock.step(-trail.at(entering + 1).shift);
+            if let Some(line) = trail.at(entering).sure_line.filter(|&line| is_same_delay(tracker, line)) {
                 tracker.clock.correct(line);
             }
+            let Footprint { elusive, distrust, .. } = trail.at(frame);
+            let (blind, pace) =
+                (distrust > 0.0 || tracker.spans(self.splice), Pace { misfit: health.misfits(), elusive, ..pace });
             if !has_path {
                 tracker.stand_at(frame, Direction::Backward);
-            } else if tracker.step(signals, Pace { misfit: health.misfits(), elusive: trail.at(frame).elusive, ..pace })
-            {
-                health.observe(tracker.speech_levels());
-                let belief = Belief {
-                    standing: Standing::Locked,
-                    has_estimate: true,
-                    helps: health.helps(),
-                    on_probation: false,
-                };
-                visit(Echo { tracker, belief });
+            } else if tracker.step(signals, if blind { pace.without_learning() } else { pace }) {
+                if distrust > 0.0 {
+                    tracker.distrust(distrust);
+                } else if !blind && !tracker.filters[0].is_overheard() {
+                    health.observe(tracker.speech_levels());
+                }
+                let (helps, is_proven) = (health.helps(), health.is_proven());
+                let belief =
+                    Belief { standing: Standing::Locked, has_estimate: true, helps, is_proven, on_probation: false };
+                visit(Echo { tracker, sum: None, belief });
             }
         }
     }
+}
+
+fn is_same_delay(tracker: &Tracker, line: Line) -> bool {
+    (line.delay - tracker.clock.line().delay_at(line.position)).abs() < SAME_DELAY_SECONDS * tracker.geometry.rate
 }

@@ -45,8 +45,8 @@ pub struct SavedPath {
 }
 
 impl SavedPath {
-    pub fn new() -> Self {
-        let geometry = Geometry { groups: AUDIBLE_GROUPS, ..Geometry::new(48_000, MAX_CHANNELS, MAX_CHANNELS) };
+    pub fn new(references: usize) -> Self {
+        let geometry = Geometry { groups: AUDIBLE_GROUPS, ..Geometry::new(48_000, MAX_CHANNELS, references) };
         Self { shape: Shape::default(), taps: vec![Taps::new(&geometry); MAX_CHANNELS] }
     }
 
@@ -99,12 +99,12 @@ impl SavedPath {
 }
 
 impl EchoPath {
-    /// Saves the last path that worked, and returns its timing.
-    pub fn save(&self, saved: &mut SavedPath) -> Option<Line> {
+    /// Saves the last path that worked, from so many reference channels, and returns its timing.
+    pub fn save(&self, saved: &mut SavedPath, references: usize) -> Option<Line> {
         saved.shape = Shape::default();
         let (line, geometry, kept) = (self.kept.line()?, &self.tracker.geometry, self.kept.taps());
         let groups = geometry.groups.min(AUDIBLE_GROUPS);
-        saved.shape = Shape { microphones: kept.len(), references: geometry.references, groups };
+        saved.shape = Shape { microphones: kept.len(), references, groups };
         saved.taps.iter_mut().zip(kept).for_each(|(taps, kept)| taps.copy_groups(kept, 0..groups));
         Some(line)
     }

@@ -1,11 +1,11 @@
-use super::{EchoPath, Learning, Levels, Restart};
+use super::{EchoPath, Learning, Levels, Restart, Sighting};
 use crate::engine::{
     testing::{RATE, delayed, geometry, noise, tracks},
     track::Signals,
 };
 use std::ops::Range;
 
-const LEARNING: Learning = Learning { alpha: 0.9, order: 2 };
+const LEARNING: Learning = Learning { alpha: 0.9, order: 2, wary: false, known_gain: 0.0, may_move: true };
 const HOP: i64 = RATE as i64 / 100;
 
 fn started(signals: Signals, frame: i64) -> EchoPath {
@@ -23,7 +23,17 @@ fn reduction_db(levels: &[Levels]) -> f32 {
 fn run(path: &mut EchoPath, signals: Signals, frames: Range<i64>) -> f32 {
     for frame in frames {
         path.step(signals, LEARNING);
-        (0..3).for_each(|_| path.spare_time(signals, frame * HOP, LEARNING));
+        for _ in 0..3 {
+            if !path.can_search(frame * HOP) {
+                path.spare_time(signals, frame * HOP, LEARNING);
+            } else if let Some(sighting) = path.search(signals) {
+                match sighting {
+                    // That is the other path's sound.
+                    Sighting::Echo { line, .. } if line.delay < 0.0 => path.dismiss_peak(),
+                    _ => path.heed(signals, sighting, frame * HOP),
+                }
+            }
+        }
     }
     reduction_db(&path.echo().estimate(0).levels)
 }
@@ -35,7 +45,8 @@ fn two_paths_run_in_opposite_directions_over_one_pair_of_tracks() {
     let (first, second) = (turn(1, 0), turn(2, 5 * RATE / 2));
     let mix = |own: &[f32], other: Vec<f32>| own.iter().zip(other).map(|(own, other)| own + other).collect::<Vec<_>>();
     let tracks = tracks(&mix(&second, delayed(&first, 800, 0.2)), &mix(&first, delayed(&second, 2_000, 0.1)));
-    let (there, back) = (tracks.signals(), Signals { microphone: &tracks.reference, reference: &tracks.microphone });
+    let (there, back) =
+        (tracks.signals(), Signals { microphone: &tracks.reference, reference: tracks.microphone.tapes() });
     let (mut forward, mut reverse) = (started(there, 0), started(back, 0));
 
     assert!(run(&mut forward, there, 0..190) > 18.0);
@@ -52,22 +63,21 @@ fn two_paths_run_in_opposite_directions_over_one_pair_of_tracks() {
 fn a_saved_path_cancels_at_once_in_another() {
     let reference = noise(1, 3 * RATE);
     let tracks = tracks(&delayed(&reference, 500, 0.3), &reference);
-    let (signals, mut saved) = (tracks.signals(), super::SavedPath::new());
+    let (signals, mut saved) = (tracks.signals(), super::SavedPath::new(1));
     let (mut first, mut second) = (started(signals, 0), started(signals, 250));
-    assert_eq!(first.save(&mut saved), None);
+    assert_eq!(first.save(&mut saved, 1), None);
     run(&mut first, signals, 0..250);
-    let line = first.save(&mut saved).unwrap();
+    let line = first.save(&mut saved, 1).unwrap();
     second.restore(signals, &saved, line);
     assert!(run(&mut second, signals, 250..251) > 18.0);
 }
 
-#[cfg(feature = "cli")]
 #[test]
 fn run_backwards_it_cancels_the_start() {
     let reference = noise(1, 2 * RATE);
     let tracks = tracks(&delayed(&reference, 500, 0.3), &reference);
     let signals = tracks.signals();
-    let (mut path, mut trail, mut at_start) = (started(signals, -1), super::Trail::new(0..190), [0.0; 2]);
+    let (mut path, mut trail, mut at_start) = (started(signals, -1), super::Trail::new(0..190, Vec::new()), [0.0; 2]);
     let mut note = |pass: usize, echo: super::Echo| {
         if echo.frame() == 15 {
             at_start[pass] = reduction_db(&echo.estimate(0).levels);

@@ -7,7 +7,10 @@ use super::{
 };
 use crate::{
     dsp::{bank::Bank, line::Line},
-    engine::{geometry::Geometry, track::Signals},
+    engine::{
+        geometry::{Geometry, MAX_TAPS},
+        track::Signals,
+    },
 };
 
 /// A microphone whose channels differed counts as stereo for this long after.
@@ -83,6 +86,19 @@ impl Tracker {
     /// The levels in the speech groups of each filter at work.
     pub fn speech_levels(&self) -> impl Iterator<Item = &[Levels]> {
         self.filters[..self.channels].iter().map(|filter| &filter.estimate().levels[..self.geometry.speech_groups()])
+    }
+
+    /// Whether the next frame, or its reference, reaches over `position`.
+    pub fn spans(&self, position: i64) -> bool {
+        let Geometry { hop, frame, .. } = self.geometry;
+        let (heard, delay) = (self.position() + hop as i64, self.delay() as i64);
+        let first = heard.min(heard - delay - (MAX_TAPS * hop) as i64) - frame as i64;
+        (first..heard.max(heard - delay) + frame as i64).contains(&position)
+    }
+
+    /// Expects this share of the last step's estimate to be wrong.
+    pub fn distrust(&mut self, share: f32) {
+        self.filters.iter_mut().for_each(|filter| filter.distrust(share));
     }
 
     /// Corrects the timing by what the last step measured.

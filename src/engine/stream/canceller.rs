@@ -3,22 +3,25 @@
 #[cfg(feature = "plugin")]
 use super::memory::Memory;
 use super::{
+    arbiter::{Arbiter, Parties},
     delays::Delays,
     full_band::FullBand,
-    memory::timeline::{Steer, Timeline},
+    guests::Guests,
+    inputs::{Feed, Inputs},
     mixer::{Fader, Mixer},
     piece::Piece,
+    reduction::Reduction,
+    reverse::Reverse,
     subband::Subband,
 };
 use crate::engine::{
     config::{Config, Engine, Error, Mode, Settings},
-    geometry::{Geometry, LATEST_SECONDS},
+    geometry::Geometry,
+    leaks::Leak,
     meters::{Meters, Status},
-    path::{EchoPath, PAST_SECONDS, Standing},
+    path::{Learning, Standing, Sum},
     suppress::guard,
-    track::Tracks,
 };
-use std::ops::Range;
 
 /// Removes the echo of a reference track from a microphone track, block by block.
 ///
@@ -26,15 +29,18 @@ use std::ops::Range;
 pub struct Canceller {
     geometry: Geometry,
     settings: Settings,
-    tracks: Tracks,
-    path: EchoPath,
+    inputs: Inputs,
+    guests: Guests,
+    reverse: Reverse,
+    arbiter: Arbiter,
+    sum: Sum,
     subband: Subband,
     full_band: FullBand,
     /// 0 for the subband engine and 1 for the full-band one.
     engine_fader: Fader,
     /// It stops only at the end of a cell, which no block size can move.
     full_band_runs: bool,
-    timeline: Timeline,
+    reduction: Reduction,
     mixers: Vec<Mixer>,
     /// A cell of each microphone channel at the engines' lag, and what is to be removed from it.
     heard: Vec<Vec<f32>>,
@@ -50,20 +56,21 @@ impl Canceller {
     /// # Errors
     /// If the sample rate or a number of channels is not supported.
     pub fn new(config: Config) -> Result<Self, Error> {
-        /// The latest echo, its tail, the frames held back, and the past that is learned from.
-        const TAPE_SECONDS: f64 = LATEST_SECONDS + 0.75 + PAST_SECONDS + 1.0;
         config.check()?;
         let geometry = Geometry::new(config.sample_rate, config.microphone_channels, config.reference_channels);
         let cells = vec![vec![0.0; geometry.cell()]; geometry.microphones];
         let mut canceller = Self {
             geometry,
             settings: Settings::default(),
-            tracks: Tracks::new(&geometry, geometry.samples(TAPE_SECONDS) as usize),
-            path: EchoPath::new(&geometry),
+            inputs: Inputs::new(&geometry),
+            guests: Guests::new(&geometry),
+            reverse: Reverse::new(&geometry),
+            arbiter: Arbiter::new(&geometry),
+            sum: Sum::new(&geometry),
             subband: Subband::new(&geometry),
             full_band: FullBand::new(&geometry),
             engine_fader: Fader::new(&geometry, 0.0),
-            timeline: Timeline::new(&geometry),
+            reduction: Reduction::default(),
             full_band_runs: false,
             mixers: (0..geometry.microphones).map(|_| Mixer::new(&geometry)).collect(),
             heard: cells.clone(),
@@ -93,7 +100,7 @@ impl Canceller {
         settings.check()?;
         self.settings = settings;
         self.engine_fader.aim(f32::from(settings.engine == Engine::FullBand));
-        if self.tracks.end() == self.tracks.microphone.start() {
+        if self.inputs.end() == self.inputs.microphone().start() {
             self.engine_fader.settle();
         }
         self.mixers.iter_mut().for_each(|mixer| mixer.set(&settings));
@@ -118,7 +125,7 @@ impl Canceller {
         }
         let mut done = 0;
         while done < length {
-            let piece = Piece::at(&self.geometry, self.tracks.end(), length - done);
+            let piece = Piece::at(&self.geometry, self.inputs.end(), length - done);
             self.process_piece(microphone, reference, done, piece);
             done += piece.length;
         }
@@ -137,64 +144,93 @@ impl Canceller {
         if piece.into_hop == 0 {
             self.learn();
         } else if piece.into_cell == 0 {
-            self.subband.spare_time(&mut self.path, &self.tracks, &self.settings);
+            self.use_spare_time();
         }
-        self.take_in(microphone, reference, start..start + piece.length);
+        self.take_in(microphone, reference, start, piece);
         self.estimate(piece);
         for (channel, samples) in microphone.iter_mut().enumerate() {
             self.remove(channel, &mut samples.as_mut()[start..start + piece.length], piece);
         }
     }
 
-    fn learn(&mut self) {
-        match self.timeline.steer(&self.path.timing()) {
-            Some(Steer::Recall(line)) => self.path.recall(self.tracks.signals(), line),
-            Some(Steer::Move(line)) => self.path.move_to(self.tracks.signals(), line),
-            None => {}
+    fn learning(&self) -> Learning {
+        let Settings { alpha, order, freeze, .. } = self.settings;
+        Learning {
+            alpha,
+            order: if freeze { 0 } else { order },
+            wary: self.arbiter.is_wary(&self.reverse),
+            known_gain: 0.0,
+            may_move: true,
         }
-        self.subband.begin_hop(&mut self.path, &self.tracks, &self.settings);
-        self.timeline.record(&self.path.timing());
+    }
+
+    fn learn(&mut self) {
+        let delays = self.guests.active().iter().map(|guest| guest.path.timing().line.delay);
+        self.reverse.begin_hop(&mut self.inputs, delays.fold(f64::MAX, f64::min));
+        let learning = self.learning();
+        self.guests.active_mut().iter_mut().for_each(|guest| guest.step(&self.inputs, learning));
+        let Self { inputs, guests, reverse, .. } = self;
+        self.arbiter.vet(Parties { inputs, guests, reverse });
+        self.subband.begin_hop(&mut self.guests, &mut self.sum, &self.inputs, &self.settings);
+        self.reduction.end_hop(self.subband.hears_echo_alone());
         if self.subband.hears_echo_alone() {
             self.full_band.measure_hop();
         }
-        self.full_band.begin_hop(&self.path, &self.settings);
+        self.full_band.begin_hop(&self.guests, &self.settings);
     }
 
-    fn take_in(&mut self, microphone: &mut [impl AsMut<[f32]>], reference: &[impl AsRef<[f32]>], span: Range<usize>) {
-        let length = span.len();
+    fn use_spare_time(&mut self) {
+        let learning = self.learning();
+        let Self { inputs, guests, reverse, .. } = self;
+        self.arbiter.spare_time(Parties { inputs, guests, reverse }, learning);
+        self.reverse.spare_time(&self.inputs);
+        self.subband.spare_time(&mut self.guests);
+    }
+
+    fn take_in(
+        &mut self,
+        microphone: &mut [impl AsMut<[f32]>],
+        reference: &[impl AsRef<[f32]>],
+        start: usize,
+        piece: Piece,
+    ) {
+        let (span, length) = (start..start + piece.length, piece.length);
         for (channel, block) in self.reference.iter_mut().enumerate().take(self.geometry.references) {
             let given = reference.get(channel).and_then(|given| given.as_ref().get(span.start..)).unwrap_or(&[]);
             let given = &given[..given.len().min(length)];
             block[..given.len()].copy_from_slice(given);
             block[given.len()..length].fill(0.0);
         }
-        let [left, right] = [0, self.geometry.references - 1].map(|channel| &self.reference[channel][..length]);
-        self.tracks.reference.write(left, right);
+        let sidechain = [0, self.geometry.references - 1].map(|channel| &self.reference[channel][..length]);
         if let Some((first, others)) = microphone.split_first_mut() {
             let first = &first.as_mut()[span.clone()];
-            self.tracks.microphone.write(first, others.first_mut().map_or(first, |second| &second.as_mut()[span]));
+            let microphone = [first, others.first_mut().map_or(first, |second| &second.as_mut()[span])];
+            self.inputs.write(microphone, sidechain);
+            self.reverse.take_in(&mut self.inputs, microphone, piece);
         }
     }
 
     /// Fills `heard`, and `removed` with what is to be taken out of it.
     fn estimate(&mut self, piece: Piece) {
         let position = piece.position - self.delays().lag as i64;
-        for (heard, tape) in self.heard.iter_mut().zip(self.tracks.microphone.tapes()) {
+        for (heard, tape) in self.heard.iter_mut().zip(self.inputs.microphone().tapes()) {
             tape.read(position, &mut heard[..piece.length]);
         }
-        self.subband.render(&self.tracks, piece, &self.heard, &mut self.removed);
+        self.subband.render(&self.guests, &self.inputs, piece, &self.heard, &mut self.removed);
         self.full_band_runs = (self.full_band_runs && piece.into_cell > 0) || !self.engine_fader.is_closed();
         if self.full_band_runs {
             let echo = &mut self.removed_by_full_band;
-            self.full_band.render(&self.tracks.reference, piece, &self.heard, echo, &self.settings);
+            self.full_band.render(self.inputs.signals(Feed::Whole).reference, piece, &self.heard, echo, &self.settings);
             self.engine_fader.cross_fade(&mut self.removed, echo, piece.length);
         }
+        self.reverse.note_removed(&self.removed, piece);
+        self.reduction.observe(&self.heard[0][..piece.length], &self.removed[0]);
     }
 
     fn remove(&mut self, channel: usize, samples: &mut [f32], piece: Piece) {
         let Delays { lag, look_ahead } = self.delays();
         let (heard, removed) = (&self.heard[channel][..piece.length], &mut self.removed[channel][..piece.length]);
-        let microphone = &self.tracks.microphone.tapes()[channel];
+        let microphone = &self.inputs.microphone().tapes()[channel];
         guard::spare_silence(microphone, piece.position - lag as i64, heard, removed, look_ahead);
         self.mixers[channel].process(samples, heard, removed, piece);
     }
@@ -210,20 +246,21 @@ impl Canceller {
 
     /// A reset that also changes the mode, and with it the latency.
     pub(crate) fn restart(&mut self, mode: Mode) {
-        let position = (self.tracks.end() as u64).next_multiple_of(self.geometry.hop as u64) as i64;
-        self.tracks.restart_at(position);
-        self.subband.restart(&mut self.path, &self.tracks, mode);
+        self.inputs.restart_at((self.inputs.end() as u64).next_multiple_of(self.geometry.hop as u64) as i64);
+        self.guests.restart(&self.inputs, mode);
+        self.reverse.restart(&mut self.inputs, mode);
+        self.arbiter.restart();
+        self.subband.restart(mode);
         self.full_band.restart(self.delays().lag);
-        if position > 0 {
-            self.path.note_splice(position);
-        }
         self.mixers.iter_mut().for_each(|mixer| mixer.restart(Delays::of(&self.geometry, mode)));
     }
 
     /// Forgets the echo path, the delay and the drift.
     pub fn relearn(&mut self) {
-        self.path.forget(self.tracks.signals());
-        self.timeline.replace(&[]);
+        self.reverse.sleep(&mut self.inputs);
+        self.guests.forget(&mut self.inputs);
+        self.arbiter.forget();
+        self.reduction = Reduction::default();
     }
 
     /// Says where on its timeline the next block lies, in samples, or that playback is stopped.
@@ -231,8 +268,10 @@ impl Canceller {
     /// This is optional. It lets the canceller return to the right delay after a seek, when the
     /// delay drifts or jumps along the track.
     pub fn set_position(&mut self, position: Option<i64>) {
-        if self.timeline.locate(self.tracks.end(), position) {
-            self.path.note_splice(self.tracks.end());
+        for guest in self.guests.all_mut() {
+            if guest.timeline.locate(self.inputs.end(), position) {
+                guest.path.note_splice(self.inputs.end());
+            }
         }
     }
 
@@ -240,33 +279,47 @@ impl Canceller {
     pub fn meters(&self) -> Meters {
         let gauge =
             if self.settings.engine == Engine::FullBand { self.full_band.gauge() } else { self.subband.gauge() };
-        let timing = self.path.timing();
-        let line = timing.is_locked.then_some(timing.line);
+        let mut lines = [None; 2];
+        for guest in self.guests.active().iter().filter(|guest| guest.path.echo().belief.is_locked()) {
+            lines[usize::from(guest.feed() == Feed::Channel(1))] = Some(guest.path.timing().line);
+        }
+        let lines = if lines[0].is_none() { [lines[1], None] } else { lines };
+        let [delay_ms, second_delay_ms] =
+            lines.map(|line| line.map(|line| (1e3 * line.delay / self.geometry.rate) as f32));
+        let [drift_ppm, second_drift_ppm] = lines.map(|line| line.map_or(0.0, |line| (1e6 * line.drift) as f32));
         Meters {
             status: self.status(),
             step_size: gauge.step_size(),
             erle_db: gauge.erle_db(),
-            delay_ms: line.map(|line| (1e3 * line.delay / self.geometry.rate) as f32),
-            drift_ppm: line.map_or(0.0, |line| (1e6 * line.drift) as f32),
+            delay_ms,
+            drift_ppm,
+            removed_db: if delay_ms.is_some() { self.reduction.decibels() } else { 0.0 },
+            second_delay_ms,
+            second_drift_ppm,
+            voice_in_reference: self.arbiter.leak().is_some_and(|leak| leak != Leak::Unclear),
         }
     }
 
     fn status(&self) -> Status {
         /// A guest's track may be cut to silence between their turns, so a found echo gets longer.
         const SILENCE_SECONDS: (f64, f64) = (3.0, 20.0);
-        let belief = self.path.echo().belief;
-        let silence = if belief.is_locked() { SILENCE_SECONDS.1 } else { SILENCE_SECONDS.0 };
-        match belief.standing {
+        let guests = self.guests.active();
+        let is_locked = guests.iter().any(|guest| guest.path.echo().belief.is_locked());
+        let silence = self.geometry.samples(if is_locked { SILENCE_SECONDS.1 } else { SILENCE_SECONDS.0 });
+        match (guests[0].path.echo().belief.standing, self.arbiter.leak()) {
             _ if self.settings.bypass => Status::Bypassed,
-            _ if self.tracks.reference.is_silent_since(self.tracks.end() - self.geometry.samples(silence)) => {
-                Status::NoReference
-            }
+            _ if self.inputs.sidechain().is_silent_since(self.inputs.end() - silence) => Status::NoReference,
+            (_, Some(Leak::Itself)) => Status::ReferenceIsMicrophone,
             _ if self.settings.freeze => Status::Frozen,
-            Standing::Locked => Status::Cancelling,
-            Standing::TooEarly => Status::EchoTooEarly,
-            Standing::TooLate => Status::EchoTooLate,
-            Standing::Listening => Status::Listening,
-            Standing::NotFound => Status::NoEcho,
+            _ if is_locked => Status::Cancelling,
+            (_, Some(Leak::Mixed)) => Status::VoiceInReference,
+            (_, Some(Leak::Echoed)) => Status::EchoOnOtherTrack,
+            (_, Some(Leak::Unclear)) => Status::VoicesUnclear,
+            (Standing::TooEarly, _) => Status::EchoTooEarly,
+            (Standing::TooLate, _) => Status::EchoTooLate,
+            _ if guests[0].path.timing().is_locked => Status::VoicesUnclear,
+            (Standing::NotFound, _) => Status::NoEcho,
+            _ => Status::Listening,
         }
     }
 }
@@ -279,19 +332,20 @@ impl Canceller {
     }
 
     pub(crate) fn store(&self, memory: &mut Memory) {
-        memory.store(&self.geometry, &self.path, self.timeline.knots());
+        memory.store(&self.geometry, &self.guests);
     }
 
     /// Says whether `memory` suits this sample rate. If not, the canceller starts afresh.
     pub(crate) fn recall(&mut self, memory: &Memory) -> bool {
         self.full_band.forget();
-        self.timeline.replace(memory.restore(&self.geometry, &mut self.path, self.tracks.signals()));
+        self.relearn();
+        memory.restore(&self.geometry, &mut self.guests, &mut self.inputs);
         memory.suits(&self.geometry)
     }
 
     /// The power gain of the first microphone's path in each 10 ms from the start of the filter.
     pub(crate) fn path_profile(&self) -> [f32; crate::engine::geometry::MAX_TAPS] {
-        self.path.profile()
+        self.guests.active()[0].path.profile()
     }
 }
 
@@ -304,11 +358,25 @@ impl Canceller {
 
     /// Whether the newest frame may hold a near voice.
     pub(crate) fn hears_talker(&self) -> bool {
-        let belief = self.path.echo().belief;
-        !belief.has_estimate || !belief.helps || self.subband.hears_talker()
+        let beliefs = self.guests.active().iter().map(|guest| guest.path.echo().belief);
+        !beliefs.into_iter().any(|belief| belief.has_estimate && belief.helps) || self.subband.hears_talker()
     }
 
-    pub(crate) fn has_heard_own_voice(&self) -> bool {
-        self.path.has_heard_own_voice()
+    pub(crate) fn leak(&self) -> Option<Leak> {
+        self.arbiter.leak()
+    }
+
+    /// Of each guest whose echo is being cancelled just now.
+    pub(crate) fn timings(&self) -> [Option<crate::engine::reading::Timing>; 2] {
+        let mut timings = [None; 2];
+        for guest in self.guests.active() {
+            let (echo, side) = (guest.path.echo(), usize::from(guest.feed() == Feed::Channel(1)));
+            let timing = crate::engine::reading::Timing {
+                delay: echo.line().delay / self.geometry.rate,
+                drift: echo.line().drift,
+            };
+            timings[side] = (echo.belief.is_engaged() && echo.belief.is_proven).then_some(timing);
+        }
+        timings
     }
 }

@@ -1,19 +1,18 @@
 //! The paper's algorithm on the raw samples, behind the subband path's alignment.
 
-use super::piece::Piece;
+use super::{guests::Guests, inputs::Feed, piece::Piece};
 use crate::{
     dsp::{
         TINY,
         interpolator::{Interpolator, REACH},
         line::Line,
         smooth,
+        tape::Tape,
     },
     engine::{
         config::Settings,
         geometry::{Geometry, MAX_CHANNELS},
-        path::EchoPath,
         suppress::gauge::Gauge,
-        track::Track,
     },
     paper::{
         projection::{Algorithm, Projection},
@@ -40,7 +39,8 @@ pub struct FullBand {
     channels: Vec<(Projection, Proposed)>,
     gauge: Gauge,
     interpolator: Interpolator,
-    line: Line,
+    /// By reference channel.
+    lines: [Line; MAX_CHANNELS],
     reference: [Vec<f32>; MAX_CHANNELS],
     /// The running powers of the subband estimate and of the reference.
     echo_power: f32,
@@ -69,7 +69,7 @@ impl FullBand {
             channels: (0..microphones).map(channel).collect(),
             gauge: Gauge::default(),
             interpolator: Interpolator::new(geometry.hop),
-            line: Line::default(),
+            lines: [Line::default(); MAX_CHANNELS],
             reference: std::array::from_fn(|_| vec![0.0; geometry.hop]),
             echo_power: 0.0,
             played_power: 0.0,
@@ -103,10 +103,11 @@ impl FullBand {
         self.gauge.observe_powers(self.heard, self.left);
     }
 
-    /// Follows the subband path.
-    pub fn begin_hop(&mut self, path: &EchoPath, settings: &Settings) {
-        let (echo, starts) = (path.echo(), path.progress().starts);
-        self.running = echo.belief.is_locked();
+    /// Follows the subband paths.
+    pub fn begin_hop(&mut self, guests: &Guests, settings: &Settings) {
+        let (guests, echo) = (guests.active(), guests.active()[0].path.echo());
+        let starts = guests.iter().fold(0, |sum: u32, guest| sum.wrapping_add(guest.path.progress().starts));
+        self.running = guests.iter().any(|guest| guest.path.echo().belief.is_locked());
         if self.starts != Some(starts) {
             (self.starts, self.echo_power, self.played_power) = (Some(starts), 0.0, 0.0);
             for (filter, algorithm) in &mut self.channels {
@@ -125,9 +126,15 @@ impl FullBand {
             algorithm.alpha = f64::from(settings.alpha).powf(1.0 / (ALPHA_STRETCH * self.geometry.hop as f64));
             algorithm.echo_gain = f64::from(GAIN_SHARE * (self.echo_power / (self.played_power + TINY)).sqrt());
         }
-        let line =
-            Line { delay: echo.measured_line().delay - LEAD_SECONDS * self.geometry.rate, ..echo.measured_line() };
-        self.line = if line.delay + self.lag as f64 > REACH + 1.0 { line } else { Line::default() };
+        for guest in guests {
+            let line = guest.path.echo().measured_line();
+            let line = Line { delay: line.delay - LEAD_SECONDS * self.geometry.rate, ..line };
+            let line = if line.delay + self.lag as f64 > REACH + 1.0 { line } else { Line::default() };
+            match guest.feed() {
+                Feed::Whole => self.lines.fill(line),
+                Feed::Channel(channel) => self.lines[channel] = line,
+            }
+        }
 
         // The step as a share of the error: (8) moves the estimate by about μ·‖x‖.
         let (filter, algorithm) = &self.channels[0];
@@ -140,7 +147,7 @@ impl FullBand {
     /// Writes the echo in each channel of `heard`.
     pub fn render(
         &mut self,
-        reference: &Track,
+        reference: &[Tape],
         piece: Piece,
         heard: &[Vec<f32>],
         echo: &mut [Vec<f32>],
@@ -154,8 +161,8 @@ impl FullBand {
             self.channels.iter_mut().for_each(|(filter, _)| filter.forget_history());
             self.whole_from = position + self.channels[0].0.weights[0].len() as i64;
         }
-        for (block, tape) in self.reference.iter_mut().zip(reference.tapes()) {
-            self.interpolator.read(tape, &self.line, position, &mut block[..length]);
+        for ((block, tape), line) in self.reference.iter_mut().zip(reference).zip(&self.lines) {
+            self.interpolator.read(tape, line, position, &mut block[..length]);
         }
         for (((filter, algorithm), heard), echo) in self.channels.iter_mut().zip(heard).zip(&mut *echo) {
             for (n, (&heard, echo)) in heard.iter().zip(&mut echo[..length]).enumerate() {

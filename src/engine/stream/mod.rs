@@ -1,11 +1,16 @@
 //! Cleaning as the audio comes: the canceller, its modes and engines, and its memory.
 
+mod arbiter;
 pub mod canceller;
 mod delays;
 mod full_band;
+mod guests;
+mod inputs;
 mod live;
 pub mod memory;
 mod mixer;
 mod piece;
+mod reduction;
+mod reverse;
 mod studio;
 mod subband;

@@ -1,14 +1,13 @@
-//! The subband engine: the path, the estimate of what it leaves, and one mode's way to the output.
+//! The subband engine's way from the paths' estimates to what is removed, in either mode.
 
-use super::{delays::held_hops, live::Live, piece::Piece, studio::Studio};
+use super::{guests::Guests, inputs::Inputs, live::Live, piece::Piece, studio::Studio};
 use crate::{
     dsp::{bank::Bank, lanes::Bins},
     engine::{
         config::{Mode, Settings},
-        geometry::{EARLIEST_SECONDS, Geometry, LATEST_SECONDS},
-        path::{EchoPath, Learning, Restart},
+        geometry::Geometry,
+        path::{Echo, Sum},
         suppress::{self, gauge::Gauge, instant::InstantSuppressor, residual::Residual, tone::Noise},
-        track::Tracks,
     },
 };
 use fearless_simd::{Level, dispatch};
@@ -26,21 +25,19 @@ pub struct Subband {
     residuals: Vec<Residual>,
     noise: Noise,
     studio: Studio,
-    live: Live,
+    /// By guest.
+    live: Vec<Live>,
     instant: Vec<InstantSuppressor>,
     bank: Bank,
     spectrum: Vec<Bins>,
+    block: Vec<f32>,
     level: Level,
 }
 
-fn learning(settings: &Settings) -> Learning {
-    Learning { alpha: settings.alpha, order: if settings.freeze { 0 } else { settings.order } }
-}
-
 impl Subband {
-    /// It needs a [`restart`](Self::restart) before its first hop.
     pub fn new(geometry: &Geometry) -> Self {
         let channels = 0..geometry.microphones;
+        let live = |index| Live::new(&Geometry { references: geometry.references - index, ..*geometry });
         Self {
             geometry: *geometry,
             mode: Mode::Studio,
@@ -48,12 +45,13 @@ impl Subband {
             echo_alone: false,
             channels: 1,
             studio: Studio::new(geometry),
-            live: Live::new(geometry),
+            live: (0..geometry.references).map(live).collect(),
             instant: channels.clone().map(|_| InstantSuppressor::new(geometry)).collect(),
             residuals: channels.map(|_| Residual::new(geometry)).collect(),
             noise: Noise::new(),
             bank: Bank::new(geometry.hop),
             spectrum: vec![Bins::ZERO; geometry.groups],
+            block: vec![0.0; geometry.cell()],
             level: Level::new(),
         }
     }
@@ -76,38 +74,37 @@ impl Subband {
         self.residuals[0].has_talker()
     }
 
-    /// Drops the audio under way, and goes on in `mode` from the end of `tracks`, which is at a hop.
-    pub fn restart(&mut self, path: &mut EchoPath, tracks: &Tracks, mode: Mode) {
-        let Geometry { hop, rate, .. } = self.geometry;
-        let earliest = if mode == Mode::Studio { EARLIEST_SECONDS } else { 0.0 };
-        let restart = Restart {
-            frame: tracks.end() / hop as i64 - held_hops(mode) - 1,
-            position: tracks.end(),
-            reach: earliest * rate..=LATEST_SECONDS * rate,
-        };
-        path.restart(tracks.signals(), restart);
+    /// Drops the audio under way, and goes on in `mode`.
+    pub fn restart(&mut self, mode: Mode) {
         self.mode = mode;
         self.studio.clear();
-        self.live.clear();
+        self.live.iter_mut().for_each(Live::clear);
     }
 
-    /// Learns from the next frame, and prepares the coming hop of output.
-    pub fn begin_hop(&mut self, path: &mut EchoPath, tracks: &Tracks, settings: &Settings) {
-        let channels = path.step(tracks.signals(), learning(settings)).channels();
-        if std::mem::replace(&mut self.channels, channels) < channels
+    /// Prepares the coming hop of output from the guests' newest frame. `sum` is room for adding theirs up.
+    pub fn begin_hop(&mut self, guests: &mut Guests, sum: &mut Sum, inputs: &Inputs, settings: &Settings) {
+        if self.mode == Mode::Live {
+            for (live, guest) in self.live.iter_mut().zip(guests.active_mut()) {
+                let reference = inputs.signals(guest.feed()).reference;
+                live.begin_hop(&mut guest.path, reference);
+            }
+        }
+        let echo = match guests.active() {
+            [first, second] => sum.of(first.path.echo(), second.path.echo()),
+            guests => guests[0].path.echo(),
+        };
+        if std::mem::replace(&mut self.channels, echo.channels()) < echo.channels()
             && let [first, second] = &mut self.residuals[..]
         {
             second.copy_from(first);
         }
-        self.estimate_residuals(path, tracks);
+        self.estimate_residuals(echo, inputs);
         let strength = suppress::strength(settings.suppression);
         match self.mode {
-            Mode::Studio => self.studio.step(&mut self.bank, path.echo(), &self.residuals, &self.noise, strength),
+            Mode::Studio => self.studio.step(&mut self.bank, echo, &self.residuals, &self.noise, strength),
             Mode::Live => {
-                self.live.begin_hop(path, &tracks.reference);
-                let echo = path.echo();
                 let strength = if echo.belief.helps && !echo.belief.on_probation { strength } else { 0.0 };
-                for (channel, suppressor) in self.instant.iter_mut().enumerate().take(channels) {
+                for (channel, suppressor) in self.instant.iter_mut().enumerate().take(self.channels) {
                     let noise = self.noise.frame(echo.frame(), channel);
                     suppressor.begin_hop(&mut self.bank, &self.residuals[channel], strength, noise);
                 }
@@ -116,38 +113,46 @@ impl Subband {
     }
 
     /// The work of a cell that does not begin a hop.
-    pub fn spare_time(&mut self, path: &mut EchoPath, tracks: &Tracks, settings: &Settings) {
-        path.spare_time(tracks.signals(), tracks.end(), learning(settings));
+    pub fn spare_time(&mut self, guests: &mut Guests) {
         if self.mode == Mode::Live {
-            self.live.spare_time(path);
+            self.live.iter_mut().zip(guests.active_mut()).for_each(|(live, guest)| live.spare_time(&mut guest.path));
         }
     }
 
     /// Writes what is to be removed from each channel of `heard`.
-    pub fn render(&mut self, tracks: &Tracks, piece: Piece, heard: &[Vec<f32>], removed: &mut [Vec<f32>]) {
+    pub fn render(
+        &mut self,
+        guests: &Guests,
+        inputs: &Inputs,
+        piece: Piece,
+        heard: &[Vec<f32>],
+        removed: &mut [Vec<f32>],
+    ) {
         let Piece { into_hop, length, .. } = piece;
-        match self.mode {
-            Mode::Studio => {
-                for (channel, removed) in removed.iter_mut().enumerate() {
-                    removed[..length].copy_from_slice(&self.studio.removed(channel)[into_hop..into_hop + length]);
-                }
+        if self.mode == Mode::Studio {
+            for (channel, removed) in removed.iter_mut().enumerate() {
+                removed[..length].copy_from_slice(&self.studio.removed(channel)[into_hop..into_hop + length]);
             }
-            Mode::Live => {
-                self.live.read(&tracks.reference, piece);
-                for (channel, removed) in removed.iter_mut().enumerate().take(self.channels) {
-                    self.live.render(channel, into_hop, &mut removed[..length]);
-                    self.instant[channel].process(&heard[channel], into_hop, &mut removed[..length]);
-                }
-                if let (1, [first, second]) = (self.channels, removed) {
-                    second[..length].copy_from_slice(&first[..length]);
-                }
+            return;
+        }
+        for (live, guest) in self.live.iter_mut().zip(guests.active()) {
+            live.read(inputs.signals(guest.feed()).reference, piece);
+        }
+        for (channel, removed) in removed.iter_mut().enumerate().take(self.channels) {
+            self.live[0].render(channel, into_hop, &mut removed[..length]);
+            if guests.is_split() {
+                self.live[1].render(channel, into_hop, &mut self.block[..length]);
+                removed.iter_mut().zip(&self.block[..length]).for_each(|(sum, echo)| *sum += echo);
             }
+            self.instant[channel].process(&heard[channel], into_hop, &mut removed[..length]);
+        }
+        if let (1, [first, second]) = (self.channels, removed) {
+            second[..length].copy_from_slice(&first[..length]);
         }
     }
 
-    fn estimate_residuals(&mut self, path: &EchoPath, tracks: &Tracks) {
-        let echo = path.echo();
-        let (belief, since_start) = (echo.belief, echo.line().position - tracks.microphone.start());
+    fn estimate_residuals(&mut self, echo: Echo, inputs: &Inputs) {
+        let (belief, since_start) = (echo.belief, echo.line().position - inputs.microphone().start());
         self.gauge.observe_step(echo.step_size());
         self.echo_alone = false;
         let stride = match belief.has_estimate {
@@ -164,7 +169,7 @@ impl Subband {
         for (channel, residual) in self.residuals.iter_mut().enumerate().take(self.channels) {
             if !belief.has_estimate {
                 let end = (echo.frame() * self.geometry.hop as i64) as f64;
-                self.bank.analyse(&tracks.microphone.tapes()[channel], end, &mut self.spectrum);
+                self.bank.analyse(&inputs.microphone().tapes()[channel], end, &mut self.spectrum);
             }
             let microphone = if belief.has_estimate { echo.microphone(channel) } else { &self.spectrum };
             let estimate = belief.is_engaged().then(|| echo.estimate(channel));

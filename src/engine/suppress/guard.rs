@@ -5,7 +5,7 @@
 
 use crate::{
     dsp::{TINY, smooth, tape::Tape},
-    engine::geometry::CELLS_PER_HOP,
+    engine::geometry::{CELLS_PER_HOP, Geometry},
 };
 
 /// How far ahead of the output it looks where there is latency to spend: its window, and a cell to fade.
@@ -96,8 +96,7 @@ impl Guard {
     }
 
     /// Guards all of `removed`, which starts at `position` on `microphone`, looking ahead.
-    #[cfg(feature = "cli")]
-    pub fn apply(geometry: &crate::engine::geometry::Geometry, microphone: &Tape, position: i64, removed: &mut [f32]) {
+    pub fn apply(geometry: &Geometry, microphone: &Tape, position: i64, removed: &mut [f32]) {
         let size = geometry.cell();
         let (mut guard, mut heard) = (Self::OPEN, vec![0.0; size]);
         for start in (0..removed.len() + LOOK_AHEAD_CELLS * size).step_by(size) {

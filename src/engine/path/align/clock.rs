@@ -11,8 +11,8 @@ use crate::{
     },
 };
 
-/// A little past the ±1,000 ppm that is promised.
-pub const MAX_DRIFT: f64 = 1.3e-3;
+/// A little past the ±5,000 ppm that is promised.
+pub const MAX_DRIFT: f64 = 5.8e-3;
 /// What is assumed of the drift before anything is known, and once it has been followed.
 const UNKNOWN_DRIFT: f64 = 3e-4;
 const KNOWN_DRIFT: f64 = 1e-5;
@@ -55,7 +55,6 @@ impl Clock {
     }
 
     /// Takes a better measure of the same timing.
-    #[cfg(feature = "cli")]
     pub fn correct(&mut self, line: Line) {
         self.line = line;
     }
@@ -64,6 +63,17 @@ impl Clock {
     pub fn move_to(&mut self, line: Line) {
         self.line = line;
         (self.delay_variance, self.covariance, self.drift_variance) = (MOVED_DELAY.powi(2), 0.0, KNOWN_DRIFT.powi(2));
+    }
+
+    /// For a drift that has been measured already.
+    pub fn settle(&mut self) {
+        (self.drift_variance, self.youth) = (KNOWN_DRIFT.powi(2), 0.0);
+    }
+
+    /// For a step of `shift` samples in a delay that keeps its drift.
+    pub fn step(&mut self, shift: f64) {
+        self.line.delay += shift;
+        (self.delay_variance, self.covariance) = (self.delay_variance.max(MOVED_DELAY.powi(2)), 0.0);
     }
 
     /// Takes the measurement of the frame at `position`.

@@ -3,13 +3,14 @@
 //! The delays are cut into partitions of half a frame, each with its own cross-spectrum, so that
 //! only the promising ones need an inverse FFT.
 
+use super::pacer::{self, SPAN_STEPS};
 use crate::{
     dsp::{
         TINY,
         dot::dot,
         fft::Fft,
         kaiser,
-        lanes::{Bins, LANES, Lanes},
+        lanes::{Bins, LANES, Lanes, rotate},
         sinc,
         tape::Tape,
     },
@@ -19,7 +20,7 @@ use crate::{
     },
 };
 use fearless_simd::{Level, dispatch};
-use std::f32::consts::PI;
+use std::{f32::consts::PI, f64::consts::TAU};
 
 /// The rate that the tracks are decimated to, roughly.
 const SEARCH_HERTZ: f64 = 12_000.0;
@@ -40,6 +41,9 @@ const CHANCE_FACTOR: f32 = 3.0;
 const DEVIATION_PER_MEAN: f32 = 1.25;
 /// The length of the decimation filter, in samples.
 const FILTER_TAPS: usize = 32;
+
+/// The share of a second channel that is added to the first. Unequal, so that opposite polarities do not cancel.
+pub const SECOND_CHANNEL: f32 = 0.5;
 
 pub type Spectrum = [Bins; GROUPS];
 const SILENT: Spectrum = [Bins::ZERO; GROUPS];
@@ -85,12 +89,16 @@ impl Cross {
 
     #[inline(always)]
     fn add(&mut self, microphone: &Frame, reference: &Frame, keep: f32) {
-        if microphone.power == 0.0 || reference.power == 0.0 {
-            return;
+        if microphone.power > 0.0 && reference.power > 0.0 {
+            self.add_products(keep, |group| microphone.whitened[group].correlate(reference.whitened[group]));
         }
+    }
+
+    #[inline(always)]
+    fn add_products(&mut self, keep: f32, product: impl Fn(usize) -> Bins) {
         let (mut power, mut news) = (Lanes::ZERO, Lanes::ZERO);
-        for ((sum, heard), played) in self.spectrum.iter_mut().zip(&microphone.whitened).zip(&reference.whitened) {
-            let product = heard.correlate(*played);
+        for (group, sum) in self.spectrum.iter_mut().enumerate() {
+            let product = product(group);
             *sum = *sum * keep + product;
             (power, news) = (power + sum.power(), news + product.power());
         }
@@ -106,6 +114,12 @@ pub struct Correlator {
     /// Samples of the tracks in one decimated sample.
     factor: usize,
     steps: i64,
+    /// The share of the reference's second tape that is added to its first.
+    blend: f32,
+    /// The sums move along with this drift, so that a peak stays sharp and up to date.
+    drift: f64,
+    /// By partition: how its cross-spectrum turns with time.
+    turns: Vec<Cross>,
     /// The partition that is centred on no delay.
     zero: usize,
     partitions: Vec<Cross>,
@@ -132,10 +146,13 @@ impl Correlator {
         Self {
             factor,
             steps: 0,
+            blend: SECOND_CHANNEL,
+            drift: 0.0,
+            turns: vec![Cross::EMPTY; early + 1 + late],
             zero: early,
             partitions: vec![Cross::EMPTY; early + 1 + late],
-            microphone: Track::new(early + 1),
-            reference: Track::new(late + 1),
+            microphone: Track::new(early + 1 + SPAN_STEPS as usize),
+            reference: Track::new(late + 1 + SPAN_STEPS as usize),
             low_pass: low_pass.collect(),
             window: (0..FRAME).map(|n| (PI * n as f32 / FRAME as f32).sin().powi(2)).collect(),
             mixed: vec![0.0; STEP * factor + taps],
@@ -156,6 +173,8 @@ impl Correlator {
     /// Forgets the correlation, but not the audio.
     pub fn clear(&mut self) {
         self.partitions.fill(Cross::EMPTY);
+        self.turns.fill(Cross::EMPTY);
+        self.drift = 0.0;
     }
 
     /// Forgets the audio too, and goes on from `position`.
@@ -177,26 +196,63 @@ impl Correlator {
     pub fn read_step(&mut self, signals: Signals) -> i64 {
         let end = self.next_end();
         self.steps += 1;
-        self.read(signals.microphone.tapes(), end, |this| &mut this.microphone);
-        self.read(signals.reference.tapes(), end, |this| &mut this.reference);
+        let mut partitions = std::mem::take(&mut self.partitions);
+        partitions.iter_mut().for_each(|cross| self.carry(cross));
+        self.partitions = partitions;
+        self.read(signals.microphone.tapes(), SECOND_CHANNEL, end, |this| &mut this.microphone);
+        self.read(signals.reference, self.blend, end, |this| &mut this.reference);
         self.steps
+    }
+
+    pub fn set_blend(&mut self, blend: f32) {
+        self.blend = blend;
+    }
+
+    pub fn drift(&self) -> f64 {
+        self.drift
+    }
+
+    pub fn set_drift(&mut self, drift: f64) {
+        self.drift = drift;
+    }
+
+    /// Adds the newest step to every partition's turn, and measures the drift in the clearest.
+    pub fn pace(&mut self) {
+        let mut turns = std::mem::take(&mut self.turns);
+        dispatch!(self.level, _simd => for (partition, turn) in turns.iter_mut().enumerate() {
+            let [newest, earlier] = [0, SPAN_STEPS].map(|age| self.pair(partition, age));
+            if [newest.0, newest.1, earlier.0, earlier.1].iter().all(|frame| frame.power > 0.0) {
+                let cross = |pair: (&Frame, &Frame), group: usize| pair.0.whitened[group].correlate(pair.1.whitened[group]);
+                turn.add_products(KEEP, |group| cross(newest, group).correlate(cross(earlier, group)));
+            }
+        });
+        if let Some(clearest) = turns.iter().max_by(|a, b| a.promise().total_cmp(&b.promise())) {
+            self.drift = pacer::drift_of(&clearest.spectrum, &mut self.fft).unwrap_or(self.drift);
+        }
+        self.turns = turns;
+    }
+
+    /// Moves `cross` by what the delay gains in a step.
+    pub fn carry(&self, cross: &mut Cross) {
+        if self.drift != 0.0 {
+            rotate(&mut cross.spectrum, -TAU * self.drift * STEP as f64 / FRAME as f64);
+        }
     }
 
     /// Adds the newest step to every partition, which keeps the share `keep` of its past.
     pub fn accumulate(&mut self, keep: f32) {
         let mut partitions = std::mem::take(&mut self.partitions);
         dispatch!(self.level, _simd => for (partition, cross) in partitions.iter_mut().enumerate() {
-            let (microphone, reference) = self.newest_pair(partition);
+            let (microphone, reference) = self.pair(partition, 0);
             cross.add(microphone, reference, keep);
         });
         self.partitions = partitions;
     }
 
-    /// Adds the newest step of `partition` to `cross`, and returns the power of its (microphone, reference).
-    pub fn add_newest(&self, partition: usize, cross: &mut Cross) -> (f32, f32) {
-        let (microphone, reference) = self.newest_pair(partition);
+    /// Adds the newest step of `partition` to `cross`.
+    pub fn add_newest(&self, partition: usize, cross: &mut Cross) {
+        let (microphone, reference) = self.pair(partition, 0);
         cross.add(microphone, reference, 1.0);
-        (microphone.power, reference.power)
     }
 
     /// The partition that holds `lag`, in decimated samples.
@@ -228,21 +284,19 @@ impl Correlator {
     }
 
     #[inline(always)]
-    fn newest_pair(&self, partition: usize) -> (&Frame, &Frame) {
-        let from_zero = partition as i64 - self.zero as i64;
-        (self.microphone.frame(self.steps + from_zero.min(0)), self.reference.frame(self.steps - from_zero.max(0)))
+    fn pair(&self, partition: usize, age: i64) -> (&Frame, &Frame) {
+        let (from_zero, step) = (partition as i64 - self.zero as i64, self.steps - age);
+        (self.microphone.frame(step + from_zero.min(0)), self.reference.frame(step - from_zero.max(0)))
     }
 
-    fn read(&mut self, tapes: &[Tape], end: i64, track: fn(&mut Self) -> &mut Track) {
-        /// Unequal, so that channels in opposite polarity do not cancel.
-        const SECOND_CHANNEL: f32 = 0.5;
+    fn read(&mut self, tapes: &[Tape], blend: f32, end: i64, track: fn(&mut Self) -> &mut Track) {
         let start = end - self.mixed.len() as i64;
         let mut newest = [0.0; STEP];
         if !tapes.iter().all(|tape| tape.is_silent_since(start)) {
             tapes[0].read(start, &mut self.mixed);
             if let Some(second) = tapes.get(1) {
                 second.read(start, &mut self.channel);
-                self.mixed.iter_mut().zip(&self.channel).for_each(|(mixed, sample)| *mixed += SECOND_CHANNEL * sample);
+                self.mixed.iter_mut().zip(&self.channel).for_each(|(mixed, sample)| *mixed += blend * sample);
             }
             dispatch!(self.level, simd => for (n, sample) in newest.iter_mut().enumerate() {
                 *sample = dot(simd, &self.low_pass, &self.mixed[n * self.factor..][..self.low_pass.len()]);

@@ -4,10 +4,13 @@
 //! peak. Unrelated sounds coincide now and then, but not twice at one delay.
 
 use super::{
-    correlator::{Correlator, Cross, STEP},
-    leak::{Evidence, LOUDER, Leak, REFLECTIONS},
+    FAST_DRIFT,
+    correlator::{Correlator, Cross, SECOND_CHANNEL, STEP},
 };
-use crate::engine::{geometry::Geometry, track::Signals};
+use crate::{
+    dsp::line::Line,
+    engine::{geometry::Geometry, track::Signals},
+};
 
 /// In standard deviations. Chance reaches about 5 somewhere in the window.
 const SUSPECT_SCORE: f32 = 6.0;
@@ -22,12 +25,15 @@ const RIVAL_MARGIN: f32 = 1.4;
 const SWEEP_SEARCHING: usize = 6;
 const SWEEP_RESTING: usize = 2;
 /// While the delay in use works well, only one step in this many is correlated.
-const RESTING_STRIDE: i64 = 4;
+const RESTING_STRIDE: i64 = 2;
 /// In decimated samples: how far drift may carry a peak during its trial.
 const SLACK: usize = 2;
-/// Per step: the correlation's memory is about two seconds, or a quarter just after the echo is lost.
+/// In decimated samples: peaks under a millisecond apart are one.
+const SAME_PEAK: usize = 12;
+/// Per step: the correlation's memory is about two seconds, or a quarter once an echo has been found
+/// and its peak might hide another.
 const KEEP: f32 = 0.98;
-const KEEP_WHEN_LOST: f32 = 0.85;
+const KEEP_WHEN_KNOWN: f32 = 0.85;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Outlook {
@@ -38,20 +44,19 @@ pub enum Outlook {
     Lost,
 }
 
-/// What the correlation showed at one step. Delays are in samples.
+/// What the correlation showed at one step.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Sighting {
     /// The highest peak is at the delay in use.
     Present,
-    Suspect(f64),
+    Suspect(Line),
+    /// A sound that both tracks hold. Whose it is, the search cannot say.
     Echo {
-        delay: f64,
+        line: Line,
         outshines_present: bool,
         /// Whether it was confirmed at once, as an echo that no filter could miss.
         plain: bool,
     },
-    /// The microphone's own talker, heard in the reference.
-    OwnVoice,
 }
 
 #[derive(Clone, Copy)]
@@ -62,29 +67,18 @@ struct Peak {
 
 struct Trial {
     peak: Peak,
+    /// Its score, faded as the correlation has since.
+    standing: f32,
     steps: u32,
-    /// Positive if the microphone was the louder track while the peak rose.
-    louder: f32,
-    /// The peak of the fresh correlation.
-    height: f32,
-}
-
-/// A peak that passed its trial.
-struct Confirmed {
-    partition: usize,
-    lag: i64,
-    is_louder: bool,
-    plain: bool,
+    /// The part of a decimated sample that drift has moved the peak by.
+    carried: f64,
 }
 
 pub struct Finder {
     correlator: Correlator,
-    /// A peak before this delay, in samples, may be the near voice on its way into the reference.
-    origin: f64,
     trial: Option<Trial>,
     fresh: Box<Cross>,
     swept: usize,
-    leak: Leak,
     scores: Box<[f32; 2 * STEP]>,
 }
 
@@ -92,24 +86,22 @@ impl Finder {
     pub fn new(geometry: &Geometry) -> Self {
         Self {
             correlator: Correlator::new(geometry),
-            origin: 0.0,
             trial: None,
             fresh: Box::new(Cross::EMPTY),
             swept: 0,
-            leak: Leak::default(),
             scores: Box::new([0.0; 2 * STEP]),
         }
     }
 
-    #[cfg(feature = "cli")]
-    pub fn set_origin(&mut self, origin: f64) {
-        self.origin = origin;
+    /// Adds `share` of the reference's second tape to its first, in place of the usual blend.
+    pub fn set_blend(&mut self, share: Option<f32>) {
+        self.correlator.set_blend(share.unwrap_or(SECOND_CHANNEL));
     }
 
     /// Forgets all that was seen.
     pub fn clear(&mut self) {
         self.correlator.clear();
-        (self.trial, self.leak) = (None, Leak::default());
+        self.trial = None;
     }
 
     pub fn restart_at(&mut self, position: i64) {
@@ -117,52 +109,64 @@ impl Finder {
         (self.trial, self.swept) = (None, 0);
     }
 
-    /// How far the search has read, or a little further.
-    pub fn position(&self) -> i64 {
-        self.correlator.next_end()
-    }
-
     /// Whether tracks that reach to `until` hold another step.
     pub fn is_due(&self, until: i64) -> bool {
         self.correlator.next_end() <= until
     }
 
-    /// Takes a step. `present` is the delay in use, and `outlook` says how well it works.
-    pub fn advance(&mut self, signals: Signals, present: Option<f64>, outlook: Outlook) -> Option<Sighting> {
+    /// Takes a step. `present` is the timing in use, and `outlook` says how well it works.
+    pub fn advance(&mut self, signals: Signals, present: Option<Line>, outlook: Outlook) -> Option<Sighting> {
+        if let Some(line) = present.filter(|_| outlook == Outlook::Settled) {
+            self.correlator.set_drift(if line.drift.abs() < FAST_DRIFT { 0.0 } else { line.drift });
+        }
         let step = self.correlator.read_step(signals);
+        self.carry_trial();
         let resting = matches!(outlook, Outlook::Settled | Outlook::Idle);
         if resting && self.trial.is_none() && step % RESTING_STRIDE != 0 {
             return None;
         }
-        self.correlator.accumulate(if outlook == Outlook::Lost { KEEP_WHEN_LOST } else { KEEP });
+        let keep = if outlook == Outlook::Unsure { KEEP } else { KEEP_WHEN_KNOWN };
+        self.correlator.accumulate(keep);
+        self.trial.iter_mut().for_each(|trial| trial.standing *= keep);
         let best = self.best_peak(if resting { SWEEP_RESTING } else { SWEEP_SEARCHING });
-        let factor = self.correlator.factor() as f64;
-        if let Some(verdict) = self.continue_trial(present.map(|delay| (delay / factor).round() as i64)) {
+        if outlook != Outlook::Settled {
+            self.correlator.pace();
+        }
+        let (position, factor) = (self.line_at(0).position, self.correlator.factor() as f64);
+        let present = present.map(|line| (line.delay_at(position) / factor).round() as i64);
+        if let Some(verdict) = self.continue_trial(present) {
             return Some(verdict);
         }
-        let is_present = present.is_some_and(|delay| (delay / factor - best.lag as f64).abs() < REFLECTIONS.0 as f64);
+        let is_present = present.is_some_and(|lag| lag.abs_diff(best.lag) < SAME_PEAK as u64);
+        let challenger = present.filter(|_| is_present).and_then(|present| self.challenger(present, best.score));
+        let (best, is_present) = challenger.map_or((best, is_present), |challenger| (challenger, false));
         match &mut self.trial {
-            Some(trial) if trial.peak.lag.abs_diff(best.lag) <= SLACK as u64 => trial.peak = best,
+            Some(trial) if trial.peak.lag.abs_diff(best.lag) <= SLACK as u64 => {
+                (trial.peak, trial.standing) = (best, best.score)
+            }
             _ if best.score < SUSPECT_SCORE => {}
             _ if is_present && outlook != Outlook::Idle => return Some(Sighting::Present),
-            trial if trial.as_ref().is_none_or(|trial| best.score > trial.peak.score * RIVAL_MARGIN) => {
-                *trial = Some(Trial { peak: best, steps: 0, louder: 0.0, height: 0.0 });
+            trial if trial.as_ref().is_none_or(|trial| best.score > trial.standing * RIVAL_MARGIN) => {
+                *trial = Some(Trial { peak: best, standing: best.score, steps: 0, carried: 0.0 });
                 *self.fresh = Cross::EMPTY;
-                return Some(Sighting::Suspect(best.lag as f64 * factor));
+                return Some(Sighting::Suspect(self.line_at(best.lag)));
             }
             _ => {}
         }
         None
     }
 
-    fn best_peak(&mut self, sweep: usize) -> Peak {
+    fn most_promising(&self) -> usize {
         let partitions = self.correlator.partitions();
-        let count = partitions.len();
-        let promising = (0..count).max_by(|&a, &b| partitions[a].promise().total_cmp(&partitions[b].promise()));
+        (0..partitions.len()).max_by(|&a, &b| partitions[a].promise().total_cmp(&partitions[b].promise())).unwrap_or(0)
+    }
+
+    fn best_peak(&mut self, sweep: usize) -> Peak {
+        let (count, promising) = (self.correlator.partitions().len(), self.most_promising());
         let swept = self.swept;
         self.swept = (swept + sweep) % count;
         let mut best = Peak { lag: 0, score: 0.0 };
-        for partition in (swept..swept + sweep).map(|partition| partition % count).chain(promising) {
+        for partition in (swept..swept + sweep).map(|partition| partition % count).chain([promising]) {
             if self.correlator.partitions()[partition].promise() == 0.0 {
                 continue;
             }
@@ -174,6 +178,18 @@ impl Finder {
             }
         }
         best
+    }
+
+    /// The near voice's copy lies just before its echo at a table, and must not wait for that peak to fade.
+    fn challenger(&mut self, present: i64, score: f32) -> Option<Peak> {
+        /// In decimated samples: from 2 to 20 ms before, where the filter's lead would learn it.
+        const BEFORE: (i64, usize) = (132, 108);
+        /// The share of the present peak's height that it needs. A voice's own pitch gives less.
+        const SHARE: f32 = 0.5;
+        let partition = self.correlator.partition_of(present - BEFORE.0);
+        self.correlator.scores(partition, None, &mut self.scores);
+        Some(self.peak_near(partition, present - BEFORE.0, BEFORE.1))
+            .filter(|peak| peak.score > SUSPECT_SCORE.max(SHARE * score))
     }
 
     /// The highest of the latest scores within `reach` of `lag`.
@@ -188,24 +204,34 @@ impl Finder {
         )
     }
 
+    /// The newest frame's middle, on the microphone's track.
+    fn line_at(&self, lag: i64) -> Line {
+        let factor = self.correlator.factor() as i64;
+        let position = self.correlator.next_end() - (2 * STEP as i64 - lag.min(0)) * factor;
+        Line { position, delay: (lag * factor) as f64, drift: self.correlator.drift() }
+    }
+
+    fn carry_trial(&mut self) {
+        if let Some(trial) = &mut self.trial {
+            self.correlator.carry(&mut self.fresh);
+            trial.carried += self.correlator.drift() * STEP as f64;
+            (trial.peak.lag, trial.carried) =
+                (trial.peak.lag + trial.carried.round() as i64, trial.carried - trial.carried.round());
+        }
+    }
+
     fn continue_trial(&mut self, present: Option<i64>) -> Option<Sighting> {
         let trial = self.trial.as_mut()?;
-        let (lag, partition) = (trial.peak.lag, self.correlator.partition_of(trial.peak.lag));
+        let (Peak { lag, score }, steps) = (trial.peak, trial.steps);
         trial.steps += 1;
         // The first step overlaps the frame that raised the suspicion.
-        if trial.steps == 1 {
+        if steps == 0 {
             return None;
         }
-        let (heard, played) = self.correlator.add_newest(partition, &mut self.fresh);
-        let spread = self.correlator.scores(partition, Some(&self.fresh), &mut self.scores);
+        let partition = self.correlator.partition_of(lag);
+        self.correlator.add_newest(partition, &mut self.fresh);
+        self.correlator.scores(partition, Some(&self.fresh), &mut self.scores);
         let fresh = self.peak_near(partition, lag, SLACK);
-        let trial = self.trial.as_mut()?;
-        // Only the steps that raise the peak hold the sound in question.
-        let rise = fresh.score * spread - std::mem::replace(&mut trial.height, fresh.score * spread);
-        if rise > 0.0 && heard > 0.0 && played > 0.0 {
-            trial.louder += rise * rise * (heard.ln() - played.ln() - LOUDER);
-        }
-        let (steps, score, louder) = (trial.steps - 1, trial.peak.score, trial.louder);
         let needed = if steps < LONG_TRIAL_STEPS { CONFIRMED_SCORE.0 } else { CONFIRMED_SCORE.1 };
         if steps < TRIAL_STEPS.0 || fresh.score < needed {
             // A high peak that is real comes back quickly.
@@ -216,44 +242,24 @@ impl Finder {
             return None;
         }
         self.trial = None;
-        Some(self.identify(
-            Confirmed { partition, lag: fresh.lag, is_louder: louder > 0.0, plain: steps <= TRIAL_STEPS.0 + 1 },
-            present,
-        ))
-    }
-
-    /// Says what a confirmed peak is.
-    fn identify(
-        &mut self,
-        Confirmed { partition, lag, is_louder, plain }: Confirmed,
-        present: Option<i64>,
-    ) -> Sighting {
         self.correlator.scores(partition, None, &mut self.scores);
-        let peak = self.peak_near(partition, lag, SLACK);
-        let (delay, middle) =
-            ((peak.lag * self.correlator.factor() as i64) as f64, self.correlator.middle_of(partition));
-        let is_early = delay < self.origin;
-        if self.leak.judge(&Evidence { lag: peak.lag, present, is_early, is_louder, scores: &self.scores, middle }) {
-            // Or this peak would hide the echo's for seconds.
-            self.correlator.clear();
-            return Sighting::OwnVoice;
-        }
+        let peak = self.peak_near(partition, fresh.lag, SLACK);
         let outshines_present = present.is_none_or(|present| {
             let partition = self.correlator.partition_of(present);
             self.correlator.scores(partition, None, &mut self.scores);
-            peak.score > RIVAL_MARGIN * self.peak_near(partition, present, REFLECTIONS.0).score
+            peak.score > RIVAL_MARGIN * self.peak_near(partition, present, SAME_PEAK).score
         });
-        Sighting::Echo { delay, outshines_present, plain }
+        Some(Sighting::Echo { line: self.line_at(peak.lag), outshines_present, plain: steps <= TRIAL_STEPS.0 + 1 })
     }
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::engine::testing::{RATE, delayed, geometry, noise, tracks};
+    use crate::engine::testing::{RATE, delayed, drifting, geometry, noise, tracks};
 
     /// All that is seen in the whole of both tracks.
-    fn sightings(microphone: &[f32], reference: &[f32], present: Option<f64>) -> Vec<Sighting> {
+    fn sightings(microphone: &[f32], reference: &[f32], present: Option<Line>) -> Vec<Sighting> {
         let (tracks, mut finder) = (tracks(microphone, reference), Finder::new(&geometry()));
         let step = || finder.is_due(tracks.end()).then(|| finder.advance(tracks.signals(), present, Outlook::Unsure));
         std::iter::from_fn(step).flatten().collect()
@@ -266,8 +272,25 @@ mod tests {
             let seen = sightings(&delayed(&reference, delay, 0.3), &reference, None);
             let delay = delay as f64;
             let confirmed = seen.iter().position(|sighting| !matches!(sighting, Sighting::Suspect(_))).unwrap();
-            assert_eq!(seen[confirmed - 1], Sighting::Suspect(delay));
-            assert_eq!(seen[confirmed], Sighting::Echo { delay, outshines_present: true, plain: true });
+            assert!(matches!(seen[confirmed - 1], Sighting::Suspect(line) if line.delay == delay));
+            assert!(matches!(seen[confirmed], Sighting::Echo { line, plain: true, .. } if line.delay == delay));
+        }
+    }
+
+    #[test]
+    fn a_fast_drift_is_measured() {
+        for drift in [-4.5e-3, 1.5e-3, 5e-3] {
+            let (reference, line) = (noise(1, 3 * RATE), Line { position: 0, delay: 800.0, drift });
+            let seen = sightings(&drifting(&reference, line), &reference, None);
+            let Some(&Sighting::Echo { line: found, .. }) =
+                seen.iter().rfind(|seen| matches!(seen, Sighting::Echo { .. }))
+            else {
+                panic!("{seen:?}")
+            };
+            assert!(
+                (found.drift - drift).abs() < 2e-4 && (found.delay - line.delay_at(found.position)).abs() < 3.0,
+                "{found:?}"
+            );
         }
     }
 
@@ -282,7 +305,8 @@ mod tests {
     #[test]
     fn the_delay_in_use_needs_no_trial() {
         let reference = noise(1, RATE);
-        let seen = sightings(&delayed(&reference, 400, 0.3), &reference, Some(400.0));
+        let seen =
+            sightings(&delayed(&reference, 400, 0.3), &reference, Some(Line { delay: 400.0, ..Line::default() }));
         assert!(!seen.is_empty() && seen.iter().all(|sighting| *sighting == Sighting::Present), "{seen:?}");
     }
 }

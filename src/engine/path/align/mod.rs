@@ -3,5 +3,8 @@
 pub mod clock;
 mod correlator;
 pub mod finder;
-pub mod leak;
+mod pacer;
 pub mod review;
+pub mod scout;
+
+pub use pacer::FAST_DRIFT;

@@ -7,8 +7,9 @@ use crate::{
     dsp::{
         TINY,
         bank::Bank,
-        lanes::{Bins, LANES, Lanes, rotate},
+        lanes::Bins,
         line::Line,
+        peak::{self, Peak},
     },
     engine::{
         geometry::{Geometry, tap_span},
@@ -19,7 +20,6 @@ use crate::{
     },
 };
 use fearless_simd::{Level, dispatch};
-use std::f64::consts::TAU;
 
 /// Frames in a review: a fifth of a second.
 pub const FRAMES: i64 = 20;
@@ -57,7 +57,6 @@ pub struct Review {
     geometry: Geometry,
     line: Line,
     cross: Vec<Bins>,
-    turned: Vec<Bins>,
     heard: f32,
     estimated: f32,
     running: f32,
@@ -72,8 +71,7 @@ impl Review {
         Self {
             geometry: *geometry,
             line: Line::default(),
-            cross: spectrum.clone(),
-            turned: spectrum,
+            cross: spectrum,
             heard: 0.0,
             estimated: 0.0,
             running: 0.0,
@@ -142,25 +140,9 @@ impl Review {
         let (size, reach) = (self.geometry.frame as i64, self.geometry.hop as i64 * 3 / 2);
         let correlation = bank.fft.inverse(&self.cross);
         let size_at = |lag: &i64| correlation[lag.rem_euclid(size) as usize].abs();
-        let mut shift = (-reach..=reach).max_by(|a, b| size_at(a).total_cmp(&size_at(b))).unwrap_or(0) as f64;
+        let shift = (-reach..=reach).max_by(|a, b| size_at(a).total_cmp(&size_at(b))).unwrap_or(0) as f64;
 
-        // Newton's method on the phase slope finds the peak between samples.
-        let mut height = 0.0;
-        for _ in 0..3 {
-            self.turned.copy_from_slice(&self.cross);
-            rotate(&mut self.turned, TAU * shift / size as f64);
-            let (mut slope, mut curve) = (0.0, 0.0);
-            height = 0.0;
-            for (group, bins) in self.turned.iter().enumerate() {
-                let radians = (Lanes::RAMP + (group * LANES) as f32) * (TAU / size as f64) as f32;
-                height += bins.re.sum();
-                slope += (bins.im * radians).sum();
-                curve += (bins.re * radians * radians).sum();
-            }
-            if curve != 0.0 {
-                shift -= f64::from(slope / curve).clamp(-0.5, 0.5);
-            }
-        }
+        let Peak { shift, height } = peak::refine(&self.cross, size as usize, shift);
         let gain = height / (self.estimated + TINY);
         Verdict {
             line: Line { delay: self.line.delay + shift, ..self.line },

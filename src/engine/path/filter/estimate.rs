@@ -47,8 +47,6 @@ pub struct Estimate {
     pub levels: Vec<Levels>,
     /// From 0 for a path that stands still to 1 for one that keeps moving, like a laptop on a knee.
     pub restlessness: f32,
-    /// The share of `echo` that was kept after sparing the near voice.
-    pub kept: f32,
 }
 
 impl Estimate {
@@ -58,8 +56,19 @@ impl Estimate {
             residual: vec![Lanes::ZERO; groups],
             levels: vec![Levels::default(); groups],
             restlessness: 0.0,
-            kept: 1.0,
         }
+    }
+
+    /// Becomes the sum of two estimates of `microphone`.
+    pub fn add_up(&mut self, microphone: &[Bins], [first, second]: [&Self; 2]) {
+        self.use_groups(first.echo.len().min(second.echo.len()));
+        for (group, levels) in self.levels.iter_mut().enumerate() {
+            let (echo, residual) =
+                (first.echo[group] + second.echo[group], first.residual[group] + second.residual[group]);
+            (self.echo[group], self.residual[group], *levels) = (echo, residual, first.levels[group]);
+            levels.measure(group, echo, microphone[group] - echo, residual);
+        }
+        self.restlessness = first.restlessness.max(second.restlessness);
     }
 
     pub fn use_groups(&mut self, groups: usize) {

@@ -6,7 +6,7 @@
 mod change;
 mod estimate;
 pub mod kernels;
-mod own_voice;
+mod overhearing;
 mod step;
 pub mod taps;
 mod watch;
@@ -26,7 +26,7 @@ use crate::{
 use change::{Change, Groups};
 use fearless_simd::{Level, Simd, dispatch};
 use kernels::{Ageing, Row};
-use own_voice::OwnVoice;
+use overhearing::Overhearing;
 use std::{f32::consts::TAU, ops::Range};
 use step::Step;
 use taps::{SHAPE, Taps};
@@ -41,8 +41,6 @@ const POOL: usize = 4;
 const TONAL_GROUPS: usize = 20;
 /// A frame this many times louder than its expected echo is the near voice, and is not watched.
 const NEAR_VOICE: f32 = 6.0;
-/// Once the reference is known to hold that voice, a frame this much louder is not learned from.
-const NEAR_VOICE_WHEN_WARY: f32 = 2.5;
 /// Above the tonal groups, a pool is not learned from while its echo, and what may have been
 /// missed of it, are under this share of the microphone: such a frame has nothing to teach.
 const FAINT: f32 = 0.1;
@@ -50,7 +48,6 @@ const FAINT: f32 = 0.1;
 pub struct Filter {
     taps: Taps,
     estimate: Estimate,
-    own_voice: OwnVoice,
     speech_groups: usize,
     error_power: Vec<Lanes>,
     watches: Vec<Watch>,
@@ -60,6 +57,7 @@ pub struct Filter {
     played: Vec<f32>,
     /// The power of the echo in the last frame, with what may have been missed of it.
     expected: f32,
+    overhearing: Overhearing,
     level: Level,
 }
 
@@ -81,7 +79,6 @@ impl Filter {
         Self {
             taps: Taps::new(geometry),
             estimate: Estimate::new(groups),
-            own_voice: OwnVoice::new(groups),
             speech_groups: geometry.speech_groups(),
             error_power: vec![Lanes::ZERO; groups],
             watches: vec![Watch::default(); groups],
@@ -89,6 +86,7 @@ impl Filter {
             change: Change::NONE,
             played: vec![0.0; groups],
             expected: 0.0,
+            overhearing: Overhearing::default(),
             level: Level::new(),
         }
     }
@@ -110,8 +108,22 @@ impl Filter {
         &self.played
     }
 
+    /// Whether the last frame was the near voice, of which the reference holds a copy.
+    pub fn is_overheard(&self) -> bool {
+        self.overhearing.is_under_way()
+    }
+
+    /// Expects this share of the estimate to be wrong, besides what the taps are unsure of.
+    pub fn distrust(&mut self, share: f32) {
+        let Estimate { echo, residual, levels, .. } = &mut self.estimate;
+        for ((echo, residual), levels) in echo.iter().zip(residual).zip(levels) {
+            (*residual, levels.residual) = (*residual + echo.power() * share, levels.residual + levels.echo * share);
+        }
+    }
+
     /// Drops the running statistics, after the path or the timing was replaced.
     pub fn settle(&mut self) {
+        self.overhearing = Overhearing::default();
         self.error_power.fill(Lanes::ZERO);
         self.watches.fill(Watch::default());
         self.findings.fill(Finding::default());
@@ -137,19 +149,21 @@ impl Filter {
             levels.microphone = group_power(group, bins.power());
             heard += levels.microphone;
         }
-        // A near voice that leaks into the reference correlates with it, like a changed path.
-        let is_near_voice = heard > self.expected * if pace.wary { NEAR_VOICE_WHEN_WARY } else { NEAR_VOICE };
-        // A muted microphone says nothing about the room.
-        let rows = if heard == 0.0 || (is_near_voice && pace.wary) { 0 } else { pace.order.min(frames.rows()) };
-        let (references, watching) = (frames.sounding_references(), pace.watching && rows > 0 && !is_near_voice);
-        let job = Job { frames, channel, references, pace, watching, rows, share: step::share_per_row(rows.max(1)) };
-
         self.played.fill(0.0);
         for (age, share) in (0..).zip(SHAPE) {
             for (played, power) in self.played[..groups].iter_mut().zip(frames.reference_power(frames.now() - age)) {
                 *played += share * power;
             }
         }
+        let known = pace.known_gain * self.played.iter().sum::<f32>();
+        // A near voice that leaks into the reference correlates with it, like a changed path.
+        let is_near_voice = heard > self.expected * NEAR_VOICE;
+        let is_overheard = pace.wary && self.overhearing.bars(heard, self.expected.max(known));
+        // A muted microphone says nothing about the room.
+        let rows = if heard == 0.0 || is_overheard { 0 } else { pace.order.min(frames.rows()) };
+        let (references, watching) = (frames.sounding_references(), pace.watching && rows > 0 && !is_near_voice);
+        let job = Job { frames, channel, references, pace, watching, rows, share: step::share_per_row(rows.max(1)) };
+
         let mut scratch = [Row::default(); MAX_ORDER];
         for first in (0..groups).step_by(POOL) {
             self.step_pool(simd, &job, first..(first + POOL).min(groups), &mut scratch, tally);
@@ -163,10 +177,8 @@ impl Filter {
         }
         self.estimate.restlessness = self.change.restlessness();
         let total = Levels::total(&self.estimate.levels);
-        (self.expected, self.estimate.kept) = (total.echo + total.residual, 1.0);
-        if pace.wary {
-            self.own_voice.spare(microphone, &mut self.estimate);
-        }
+        self.expected = total.echo + total.residual;
+        self.overhearing.observe(&self.estimate.levels, known, pace.wary);
     }
 
     #[inline(always)]

@@ -17,6 +17,8 @@ pub struct Pace {
     pub watching: bool,
     /// Whether the reference is known to hold the near voice.
     pub wary: bool,
+    /// The echo's power gain as measured elsewhere, or 0.
+    pub known_gain: f32,
     /// Whether the estimate as a whole is off, which bears out what the watch finds.
     pub misfit: bool,
     /// Whether the echo moves too fast to be learned, so that no certainty may build up.
@@ -36,6 +38,7 @@ impl Pace {
             watch_keep: (-1.0 / (frames + FEWEST_WATCHED_FRAMES)).exp(),
             watching: true,
             wary: false,
+            known_gain: 0.0,
             misfit: false,
             elusive: false,
         }

@@ -113,6 +113,21 @@ impl Taps {
         self.copy_groups(from, 0..from.priors.len());
     }
 
+    /// Makes the paths from mid and side into the one from the left channel, or with a `sign` of -1 the right.
+    pub fn narrow(&mut self, sign: f32) {
+        if let [mid, side] = &mut self.by_reference[..] {
+            for (mid, side) in mid.iter_mut().zip(side) {
+                mid.weight = (mid.weight + side.weight * sign) * 0.5;
+                mid.uncertainty = (mid.uncertainty + side.uncertainty) * 0.25;
+                side.weight = Bins::ZERO;
+            }
+            for prior in &mut self.priors {
+                (prior.played_squared, prior.gain) = (4.0 * prior.played_squared, prior.gain / 2.0);
+                prior.heard_by_played *= 2.0;
+            }
+        }
+    }
+
     /// Follows a change of the echo's gain or polarity.
     pub fn scale(&mut self, gain: f32) {
         for tap in self.by_reference.iter_mut().flatten() {

@@ -27,6 +27,8 @@ pub struct Situation {
     pub fit: Fit,
     /// The timing of the kept path, if there is one.
     pub kept: Option<Line>,
+    /// Whether the reference is known to hold the near voice.
+    pub wary: bool,
 }
 
 /// A frame with a reference, which was learned from.
@@ -55,8 +57,8 @@ pub enum Event {
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Change {
-    /// Forget the taps, and learn from the past at this delay.
-    StartAt(f64),
+    /// Forget the taps, and learn from the past on this line.
+    StartAt(Line),
     /// Forget the taps and the timing.
     StartOver,
     /// Take up the kept path, times `gain`, on `line`.

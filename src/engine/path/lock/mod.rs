@@ -10,18 +10,18 @@ mod trouble;
 pub use evidence::{Change, Event, Fit, Frame, Orders, Situation};
 
 use super::align::{
+    FAST_DRIFT,
     finder::{Outlook, Sighting},
-    leak,
     review::{self, Verdict},
 };
-use crate::engine::geometry::HOPS_PER_SECOND;
+use crate::{dsp::line::Line, engine::geometry::HOPS_PER_SECOND};
 use std::ops::RangeInclusive;
 use trouble::{Run, Trouble};
 
 /// In frames.
 const SECOND: u32 = HOPS_PER_SECOND as u32;
 /// A peak this close to the present delay is the same echo, or one of its first reflections.
-const SAME_ECHO_SECONDS: f64 = 0.006;
+pub const SAME_ECHO_SECONDS: f64 = 0.006;
 /// The filter's lead covers a delay this far outside the window.
 const REACH_MARGIN_SECONDS: f64 = 0.004;
 /// The path is not worth keeping before this age.
@@ -42,8 +42,6 @@ const POOR_REDUCTION: f32 = 4.0;
 const REVIEWS_PER_RIVAL: u32 = 3;
 /// Reviews go on for this many frames after trouble begins.
 const REVIEW_SPELL: u32 = 4 * SECOND;
-/// Frames of reference for which one sighting of the near voice in it counts.
-const OWN_VOICE_MEMORY: u32 = 300 * SECOND;
 
 /// The lock's state, as others see it.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -92,11 +90,9 @@ pub struct Lock {
     rate: f64,
     /// The delays in samples that the output can cancel.
     reach: RangeInclusive<f64>,
-    /// Frames of reference since the filter started afresh, since its estimate last did not help,
-    /// and since the microphone's own talker was heard in the reference.
+    /// Frames of reference since the filter started afresh, and since its estimate last did not help.
     age: u32,
     since_harm: u32,
-    since_own_voice: u32,
     /// A recalled path is on probation until it is seen to fit.
     on_probation: bool,
     trouble: Trouble,
@@ -111,7 +107,6 @@ impl Lock {
             reach,
             age: 0,
             since_harm: u32::MAX,
-            since_own_voice: u32::MAX,
             on_probation: false,
             trouble: Trouble::NONE,
             run: Run::default(),
@@ -136,17 +131,15 @@ impl Lock {
     }
 
     fn judge_frame(&mut self, frame: Frame, now: &Situation) -> Orders {
-        let is_elusive = frame.is_shadowed && self.doubts(frame.is_played, &now.fit);
-        for count in [&mut self.age, &mut self.since_harm, &mut self.since_own_voice] {
+        let is_elusive = frame.is_shadowed && self.doubts(frame.is_played, now);
+        for count in [&mut self.age, &mut self.since_harm] {
             *count = count.saturating_add(1);
         }
         self.trouble.count_frame();
         match self.state {
             // Tones give no clear peak, but the filter learns them all the same.
             State::Searching { .. }
-                if self.age > SECOND / 2
-                    && self.since_own_voice > 10 * SECOND
-                    && now.fit.reduction > CONVINCING_REDUCTION =>
+                if self.age > SECOND / 2 && !now.wary && now.fit.reduction > CONVINCING_REDUCTION =>
             {
                 self.state = State::Locked(Hold::default());
             }
@@ -194,7 +187,7 @@ impl Lock {
         // A filter that is sure of little echo takes a new one for the near voice.
         let noticing = (NOTICING_SECONDS * self.rate).round() as i64;
         if self.age > MATURE && hold.overlooked_at.is_some_and(|at| now.line.position > at + noticing) {
-            let anew = self.lock_afresh(now.line.delay, now);
+            let anew = self.lock_afresh(now.line, now);
             return Orders { outdate_kept: keeping.outdate_kept || anew.outdate_kept, change: anew.change, ..keeping };
         }
         self.state = match hold.unconfirmed {
@@ -215,38 +208,48 @@ impl Lock {
 
     fn judge_sighting(&mut self, sighting: Sighting, at: i64, now: &Situation) -> Orders {
         let same_echo = SAME_ECHO_SECONDS * self.rate;
-        let is_new = |delay: f64| (delay - now.line.delay).abs() > same_echo;
+        let delay_of = |line: Line| line.delay_at(now.line.position);
+        // A filter that is failing may be at the right delay with the wrong drift.
+        let is_outpaced = |line: Line| {
+            (line.drift - now.line.drift).abs() > FAST_DRIFT && line.drift != 0.0 && now.fit.reduction < POOR_REDUCTION
+        };
+        let is_new = |line: Line| (delay_of(line) - now.line.delay).abs() > same_echo || is_outpaced(line);
         match (sighting, &mut self.state) {
-            (Sighting::OwnVoice, _) => self.since_own_voice = 0,
             // Learning at a suspect's delay costs nothing, and gains the time of its trial.
-            (Sighting::Suspect(delay), State::Searching { .. }) => {
+            (Sighting::Suspect(line), State::Searching { .. }) => {
                 let idle = now.fit.reduction < POOR_REDUCTION;
-                if idle && self.can_reach(delay) && (is_new(delay) || !now.fit.is_useful) {
-                    return Orders { change: Some(self.start_at(delay)), ..Orders::default() };
+                if idle && self.can_reach(delay_of(line)) && (is_new(line) || !now.fit.is_useful) {
+                    return Orders { change: Some(self.start_at(line, now)), ..Orders::default() };
                 }
             }
             (Sighting::Present, State::Locked(hold)) => (hold.unconfirmed, hold.rival) = (0, None),
             (Sighting::Suspect(_) | Sighting::Present, _) => {}
-            (Sighting::Echo { delay, plain, .. }, State::Locked(hold)) if !is_new(delay) => {
+            (Sighting::Echo { line, plain, .. }, State::Locked(hold)) if !is_new(line) => {
                 (hold.unconfirmed, hold.rival) = (0, None);
                 hold.overlooked_at = hold.overlooked_at.or(plain.then_some(at));
             }
-            (Sighting::Echo { delay, outshines_present, .. }, State::Locked(hold)) => {
+            (Sighting::Echo { line, outshines_present, .. }, State::Locked(hold)) => {
+                let delay = delay_of(line);
                 let known = hold.rival.filter(|rival| (rival.delay - delay).abs() < same_echo);
                 let failed_reviews = known.map_or(0, |rival| rival.failed_reviews);
                 hold.rival = Some(Rival { delay, failed_reviews });
                 let enough = if self.trouble.is_recent() { CONVINCING_REDUCTION } else { POOR_REDUCTION };
                 let reviewed = failed_reviews >= REVIEWS_PER_RIVAL
                     || self.on_probation
+                    || is_outpaced(line)
                     || now.kept.is_none()
                     || !self.can_reach(delay);
                 if outshines_present && now.fit.reduction < enough && reviewed {
-                    return self.lock_afresh(delay, now);
+                    return self.lock_afresh(line, now);
                 }
             }
-            (Sighting::Echo { delay, .. }, _) => {
+            (Sighting::Echo { line, .. }, _) => {
                 let stale = self.age > 3 * SECOND && !now.fit.is_useful;
-                return if is_new(delay) || stale { self.lock_afresh(delay, now) } else { self.lock_on(delay, now) };
+                return if is_new(line) || stale {
+                    self.lock_afresh(line, now)
+                } else {
+                    self.lock_on(delay_of(line), now)
+                };
             }
         }
         Orders::default()
@@ -260,11 +263,13 @@ impl Lock {
         const LEAST_GAINED: f32 = 0.03;
         /// ±40 dB: beyond that the path is fitting noise.
         const GAINS: std::ops::Range<f32> = 0.01..100.0;
+        /// A path that fits this many seconds earlier and this many times louder is fitting the near voice's copy.
+        const ONTO_VOICE: (f64, f32) = (1e-3, 2.0);
 
         let Verdict { line, gain, .. } = verdict;
         let better = verdict.left + LEAST_GAINED < CLEARLY_BETTER * verdict.left_by_running.min(1.0);
         let is_own_voice = now.kept.is_some_and(|kept| {
-            leak::is_moved_onto_voice((kept.delay_at(line.position) - line.delay) / self.rate, gain)
+            kept.delay_at(line.position) - line.delay > ONTO_VOICE.0 * self.rate && gain.abs() > ONTO_VOICE.1
         });
         let is_taken = better && !is_own_voice && GAINS.contains(&gain.abs()) && self.can_reach(line.delay);
         match &mut self.state {
@@ -286,13 +291,16 @@ impl Lock {
         Orders { outdate_kept: is_worth_review, ..Orders::default() }
     }
 
-    fn lock_afresh(&mut self, delay: f64, now: &Situation) -> Orders {
-        let orders = self.lock_on(delay, now);
-        Orders { change: self.is_locked().then(|| self.start_at(delay)), ..orders }
+    fn lock_afresh(&mut self, line: Line, now: &Situation) -> Orders {
+        let orders = self.lock_on(line.delay_at(now.line.position), now);
+        Orders { change: self.is_locked().then(|| self.start_at(line, now)), ..orders }
     }
 
-    fn start_at(&self, delay: f64) -> Change {
-        Change::StartAt(delay.clamp(*self.reach.start(), *self.reach.end()))
+    /// The search measures only a fast drift. A slow one is likely to be what it was.
+    fn start_at(&self, line: Line, now: &Situation) -> Change {
+        let delay = line.delay_at(now.line.position).clamp(*self.reach.start(), *self.reach.end());
+        let drift = if line.drift.abs() > FAST_DRIFT { line.drift } else { now.kept.map_or(0.0, |kept| kept.drift) };
+        Change::StartAt(Line { delay, drift, ..now.line })
     }
 
     fn out_of_reach(&self, delay: f64) -> Option<State> {
@@ -313,6 +321,11 @@ impl Lock {
 
     pub fn forget(&mut self) {
         *self = Self { since_harm: self.since_harm, run: self.run, ..Self::new(self.rate, self.reach.clone()) };
+    }
+
+    /// The taps are of no more use, so the next lock starts afresh.
+    pub fn outdate(&mut self) {
+        self.age = u32::MAX;
     }
 
     /// A known path was put in place.
@@ -366,19 +379,15 @@ impl Lock {
         self.on_probation
     }
 
-    pub fn has_heard_own_voice(&self) -> bool {
-        self.since_own_voice < OWN_VOICE_MEMORY
-    }
-
     pub fn can_reach(&self, delay: f64) -> bool {
         self.out_of_reach(delay).is_none()
     }
 
     /// Whether the coming frame leaves it open that the echo is there, but cannot be learned.
-    pub fn doubts(&self, is_played: bool, fit: &Fit) -> bool {
+    pub fn doubts(&self, is_played: bool, now: &Situation) -> bool {
         self.hold().is_some_and(|hold| hold.elusive || hold.unconfirmed > 0 || is_played)
-            && fit.reduction < POOR_REDUCTION
-            && !self.has_heard_own_voice()
+            && now.fit.reduction < POOR_REDUCTION
+            && !now.wary
     }
 
     /// Whether the path is new or has just changed.

@@ -9,6 +9,14 @@ const USELESS: Fit =
     Fit { helps: false, misfits: true, removes_some: false, is_cancelling: false, is_useful: false, reduction: 1.0 };
 const PLAYED: Frame = Frame { is_played: true, has_changed: false, is_shadowed: false };
 
+fn at(delay: f64) -> Line {
+    Line { delay, ..Line::default() }
+}
+
+fn start_at(delay: f64) -> Change {
+    Change::StartAt(at(delay))
+}
+
 /// A lock, and a path that does as it is told.
 struct Rig {
     lock: Lock,
@@ -34,13 +42,12 @@ impl Rig {
             self.now.kept = Some(self.now.line);
         }
         match orders.change {
-            Some(Change::StartAt(delay) | Change::Restore { line: Line { delay, .. }, .. }) => {
-                self.now.line.delay = delay
-            }
+            Some(Change::StartAt(line) | Change::Restore { line, .. }) => self.now.line = line,
             Some(Change::StartOver) => self.now.line.delay = 0.0,
             None => {}
         }
-        orders.change
+        // So that a start can be compared by its delay alone.
+        orders.change.map(|change| if let Change::StartAt(line) = change { start_at(line.delay) } else { change })
     }
 
     fn see(&mut self, sighting: Sighting) -> Option<Change> {
@@ -48,7 +55,7 @@ impl Rig {
     }
 
     fn see_echo(&mut self, delay: f64) -> Option<Change> {
-        self.see(Sighting::Echo { delay, outshines_present: true, plain: true })
+        self.see(Sighting::Echo { line: at(delay), outshines_present: true, plain: true })
     }
 
     fn play(&mut self, frames: u32, fit: Fit, frame: Frame) -> Vec<Change> {
@@ -80,14 +87,14 @@ fn a_search_is_fruitless_after_four_loud_seconds_and_pauses_do_not_count() {
 #[test]
 fn a_suspect_is_learned_at_and_its_confirmation_keeps_that_start() {
     let mut rig = Rig::searching();
-    assert_eq!((rig.see(Sighting::Suspect(100.0)), rig.lock.is_locked()), (Some(Change::StartAt(100.0)), false));
+    assert_eq!((rig.see(Sighting::Suspect(at(100.0))), rig.lock.is_locked()), (Some(start_at(100.0)), false));
     assert_eq!((rig.see_echo(102.0), rig.lock.is_locked()), (None, true));
 }
 
 #[test]
 fn a_filter_that_convinces_locks_without_a_peak_unless_the_near_voice_was_seen() {
     let (mut plain, mut leaky) = (Rig::searching(), Rig::searching());
-    leaky.see(Sighting::OwnVoice);
+    leaky.now.wary = true;
     plain.play(60, WORKING, PLAYED);
     leaky.play(60, WORKING, PLAYED);
     assert!(plain.lock.is_locked() && !leaky.lock.is_locked());
@@ -98,7 +105,7 @@ fn an_echo_out_of_reach_is_named_until_one_within_reach_is_seen() {
     for (delay, standing) in [(-50.0, Standing::TooEarly), (2_100.0, Standing::TooLate)] {
         let mut rig = Rig::searching();
         assert_eq!((rig.see_echo(delay), rig.lock.standing()), (None, standing));
-        assert_eq!((rig.see_echo(50.0), rig.lock.standing()), (Some(Change::StartAt(50.0)), Standing::Locked));
+        assert_eq!((rig.see_echo(50.0), rig.lock.standing()), (Some(start_at(50.0)), Standing::Locked));
     }
 }
 
@@ -160,7 +167,16 @@ fn a_rival_is_started_afresh_after_three_failed_reviews() {
     for _ in 0..3 {
         assert_eq!((rig.see_echo(300.0), rig.review(300.0, 0.9)), (None, None));
     }
-    assert_eq!(rig.see_echo(300.0), Some(Change::StartAt(300.0)));
+    assert_eq!(rig.see_echo(300.0), Some(start_at(300.0)));
+}
+
+#[test]
+fn a_failing_filter_starts_afresh_at_its_own_delay_on_a_fast_drift() {
+    let sighting = Sighting::Echo { line: Line { drift: 3e-3, ..at(85.0) }, outshines_present: true, plain: false };
+    let mut rig = Rig::settled();
+    assert_eq!(rig.see(sighting), None);
+    rig.play(1, USELESS, PLAYED);
+    assert!(rig.see(sighting).is_some() && rig.now.line.drift == 3e-3);
 }
 
 #[test]
@@ -173,7 +189,7 @@ fn a_rival_cannot_unseat_a_filter_that_works() {
 fn a_plain_echo_that_the_filter_overlooks_starts_it_afresh() {
     let mut rig = Rig::settled();
     rig.see_echo(100.0);
-    assert_eq!(rig.play(20, USELESS, PLAYED), [Change::StartAt(100.0)]);
+    assert_eq!(rig.play(20, USELESS, PLAYED), [start_at(100.0)]);
 }
 
 #[test]
@@ -182,7 +198,7 @@ fn a_recalled_path_is_on_probation_and_gives_way_at_once() {
     rig.lock.recall();
     rig.now.fit = USELESS;
     assert!(rig.lock.is_on_probation());
-    assert_eq!((rig.see_echo(300.0), rig.lock.is_on_probation()), (Some(Change::StartAt(300.0)), false));
+    assert_eq!((rig.see_echo(300.0), rig.lock.is_on_probation()), (Some(start_at(300.0)), false));
 }
 
 #[test]
@@ -199,7 +215,7 @@ fn no_evidence_sends_the_filter_out_of_reach() {
         let delay = f64::from(random.i32(-6..26) * 100);
         let change = match random.u8(..4) {
             0 => rig.see_echo(delay),
-            1 => rig.see(Sighting::Suspect(delay)),
+            1 => rig.see(Sighting::Suspect(at(delay))),
             2 => rig.review(delay, random.f32()),
             _ => rig.play(random.u32(..100), if random.bool() { WORKING } else { USELESS }, PLAYED).pop(),
         };

@@ -9,11 +9,11 @@ use crate::{
         interpolator::{Interpolator, REACH},
         lanes::Bins,
         line::Line,
+        tape::Tape,
     },
     engine::{
         geometry::{Geometry, MAX_CHANNELS, MAX_TAPS},
         path::{EchoPath, Slice},
-        track::Track,
     },
 };
 use convolver::{Input, PARTITIONS, Response};
@@ -126,8 +126,8 @@ impl Live {
     }
 
     /// Prepares the hop that starts at the end of `reference`.
-    pub fn begin_hop(&mut self, path: &mut EchoPath, reference: &Track) {
-        let line = path.echo().measured_line().at(reference.end());
+    pub fn begin_hop(&mut self, path: &mut EchoPath, reference: &[Tape]) {
+        let line = path.echo().measured_line().at(reference[0].end());
         let stale = self.generation != Some(path.progress().generation);
         let squeezed = self.lead.map_or(line.delay > 4.0 * REACH, |lead| line.delay - lead < REACH + 1.0);
         if stale || squeezed {
@@ -154,7 +154,7 @@ impl Live {
         let is_barred = echo.belief.on_probation && self.doubted_hops > DOUBT_HOPS;
         self.doubted_hops = if echo.belief.helps && !is_barred { 0 } else { self.doubted_hops.saturating_add(1) };
         let believed = echo.belief.is_locked() && self.doubted_hops <= DOUBT_HOPS;
-        self.belief = (self.belief.1, f32::from(believed) * echo.estimate(0).kept);
+        self.belief = (self.belief.1, f32::from(believed));
     }
 
     /// Builds some more of the next response.
@@ -173,8 +173,8 @@ impl Live {
     }
 
     /// Takes in the reference over `piece`.
-    pub fn read(&mut self, reference: &Track, piece: Piece) {
-        for (input, tape) in self.inputs.iter_mut().zip(reference.tapes()) {
+    pub fn read(&mut self, reference: &[Tape], piece: Piece) {
+        for (input, tape) in self.inputs.iter_mut().zip(reference) {
             self.interpolator.read(
                 tape,
                 &self.line,
@@ -205,13 +205,13 @@ impl Live {
         }
     }
 
-    fn realign(&mut self, path: &mut EchoPath, reference: &Track) {
-        for (input, tape) in self.inputs.iter_mut().zip(reference.tapes()) {
+    fn realign(&mut self, path: &mut EchoPath, reference: &[Tape]) {
+        for (input, tape) in self.inputs.iter_mut().zip(reference) {
             for age in (1..=PARTITIONS).rev() {
                 self.interpolator.read(
                     tape,
                     &self.line,
-                    reference.end() - (age * self.geometry.hop) as i64,
+                    reference[0].end() - (age * self.geometry.hop) as i64,
                     input.current(),
                 );
                 input.end_hop(&mut self.fft);

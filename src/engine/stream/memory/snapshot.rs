@@ -1,32 +1,33 @@
-//! A copy of the path and its timeline, which can be handed to another thread or another canceller.
+//! A copy of the paths and their timelines, which can be handed to another thread or another canceller.
 
 use super::timeline::{Knot, MAX_KNOTS};
 use crate::engine::{
-    geometry::Geometry,
-    path::{EchoPath, SavedPath},
-    track::Signals,
+    geometry::{Geometry, MAX_CHANNELS},
+    path::SavedPath,
+    stream::{
+        guests::{Guest, Guests, Trust},
+        inputs::{Feed, Inputs},
+    },
 };
 
-/// Always of the largest size, so that filling it never allocates.
+/// What one guest's path has learned.
 #[derive(Clone, Debug, PartialEq)]
-pub struct Memory {
-    pub(super) path: SavedPath,
-    /// 10 ms at every usual rate. Taps mean nothing at another hop.
-    pub(super) hop_seconds: f64,
+pub(super) struct Record {
+    pub path: SavedPath,
     /// The timing at the moment of saving, for hosts that give no position.
-    pub(super) timing: Knot,
+    pub timing: Knot,
     /// Room for the most knots, and how many of them there are.
-    pub(super) knots: Vec<Knot>,
-    pub(super) knot_count: usize,
+    pub knots: Vec<Knot>,
+    pub knot_count: usize,
 }
 
-impl Memory {
-    pub fn new() -> Self {
+impl Record {
+    fn new(references: usize) -> Self {
         let knots = vec![Knot::default(); MAX_KNOTS];
-        Self { path: SavedPath::new(), hop_seconds: 0.0, timing: Knot::default(), knots, knot_count: 0 }
+        Self { path: SavedPath::new(references), timing: Knot::default(), knots, knot_count: 0 }
     }
 
-    pub(super) fn knots(&self) -> &[Knot] {
+    pub fn knots(&self) -> &[Knot] {
         &self.knots[..self.knot_count]
     }
 
@@ -34,25 +35,67 @@ impl Memory {
         self.path.shape().microphones == 0
     }
 
+    fn store(&mut self, geometry: &Geometry, guest: &Guest) {
+        let references = if guest.feed() == Feed::Whole { geometry.references } else { 1 };
+        if let Some(line) = guest.path.save(&mut self.path, references) {
+            let knots = guest.timeline.knots();
+            (self.timing, self.knot_count) = (Knot::of(geometry, &line, 0.0), knots.len());
+            self.knots[..knots.len()].copy_from_slice(knots);
+        }
+    }
+
+    fn restore(&self, geometry: &Geometry, guest: &mut Guest, inputs: &Inputs) {
+        if !self.is_empty() {
+            let line = self.timing.line(geometry, 0.0, guest.path.timing().line.position);
+            guest.path.restore(inputs.signals(guest.feed()), &self.path, line);
+            guest.timeline.replace(self.knots());
+            guest.set_trust(Trust::Recalled);
+        }
+    }
+}
+
+/// Always of the largest size, so that filling it never allocates.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Memory {
+    /// 10 ms at every usual rate. Taps mean nothing at another hop.
+    pub(super) hop_seconds: f64,
+    /// The channel of the first of two guests, or `None` if there is one path for the whole reference.
+    pub(super) first_channel: Option<usize>,
+    pub(super) records: [Record; 2],
+}
+
+impl Memory {
+    pub fn new() -> Self {
+        Self { hop_seconds: 0.0, first_channel: None, records: [MAX_CHANNELS, 1].map(Record::new) }
+    }
+
+    pub(super) fn records(&self) -> &[Record] {
+        &self.records[..1 + usize::from(self.first_channel.is_some())]
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.records().iter().all(Record::is_empty)
+    }
+
     pub fn suits(&self, geometry: &Geometry) -> bool {
         self.is_empty() || (self.hop_seconds * geometry.rate - geometry.hop as f64).abs() < 1e-6
     }
 
-    pub fn store(&mut self, geometry: &Geometry, path: &EchoPath, knots: &[Knot]) {
-        let Some(line) = path.save(&mut self.path) else { return };
+    pub(in crate::engine::stream) fn store(&mut self, geometry: &Geometry, guests: &Guests) {
         self.hop_seconds = geometry.hop as f64 / geometry.rate;
-        self.timing = Knot::of(geometry, &line, 0.0);
-        self.knot_count = knots.len();
-        self.knots[..knots.len()].copy_from_slice(knots);
+        self.first_channel = if let Feed::Channel(channel) = guests.active()[0].feed() { Some(channel) } else { None };
+        self.records.iter_mut().zip(guests.active()).for_each(|(record, guest)| record.store(geometry, guest));
     }
 
-    /// Hands the taps to `path` and returns the knots, or makes it start afresh.
-    pub fn restore(&self, geometry: &Geometry, path: &mut EchoPath, signals: Signals) -> &[Knot] {
-        if self.is_empty() || !self.suits(geometry) {
-            path.forget(signals);
-            return &[];
+    /// `guests` have forgotten all. They take up what suits them.
+    pub(in crate::engine::stream) fn restore(&self, geometry: &Geometry, guests: &mut Guests, inputs: &mut Inputs) {
+        if self.suits(geometry) {
+            if self.first_channel.is_some() {
+                guests.assign(inputs, self.first_channel);
+            }
+            for (record, guest) in self.records().iter().zip(guests.active_mut()) {
+                record.restore(geometry, guest, inputs);
+            }
         }
-        path.restore(signals, &self.path, self.timing.line(geometry, 0.0, path.timing().line.position));
-        self.knots()
     }
 }

@@ -1,0 +1,71 @@
+//! Mutes a track while all that is in it is what a filter has left of another's talker.
+//!
+//! Cancelling with that remnant would put a faint copy of the talker into their own microphone.
+
+use crate::{
+    dsp::{TINY, smooth},
+    engine::path::Levels,
+};
+
+/// The groups up to 6.4 kHz.
+const GROUPS: usize = 32;
+/// An error this many times the expected remnant is the track's own sound.
+const MARGIN: f32 = 6.0;
+/// It opens the gate from 11 dB under the copy's recent peak, which a codec's noise does not reach,
+/// and keeps it open from 23 dB under.
+const NOTABLE: (f32, f32) = (0.08, 5e-3);
+/// The gate stays open for this many frames after it.
+const HOLD_FRAMES: u32 = 15;
+/// Per frame: the remnant's tail, and the copy's peak, which lasts a third of a second.
+const TAIL_KEEP: f32 = 0.75;
+const PEAK_KEEP: f32 = 0.95;
+/// The remnant's share of the copy: at first, and its range.
+const FIRST_SHARE: f32 = 0.03;
+const SHARES: (f32, f32) = (1e-3, 0.3);
+/// Per frame: the ratios by which a share rises and falls, so that it settles on an upper quantile.
+const NUDGES: (f32, f32) = (1.06, 0.97);
+/// Shares are learned while the filter leaves less than this of the whole track.
+const COPY_ALONE: f32 = 0.25;
+
+#[derive(Clone)]
+pub struct Gate {
+    /// By group: the copy's power with a tail, and the share of it that the filter leaves.
+    copies: [f32; GROUPS],
+    shares: [f32; GROUPS],
+    peak: f32,
+    open_frames: u32,
+    own_share: f32,
+}
+
+impl Gate {
+    pub const NEW: Self =
+        Self { copies: [0.0; GROUPS], shares: [FIRST_SHARE; GROUPS], peak: 0.0, open_frames: 0, own_share: 0.0 };
+
+    /// The track's own sound in the last frame, over the copy's recent peak.
+    pub fn own_share(&self) -> f32 {
+        self.own_share
+    }
+
+    /// Takes a frame's levels, and whether the estimate is subtracted. Says whether the track may pass.
+    pub fn admits(&mut self, levels: &[Levels], is_subtracted: bool) -> bool {
+        let levels = &levels[..levels.len().min(GROUPS)];
+        let (total, mut own) = (Levels::total(levels), 0.0);
+        for ((copy, share), levels) in self.copies.iter_mut().zip(&mut self.shares).zip(levels) {
+            *copy = levels.echo.max(TAIL_KEEP * *copy).max(TINY);
+            let (left, remnant) =
+                if is_subtracted { (levels.error, *share * *copy) } else { (levels.microphone, *copy / 2.0) };
+            own += (left - MARGIN * (remnant + levels.residual)).max(0.0);
+            if total.error < COPY_ALONE * total.microphone {
+                let nudge = if levels.error > *share * *copy { NUDGES.0 } else { NUDGES.1 };
+                *share = (*share * nudge).clamp(SHARES.0, SHARES.1);
+            }
+        }
+        let copy = self.copies.iter().sum::<f32>() + total.residual;
+        smooth(&mut self.peak, 0.0, PEAK_KEEP);
+        self.peak = self.peak.max(copy.min(total.microphone));
+        self.own_share = own / (self.peak + TINY);
+        let notable = if self.open_frames == 0 { NOTABLE.0 } else { NOTABLE.1 };
+        self.open_frames = if own > notable * self.peak { HOLD_FRAMES } else { self.open_frames.saturating_sub(1) };
+        self.open_frames > 0 || copy < COPY_ALONE * total.microphone
+    }
+}

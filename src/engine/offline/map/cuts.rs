@@ -1,0 +1,135 @@
+//! Finds where one course ends and the next begins, to about a millisecond.
+
+use super::{
+    fit::Course,
+    frames::{Analyser, HOP, Pairing, SIZE, Spectrum},
+    template::{PAR, Template},
+};
+use crate::dsp::{TINY, lanes::rotate};
+use std::{f64::consts::TAU, io, ops::Range};
+
+/// Frames of a course that may lie past its cut.
+const OVERHANG: usize = 4;
+/// The first and last courses reach the stretch's ends, unless that costs this much of their score.
+const EDGE_PRICE: f32 = 100.0;
+/// Samples to either side of a rough cut in which it is looked for.
+const FINE: usize = HOP + HOP / 2;
+/// Two ends that are this many samples apart, in either track, are the sides of one cut.
+const ONE_CUT: f64 = 3.0 * HOP as f64;
+
+pub struct Cutter<'a> {
+    pub pairing: &'a Pairing<'a>,
+    pub template: &'a Template,
+    /// By frame: whether another sound fills it.
+    pub is_masked: &'a [bool],
+}
+
+/// The index before which the sum of `scores` is highest, the last of equals, and that sum.
+fn best_end(scores: impl Iterator<Item = f32>) -> (usize, f32) {
+    /// A score this near the best is as good: the source is silent there.
+    const TIE: f32 = 1e-3;
+    let (mut sum, mut best) = (0.0, (0, 0.0));
+    for (score, end) in scores.zip(1..) {
+        sum += score;
+        if sum >= best.1 - TIE {
+            best = (end, sum.max(best.1));
+        }
+    }
+    best
+}
+
+impl Cutter<'_> {
+    /// The samples of the microphone's sketch over which each course holds.
+    pub fn spans(&self, courses: &[Course]) -> io::Result<Vec<Range<f64>>> {
+        let mut spans = vec![f64::MIN..f64::MAX; courses.len()];
+        let (Some(first), Some(last)) = (courses.first(), courses.last()) else { return Ok(spans) };
+        spans[0].start = self.edge(first, (0..first.span.start + OVERHANG).rev(), -0.5).unwrap_or(f64::MIN);
+        let rest = last.span.end.saturating_sub(OVERHANG)..self.is_masked.len();
+        spans[courses.len() - 1].end = self.edge(last, rest, 0.5).unwrap_or(f64::MAX);
+        for (index, pair) in courses.windows(2).enumerate() {
+            (spans[index].end, spans[index + 1].start) = self.cut(&pair[0], &pair[1])?;
+        }
+        Ok(spans)
+    }
+
+    fn score(&self, course: &Course, frame: usize) -> f32 {
+        let found = self.template.compare_at(self.pairing, frame, course.lag_at(frame as f64));
+        found.filter(|_| !self.is_masked[frame]).map_or(0.0, |found| found.score())
+    }
+
+    fn position(&self, frame: f64) -> f64 {
+        (self.pairing.heard.first as f64 + frame) * HOP as f64
+    }
+
+    fn lag(&self, course: &Course, position: f64) -> f64 {
+        course.lag_at(position / HOP as f64 - self.pairing.heard.first as f64)
+    }
+
+    /// Where `course` stops holding along `frames`, `half` a frame past the last that it holds in.
+    fn edge(&self, course: &Course, frames: impl Iterator<Item = usize>, half: f64) -> Option<f64> {
+        let (frames, scores): (Vec<usize>, Vec<f32>) = frames.map(|frame| (frame, self.score(course, frame))).unzip();
+        let (count, best) = best_end(scores.iter().copied());
+        (best - scores.iter().sum::<f32>() > EDGE_PRICE)
+            .then(|| self.position(frames[count.saturating_sub(1)] as f64 + half))
+    }
+
+    /// Where `before` ends, and where `after` begins.
+    fn cut(&self, before: &Course, after: &Course) -> io::Result<(f64, f64)> {
+        let gap = before.span.end.saturating_sub(OVERHANG).max(before.span.start)
+            ..(after.span.start + OVERHANG).min(after.span.end);
+        let scores =
+            [before, after].map(|course| gap.clone().map(|frame| self.score(course, frame)).collect::<Vec<_>>());
+        let at = |index: usize| self.position((gap.start + index) as f64 - 0.5);
+        let mut end = at(best_end(scores[0].iter().copied()).0);
+        let mut start = at(gap.len() - best_end(scores[1].iter().rev().copied()).0);
+
+        // A delay that grows leaves a hole in the microphone's track, as no part of the source is
+        // played twice. That is so unless a piece was moved or repeated.
+        let step = self.lag(after, start) - self.lag(before, start);
+        let room = ((gap.len() * HOP) as f64).max(ONE_CUT);
+        let hole = if step > 0.0 && step < room { step } else { 0.0 };
+        if start - hole - end > ONE_CUT {
+            end += best_end(self.gains(before, end)?.into_iter()).0 as f64 - FINE as f64;
+            start -= best_end(self.gains(after, start)?.into_iter().rev()).0 as f64 - FINE as f64;
+            return Ok((end, start));
+        }
+        let shift = ((hole / HOP as f64).round() as usize).min(gap.len());
+        let leads = scores[0].iter().zip(&scores[1][shift..]).map(|(before, after)| before - after);
+        end = at(best_end(leads).0);
+        let leads = self
+            .gains(before, end)?
+            .into_iter()
+            .zip(self.gains(after, end + hole)?)
+            .map(|(before, after)| before - after);
+        end += best_end(leads).0 as f64 - FINE as f64;
+        Ok((end, end + hole))
+    }
+
+    /// For each sample within `FINE` of `middle`: what is gained by taking its echo out on `course`.
+    fn gains(&self, course: &Course, middle: f64) -> io::Result<Vec<f32>> {
+        let (start, lag, length) =
+            (middle.round() as i64 - (FINE + HOP) as i64, self.lag(course, middle), 2 * FINE + SIZE);
+        let heard = self.pairing.heard.sketch.read(start, length)?;
+        let played = self.pairing.source.read(start - lag.round() as i64, length)?;
+        let (mut analyser, mut matched) = (Analyser::new(), vec![0.0; length]);
+        // The microphone less part of the echo, filtered backwards through the template.
+        for first in (0..=length - SIZE).step_by(HOP) {
+            let [heard, played] = [&heard, &played].map(|samples| analyser.frame(&samples[first..]));
+            let mut response = self.template.response;
+            rotate(&mut response, TAU * (lag.round() - lag) / SIZE as f64);
+            let spectrum: Spectrum = std::array::from_fn(|group| {
+                let echo = played.bins[group].times(response[group]);
+                let weight = 1.0 / (heard.powers[group] + echo.power().sum() + self.pairing.heard.floor + TINY);
+                (heard.bins[group] - echo * PAR).correlate(response[group]) * weight
+            });
+            matched[first..].iter_mut().zip(analyser.fft.inverse(&spectrum)).for_each(|(sum, sample)| *sum += sample);
+        }
+        Ok(matched
+            .iter()
+            .zip(&played)
+            .skip(HOP)
+            .take(2 * FINE)
+            .map(|(matched, played)| matched * played / SIZE as f32)
+            .collect())
+    }
+}

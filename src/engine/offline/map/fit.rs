@@ -1,0 +1,130 @@
+//! Measures each run's delay to a small fraction of a sample, as a line or a smooth curve.
+
+use super::{
+    frames::{HOP, Pairing},
+    route::{Place, Run},
+    template::{Template, frequencies},
+};
+use std::ops::Range;
+
+/// Frames between the knots of a curve: five seconds.
+const KNOT_FRAMES: usize = 156;
+/// A curve that stays within this many samples of a line is that line. The path's clock follows the rest.
+const STRAIGHT: f64 = 0.2;
+/// A drift under 2 ppm, in samples per frame, is none.
+const LEAST_DRIFT: f64 = 2e-6 * HOP as f64;
+/// A run's own slope counts as much as the common one once its frames spread this far: about three seconds.
+const SLOPE_FRAMES: f64 = 100.0;
+const ROUNDS: usize = 4;
+
+/// A run's lag in samples, over the index of the frame.
+pub struct Course {
+    /// The frames that bear it out.
+    pub span: Range<usize>,
+    /// (frame, lag), in order: at least one. It goes on from the outer ones with `slope`.
+    pub knots: Vec<(f64, f64)>,
+    pub slope: f64,
+}
+
+impl Course {
+    pub fn lag_at(&self, frame: f64) -> f64 {
+        let next = self.knots.partition_point(|knot| knot.0 <= frame);
+        let from = self.knots[next.saturating_sub(1)];
+        let slope =
+            self.knots.get(next).filter(|_| next > 0).map_or(self.slope, |to| (to.1 - from.1) / (to.0 - from.0));
+        from.1 + slope * (frame - from.0)
+    }
+}
+
+#[derive(Clone, Copy)]
+struct Point {
+    frame: f64,
+    lag: f64,
+    weight: f64,
+}
+
+/// Weighted means of some points, and sums about them.
+#[derive(Default)]
+struct Moments {
+    weight: f64,
+    frame: f64,
+    lag: f64,
+    spread: f64,
+    together: f64,
+}
+
+impl Moments {
+    fn of(points: impl Iterator<Item = Point> + Clone) -> Self {
+        let sum = |term: &dyn Fn(Point) -> f64| points.clone().map(|point| point.weight * term(point)).sum::<f64>();
+        let weight = sum(&|_| 1.0) + f64::MIN_POSITIVE;
+        let (frame, lag) = (sum(&|point| point.frame) / weight, sum(&|point| point.lag) / weight);
+        let (spread, together) =
+            (sum(&|point| (point.frame - frame).powi(2)), sum(&|point| (point.frame - frame) * (point.lag - lag)));
+        Self { weight, frame, lag, spread, together }
+    }
+
+    /// The slope, drawn towards `usual` the less the points spread.
+    fn slope(&self, usual: f64) -> f64 {
+        let pull = self.weight * SLOPE_FRAMES.powi(2) / 12.0;
+        (self.together + pull * usual) / (self.spread + pull)
+    }
+}
+
+/// The courses of `runs`, and the template that they give.
+pub fn fit(pairing: &Pairing, route: &[Place], runs: &[Run], mut template: Template) -> (Vec<Course>, Template) {
+    let rough =
+        |&frame: &usize| Point { frame: frame as f64, lag: route[frame].lag as f64, weight: route[frame].score.into() };
+    let mut courses =
+        courses_of(&runs.iter().map(|run| run.frames.iter().map(rough).collect()).collect::<Vec<_>>(), 1.0);
+    for round in 0..ROUNDS {
+        let places = |(run, course): (&Run, &Course)| -> Vec<(usize, f64)> {
+            run.frames.iter().map(|&frame| (frame, course.lag_at(frame as f64))).collect()
+        };
+        let places: Vec<_> = runs.iter().zip(&courses).map(places).collect();
+        if round % 2 == 0 {
+            template = Template::new(pairing, places.iter().flatten().copied());
+        }
+        let measured = places.iter().map(|run| run.iter().map(|&place| measure(pairing, &template, place)).collect());
+        courses = courses_of(&measured.collect::<Vec<_>>(), STRAIGHT);
+    }
+    (courses, template)
+}
+
+/// One step of Newton's method on the phase slope.
+fn measure(pairing: &Pairing, template: &Template, (frame, lag): (usize, f64)) -> Point {
+    /// In samples: past this the phase says nothing.
+    const LARGEST_ERROR: f32 = 0.7;
+    let Some(found) = template.compare_at(pairing, frame, lag) else {
+        return Point { frame: frame as f64, lag, weight: 1e-6 };
+    };
+    let turn: f32 = found.cross.iter().enumerate().map(|(group, bins)| (bins.im * frequencies(group)).sum()).sum();
+    let error = (-turn / (found.sharpness + 1e-6)).clamp(-LARGEST_ERROR, LARGEST_ERROR);
+    Point { frame: frame as f64, lag: lag + f64::from(error), weight: f64::from(found.sharpness) + 1e-6 }
+}
+
+fn courses_of(runs: &[Vec<Point>], straight: f64) -> Vec<Course> {
+    let moments: Vec<Moments> = runs.iter().map(|points| Moments::of(points.iter().copied())).collect();
+    let sum = |part: fn(&Moments) -> f64| moments.iter().map(part).sum::<f64>();
+    let usual = sum(|moments| moments.together) / (sum(|moments| moments.spread) + f64::MIN_POSITIVE);
+    let settled = |slope: f64| if slope.abs() < LEAST_DRIFT { 0.0 } else { slope };
+    let course = |(points, whole): (&Vec<Point>, &Moments)| {
+        let span = points[0].frame as usize..points[points.len() - 1].frame as usize + 1;
+        let slope = settled(if span.len() > 2 * KNOT_FRAMES { whole.slope(usual) } else { usual });
+        let line = Course { span: span.clone(), knots: vec![(whole.frame, whole.lag)], slope };
+        let knot = |middle: usize| {
+            let nearness = |point: &Point| (1.0 - (point.frame - middle as f64).abs() / KNOT_FRAMES as f64).max(0.0);
+            let near =
+                Moments::of(points.iter().map(|point| Point { weight: point.weight * nearness(point), ..*point }));
+            // A knot with little near it would be mostly noise.
+            let share = near.weight / whole.weight * span.len() as f64 / KNOT_FRAMES as f64;
+            (share > 0.15).then_some((near.frame, near.lag))
+        };
+        let mut knots: Vec<(f64, f64)> =
+            (span.start..span.end + KNOT_FRAMES / 2).step_by(KNOT_FRAMES).filter_map(knot).collect();
+        knots.dedup_by(|later, earlier| later.0 - earlier.0 < KNOT_FRAMES as f64 / 4.0);
+        let is_curved =
+            knots.len() > 2 && knots.iter().any(|&(frame, lag)| (line.lag_at(frame) - lag).abs() > straight);
+        if is_curved { Course { knots, ..line } } else { line }
+    };
+    runs.iter().zip(&moments).map(course).collect()
+}

@@ -1,0 +1,255 @@
+//! The spectra of one stretch of a microphone's sketch, and of the parts of a source that may be heard in it.
+//!
+//! Lags are cut into partitions of one hop, so that both tracks' frames lie on one grid.
+
+use super::{
+    search::Anchor,
+    sketch::{RATE, STEP, Sketch},
+};
+use crate::{
+    dsp::{
+        TINY,
+        fft::Fft,
+        lanes::{Bins, LANES, Lanes},
+    },
+    engine::{
+        geometry::Geometry,
+        path::{EchoPath, Restart, Sighting},
+        track::Tracks,
+    },
+};
+use std::{collections::BTreeMap, io, ops::Range};
+
+/// In samples of a sketch: frames of 64 ms, 32 ms apart.
+pub const SIZE: usize = 512;
+pub const HOP: usize = SIZE / 2;
+/// The groups up to 3.75 kHz. The first, under 125 Hz, is left empty.
+pub const GROUPS: usize = 30;
+/// Frames for which an anchor's offset is tried on either side of it, if it is sure and if not.
+const SPREADS: (i64, i64) = (300, 60);
+/// The most partitions that are tried at one frame.
+const MOST_TRIED: usize = 14;
+/// Bands 35 dB under a track's mean are noise, and count for less.
+const FLOOR: f32 = 3e-4;
+
+pub type Spectrum = [Bins; GROUPS];
+pub const SILENT: Spectrum = [Bins::ZERO; GROUPS];
+
+#[derive(Clone)]
+pub struct Frame {
+    pub bins: Spectrum,
+    /// By group.
+    pub powers: [f32; GROUPS],
+}
+
+pub struct Analyser {
+    pub fft: Fft,
+    window: Vec<f32>,
+}
+
+impl Analyser {
+    pub fn new() -> Self {
+        let window = (0..SIZE).map(|n| (std::f32::consts::PI * n as f32 / SIZE as f32).sin().powi(2) / SIZE as f32);
+        Self { fft: Fft::new(SIZE), window: window.collect() }
+    }
+
+    pub fn frame(&mut self, samples: &[f32]) -> Frame {
+        for ((windowed, sample), weight) in self.fft.samples.iter_mut().zip(samples).zip(&self.window) {
+            *windowed = sample * weight;
+        }
+        let mut bins = SILENT;
+        self.fft.forward(&mut bins);
+        bins[0] = Bins::ZERO;
+        Frame { bins, powers: bins.map(|bins| bins.power().sum()) }
+    }
+
+    /// Frame `f` has its middle at sample `f × HOP`.
+    fn frames(&mut self, sketch: &Sketch, frames: Range<i64>) -> io::Result<Vec<Frame>> {
+        let samples = sketch.read((frames.start - 1) * HOP as i64, (frames.end - frames.start + 1) as usize * HOP)?;
+        Ok(samples.windows(SIZE).step_by(HOP).map(|samples| self.frame(samples)).collect())
+    }
+}
+
+fn floor_of<'a>(frames: impl ExactSizeIterator<Item = &'a Frame>) -> f32 {
+    let count = frames.len().max(1) * GROUPS;
+    FLOOR * frames.flat_map(|frame| &frame.powers).sum::<f32>() / count as f32 + TINY
+}
+
+pub struct Heard<'a> {
+    pub sketch: &'a Sketch,
+    /// The number of the first frame.
+    pub first: i64,
+    pub frames: Vec<Frame>,
+    /// The power under which a group is noise.
+    pub floor: f32,
+}
+
+impl<'a> Heard<'a> {
+    pub fn new(sketch: &'a Sketch, seconds: &Range<f64>) -> io::Result<Self> {
+        let [first, end] = [seconds.start, seconds.end].map(|time| (time * RATE / HOP as f64) as i64);
+        let frames = Analyser::new().frames(sketch, first..end + 1)?;
+        Ok(Self { sketch, first, floor: floor_of(frames.iter()), frames })
+    }
+
+    /// The sample at the middle of the frame with this index.
+    pub fn position(&self, index: usize) -> i64 {
+        (self.first + index as i64) * HOP as i64
+    }
+
+    /// The lags in a stream's window at which its search confirms a peak.
+    fn sightings(&self, source: &Sketch) -> io::Result<Vec<Anchor>> {
+        /// Samples before and after: the latest echo, and the earliest.
+        const MARGINS: (i64, usize) = (3 * RATE as i64, RATE as usize);
+        let geometry = Geometry::new(RATE as u32, 1, 1);
+        let (start, length) = (self.position(0) - MARGINS.0, MARGINS.0 as usize + self.frames.len() * HOP + MARGINS.1);
+        let (mut tracks, mut path) = (Tracks::new(&geometry, length), EchoPath::new(&geometry));
+        tracks.restart_at(start);
+        for (track, sketch) in [(&mut tracks.microphone, self.sketch), (&mut tracks.reference, source)] {
+            let samples = sketch.read(start, length)?;
+            track.write(&samples, &samples);
+        }
+        path.restart(tracks.signals(), Restart { frame: 0, position: start, reach: 0.0..=0.0 });
+        let mut anchors = Vec::new();
+        while path.can_search(tracks.end()) {
+            if let Some(Sighting::Echo { line, .. }) = path.search(tracks.signals()) {
+                let (step, offset) = (line.position / STEP as i64, (line.delay / STEP as f64).round() as i64);
+                anchors.push(Anchor { steps: step..step + 1, offset, score: f32::MAX });
+            }
+        }
+        Ok(anchors)
+    }
+}
+
+#[derive(Clone)]
+pub struct Pairing<'a> {
+    pub heard: &'a Heard<'a>,
+    pub source: &'a Sketch,
+    /// By frame: the partitions to try, in order. Partition `p` holds the lags around `p × HOP`.
+    pub tried: Vec<Vec<i64>>,
+    played: BTreeMap<i64, Frame>,
+    pub floor: f32,
+}
+
+pub fn partition_of(lag: f64) -> i64 {
+    (lag / HOP as f64 + 0.5).floor() as i64
+}
+
+impl<'a> Pairing<'a> {
+    /// `anchors` are those of the whole tracks.
+    pub fn new(heard: &'a Heard<'a>, source: &'a Sketch, anchors: &[Anchor]) -> io::Result<Self> {
+        let tried = Self::partitions(heard, anchors, &heard.sightings(source)?);
+        let mut pairing = Self { heard, source, tried, floor: 0.0, played: BTreeMap::new() };
+        pairing.read_source()?;
+        Ok(Self { floor: floor_of(pairing.played.values()), ..pairing })
+    }
+
+    /// Reads the frames that are to be tried, and are not at hand.
+    fn read_source(&mut self) -> io::Result<()> {
+        let numbered = self.tried.iter().zip(self.heard.first..);
+        let mut needed: Vec<i64> =
+            numbered.flat_map(|(tried, frame)| tried.iter().map(move |partition| frame - partition)).collect();
+        needed.sort_unstable();
+        needed.dedup();
+        needed.retain(|frame| !self.played.contains_key(frame));
+        let mut analyser = Analyser::new();
+        for run in needed.chunk_by(|a, b| b - a == 1) {
+            self.played
+                .extend(run.iter().copied().zip(analyser.frames(self.source, run[0]..run[0] + run.len() as i64)?));
+        }
+        Ok(())
+    }
+
+    /// Also tries the loud ones among the source's frames `played` at every one of `frames`.
+    /// Says whether there were enough for a word.
+    pub fn widen(&mut self, frames: Range<usize>, played: Range<i64>) -> io::Result<bool> {
+        /// A loud frame is this many times the noise, and a word has this many.
+        const LOUD: f32 = 100.0;
+        const FEWEST: usize = 8;
+        let read = Analyser::new().frames(self.source, played.clone())?;
+        let is_loud = |(_, frame): &(i64, &Frame)| frame.powers.iter().sum::<f32>() > LOUD * GROUPS as f32 * self.floor;
+        let loud: Vec<i64> = played.zip(&read).filter(is_loud).map(|(number, _)| number).collect();
+        if loud.len() < FEWEST {
+            return Ok(false);
+        }
+        for index in frames {
+            let tried = &mut self.tried[index];
+            tried.extend((loud[0]..=loud[loud.len() - 1]).map(|number| self.heard.first + index as i64 - number));
+            tried.sort_unstable();
+            tried.dedup();
+        }
+        self.read_source().map(|()| true)
+    }
+
+    fn partitions(heard: &Heard, anchors: &[Anchor], sightings: &[Anchor]) -> Vec<Vec<i64>> {
+        /// In samples: how far an anchor's offset may be off, with what drift adds near it.
+        const SLACK: f64 = 200.0;
+        let count = heard.frames.len() as i64;
+        let index_of = |step: i64| step * STEP as i64 / HOP as i64 - heard.first;
+        let sure: Vec<&Anchor> = anchors.iter().chain(sightings).filter(|anchor| anchor.is_sure()).collect();
+        // An offset holds through any silence, from the last sure anchor and back from the next.
+        let last_before =
+            |index: i64| sure.iter().map(|anchor| index_of(anchor.steps.end)).filter(|&at| at < index).max();
+        let first_after =
+            |index: i64| sure.iter().map(|anchor| index_of(anchor.steps.start)).filter(|&at| at > index).min();
+        let mut distances = vec![BTreeMap::new(); count as usize];
+        for anchor in anchors.iter().chain(sightings) {
+            let (from, to) = (index_of(anchor.steps.start), index_of(anchor.steps.end));
+            let spread = if anchor.is_sure() { SPREADS.0 } else { SPREADS.1 };
+            let mut reach = from - spread..to + spread;
+            if anchor.is_sure() && (reach.start < count && reach.end > 0) {
+                reach.start = reach.start.min(last_before(from).unwrap_or(0));
+                reach.end = reach.end.max(first_after(to).unwrap_or(count));
+            }
+            let lag = (anchor.offset * STEP as i64) as f64;
+            for index in reach.start.max(0)..reach.end.min(count) {
+                let distance = (from - index).max(index - to).max(0) * SPREADS.0 / spread + SPREADS.0 - spread;
+                for partition in partition_of(lag - SLACK)..=partition_of(lag + SLACK) {
+                    let nearest = distances[index as usize].entry(partition).or_insert(distance);
+                    *nearest = distance.min(*nearest);
+                }
+            }
+        }
+        let nearest = |distances: BTreeMap<i64, i64>| {
+            let mut tried: Vec<(i64, i64)> = distances.into_iter().collect();
+            tried.sort_by_key(|&(_, distance)| distance);
+            let mut tried: Vec<i64> = tried.into_iter().take(MOST_TRIED).map(|(partition, _)| partition).collect();
+            tried.sort_unstable();
+            tried
+        };
+        distances.into_iter().map(nearest).collect()
+    }
+
+    /// The microphone's frame with this index, and the source's at `partition`, if that is tried there.
+    pub fn pair(&self, index: usize, partition: i64) -> Option<(&Frame, &Frame)> {
+        Some((self.heard.frames.get(index)?, self.played.get(&(self.heard.first + index as i64 - partition))?))
+    }
+
+    /// The cross-spectrum of a pair with every band at one size, and its power.
+    pub fn whitened(&self, (heard, played): (&Frame, &Frame)) -> (Spectrum, f32) {
+        let floors = (self.heard.floor / LANES as f32, self.floor / LANES as f32);
+        let cross: Spectrum = std::array::from_fn(|group| {
+            let (heard, played) = (heard.bins[group], played.bins[group]);
+            heard.correlate(played)
+                * (Lanes::splat(1.0) / ((heard.power() + floors.0).sqrt() * (played.power() + floors.1).sqrt()))
+        });
+        (cross, cross.iter().fold(Lanes::ZERO, |sum, bins| sum + bins.power()).sum())
+    }
+}
+
+/// Turns `cross`, of frames at the partition of `lag`, so that a sound at that lag has no phase.
+pub fn centre(cross: &mut Spectrum, lag: f64) {
+    let rest = lag - (partition_of(lag) * HOP as i64) as f64;
+    crate::dsp::lanes::rotate(cross, std::f64::consts::TAU * rest / SIZE as f64);
+}
+
+/// Copies the lags of one partition, in order, out of a circular `correlation`, and makes up for
+/// what the frames' windows lose towards its edges.
+pub fn unwrap(correlation: &[f32], scores: &mut [f32; HOP]) {
+    /// At the edges, where they keep two thirds.
+    const BOOST: f32 = 0.45;
+    scores[..HOP / 2].copy_from_slice(&correlation[SIZE - HOP / 2..]);
+    scores[HOP / 2..].copy_from_slice(&correlation[..HOP / 2]);
+    for (score, index) in scores.iter_mut().zip(0_i32..) {
+        *score *= 1.0 + BOOST * (index as f32 / (HOP / 2) as f32 - 1.0).powi(2);
+    }
+}

@@ -1,0 +1,72 @@
+//! A map of time: for each moment of a microphone's track, which moment of a source is heard in it.
+//!
+//! [`search`] finds rough offsets by the tracks' prints. [`chart`] then follows the waveform through
+//! one stretch, decides whose sound each part is, and measures each line and each cut.
+
+pub mod chart;
+mod cuts;
+mod fit;
+mod frames;
+mod route;
+pub mod search;
+pub mod sketch;
+mod sounds;
+mod template;
+
+use super::source::Recording;
+use crate::dsp::resampler::Resampler;
+use std::{io, ops::Range};
+
+/// A part of the microphone's track over which the delay follows a straight line. All in seconds.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Piece {
+    pub span: Range<f64>,
+    /// At the start of the span.
+    pub delay: f64,
+    pub drift: f64,
+    /// Whether it goes on from the piece before without a step.
+    pub is_joined: bool,
+}
+
+impl Piece {
+    pub fn delay_at(&self, time: f64) -> f64 {
+        self.delay + self.drift * (time - self.span.start)
+    }
+}
+
+/// Its pieces are in order. Between them nothing of the source is heard.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct TimeMap {
+    pub pieces: Vec<Piece>,
+}
+
+impl TimeMap {
+    /// The piece at `time`, or the last one before it, or the first.
+    pub fn piece_near(&self, time: f64) -> Option<&Piece> {
+        self.pieces.get(self.pieces.partition_point(|piece| piece.span.start <= time).saturating_sub(1))
+    }
+
+    /// The times at which the source is cut, in order.
+    pub fn steps(&self) -> impl Iterator<Item = f64> {
+        self.pieces.windows(2).filter(|pair| !pair[1].is_joined).flat_map(|pair| [pair[0].span.end, pair[1].span.start])
+    }
+
+    /// `source` as it is heard over the samples `span` of a track at `rate`.
+    pub fn warp(&self, source: &Recording, rate: f64, span: Range<i64>) -> io::Result<Vec<Vec<f32>>> {
+        let mut warped = vec![vec![0.0; (span.end - span.start) as usize]; source.channels()];
+        let resampler = Resampler::new(source.rate / rate);
+        for piece in &self.pieces {
+            let [from, to] = [piece.span.start, piece.span.end]
+                .map(|time| ((time * rate).round() as i64).clamp(span.start, span.end));
+            let (time, step) = (from as f64 / rate, (1.0 - piece.drift) * source.rate / rate);
+            let first = (time - piece.delay_at(time)) * source.rate;
+            // With one piece and no drift, the path can take up a fraction of a sample itself.
+            let first = if self.pieces.len() == 1 && step == 1.0 { first.round() } else { first };
+            let block = source.resample(&resampler, first, step, (to - from).max(0) as usize)?;
+            for (warped, block) in warped.iter_mut().zip(block) {
+                warped[(from - span.start) as usize..][..block.len()].copy_from_slice(&block);
+            }
+        }
+        Ok(warped)
+    }
+}

@@ -1,0 +1,150 @@
+//! Rough offsets between two tracks, from their prints.
+//!
+//! A bounded number of probes from the source are looked for in the whole microphone. From those
+//! that are found, each short piece of the microphone is looked for near its neighbours' offsets,
+//! and further off only if it is not there. So the time grows with the length, not its square.
+
+use super::sketch::{self, Excerpt, RATE, STEP, Sketch};
+use crate::{
+    dsp::resampler::Resampler,
+    engine::{offline::source::Recording, print::likeness},
+};
+use fearless_simd::{Level, dispatch};
+use std::{io, ops::Range};
+
+/// In steps: a probe lasts about five seconds, and a piece about one.
+const PROBE: usize = 256;
+const PIECE: usize = 64;
+/// The most probes at the source's stated rate, and at each other.
+const PROBES: (usize, usize) = (48, 12);
+/// In steps either way from an offset: where a piece is looked for first, and at all.
+const NEAR: i64 = 1_000;
+const FAR: i64 = 33_000;
+pub const FAR_SECONDS: f64 = FAR as f64 * STEP as f64 / RATE;
+/// In standard deviations: worth trying, and sure.
+const LIKELY_SCORE: f32 = 5.0;
+const SURE_SCORE: f32 = 9.0;
+/// Of peaks within this ratio of the highest, as in looped music, the nearest one is taken.
+const TIE: f32 = 0.8;
+/// The true rate over the stated one: 44.1 kHz for 48, a half, a third, and the reverse.
+const WRONG_RATES: [f64; 6] = [44.1 / 48.0, 48.0 / 44.1, 0.5, 2.0, 1.0 / 3.0, 3.0];
+
+/// Over these steps of the microphone, the source seems to be heard `offset` steps late.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Anchor {
+    pub steps: Range<i64>,
+    pub offset: i64,
+    pub score: f32,
+}
+
+impl Anchor {
+    pub fn is_sure(&self) -> bool {
+        self.score > SURE_SCORE
+    }
+}
+
+/// Where in `track` the prints `sought` begin, among `places`, and by how many standard deviations.
+fn find(sought: &[u64], track: &[u64], places: Range<i64>, preferred: i64) -> Option<(i64, f32)> {
+    /// The deviation of one step's likeness by chance, with what its neighbours repeat of it.
+    const LEAST_DEVIATION: f32 = 10.0;
+    let (length, margin) = (track.len() as i64, sought.len() as i64 / 2);
+    let places = places.start.max(-margin)..places.end.min(length - margin);
+    let mut sums = vec![0_i32; usize::try_from(places.end - places.start).ok()?];
+    dispatch!(Level::new(), _simd => for (sums, first) in sums.chunks_mut(2_048).zip(places.clone().step_by(2_048)) {
+        for (&print, at) in sought.iter().zip(first..) {
+            let skipped = ((-at).max(0) as usize).min(sums.len());
+            for (sum, &other) in sums[skipped..].iter_mut().zip(&track[at.clamp(0, length) as usize..]) {
+                *sum += likeness(print, other);
+            }
+        }
+    });
+    let count = sums.len() as f64;
+    let mean = sums.iter().map(|&sum| i64::from(sum)).sum::<i64>() as f64 / count;
+    let variance = sums.iter().map(|&sum| i64::from(sum).pow(2)).sum::<i64>() as f64 / count - mean * mean;
+    let spread = (variance.max(0.0).sqrt() as f32).max(LEAST_DEVIATION * (sought.len() as f32).sqrt());
+    let highest = *sums.iter().max()?;
+    let least = mean as f32 + TIE * (highest as f32 - mean as f32);
+    let peaks = sums.iter().zip(places).filter(|&(&sum, _)| sum as f32 >= least);
+    peaks
+        .min_by_key(|&(&sum, place)| (place.abs_diff(preferred) / 4, -sum))
+        .map(|(&sum, place)| (place, (sum as f32 - mean as f32) / spread))
+}
+
+/// Looks for the loudest few seconds of each of `count` parts of a source. `prints` gives those of some steps.
+fn probe(
+    microphone: &Sketch,
+    powers: &[f32],
+    count: usize,
+    prints: impl Fn(Range<usize>) -> io::Result<Vec<u64>>,
+) -> io::Result<Vec<Anchor>> {
+    let starts: Vec<usize> = (0..powers.len()).step_by(PROBE).collect();
+    let loudness = |&start: &usize| powers[start..].iter().take(PROBE).map(|power| power.sqrt().sqrt()).sum::<f32>();
+    let mut anchors = Vec::new();
+    for part in starts.chunks(starts.len().div_ceil(count).max(1)) {
+        let Some(&start) = part.iter().max_by(|a, b| loudness(a).total_cmp(&loudness(b))) else { continue };
+        let sought = prints(start..powers.len().min(start + PROBE))?;
+        let found = find(&sought, &microphone.prints, i64::MIN..i64::MAX, start as i64);
+        let anchor =
+            |(place, score)| Anchor { steps: place..place + sought.len() as i64, offset: place - start as i64, score };
+        anchors.extend(found.map(anchor).filter(|anchor| anchor.score > LIKELY_SCORE + 1.0));
+    }
+    Ok(anchors)
+}
+
+/// In order of time. None means that the tracks share nothing that prints can show.
+pub fn anchors(microphone: &Sketch, source: &Sketch) -> io::Result<Vec<Anchor>> {
+    let mut anchors = probe(microphone, &source.powers, PROBES.0, |steps| Ok(source.prints[steps].to_vec()))?;
+    anchors.sort_by_key(|anchor| anchor.steps.start);
+    let probes: Vec<Anchor> = anchors.iter().filter(|anchor| anchor.is_sure()).cloned().collect();
+    let mut last = probes.first().map_or(0, |anchor| anchor.offset);
+    for (piece, start) in microphone.prints.windows(PIECE).zip(0..).step_by(PIECE / 2) {
+        let next = probes.iter().find(|anchor| anchor.steps.end > start).map_or(last, |anchor| anchor.offset);
+        let look = |offset: i64, reach: i64| {
+            let (place, score) =
+                find(piece, &source.prints, start - offset - reach..start - offset + reach, start - offset)?;
+            Some(Anchor { steps: start..start + PIECE as i64, offset: start - place, score })
+        };
+        let mut found: Vec<Anchor> = look(last, NEAR).into_iter().collect();
+        if (next - last).abs() > NEAR / 2 {
+            found.extend(look(next, NEAR));
+        }
+        // Half of the pieces cover the whole track.
+        let may_go_far = !probes.is_empty() && start % PIECE as i64 == 0;
+        if may_go_far && !found.iter().any(|anchor| anchor.score > LIKELY_SCORE) {
+            found.extend(look(last, FAR).filter(|anchor| anchor.score > LIKELY_SCORE + 1.0));
+        }
+        found.retain(|anchor| anchor.score > LIKELY_SCORE);
+        last = found.iter().find(|anchor| anchor.is_sure()).map_or(last, |anchor| anchor.offset);
+        anchors.extend(found);
+    }
+    anchors.sort_by_key(|anchor| anchor.steps.start);
+    Ok(anchors)
+}
+
+/// The rate at which `source` is heard in `microphone`, if that is one of the usual wrong ones
+/// and has more weight than `to_beat`.
+pub fn true_rate(microphone: &Sketch, source: &Recording, sketch: &Sketch, to_beat: f32) -> io::Result<Option<f64>> {
+    let mut best = (to_beat, None);
+    for ratio in WRONG_RATES {
+        let source = Recording { rate: source.rate * ratio, ..*source };
+        let resampler = Resampler::new(source.rate / RATE);
+        let power = |step: usize| sketch.powers.get((step as f64 * ratio) as usize).copied().unwrap_or(0.0);
+        let powers: Vec<f32> = (0..sketch::steps_in(&source)).map(power).collect();
+        let found = probe(microphone, &powers, PROBES.1, |steps| Ok(Excerpt::new(&source, &resampler, steps)?.prints))?;
+        let score = weight(&found);
+        if score > best.0 {
+            best = (score, Some(source.rate));
+        }
+    }
+    Ok(best.1)
+}
+
+/// Whether `anchors` are more than a few words that happen to match.
+pub fn is_convincing(anchors: &[Anchor]) -> bool {
+    weight(anchors) > 5.0 * SURE_SCORE
+}
+
+/// How much sure evidence `anchors` hold.
+pub fn weight(anchors: &[Anchor]) -> f32 {
+    anchors.iter().filter(|anchor| anchor.is_sure()).map(|anchor| anchor.score).sum()
+}

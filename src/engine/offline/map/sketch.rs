@@ -1,0 +1,88 @@
+//! A track as the map needs it: mono at 8 kHz, and its prints.
+
+use crate::{
+    dsp::{bank::Bank, lanes::Bins, resampler::Resampler},
+    engine::{
+        geometry::HOPS_PER_SECOND,
+        offline::{
+            crew::Crew,
+            source::{Recording, Scratch, Store},
+        },
+        print::{GROUPS, Printer, STEP_HOPS},
+    },
+};
+use std::{io, ops::Range};
+
+pub const RATE: f64 = 8_000.0;
+const HOP: usize = RATE as usize / HOPS_PER_SECOND;
+/// Samples from one print to the next.
+pub const STEP: usize = STEP_HOPS * HOP;
+/// Steps in one job: half a minute.
+const JOB_STEPS: usize = 1_500;
+/// Steps before the first that its print depends on.
+const LEAD_STEPS: usize = 3;
+
+/// Some steps of a track.
+#[derive(Default)]
+pub struct Excerpt {
+    samples: Vec<f32>,
+    pub prints: Vec<u64>,
+    pub powers: Vec<f32>,
+}
+
+impl Excerpt {
+    pub fn new(recording: &Recording, resampler: &Resampler, steps: Range<usize>) -> io::Result<Self> {
+        /// Unequal, so that channels in opposite polarity do not cancel.
+        const SECOND_CHANNEL: f32 = 0.5;
+        let (step, first) = (recording.rate / RATE, (steps.start as f64 - LEAD_STEPS as f64) * STEP as f64);
+        let mut channels =
+            recording.resample(resampler, first * step, step, (steps.len() + LEAD_STEPS) * STEP)?.into_iter();
+        let mut samples = channels.next().unwrap_or_default();
+        for second in channels {
+            samples.iter_mut().zip(second).for_each(|(first, second)| *first += SECOND_CHANNEL * second);
+        }
+        let (mut bank, mut printer, mut spectrum) = (Bank::new(HOP), Printer::NEW, [Bins::ZERO; GROUPS]);
+        let print = |frame: &[f32]| {
+            bank.analyse_samples(frame, &mut spectrum);
+            printer.print(&spectrum)
+        };
+        let (prints, powers) = samples.windows(2 * STEP).step_by(STEP).map(print).skip(LEAD_STEPS - 1).unzip();
+        Ok(Self { samples: samples.split_off(LEAD_STEPS * STEP), prints, powers })
+    }
+}
+
+pub struct Sketch {
+    pub samples: Box<dyn Store>,
+    /// By step.
+    pub prints: Vec<u64>,
+    pub powers: Vec<f32>,
+}
+
+impl Sketch {
+    pub fn new(recording: &Recording, scratch: &Scratch, crew: Crew) -> io::Result<Self> {
+        let (steps, resampler) = (steps_in(recording), Resampler::new(recording.rate / RATE));
+        let mut sketch = Self { samples: scratch(1)?, prints: Vec::new(), powers: Vec::new() };
+        let jobs = (0..steps).step_by(JOB_STEPS).map(|first| first..steps.min(first + JOB_STEPS));
+        crew.each(
+            jobs,
+            |steps| Excerpt::new(recording, &resampler, steps),
+            |excerpt| {
+                sketch.prints.extend(excerpt.prints);
+                sketch.powers.extend(excerpt.powers);
+                sketch.samples.append(&[excerpt.samples])
+            },
+        )?;
+        Ok(sketch)
+    }
+
+    pub fn read(&self, start: i64, length: usize) -> io::Result<Vec<f32>> {
+        let mut block = [vec![0.0; length]];
+        self.samples.read(start, &mut block)?;
+        let [samples] = block;
+        Ok(samples)
+    }
+}
+
+pub fn steps_in(recording: &Recording) -> usize {
+    (recording.seconds() * RATE / STEP as f64).ceil() as usize
+}

@@ -1,0 +1,68 @@
+//! The plan for one microphone and its reference.
+
+use super::{Stage, Workshop, connection::Connection, plan::Plan, source::Recording, survey::Survey};
+use std::io;
+
+/// The places of the tracks in a pair's plan.
+pub const MICROPHONE: usize = 0;
+const REFERENCE: usize = 1;
+const CHANNELS: [usize; 2] = [2, 3];
+/// Echoes of the two channels that are this many seconds apart did not come from one pair of loudspeakers.
+const APART_SECONDS: f64 = 3e-3;
+
+/// Both, and each channel of the reference as a track of its own.
+pub fn tracks<'a>(microphone: Recording<'a>, reference: Recording<'a>) -> Vec<Recording<'a>> {
+    let channels =
+        (0..2).filter(|_| reference.channels() == 2).map(|channel| Recording { channel: Some(channel), ..reference });
+    [microphone, reference].into_iter().chain(channels).collect()
+}
+
+/// `tracks` came from [`tracks`].
+pub fn plan<'a>(workshop: Workshop<'a>, tracks: &'a [Recording<'a>]) -> io::Result<Plan<'a>> {
+    let (mut survey, mut plan) = (Survey::new(workshop, tracks), Plan::new(workshop, tracks));
+    let done = |share| (workshop.progress)(Stage::Aligning, share);
+    let mut connections = Vec::new();
+    if tracks.len() > CHANNELS[1] && channels_differ(&tracks[REFERENCE])? {
+        connections = survey.connect(MICROPHONE, &CHANNELS, done)?;
+    }
+    if !matches!(&connections[..], [left, right] if are_two_guests(left, right)) {
+        connections = survey.connect(MICROPHONE, &[REFERENCE], done)?;
+    }
+    for connection in connections.iter().filter(|connection| connection.leak.is_some()) {
+        plan.set(connection.source, survey.connect(connection.source, &[MICROPHONE], done)?);
+    }
+    plan.set(MICROPHONE, connections);
+    plan.unmix(&mut survey, &[MICROPHONE])?;
+    drop(survey);
+    plan.purify(&[MICROPHONE])?;
+    Ok(plan)
+}
+
+/// Whether the channels are different sounds, rather than one that is panned.
+fn channels_differ(reference: &Recording) -> io::Result<bool> {
+    const BLOCK: usize = 1 << 16;
+    /// Of the two channels. One talker on both gives nearly 1.
+    const CORRELATION: f64 = 0.5;
+    let mut sums = [0.0; 3];
+    for start in (0..reference.length()).step_by(BLOCK) {
+        let block = reference.read(start, BLOCK)?;
+        for (sum, (a, b)) in sums.iter_mut().zip([(0, 0), (1, 1), (0, 1)]) {
+            *sum += f64::from(block[a].iter().zip(&block[b]).map(|(a, b)| a * b).sum::<f32>());
+        }
+    }
+    Ok(sums[2].abs() < CORRELATION * (sums[0] * sums[1]).sqrt())
+}
+
+/// Whether the channels' delays lie apart, or move apart.
+fn are_two_guests(left: &Connection, right: &Connection) -> bool {
+    let links = left.links.iter().zip(&right.links).filter_map(|(left, right)| left.as_ref().zip(right.as_ref()));
+    let gaps = links.flat_map(|(left, right)| {
+        let gap =
+            |&time: &f64| Some(left.map.piece_near(time)?.delay_at(time) - right.map.piece_near(time)?.delay_at(time));
+        left.heard_at.iter().chain(&right.heard_at).filter_map(gap)
+    });
+    let mut gaps: Vec<f64> = gaps.collect();
+    gaps.sort_by(f64::total_cmp);
+    let [low, high] = [1, 9].map(|tenths| gaps.get(gaps.len() * tenths / 10).copied().unwrap_or(0.0));
+    left.rate != right.rate || low.abs().max(high.abs()) > APART_SECONDS || high - low > APART_SECONDS / 10.0
+}

@@ -1,0 +1,195 @@
+//! Who is heard in which track, and each source made fit to cancel with. From that, any track can be cleaned.
+//!
+//! A source that holds other talkers would put them into the tracks that it is taken out of. So it
+//! is purified first: against the raw tracks, and then against what that gave.
+
+use super::{
+    Stage, Workshop,
+    connection::Connection,
+    finish::Finish,
+    purify,
+    source::{Recording, Store},
+    stretch::{Feed, Seam, Stretch},
+    survey::Survey,
+};
+use crate::engine::{
+    path::Learning,
+    reading::{READING_HOPS, Reading},
+};
+use std::io;
+
+/// A second round helps only where the first left a talker's sound going round at more than this: -24 dB.
+const NOTABLE_LOOP: f32 = 4e-3;
+
+pub struct Plan<'a> {
+    workshop: Workshop<'a>,
+    tracks: &'a [Recording<'a>],
+    /// By track, the strongest first.
+    connections: Vec<Vec<Connection>>,
+    purified: Vec<Option<Box<dyn Store>>>,
+}
+
+/// A quarter of a second of a cleaned track.
+pub struct Block {
+    pub samples: Vec<Vec<f32>>,
+    pub reading: Reading,
+}
+
+impl<'a> Plan<'a> {
+    pub(super) fn new(workshop: Workshop<'a>, tracks: &'a [Recording<'a>]) -> Self {
+        let (connections, purified) = tracks.iter().map(|_| (Vec::new(), None)).unzip();
+        Self { workshop, tracks, connections, purified }
+    }
+
+    pub fn tracks(&self) -> &'a [Recording<'a>] {
+        self.tracks
+    }
+
+    pub fn connections(&self, track: usize) -> &[Connection] {
+        &self.connections[track]
+    }
+
+    pub(super) fn set(&mut self, track: usize, mut connections: Vec<Connection>) {
+        connections.sort_by(|a, b| b.score().total_cmp(&a.score()));
+        self.connections[track] = connections;
+    }
+
+    fn heard_in(&self, track: usize) -> impl Iterator<Item = &Connection> {
+        self.connections[track].iter().filter(|connection| connection.is_heard())
+    }
+
+    /// A mix of a microphone and its guest matches the microphone better than the guest does. So
+    /// each copy that was made in a computer is taken out, and `wanted` tracks are charted again.
+    pub(super) fn unmix(&mut self, survey: &mut Survey, wanted: &[usize]) -> io::Result<()> {
+        let is_source = |track: &usize| {
+            wanted.iter().any(|&other| self.connections[other].iter().any(|found| found.source == *track))
+        };
+        let mixed: Vec<usize> = (0..self.tracks.len())
+            .filter(is_source)
+            .filter(|&track| self.heard_in(track).any(Connection::is_digital))
+            .collect();
+        self.purify_all(&mixed, Connection::is_digital)?;
+        for &track in &mixed {
+            survey.resketch(track, &self.source(track))?;
+        }
+        for &track in wanted.iter().filter(|track| !mixed.is_empty() && !mixed.contains(track)) {
+            let sources: Vec<usize> = self.connections[track].iter().map(|connection| connection.source).collect();
+            let mut found = survey.connect(track, &sources, |_| {})?;
+            found.iter_mut().zip(&self.connections[track]).for_each(|(new, old)| new.leak = old.leak);
+            self.set(track, found);
+        }
+        Ok(())
+    }
+
+    /// Purifies the sources of the `wanted` tracks.
+    pub(super) fn purify(&mut self, wanted: &[usize]) -> io::Result<()> {
+        let sources_of = |tracks: &[usize]| -> Vec<usize> {
+            let is_source = |source: usize| {
+                tracks
+                    .iter()
+                    .flat_map(|&track| self.heard_in(track))
+                    .any(|found| found.source == source && !found.is_digital())
+            };
+            let has_room = |track: usize| self.heard_in(track).any(|connection| !connection.is_digital());
+            (0..self.tracks.len()).filter(|&source| is_source(source) && has_room(source)).collect()
+        };
+        let last = sources_of(wanted);
+        let first = if self.loudest_loop() > NOTABLE_LOOP { sources_of(&last) } else { Vec::new() };
+        [first, last].iter().try_for_each(|round| self.purify_all(round, |_| true))
+    }
+
+    /// The largest power gain from one track to another and back.
+    fn loudest_loop(&self) -> f32 {
+        let gain = |track: usize, source: usize| {
+            let links = self
+                .heard_in(track)
+                .filter(|found| found.source == source)
+                .flat_map(|found| found.links.iter().flatten());
+            links.max_by(|a, b| a.score.total_cmp(&b.score)).map_or(0.0, |link| link.finding.echo_gain())
+        };
+        let pairs = (0..self.tracks.len()).flat_map(|track| (0..track).map(move |other| (track, other)));
+        pairs.map(|(track, other)| gain(track, other) * gain(other, track)).fold(0.0, f32::max)
+    }
+
+    /// All against the same sources, so that their order does not matter.
+    fn purify_all(&mut self, tracks: &[usize], uses: fn(&Connection) -> bool) -> io::Result<()> {
+        let mut stores = Vec::new();
+        for (done, &track) in tracks.iter().enumerate() {
+            let (recording, mut seam) = (&self.tracks[track], Seam::default());
+            let (mut store, stretches) = ((self.workshop.scratch)(recording.channels())?, Stretch::all_of(recording));
+            let work = |(index, stretch): (usize, &'_ Stretch)| {
+                let cancelled = stretch.cancel(recording, &self.feeds(track, index, uses))?;
+                Ok((
+                    index,
+                    cancelled.map(|cancelled| stretch.trim(purify::removed(stretch, cancelled))).unwrap_or_default(),
+                ))
+            };
+            self.workshop.crew.each(stretches.iter().enumerate(), work, |(index, removed)| {
+                let share = (done as f64 + (index + 1) as f64 / stretches.len() as f64) / tracks.len() as f64;
+                (self.workshop.progress)(Stage::Separating, share);
+                store.append(&seam.join(recording, &stretches[index], removed)?)
+            })?;
+            stores.push(store);
+        }
+        tracks.iter().zip(stores).for_each(|(&track, store)| self.purified[track] = Some(store));
+        Ok(())
+    }
+
+    /// The purest that there is of `track`.
+    fn source(&self, track: usize) -> Recording<'_> {
+        let raw = self.tracks[track];
+        self.purified[track].as_ref().map_or(raw, |store| Recording { samples: store.as_ref(), channel: None, ..raw })
+    }
+
+    fn feeds(&self, track: usize, stretch: usize, uses: fn(&Connection) -> bool) -> Vec<Feed<'_>> {
+        fn feed<'p>(plan: &'p Plan, connection: &'p Connection, stretch: usize) -> Option<Feed<'p>> {
+            let (link, source) = (connection.links[stretch].as_ref()?, connection.source);
+            // A copy made in a computer is of the raw track, with all that this hears.
+            let is_raw = connection.is_digital() || plan.purified[source].is_none();
+            let wary = is_raw && (connection.leak.is_some() || plan.heard_in(source).next().is_some());
+            let (settings, gain) = (plan.workshop.settings, link.finding.echo_gain());
+            let learning =
+                Learning { alpha: settings.alpha, order: settings.order, wary, known_gain: gain, may_move: !wary };
+            let recording = if is_raw { plan.tracks[source] } else { plan.source(source) };
+            let source = Recording { rate: connection.rate, ..recording };
+            Some(Feed {
+                source,
+                side: plan.tracks[connection.source].channel.unwrap_or(0),
+                map: &link.map,
+                learning,
+                gain,
+            })
+        }
+        self.heard_in(track)
+            .filter(|connection| uses(connection))
+            .filter_map(|connection| feed(self, connection, stretch))
+            .collect()
+    }
+
+    /// Hands `deliver` the cleaned `track`, in order.
+    pub fn clean<Error: From<io::Error>>(
+        &self,
+        track: usize,
+        mut deliver: impl FnMut(Block) -> Result<(), Error>,
+    ) -> Result<(), Error> {
+        let (recording, settings, mut seam) = (&self.tracks[track], &self.workshop.settings, Seam::default());
+        let stretches = Stretch::all_of(recording);
+        let work = |(index, stretch): (usize, &'_ Stretch)| {
+            let feeds = &self.feeds(track, index, |_| true);
+            let finished = stretch
+                .cancel(recording, feeds)?
+                .map(|cancelled| Finish { stretch, feeds, cancelled: &cancelled, settings }.run());
+            Ok((index, finished.map(|(removed, readings)| (stretch.trim(removed), readings)).unwrap_or_default()))
+        };
+        self.workshop.crew.each(stretches.iter().enumerate(), work, |(index, (removed, readings))| {
+            let (cleaned, size) =
+                (seam.join(recording, &stretches[index], removed)?, READING_HOPS * stretches[index].geometry.hop);
+            let readings = readings.into_iter().chain(std::iter::repeat(Reading::default()));
+            (0..cleaned[0].len()).step_by(size).zip(readings).try_for_each(|(start, reading)| {
+                let samples =
+                    cleaned.iter().map(|channel| channel[start..channel.len().min(start + size)].to_vec()).collect();
+                deliver(Block { samples, reading })
+            })
+        })
+    }
+}

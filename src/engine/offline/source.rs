@@ -1,0 +1,117 @@
+//! Where whole tracks are read from, and where the cleaner keeps what it makes on the way.
+
+use crate::{dsp::resampler::Resampler, engine::track::tamed};
+use std::io;
+
+/// A track that can be read anywhere.
+pub trait Source: Sync {
+    fn channels(&self) -> usize;
+    fn length(&self) -> i64;
+    /// Fills a buffer for each channel from `start` on. Beyond either end there is silence.
+    fn read(&self, start: i64, channels: &mut [Vec<f32>]) -> io::Result<()>;
+}
+
+/// A track that is being written.
+pub trait Store: Source + Send {
+    /// What is appended can be read at once.
+    fn append(&mut self, block: &[Vec<f32>]) -> io::Result<()>;
+}
+
+/// Makes an empty store of so many channels.
+pub type Scratch<'a> = dyn Fn(usize) -> io::Result<Box<dyn Store>> + Sync + 'a;
+
+impl<Channel: AsRef<[f32]> + Sync> Source for Vec<Channel> {
+    fn channels(&self) -> usize {
+        self.len()
+    }
+
+    fn length(&self) -> i64 {
+        self[0].as_ref().len() as i64
+    }
+
+    fn read(&self, start: i64, channels: &mut [Vec<f32>]) -> io::Result<()> {
+        for (block, samples) in channels.iter_mut().zip(self) {
+            let [from, to] = [start, start + block.len() as i64].map(|at| at.clamp(0, self.length()));
+            block.fill(0.0);
+            if from < to {
+                block[(from - start) as usize..(to - start) as usize]
+                    .copy_from_slice(&samples.as_ref()[from as usize..to as usize]);
+            }
+        }
+        Ok(())
+    }
+}
+
+impl Store for Vec<Vec<f32>> {
+    fn append(&mut self, block: &[Vec<f32>]) -> io::Result<()> {
+        self.iter_mut().zip(block).for_each(|(samples, block)| samples.extend_from_slice(block));
+        Ok(())
+    }
+}
+
+/// A track, or one of its channels, and the rate at which it runs.
+#[derive(Clone, Copy)]
+pub struct Recording<'a> {
+    pub samples: &'a dyn Source,
+    pub rate: f64,
+    pub channel: Option<usize>,
+}
+
+impl<'a> Recording<'a> {
+    pub fn new(samples: &'a dyn Source, rate: u32) -> Self {
+        Self { samples, rate: rate.into(), channel: None }
+    }
+
+    pub fn channels(&self) -> usize {
+        if self.channel.is_some() { 1 } else { self.samples.channels() }
+    }
+
+    pub fn length(&self) -> i64 {
+        self.samples.length()
+    }
+
+    pub fn seconds(&self) -> f64 {
+        self.length() as f64 / self.rate
+    }
+
+    /// `length` samples of each channel from `start` on, made safe to compute with.
+    pub fn read(&self, start: i64, length: usize) -> io::Result<Vec<Vec<f32>>> {
+        self.read_as(start, length, tamed)
+    }
+
+    /// The same as they are, but for NaN and infinity.
+    pub fn read_whole(&self, start: i64, length: usize) -> io::Result<Vec<Vec<f32>>> {
+        self.read_as(start, length, |sample| if sample.is_finite() { sample } else { 0.0 })
+    }
+
+    fn read_as(&self, start: i64, length: usize, fit: impl Fn(f32) -> f32) -> io::Result<Vec<Vec<f32>>> {
+        let mut block = vec![vec![0.0; length]; self.samples.channels()];
+        self.samples.read(start, &mut block)?;
+        if let Some(channel) = self.channel {
+            block = vec![block.swap_remove(channel)];
+        }
+        block.iter_mut().for_each(|channel| channel.iter_mut().for_each(|sample| *sample = fit(*sample)));
+        Ok(block)
+    }
+
+    /// Samples that are safe to compute with, from the position `first` on and `step` samples apart.
+    pub fn resample(&self, resampler: &Resampler, first: f64, step: f64, length: usize) -> io::Result<Vec<Vec<f32>>> {
+        if step == 1.0 && first.fract() == 0.0 {
+            return self.read(first as i64, length);
+        }
+        let start = first.floor() as i64 - resampler.reach() as i64;
+        let input = self.read(start, (step * length as f64) as usize + 2 * resampler.reach() + 2)?;
+        let source = |index: usize| {
+            let at = first - start as f64 + step * index as i32 as f64;
+            (at as i32 as usize, at - f64::from(at as i32))
+        };
+        let resampled = |input: Vec<f32>| {
+            let mut output = vec![0.0; length];
+            if input.iter().any(|&sample| sample != 0.0) {
+                resampler.read(&input, source, &mut output);
+            }
+            output
+        };
+        Ok(input.into_iter().map(resampled).collect())
+    }
+}

@@ -1,0 +1,178 @@
+//! Runs ahead of the filter with a rough copy of its estimate, and sees a step in the delay coming.
+
+use crate::{
+    dsp::{
+        TINY,
+        bank::Bank,
+        lanes::{Bins, rotate},
+        line::Line,
+        peak,
+    },
+    engine::{
+        geometry::{Geometry, tap_span},
+        path::{
+            filter::{kernels, taps::Taps},
+            frames::{Direction, Frames},
+        },
+        track::Signals,
+    },
+};
+use fearless_simd::dispatch;
+use std::f64::consts::TAU;
+
+/// The groups up to 4 kHz, and the taps of the first 100 ms, are enough to time an echo.
+const GROUPS: usize = 20;
+const TAPS: usize = 12;
+/// Frames that are remembered: all that are held back, and some that have gone.
+const SLOTS: usize = 40;
+/// A step is looked for over this many of the newest frames, at every so many.
+const WINDOW: i64 = 12;
+const STRIDE: i64 = 2;
+/// In hops either way. The search finds larger jumps.
+const REACH: i64 = 3;
+/// Under this share of what a right estimate would give, the delay in use is in doubt.
+const DOUBTFUL_FIT: f32 = 0.45;
+/// A shifted estimate must fit by a share in this range, and gain this much in groups that hold nothing but echo.
+const GOOD_FIT: std::ops::Range<f32> = 0.65..1.3;
+const LEAST_GAINED: f32 = 9.0;
+/// A smaller shift, in seconds, is the clock's to follow.
+const SMALLEST_STEP: f64 = 1e-4;
+/// Groups 30 dB under the recent estimate are pauses. Per frame, the second share of that level remains.
+const FLOOR: (f32, f32) = (1e-3, 0.99);
+
+type Spectrum = [Bins; GROUPS];
+
+/// From the microphone's frame `frame` on, the echo comes `shift` samples later.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Step {
+    pub frame: i64,
+    pub shift: f64,
+}
+
+#[derive(Clone)]
+struct Sight {
+    heard: Spectrum,
+    echo: Spectrum,
+    /// What the estimate explains of the frame, and what it would if it were right.
+    fit: f32,
+    due: f32,
+}
+
+pub struct Scout {
+    geometry: Geometry,
+    frames: Frames,
+    sights: Vec<Sight>,
+    /// The first frame that was seen at the present delay.
+    first: i64,
+    loudest: f32,
+}
+
+/// Weighs a group so that loud and quiet ones count alike, and one under a near voice for little.
+fn weight(heard: &Bins, echo: &Bins, floor: f32) -> f32 {
+    let (estimated, whole) = (echo.power().sum(), heard.power().sum() + echo.power().sum() + floor);
+    2.0 / whole * (2.5 * estimated / whole).min(1.0)
+}
+
+impl Scout {
+    pub fn new(geometry: &Geometry) -> Self {
+        let geometry = Geometry { groups: GROUPS, microphones: 1, ..*geometry };
+        let blank = Sight { heard: [Bins::ZERO; GROUPS], echo: [Bins::ZERO; GROUPS], fit: 0.0, due: 0.0 };
+        Self { geometry, frames: Frames::new(&geometry), sights: vec![blank; SLOTS], first: 0, loudest: 0.0 }
+    }
+
+    /// The newest frame that it has read.
+    pub fn frame(&self) -> i64 {
+        self.frames.now()
+    }
+
+    /// Goes on from `frame`, at another delay. It has to read the taps' length before that first.
+    pub fn restart_at(&mut self, frame: i64) {
+        self.first = frame;
+        self.frames.stand_at(frame - TAPS as i64, Direction::Forward);
+    }
+
+    fn sight(&self, frame: i64) -> &Sight {
+        &self.sights[frame.rem_euclid(SLOTS as i64) as usize]
+    }
+
+    fn floor(&self) -> f32 {
+        FLOOR.0 * self.loudest + TINY
+    }
+
+    /// Reads the next frame on `line`, and returns a step if it has become plain.
+    pub fn advance(&mut self, bank: &mut Bank, signals: Signals, line: &Line, taps: &Taps) -> Option<Step> {
+        self.frames.advance(bank, signals.reference, line);
+        let now = self.frames.now();
+        if now < self.first {
+            return None;
+        }
+        let (floor, references) = (self.floor(), self.frames.sounding_references());
+        let sight = &mut self.sights[now.rem_euclid(SLOTS as i64) as usize];
+        bank.analyse(&signals.microphone.tapes()[0], (now * self.geometry.hop as i64) as f64, &mut sight.heard);
+        (sight.fit, sight.due) = (0.0, 0.0);
+        let mut level = 0.0;
+        dispatch!(bank.fft.level, simd => for (group, (heard, echo)) in sight.heard.iter().zip(&mut sight.echo).enumerate().skip(1) {
+            *echo = Bins::ZERO;
+            for (taps, rings) in taps.by_reference.iter().zip(self.frames.reference()).take(references) {
+                *echo = *echo + kernels::predict(simd, &taps[tap_span(group)][..TAPS], &rings[group], now).0;
+            }
+            let (weight, power) = (weight(heard, echo, floor), echo.power().sum());
+            sight.fit += heard.correlate(*echo).re.sum() * weight;
+            (sight.due, level) = (sight.due + power * weight, level + power);
+        });
+        self.loudest = (FLOOR.1 * self.loudest).max(level / GROUPS as f32).max(TINY);
+
+        let window = (now + 1 - REACH - WINDOW).max(self.first)..now + 1 - REACH;
+        let (fit, due) = window
+            .clone()
+            .map(|frame| self.sight(frame))
+            .fold((0.0, 0.0), |sums, sight| (sums.0 + sight.fit, sums.1 + sight.due));
+        (now % STRIDE == 0 && due - fit > LEAST_GAINED && fit < DOUBTFUL_FIT * due)
+            .then(|| self.search(bank, window))?
+    }
+
+    /// The microphone's frames times the estimate of `hops` earlier, and what that would sum to if it were right.
+    fn cross(&self, frames: std::ops::Range<i64>, hops: i64) -> (Spectrum, f32) {
+        let (mut cross, mut due, floor) = ([Bins::ZERO; GROUPS], 0.0, self.floor());
+        for frame in frames.filter(|frame| (self.first..=self.frame()).contains(&(frame - hops))) {
+            let pairs = self.sight(frame).heard.iter().zip(&self.sight(frame - hops).echo);
+            for (cross, (heard, echo)) in cross.iter_mut().zip(pairs).skip(1) {
+                let weight = weight(heard, echo, floor);
+                (*cross, due) = (*cross + heard.correlate(*echo) * weight, due + echo.power().sum() * weight);
+            }
+        }
+        (cross, due)
+    }
+
+    fn search(&mut self, bank: &mut Bank, window: std::ops::Range<i64>) -> Option<Step> {
+        let (size, hop) = (self.geometry.frame, self.geometry.hop as i64);
+        let candidates = (-REACH..=REACH).map(|hops| {
+            let (cross, due) = self.cross(window.clone(), hops);
+            let correlation = bank.fft.inverse(&cross);
+            let at = |lag: i64| correlation[lag.rem_euclid(size as i64) as usize];
+            let lag = (-hop * 5 / 8..=hop * 5 / 8).max_by(|&a, &b| at(a).total_cmp(&at(b))).unwrap_or(0);
+            (at(lag) / 2.0, due, hops, lag)
+        });
+        let (fit, due, hops, lag) = candidates.max_by(|a, b| (2.0 * a.0 - a.1).total_cmp(&(2.0 * b.0 - b.1)))?;
+        if !GOOD_FIT.contains(&(fit / due)) {
+            return None;
+        }
+
+        // The step lies where the shifted estimate begins to leave less than the present one.
+        let (now, mut gained, mut best) = (self.frame(), 0.0, (0.0, 0));
+        for frame in (self.first.max(now + 1 + REACH - SLOTS as i64)..window.end).rev() {
+            let (mut cross, due) = self.cross(frame..frame + 1, hops);
+            rotate(&mut cross, TAU * lag as f64 / size as f64);
+            let (fit, sight) = (cross.iter().map(|bins| bins.re.sum()).sum::<f32>(), self.sight(frame));
+            gained += (2.0 * fit - due) - (2.0 * sight.fit - sight.due).max(-0.5 * sight.due);
+            if gained >= best.0 {
+                best = (gained, frame);
+            }
+        }
+        // Frames that span the step would blur its size.
+        let (cross, _) = self.cross((best.1 + 1).min(window.end - 2)..now + 1, hops);
+        let shift = (hops * hop) as f64 + peak::refine(&cross, size, lag as f64).shift;
+        (best.0 > 2.0 * LEAST_GAINED && shift.abs() > SMALLEST_STEP * self.geometry.rate)
+            .then_some(Step { frame: best.1, shift })
+    }
+}

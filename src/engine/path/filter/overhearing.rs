@@ -1,0 +1,56 @@
+//! Notices the near voice when the reference holds a copy of it.
+//!
+//! That voice then correlates with the reference as an echo would, and must teach the filter nothing.
+
+use super::Levels;
+use crate::dsp::TINY;
+
+/// A frame this many times louder than its expected echo is the near voice.
+const LOUDER: f32 = 2.5;
+/// So are this many frames after it, which hold its tail.
+const TAIL_FRAMES: u32 = 40;
+/// But not a frame of which the filter leaves less than this share.
+const ECHO_ALONE: f32 = 0.35;
+/// Nor one whose groups up to 4 kHz correlate with the estimate by this: the echo has grown louder.
+const ALIKE: f32 = 0.75;
+const GROUPS: usize = 20;
+/// Groups this far under the whole estimate count for less.
+const FLOOR: f32 = 1e-4;
+
+#[derive(Clone, Copy, Default)]
+pub struct Overhearing {
+    frames_left: u32,
+    is_alike: bool,
+}
+
+impl Overhearing {
+    pub fn is_under_way(&self) -> bool {
+        self.frames_left > 0
+    }
+
+    /// Whether a frame of the power `heard` must be left out, after one whose echo had the power `expected`.
+    pub fn bars(&self, heard: f32, expected: f32) -> bool {
+        self.is_under_way() || (heard > LOUDER * expected && !self.is_alike)
+    }
+
+    /// The echo is expected to have at least the power `known`.
+    #[inline(always)]
+    pub fn observe(&mut self, levels: &[Levels], known: f32, wary: bool) {
+        if !wary {
+            *self = Self::default();
+            return;
+        }
+        let (total, mut sum, mut weights) = (Levels::total(levels), 0.0, TINY);
+        for Levels { microphone, echo, error, .. } in &levels[..GROUPS] {
+            let weight = echo / (echo + FLOOR * total.echo + TINY);
+            sum += weight * 0.5 * (microphone + echo - error) / (microphone.sqrt() * echo.sqrt() + TINY);
+            weights += weight;
+        }
+        self.is_alike = sum > ALIKE * weights;
+        self.frames_left = match self.frames_left {
+            _ if self.is_alike || total.error < ECHO_ALONE * total.microphone => 0,
+            _ if total.microphone > LOUDER * (total.echo + total.residual).max(known) => TAIL_FRAMES,
+            frames => frames.saturating_sub(1),
+        };
+    }
+}

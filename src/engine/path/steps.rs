@@ -1,0 +1,124 @@
+//! Follows small steps in the delay, as a jitter buffer or a lost buffer makes them.
+//!
+//! Such a step comes before the room, so the reference's history keeps its old timing.
+
+use super::{
+    align::scout::{Scout, Step},
+    tracker::Tracker,
+};
+use crate::{
+    dsp::line::Line,
+    engine::{
+        geometry::{Geometry, HOPS_PER_SECOND},
+        track::Signals,
+    },
+};
+
+/// Frames for which the scout stays out after a step. A steady delay needs none, and costs nothing.
+const ALERT_FRAMES: u32 = 60 * HOPS_PER_SECOND as u32;
+/// Taps that have cancelled fewer frames than this know a few harmonics, which fit at many delays.
+const TRUSTED_FRAMES: u32 = 50;
+/// The scout catches up by this many frames a call.
+const FRAMES_PER_CALL: usize = 3;
+/// Hops from a reference frame's entering the taps to its direct sound.
+const LEAD_HOPS: i64 = 2;
+/// The share of the estimate that may be wrong in the frames from there on, which span the step.
+const DISTRUST: [f32; 7] = [0.1, 0.5, 1.0, 1.0, 0.5, 0.2, 0.1];
+
+pub(super) struct Steps {
+    scout: Scout,
+    is_out: bool,
+    alert_frames: u32,
+    /// Frames that the taps have cancelled since they started afresh.
+    cancelled_frames: u32,
+    /// A step that the filter has yet to reach.
+    coming: Option<Step>,
+    /// Frames since it took the last.
+    since_step: usize,
+    last_shift: f64,
+}
+
+impl Steps {
+    pub fn new(geometry: &Geometry) -> Self {
+        Self {
+            scout: Scout::new(geometry),
+            is_out: false,
+            alert_frames: 0,
+            cancelled_frames: 0,
+            coming: None,
+            since_step: usize::MAX,
+            last_shift: 0.0,
+        }
+    }
+
+    /// The timing was replaced.
+    pub fn cancel(&mut self) {
+        (self.is_out, self.coming) = (false, None);
+    }
+
+    pub fn note_fit(&mut self, is_cancelling: bool) {
+        self.cancelled_frames = self.cancelled_frames.saturating_add(is_cancelling.into());
+    }
+
+    pub fn forget_fit(&mut self) {
+        self.cancelled_frames = 0;
+    }
+
+    pub fn expect_more(&mut self) {
+        self.alert_frames = ALERT_FRAMES;
+    }
+
+    /// Before each frame: takes a step that is due, and returns the share of the estimate to distrust.
+    pub fn enter_frame(&mut self, tracker: &mut Tracker) -> f32 {
+        (self.alert_frames, self.since_step) = (self.alert_frames.saturating_sub(1), self.since_step.saturating_add(1));
+        if let Some(step) = self.coming.take_if(|step| step.frame - LEAD_HOPS <= tracker.frames.now() + 1) {
+            tracker.clock.step(step.shift);
+            (self.since_step, self.last_shift) = (0, step.shift);
+        }
+        self.distrust()
+    }
+
+    pub fn distrust(&self) -> f32 {
+        DISTRUST.get(self.since_step).copied().unwrap_or(0.0)
+    }
+
+    /// The step in samples that the newest frame took.
+    pub fn shift(&self) -> f64 {
+        if self.since_step == 0 { self.last_shift } else { 0.0 }
+    }
+
+    /// Notes that the reference was cut and put back in time at `frame`, which is the next that is due.
+    pub fn mind_cut(&mut self, frame: i64, now: i64) {
+        if frame - LEAD_HOPS == now + 1 {
+            self.coming = self.coming.or(Some(Step { frame, shift: 0.0 }));
+        }
+    }
+
+    /// Looks as far ahead as signals that reach to `until` allow, if the path is `unsettled` or steps are expected.
+    pub fn scout(&mut self, tracker: &mut Tracker, signals: Signals, until: i64, unsettled: bool) {
+        if self.cancelled_frames < TRUSTED_FRAMES || (!unsettled && self.alert_frames == 0) {
+            self.is_out = false;
+            return;
+        }
+        let (now, line, hop) = (tracker.frames.now(), tracker.line(), tracker.geometry.hop as i64);
+        if !std::mem::replace(&mut self.is_out, true) {
+            self.scout.restart_at(now - LEAD_HOPS);
+        }
+        let line = Line { delay: line.delay + self.coming.map_or(0.0, |step| step.shift), ..line };
+        let last = (until - (tracker.geometry.lead() - line.delay as i64).max(0)) / hop;
+        for _ in 0..FRAMES_PER_CALL {
+            if self.scout.frame() >= last {
+                break;
+            }
+            let step = self.scout.advance(&mut tracker.bank, signals, &line, tracker.filters[0].taps());
+            if let Some(step) = step.filter(|_| self.coming.is_none()) {
+                if std::env::var_os("TRACE").is_some() {
+                    eprintln!("step {step:?} at {now}");
+                }
+                self.coming = Some(step);
+                self.scout.restart_at(step.frame.max(now - LEAD_HOPS));
+                return self.expect_more();
+            }
+        }
+    }
+}

@@ -1,0 +1,152 @@
+//! The echo's paths: one for the whole reference, or one for each channel if that holds two guests.
+
+use super::{
+    delays::held_hops,
+    inputs::{Feed, Inputs},
+    memory::timeline::{Steer, Timeline},
+};
+use crate::{
+    dsp::line::Line,
+    engine::{
+        config::Mode,
+        geometry::{EARLIEST_SECONDS, Geometry, LATEST_SECONDS},
+        path::{EchoPath, Learning, Restart},
+    },
+};
+
+/// How far the sound on a path is known to be an echo, and not the near voice.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Trust {
+    Unproven,
+    /// It was taken for one when it was saved.
+    Recalled,
+    Proven,
+}
+
+pub struct Guest {
+    pub path: EchoPath,
+    pub timeline: Timeline,
+    feed: Feed,
+    /// It holds for the path's count of fresh starts at which it was given.
+    trust: (Trust, u32),
+}
+
+impl Guest {
+    fn new(geometry: &Geometry) -> Self {
+        let (path, timeline) = (EchoPath::new(geometry), Timeline::new(geometry));
+        Self { path, timeline, feed: Feed::Whole, trust: (Trust::Unproven, 0) }
+    }
+
+    pub fn feed(&self) -> Feed {
+        self.feed
+    }
+
+    pub fn trust(&self) -> Trust {
+        if self.trust.1 == self.path.progress().starts { self.trust.0 } else { Trust::Unproven }
+    }
+
+    pub fn set_trust(&mut self, trust: Trust) {
+        self.trust = (trust, self.path.progress().starts);
+    }
+
+    /// Goes where the timeline says, and learns from the next frame.
+    pub fn step(&mut self, inputs: &Inputs, learning: Learning) {
+        let signals = inputs.signals(self.feed);
+        match self.timeline.steer(&self.path.timing()) {
+            Some(Steer::Recall(line)) => self.path.recall(signals, line),
+            Some(Steer::Move(line)) => self.path.move_to(signals, line),
+            None => {}
+        }
+        self.path.step(signals, learning);
+        self.timeline.record(&self.path.timing());
+    }
+
+    pub fn forget(&mut self, inputs: &Inputs) {
+        self.path.forget(inputs.signals(self.feed));
+        self.timeline.replace(&[]);
+    }
+}
+
+pub struct Guests {
+    geometry: Geometry,
+    mode: Mode,
+    /// The second exists if the reference is stereo. Until they are split, it only searches.
+    guests: Vec<Guest>,
+}
+
+impl Guests {
+    pub fn new(geometry: &Geometry) -> Self {
+        let guest = |index| Guest::new(&Geometry { references: geometry.references - index, ..*geometry });
+        Self { geometry: *geometry, mode: Mode::Studio, guests: (0..geometry.references).map(guest).collect() }
+    }
+
+    pub fn is_split(&self) -> bool {
+        self.guests[0].feed != Feed::Whole
+    }
+
+    /// Those that have a path at work.
+    pub fn active(&self) -> &[Guest] {
+        &self.guests[..1 + usize::from(self.is_split())]
+    }
+
+    pub fn active_mut(&mut self) -> &mut [Guest] {
+        let count = self.active().len();
+        &mut self.guests[..count]
+    }
+
+    pub fn all_mut(&mut self) -> &mut [Guest] {
+        &mut self.guests
+    }
+
+    /// Drops the audio under way, and goes on in `mode` from the end of `inputs`, which is at a hop.
+    pub fn restart(&mut self, inputs: &Inputs, mode: Mode) {
+        self.mode = mode;
+        let frame = inputs.end() / self.geometry.hop as i64 - held_hops(mode) - 1;
+        for index in 0..self.guests.len() {
+            self.restart_one(index, inputs, frame);
+            if inputs.end() > 0 {
+                self.guests[index].path.note_splice(inputs.end());
+            }
+        }
+    }
+
+    fn restart_one(&mut self, index: usize, inputs: &Inputs, frame: i64) {
+        let (guest, rate) = (&mut self.guests[index], self.geometry.rate);
+        let earliest = if self.mode == Mode::Studio { EARLIEST_SECONDS } else { 0.0 };
+        let restart =
+            Restart { frame, position: inputs.reference_end(), reach: earliest * rate..=LATEST_SECONDS * rate };
+        guest.path.restart(inputs.signals(guest.feed), restart);
+    }
+
+    /// Gives the first path `channel` of the reference and the second the other, or with `None` the first all of it.
+    pub fn assign(&mut self, inputs: &mut Inputs, channel: Option<usize>) {
+        let channel = channel.filter(|_| self.guests.len() > 1);
+        inputs.set_split(channel.is_some());
+        let frame = self.guests[0].path.echo().frame();
+        for index in 0..self.guests.len() {
+            self.guests[index].feed = channel.map_or(Feed::Whole, |channel| Feed::Channel(channel ^ index));
+            self.guests[index].path.aim_search(inputs.reference_end(), None);
+            self.restart_one(index, inputs, frame);
+        }
+    }
+
+    /// The first path keeps what it has learned of `channel`. `lines` are its timing and the other's.
+    pub fn split(&mut self, inputs: &mut Inputs, channel: usize, lines: [Line; 2]) {
+        self.assign(inputs, Some(channel));
+        if let [first, second] = &mut self.guests[..] {
+            first.path.narrow(inputs.signals(first.feed), lines[0], if channel == 0 { 1.0 } else { -1.0 });
+            second.path.lock_on(inputs.signals(second.feed), lines[1]);
+        }
+        for guest in &mut self.guests {
+            guest.timeline.replace(&[]);
+            guest.set_trust(Trust::Proven);
+        }
+    }
+
+    pub fn forget(&mut self, inputs: &mut Inputs) {
+        if self.is_split() {
+            self.assign(inputs, None);
+        }
+        self.guests.iter_mut().for_each(|guest| guest.forget(inputs));
+    }
+}

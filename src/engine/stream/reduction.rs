@@ -1,0 +1,46 @@
+//! The meter of all that is removed, measured on the samples themselves.
+
+use crate::dsp::{TINY, decibels, smooth};
+
+/// Per hop: a memory of half a second.
+const KEEP: f32 = 0.98;
+/// Hops wait this long to be counted, since Live mode learns of a near voice only after it has passed.
+const WAITING_HOPS: usize = 6;
+
+#[derive(Clone, Copy, Default)]
+struct Powers {
+    heard: f32,
+    left: f32,
+}
+
+#[derive(Default)]
+pub struct Reduction {
+    /// Newest first; the first is being summed.
+    hops: [Powers; WAITING_HOPS],
+    mean: Powers,
+}
+
+impl Reduction {
+    pub fn observe(&mut self, heard: &[f32], removed: &[f32]) {
+        for (heard, removed) in heard.iter().zip(removed) {
+            self.hops[0].heard += heard * heard;
+            self.hops[0].left += (heard - removed) * (heard - removed);
+        }
+    }
+
+    /// `echo_alone` is whether the newest frame held an echo and no near voice.
+    pub fn end_hop(&mut self, echo_alone: bool) {
+        self.hops.rotate_right(1);
+        let oldest = std::mem::take(&mut self.hops[0]);
+        if !echo_alone {
+            self.hops = Default::default();
+        } else if oldest.heard > 0.0 {
+            smooth(&mut self.mean.heard, oldest.heard, KEEP);
+            smooth(&mut self.mean.left, oldest.left, KEEP);
+        }
+    }
+
+    pub fn decibels(&self) -> f32 {
+        decibels(self.mean.heard / (self.mean.left + TINY)).max(0.0)
+    }
+}
