@@ -1,4 +1,4 @@
-//! The CLAP and VST3 plugins, on nice-plug.
+//! The CLAP and VST3 plugins, on nice-plug. Hosts reach them through [`super::guard`].
 
 use super::{
     params::{PluginParams, STATE_KEY},
@@ -6,20 +6,33 @@ use super::{
     window::Window,
 };
 use crate::editor::{self, telemetry::Notice};
+use crossbeam::atomic::AtomicCell;
 use nice_plug::{editor::dpi::LogicalSize, prelude::*};
 use nice_plug_egui::{EguiEditor, EguiEditorState, EguiNiceSettings};
-use std::sync::Arc;
+use std::sync::{Arc, mpsc::Sender};
+
+/// What holds from one activation to the next.
+#[derive(Clone, Copy, Default)]
+pub struct Activation {
+    /// In Hz.
+    pub rate: f64,
+    pub channels: usize,
+    /// In samples.
+    pub latency: u32,
+}
 
 pub struct Unecho {
     params: Arc<PluginParams>,
     processor: Processor,
+    activation: Arc<AtomicCell<Activation>>,
     restart_requested: bool,
 }
 
 impl Default for Unecho {
     fn default() -> Self {
         let processor = Processor::new();
-        Self { params: Arc::new(PluginParams::new(processor.state.clone())), processor, restart_requested: false }
+        let params = Arc::new(PluginParams::new(processor.state.clone()));
+        Self { params, processor, activation: Arc::default(), restart_requested: false }
     }
 }
 
@@ -51,7 +64,13 @@ impl Plugin for Unecho {
 
     type Editor = EguiEditor<Window>;
     type SysExMessage = ();
-    type BackgroundTask = ();
+    /// Asks for the last activation. A task is the guard's only way to reach inside nice-plug's wrapper.
+    type BackgroundTask = Sender<Activation>;
+
+    fn task_executor(&mut self) -> TaskExecutor<Self> {
+        let activation = self.activation.clone();
+        Box::new(move |asker| _ = asker.send(activation.load()))
+    }
 
     fn params(&self) -> Arc<dyn Params> {
         self.params.clone()
@@ -83,8 +102,14 @@ impl Plugin for Unecho {
         context: &mut impl ActivateContext<Self>,
     ) -> bool {
         let channels = layout.main_input_channels.map_or(0, |channels| channels.get() as usize);
-        self.processor.activate(buffers.sample_rate.into(), channels, mode_of(&self.params.values()));
-        context.set_latency_samples(self.processor.latency() as u32);
+        let rate = buffers.sample_rate.into();
+        self.processor.activate(rate, channels, mode_of(&self.params.values()));
+        let latency = self.processor.latency() as u32;
+        self.activation.store(Activation { rate, channels, latency });
+        // In CLAP, the guard announces it.
+        if context.plugin_api() != PluginApi::Clap {
+            context.set_latency_samples(latency);
+        }
         self.restart_requested = false;
         true
     }
@@ -136,6 +161,3 @@ impl Vst3Plugin for Unecho {
     const VST3_CLASS_ID: [u8; 16] = *b"UnechoEchoCancel";
     const VST3_SUBCATEGORIES: &'static [Vst3SubCategory] = &[Vst3SubCategory::Fx, Vst3SubCategory::Restoration];
 }
-
-nice_export_clap!(Unecho);
-nice_export_vst3!(Unecho);

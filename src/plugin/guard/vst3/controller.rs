@@ -1,0 +1,22 @@
+//! The VST3 plugin's parameters and editor.
+
+use super::component::Instance;
+use vst3::Steinberg::{Vst::*, *};
+
+impl IEditControllerTrait for Instance {
+    pass_on! { IEditControllerTrait:
+        fn setComponentState(state: *mut IBStream) -> tresult;
+        fn setState(state: *mut IBStream) -> tresult;
+        fn getState(state: *mut IBStream) -> tresult;
+        fn getParameterCount() -> i32;
+        fn getParameterInfo(index: i32, room: *mut ParameterInfo) -> tresult;
+        fn getParamStringByValue(id: ParamID, value: ParamValue, room: *mut String128) -> tresult;
+        fn getParamValueByString(id: ParamID, text: *mut TChar, room: *mut ParamValue) -> tresult;
+        fn normalizedParamToPlain(id: ParamID, value: ParamValue) -> ParamValue;
+        fn plainParamToNormalized(id: ParamID, plain: ParamValue) -> ParamValue;
+        fn getParamNormalized(id: ParamID) -> ParamValue;
+        fn setParamNormalized(id: ParamID, value: ParamValue) -> tresult;
+        fn setComponentHandler(handler: *mut IComponentHandler) -> tresult;
+        fn createView(name: FIDString) -> *mut IPlugView;
+    }
+}
