@@ -15,6 +15,7 @@ use std::{
 /// The mono plugin's ports. Projects store these numbers.
 const SUPPRESSION: u32 = 2;
 const FREEZE: u32 = 3;
+const BYPASS: u32 = 5;
 const MODE: u32 = 7;
 const RELEARN: u32 = 8;
 const LATENCY: u32 = 9;
@@ -23,6 +24,7 @@ const ERLE: u32 = 11;
 const MICROPHONE: u32 = 13;
 const REFERENCE: u32 = 14;
 const OUTPUT: u32 = 15;
+const ENABLED: u32 = 16;
 
 // SAFETY: the library is this project's own.
 static LIBRARY: LazyLock<Library> = LazyLock::new(|| unsafe { Library::new(crate::library()) }.unwrap());
@@ -34,7 +36,7 @@ fn descriptor(index: u32) -> Option<&'static LV2_Descriptor> {
     }
 }
 
-/// The stored value: its type and its bytes.
+/// The stored value: its type and its bytes. With no bytes, nothing is stored.
 type Stored = (u32, Vec<u8>);
 
 unsafe extern "C" fn map(_: *mut c_void, uri: *const c_char) -> u32 {
@@ -69,14 +71,14 @@ unsafe extern "C" fn retrieve(
     unsafe {
         let stored = &*stored.cast::<Stored>();
         (*kind, *size) = (stored.0, stored.1.len());
-        stored.1.as_ptr().cast()
+        if stored.1.is_empty() { ptr::null() } else { stored.1.as_ptr().cast() }
     }
 }
 
 struct Mono {
     plugin: &'static LV2_Descriptor,
     handle: LV2_Handle,
-    controls: Box<[f32; 12]>,
+    controls: Box<[f32; 17]>,
 }
 
 impl Mono {
@@ -91,7 +93,7 @@ impl Mono {
         let handle = unsafe { plugin.instantiate.unwrap()(plugin, rate.into(), c"".as_ptr(), features.as_ptr()) };
         // SAFETY: the handle is live.
         unsafe { plugin.activate.unwrap()(handle) };
-        Self { plugin, handle, controls: Box::new([0.0; 12]) }
+        Self { plugin, handle, controls: Box::new([0.0; 17]) }
     }
 
     fn connect(&mut self, port: u32, data: *const f32) {
@@ -209,6 +211,31 @@ fn state_comes_back_and_only_a_new_trigger_clears_it() {
     };
     assert_at_least("restored", first_second(false), 25.0);
     assert!(first_second(true) < 15.0);
+}
+
+#[test]
+fn restoring_nothing_forgets_the_path() {
+    let (take, mut plugin) = (Studio::monologue(3, 16_000, 9.0).plain(), Mono::new(16_000, true));
+    let fresh = plugin.save();
+    plugin.play_in_place(&take, MICROPHONE);
+    assert!(plugin.save() != fresh);
+    plugin.restore(Stored::default());
+    assert!(plugin.save() == fresh);
+    assert!(take.echo_removed(&plugin.play_in_place(&take, MICROPHONE), 0.0..1.0) < 15.0);
+}
+
+#[test]
+fn either_switch_bypasses_it_and_keeps_the_latency() {
+    let take = Studio::monologue(5, 16_000, 4.0).plain();
+    for (enabled, bypass, passes) in [(1.0, 0.0, false), (0.0, 0.0, true), (1.0, 1.0, true)] {
+        let mut plugin = Mono::new(take.rate, true);
+        for (port, value) in [(MODE, 0.0), (LATENCY, 0.0), (ENABLED, enabled), (BYPASS, bypass)] {
+            plugin.set(port, value);
+        }
+        let output = plugin.play_in_place(&take, MICROPHONE).remove(0);
+        assert_eq!(plugin.controls[LATENCY as usize], 5160.0);
+        assert_eq!(take.microphone()[0].starts_with(&output[5160..]), passes, "{enabled} {bypass}");
+    }
 }
 
 #[test]

@@ -8,7 +8,8 @@ use crate::{
 pub const BINARY: &str = "unecho.so";
 const DESCRIPTION: &str = "unecho.ttl";
 /// LV2's own version. Hosts take an odd or zero minor version for a development build.
-const VERSION: (u32, u32) = (2, 0);
+/// The minor version must grow whenever a port is added.
+const VERSION: (u32, u32) = (4, 0);
 
 const PREFIXES: &str = "@prefix atom: <http://lv2plug.in/ns/ext/atom#> .
 @prefix doap: <http://usefulinc.com/ns/doap#> .
@@ -101,6 +102,14 @@ fn describe(index: usize, port: Port, channels: usize) -> String {
             "lv2:portProperty lv2:isSideChain , lv2:connectionOptional",
         ),
         Port::Output(channel) => audio("OutputPort , lv2:AudioPort", "Output", channel, ""),
+        Port::Enabled => {
+            let facts = [
+                "lv2:default 1 ; lv2:minimum 0 ; lv2:maximum 1",
+                "lv2:designation lv2:enabled",
+                "lv2:portProperty lv2:toggled , lv2:connectionOptional",
+            ];
+            ("InputPort , lv2:ControlPort", "enabled".into(), "Enabled".into(), facts.map(String::from).into())
+        }
     };
     facts.insert(0, format!(r#"a lv2:{class} ; lv2:index {index} ; lv2:symbol "{symbol}" ; lv2:name "{name}""#));
     format!("[\n        {}\n    ]", facts.join(" ;\n        "))

@@ -12,7 +12,7 @@ use super::{
 };
 use crate::{
     engine::geometry::MAX_CHANNELS,
-    parameters::{ALL, RELEARN, Values},
+    parameters::{ALL, BYPASS, RELEARN, Values},
 };
 use lv2_sys::{LV2_Atom, LV2_Descriptor, LV2_Feature, LV2_Handle, LV2_URID_Map};
 use ports::{PLUGINS, Port};
@@ -155,10 +155,12 @@ unsafe extern "C" fn restart(handle: LV2_Handle) {
 unsafe extern "C" fn run(handle: LV2_Handle, length: u32) {
     // SAFETY: `run` is in the audio class.
     let (instance, audio) = unsafe { audio(handle) };
-    let values = Values::new(|index| {
-        // SAFETY: a control port is null or points to one float.
-        unsafe { audio.port::<f32>(Port::Parameter(ALL[index])).as_ref() }
-            .map_or(ports::default_of(ALL[index]), |value| *value)
+    // SAFETY: a control port is null or points to one float.
+    let control = |port| unsafe { audio.port::<f32>(port).as_ref() }.copied();
+    let is_disabled = control(Port::Enabled).is_some_and(|enabled| enabled <= 0.0);
+    let values = Values::new(|index| match ALL[index] {
+        parameter if is_disabled && *parameter == BYPASS => 1.0,
+        parameter => control(Port::Parameter(parameter)).unwrap_or(ports::default_of(parameter)),
     });
     instance.state.set_relearn(values.is_on(&RELEARN));
     if instance.just_loaded.swap(false, Ordering::Relaxed) {

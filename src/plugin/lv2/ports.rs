@@ -20,10 +20,12 @@ pub enum Port {
     Microphone(usize),
     Reference(usize),
     Output(usize),
+    /// The host's own bypass switch, which is on while the plugin is to work.
+    Enabled,
 }
 
 /// Those of the stereo plugin. The mono plugin leaves out the second channels.
-const ALL: [Port; 19] = [
+const ALL: [Port; 20] = [
     Port::Parameter(&table::ALPHA),
     Port::Parameter(&table::ORDER),
     Port::Parameter(&table::SUPPRESSION),
@@ -43,6 +45,7 @@ const ALL: [Port; 19] = [
     Port::Reference(1),
     Port::Output(0),
     Port::Output(1),
+    Port::Enabled,
 ];
 
 /// The ports of the plugin with `channels` channels, in the order of their indices.
@@ -56,4 +59,16 @@ pub fn ports(channels: usize) -> impl Iterator<Item = Port> {
 /// LV2 starts in Live mode, since Ardour delivers the sidechain late by the plugin's latency.
 pub fn default_of(parameter: &Parameter) -> f32 {
     if *parameter == table::MODE { 1.0 } else { parameter.default }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::{Port::*, *};
+
+    #[test]
+    fn indices_are_fixed() {
+        let wanted = [Latency, Transport, Microphone(0), Reference(0), Output(0), Enabled];
+        let indices = |channels| wanted.map(|wanted| ports(channels).position(|port| port == wanted).unwrap());
+        assert_eq!([indices(1), indices(2)], [[9, 12, 13, 14, 15, 16], [9, 12, 13, 15, 17, 19]]);
+    }
 }

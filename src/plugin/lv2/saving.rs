@@ -1,6 +1,7 @@
 //! LV2's state extension: the plugin's one text, as an `atom:String`.
 
 use super::{Instance, Shared};
+use crate::plugin::state::State;
 use lv2_sys::{
     LV2_Feature, LV2_Handle, LV2_State_Flags, LV2_State_Handle, LV2_State_Interface, LV2_State_Retrieve_Function,
     LV2_State_Status, LV2_State_Status_LV2_STATE_ERR_NO_FEATURE as NO_FEATURE,
@@ -65,10 +66,10 @@ unsafe extern "C" fn restore(
         let value = retrieve(host, keys.state, &mut size, &mut kind, &mut flags);
         (!value.is_null()).then(|| std::slice::from_raw_parts(value.cast::<u8>(), size))
     };
-    // A preset of parameters alone has no such value, and leaves what was learned as it is.
-    if let Some(value) = value {
-        let text = str::from_utf8(value).ok().filter(|_| kind == keys.string);
-        instance.state.load(text.unwrap_or("").trim_end_matches('\0'));
+    match value.map(|value| str::from_utf8(value).ok().filter(|_| kind == keys.string)) {
+        Some(text) => instance.state.load(text.unwrap_or("").trim_end_matches('\0')),
+        // LV2 has a missing value stand for its default, which is a new plugin's.
+        None => instance.state.load(&State::new().0.save()),
     }
     instance.just_loaded.store(true, Ordering::Relaxed);
     SUCCESS
