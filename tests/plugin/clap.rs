@@ -1,11 +1,12 @@
 //! The CLAP plugin in a host.
 
 use crate::{
+    bare::parameter_id,
     common::{
         assert_at_least,
         scene::{self, Studio},
     },
-    host::{Host, Sidechain},
+    host::Host,
 };
 use clack_extensions::params::ParamInfoFlags;
 
@@ -71,23 +72,35 @@ fn the_reported_latency_is_exact_and_bypass_keeps_it() {
 fn a_new_mode_waits_for_the_restart_that_it_asks_for() {
     let (mut host, silence) = (Host::start(1, 48_000), vec![Vec::new()]);
     let latency = host.latency();
-    host.restart_requested();
     host.set("Mode", "Live");
     host.block(&silence, &silence, 0..64);
     assert!(host.restart_requested() && host.latency() == latency);
     host.activate(48_000);
     assert_eq!(host.latency(), 0);
+    host.block(&silence, &silence, 0..64);
+    assert!(!host.restart_requested());
+}
+
+#[test]
+fn activation_announces_the_latency_and_the_tail_with_no_restart() {
+    let mut host = Host::load(2);
+    for (rate, mode, changes) in
+        [(48_000, "Studio", 1), (48_000, "Studio", 0), (16_000, "Studio", 1), (16_000, "Live", 1)]
+    {
+        host.deactivate();
+        host.set("Mode", mode);
+        host.activate(rate);
+        assert_eq!((host.latency_changes(), host.latency() == 0), (changes, mode == "Live"), "{rate} Hz, {mode}");
+        assert!(host.has_endless_tail() && !host.restart_requested());
+    }
 }
 
 #[test]
 fn parameters_keep_their_ids_and_their_text_parses_back() {
     let mut host = Host::load(2);
     let parameters = host.parameters();
-    // nice-plug's hash of each ID. Projects store these.
-    let hash =
-        |id: &str| id.bytes().fold(0_u32, |hash, byte| hash.wrapping_mul(31).wrapping_add(byte.into())) & !(1 << 31);
     let ids = ["alpha", "order", "suppression", "freeze", "listen", "bypass", "engine", "mode", "relearn"];
-    assert_eq!(parameters.iter().map(|parameter| parameter.0.get()).collect::<Vec<_>>(), ids.map(hash));
+    assert_eq!(parameters.iter().map(|parameter| parameter.0.get()).collect::<Vec<_>>(), ids.map(parameter_id));
     for (id, name, flags, most) in &parameters {
         assert_eq!(flags.contains(ParamInfoFlags::IS_AUTOMATABLE), name != "Mode");
         for step in 0..=200 {
@@ -106,19 +119,6 @@ fn parameters_keep_their_ids_and_their_text_parses_back() {
         ["0.900 (95 ms)", "2", "50 %", "Studio"]
     );
     assert_eq!(host.value_of(alpha, "loud"), None);
-}
-
-#[test]
-fn without_a_sidechain_the_microphone_passes() {
-    let take = scene::stereo(Studio::monologue(4, 16_000, 2.0));
-    for sidechain in [Sidechain::Empty, Sidechain::Omitted] {
-        let (mut host, mut random) = (Host::start(2, take.rate), fastrand::Rng::with_seed(1));
-        host.sidechain = sidechain;
-        assert!(
-            host.play_with(&take.microphone(), &take.reference, 0, |_, _| random.usize(0..900)) == take.microphone(),
-            "{sidechain:?}"
-        );
-    }
 }
 
 #[test]

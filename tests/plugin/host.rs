@@ -3,7 +3,7 @@
 use crate::common::Track;
 use clack_extensions::{
     audio_ports_config::PluginAudioPortsConfig,
-    latency::PluginLatency,
+    latency::{HostLatency, HostLatencyImpl, PluginLatency},
     params::{ParamInfoBuffer, ParamInfoFlags, PluginParams},
     state::PluginState,
     tail::{PluginTail, TailLength},
@@ -17,6 +17,7 @@ use clack_host::{
     utils::{BeatTime, SecondsTime},
 };
 use std::{
+    cell::Cell,
     ffi::CString,
     sync::atomic::{AtomicBool, Ordering},
 };
@@ -36,21 +37,29 @@ impl SharedHandler<'_> for Shared {
     fn request_callback(&self) {}
 }
 
+#[derive(Default)]
+pub struct MainThread {
+    latency_changes: Cell<usize>,
+}
+
+impl MainThreadHandler<'_> for MainThread {}
+
+impl HostLatencyImpl for MainThread {
+    fn changed(&self) {
+        self.latency_changes.update(|count| count + 1);
+    }
+}
+
 pub struct Handlers;
 
 impl HostHandlers for Handlers {
     type Shared<'a> = Shared;
-    type MainThread<'a> = ();
+    type MainThread<'a> = MainThread;
     type AudioProcessor<'a> = ();
-}
 
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Sidechain {
-    Connected,
-    /// The bus is there, with no channels.
-    Empty,
-    /// The host counts only the main bus.
-    Omitted,
+    fn declare_extensions(builder: &mut HostExtensions<Self>, _shared: &Shared) {
+        builder.register::<HostLatency>();
+    }
 }
 
 pub struct Host {
@@ -60,7 +69,6 @@ pub struct Host {
     rate: u32,
     /// The transport's position in samples, while it plays.
     pub position: Option<usize>,
-    pub sidechain: Sidechain,
 }
 
 macro_rules! extension {
@@ -75,17 +83,15 @@ impl Host {
         // SAFETY: the library is this project's own.
         let entry = unsafe { PluginEntry::load(crate::library()) }.unwrap();
         let about = HostInfo::new("Test host", "Unecho", "", "1").unwrap();
-        let instance =
-            PluginInstance::<Handlers>::new(|_| Shared::default(), |_| (), &entry, c"org.unecho.unecho", &about)
-                .unwrap();
-        let mut host = Self {
-            processor: None,
-            instance,
-            events: EventBuffer::new(),
-            rate: 0,
-            position: None,
-            sidechain: Sidechain::Connected,
-        };
+        let instance = PluginInstance::<Handlers>::new(
+            |_| Shared::default(),
+            |_| MainThread::default(),
+            &entry,
+            c"org.unecho.unecho",
+            &about,
+        )
+        .unwrap();
+        let mut host = Self { processor: None, instance, events: EventBuffer::new(), rate: 0, position: None };
         extension!(host, PluginAudioPortsConfig)
             .select(&host.instance.plugin_handle(), ClapId::new(u32::from(channels == 1)))
             .unwrap();
@@ -132,6 +138,11 @@ impl Host {
 
     pub fn restart_requested(&self) -> bool {
         self.instance.access_shared_handler(|shared| shared.restart_requested.swap(false, Ordering::Relaxed))
+    }
+
+    /// How often the plugin has announced a new latency since this was last asked.
+    pub fn latency_changes(&self) -> usize {
+        self.instance.access_handler(|main| main.latency_changes.take())
     }
 
     /// (ID, name, flags, the largest value) of each parameter.
@@ -198,8 +209,7 @@ impl Host {
         let cut = |track: &Track| -> Track {
             track.iter().map(|channel| span.clone().map(|n| channel.get(n).copied().unwrap_or(0.0)).collect()).collect()
         };
-        let mut inputs =
-            [cut(microphone), if self.sidechain == Sidechain::Connected { cut(reference) } else { Vec::new() }];
+        let mut inputs = [cut(microphone), cut(reference)];
         let mut output = vec![vec![0.0; span.len()]; microphone.len()];
         let (mut input_ports, mut output_ports) = (AudioPorts::with_capacity(4, 2), AudioPorts::with_capacity(2, 1));
         let buses = inputs.iter_mut().map(|bus| AudioPortBuffer {
@@ -207,10 +217,6 @@ impl Host {
             channels: AudioPortBufferType::f32_input_only(bus.iter_mut().map(InputChannel::variable)),
         });
         let buses = input_ports.with_input_buffers(buses);
-        // The omitted bus stays in the array, past the count: nice-plug 0.4.2 reads one entry too far.
-        let raw = &buses.as_raw_buffers()[..if self.sidechain == Sidechain::Omitted { 1 } else { 2 }];
-        // SAFETY: these are the buffers just made, which outlive the call.
-        let buses = unsafe { InputAudioBuffers::from_raw_buffers(raw, span.len() as u32) };
         let channels = AudioPortBufferType::f32_output_only(output.iter_mut().map(Vec::as_mut_slice));
         let transport = self.position.map(|position| transport(position as f64 / f64::from(self.rate)));
         let mut outputs = output_ports.with_output_buffers([AudioPortBuffer { latency: 0, channels }]);

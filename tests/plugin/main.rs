@@ -5,11 +5,14 @@
 #[path = "../common/mod.rs"]
 mod common;
 
+mod bare;
+mod buses;
 mod clap;
 mod host;
 #[cfg(target_os = "linux")]
 mod lv2;
 mod memory;
+mod vst3;
 
 use std::path::PathBuf;
 

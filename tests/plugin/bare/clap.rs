@@ -1,0 +1,167 @@
+//! A bare CLAP host.
+
+use super::{BLOCK, Call, Format, Switch, parameter_id, without_allocating};
+use clap_sys::{
+    audio_buffer::clap_audio_buffer,
+    entry::clap_plugin_entry,
+    events::*,
+    ext::{audio_ports_config::*, latency::*, params::*},
+    factory::plugin_factory::*,
+    fixedpoint::CLAP_SECTIME_FACTOR,
+    host::clap_host,
+    plugin::clap_plugin,
+    process::{CLAP_PROCESS_CONTINUE, clap_process},
+    version::CLAP_VERSION,
+};
+use std::{
+    ffi::{CStr, c_char, c_void},
+    mem::zeroed,
+    ptr,
+};
+
+unsafe extern "C" {
+    safe static clap_entry: clap_plugin_entry;
+}
+
+extern "C" fn no_extension(_: *const clap_host, _: *const c_char) -> *const c_void {
+    ptr::null()
+}
+
+extern "C" fn ignore(_: *const clap_host) {}
+
+static HOST: clap_host = clap_host {
+    clap_version: CLAP_VERSION,
+    host_data: ptr::null_mut(),
+    name: c"Bare host".as_ptr(),
+    vendor: c"Unecho".as_ptr(),
+    url: c"".as_ptr(),
+    version: c"1".as_ptr(),
+    get_extension: Some(no_extension),
+    request_restart: Some(ignore),
+    request_process: Some(ignore),
+    request_callback: Some(ignore),
+};
+
+type Events = Vec<clap_event_param_value>;
+
+unsafe extern "C" fn count_events(list: *const clap_input_events) -> u32 {
+    // SAFETY: the context is what `process` put there.
+    unsafe { &*(*list).ctx.cast::<Events>() }.len() as u32
+}
+
+unsafe extern "C" fn get_event(list: *const clap_input_events, index: u32) -> *const clap_event_header {
+    // SAFETY: the context is what `process` put there.
+    ptr::from_ref(&unsafe { &*(*list).ctx.cast::<Events>() }[index as usize]).cast()
+}
+
+fn event(switch: &Switch) -> clap_event_param_value {
+    let (size, time) = (size_of::<clap_event_param_value>() as u32, switch.at as u32);
+    clap_event_param_value {
+        header: clap_event_header { size, time, space_id: 0, type_: CLAP_EVENT_PARAM_VALUE, flags: 0 },
+        param_id: parameter_id("bypass"),
+        cookie: ptr::null_mut(),
+        note_id: -1,
+        port_index: -1,
+        channel: -1,
+        key: -1,
+        value: switch.is_on.into(),
+    }
+}
+
+pub struct Clap {
+    plugin: *const clap_plugin,
+    rate: Option<f64>,
+}
+
+impl Clap {
+    /// # Safety
+    /// `T` is the table that `id` stands for.
+    unsafe fn extension<T>(&self, id: &CStr) -> &T {
+        // SAFETY: the plugin is live, and the caller knows the type.
+        unsafe { (*self.plugin).get_extension.unwrap()(self.plugin, id.as_ptr()).cast::<T>().as_ref().unwrap() }
+    }
+}
+
+impl Format for Clap {
+    type Bus = clap_audio_buffer;
+
+    fn bus(data32: *mut *mut f32, count: usize) -> Self::Bus {
+        clap_audio_buffer { data32, data64: ptr::null_mut(), channel_count: count as u32, latency: 0, constant_mask: 0 }
+    }
+
+    fn load(channels: usize) -> Self {
+        // SAFETY: each call is as CLAP asks.
+        unsafe {
+            let factory =
+                clap_entry.get_factory.unwrap()(CLAP_PLUGIN_FACTORY_ID.as_ptr()).cast::<clap_plugin_factory>();
+            let plugin = (*factory).create_plugin.unwrap()(factory, &HOST, c"org.unecho.unecho".as_ptr());
+            assert!((*plugin).init.unwrap()(plugin));
+            let host = Self { plugin, rate: None };
+            let layouts = host.extension::<clap_plugin_audio_ports_config>(CLAP_EXT_AUDIO_PORTS_CONFIG);
+            assert!(layouts.select.unwrap()(plugin, u32::from(channels == 1)));
+            host
+        }
+    }
+
+    fn activate(&mut self, rate: u32) {
+        self.rate = Some(rate.into());
+        // SAFETY: the plugin is live and inactive.
+        unsafe {
+            assert!((*self.plugin).activate.unwrap()(self.plugin, rate.into(), 1, BLOCK as u32));
+            assert!((*self.plugin).start_processing.unwrap()(self.plugin));
+        }
+    }
+
+    fn latency(&self) -> usize {
+        // SAFETY: the plugin is live, and the table is this extension's.
+        unsafe { self.extension::<clap_plugin_latency>(CLAP_EXT_LATENCY).get.unwrap()(self.plugin) as usize }
+    }
+
+    fn is_bypassed(&self) -> bool {
+        let mut value = 0.0;
+        // SAFETY: the plugin is live, and the table is this extension's.
+        unsafe {
+            let get_value = self.extension::<clap_plugin_params>(CLAP_EXT_PARAMS).get_value.unwrap();
+            assert!(get_value(self.plugin, parameter_id("bypass"), &mut value));
+        }
+        value == 1.0
+    }
+
+    unsafe fn process(&mut self, call: Call<Self::Bus>) -> bool {
+        let mut events: Events = call.switches.iter().map(event).collect();
+        let list = clap_input_events { ctx: (&raw mut events).cast(), size: Some(count_events), get: Some(get_event) };
+        let transport = clap_event_transport {
+            flags: CLAP_TRANSPORT_IS_PLAYING | CLAP_TRANSPORT_HAS_SECONDS_TIMELINE | CLAP_TRANSPORT_HAS_TEMPO,
+            song_pos_seconds: (call.position as f64 / self.rate.unwrap_or(1.0) * CLAP_SECTIME_FACTOR as f64) as i64,
+            tempo: 120.0,
+            // SAFETY: it holds only numbers.
+            ..unsafe { zeroed() }
+        };
+        let call = clap_process {
+            steady_time: -1,
+            frames_count: call.length as u32,
+            transport: &transport,
+            audio_inputs: call.inputs.0,
+            audio_outputs: call.outputs.0,
+            audio_inputs_count: call.inputs.1 as u32,
+            audio_outputs_count: call.outputs.1 as u32,
+            in_events: &list,
+            out_events: ptr::null(),
+        };
+        // SAFETY: the plugin is live, and the caller vouches for the buses.
+        without_allocating(|| unsafe { (*self.plugin).process.unwrap()(self.plugin, &call) }) == CLAP_PROCESS_CONTINUE
+    }
+}
+
+impl Drop for Clap {
+    fn drop(&mut self) {
+        // SAFETY: the plugin is live, and is not used again.
+        unsafe {
+            if self.rate.is_some() {
+                (*self.plugin).stop_processing.unwrap()(self.plugin);
+                (*self.plugin).deactivate.unwrap()(self.plugin);
+            }
+            (*self.plugin).destroy.unwrap()(self.plugin);
+        }
+    }
+}

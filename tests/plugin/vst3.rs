@@ -1,0 +1,136 @@
+//! What only the VST3 plugin has.
+
+use crate::{
+    bare::{
+        BLOCK,
+        Bus::Of,
+        Call, Format, Switch, Wiring, parameter_id,
+        vst3::{AUDIO, CLASS, INPUT, Vst3},
+    },
+    buses::{MONO, RATE, mono_take, silence_like},
+    common::assert_at_least,
+    host::Host,
+};
+use libloading::Library;
+use std::{ffi::c_void, mem::zeroed};
+use vst3::{
+    ComPtr,
+    Steinberg::{
+        Vst::{
+            SpeakerArr::{k51, kEmpty, kMono, kStereo},
+            *,
+        },
+        *,
+    },
+};
+
+/// (the arrangement, the count of channels) that the plugin gives for an input.
+fn input_of(host: &Vst3, index: i32) -> (SpeakerArrangement, i32) {
+    // SAFETY: the plugin gets room for each answer, which holds only numbers.
+    unsafe {
+        let (mut speakers, mut bus) = (0, zeroed());
+        assert_eq!(host.processor.getBusArrangement(INPUT, index, &mut speakers), kResultOk);
+        assert_eq!(host.component.getBusInfo(AUDIO, INPUT, index, &mut bus), kResultOk);
+        (speakers, bus.channelCount)
+    }
+}
+
+#[test]
+fn the_library_has_this_system_s_entry_points_and_one_class() {
+    let [enter, exit] = match std::env::consts::OS {
+        "windows" => ["InitDll", "ExitDll"],
+        "macos" => ["bundleEntry", "bundleExit"],
+        _ => ["ModuleEntry", "ModuleExit"],
+    };
+    // SAFETY: the library is this project's own and stays loaded, and each call is as VST3 asks.
+    unsafe {
+        let library = Box::leak(Box::new(Library::new(crate::library()).unwrap()));
+        assert!([enter, exit].iter().all(|name| library.get::<*const c_void>(name.as_bytes()).is_ok()));
+        let factory = library.get::<extern "system" fn() -> *mut IPluginFactory>(b"GetPluginFactory").unwrap();
+        let (factory, mut class) = (ComPtr::from_raw(factory()).unwrap(), zeroed());
+        assert!(factory.cast::<IPluginFactory2>().is_some() && factory.cast::<IPluginFactory3>().is_some());
+        assert_eq!((factory.countClasses(), factory.getClassInfo(1, &mut class)), (1, kInvalidArgument));
+        assert_eq!(factory.getClassInfo(0, &mut class), kResultOk);
+        assert_eq!(class.cid, CLASS.map(|byte| byte as char8));
+    }
+}
+
+#[test]
+fn its_parameters_and_state_are_the_clap_plugin_s() {
+    let (state, vst3, mut clap) =
+        (include_bytes!("../fixtures/state/version-1.clap-state"), Vst3::load(1), Host::load(1));
+    // CLAP's begins with its length.
+    vst3.restore(&state[8..]);
+    assert!(clap.restore(state) && vst3.save() == clap.save()[8..]);
+    // SAFETY: the plugin gets room for each answer, which holds only numbers.
+    unsafe {
+        let ids = (0..vst3.controller.getParameterCount()).map(|index| {
+            let mut parameter = zeroed();
+            assert_eq!(vst3.controller.getParameterInfo(index, &mut parameter), kResultOk);
+            parameter.id
+        });
+        assert!(ids.eq(clap.parameters().iter().map(|parameter| parameter.0.get())));
+        assert_eq!(vst3.controller.getParamNormalized(parameter_id("suppression")), 0.25);
+    }
+}
+
+#[test]
+fn the_latency_and_the_tail_are_known_before_the_first_block() {
+    let host = Vst3::start(2, RATE);
+    // SAFETY: the plugin is live.
+    assert_eq!((host.latency(), unsafe { host.processor.getTailSamples() }), (5160, kInfiniteTail));
+}
+
+#[test]
+fn it_reports_the_arrangements_that_it_took() {
+    let host = Vst3::load(2);
+    for mut inputs in [[kStereo, kMono], [kStereo, kEmpty], [kStereo, k51], [kMono, kStereo]] {
+        assert!(host.arrange(&mut inputs));
+        assert_eq!([0, 1].map(|index| input_of(&host, index)), inputs.map(|bus| (bus, bus.count_ones() as i32)));
+    }
+    for refused in [&mut [k51, kMono][..], &mut [kStereo], &mut [kStereo; 3]] {
+        assert!(!host.arrange(refused));
+        assert_eq!([0, 1].map(|index| input_of(&host, index).0), [kMono, kStereo]);
+    }
+}
+
+#[test]
+fn a_mono_microphone_uses_both_sides_of_a_stereo_sidechain() {
+    let take = mono_take();
+    let silence = silence_like(&take.reference);
+    for [left, right] in [[&take.reference, &silence], [&silence, &take.reference]] {
+        let mut host = Vst3::load(1);
+        assert!(host.arrange(&mut [kMono, kStereo]));
+        host.activate(RATE);
+        let wiring = Wiring::new(&[Of(&[0]), Of(&[1, 2])], &[Of(&[3])]);
+        let output = wiring.play(&mut host, &[&take.microphone(), left, right], BLOCK);
+        assert_at_least("echo removed", take.echo_removed(&output, 3.5..5.0), 25.0);
+    }
+}
+
+#[test]
+fn the_sidechain_is_heard_only_while_its_bus_is_active() {
+    let (take, mut host) = (mono_take(), Vst3::start(1, RATE));
+    for is_active in [false, true] {
+        // SAFETY: the plugin is live.
+        assert_eq!(unsafe { host.component.activateBus(AUDIO, INPUT, 1, is_active.into()) }, kResultOk);
+        let output = MONO.play(&mut host, &[&take.microphone(), &take.reference], BLOCK);
+        assert_eq!(output != take.microphone(), is_active);
+    }
+}
+
+#[test]
+fn once_set_up_it_takes_parameters_while_inactive() {
+    let (mut host, mut buffers) = (Vst3::load(1), vec![vec![0.25; BLOCK]; 3]);
+    assert!(host.set_up(RATE));
+    MONO.block(&mut host, &mut buffers, 0..BLOCK, &[Switch { at: 0, is_on: true }]);
+    assert!(host.is_bypassed());
+}
+
+#[test]
+fn double_precision_is_refused() {
+    let mut host = Vst3::start(1, RATE);
+    host.sample_size = SymbolicSampleSizes_::kSample64 as _;
+    // SAFETY: every array is null.
+    assert!(!host.set_up(RATE) && !unsafe { host.process(Call::without_buses(BLOCK, &[])) });
+}
