@@ -14,6 +14,7 @@ const VERSION: (u32, u32) = (4, 0);
 const PREFIXES: &str = "@prefix atom: <http://lv2plug.in/ns/ext/atom#> .
 @prefix doap: <http://usefulinc.com/ns/doap#> .
 @prefix lv2: <http://lv2plug.in/ns/lv2core#> .
+@prefix opts: <http://lv2plug.in/ns/ext/options#> .
 @prefix pprops: <http://lv2plug.in/ns/ext/port-props#> .
 @prefix rdf: <http://www.w3.org/1999/02/22-rdf-syntax-ns#> .
 @prefix rdfs: <http://www.w3.org/2000/01/rdf-schema#> .
@@ -33,7 +34,8 @@ pub fn files() -> [(&'static str, String); 2] {
     a ui:X11UI ;
     lv2:binary <{BINARY}> ;
     lv2:requiredFeature <http://lv2plug.in/ns/ext/instance-access> , ui:idleInterface , ui:parent ;
-    lv2:optionalFeature ui:resize , ui:touch ;
+    lv2:optionalFeature ui:resize , ui:touch , opts:options , urid:map ;
+    opts:supportedOption ui:scaleFactor ;
     lv2:extensionData ui:idleInterface .
 "
     );

@@ -18,8 +18,8 @@ use egui_baseview::{
     baseview::{HandlerError, Window, dpi::LogicalSize},
 };
 use lv2_sys::{
-    LV2_Feature, LV2UI_Controller, LV2UI_Descriptor, LV2UI_Handle, LV2UI_Idle_Interface, LV2UI_Resize, LV2UI_Touch,
-    LV2UI_Widget, LV2UI_Write_Function,
+    LV2_Feature, LV2_Options_Option, LV2_URID_Map, LV2UI_Controller, LV2UI_Descriptor, LV2UI_Handle,
+    LV2UI_Idle_Interface, LV2UI_Resize, LV2UI_Touch, LV2UI_Widget, LV2UI_Write_Function,
 };
 use raw_window_handle::{HasWindowHandle, RawWindowHandle, WindowHandle, XlibWindowHandle};
 use std::{
@@ -129,6 +129,25 @@ extern "C" fn lv2ui_descriptor(index: u32) -> *const LV2UI_Descriptor {
     if index == 0 { &DESCRIPTOR.0 } else { ptr::null() }
 }
 
+/// The scale that the host suggests, for a screen that names none.
+///
+/// # Safety
+/// `features` are the host's.
+unsafe fn suggested_scale(features: *const *const LV2_Feature) -> Option<f32> {
+    // SAFETY: each feature has the data that its URI stands for. The options end at one with no key,
+    // and each value is of its option's type.
+    unsafe {
+        let mapper = feature::<LV2_URID_Map>(features, c"http://lv2plug.in/ns/ext/urid#map").as_ref()?;
+        let (map, options) =
+            (mapper.map?, feature::<LV2_Options_Option>(features, c"http://lv2plug.in/ns/ext/options#options"));
+        let wanted = [c"http://lv2plug.in/ns/extensions/ui#scaleFactor", c"http://lv2plug.in/ns/ext/atom#Float"]
+            .map(|uri| map(mapper.handle, uri.as_ptr()));
+        let mut options = (0..).map_while(|index| options.add(index).as_ref().filter(|option| option.key != 0));
+        let scale = *options.find(|option| [option.key, option.type_] == wanted)?.value.cast::<f32>().as_ref()?;
+        (scale.is_normal() && scale > 0.0).then_some(scale)
+    }
+}
+
 unsafe extern "C" fn instantiate(
     _descriptor: *const LV2UI_Descriptor,
     _plugin: *const c_char,
@@ -162,7 +181,11 @@ unsafe extern "C" fn instantiate(
     let values = ALL.map(|parameter| AtomicF32::new(ports::default_of(parameter)));
     let link = Arc::new(Link { values, edits: SegQueue::new(), window_id: AtomicU64::new(0), telemetry });
     let window = EguiWindow::create(settings, Content { link: link.clone(), editor: None });
-    let Some(window) = window.ok().filter(|window| window.show().is_ok()) else { return ptr::null_mut() };
+    // SAFETY: the host passes its features.
+    let scale = unsafe { suggested_scale(features) }.unwrap_or(1.0);
+    let show =
+        |window: &Window| window.suggest_fallback_scale_factor(scale.into()).and_then(|()| window.show()).is_ok();
+    let Some(window) = window.ok().filter(show) else { return ptr::null_mut() };
     // SAFETY: `widget` is where the host wants the window's ID.
     unsafe { *widget = link.window_id.load(Ordering::Acquire) as LV2UI_Widget };
     let mut ui = Ui { window: Some(window), link, write, controller, touch, resize, size: (0, 0) };
