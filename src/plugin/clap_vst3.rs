@@ -3,12 +3,11 @@
 use super::{
     params::{PluginParams, STATE_KEY},
     processor::{Processor, mode_of},
-    window::Window,
+    window::Opener,
 };
-use crate::editor::{self, telemetry::Notice};
+use crate::editor::telemetry::Notice;
 use crossbeam::atomic::AtomicCell;
-use nice_plug::{editor::dpi::LogicalSize, prelude::*};
-use nice_plug_egui::{EguiEditor, EguiEditorState, EguiNiceSettings};
+use nice_plug::prelude::*;
 use std::sync::{Arc, mpsc::Sender};
 
 /// What holds from one activation to the next.
@@ -62,7 +61,7 @@ impl Plugin for Unecho {
         &[layout("Stereo", &[new_nonzero_u32(2)]), layout("Mono", &[new_nonzero_u32(1)])];
     const SAMPLE_ACCURATE_AUTOMATION: bool = true;
 
-    type Editor = EguiEditor<Window>;
+    type Editor = Opener;
     type SysExMessage = ();
     /// Asks for the last activation. A task is the guard's only way to reach inside nice-plug's wrapper.
     type BackgroundTask = Sender<Activation>;
@@ -77,14 +76,7 @@ impl Plugin for Unecho {
     }
 
     fn editor(&mut self, _executor: AsyncExecutor<Self>) -> Option<Self::Editor> {
-        let logical = |[width, height]: [u32; 2]| LogicalSize::new(width as f32, height as f32);
-        let telemetry = self.processor.state.telemetry.clone();
-        let state = EguiEditorState::from_size(logical(telemetry.window_size()), 1.0);
-        let settings = EguiNiceSettings::new()
-            .with_tile(Self::NAME)
-            .with_resize_hint(ResizeHint::resizable().with_min_logical_size(logical(editor::MIN_SIZE)));
-        let repaint = telemetry.repaint.clone();
-        nice_plug_egui::create_egui_editor(state, repaint, settings, Window::new(self.params.clone(), telemetry))
+        Some(Opener::new(self.params.clone(), self.processor.state.telemetry.clone()))
     }
 
     /// A project with no usable text under the key must still replace what was learned.

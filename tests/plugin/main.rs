@@ -12,6 +12,7 @@ mod host;
 #[cfg(target_os = "linux")]
 mod lv2;
 mod memory;
+mod view;
 mod vst3;
 
 use std::path::PathBuf;

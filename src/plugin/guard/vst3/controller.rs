@@ -1,7 +1,11 @@
 //! The VST3 plugin's parameters and editor.
 
-use super::component::Instance;
-use vst3::Steinberg::{Vst::*, *};
+use super::{component::Instance, view::View};
+use std::ptr;
+use vst3::{
+    ComPtr,
+    Steinberg::{Vst::*, *},
+};
 
 impl IEditControllerTrait for Instance {
     pass_on! { IEditControllerTrait:
@@ -17,6 +21,11 @@ impl IEditControllerTrait for Instance {
         fn getParamNormalized(id: ParamID) -> ParamValue;
         fn setParamNormalized(id: ParamID, value: ParamValue) -> tresult;
         fn setComponentHandler(handler: *mut IComponentHandler) -> tresult;
-        fn createView(name: FIDString) -> *mut IPlugView;
+    }
+
+    unsafe fn createView(&self, name: FIDString) -> *mut IPlugView {
+        // SAFETY: the host's own call, which returns null or a reference that is the caller's.
+        let inner = unsafe { ComPtr::from_raw(self.inner.createView(name)) };
+        inner.and_then(View::around).map_or(ptr::null_mut(), ComPtr::into_raw)
     }
 }

@@ -13,7 +13,9 @@ macro_rules! pass_on {
 
 mod component;
 mod controller;
+mod frame;
 mod processor;
+mod view;
 
 use crate::plugin::clap_vst3::Unecho;
 use component::Instance;
