@@ -35,7 +35,7 @@ def in_dawdreamer(bundles: Path, microphone: np.ndarray, reference: np.ndarray) 
     return engine.get_audio()[0]
 
 
-def in_lv2file(bundles: Path, layout: str, microphone: np.ndarray, reference: np.ndarray) -> np.ndarray:
+def in_lv2file(bundles: Path, layout: str, microphone: np.ndarray, reference: np.ndarray, *options: str) -> np.ndarray:
     sides = ["_left", "_right"] if layout == "stereo" else [""]
     wires = [f"--connect={channel}:{port}{side}" for channel, port in ((1, "microphone"), (2, "reference")) for side in sides]
     with tempfile.TemporaryDirectory() as folder:
@@ -43,7 +43,7 @@ def in_lv2file(bundles: Path, layout: str, microphone: np.ndarray, reference: np
         soundfile.write(given, np.stack([microphone, reference], axis=1), RATE, "FLOAT")
         Path(folder, "plugins").mkdir()
         Path(folder, "plugins", "Unecho.lv2").symlink_to(bundles / "Unecho.lv2")
-        command = ["lv2file", "-i", given, "-o", made, *wires, f"urn:unecho:{layout}"]
+        command = ["lv2file", "-i", given, "-o", made, *wires, *options, f"urn:unecho:{layout}"]
         subprocess.run(command, check=True, stdout=subprocess.DEVNULL, env={**os.environ, "LV2_PATH": f"{folder}/plugins"})
         return soundfile.read(made, always_2d=True)[0][:, 0]
 
@@ -66,7 +66,13 @@ def main(bundles: Path) -> int:
         removed, unfed = (removed_db(microphone, run(side)) for side in (reference, 0 * reference))
         print(f"{name}: {removed:.1f} dB removed; {unfed:.1f} dB with a silent sidechain")
         failed += not (removed >= FLOOR_DB and abs(unfed) < 1)
-    print(f"{len(hosts) - failed} passed, {failed} failed")
+    layouts = ("mono", "stereo")
+    for layout in layouts:
+        output = in_lv2file(bundles, layout, microphone, reference, "--parameters=enabled:0")
+        untouched = np.array_equal(output, microphone)
+        print(f"LV2 {layout} in lv2file, disabled: the microphone is {'untouched' if untouched else 'changed'}")
+        failed += not untouched
+    print(f"{len(hosts) + len(layouts) - failed} passed, {failed} failed")
     return failed
 
 
