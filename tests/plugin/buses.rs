@@ -65,7 +65,6 @@ fn it_cancels_with_plain_buses<F: Format>() {
     }
 }
 
-/// The output's buffers hold the reference, so to read them as the sidechain would cancel the echo.
 fn a_sidechain_that_is_left_out_or_null_is_silent<F: Format>() {
     const OUTPUT: &[Bus] = &[Of(&[2, 3])];
     let take = stereo_take();
