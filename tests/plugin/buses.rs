@@ -27,6 +27,7 @@ macro_rules! in_both_formats {
 in_both_formats!(
     it_cancels_with_plain_buses,
     a_sidechain_that_is_left_out_or_null_is_silent,
+    the_microphone_on_its_own_sidechain_is_kept,
     a_missing_microphone_is_silent,
     shared_buffers_and_further_buses_change_nothing,
     missing_channels_are_silent,
@@ -76,6 +77,18 @@ fn a_sidechain_that_is_left_out_or_null_is_silent<F: Format>() {
         Wiring::new(&[Of(&[0, 1]), Of(&[])], OUTPUT),
     ] {
         assert!(played::<F>(wiring, 2, &[&take.microphone(), &take.reference]) == take.microphone(), "{wiring:?}");
+    }
+}
+
+/// As when a host feeds the mono layout from a two-channel track that plays a mono item.
+fn the_microphone_on_its_own_sidechain_is_kept<F: Format>() {
+    let mut studio = Studio::monologue(3, RATE, 6.0);
+    studio.near = studio.speech();
+    let take = studio.take(vec![0.0; 6 * RATE as usize]);
+    for (wiring, channels) in [(MONO, 1), (STEREO, 2)] {
+        for output in played::<F>(wiring, channels, &vec![&take.microphone(); 2 * channels]) {
+            assert_at_least("voice kept", take.voice_kept(&vec![output], 0.0..6.0), 90.0);
+        }
     }
 }
 
