@@ -1,25 +1,37 @@
-//! The CLAP and VST3 plugins, on nice-plug.
+//! The CLAP and VST3 plugins, on nice-plug. Hosts reach them through [`super::guard`].
 
 use super::{
     params::{PluginParams, STATE_KEY},
     processor::{Processor, mode_of},
-    window::Window,
+    window::Opener,
 };
-use crate::editor::{self, telemetry::Notice};
-use nice_plug::{editor::dpi::LogicalSize, prelude::*};
-use nice_plug_egui::{EguiEditor, EguiEditorState, EguiNiceSettings};
-use std::sync::Arc;
+use crate::editor::telemetry::Notice;
+use crossbeam::atomic::AtomicCell;
+use nice_plug::prelude::*;
+use std::sync::{Arc, mpsc::Sender};
+
+/// What holds from one activation to the next.
+#[derive(Clone, Copy, Default)]
+pub struct Activation {
+    /// In Hz.
+    pub rate: f64,
+    pub channels: usize,
+    /// In samples.
+    pub latency: u32,
+}
 
 pub struct Unecho {
     params: Arc<PluginParams>,
     processor: Processor,
+    activation: Arc<AtomicCell<Activation>>,
     restart_requested: bool,
 }
 
 impl Default for Unecho {
     fn default() -> Self {
         let processor = Processor::new();
-        Self { params: Arc::new(PluginParams::new(processor.state.clone())), processor, restart_requested: false }
+        let params = Arc::new(PluginParams::new(processor.state.clone()));
+        Self { params, processor, activation: Arc::default(), restart_requested: false }
     }
 }
 
@@ -49,23 +61,22 @@ impl Plugin for Unecho {
         &[layout("Stereo", &[new_nonzero_u32(2)]), layout("Mono", &[new_nonzero_u32(1)])];
     const SAMPLE_ACCURATE_AUTOMATION: bool = true;
 
-    type Editor = EguiEditor<Window>;
+    type Editor = Opener;
     type SysExMessage = ();
-    type BackgroundTask = ();
+    /// Asks for the last activation. A task is the guard's only way to reach inside nice-plug's wrapper.
+    type BackgroundTask = Sender<Activation>;
+
+    fn task_executor(&mut self) -> TaskExecutor<Self> {
+        let activation = self.activation.clone();
+        Box::new(move |asker| _ = asker.send(activation.load()))
+    }
 
     fn params(&self) -> Arc<dyn Params> {
         self.params.clone()
     }
 
     fn editor(&mut self, _executor: AsyncExecutor<Self>) -> Option<Self::Editor> {
-        let logical = |[width, height]: [u32; 2]| LogicalSize::new(width as f32, height as f32);
-        let telemetry = self.processor.state.telemetry.clone();
-        let state = EguiEditorState::from_size(logical(telemetry.window_size()), 1.0);
-        let settings = EguiNiceSettings::new()
-            .with_tile(Self::NAME)
-            .with_resize_hint(ResizeHint::resizable().with_min_logical_size(logical(editor::MIN_SIZE)));
-        let repaint = telemetry.repaint.clone();
-        nice_plug_egui::create_egui_editor(state, repaint, settings, Window::new(self.params.clone(), telemetry))
+        Some(Opener::new(self.params.clone(), self.processor.state.telemetry.clone()))
     }
 
     /// A project with no usable text under the key must still replace what was learned.
@@ -83,8 +94,14 @@ impl Plugin for Unecho {
         context: &mut impl ActivateContext<Self>,
     ) -> bool {
         let channels = layout.main_input_channels.map_or(0, |channels| channels.get() as usize);
-        self.processor.activate(buffers.sample_rate.into(), channels, mode_of(&self.params.values()));
-        context.set_latency_samples(self.processor.latency() as u32);
+        let rate = buffers.sample_rate.into();
+        self.processor.activate(rate, channels, mode_of(&self.params.values()));
+        let latency = self.processor.latency() as u32;
+        self.activation.store(Activation { rate, channels, latency });
+        // In CLAP, the guard announces it.
+        if context.plugin_api() != PluginApi::Clap {
+            context.set_latency_samples(latency);
+        }
         self.restart_requested = false;
         true
     }
@@ -136,6 +153,3 @@ impl Vst3Plugin for Unecho {
     const VST3_CLASS_ID: [u8; 16] = *b"UnechoEchoCancel";
     const VST3_SUBCATEGORIES: &'static [Vst3SubCategory] = &[Vst3SubCategory::Fx, Vst3SubCategory::Restoration];
 }
-
-nice_export_clap!(Unecho);
-nice_export_vst3!(Unecho);
