@@ -104,6 +104,12 @@ fn cpu_time() {
     entries.extend([
         Entry::unecho("Studio, mono", &mono, Mode::Studio, defaults),
         Entry::unecho("Live, mono", &mono, Mode::Live, defaults),
+        Entry::unecho(
+            "Studio, mono, no suppression",
+            &mono,
+            Mode::Studio,
+            settings(|settings| settings.suppression = 0.0),
+        ),
         Entry::unecho("Studio, mono on both channels", &dual_mono, Mode::Studio, defaults),
         Entry::unecho("Studio, true stereo", &stereo, Mode::Studio, defaults),
         Entry::unecho("Live, true stereo", &stereo, Mode::Live, defaults),

@@ -49,6 +49,13 @@ pub enum Command {
         #[arg(long, value_name = "S", default_value_t = 1)]
         seed: u64,
     },
+    /// Turn a scene into the frames that the suppressor is trained on
+    #[cfg(feature = "training")]
+    Frames {
+        rate: u32,
+        #[arg(value_parser = ["studio", "live", "offline"])]
+        purpose: String,
+    },
     /// Print a completion script for a shell
     Completions { shell: clap_complete::Shell },
 }

@@ -5,6 +5,8 @@ mod chart;
 mod clean;
 mod delivery;
 mod demo;
+#[cfg(feature = "training")]
+mod frames;
 mod input;
 mod output;
 mod paper;
@@ -57,6 +59,8 @@ fn run(command: Command) -> anyhow::Result<String> {
             Ok(if options.json { summary.to_json() } else { summary.to_text(&options.output) })
         }
         Command::Demo { output } => demo::run(&output),
+        #[cfg(feature = "training")]
+        Command::Frames { rate, purpose } => frames::run(rate, &purpose),
         Command::Paper { output, trials, seed } => paper::run(&output, trials, seed),
         Command::Completions { shell } => {
             let mut script = Vec::new();

@@ -93,7 +93,7 @@ impl Pass<'_> {
                     step_size: meters.step_size,
                     erle_db: meters.erle_db,
                     echo_hops: canceller.hears_echo_alone().into(),
-                    talk_hops: canceller.hears_talker().into(),
+                    talk_hops: (canceller.hears_talker() != Some(false)).into(),
                 };
                 reading = Some(reading.map_or(now, |so_far| so_far.then(now)));
             }

@@ -92,6 +92,22 @@ pub struct Bins {
 impl Bins {
     pub const ZERO: Self = Self { re: Lanes::ZERO, im: Lanes::ZERO };
 
+    /// Of size 1, to about five digits.
+    #[inline(always)]
+    pub fn turned_by(radians: Lanes) -> Self {
+        /// The series holds for a sixteenth of the angle, which is then doubled four times.
+        const HALVINGS: u32 = 4;
+        let turns = radians * (1.0 / std::f32::consts::TAU);
+        let angle = (turns - turns.zip(turns, |turns, _| turns.round_ties_even()))
+            * (std::f32::consts::TAU / (1 << HALVINGS) as f32);
+        let square = angle * angle;
+        let small = Self {
+            re: square * (square * (1.0 / 24.0) - 0.5) + 1.0,
+            im: angle * (square * (square * (1.0 / 120.0) - 1.0 / 6.0) + 1.0),
+        };
+        (0..HALVINGS).fold(small, |turn, _| turn.times(turn))
+    }
+
     #[inline(always)]
     pub fn power(self) -> Lanes {
         self.re * self.re + self.im * self.im

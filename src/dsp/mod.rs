@@ -2,6 +2,7 @@
 
 pub mod bank;
 pub mod dot;
+pub mod fast;
 pub mod fft;
 pub mod interpolator;
 pub mod lanes;

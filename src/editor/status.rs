@@ -91,6 +91,11 @@ impl Message {
                 "Cannot tell the voices apart yet",
                 "The microphone is untouched. Play a part in which each person talks alone.",
             ),
+            (None, Status::Suppressing) => (
+                Sign::Working,
+                "Turning the echo down",
+                "The device alters this echo, so it cannot be cancelled. Suppression sets how much goes.",
+            ),
             (None, Status::Cancelling) => return Self::cancelling(meters),
         };
         Self { sign, headline, detail: detail.into() }

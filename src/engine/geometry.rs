@@ -17,6 +17,8 @@ pub const MAX_TAPS: usize = 32;
 const TAILS: [(f32, usize); 3] = [(8_000.0, MAX_TAPS), (16_000.0, 16), (f32::INFINITY, 8)];
 /// How far into the filter the direct sound falls: a band's filter needs taps before it.
 pub const LEAD_SECONDS: f64 = 0.018;
+/// Hops from a reference frame's entering the taps to its direct sound.
+pub const LEAD_HOPS: i64 = 2;
 /// The window of delays that a stream can cancel, in seconds after the reference.
 pub const EARLIEST_SECONDS: f64 = -0.25;
 pub const LATEST_SECONDS: f64 = 2.0;

@@ -29,6 +29,8 @@ pub enum Status {
     EchoOnOtherTrack,
     /// The tracks share a sound that may belong to either, so the microphone passes through.
     VoicesUnclear,
+    /// The echo's waveform does not follow the reference, so it is being turned down, not cancelled.
+    Suppressing,
 }
 
 /// A reading of the engine, renewed every 10 ms.

@@ -14,7 +14,7 @@ mod print;
 mod reader;
 pub mod reading;
 pub mod stream;
-mod suppress;
+pub mod suppress;
 #[cfg(test)]
 mod testing;
 mod track;

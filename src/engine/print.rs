@@ -1,47 +1,70 @@
-//! A frame's print: 64 bits that say which harmonics are coming and which are going.
+//! A frame's print: which harmonics are coming, and which are going.
 //!
 //! A copy keeps its source's prints whatever its level, tone colour and phase, so they match where
 //! waveforms cannot be compared.
 
 use crate::dsp::{
-    TINY,
+    TINY, fast,
     lanes::{Bins, LANES},
 };
 
 /// Bands 50 Hz wide, from 200 Hz to 3.4 kHz, and the groups that hold them.
-const BANDS: usize = 64;
+pub const BANDS: usize = 64;
 pub const GROUPS: usize = 1 + 2 * BANDS / LANES;
 /// Hops from one print to the next: 20 ms.
 pub const STEP_HOPS: usize = 2;
 /// Bands 60 dB under their frame are left flat.
 const FLOOR: f32 = 1e-6;
+/// Per step: a band is compared with its last 100 ms.
+const KEEP: f32 = 0.8;
+/// Steps after which it has forgotten how it began.
+pub const SETTLING_STEPS: usize = 20;
+/// In octaves of power: a larger change counts for no more.
+const LARGEST_CHANGE: f32 = 3.0;
 
-/// By band: its power over that of its neighbours, which leaves the harmonics.
-type Relief = [f32; BANDS];
+#[derive(Clone, Copy)]
+pub struct Print {
+    /// By band: how much it has risen over its neighbours.
+    pub changes: [f32; BANDS],
+    pub power: f32,
+}
 
-/// Compares each frame with the one two steps before.
+impl Print {
+    pub const SILENT: Self = Self { changes: [0.0; BANDS], power: 0.0 };
+
+    /// The signs alone, which are enough for a search through hours.
+    pub fn bits(&self) -> u64 {
+        self.changes.iter().fold(0, |bits, &change| bits << 1 | u64::from(change > 0.0))
+    }
+}
+
 #[derive(Clone)]
 pub struct Printer {
-    earlier: [Relief; 2],
+    usual: [f32; BANDS],
 }
 
 impl Printer {
-    pub const NEW: Self = Self { earlier: [[1.0; BANDS]; 2] };
+    pub const NEW: Self = Self { usual: [0.0; BANDS] };
 
-    /// The print of the next step's spectrum, and its power.
-    pub fn print(&mut self, spectrum: &[Bins; GROUPS]) -> (u64, f32) {
+    /// The print of the next step's spectrum.
+    pub fn print(&mut self, spectrum: &[Bins; GROUPS]) -> Print {
         let powers = spectrum.map(|bins| bins.power().0);
         let powers = &powers.as_flattened()[LANES..];
         let power = powers.iter().sum::<f32>();
-        let sizes: [f32; BANDS] =
-            std::array::from_fn(|band| (powers[2 * band] + powers[2 * band + 1] + FLOOR * power + TINY).sqrt());
-        let relief: Relief = std::array::from_fn(|band| {
-            sizes[band] / sizes[band.saturating_sub(2)] * (sizes[band] / sizes[(band + 2).min(BANDS - 1)])
+        if power == 0.0 {
+            *self = Self::NEW;
+            return Print::SILENT;
+        }
+        let levels: [f32; BANDS] =
+            std::array::from_fn(|band| fast::log2(powers[2 * band] + powers[2 * band + 1] + FLOOR * power + TINY));
+        let changes = std::array::from_fn(|band| {
+            // Less its neighbours, which leaves the harmonics and drops loudness and tone colour.
+            let relief = levels[band] - 0.5 * (levels[band.saturating_sub(2)] + levels[(band + 2).min(BANDS - 1)]);
+            let change = relief - self.usual[band];
+            self.usual[band] += (1.0 - KEEP) * change;
+            fast::limit(change, LARGEST_CHANGE)
         });
-        let bits =
-            relief.iter().zip(&self.earlier[0]).fold(0, |bits, (now, before)| bits << 1 | u64::from(now > before));
-        self.earlier = [self.earlier[1], relief];
-        (bits, power)
+        Print { changes, power }
     }
 }
 

@@ -110,6 +110,18 @@ pub struct Finding {
 }
 
 impl Finding {
+    /// Of an echo that only its prints show, and whose power is about `gain` times the reference's.
+    #[cfg(feature = "cli")]
+    pub fn of_trace(gain: f32) -> Self {
+        Self {
+            owner: Owner::Reference,
+            is_exact: false,
+            is_digital: false,
+            side: Side::Both,
+            reference_gain: 2.0 / (gain + TINY),
+        }
+    }
+
     /// The power gain from the microphone to its copy in the reference.
     pub fn copy_gain(&self) -> f32 {
         self.reference_gain * self.room()
@@ -236,19 +248,6 @@ impl Case {
 
     pub fn side(&self) -> Side {
         self.side
-    }
-
-    pub fn trace(&self) -> String {
-        format!(
-            "tail {:.2} extra {:.2} alone {:.2} shared {:.1?} same {:.2} most {:.2} present {}",
-            self.tail[0] / (self.tail[1] * self.tail[2] + TINY).sqrt(),
-            self.extra.balance(0.02 * self.cells + TINY),
-            self.alone.balance(8.0),
-            self.shared,
-            self.same / self.cells,
-            self.most_same,
-            self.is_present
-        )
     }
 
     /// Whether the sound now comes so much louder or quieter that it is another case.

@@ -12,6 +12,7 @@ mod map;
 pub mod pair;
 mod plan;
 mod purify;
+mod readings;
 mod source;
 mod stretch;
 mod survey;

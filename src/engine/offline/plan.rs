@@ -7,7 +7,7 @@ use super::{
     Stage, Workshop,
     connection::Connection,
     finish::Finish,
-    purify,
+    purify, readings,
     source::{Recording, Store},
     stretch::{Feed, Seam, Stretch},
     survey::Survey,
@@ -15,6 +15,7 @@ use super::{
 use crate::engine::{
     path::Learning,
     reading::{READING_HOPS, Reading},
+    suppress,
 };
 use std::io;
 
@@ -172,14 +173,15 @@ impl<'a> Plan<'a> {
         track: usize,
         mut deliver: impl FnMut(Block) -> Result<(), Error>,
     ) -> Result<(), Error> {
-        let (recording, settings, mut seam) = (&self.tracks[track], &self.workshop.settings, Seam::default());
+        let (recording, mut seam) = (&self.tracks[track], Seam::default());
+        let strength = suppress::strength(self.workshop.settings.suppression);
         let stretches = Stretch::all_of(recording);
         let work = |(index, stretch): (usize, &'_ Stretch)| {
             let feeds = &self.feeds(track, index, |_| true);
-            let finished = stretch
-                .cancel(recording, feeds)?
-                .map(|cancelled| Finish { stretch, feeds, cancelled: &cancelled, settings }.run());
-            Ok((index, finished.map(|(removed, readings)| (stretch.trim(removed), readings)).unwrap_or_default()))
+            let Some(cancelled) = stretch.cancel(recording, feeds)? else { return Ok((index, Default::default())) };
+            let finish = |channel| Finish::new(stretch, &cancelled, channel, strength).run();
+            let (removed, heard): (Vec<_>, Vec<_>) = (0..cancelled.heard.len()).map(finish).unzip();
+            Ok((index, (stretch.trim(removed), readings::of(stretch, feeds, &cancelled, &heard[0]))))
         };
         self.workshop.crew.each(stretches.iter().enumerate(), work, |(index, (removed, readings))| {
             let (cleaned, size) =

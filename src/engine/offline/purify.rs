@@ -46,7 +46,7 @@ fn openings(stretch: &Stretch, cancelled: &Cancelled) -> Vec<bool> {
     let (mut heard, mut echo, mut levels) =
         (vec![Bins::ZERO; groups], vec![Bins::ZERO; groups], vec![Levels::default(); groups]);
     let is_open = |index: usize| {
-        if !cancelled.moments.iter().any(|moments| moments.get(index).is_some_and(|moment| moment.engaged)) {
+        if !cancelled.is_engaged(index) {
             return (true, f32::MAX);
         }
         let span = index * geometry.hop..index * geometry.hop + geometry.frame;

@@ -58,6 +58,13 @@ pub struct Cancelled {
     pub energies: Vec<Vec<f32>>,
 }
 
+impl Cancelled {
+    /// Whether any source's echo has an estimate in the frame with this index.
+    pub fn is_engaged(&self, index: usize) -> bool {
+        self.moments.iter().any(|moments| moments.get(index).is_some_and(|moment| moment.engaged))
+    }
+}
+
 impl Stretch {
     /// Stretches of about equal length that cover `track`.
     pub fn all_of(track: &Recording) -> Vec<Self> {

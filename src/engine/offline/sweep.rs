@@ -19,7 +19,7 @@ const REACH_SECONDS: f64 = 0.1;
 /// What a sweep had at one frame.
 #[derive(Clone, Copy, Default)]
 pub struct Moment {
-    /// Whether it had an estimate, whether that was subtracted, and whether it was seen to fit.
+    /// Whether it had an estimate, whether that was subtracted, and whether its timing was borne out.
     pub engaged: bool,
     pub believed: bool,
     pub proven: bool,
@@ -103,7 +103,7 @@ impl Excerpt<'_> {
         sweep.moments[index] = Moment {
             engaged: true,
             believed,
-            proven: echo.belief.is_proven,
+            proven: echo.belief.is_proven || echo.belief.is_elusive,
             delay: line.delay / rate,
             drift: line.drift,
             step_size: echo.step_size(),

@@ -27,6 +27,8 @@ pub struct Belief {
     pub is_proven: bool,
     /// Whether the path was recalled, and has yet to be seen to fit.
     pub on_probation: bool,
+    /// Whether the echo is there, but its waveform cannot be learned.
+    pub is_elusive: bool,
 }
 
 impl Belief {
@@ -77,7 +79,20 @@ impl<'a> Echo<'a> {
 
     /// The power of the reference's newest frame.
     pub fn reference_power(&self) -> f32 {
-        self.tracker.frames.reference_power(self.frame()).iter().sum()
+        self.reference_powers().iter().sum()
+    }
+
+    /// The same, by group.
+    pub fn reference_powers(&self) -> &'a [f32] {
+        self.tracker.frames.reference_power(self.frame())
+    }
+
+    /// Writes the reference's first channel as it was `age` frames before the newest.
+    pub fn read_reference(&self, age: i64, spectrum: &mut [Bins]) {
+        spectrum
+            .iter_mut()
+            .zip(&self.tracker.frames.reference()[0])
+            .for_each(|(bins, ring)| *bins = *ring.at(self.frame() - age));
     }
 
     /// μ(n) as a share of the error.

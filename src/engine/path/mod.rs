@@ -15,13 +15,15 @@ mod response;
 mod retrace;
 #[cfg(feature = "plugin")]
 mod saved;
-mod shadow;
 mod steps;
 #[cfg(test)]
 mod tests;
 mod tracker;
 
-pub use align::finder::Sighting;
+pub use align::{
+    finder::Sighting,
+    tracer::{Trace, Tracer},
+};
 pub use echo::{Belief, Echo, Progress, Sum, Timing};
 pub use filter::{Estimate, Levels, group_power};
 pub use lock::Standing;
@@ -41,7 +43,6 @@ use kept::Kept;
 use lock::{Change, Event, Lock, Situation};
 use past::Past;
 use response::Converter;
-use shadow::Shadow;
 use std::ops::RangeInclusive;
 use steps::Steps;
 use tracker::Tracker;
@@ -86,7 +87,7 @@ pub struct EchoPath {
     finder: Finder,
     lock: Lock,
     health: Health,
-    shadow: Shadow,
+    tracer: Tracer,
     kept: Kept,
     past: Past,
     steps: Steps,
@@ -112,7 +113,7 @@ impl EchoPath {
             finder: Finder::new(geometry),
             lock: Lock::new(geometry.rate, 0.0..=0.0),
             health: Health::default(),
-            shadow: Shadow::default(),
+            tracer: Tracer::new(geometry),
             kept: Kept::new(geometry),
             past: Past::new(geometry),
             steps: Steps::new(geometry),
@@ -131,6 +132,7 @@ impl EchoPath {
         self.lock.set_reach(restart.reach);
         self.tracker.stand_at(restart.frame, Direction::Forward);
         self.finder.restart_at(restart.position);
+        self.tracer.rest();
         self.after_replacement(signals);
         // The kept path may have been let go only because it was out of the old reach.
         if matches!(self.lock.standing(), Standing::TooEarly | Standing::TooLate)
@@ -145,7 +147,7 @@ impl EchoPath {
         let distrust = self.steps.enter_frame(&mut self.tracker);
         let blind = (self.lock.is_locked() && self.tracker.spans(self.splice)) || distrust > 0.0;
         self.wary = learning.wary;
-        let pace = Pace { elusive: self.lock.is_elusive(), misfit: self.health.misfits(), ..learning.pace() };
+        let pace = Pace { misfit: self.health.misfits(), ..learning.pace() };
         self.has_estimate = self.tracker.step(signals, if blind { pace.without_learning() } else { pace });
         if !self.has_estimate {
             // Far out of reach, the frames lie in the reference's future, which reads as silence.
@@ -185,6 +187,7 @@ impl EchoPath {
         if learning.is_frozen() {
             return self.past.rest();
         }
+        self.trace(signals, until, learning);
         if learning.may_move && self.lock.is_locked() && !self.lock.is_elusive() {
             self.steps.scout(&mut self.tracker, signals, until, self.lock.is_unsettled());
         }
@@ -195,6 +198,17 @@ impl EchoPath {
         } else if let Some(verdict) = self.past.work(&mut self.tracker, &self.kept.taps()[0], signals, learning.pace())
         {
             self.tell_lock(signals, Event::Review(verdict));
+        }
+    }
+
+    /// Listens for the echo's prints for as long as its waveform is of little use.
+    fn trace(&mut self, signals: Signals, until: i64, learning: Learning) {
+        if learning.wary || !self.lock.needs_tracing(self.tracer.is_awake(), &self.situation()) {
+            self.tracer.rest();
+        } else if let Some(Trace::Echo(line)) = self.tracer.advance(&mut self.tracker.bank, signals, until)
+            && learning.may_move
+        {
+            self.tell_lock(signals, Event::Trace(line));
         }
     }
 
@@ -253,6 +267,7 @@ impl EchoPath {
     pub fn forget(&mut self, signals: Signals) {
         self.kept.forget();
         self.finder.clear();
+        self.tracer.rest();
         self.lock.forget();
         self.start_afresh(signals, Line::default());
     }
@@ -315,15 +330,10 @@ impl EchoPath {
         const REOPENED_SHARE: f32 = 0.25;
         let played = self.echo().reference_power();
         self.loudest_played = played.max(KEEP * self.loudest_played).max(TINY);
-        let (is_played, filter) = (played > PAUSE * self.loudest_played, &self.tracker.filters[0]);
-        if self.lock.doubts(is_played, &self.situation()) {
-            self.shadow.observe(&filter.estimate().levels, filter.played());
-        } else if self.lock.is_locked() {
-            self.shadow = Shadow::default();
-        }
+        let is_played = played > PAUSE * self.loudest_played;
         let groups = self.tracker.geometry.speech_groups() * self.tracker.channels;
         let has_changed = self.tracker.tally.reopened as f32 > REOPENED_SHARE * groups as f32;
-        lock::Frame { is_played, has_changed, is_shadowed: self.shadow.follows() }
+        lock::Frame { is_played, has_changed, is_traced: self.tracer.holds(self.tracker.delay()) }
     }
 
     fn consider_review(&mut self) {
@@ -347,7 +357,7 @@ impl EchoPath {
         self.lock.note_replacement();
         self.steps.cancel();
         self.past.rest();
-        (self.health, self.shadow) = (Health::default(), Shadow::default());
+        self.health = Health::default();
         self.generation = self.generation.wrapping_add(1);
     }
 }
@@ -362,6 +372,7 @@ impl EchoPath {
             helps: self.is_believed() && !self.withheld,
             is_proven: self.health.is_proven(),
             on_probation: self.lock.is_on_probation(),
+            is_elusive: self.lock.is_elusive(),
         };
         Echo { tracker: &self.tracker, sum: None, belief }
     }

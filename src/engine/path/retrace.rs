@@ -20,7 +20,7 @@ const SAME_DELAY_SECONDS: f64 = 3e-4;
 struct Footprint {
     /// The timing, where it was sure.
     sure_line: Option<Line>,
-    /// Whether the echo moved too fast to be learned.
+    /// Whether the echo could not be learned.
     elusive: bool,
     /// The step in the delay that was taken here, in samples, and the share of the estimate that a step put in doubt.
     shift: f64,
@@ -44,7 +44,7 @@ impl Trail {
         Self { frames, cuts, footprints, turning_points: Vec::new(), borne_out: 0 }
     }
 
-    /// In how many frames the estimate fitted, or the echo was elusive.
+    /// In how many frames the estimate fitted, or the prints did.
     pub fn borne_out(&self) -> u32 {
         self.borne_out
     }
@@ -55,9 +55,10 @@ impl Trail {
 }
 
 impl EchoPath {
-    /// Locks on `line`, whose drift is known.
+    /// Locks on `line`, which a map of time vouches for.
     pub fn set_out(&mut self, signals: Signals, line: Line) {
         self.lock_on(signals, line);
+        self.lock.trust_map();
         self.tracker.clock.settle();
     }
 
@@ -89,7 +90,8 @@ impl EchoPath {
         if let Some(footprint) = trail.footprints.get_mut(index) {
             let (elusive, sure_line) = (self.lock.is_elusive(), timing.is_sure.then_some(self.tracker.clock.line()));
             *footprint = Footprint { sure_line, elusive, shift: self.steps.shift(), distrust: self.steps.distrust() };
-            trail.borne_out += u32::from(is_engaged && (self.health.is_proven() || elusive));
+            trail.borne_out +=
+                u32::from(is_engaged && (self.health.is_proven() || self.tracer.holds(timing.line.delay)));
         }
         for _ in 0..SPARE_CALLS {
             if !(learning.may_move && self.can_search(until)) {
@@ -139,7 +141,7 @@ impl EchoPath {
             }
             let Footprint { elusive, distrust, .. } = trail.at(frame);
             let (blind, pace) =
-                (distrust > 0.0 || tracker.spans(self.splice), Pace { misfit: health.misfits(), elusive, ..pace });
+                (distrust > 0.0 || tracker.spans(self.splice), Pace { misfit: health.misfits(), ..pace });
             if !has_path {
                 tracker.stand_at(frame, Direction::Backward);
             } else if tracker.step(signals, if blind { pace.without_learning() } else { pace }) {
@@ -149,8 +151,14 @@ impl EchoPath {
                     health.observe(tracker.speech_levels());
                 }
                 let (helps, is_proven) = (health.helps(), health.is_proven());
-                let belief =
-                    Belief { standing: Standing::Locked, has_estimate: true, helps, is_proven, on_probation: false };
+                let belief = Belief {
+                    standing: Standing::Locked,
+                    has_estimate: true,
+                    helps,
+                    is_proven,
+                    on_probation: false,
+                    is_elusive: elusive,
+                };
                 visit(Echo { tracker, sum: None, belief });
             }
         }

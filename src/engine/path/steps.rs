@@ -9,7 +9,7 @@ use super::{
 use crate::{
     dsp::line::Line,
     engine::{
-        geometry::{Geometry, HOPS_PER_SECOND},
+        geometry::{Geometry, HOPS_PER_SECOND, LEAD_HOPS},
         track::Signals,
     },
 };
@@ -20,9 +20,7 @@ const ALERT_FRAMES: u32 = 60 * HOPS_PER_SECOND as u32;
 const TRUSTED_FRAMES: u32 = 50;
 /// The scout catches up by this many frames a call.
 const FRAMES_PER_CALL: usize = 3;
-/// Hops from a reference frame's entering the taps to its direct sound.
-const LEAD_HOPS: i64 = 2;
-/// The share of the estimate that may be wrong in the frames from there on, which span the step.
+/// The share of the estimate that may be wrong in the frames that span a step.
 const DISTRUST: [f32; 7] = [0.1, 0.5, 1.0, 1.0, 0.5, 0.2, 0.1];
 
 pub(super) struct Steps {
@@ -112,9 +110,6 @@ impl Steps {
             }
             let step = self.scout.advance(&mut tracker.bank, signals, &line, tracker.filters[0].taps());
             if let Some(step) = step.filter(|_| self.coming.is_none()) {
-                if std::env::var_os("TRACE").is_some() {
-                    eprintln!("step {step:?} at {now}");
-                }
                 self.coming = Some(step);
                 self.scout.restart_at(step.frame.max(now - LEAD_HOPS));
                 return self.expect_more();

@@ -141,9 +141,6 @@ impl Arbiter {
                     guest.path.spare_time(signals, until, learning);
                 }
             } else if let Some(sighting) = guest.path.search(signals) {
-                if std::env::var_os("TRACE3").is_some() {
-                    eprintln!("{:.2} {sighting:?}", until as f64 / self.geometry.rate);
-                }
                 // Learning at a delay costs nothing while there is no lock to lose.
                 let may_heed = !matches!(sighting, Sighting::Echo { .. }) || !guest.path.timing().is_locked;
                 if may_heed && index < active && !learning.is_frozen() {
@@ -202,20 +199,6 @@ impl Arbiter {
             |guest: &Guest| guest.path.timing().is_locked && self.docket.is_same(guest.path.timing().line, line);
         let holder = parties.guests.active().iter().find(|guest| is_on(guest));
         let finding = case.finding(holder.map_or(self.prior_at(line), |guest| self.prior_of(guest)));
-        if std::env::var_os("TRACE").is_some() {
-            eprintln!(
-                "{:.2} {} at {:.2} ms {:.0} ppm {finding:?} {}",
-                parties.inputs.end() as f64 / self.geometry.rate,
-                match subject {
-                    Subject::Voice => "voice",
-                    Subject::Lock(_) => "lock",
-                    _ => "sighting",
-                },
-                line.delay / self.geometry.rate * 1e3,
-                line.drift * 1e6,
-                case.trace()
-            );
-        }
         if finding.owner == Owner::Reference {
             self.take_echo(subject, case.has_evidence(), &mut parties, learning);
         } else if finding.owner == Owner::Microphone || finding.is_exact {
@@ -282,9 +265,6 @@ impl Arbiter {
         }
         let is_known = self.docket.is_same(reverse.line(), line);
         if !matches!(subject, Subject::Voice) && reverse.has_failed(is_known) {
-            if std::env::var_os("TRACE").is_some() {
-                eprintln!("wake");
-            }
             reverse.wake(inputs, line, finding);
         } else if !is_known {
             return;

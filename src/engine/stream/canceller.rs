@@ -6,7 +6,7 @@ use super::{
     arbiter::{Arbiter, Parties},
     delays::Delays,
     full_band::FullBand,
-    guests::Guests,
+    guests::{Guest, Guests},
     inputs::{Feed, Inputs},
     mixer::{Fader, Mixer},
     piece::Piece,
@@ -19,7 +19,7 @@ use crate::engine::{
     geometry::Geometry,
     leaks::Leak,
     meters::{Meters, Status},
-    path::{Learning, Standing, Sum},
+    path::{Learning, Standing},
     suppress::guard,
 };
 
@@ -33,7 +33,6 @@ pub struct Canceller {
     guests: Guests,
     reverse: Reverse,
     arbiter: Arbiter,
-    sum: Sum,
     subband: Subband,
     full_band: FullBand,
     /// 0 for the subband engine and 1 for the full-band one.
@@ -66,7 +65,6 @@ impl Canceller {
             guests: Guests::new(&geometry),
             reverse: Reverse::new(&geometry),
             arbiter: Arbiter::new(&geometry),
-            sum: Sum::new(&geometry),
             subband: Subband::new(&geometry),
             full_band: FullBand::new(&geometry),
             engine_fader: Fader::new(&geometry, 0.0),
@@ -171,7 +169,7 @@ impl Canceller {
         self.guests.active_mut().iter_mut().for_each(|guest| guest.step(&self.inputs, learning));
         let Self { inputs, guests, reverse, .. } = self;
         self.arbiter.vet(Parties { inputs, guests, reverse });
-        self.subband.begin_hop(&mut self.guests, &mut self.sum, &self.inputs, &self.settings);
+        self.subband.begin_hop(&mut self.guests, &self.inputs, &self.settings);
         self.reduction.end_hop(self.subband.hears_echo_alone());
         if self.subband.hears_echo_alone() {
             self.full_band.measure_hop();
@@ -306,11 +304,13 @@ impl Canceller {
         let guests = self.guests.active();
         let is_locked = guests.iter().any(|guest| guest.path.echo().belief.is_locked());
         let silence = self.geometry.samples(if is_locked { SILENCE_SECONDS.1 } else { SILENCE_SECONDS.0 });
+        let is_elusive = |guest: &Guest| guest.path.echo().belief.is_elusive || !guest.path.echo().belief.is_locked();
         match (guests[0].path.echo().belief.standing, self.arbiter.leak()) {
             _ if self.settings.bypass => Status::Bypassed,
             _ if self.inputs.sidechain().is_silent_since(self.inputs.end() - silence) => Status::NoReference,
             (_, Some(Leak::Itself)) => Status::ReferenceIsMicrophone,
             _ if self.settings.freeze => Status::Frozen,
+            _ if is_locked && guests.iter().all(is_elusive) => Status::Suppressing,
             _ if is_locked => Status::Cancelling,
             (_, Some(Leak::Mixed)) => Status::VoiceInReference,
             (_, Some(Leak::Echoed)) => Status::EchoOnOtherTrack,
@@ -357,9 +357,9 @@ impl Canceller {
     }
 
     /// Whether the newest frame may hold a near voice.
-    pub(crate) fn hears_talker(&self) -> bool {
-        let beliefs = self.guests.active().iter().map(|guest| guest.path.echo().belief);
-        !beliefs.into_iter().any(|belief| belief.has_estimate && belief.helps) || self.subband.hears_talker()
+    pub(crate) fn hears_talker(&mut self) -> Option<bool> {
+        self.subband.listeners().be_curious();
+        self.subband.listeners().hears_talker()
     }
 
     pub(crate) fn leak(&self) -> Option<Leak> {
@@ -375,7 +375,8 @@ impl Canceller {
                 delay: echo.line().delay / self.geometry.rate,
                 drift: echo.line().drift,
             };
-            timings[side] = (echo.belief.is_engaged() && echo.belief.is_proven).then_some(timing);
+            timings[side] =
+                (echo.belief.is_engaged() && (echo.belief.is_proven || echo.belief.is_elusive)).then_some(timing);
         }
         timings
     }

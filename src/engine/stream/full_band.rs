@@ -67,7 +67,7 @@ impl FullBand {
         Self {
             geometry: *geometry,
             channels: (0..microphones).map(channel).collect(),
-            gauge: Gauge::default(),
+            gauge: Gauge::NEW,
             interpolator: Interpolator::new(geometry.hop),
             lines: [Line::default(); MAX_CHANNELS],
             reference: std::array::from_fn(|_| vec![0.0; geometry.hop]),
@@ -114,7 +114,7 @@ impl FullBand {
                 filter.weights.iter_mut().for_each(|weights| weights.fill(0.0));
                 algorithm.forget();
             }
-            self.gauge = Gauge::default();
+            self.gauge = Gauge::NEW;
         }
         if echo.belief.has_estimate {
             let power = echo.estimate(0).levels.iter().map(|levels| levels.echo).sum();

@@ -3,7 +3,7 @@
 use super::{
     delays::{Delays, held_hops},
     inputs::{Inputs, TAPE_SECONDS},
-    live::Live,
+    live::player::Player,
     piece::Piece,
 };
 use crate::{
@@ -56,7 +56,7 @@ pub struct Reverse {
     /// The gain on the reference at the start and the end of this hop.
     opening: (f32, f32),
     overlaps: Vec<Overlap>,
-    live: Live,
+    player: Player,
     bank: Bank,
     block: Vec<f32>,
 }
@@ -89,7 +89,7 @@ impl Reverse {
             gate: Gate::NEW,
             opening: (0.0, 0.0),
             overlaps: (0..geometry.microphones).map(|_| Overlap::new(geometry.hop)).collect(),
-            live: Live::new(&geometry),
+            player: Player::new(&geometry),
             bank: Bank::new(geometry.hop),
             block: vec![0.0; geometry.hop],
         }
@@ -168,7 +168,7 @@ impl Reverse {
         self.path.restart(signals(inputs, &self.voice), restart);
         (self.held_hops, self.opening) = (hops, (0.0, 0.0));
         self.overlaps.iter_mut().for_each(Overlap::clear);
-        self.live.clear();
+        self.player.clear();
         if self.is_awake && self.mode == Mode::Studio {
             inputs.end_reference_at((frame + 1 - HOPS_PER_FRAME as i64) * hop as i64);
         }
@@ -197,24 +197,13 @@ impl Reverse {
         // A young filter does not know how much it leaves, so only a sound too loud for the copy may pass.
         let may_pass = self.worked_hops > YOUNG_HOPS || echo.hears_near_voice();
         let is_open = !echo.belief.has_estimate || (self.gate.admits(levels, is_subtracted) && may_pass);
-        if std::env::var_os("TRACE2").is_some() {
-            eprintln!(
-                "R {} heard {:.0} echo {:.0} err {:.0} res {:.0} sub {is_subtracted} open {is_open} delay {:.1}",
-                echo.frame(),
-                crate::dsp::decibels(total.microphone),
-                crate::dsp::decibels(total.echo),
-                crate::dsp::decibels(total.error),
-                crate::dsp::decibels(total.residual),
-                echo.line().delay
-            );
-        }
         let left = f32::from(is_open) * if is_subtracted { total.error } else { total.microphone };
         let powers = if echo.belief.has_estimate { (total.microphone, left) } else { (self.powers.0, self.powers.0) };
         smooth(&mut self.powers.0, powers.0, POWER_KEEP);
         smooth(&mut self.powers.1, powers.1, POWER_KEEP);
         self.opening = (self.opening.1, f32::from(is_open));
         if self.mode == Mode::Live {
-            return self.live.begin_hop(&mut self.path, self.voice.tapes());
+            return self.player.begin_hop(&mut self.path, self.voice.tapes());
         }
         for (channel, overlap) in self.overlaps.iter_mut().enumerate() {
             let has_estimate = is_subtracted && channel < echo.channels();
@@ -231,7 +220,7 @@ impl Reverse {
             let learning = self.learning();
             self.path.spare_time(signals(inputs, &self.voice), inputs.end(), learning);
             if self.mode == Mode::Live {
-                self.live.spare_time(&mut self.path);
+                self.player.spare_time(&mut self.path);
             }
         }
     }
@@ -242,12 +231,12 @@ impl Reverse {
         if !self.is_awake {
             inputs.extend_reference(piece.length, |_, _| {});
         } else if self.mode == Mode::Live {
-            self.live.read(self.voice.tapes(), piece);
+            self.player.read(self.voice.tapes(), piece);
             let (copy, channels) = (&mut self.block[..piece.length], self.path.echo().channels());
             inputs.extend_reference(piece.length, |channel, block| {
                 copy.fill(0.0);
                 if channel < channels {
-                    self.live.render(channel, piece.into_hop, copy);
+                    self.player.render(channel, piece.into_hop, copy);
                 }
                 take_out(block, copy, self.opening, piece.into_hop..self.geometry.hop);
             });

@@ -3,35 +3,32 @@
 //! Subtracting it from the delayed microphone, instead of synthesising the error, passes the
 //! microphone bit for bit wherever nothing is removed.
 
+use super::piece::Piece;
 use crate::{
     dsp::{bank::Bank, lanes::Bins, overlap::Overlap},
     engine::{
-        geometry::Geometry,
+        geometry::{Geometry, LEAD_HOPS},
         path::Echo,
         suppress::{
-            residual::Residual,
-            spectral::{Frame, Suppressor},
-            tone::Noise,
+            listener::{Backdrop, Frame, Listeners},
+            spectral,
         },
     },
 };
-use fearless_simd::{Level, dispatch};
+use fearless_simd::dispatch;
 
 pub struct Studio {
     overlaps: Vec<Overlap>,
-    suppressors: Vec<Suppressor>,
+    backdrop: Backdrop,
     spectrum: Vec<Bins>,
-    level: Level,
 }
 
 impl Studio {
     pub fn new(geometry: &Geometry) -> Self {
-        let channels = 0..geometry.microphones;
         Self {
-            overlaps: channels.clone().map(|_| Overlap::new(geometry.hop)).collect(),
-            suppressors: channels.map(|_| Suppressor::new(geometry.groups)).collect(),
+            overlaps: (0..geometry.microphones).map(|_| Overlap::new(geometry.hop)).collect(),
+            backdrop: Backdrop::new(geometry),
             spectrum: vec![Bins::ZERO; geometry.groups],
-            level: Level::new(),
         }
     }
 
@@ -40,25 +37,34 @@ impl Studio {
     }
 
     /// Takes in the path's newest frame.
-    pub fn step(&mut self, bank: &mut Bank, echo: Echo, residuals: &[Residual], noise: &Noise, strength: f32) {
+    pub fn step(&mut self, bank: &mut Bank, echo: Echo, listeners: &mut Listeners) {
         let engaged = echo.belief.is_engaged() && !echo.belief.on_probation;
-        for (channel, residual) in residuals.iter().enumerate().take(echo.channels()) {
-            let estimate = echo.estimate(channel);
-            let spectrum = &mut self.spectrum[..estimate.echo.len()];
-            if engaged {
-                let frame = Frame { microphone: echo.microphone(channel), estimate, believed: echo.belief.helps };
-                let (suppressor, noise) = (&mut self.suppressors[channel], noise.frame(echo.frame(), channel));
-                dispatch!(self.level, _simd => suppressor.remove(&frame, residual, strength, noise, spectrum));
+        let listens = engaged && listeners.are_needed();
+        if listens {
+            self.backdrop.read(echo, LEAD_HOPS);
+        }
+        for (channel, overlap) in self.overlaps.iter_mut().enumerate().take(echo.channels()) {
+            let (number, estimate) = (echo.frame(), &echo.estimate(channel).echo[..]);
+            let frame = Frame { number, channel, microphone: echo.microphone(channel), estimate, echo, latest: &[] };
+            match listens.then(|| listeners.listen(frame, &mut self.backdrop)).flatten() {
+                Some(opinion) => {
+                    let (spectrum, noise) =
+                        (&mut self.spectrum[..estimate.len()], opinion.noise.frame(number, channel));
+                    dispatch!(bank.fft.level, _simd => spectral::remove(&opinion.scene, &opinion.gains, opinion.tone, noise, spectrum));
+                    overlap.advance(bank, Some(spectrum));
+                }
+                None => overlap.advance(bank, (engaged && echo.belief.helps).then_some(estimate)),
             }
-            self.overlaps[channel].advance(bank, engaged.then_some(spectrum));
         }
         if let (1, [first, second]) = (echo.channels(), &mut self.overlaps[..]) {
             second.copy_from(first);
         }
     }
 
-    /// What is removed from `channel` over the coming hop.
-    pub fn removed(&self, channel: usize) -> &[f32] {
-        self.overlaps[channel].complete()
+    /// Writes what is removed from each channel over `piece`.
+    pub fn render(&self, piece: Piece, removed: &mut [Vec<f32>]) {
+        for (removed, overlap) in removed.iter_mut().zip(&self.overlaps) {
+            removed[..piece.length].copy_from_slice(&overlap.complete()[piece.into_hop..][..piece.length]);
+        }
     }
 }

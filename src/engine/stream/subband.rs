@@ -1,16 +1,15 @@
 //! The subband engine's way from the paths' estimates to what is removed, in either mode.
 
-use super::{guests::Guests, inputs::Inputs, live::Live, piece::Piece, studio::Studio};
+use super::{guests::Guests, inputs::Inputs, live::output::LiveOutput, piece::Piece, studio::Studio};
 use crate::{
     dsp::{bank::Bank, lanes::Bins},
     engine::{
         config::{Mode, Settings},
         geometry::Geometry,
         path::{Echo, Sum},
-        suppress::{self, gauge::Gauge, instant::InstantSuppressor, residual::Residual, tone::Noise},
+        suppress::{self, features::Use, gauge::Gauge, listener::Listeners},
     },
 };
-use fearless_simd::{Level, dispatch};
 
 /// The room's tone is heard at every this many frames, with a reference and without.
 const TONE_STRIDES: (i64, i64) = (3, 9);
@@ -20,39 +19,27 @@ pub struct Subband {
     mode: Mode,
     gauge: Gauge,
     echo_alone: bool,
-    /// How many microphone channels differed at the last frame.
-    channels: usize,
-    residuals: Vec<Residual>,
-    noise: Noise,
+    listeners: Listeners,
+    sum: Sum,
     studio: Studio,
-    /// By guest.
-    live: Vec<Live>,
-    instant: Vec<InstantSuppressor>,
+    live: LiveOutput,
     bank: Bank,
     spectrum: Vec<Bins>,
-    block: Vec<f32>,
-    level: Level,
 }
 
 impl Subband {
     pub fn new(geometry: &Geometry) -> Self {
-        let channels = 0..geometry.microphones;
-        let live = |index| Live::new(&Geometry { references: geometry.references - index, ..*geometry });
         Self {
             geometry: *geometry,
             mode: Mode::Studio,
-            gauge: Gauge::default(),
+            gauge: Gauge::NEW,
             echo_alone: false,
-            channels: 1,
+            listeners: Listeners::new(geometry),
+            sum: Sum::new(geometry),
             studio: Studio::new(geometry),
-            live: (0..geometry.references).map(live).collect(),
-            instant: channels.clone().map(|_| InstantSuppressor::new(geometry)).collect(),
-            residuals: channels.map(|_| Residual::new(geometry)).collect(),
-            noise: Noise::new(),
+            live: LiveOutput::new(geometry),
             bank: Bank::new(geometry.hop),
             spectrum: vec![Bins::ZERO; geometry.groups],
-            block: vec![0.0; geometry.cell()],
-            level: Level::new(),
         }
     }
 
@@ -69,45 +56,46 @@ impl Subband {
         self.echo_alone
     }
 
-    #[cfg(feature = "cli")]
-    pub fn hears_talker(&self) -> bool {
-        self.residuals[0].has_talker()
+    pub fn listeners(&mut self) -> &mut Listeners {
+        &mut self.listeners
     }
 
     /// Drops the audio under way, and goes on in `mode`.
     pub fn restart(&mut self, mode: Mode) {
-        self.mode = mode;
+        if std::mem::replace(&mut self.mode, mode) != mode {
+            self.listeners.restart(if mode == Mode::Live { Use::Live } else { Use::Studio });
+        }
         self.studio.clear();
-        self.live.iter_mut().for_each(Live::clear);
+        self.live.clear();
     }
 
-    /// Prepares the coming hop of output from the guests' newest frame. `sum` is room for adding theirs up.
-    pub fn begin_hop(&mut self, guests: &mut Guests, sum: &mut Sum, inputs: &Inputs, settings: &Settings) {
+    /// Prepares the coming hop of output from the guests' newest frame.
+    pub fn begin_hop(&mut self, guests: &mut Guests, inputs: &Inputs, settings: &Settings) {
         if self.mode == Mode::Live {
-            for (live, guest) in self.live.iter_mut().zip(guests.active_mut()) {
-                let reference = inputs.signals(guest.feed()).reference;
-                live.begin_hop(&mut guest.path, reference);
-            }
+            self.live.follow(guests, inputs);
         }
+        let Self { geometry, bank, listeners, gauge, .. } = self;
         let echo = match guests.active() {
-            [first, second] => sum.of(first.path.echo(), second.path.echo()),
+            [first, second] => self.sum.of(first.path.echo(), second.path.echo()),
             guests => guests[0].path.echo(),
         };
-        if std::mem::replace(&mut self.channels, echo.channels()) < echo.channels()
-            && let [first, second] = &mut self.residuals[..]
-        {
-            second.copy_from(first);
+        listeners.begin_frame(echo.channels(), suppress::strength(settings.suppression));
+        hear_tone(geometry, echo, inputs, listeners, (bank, &mut self.spectrum));
+        gauge.observe_step(echo.step_size());
+        self.echo_alone = echo.belief.is_engaged()
+            && gauge.observe_levels(&echo.estimate(0).levels, listeners.tone(0).total(), echo.belief.helps);
+        if !echo.belief.is_locked() {
+            gauge.forget_erle();
         }
-        self.estimate_residuals(echo, inputs);
-        let strength = suppress::strength(settings.suppression);
         match self.mode {
-            Mode::Studio => self.studio.step(&mut self.bank, echo, &self.residuals, &self.noise, strength),
+            Mode::Studio => self.studio.step(bank, echo, listeners),
             Mode::Live => {
-                let strength = if echo.belief.helps && !echo.belief.on_probation { strength } else { 0.0 };
-                for (channel, suppressor) in self.instant.iter_mut().enumerate().take(self.channels) {
-                    let noise = self.noise.frame(echo.frame(), channel);
-                    suppressor.begin_hop(&mut self.bank, &self.residuals[channel], strength, noise);
-                }
+                let feed = guests
+                    .active()
+                    .iter()
+                    .find(|guest| guest.path.timing().line == echo.line())
+                    .unwrap_or(&guests.active()[0]);
+                self.live.suppress(bank, echo, inputs.signals(feed.feed()), listeners);
             }
         }
     }
@@ -115,7 +103,7 @@ impl Subband {
     /// The work of a cell that does not begin a hop.
     pub fn spare_time(&mut self, guests: &mut Guests) {
         if self.mode == Mode::Live {
-            self.live.iter_mut().zip(guests.active_mut()).for_each(|(live, guest)| live.spare_time(&mut guest.path));
+            self.live.spare_time(guests);
         }
     }
 
@@ -128,65 +116,39 @@ impl Subband {
         heard: &[Vec<f32>],
         removed: &mut [Vec<f32>],
     ) {
-        let Piece { into_hop, length, .. } = piece;
-        if self.mode == Mode::Studio {
-            for (channel, removed) in removed.iter_mut().enumerate() {
-                removed[..length].copy_from_slice(&self.studio.removed(channel)[into_hop..into_hop + length]);
-            }
-            return;
-        }
-        for (live, guest) in self.live.iter_mut().zip(guests.active()) {
-            live.read(inputs.signals(guest.feed()).reference, piece);
-        }
-        for (channel, removed) in removed.iter_mut().enumerate().take(self.channels) {
-            self.live[0].render(channel, into_hop, &mut removed[..length]);
-            if guests.is_split() {
-                self.live[1].render(channel, into_hop, &mut self.block[..length]);
-                removed.iter_mut().zip(&self.block[..length]).for_each(|(sum, echo)| *sum += echo);
-            }
-            self.instant[channel].process(&heard[channel], into_hop, &mut removed[..length]);
-        }
-        if let (1, [first, second]) = (self.channels, removed) {
-            second[..length].copy_from_slice(&first[..length]);
+        match self.mode {
+            Mode::Studio => self.studio.render(piece, removed),
+            Mode::Live => self.live.render(guests, inputs, piece, heard, removed),
         }
     }
+}
 
-    fn estimate_residuals(&mut self, echo: Echo, inputs: &Inputs) {
-        let (belief, since_start) = (echo.belief, echo.line().position - inputs.microphone().start());
-        self.gauge.observe_step(echo.step_size());
-        self.echo_alone = false;
-        let stride = match belief.has_estimate {
-            // The first frames may be the only ones before the echo begins.
-            _ if since_start < 2 * self.geometry.frame as i64 => 1,
-            true => TONE_STRIDES.0,
-            false => TONE_STRIDES.1,
-        };
-        // Frames that reach back before the first sample would pass for a silent room.
-        let hears_tone = since_start >= self.geometry.frame as i64 / 2 && echo.frame() % stride == 0;
-        if !belief.has_estimate && !hears_tone {
-            return self.residuals.iter_mut().for_each(Residual::rest);
+/// `scratch` is for the frames that the path did not need to read.
+fn hear_tone(
+    geometry: &Geometry,
+    echo: Echo,
+    inputs: &Inputs,
+    listeners: &mut Listeners,
+    scratch: (&mut Bank, &mut [Bins]),
+) {
+    let (belief, since_start) = (echo.belief, echo.line().position - inputs.microphone().start());
+    let stride = match belief.has_estimate {
+        // The first frames may be the only ones before the echo begins.
+        _ if since_start < 2 * geometry.frame as i64 => 1,
+        true => TONE_STRIDES.0,
+        false => TONE_STRIDES.1,
+    };
+    // Frames that reach back before the first sample would pass for a silent room.
+    if since_start < geometry.frame as i64 / 2 || echo.frame() % stride != 0 {
+        return;
+    }
+    let (bank, spectrum) = scratch;
+    for channel in 0..echo.channels() {
+        if !belief.has_estimate {
+            bank.analyse(&inputs.microphone().tapes()[channel], (echo.frame() * geometry.hop as i64) as f64, spectrum);
         }
-        for (channel, residual) in self.residuals.iter_mut().enumerate().take(self.channels) {
-            if !belief.has_estimate {
-                let end = (echo.frame() * self.geometry.hop as i64) as f64;
-                self.bank.analyse(&inputs.microphone().tapes()[channel], end, &mut self.spectrum);
-            }
-            let microphone = if belief.has_estimate { echo.microphone(channel) } else { &self.spectrum };
-            let estimate = belief.is_engaged().then(|| echo.estimate(channel));
-            dispatch!(self.level, _simd => {
-                if hears_tone {
-                    residual.hear_tone(microphone, estimate, stride as u32);
-                }
-                match estimate {
-                    Some(estimate) => residual.observe(&estimate.levels),
-                    None => residual.rest(),
-                }
-            });
-        }
-        if !belief.is_locked() {
-            self.gauge.forget_erle();
-        } else if belief.has_estimate {
-            self.echo_alone = self.gauge.observe_levels(&echo.estimate(0).levels, &self.residuals[0], belief.helps);
-        }
+        let microphone = if belief.has_estimate { echo.microphone(channel) } else { &*spectrum };
+        let estimate = belief.is_engaged().then(|| &echo.estimate(channel).echo[..]);
+        listeners.hear_tone(channel, microphone, estimate, stride as u32);
     }
 }

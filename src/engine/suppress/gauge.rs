@@ -1,30 +1,40 @@
 //! The meters of how well the filter does.
 
-use super::residual::Residual;
 use crate::{
     dsp::{TINY, decibels, smooth},
-    engine::path::Levels,
+    engine::{leaks::Gate, path::Levels},
 };
 
+/// Per frame: memories of half a second for ERLE, and of 30 ms for μ(n).
+const ERLE_KEEP: f32 = 0.98;
+const STEP_KEEP: f32 = 0.7;
+/// An echo counts while it is this many times the room's tone.
+const AUDIBLE: f32 = 4.0;
+/// A near sound counts from 17 dB under the echo's peak, and is taken to go on for this many frames.
+const TALKER: (f32, u32) = (0.02, 100);
+
 /// Smooths μ(n) and ERLE.
-#[derive(Clone, Copy, Default)]
+#[derive(Clone)]
 pub struct Gauge {
     heard: f32,
     left: f32,
     step_size: f32,
+    /// It hears what is in the error besides a remnant of the echo.
+    ear: Gate,
+    talker_frames: u32,
 }
 
 impl Gauge {
-    /// Per frame: memories of half a second for ERLE, and of 30 ms for μ(n).
-    const ERLE_KEEP: f32 = 0.98;
-    const STEP_KEEP: f32 = 0.7;
+    pub const NEW: Self = Self { heard: 0.0, left: 0.0, step_size: 0.0, ear: Gate::NEW, talker_frames: 0 };
 
-    /// Counts a frame towards ERLE if it holds echo, and either nothing else or a misfit.
-    /// Says whether it did.
-    pub fn observe_levels(&mut self, levels: &[Levels], residual: &Residual, believed: bool) -> bool {
+    /// Counts a frame towards ERLE if it holds echo over the room's `tone`, and either nothing else
+    /// or a misfit. Says whether it did.
+    pub fn observe_levels(&mut self, levels: &[Levels], tone: f32, believed: bool) -> bool {
         let Levels { microphone: heard, echo, error, .. } = Levels::total(levels);
-        let audible = echo > 4.0 * residual.tone().power().iter().sum::<f32>();
-        let counts = audible && (!believed || (!residual.has_talker() && residual.voice() < 0.5));
+        self.ear.admits(levels, true);
+        let is_talking = believed && self.ear.own_share() > TALKER.0 && error > AUDIBLE * AUDIBLE * tone;
+        self.talker_frames = if is_talking { TALKER.1 } else { self.talker_frames.saturating_sub(1) };
+        let counts = echo > AUDIBLE * tone && (!believed || self.talker_frames == 0);
         if counts {
             self.observe_powers(heard, if believed { error } else { heard });
         }
@@ -32,12 +42,12 @@ impl Gauge {
     }
 
     pub fn observe_powers(&mut self, heard: f32, left: f32) {
-        smooth(&mut self.heard, heard, Self::ERLE_KEEP);
-        smooth(&mut self.left, left, Self::ERLE_KEEP);
+        smooth(&mut self.heard, heard, ERLE_KEEP);
+        smooth(&mut self.left, left, ERLE_KEEP);
     }
 
     pub fn observe_step(&mut self, step_size: f32) {
-        smooth(&mut self.step_size, step_size, Self::STEP_KEEP);
+        smooth(&mut self.step_size, step_size, STEP_KEEP);
     }
 
     pub fn forget_erle(&mut self) {

@@ -1,13 +1,24 @@
 //! Turns down the echo that no linear filter can reach, and fills in with the room's own tone.
+//!
+//! Each frame's [`features`] go through the [`network`]. Its gains are applied to the frame itself
+//! ([`spectral`]), or in Live mode to the samples that follow it ([`instant`]).
 
+pub mod features;
 pub mod gauge;
 pub mod guard;
 pub mod instant;
-pub mod residual;
+pub mod latest;
+mod layers;
+pub mod listener;
+pub mod network;
+#[cfg(feature = "training")]
+pub mod recorder;
 pub mod spectral;
 pub mod tone;
 
-/// What the Suppression setting multiplies the expected residual by: 1 at 50%, 4 at 100%.
+/// The power that the network's gains are raised to: 0 at 0% of the Suppression setting.
 pub fn strength(percent: f32) -> f32 {
-    (percent / 50.0).powi(2)
+    /// At the default of 50%. Over 1, since what is left of an echo is heard more than it measures.
+    const USUAL: f32 = 1.25;
+    USUAL * percent / 50.0
 }

@@ -47,17 +47,26 @@ impl Tone {
         &self.power
     }
 
-    /// Takes the power of each band, by group, of a frame with as little echo in it as can be had.
-    /// The frame stands for `frames` frames.
+    pub fn total(&self) -> f32 {
+        self.power.iter().sum()
+    }
+
+    /// Takes a frame that stands for `frames` frames, less its `echo` wherever that makes it quieter.
     #[inline(always)]
-    pub fn observe(&mut self, frames: u32, groups: usize, bands: impl Fn(usize) -> Lanes) {
+    pub fn observe(&mut self, microphone: &[Bins], echo: Option<&[Bins]>, frames: u32) {
+        // A track may begin with digital silence, which is not the room's.
+        if self.frames == 0 && microphone.iter().all(|bins| *bins == Bins::ZERO) {
+            return;
+        }
         let keep = KEEP.powi(frames.min(3) as i32);
         let spell_before = self.frames / SPELL_FRAMES;
         self.frames += u64::from(frames);
         let (spell, new_spell) =
             ((self.frames / SPELL_FRAMES) as usize % SPELLS, self.frames / SPELL_FRAMES != spell_before);
-        for (index, (group, tone)) in self.groups.iter_mut().zip(&mut self.power).enumerate().take(groups) {
-            let bands = bands(index);
+        for (index, (group, tone)) in self.groups.iter_mut().zip(&mut self.power).enumerate() {
+            let heard = microphone[index].power();
+            let left = echo.and_then(|echo| echo.get(index)).map_or(heard, |&echo| (microphone[index] - echo).power());
+            let bands = if left.sum() < heard.sum() { left } else { heard };
             let power = bands.sum() + TINY;
             let keep = if group.smoothed == 0.0 { 0.0 } else { keep };
             group.smoothed = keep * group.smoothed + (1.0 - keep) * power;

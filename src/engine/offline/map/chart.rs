@@ -10,6 +10,7 @@ use super::{
     sketch::{RATE, Sketch},
     sounds::{self, Sound, Survey},
     template::{PAR, Template},
+    trace,
 };
 use crate::{
     dsp::fft::Fft,
@@ -64,7 +65,11 @@ pub fn chart(microphone: &Sketch, seconds: Range<f64>, candidates: &[Candidate])
             let echoes = sounds.iter().filter(|sound| sound.finding.owner == Owner::Reference);
             echoes.flat_map(frames_of).for_each(|frame| best[frame] = best[frame].max(route[frame].score));
         }
-        chart_one(pairing, survey, &best)
+        let chart = chart_one(pairing, survey, &best)?;
+        if chart.link.is_some() || survey.sounds.iter().any(|sound| sound.score > LEAST_SCORE) {
+            return Ok(chart);
+        }
+        Ok(Chart { link: trace::link(microphone, candidate.sketch, &seconds)?, ..chart })
     };
     surveys.iter().zip(candidates).map(chart).collect()
 }
@@ -177,17 +182,6 @@ fn draw(
     let pieces = courses.iter().zip(spans).flat_map(|(course, span)| pieces_of(course, span, pairing.heard)).collect();
     let heard_at = runs.iter().flat_map(|run| &run.frames).map(|&frame| pairing.heard.position(frame) as f64 / RATE);
     let map = TimeMap { pieces };
-    if std::env::var_os("TRACE").is_some() {
-        for piece in &map.pieces {
-            eprintln!(
-                "    {:.3}..{:.3} {:.4} ms {:.1} ppm",
-                piece.span.start,
-                piece.span.end,
-                piece.delay * 1e3,
-                piece.drift * 1e6
-            );
-        }
-    }
     Ok(Some((map, heard_at.collect())))
 }
 

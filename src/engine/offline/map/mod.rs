@@ -12,6 +12,7 @@ pub mod search;
 pub mod sketch;
 mod sounds;
 mod template;
+mod trace;
 
 use super::source::Recording;
 use crate::dsp::resampler::Resampler;

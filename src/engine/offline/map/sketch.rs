@@ -8,7 +8,7 @@ use crate::{
             crew::Crew,
             source::{Recording, Scratch, Store},
         },
-        print::{GROUPS, Printer, STEP_HOPS},
+        print::{GROUPS, Printer, SETTLING_STEPS, STEP_HOPS},
     },
 };
 use std::{io, ops::Range};
@@ -20,7 +20,7 @@ pub const STEP: usize = STEP_HOPS * HOP;
 /// Steps in one job: half a minute.
 const JOB_STEPS: usize = 1_500;
 /// Steps before the first that its print depends on.
-const LEAD_STEPS: usize = 3;
+const LEAD_STEPS: usize = SETTLING_STEPS;
 
 /// Some steps of a track.
 #[derive(Default)]
@@ -44,7 +44,8 @@ impl Excerpt {
         let (mut bank, mut printer, mut spectrum) = (Bank::new(HOP), Printer::NEW, [Bins::ZERO; GROUPS]);
         let print = |frame: &[f32]| {
             bank.analyse_samples(frame, &mut spectrum);
-            printer.print(&spectrum)
+            let print = printer.print(&spectrum);
+            (print.bits(), print.power)
         };
         let (prints, powers) = samples.windows(2 * STEP).step_by(STEP).map(print).skip(LEAD_STEPS - 1).unzip();
         Ok(Self { samples: samples.split_off(LEAD_STEPS * STEP), prints, powers })

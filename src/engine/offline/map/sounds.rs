@@ -139,18 +139,6 @@ impl Court<'_> {
         let is_one_timeline =
             seconds.clone().all(|seconds| (SEARCHED_SECONDS.0..SEARCHED_SECONDS.1).contains(&seconds));
         let order = if is_one_timeline { Prior::of_delay(seconds.fold(f64::MAX, f64::min)) } else { Prior::Apart };
-        if std::env::var_os("TRACE").is_some() {
-            eprintln!(
-                "  sound at {:.1}s: {} runs, score {:.0}, lag {:.2} ms {order:?} {:?} dig {} {}",
-                self.pairing.heard.position(runs[0].frames[0]) as f64 / RATE,
-                runs.len(),
-                runs.iter().map(|run| run.score).sum::<f32>(),
-                self.route[runs[0].frames[0]].lag as f64 / 8.0,
-                case.finding(order).owner,
-                case.finding(order).is_digital,
-                case.trace()
-            );
-        }
         Ok(Sound { score: runs.iter().map(|run| run.score).sum(), runs, finding: case.finding(order), order })
     }
 

@@ -6,5 +6,6 @@ pub mod finder;
 mod pacer;
 pub mod review;
 pub mod scout;
+pub mod tracer;
 
 pub use pacer::FAST_DRIFT;

@@ -103,11 +103,6 @@ impl Filter {
         &self.estimate
     }
 
-    /// By group: the reference's power within the taps.
-    pub fn played(&self) -> &[f32] {
-        &self.played
-    }
-
     /// Whether the last frame was the near voice, of which the reference holds a copy.
     pub fn is_overheard(&self) -> bool {
         self.overhearing.is_under_way()
@@ -171,9 +166,6 @@ impl Filter {
         if watching {
             let groups = Groups { findings: &self.findings, levels: &self.estimate.levels, played: &self.played };
             tally.reopened += self.change.reopen(&mut self.taps, groups, self.speech_groups, pace);
-        }
-        if pace.elusive && rows > 0 {
-            (0..groups).for_each(|group| self.taps.reopen(group, f32::MAX));
         }
         self.estimate.restlessness = self.change.restlessness();
         let total = Levels::total(&self.estimate.levels);

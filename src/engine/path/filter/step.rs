@@ -21,8 +21,6 @@ pub struct Pace {
     pub known_gain: f32,
     /// Whether the estimate as a whole is off, which bears out what the watch finds.
     pub misfit: bool,
-    /// Whether the echo moves too fast to be learned, so that no certainty may build up.
-    pub elusive: bool,
 }
 
 impl Pace {
@@ -40,7 +38,6 @@ impl Pace {
             wary: false,
             known_gain: 0.0,
             misfit: false,
-            elusive: false,
         }
     }
 

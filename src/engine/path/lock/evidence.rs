@@ -38,8 +38,8 @@ pub struct Frame {
     pub is_played: bool,
     /// Whether much of the path was found to have changed.
     pub has_changed: bool,
-    /// Whether the microphone's levels follow the reference's. It matters only while the lock is in doubt.
-    pub is_shadowed: bool,
+    /// Whether the microphone's prints follow the reference's at the delay in use.
+    pub is_traced: bool,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -52,6 +52,8 @@ pub enum Event {
         sighting: Sighting,
         at: i64,
     },
+    /// The prints show an echo at about this delay.
+    Trace(Line),
     Review(Verdict),
 }
 

@@ -38,6 +38,10 @@ const FAILING: u32 = 2 * SECOND;
 const CONVINCING_REDUCTION: f32 = 10.0;
 /// Under 6 dB, a filter may be locked on the wrong peak.
 const POOR_REDUCTION: f32 = 4.0;
+/// Under 1 dB, it is of no use. Once that is known, it must do 3 dB better to count again.
+const USELESS_REDUCTION: f32 = 1.26;
+/// Prints give a delay to within this many seconds.
+const TRACED_SECONDS: f64 = 0.025;
 /// The kept path gets this many reviews at a new delay before the filter starts afresh there.
 const REVIEWS_PER_RIVAL: u32 = 3;
 /// Reviews go on for this many frames after trouble begins.
@@ -74,7 +78,8 @@ struct Hold {
     unproven: u32,
     overlooked_at: Option<i64>,
     rival: Option<Rival>,
-    /// Whether the echo is there, but moves too fast to be learned.
+    /// Loud frames in a row in which the filter did poorly, and whether that is because the echo cannot be learned.
+    failing: u32,
     elusive: bool,
 }
 
@@ -95,6 +100,8 @@ pub struct Lock {
     since_harm: u32,
     /// A recalled path is on probation until it is seen to fit.
     on_probation: bool,
+    /// Whether a map of time vouches for the echo, so that the lock never lapses.
+    is_charted: bool,
     trouble: Trouble,
     run: Run,
 }
@@ -108,6 +115,7 @@ impl Lock {
             age: 0,
             since_harm: u32::MAX,
             on_probation: false,
+            is_charted: false,
             trouble: Trouble::NONE,
             run: Run::default(),
         }
@@ -119,6 +127,7 @@ impl Lock {
             Event::Frame(frame) => self.judge_frame(frame, now),
             Event::Drift => self.judge_drift(now),
             Event::Sighting { sighting, at } => self.judge_sighting(sighting, at, now),
+            Event::Trace(line) => self.judge_trace(line, now),
             Event::Review(verdict) => self.judge_review(verdict, now),
         };
         match orders.change {
@@ -131,7 +140,6 @@ impl Lock {
     }
 
     fn judge_frame(&mut self, frame: Frame, now: &Situation) -> Orders {
-        let is_elusive = frame.is_shadowed && self.doubts(frame.is_played, now);
         for count in [&mut self.age, &mut self.since_harm] {
             *count = count.saturating_add(1);
         }
@@ -148,9 +156,16 @@ impl Lock {
             }
             State::Locked(mut hold) => {
                 hold.unconfirmed = hold.unconfirmed.saturating_add(frame.is_played.into());
-                hold.elusive = is_elusive && (hold.elusive || hold.unconfirmed > FAILING);
+                hold.failing = if now.fit.reduction < POOR_REDUCTION {
+                    hold.failing.saturating_add(frame.is_played.into())
+                } else {
+                    0
+                };
+                hold.elusive = frame.is_traced
+                    && hold.failing > FAILING
+                    && now.fit.reduction < USELESS_REDUCTION * if hold.elusive { 2.0 } else { 1.0 };
                 let keeping = self.mind_trouble(frame, now);
-                return self.keep_hold(hold, keeping, now);
+                return self.keep_hold(hold, frame, keeping, now);
             }
             State::TooEarly | State::TooLate => {}
         }
@@ -176,12 +191,12 @@ impl Lock {
         }
     }
 
-    fn keep_hold(&mut self, mut hold: Hold, keeping: Orders, now: &Situation) -> Orders {
+    fn keep_hold(&mut self, mut hold: Hold, frame: Frame, keeping: Orders, now: &Situation) -> Orders {
         hold.unproven = hold.unproven.saturating_add(1);
         if now.fit.removes_some {
             (hold.unproven, hold.overlooked_at) = (0, None);
         }
-        if hold.elusive || (now.fit.is_useful && now.fit.helps) {
+        if self.is_charted || frame.is_traced || (now.fit.is_useful && now.fit.helps) {
             hold.unconfirmed = 0;
         }
         // A filter that is sure of little echo takes a new one for the near voice.
@@ -253,6 +268,22 @@ impl Lock {
             }
         }
         Orders::default()
+    }
+
+    /// Locks on an echo that only its prints show, unless the filter is on to one.
+    fn judge_trace(&mut self, line: Line, now: &Situation) -> Orders {
+        let is_near = (line.delay - now.line.delay).abs() < TRACED_SECONDS * self.rate;
+        let is_free =
+            self.hold().is_none_or(|hold| !is_near && hold.failing > FAILING && now.fit.reduction < USELESS_REDUCTION);
+        if !is_free || self.is_charted {
+            return Orders::default();
+        }
+        let orders =
+            if is_near && now.fit.is_useful { self.lock_on(now.line.delay, now) } else { self.lock_afresh(line, now) };
+        if let State::Locked(hold) = &mut self.state {
+            hold.failing = FAILING + 1;
+        }
+        orders
     }
 
     /// Moves the kept path if it would have done clearly better than the running filter.
@@ -328,6 +359,10 @@ impl Lock {
         self.age = u32::MAX;
     }
 
+    pub fn trust_map(&mut self) {
+        self.is_charted = true;
+    }
+
     /// A known path was put in place.
     pub fn recall(&mut self) {
         (self.state, self.on_probation) = (State::Locked(Hold::default()), true);
@@ -342,7 +377,7 @@ impl Lock {
     /// The taps or their timing were replaced, so the doubts about them are void.
     pub fn note_replacement(&mut self) {
         if let State::Locked(hold) = &mut self.state {
-            *hold = Hold { unconfirmed: hold.unconfirmed, ..Hold::default() };
+            *hold = Hold { unconfirmed: hold.unconfirmed, failing: hold.failing, ..Hold::default() };
         }
     }
 }
@@ -383,11 +418,9 @@ impl Lock {
         self.out_of_reach(delay).is_none()
     }
 
-    /// Whether the coming frame leaves it open that the echo is there, but cannot be learned.
-    pub fn doubts(&self, is_played: bool, now: &Situation) -> bool {
-        self.hold().is_some_and(|hold| hold.elusive || hold.unconfirmed > 0 || is_played)
-            && now.fit.reduction < POOR_REDUCTION
-            && !now.wary
+    /// Whether the echo's waveform is of so little use that its prints are wanted. `so_far` is whether they were.
+    pub fn needs_tracing(&self, so_far: bool, now: &Situation) -> bool {
+        self.hold().is_none_or(|hold| if so_far { now.fit.reduction < CONVINCING_REDUCTION } else { hold.failing > 0 })
     }
 
     /// Whether the path is new or has just changed.

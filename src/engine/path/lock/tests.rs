@@ -7,7 +7,7 @@ const WORKING: Fit =
     Fit { helps: true, misfits: false, removes_some: true, is_cancelling: true, is_useful: true, reduction: 100.0 };
 const USELESS: Fit =
     Fit { helps: false, misfits: true, removes_some: false, is_cancelling: false, is_useful: false, reduction: 1.0 };
-const PLAYED: Frame = Frame { is_played: true, has_changed: false, is_shadowed: false };
+const PLAYED: Frame = Frame { is_played: true, has_changed: false, is_traced: false };
 
 fn at(delay: f64) -> Line {
     Line { delay, ..Line::default() }
@@ -131,11 +131,11 @@ fn an_echo_has_gone_after_three_seconds_with_no_sign_of_it() {
 }
 
 #[test]
-fn an_echo_whose_level_still_follows_is_held_as_elusive() {
+fn an_echo_whose_prints_still_follow_is_held_as_elusive() {
     let mut rig = Rig::settled();
-    rig.play(1_000, USELESS, Frame { is_shadowed: true, ..PLAYED });
+    rig.play(1_000, USELESS, Frame { is_traced: true, ..PLAYED });
     assert!(rig.lock.is_elusive());
-    rig.play(1, WORKING, Frame { is_shadowed: true, ..PLAYED });
+    rig.play(1, WORKING, Frame { is_traced: true, ..PLAYED });
     assert!(rig.lock.is_locked() && !rig.lock.is_elusive());
 }
 

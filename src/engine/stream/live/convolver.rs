@@ -1,7 +1,11 @@
 //! Convolution with no latency: the first hop of the response directly, the rest by partitions.
 
 use crate::{
-    dsp::{dot::dot, fft::Fft, lanes::Bins},
+    dsp::{
+        dot::{CONVOLVED, convolve},
+        fft::Fft,
+        lanes::Bins,
+    },
     engine::geometry::{Geometry, MAX_TAPS},
 };
 use fearless_simd::{Level, dispatch};
@@ -45,6 +49,7 @@ impl Response {
 pub struct Input {
     /// The last whole hop, then the one being filled.
     recent: Vec<f32>,
+    hop: usize,
     /// Newest first: the spectra of pairs of hops.
     spectra: Vec<Vec<Bins>>,
     /// Whole hops of digital silence, up to the newest.
@@ -55,13 +60,18 @@ pub struct Input {
 impl Input {
     pub fn new(geometry: &Geometry) -> Self {
         let spectra = vec![vec![Bins::ZERO; Fft::groups(2 * geometry.hop)]; PARTITIONS - 1];
-        Self { recent: vec![0.0; 2 * geometry.hop], spectra, silent_hops: 0, level: Level::new() }
+        Self {
+            recent: vec![0.0; 2 * geometry.hop + CONVOLVED],
+            hop: geometry.hop,
+            spectra,
+            silent_hops: 0,
+            level: Level::new(),
+        }
     }
 
     /// The hop being filled.
     pub fn current(&mut self) -> &mut [f32] {
-        let hop = self.recent.len() / 2;
-        &mut self.recent[hop..]
+        &mut self.recent[self.hop..2 * self.hop]
     }
 
     pub fn end_hop(&mut self, fft: &mut Fft) {
@@ -69,13 +79,12 @@ impl Input {
         self.silent_hops = if is_silent { self.silent_hops.saturating_add(1) } else { 0 };
         self.spectra.rotate_right(1);
         if self.silent_hops < 2 {
-            fft.samples.copy_from_slice(&self.recent);
+            fft.samples.copy_from_slice(&self.recent[..2 * self.hop]);
             fft.forward(&mut self.spectra[0]);
         } else {
             self.spectra[0].fill(Bins::ZERO);
         }
-        let hop = self.recent.len() / 2;
-        self.recent.copy_within(hop.., 0);
+        self.recent.copy_within(self.hop..2 * self.hop, 0);
     }
 
     /// Adds the spectrum whose second half is the tail's share of the coming hop. Says whether it did.
@@ -97,8 +106,6 @@ impl Input {
         if self.silent_hops > 0 && self.recent[hop..hop + offset + block.len()].iter().all(|&sample| sample == 0.0) {
             return;
         }
-        dispatch!(self.level, simd => for (sum, start) in block.iter_mut().zip(offset + 1..) {
-            *sum += dot(simd, &response.head, &self.recent[start..start + hop]);
-        });
+        dispatch!(self.level, simd => convolve(simd, &response.head, &self.recent[offset + 1..], block));
     }
 }

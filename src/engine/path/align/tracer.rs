@@ -1,0 +1,181 @@
+//! Finds an echo whose waveform no longer follows its reference, by its prints.
+//!
+//! A phone that is carried about, or a call program's own canceller, leaves such an echo. It
+//! cannot be cancelled, but it can be turned down once its delay is known.
+
+use crate::{
+    dsp::{TINY, bank::Bank, dot::dot, fast::log2, lanes::Bins, line::Line, tape::Tape},
+    engine::{
+        geometry::{Geometry, HOPS_PER_SECOND, SEARCHED_SECONDS},
+        print::{GROUPS, Print, Printer, STEP_HOPS},
+        track::Signals,
+    },
+};
+use fearless_simd::dispatch;
+
+const STEPS_PER_SECOND: f64 = (HOPS_PER_SECOND / STEP_HOPS) as f64;
+/// Lags before and after none at all. An early peak is no echo, but its flanks must not pass for one.
+const EARLY: usize = (-SEARCHED_SECONDS.0 * STEPS_PER_SECOND) as usize;
+const LATE: usize = (SEARCHED_SECONDS.1 * STEPS_PER_SECOND) as usize;
+const LAGS: usize = EARLY + 1 + LATE;
+/// Per step in which the reference plays: a memory of six seconds.
+const KEEP: f32 = 0.997;
+/// It plays while within 30 dB of its peak, of which the second share remains after each step.
+const PLAYS: (f32, f32) = (1e-3, 0.998);
+/// A score is a sum over this many times the root of its steps, or over the spread of all lags if that is more.
+const DEVIATION: f32 = 22.0;
+/// The scores at which an echo is found, and still there.
+const FOUND: f32 = 6.5;
+const HELD: f32 = 4.0;
+/// A peak must have been the highest for this many steps.
+const STEADY_STEPS: u32 = 10;
+/// A peak at under this many steps is a copy of the microphone, if anything.
+const EARLIEST: f64 = 0.3;
+/// In octaves of power: so is a sound that lies 10 dB further under the reference's peak than under the microphone's.
+const FAINTEST: f32 = -3.3;
+
+/// A sound that both tracks' prints share.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Trace {
+    Echo(Line),
+    Voice,
+}
+
+/// One lag's sums over the steps.
+#[derive(Clone, Copy, Default)]
+struct Sums {
+    likeness: f32,
+    /// The likeness times how much nearer its peak the reference was than the microphone.
+    lean: f32,
+    /// Of the squares of the steps' weights.
+    weights: f32,
+}
+
+/// The last steps of one track, modulo their number.
+struct History {
+    printer: Printer,
+    /// With each, its level under the track's peak in octaves.
+    prints: Vec<(Print, f32)>,
+    loudest: f32,
+}
+
+impl History {
+    fn new(steps: usize) -> Self {
+        Self { printer: Printer::NEW, prints: vec![(Print::SILENT, 0.0); steps + 1], loudest: 0.0 }
+    }
+
+    #[inline(always)]
+    fn at(&self, step: i64) -> &(Print, f32) {
+        &self.prints[step.rem_euclid(self.prints.len() as i64) as usize]
+    }
+
+    /// A print under the share `least` of the peak counts as silent.
+    fn add(&mut self, step: i64, spectrum: &[Bins; GROUPS], least: f32) {
+        let (mut print, slot) = (self.printer.print(spectrum), step.rem_euclid(self.prints.len() as i64) as usize);
+        self.loudest = print.power.max(PLAYS.1 * self.loudest).max(TINY);
+        let share = print.power / self.loudest;
+        print.power *= f32::from(share > least);
+        self.prints[slot] = (print, log2(share + TINY));
+    }
+}
+
+pub struct Tracer {
+    step: i64,
+    /// The number of the newest step, unless it rests.
+    now: Option<i64>,
+    heard: History,
+    played: History,
+    sums: [Sums; LAGS],
+    scores: [f32; LAGS],
+    /// The highest lag, and for how many steps it has been.
+    leader: (usize, u32),
+}
+
+impl Tracer {
+    pub fn new(geometry: &Geometry) -> Self {
+        Self {
+            step: (STEP_HOPS * geometry.hop) as i64,
+            now: None,
+            heard: History::new(EARLY),
+            played: History::new(LATE),
+            sums: [Sums::default(); LAGS],
+            scores: [0.0; LAGS],
+            leader: (0, 0),
+        }
+    }
+
+    /// Forgets all.
+    pub fn rest(&mut self) {
+        if self.now.take().is_some() {
+            (self.sums, self.scores, self.leader) = ([Sums::default(); LAGS], [0.0; LAGS], (0, 0));
+            self.heard.prints.iter_mut().chain(&mut self.played.prints).for_each(|(print, _)| print.power = 0.0);
+        }
+    }
+
+    pub fn is_awake(&self) -> bool {
+        self.now.is_some()
+    }
+
+    /// Whether the echo is still heard at about `delay` samples.
+    pub fn holds(&self, delay: f64) -> bool {
+        let lag = (delay / self.step as f64).round() as i64 + EARLY as i64;
+        (lag - 1..=lag + 1).any(|lag| self.scores.get(lag as usize).is_some_and(|&score| score > HELD))
+    }
+
+    /// Takes a step if signals that reach to `until` hold one, and says what it has just found.
+    pub fn advance(&mut self, bank: &mut Bank, signals: Signals, until: i64) -> Option<Trace> {
+        let now = *self.now.get_or_insert(until.div_euclid(self.step) - 1) + 1;
+        let end = Some(now * self.step).filter(|&end| end <= until)?;
+        self.now = Some(now);
+        let is_idle = signals.reference_is_silent_since(end - (LAGS as i64 + 2) * self.step);
+        let mut spectrum = |tape: &Tape| {
+            let mut spectrum = [Bins::ZERO; GROUPS];
+            if !is_idle {
+                bank.analyse(tape, end as f64, &mut spectrum);
+            }
+            spectrum
+        };
+        self.heard.add(now, &spectrum(&signals.microphone.tapes()[0]), 0.0);
+        self.played.add(now, &spectrum(&signals.reference[0]), PLAYS.0);
+        if is_idle {
+            return None;
+        }
+        dispatch!(bank.fft.level, simd => for (sums, lag) in self.sums.iter_mut().zip(-(EARLY as i64)..) {
+            let ((heard, heard_level), (played, played_level)) = (self.heard.at(now + lag.min(0)), self.played.at(now - lag.max(0)));
+            if heard.power > 0.0 && played.power > 0.0 {
+                let likeness = dot(simd, &heard.changes, &played.changes);
+                *sums = Sums {
+                    likeness: KEEP * sums.likeness + likeness,
+                    lean: KEEP * sums.lean + likeness * (played_level - heard_level),
+                    weights: KEEP * KEEP * sums.weights + 1.0,
+                };
+            }
+        });
+        self.judge(end)
+    }
+
+    fn judge(&mut self, position: i64) -> Option<Trace> {
+        /// Steps' worth of doubt, so that a few alike ones prove nothing.
+        const DOUBT: f32 = 10.0;
+        /// √(π/2): a Gaussian's standard deviation over its mean size.
+        const DEVIATION_PER_MEAN: f32 = 1.25;
+        self.scores = self.sums.map(|sums| sums.likeness / (sums.weights + DOUBT).sqrt());
+        let tried = self.sums.iter().filter(|sums| sums.weights > 0.0).count().max(1) as f32;
+        let spread =
+            DEVIATION_PER_MEAN * self.scores.iter().map(|score| score.abs().min(3.0 * DEVIATION)).sum::<f32>() / tried;
+        self.scores = self.scores.map(|score| score / spread.max(DEVIATION));
+        let lag = (1..LAGS - 1).max_by(|&a, &b| self.scores[a].total_cmp(&self.scores[b]))?;
+        let [before, peak, after] = [lag - 1, lag, lag + 1].map(|lag| self.scores[lag]);
+        let is_steady = peak > HELD && lag.abs_diff(self.leader.0) <= 1;
+        self.leader = (lag, if is_steady { self.leader.1 + 1 } else { 0 });
+        let steps =
+            lag as f64 - EARLY as f64 + f64::from(0.5 * (after - before) / (2.0 * peak - before - after + TINY));
+        (peak > FOUND && self.leader.1 >= STEADY_STEPS).then(|| {
+            self.leader.1 = 0;
+            match steps > EARLIEST && self.sums[lag].lean > FAINTEST * self.sums[lag].likeness {
+                true => Trace::Echo(Line { position, delay: steps * self.step as f64, drift: 0.0 }),
+                false => Trace::Voice,
+            }
+        })
+    }
+}

@@ -1,0 +1,138 @@
+//! Live mode's way to the output: every guest's echo, and then what is suppressed.
+
+use super::player::Player;
+use crate::{
+    dsp::{bank::Bank, lanes::Bins, tape::Tape},
+    engine::{
+        geometry::Geometry,
+        path::Echo,
+        stream::{guests::Guests, inputs::Inputs, piece::Piece},
+        suppress::{
+            instant::{Instant, Wish},
+            latest::Latest,
+            listener::{Backdrop, Frame, Listeners},
+        },
+        track::Signals,
+    },
+};
+
+/// The gains are for sound that lies this many seconds after the middle of the newest frame.
+const FORESIGHT_SECONDS: f64 = 0.03;
+
+struct Channel {
+    /// The echo that has just been taken out.
+    echo: Tape,
+    instant: Instant,
+}
+
+pub struct LiveOutput {
+    geometry: Geometry,
+    /// By guest.
+    players: Vec<Player>,
+    channels: Vec<Channel>,
+    /// How many of those differ.
+    distinct: usize,
+    backdrop: Backdrop,
+    latest: Latest,
+    spectra: [Vec<Bins>; 2],
+    errors: Vec<f32>,
+    block: Vec<f32>,
+}
+
+impl LiveOutput {
+    pub fn new(geometry: &Geometry) -> Self {
+        let player = |index| Player::new(&Geometry { references: geometry.references - index, ..*geometry });
+        let channel = |_| Channel { echo: Tape::new(geometry.frame), instant: Instant::new(geometry) };
+        Self {
+            geometry: *geometry,
+            players: (0..geometry.references).map(player).collect(),
+            channels: (0..geometry.microphones).map(channel).collect(),
+            distinct: 1,
+            backdrop: Backdrop::new(geometry),
+            latest: Latest::new(geometry),
+            spectra: [(); 2].map(|()| vec![Bins::ZERO; geometry.groups]),
+            errors: vec![0.0; geometry.groups],
+            block: vec![0.0; geometry.cell()],
+        }
+    }
+
+    /// Drops the audio under way.
+    pub fn clear(&mut self) {
+        self.players.iter_mut().for_each(Player::clear);
+        for channel in &mut self.channels {
+            channel.echo.restart_at(0);
+            channel.instant.clear();
+        }
+    }
+
+    /// Prepares each guest's echo for the hop that starts at the end of `inputs`.
+    pub fn follow(&mut self, guests: &mut Guests, inputs: &Inputs) {
+        for (player, guest) in self.players.iter_mut().zip(guests.active_mut()) {
+            let reference = inputs.signals(guest.feed()).reference;
+            player.begin_hop(&mut guest.path, reference);
+        }
+    }
+
+    /// Prepares the suppression of that hop, from the frame that ends where it starts.
+    pub fn suppress(&mut self, bank: &mut Bank, echo: Echo, signals: Signals, listeners: &mut Listeners) {
+        let (end, [microphone, estimate]) = (signals.microphone.end(), &mut self.spectra);
+        let ahead = end as f64 - (echo.line().delay - FORESIGHT_SECONDS * self.geometry.rate).max(0.0);
+        let may_listen = echo.belief.is_locked() && !echo.belief.on_probation && listeners.are_needed();
+        let listens = may_listen && (bank.analyse(&signals.reference[0], ahead, estimate) || echo.belief.has_estimate);
+        if listens {
+            // The path's frames are as much older as its taps lead.
+            self.backdrop.read(echo, 0);
+            self.backdrop.look_ahead(estimate);
+        }
+        self.distinct = echo.channels();
+        for (channel, Channel { echo: tape, instant }) in self.channels.iter_mut().enumerate().take(self.distinct) {
+            let (number, groups) = (end / self.geometry.hop as i64, echo.estimate(channel).echo.len());
+            if listens {
+                bank.analyse(&signals.microphone.tapes()[channel], end as f64, microphone);
+                bank.analyse(tape, tape.end() as f64, estimate);
+            }
+            let latest = if listens { self.latest.measure(instant.errors()) } else { &[] };
+            let frame = Frame { number, channel, microphone, estimate: &estimate[..groups], echo, latest };
+            let Some(opinion) = (if listens { listeners.listen(frame, &mut self.backdrop) } else { None }) else {
+                instant.rest(bank);
+                continue;
+            };
+            let errors = &mut self.errors[..groups];
+            errors.iter_mut().enumerate().for_each(|(group, power)| *power = opinion.scene.error(group).power().sum());
+            let wish = Wish { gains: &opinion.gains, ceiling: opinion.ceiling, errors };
+            instant.begin_hop(bank, wish, opinion.tone, opinion.noise.frame(number, channel));
+        }
+    }
+
+    pub fn spare_time(&mut self, guests: &mut Guests) {
+        self.players.iter_mut().zip(guests.active_mut()).for_each(|(player, guest)| player.spare_time(&mut guest.path));
+    }
+
+    /// Writes what is to be removed from each channel of `heard`.
+    pub fn render(
+        &mut self,
+        guests: &Guests,
+        inputs: &Inputs,
+        piece: Piece,
+        heard: &[Vec<f32>],
+        removed: &mut [Vec<f32>],
+    ) {
+        let Piece { into_hop, length, .. } = piece;
+        for (player, guest) in self.players.iter_mut().zip(guests.active()) {
+            player.read(inputs.signals(guest.feed()).reference, piece);
+        }
+        for (index, (channel, removed)) in self.channels.iter_mut().zip(&mut *removed).enumerate().take(self.distinct) {
+            let removed = &mut removed[..length];
+            self.players[0].render(index, into_hop, removed);
+            if guests.is_split() {
+                self.players[1].render(index, into_hop, &mut self.block[..length]);
+                removed.iter_mut().zip(&self.block).for_each(|(sum, echo)| *sum += echo);
+            }
+            channel.echo.write(removed);
+            channel.instant.process(&heard[index], into_hop, removed);
+        }
+        if let (1, [first, second]) = (self.distinct, removed) {
+            second[..length].copy_from_slice(&first[..length]);
+        }
+    }
+}

@@ -1,0 +1,252 @@
+//! The learned path as an impulse response, convolved with the reference as it comes.
+
+use super::convolver::{Input, PARTITIONS, Response};
+use crate::{
+    dsp::{
+        fft::Fft,
+        interpolator::{Interpolator, REACH},
+        lanes::Bins,
+        line::Line,
+        tape::Tape,
+    },
+    engine::{
+        geometry::{Geometry, MAX_CHANNELS, MAX_TAPS},
+        path::{EchoPath, Slice},
+        stream::piece::Piece,
+    },
+};
+
+/// A path is rebuilt in this many jobs: its taps, then its partitions.
+const JOBS: usize = MAX_TAPS + PARTITIONS;
+/// Jobs per call of `spare_time`: a new response every 22, 4 or 2 hops.
+const JOBS_SETTLED: usize = 1;
+const JOBS_UNSETTLED: usize = 6;
+const JOBS_URGENT: usize = 12;
+/// The share of a short delay that is spent on taps before the direct sound; the rest is room to drift.
+const LEAD_SHARE: f64 = 0.85;
+/// The path's frames are this many hops old. A doubt that passes sooner is about the silence
+/// before an echo, and acting on it would let the echo itself through.
+const DOUBT_HOPS: u32 = 4;
+
+/// A response for each microphone and reference channel, and whether it is in use.
+struct Set {
+    responses: Vec<Vec<Response>>,
+    /// Microphone channels that have a response: 0 removes nothing.
+    channels: usize,
+    references: usize,
+    /// The tails' share of the current hop.
+    tails: Vec<Vec<f32>>,
+}
+
+impl Set {
+    fn new(geometry: &Geometry) -> Self {
+        Self {
+            responses: vec![vec![Response::new(geometry); geometry.references]; geometry.microphones],
+            channels: 0,
+            references: 0,
+            tails: vec![vec![0.0; geometry.hop]; geometry.microphones],
+        }
+    }
+
+    fn begin_hop(&mut self, inputs: &[Input], fft: &mut Fft, sum: &mut [Bins]) {
+        for (responses, tail) in self.responses.iter().zip(&mut self.tails).take(self.channels) {
+            sum.fill(Bins::ZERO);
+            let paths = inputs.iter().zip(responses).take(self.references);
+            if paths.fold(false, |any, (input, response)| input.add_tail(response, sum) | any) {
+                let hop = tail.len();
+                tail.copy_from_slice(&fft.inverse(sum)[hop..]);
+            } else {
+                tail.fill(0.0);
+            }
+        }
+    }
+
+    fn render(&self, inputs: &[Input], channel: usize, offset: usize, block: &mut [f32]) {
+        let Some(last) = self.channels.checked_sub(1) else { return block.fill(0.0) };
+        block.copy_from_slice(&self.tails[channel.min(last)][offset..offset + block.len()]);
+        for (input, response) in inputs.iter().zip(&self.responses[channel.min(last)]).take(self.references) {
+            input.add_head(response, offset, block);
+        }
+    }
+}
+
+pub struct Player {
+    geometry: Geometry,
+    interpolator: Interpolator,
+    fft: Fft,
+    inputs: Vec<Input>,
+    /// The set in use, and the one that is being built or, for one hop, faded out.
+    playing: Set,
+    spare: Set,
+    fading: bool,
+    /// The response of each path, while it is being summed.
+    samples: Vec<[Vec<f32>; MAX_CHANNELS]>,
+    next_job: usize,
+    /// Where the direct sound falls in the response, or `None` if the delay is too short to
+    /// interpolate, and the response holds all of it.
+    lead: Option<f64>,
+    line: Line,
+    /// The path's generation that the inputs are aligned to.
+    generation: Option<u32>,
+    /// The gain on the estimate at the start and the end of this hop.
+    belief: (f32, f32),
+    doubted_hops: u32,
+    sum: Vec<Bins>,
+    block: Vec<f32>,
+}
+
+impl Player {
+    pub fn new(geometry: &Geometry) -> Self {
+        let samples = std::array::from_fn(|_| vec![0.0; PARTITIONS * geometry.hop]);
+        Self {
+            geometry: *geometry,
+            interpolator: Interpolator::new(geometry.hop),
+            fft: Fft::new(2 * geometry.hop),
+            inputs: (0..geometry.references).map(|_| Input::new(geometry)).collect(),
+            playing: Set::new(geometry),
+            spare: Set::new(geometry),
+            fading: false,
+            samples: vec![samples; geometry.microphones],
+            next_job: 0,
+            lead: None,
+            line: Line::default(),
+            generation: None,
+            belief: (0.0, 0.0),
+            doubted_hops: 0,
+            sum: vec![Bins::ZERO; Fft::groups(2 * geometry.hop)],
+            block: vec![0.0; geometry.hop],
+        }
+    }
+
+    /// Drops the audio history and the response.
+    pub fn clear(&mut self) {
+        (self.generation, self.playing.channels, self.fading, self.belief) = (None, 0, false, (0.0, 0.0));
+    }
+
+    /// Prepares the hop that starts at the end of `reference`.
+    pub fn begin_hop(&mut self, path: &mut EchoPath, reference: &[Tape]) {
+        let line = path.echo().measured_line().at(reference[0].end());
+        let stale = self.generation != Some(path.progress().generation);
+        let squeezed = self.lead.map_or(line.delay > 4.0 * REACH, |lead| line.delay - lead < REACH + 1.0);
+        if stale || squeezed {
+            let room = (LEAD_SHARE * (line.delay - REACH - 2.0)).floor();
+            self.lead = (room > REACH / 2.0).then_some(room.min(self.geometry.lead() as f64));
+        }
+        self.line = self.lead.map_or(Line::default(), |lead| Line { delay: line.delay - lead, ..line });
+        if stale || squeezed {
+            self.realign(path, reference);
+        } else {
+            self.inputs.iter_mut().for_each(|input| input.end_hop(&mut self.fft));
+        }
+        self.fading = self.next_job == JOBS && self.playing.channels > 0;
+        if self.next_job == JOBS {
+            std::mem::swap(&mut self.playing, &mut self.spare);
+            self.next_job = 0;
+        }
+        if self.fading {
+            self.spare.begin_hop(&self.inputs, &mut self.fft, &mut self.sum);
+        }
+        self.playing.begin_hop(&self.inputs, &mut self.fft, &mut self.sum);
+        let echo = path.echo();
+        // A recalled path that has been doubted must prove itself.
+        let is_barred = echo.belief.on_probation && self.doubted_hops > DOUBT_HOPS;
+        self.doubted_hops = if echo.belief.helps && !is_barred { 0 } else { self.doubted_hops.saturating_add(1) };
+        let believed = echo.belief.is_locked() && self.doubted_hops <= DOUBT_HOPS;
+        self.belief = (self.belief.1, f32::from(believed));
+    }
+
+    /// Builds some more of the next response.
+    pub fn spare_time(&mut self, path: &mut EchoPath) {
+        let (belief, progress) = (path.echo().belief, path.progress());
+        let needed = belief.is_locked() || progress.is_unsettled;
+        if self.fading || !needed || (!belief.has_estimate && self.playing.channels > 0) {
+            return;
+        }
+        let jobs = match self.playing.channels {
+            0 => JOBS_URGENT,
+            _ if progress.is_moving || self.lead.is_none() => JOBS_UNSETTLED,
+            _ => JOBS_SETTLED,
+        };
+        self.build(path, jobs);
+    }
+
+    /// Takes in the reference over `piece`.
+    pub fn read(&mut self, reference: &[Tape], piece: Piece) {
+        for (input, tape) in self.inputs.iter_mut().zip(reference) {
+            self.interpolator.read(
+                tape,
+                &self.line,
+                piece.position,
+                &mut input.current()[piece.into_hop..][..piece.length],
+            );
+        }
+    }
+
+    /// The echo in `channel` over the samples last read.
+    pub fn render(&mut self, channel: usize, offset: usize, echo: &mut [f32]) {
+        if self.belief == (0.0, 0.0) {
+            return echo.fill(0.0);
+        }
+        self.playing.render(&self.inputs, channel, offset, echo);
+        let progress = (offset..).map(|at| at as f32 / self.geometry.hop as f32);
+        if self.fading {
+            let old = &mut self.block[..echo.len()];
+            self.spare.render(&self.inputs, channel, offset, old);
+            for ((new, old), progress) in echo.iter_mut().zip(&*old).zip(progress.clone()) {
+                *new = old + (*new - old) * progress;
+            }
+        }
+        if self.belief != (1.0, 1.0) {
+            for (sample, progress) in echo.iter_mut().zip(progress) {
+                *sample *= self.belief.0 + (self.belief.1 - self.belief.0) * progress;
+            }
+        }
+    }
+
+    fn realign(&mut self, path: &mut EchoPath, reference: &[Tape]) {
+        for (input, tape) in self.inputs.iter_mut().zip(reference) {
+            for age in (1..=PARTITIONS).rev() {
+                self.interpolator.read(
+                    tape,
+                    &self.line,
+                    reference[0].end() - (age * self.geometry.hop) as i64,
+                    input.current(),
+                );
+                input.end_hop(&mut self.fft);
+            }
+        }
+        (self.generation, self.playing.channels, self.next_job) = (Some(path.progress().generation), 0, 0);
+        self.doubted_hops = 0;
+        // A known path is wanted at once: a render must be clean from its first word.
+        if path.echo().belief.is_locked() && path.progress().is_known {
+            self.build(path, JOBS);
+        }
+    }
+
+    fn build(&mut self, path: &mut EchoPath, jobs: usize) {
+        let direct = self.lead.unwrap_or(path.echo().line().delay);
+        if self.next_job == 0 {
+            (self.spare.channels, self.spare.references) = path.responses();
+        }
+        let jobs = self.next_job..(self.next_job + jobs).min(JOBS);
+        self.next_job = jobs.end;
+        for channel in 0..self.spare.channels {
+            for reference in 0..self.spare.references {
+                let samples = &mut self.samples[channel][reference];
+                for job in jobs.clone() {
+                    if job == 0 {
+                        samples.fill(0.0);
+                    }
+                    match job.checked_sub(MAX_TAPS) {
+                        None => {
+                            path.add_to_response(Slice { microphone: channel, reference, age: job, direct }, samples)
+                        }
+                        Some(partition) => {
+                            self.spare.responses[channel][reference].set_partition(&mut self.fft, samples, partition)
+                        }
+                    }
+                }
+            }
+        }
+    }
+}

@@ -1,0 +1,378 @@
+//! What the network is told of each frame. All are ratios, so neither track's level matters.
+
+use crate::dsp::{
+    TINY,
+    fast::{limit, log10},
+    lanes::{Bins, LANES, Lanes},
+};
+use std::{array::from_fn, ops::Range};
+
+pub const BANDS: usize = 32;
+/// The first group of each band, and the end of the last. Up to 4 kHz a band is one group.
+const EDGES: [usize; BANDS + 1] = [
+    0,
+    1,
+    2,
+    3,
+    4,
+    5,
+    6,
+    7,
+    8,
+    9,
+    10,
+    11,
+    12,
+    13,
+    14,
+    15,
+    16,
+    17,
+    18,
+    19,
+    20,
+    22,
+    24,
+    26,
+    28,
+    31,
+    34,
+    37,
+    40,
+    50,
+    65,
+    90,
+    usize::MAX,
+];
+/// In these groups each bin gets a gain of its own.
+pub const FINE_GROUPS: usize = 20;
+pub const BY_BAND: usize = 24;
+pub const BY_BIN: usize = 4;
+/// Coherence is measured in this many groups of a band at most.
+const PROBED: usize = 3;
+
+pub type Bands = [f32; BANDS];
+
+/// The groups of `band`, of a spectrum that has so many.
+#[inline(always)]
+pub fn groups_of(band: usize, groups: usize) -> Range<usize> {
+    EDGES[band].min(groups)..EDGES[band + 1].min(groups)
+}
+
+/// Where the gains will be used. Each use has its own last layers.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Use {
+    Studio,
+    Live,
+    Offline,
+}
+
+/// One frame of one channel, as the filter left it. Spectra and powers are by group.
+pub struct Scene<'a> {
+    pub microphone: &'a [Bins],
+    pub echo: &'a [Bins],
+    /// Whether the echo is subtracted.
+    pub believed: bool,
+    /// From 0 for a path that stands still to 1 for one that keeps moving.
+    pub restlessness: f32,
+    /// The reference whose direct sound falls in this frame, and the power of that about 20 ms on.
+    pub reference: &'a [Bins],
+    pub ahead: &'a [f32],
+    /// The power that the filter expects to have left, and that of the room's tone.
+    pub residual: &'a [f32],
+    pub tone: &'a [f32],
+    /// In Live mode: the power of the error's last few milliseconds, which the frame's window all but hides.
+    pub latest: &'a [f32],
+}
+
+impl Scene<'_> {
+    #[inline(always)]
+    pub fn error(&self, group: usize) -> Bins {
+        self.microphone[group] - self.echo[group] * f32::from(self.believed)
+    }
+}
+
+#[derive(Clone)]
+pub struct Inputs {
+    pub by_band: [Bands; BY_BAND],
+    pub by_bin: [[Lanes; FINE_GROUPS]; BY_BIN],
+    /// The power of the error and the echo together.
+    pub power: f32,
+}
+
+impl Inputs {
+    pub const ZERO: Self =
+        Self { by_band: [[0.0; BANDS]; BY_BAND], by_bin: [[Lanes::ZERO; FINE_GROUPS]; BY_BIN], power: 0.0 };
+}
+
+/// One group's running means, over about 30 ms.
+#[derive(Clone, Copy, Default)]
+struct Recent {
+    error_by_echo: Bins,
+    error_by_reference: Bins,
+    microphone: Lanes,
+    error: Lanes,
+    echo: Lanes,
+    reference: Lanes,
+}
+
+/// One frame's sums over each band.
+#[derive(Default)]
+struct Sums {
+    microphone: Bands,
+    error: Bands,
+    echo: Bands,
+    reference: Bands,
+    ahead: Bands,
+    residual: Bands,
+    tone: Bands,
+    latest: Bands,
+    /// Of the error with the echo, the microphone with the echo, and the error with the reference.
+    coherence: [Bands; 3],
+}
+
+/// Follows a quantile of a level: it rises by `rise` under higher ones, and falls by `fall` under lower.
+#[inline(always)]
+fn nudge(quantile: &mut Bands, levels: &Bands, weights: &Bands, rise: f32, fall: f32) {
+    *quantile =
+        from_fn(|band| quantile[band] + weights[band] * if levels[band] > quantile[band] { rise } else { -fall });
+}
+
+#[inline(always)]
+fn follow(mean: &mut Bands, values: Bands, keep: f32) {
+    *mean = from_fn(|band| values[band] + keep * (mean[band] - values[band]));
+}
+
+#[derive(Clone)]
+pub struct Features {
+    purpose: Use,
+    recent: Vec<Recent>,
+    frames: u32,
+    /// The mean power of the microphone and of the reference, over about three seconds.
+    levels: [f32; 2],
+    /// Powers with a tail: the error's, the echo's and the reference's.
+    tails: [Bands; 3],
+    /// Levels are in bels. The least share of the echo that the filter has lately left.
+    best: Bands,
+    /// A low and a middle quantile of the error over the reference, and a low one over the whole echo.
+    couplings: [Bands; 3],
+    /// The usual levels of the error and the reference, and the products of their swings.
+    usual: [Bands; 2],
+    swings: [Bands; 3],
+    inputs: Inputs,
+}
+
+impl Features {
+    pub fn new(purpose: Use) -> Self {
+        Self {
+            purpose,
+            recent: vec![Recent::default(); BANDS * PROBED],
+            frames: 0,
+            levels: [0.0; 2],
+            tails: [[0.0; BANDS]; 3],
+            best: [0.0; BANDS],
+            couplings: [[0.0; BANDS]; 3],
+            usual: [[0.0; BANDS]; 2],
+            swings: [[0.0; BANDS]; 3],
+            inputs: Inputs::ZERO,
+        }
+    }
+
+    /// Forgets all.
+    pub fn restart(&mut self, purpose: Use) {
+        self.recent.fill(Recent::default());
+        (self.purpose, self.frames, self.tails, self.best) = (purpose, 0, [[0.0; BANDS]; 3], [0.0; BANDS]);
+    }
+
+    pub fn copy_from(&mut self, other: &Self) {
+        let mut recent = std::mem::take(&mut self.recent);
+        recent.copy_from_slice(&other.recent);
+        *self = Self { recent, inputs: other.inputs.clone(), ..*other };
+    }
+
+    #[inline(always)]
+    pub fn observe(&mut self, scene: &Scene) -> &Inputs {
+        self.frames = self.frames.saturating_add(1);
+        let sums = self.sum_bands(scene);
+        let keep = self.keep(0.997);
+        for (level, powers) in self.levels.iter_mut().zip([&sums.microphone, &sums.reference]) {
+            *level = keep * *level + (1.0 - keep) * powers.iter().sum::<f32>() / BANDS as f32 + TINY;
+        }
+        let alike = self.describe_bins(scene, &sums);
+        self.describe_bands(scene, &sums, alike);
+        &self.inputs
+    }
+
+    /// For a running mean that begins as a plain one.
+    #[inline(always)]
+    fn keep(&self, most: f32) -> f32 {
+        (1.0 - 1.0 / self.frames as f32).min(most)
+    }
+
+    /// The powers under which the microphone and the reference are silent: 80 and 60 dB under their means.
+    #[inline(always)]
+    fn floors(&self) -> [f32; 2] {
+        [1e-8 * self.levels[0] + TINY, 1e-6 * self.levels[1] + TINY]
+    }
+
+    #[inline(always)]
+    fn sum_bands(&mut self, scene: &Scene) -> Sums {
+        const KEEP: f32 = 0.75;
+        /// Keeps the running means clear of the denormals.
+        const OFFSET: f32 = 1e-30;
+        let (mut sums, subtracted) = (Sums::default(), f32::from(scene.believed));
+        // Coherence multiplies powers, so they are first brought to about 1.
+        let scales = [0, 1].map(|track| 1.0 / (self.levels[track] + 1e-14));
+        for band in 0..BANDS {
+            let groups = groups_of(band, scene.echo.len());
+            let (mut powers, mut shared, mut possible) = ([Lanes::ZERO; 4], [Lanes::ZERO; 3], [Lanes::ZERO; 3]);
+            for (index, group) in groups.clone().enumerate() {
+                let (heard, echo, played, error) =
+                    (scene.microphone[group], scene.echo[group], scene.reference[group], scene.error(group));
+                let now = [heard.power(), error.power(), echo.power(), played.power()];
+                powers = from_fn(|kind| powers[kind] + now[kind]);
+                if index < PROBED {
+                    let recent = &mut self.recent[band * PROBED + index];
+                    let offset = Bins { re: Lanes::splat(OFFSET), im: Lanes::splat(OFFSET) };
+                    recent.error_by_echo = recent.error_by_echo * KEEP + error.correlate(echo) + offset;
+                    recent.error_by_reference = recent.error_by_reference * KEEP + error.correlate(played) + offset;
+                    recent.microphone = recent.microphone * KEEP + now[0] + TINY;
+                    recent.error = recent.error * KEEP + now[1] + TINY;
+                    recent.echo = recent.echo * KEEP + now[2] + TINY;
+                    recent.reference = recent.reference * KEEP + now[3] + TINY;
+                    let (heard, error, echo) =
+                        (recent.microphone * scales[0], recent.error * scales[0], recent.echo * scales[0]);
+                    let by_echo =
+                        recent.error_by_echo * scales[0] + Bins { re: Lanes::splat(1e-15), im: Lanes::splat(1e-15) };
+                    let by_reference = recent.error_by_reference * (scales[0].sqrt() * scales[1].sqrt())
+                        + Bins { re: Lanes::splat(1e-15), im: Lanes::splat(1e-15) };
+                    let crosses = [by_echo, Bins { re: by_echo.re + echo * subtracted, ..by_echo }, by_reference];
+                    let (heard, error) = (heard + 1e-10, error + 1e-10);
+                    let products = [
+                        error * (echo + 1e-10),
+                        heard * (echo + 1e-10),
+                        error * (recent.reference * scales[1] + 1e-10),
+                    ];
+                    shared = from_fn(|kind| shared[kind] + crosses[kind].power());
+                    possible = from_fn(|kind| possible[kind] + products[kind]);
+                }
+            }
+            [sums.microphone[band], sums.error[band], sums.echo[band], sums.reference[band]] =
+                [powers[0].sum(), powers[1].sum(), powers[2].sum(), powers[3].sum()];
+            for kind in 0..3 {
+                sums.coherence[kind][band] = shared[kind].sum() / (possible[kind].sum() + TINY);
+            }
+            sums.ahead[band] = scene.ahead[groups.clone()].iter().sum();
+            sums.residual[band] = scene.residual[groups.clone()].iter().sum();
+            sums.latest[band] = scene.latest.get(groups.clone()).map_or(0.0, |powers| powers.iter().sum());
+            sums.tone[band] = scene.tone[groups].iter().sum();
+        }
+        sums
+    }
+
+    /// Returns how alike the harmonics of the error and of the reference are in each band.
+    #[inline(always)]
+    fn describe_bins(&mut self, scene: &Scene, sums: &Sums) -> Bands {
+        /// What a running mean of `Recent` is multiplied by to give a power.
+        const TAKE: f32 = 0.25;
+        let [floor, played_floor] = self.floors().map(|floor| floor / LANES as f32);
+        let bels = |above: Lanes, below: Lanes| above.zip(below, |above, below| limit(log10(above / below), 3.0));
+        let mut alike = [0.0; BANDS];
+        for (group, alike) in alike.iter_mut().enumerate().take(FINE_GROUPS) {
+            let (recent, error) = (&self.recent[group * PROBED], scene.error(group).power() + floor);
+            let played = recent.reference * TAKE + scene.reference[group].power() + played_floor;
+            let error_fine = bels(error, Lanes::splat(sums.error[group] / LANES as f32 + floor));
+            let played_fine = bels(played, Lanes::splat(played.sum() / LANES as f32));
+            let [over_echo, own, theirs, over_microphone] = &mut self.inputs.by_bin;
+            over_echo[group] = bels(error, recent.echo * TAKE + floor);
+            over_microphone[group] = bels(error, scene.microphone[group].power() + floor);
+            (own[group], theirs[group]) = (error_fine, played_fine);
+            let centred = |fine: Lanes| fine - fine.sum() / LANES as f32;
+            let (own, theirs) = (centred(error_fine), centred(played_fine));
+            *alike = (own * theirs).sum() / ((own * own).sum() * (theirs * theirs).sum() + 0.1).sqrt();
+        }
+        alike
+    }
+
+    #[inline(always)]
+    fn describe_bands(&mut self, scene: &Scene, sums: &Sums, alike: Bands) {
+        /// Per frame: 1 dB.
+        const TAIL_KEEP: f32 = 0.8;
+        /// In bels per frame: the best that the filter has done fades by 1.2 dB a second.
+        const FORGETTING: f32 = 0.0012;
+        let [floor, played_floor] = self.floors();
+        for (tail, powers) in self.tails.iter_mut().zip([&sums.error, &sums.echo, &sums.reference]) {
+            follow(tail, powers.map(|power| power + TINY), TAIL_KEEP);
+        }
+        let bels = |powers: &Bands, floor: f32| -> Bands { from_fn(|band| log10(powers[band] + floor)) };
+        let [heard, error, echo, residual, tone, latest, error_tail, echo_tail] = [
+            &sums.microphone,
+            &sums.error,
+            &sums.echo,
+            &sums.residual,
+            &sums.tone,
+            &sums.latest,
+            &self.tails[0],
+            &self.tails[1],
+        ]
+        .map(|powers| bels(powers, floor));
+        let [played, ahead, played_tail] =
+            [&sums.reference, &sums.ahead, &self.tails[2]].map(|powers| bels(powers, played_floor));
+        let [level, played_level] = self.levels.map(log10);
+        let whole_echo = log10(self.tails[1].iter().sum::<f32>() / BANDS as f32 + floor);
+        self.best = from_fn(|band| {
+            (self.best[band] + FORGETTING).min(limit(error_tail[band] - echo_tail[band] + 3.0, 3.0) - 3.0)
+        });
+
+        // The couplings learn while the reference is louder than usual, and fastest at first.
+        let (keep, pace) = (self.keep(0.99), 1.0 + 300.0 / (self.frames as f32 + 20.0));
+        follow(&mut self.usual[0], error, keep);
+        follow(&mut self.usual[1], played, keep);
+        let by_reference: Bands =
+            from_fn(|band| error[band] - level - played_tail[band].max(played[band]) + played_level);
+        let by_whole: Bands = from_fn(|band| error[band] - whole_echo);
+        let weights: Bands =
+            from_fn(|band| pace * f32::from(played[band] > self.usual[1][band].max(played_level - 5.0)));
+        if self.frames == 1 {
+            self.couplings = [[-1.0; BANDS]; 3];
+        }
+        nudge(&mut self.couplings[0], &by_reference, &weights, 0.002, 0.012);
+        nudge(&mut self.couplings[1], &by_reference, &weights, 0.007, 0.007);
+        nudge(&mut self.couplings[2], &by_whole, &weights, 0.003, 0.012);
+        let swing = |levels: &Bands, usual: &Bands| -> Bands { from_fn(|band| levels[band] - usual[band]) };
+        let (own, theirs) = (swing(&error, &self.usual[0]), swing(&played, &self.usual[1]));
+        for (mean, (a, b)) in self.swings.iter_mut().zip([(&own, &theirs), (&own, &own), (&theirs, &theirs)]) {
+            follow(mean, from_fn(|band| a[band] * b[band] + 1e-9), keep);
+        }
+
+        let Self { best, couplings, swings, .. } = self;
+        self.inputs.by_band = [
+            from_fn(|band| (error[band] - level) / 2.0 + 1.0),
+            from_fn(|band| (error[band] - heard[band]) / 2.0),
+            from_fn(|band| (echo[band] - error[band]) / 2.0),
+            from_fn(|band| (residual[band] - error[band]) / 2.0),
+            from_fn(|band| (error[band] - tone[band]) / 2.0 - 0.5),
+            from_fn(|band| (error[band] - error_tail[band]) / 2.0),
+            from_fn(|band| (played[band] - played_level) / 2.0 + 1.0),
+            from_fn(|band| (ahead[band] - played[band]) / 2.0),
+            from_fn(|band| (played_tail[band] - played[band]) / 2.0),
+            from_fn(|band| best[band] / 2.0 + 0.5),
+            from_fn(|band| (error[band] - echo_tail[band].max(echo[band]) - best[band]) / 2.0 - 0.5),
+            from_fn(|band| (by_reference[band] - couplings[0][band]) / 2.0 - 0.5),
+            from_fn(|band| (by_reference[band] - couplings[1][band]) / 2.0),
+            from_fn(|band| (by_whole[band] - couplings[2][band]) / 2.0 - 0.5),
+            from_fn(|band| 2.0 * sums.coherence[0][band] - 0.7),
+            from_fn(|band| 2.0 * sums.coherence[1][band] - 1.0),
+            from_fn(|band| 2.0 * sums.coherence[2][band] - 0.7),
+            from_fn(|band| 2.0 * swings[0][band] / (swings[1][band] * swings[2][band] + 1e-3).sqrt()),
+            from_fn(|band| own[band] / 2.0),
+            from_fn(|band| theirs[band] / 2.0),
+            alike,
+            [if scene.believed { scene.restlessness } else { -1.0 }; BANDS],
+            from_fn(|band| (latest[band] - error[band]) * f32::from(self.purpose == Use::Live)),
+            [f32::from(self.purpose == Use::Offline) - f32::from(self.purpose == Use::Live); BANDS],
+        ];
+        self.inputs.by_band.as_flattened_mut().iter_mut().for_each(|value| *value = limit(*value, 3.0));
+        self.inputs.power = sums.error.iter().chain(&sums.echo).sum::<f32>() + 1e-3 * self.levels[0];
+    }
+}

@@ -1,0 +1,86 @@
+//! The network's arithmetic.
+
+use super::features::{BANDS, Bands};
+use fearless_simd::{f32x16, prelude::*};
+
+/// Outputs that are summed at once. Every layer has a multiple of this many.
+const BLOCK: usize = 4;
+const WIDE: usize = 16;
+
+/// Adds `inputs` times `weights`, which are by input and then output, to `outputs` in every band.
+#[inline(always)]
+pub fn add_in_bands<S: Simd>(simd: S, inputs: &[Bands], weights: &[f32], outputs: &mut [Bands]) {
+    let width = outputs.len();
+    for (block, outputs) in outputs.as_chunks_mut::<BLOCK>().0.iter_mut().enumerate() {
+        for first in (0..BANDS).step_by(WIDE) {
+            let mut sums = [f32x16::splat(simd, 0.0); BLOCK];
+            for (input, weights) in inputs.iter().zip(weights.chunks_exact(width)) {
+                let input = f32x16::from_slice(simd, &input[first..first + WIDE]);
+                for (sum, &weight) in sums.iter_mut().zip(&weights[block * BLOCK..][..BLOCK]) {
+                    *sum = input.mul_add(f32x16::splat(simd, weight), *sum);
+                }
+            }
+            for (output, sum) in outputs.iter_mut().zip(sums) {
+                let output = &mut output[first..first + WIDE];
+                (f32x16::from_slice(simd, output) + sum).store_slice(output);
+            }
+        }
+    }
+}
+
+/// Adds `inputs` times `weights`, which are by input and then output, to `outputs`: a multiple of 64.
+#[inline(always)]
+pub fn add<S: Simd>(simd: S, inputs: &[f32], weights: &[f32], outputs: &mut [f32]) {
+    let width = outputs.len();
+    for (block, outputs) in outputs.as_chunks_mut::<{ BLOCK * WIDE }>().0.iter_mut().enumerate() {
+        let mut sums = [f32x16::splat(simd, 0.0); BLOCK];
+        for (&input, weights) in inputs.iter().zip(weights.chunks_exact(width)) {
+            let weights = weights[block * BLOCK * WIDE..][..BLOCK * WIDE].as_chunks::<WIDE>().0;
+            for (sum, weights) in sums.iter_mut().zip(weights) {
+                *sum = f32x16::from_slice(simd, weights).mul_add(f32x16::splat(simd, input), *sum);
+            }
+        }
+        for (output, sum) in outputs.as_chunks_mut::<WIDE>().0.iter_mut().zip(sums) {
+            (f32x16::from_slice(simd, output) + sum).store_slice(output);
+        }
+    }
+}
+
+#[inline(always)]
+pub fn rectify(values: &mut [Bands]) {
+    values.as_flattened_mut().iter_mut().for_each(|value| *value = if *value > 0.0 { *value } else { 0.0 });
+}
+
+/// From -1 to 1.
+#[inline(always)]
+pub fn soft(value: f32) -> f32 {
+    value / (1.0 + value.abs())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use fearless_simd::{Level, dispatch};
+
+    #[test]
+    fn both_kernels_match_plain_sums() {
+        let mut random = fastrand::Rng::with_seed(1);
+        for level in [Level::baseline(), Level::new()] {
+            let inputs: [Bands; 7] = std::array::from_fn(|_| std::array::from_fn(|_| random.f32() - 0.5));
+            let weights: Vec<f32> = (0..BANDS * 128).map(|_| random.f32() - 0.5).collect();
+            let (mut in_bands, mut plain) = ([[1.0; BANDS]; 8], [1.0; 128]);
+            dispatch!(level, simd => {
+                add_in_bands(simd, &inputs, &weights, &mut in_bands);
+                add(simd, &inputs[0], &weights, &mut plain);
+            });
+            for (output, band) in (0..8).flat_map(|output| (0..BANDS).map(move |band| (output, band))) {
+                let sum: f32 = (0..7).map(|input| inputs[input][band] * weights[input * 8 + output]).sum();
+                assert!((in_bands[output][band] - 1.0 - sum).abs() < 1e-5);
+            }
+            for (output, got) in plain.iter().enumerate() {
+                let sum: f32 = (0..BANDS).map(|input| inputs[0][input] * weights[input * 128 + output]).sum();
+                assert!((got - 1.0 - sum).abs() < 1e-5);
+            }
+        }
+    }
+}

@@ -1,0 +1,169 @@
+//! The suppressor's ear on each channel of a stream: the room's tone, the features and the network's memory.
+
+use super::{
+    features::{Features, Scene, Use},
+    network::{Gains, Network, State},
+    tone::{Noise, Tone},
+};
+use crate::{
+    dsp::lanes::Bins,
+    engine::{geometry::Geometry, path::Echo},
+};
+use fearless_simd::{Level, dispatch};
+
+struct Listener {
+    tone: Tone,
+    features: Features,
+    state: State,
+}
+
+/// What a frame's scene is made of, besides the spectra of the microphone and its echo.
+pub struct Backdrop {
+    reference: Vec<Bins>,
+    ahead: Vec<f32>,
+    residual: Vec<f32>,
+}
+
+impl Backdrop {
+    pub fn new(geometry: &Geometry) -> Self {
+        let powers = vec![0.0; geometry.groups];
+        Self { reference: vec![Bins::ZERO; geometry.groups], ahead: powers.clone(), residual: powers }
+    }
+
+    /// Takes the reference of so many hops before the newest in the path's taps, and the power of that newest.
+    pub fn read(&mut self, echo: Echo, age: i64) {
+        echo.read_reference(age, &mut self.reference);
+        self.ahead.copy_from_slice(echo.reference_powers());
+    }
+
+    /// Takes the power of a newer spectrum still.
+    pub fn look_ahead(&mut self, spectrum: &[Bins]) {
+        self.ahead.iter_mut().zip(spectrum).for_each(|(power, bins)| *power = bins.power().sum());
+    }
+}
+
+/// The spectra of one channel's frame, and the path's view of it.
+pub struct Frame<'a> {
+    /// It ends at this many hops.
+    pub number: i64,
+    pub channel: usize,
+    pub microphone: &'a [Bins],
+    pub estimate: &'a [Bins],
+    pub echo: Echo<'a>,
+    /// As in the scene.
+    pub latest: &'a [f32],
+}
+
+/// What the network makes of a frame.
+pub struct Opinion<'a> {
+    pub scene: Scene<'a>,
+    pub gains: Gains,
+    /// For Live mode: the most power that the coming hop may lose.
+    pub ceiling: f32,
+    pub tone: &'a Tone,
+    pub noise: &'a Noise,
+}
+
+pub struct Listeners {
+    purpose: Use,
+    network: Network,
+    listeners: Vec<Listener>,
+    /// How many channels differed at the last frame.
+    channels: usize,
+    strength: f32,
+    /// Whether the network runs with no suppression too, for the sake of `hears_talker`.
+    is_curious: bool,
+    hears_talker: Option<bool>,
+    noise: Noise,
+    level: Level,
+}
+
+impl Listeners {
+    pub fn new(geometry: &Geometry) -> Self {
+        let listener =
+            |_| Listener { tone: Tone::new(geometry.groups), features: Features::new(Use::Studio), state: State::NEW };
+        Self {
+            purpose: Use::Studio,
+            network: Network::new(),
+            listeners: (0..geometry.microphones).map(listener).collect(),
+            channels: 1,
+            strength: 0.0,
+            is_curious: false,
+            hears_talker: None,
+            noise: Noise::new(),
+            level: Level::new(),
+        }
+    }
+
+    pub fn restart(&mut self, purpose: Use) {
+        self.purpose = purpose;
+        for listener in &mut self.listeners {
+            listener.features.restart(purpose);
+            listener.state = State::NEW;
+        }
+    }
+
+    pub fn be_curious(&mut self) {
+        self.is_curious = true;
+    }
+
+    /// Whether the newest frame held a sound of the near end's own, if the network heard it.
+    pub fn hears_talker(&self) -> Option<bool> {
+        self.hears_talker
+    }
+
+    pub fn tone(&self, channel: usize) -> &Tone {
+        &self.listeners[channel].tone
+    }
+
+    /// Of so many channels that differ. The gains will be raised to the power `strength`.
+    pub fn begin_frame(&mut self, channels: usize, strength: f32) {
+        if std::mem::replace(&mut self.channels, channels) < channels
+            && let [first, second] = &mut self.listeners[..]
+        {
+            second.tone.copy_from(&first.tone);
+            second.features.copy_from(&first.features);
+            second.state.clone_from(&first.state);
+        }
+        (self.strength, self.hears_talker) = (strength, None);
+    }
+
+    /// Whether there is any use in [`listen`](Self::listen).
+    pub fn are_needed(&self) -> bool {
+        self.strength > 0.0 || self.is_curious
+    }
+
+    /// Listens for the room's tone in a frame that stands for `frames` frames.
+    pub fn hear_tone(&mut self, channel: usize, microphone: &[Bins], echo: Option<&[Bins]>, frames: u32) {
+        dispatch!(self.level, _simd => self.listeners[channel].tone.observe(microphone, echo, frames));
+    }
+
+    /// `None` if nothing is to be suppressed.
+    pub fn listen<'a>(&'a mut self, frame: Frame<'a>, backdrop: &'a mut Backdrop) -> Option<Opinion<'a>> {
+        let (Listener { tone, features, state }, estimate) =
+            (&mut self.listeners[frame.channel], frame.echo.estimate(frame.channel));
+        backdrop.residual.iter_mut().zip(&estimate.levels).for_each(|(power, levels)| *power = levels.residual);
+        let scene = Scene {
+            microphone: frame.microphone,
+            echo: frame.estimate,
+            believed: frame.echo.belief.helps,
+            restlessness: estimate.restlessness,
+            reference: &backdrop.reference,
+            ahead: &backdrop.ahead,
+            residual: &backdrop.residual,
+            tone: tone.power(),
+            latest: frame.latest,
+        };
+        let (network, purpose, strength) = (self.network, self.purpose, self.strength);
+        let (gains, power) = dispatch!(self.level, simd => {
+            let inputs = features.observe(&scene);
+            #[cfg(feature = "training")]
+            super::recorder::note(frame.number, inputs);
+            network.step(simd, inputs, state);
+            (network.gains(simd, purpose, inputs, &[state], strength), inputs.power)
+        });
+        self.hears_talker = Some(self.hears_talker == Some(true) || network.hears_talker(state));
+        let ceiling = power * network.ceiling(state) * strength / super::strength(50.0);
+        (strength > 0.0).then_some(Opinion { scene, gains, ceiling, tone, noise: &self.noise })
+    }
+}

@@ -1,0 +1,141 @@
+"""A random call: what the microphone hears, what the reference holds, and what should come out."""
+
+from dataclasses import dataclass
+
+import devices
+import numpy as np
+import sounds
+from corpus import Corpus
+from studio import Sound, Studio, gain, gains
+
+# So many scenes have no fault, or the network learns to harm clean audio.
+CLEAN_SHARE = 0.3
+
+
+@dataclass
+class Scene:
+    microphone: Sound
+    reference: Sound
+    wanted: Sound
+    # The part of `wanted` that is not the room's tone.
+    own: Sound
+
+
+def turns(studio: Studio, corpus: Corpus, share: float, start: float) -> Sound:
+    """One person, who talks for about that share of the time."""
+    speech, mask, time = corpus.talker(studio, studio.seconds), studio.silence(), start
+    while time < studio.seconds:
+        seconds = studio.scaled(0.35, 1) if studio.chance(0.2) else studio.between(1, 6)
+        studio.place(mask, studio.fade(np.ones(studio.samples(seconds), np.float32), 0.02), time)
+        time += seconds * (1 + (1 / share - 1) * studio.between(0.3, 1.7))
+    return studio.colour(sounds.brightened(studio, speech * mask), 3, studio.between(-2, 2))
+
+
+def with_sounds(studio: Studio, track: Sound, count: int) -> Sound:
+    for _ in range(count):
+        kind = sounds.OWN_SOUNDS[studio.random.integers(len(sounds.OWN_SOUNDS))]
+        level = studio.between(-28, -10) if kind in (sounds.breath, sounds.keyboard) else studio.between(-8, 5)
+        studio.place(track, studio.at_level(kind(studio), level), studio.between(0, studio.seconds - 1))
+    return track
+
+
+def room_tone(studio: Studio, corpus: Corpus) -> Sound:
+    tone = studio.at_level(studio.colour(studio.noise(studio.length), 3, studio.between(-7, 0)), 0)
+    if studio.chance(0.35):
+        tone += studio.at_level(studio.colour(corpus.ambience(studio), 4), studio.between(-5, 15))
+    if studio.chance(0.12):
+        tone += studio.at_level(sounds.hum(studio), studio.between(-5, 15))
+    return studio.at_level(tone, 0)
+
+
+def guest(studio: Studio, corpus: Corpus) -> Sound:
+    if studio.chance(0.06):
+        return studio.at_level(sounds.music(studio), 0)
+    voice = studio.at_level(turns(studio, corpus, studio.between(0.55, 0.97), studio.between(0, 1)), 0)
+    voice = with_sounds(studio, voice, 2 * studio.chance(0.15))
+    if studio.chance(0.3):
+        voice = devices.room(studio, voice, studio.between(0.15, 0.6), studio.between(-18, -2))
+    voice += room_tone(studio, corpus) * gain(studio.between(-75, -16))
+    if studio.chance(0.2):
+        voice = devices.gate(studio, voice)(voice)
+    return studio.cut(voice, studio.scaled(3_400, 12_000), "low", 10) if studio.chance(0.25) else voice
+
+
+def host(studio: Studio, corpus: Corpus) -> Sound:
+    if studio.chance(0.16):
+        return with_sounds(studio, studio.silence(), int(studio.chance(0.4)))
+    voice = turns(studio, corpus, studio.between(0.25, 0.85), studio.between(0, 7))
+    voice = studio.at_level(sounds.whispered(studio, voice), -6) if studio.chance(0.05) else studio.at_level(voice, 0)
+    voice = with_sounds(studio, voice, int(studio.random.integers(1, 5)) * studio.chance(0.35))
+    if studio.chance(0.04):
+        voice += studio.at_level(sounds.music(studio), studio.between(-25, 0))
+    if studio.chance(0.6):
+        voice = devices.room(studio, voice, studio.between(0.15, 0.7), studio.between(-18, 3))
+    return voice
+
+
+def clean_echo(studio: Studio, played: Sound) -> Sound:
+    heard = devices.room(studio, played, studio.scaled(0.06, 0.55), studio.between(-20, 0))
+    return studio.cut(studio.colour(heard, 3), studio.scaled(50, 500), "high")
+
+
+def faulty_echo(studio: Studio, played: Sound) -> Sound:
+    if studio.chance(0.4):
+        played = played * devices.compression(studio, played)
+    for share, fault in [
+        (0.2, devices.coded),
+        (0.3, devices.mistimed),
+        (0.4, devices.distorted),
+        (0.15, devices.rattling),
+    ]:
+        played = fault(studio, played) if studio.chance(share) else played
+    played = studio.cut(studio.colour(played, 5), studio.scaled(80, 900), "high", int(studio.random.choice([2, 4])))
+    seconds, tail_db = studio.scaled(0.1, 0.9), studio.between(-15, 6)
+    heard = devices.room(studio, played, seconds, tail_db)
+    if studio.chance(0.3):
+        hertz, depth = studio.scaled(0.3, 8), studio.scaled(0.03, 1)
+        for _ in range(2):
+            tail = devices.room(studio, played, seconds, max(tail_db, -5)) - played
+            heard += tail * studio.wander(hertz, studio.length) * depth
+    if studio.chance(0.15):
+        change = np.clip((studio.times(studio.length) - studio.between(3, 12)) / studio.scaled(0.02, 2), 0, 1)
+        moved = studio.later(devices.room(studio, played, seconds, tail_db), studio.scaled(1e-5, 2e-3))
+        heard += ((heard if studio.chance(0.3) else moved) * gain(studio.between(-9, 9)) - heard) * change
+    if studio.chance(0.12):
+        heard *= gains(studio.wander(studio.scaled(0.3, 4), studio.length) * studio.between(1, 7))
+    heard = devices.ducked(studio, heard) if studio.chance(0.08) else heard
+    return devices.scraps(studio, heard) if studio.chance(0.2) else heard
+
+
+def make(studio: Studio, corpus: Corpus) -> Scene:
+    is_clean, reference, own = studio.chance(CLEAN_SHARE), guest(studio, corpus), host(studio, corpus)
+    played = studio.later(
+        reference, 0.03 + studio.scaled(1e-3, 0.4) if studio.chance(0.8) else studio.scaled(2e-3, 0.03)
+    )
+    echo_db = studio.between(-28, 6) if is_clean or studio.chance(0.3) else studio.between(-10, 22)
+    echo = studio.at_level((clean_echo if is_clean else faulty_echo)(studio, played), echo_db)
+    if studio.chance(0.08):
+        # The host puts on headphones.
+        echo[studio.samples(studio.between(3, 9)) :] = 0
+    tone_db = studio.between(-68, -40) if is_clean else min(echo_db, 0) + studio.between(-55, -15)
+    wanted = own + room_tone(studio, corpus) * gain(tone_db)
+    if not is_clean:
+        for share, make_effect in [
+            (0.12, devices.overload),
+            (0.25, devices.leveller),
+            (0.2, devices.denoiser),
+            (0.15, devices.gate),
+        ]:
+            if studio.chance(share):
+                effect = make_effect(studio, wanted + echo)
+                wanted, echo, own = effect(wanted), effect(echo), effect(own)
+        if studio.chance(0.07):
+            # It was mixed into the reference, and never played.
+            reference = reference + studio.at_level(sounds.music(studio), studio.between(-22, 0))
+        if studio.chance(0.06):
+            back = devices.scraps(studio, studio.later(own, studio.between(0.05, 0.5)))
+            reference = reference + back * gain(studio.between(-35, -12))
+    volume = np.float32(gain(studio.between(-40, -20)))
+    return Scene(
+        (wanted + echo) * volume, studio.at_level(reference, studio.between(-36, -18)), wanted * volume, own * volume
+    )
