@@ -32,3 +32,37 @@ spell reference vorbis.ogg -ar 32000 -c:a libvorbis -q:a 4
 spell reference opus.ogg -c:a libopus -b:a 48k
 spell reference opus.webm -c:a libopus -b:a 48k -live 1 -cluster_time_limit 500
 spell reference unsupported.mka -t 0.2 -ar 32000 -c:a ac3
+
+# A quarter of a second of the voice is enough where nothing has to be cancelled.
+sox -R reference.wav clip.wav trim 0.5 0.25
+spell clip 24-big-endian.mov -c:a pcm_s24be
+spell clip 32-big-endian.mov -c:a pcm_s32be
+spell clip float-big-endian.mov -c:a pcm_f32be
+spell clip 24-little-endian.mov -c:a pcm_s24le
+spell clip 24.w64 -c:a pcm_s24le
+spell clip alac.caf -c:a alac
+spell clip flac.ogg -c:a flac -frame_size 256 -page_duration 50000
+spell clip flac.mka -c:a flac -frame_size 256
+spell clip fragments.mp4 -c:a alac -frame_size 256 -frag_duration 60000 -movflags empty_moov
+spell clip adpcm.wav -c:a adpcm_ms
+spell clip adts.aac -b:a 32k
+
+# Each channel is half the one before.
+halves='aformat=flt,pan=quad|c0=c0|c1=0.5*c0|c2=0.25*c0|c3=0.125*c0'
+spell clip four-channels.mov -af "$halves" -c:a pcm_s24le
+spell clip four-channels-vorbis.webm -af "$halves" -c:a libvorbis -q:a 8
+spell clip four-channels-opus.ogg -af "$halves" -ar 48000 -c:a libopus -mapping_family 255 -b:a 256k
+# Packets of 2,400 bytes.
+spell clip long-packets.webm -ar 48000 -ac 2 -c:a libopus -frame_duration 60 -b:a 320k -vbr off -live 1
+
+# Edit lists: half a second of nothing first, and a start 0.1 s into the sound.
+spell clip late.mp4 -af asetpts=PTS+0.5/TB -c:a alac
+spell clip trimmed-opus.mp4 -af aresample=48000,asetpts=PTS-0.1/TB -c:a libopus -b:a 96k
+
+# As OBS writes: a picture, the reference, and the microphone, which is the default.
+for container in mkv mp4; do
+    spell reference "obs.$container" -i microphone.wav -f lavfi -i color=size=16x16:rate=2:duration=3 \
+        -map 2 -map 0 -map 1 -c:v mpeg4 -c:a aac -b:a 32k -disposition:a:0 0 -disposition:a:1 default \
+        -metadata:s:a:0 title=Guest -metadata:s:a:1 title=Host \
+        -metadata:s:a:0 handler_name=Guest -metadata:s:a:1 handler_name=Host
+done

@@ -6,7 +6,7 @@ use crate::{
     parameters::{ALPHA, ENGINE, Kind, MODE, ORDER, Parameter, SUPPRESSION},
 };
 use clap::{
-    Args, Parser, Subcommand,
+    ArgGroup, Args, Parser, Subcommand,
     builder::{PossibleValuesParser, TypedValueParser},
     value_parser,
 };
@@ -54,12 +54,14 @@ pub enum Command {
 }
 
 #[derive(Args)]
+#[command(group = ArgGroup::new("mic_part").args(["mic_track", "mic_channel"]).multiple(true))]
+#[command(group = ArgGroup::new("ref_part").args(["ref_track", "ref_channel"]).multiple(true))]
 pub struct Clean {
     /// The microphone track, with the echo in it
     #[arg(value_name = "MIC")]
     pub microphone: PathBuf,
-    /// The guest's track. Leave it out if it is in MIC too, and pick both tracks' channels
-    #[arg(value_name = "REF", required_unless_present_all = ["mic_channel", "ref_channel"])]
+    /// The guest's track. Leave it out if it is in MIC too, and pick a track or channels for each
+    #[arg(value_name = "REF", required_unless_present_all = ["mic_part", "ref_part"])]
     pub reference: Option<PathBuf>,
     /// The cleaned track: .wav or .flac
     #[arg(short, long, value_name = "OUT")]
@@ -79,6 +81,12 @@ pub struct Clean {
     /// Print the summary as JSON
     #[arg(long)]
     pub json: bool,
+    /// A sound track of MIC, counted from 1 [default: the file's default track]
+    #[arg(long, value_name = "N", value_parser = value_parser!(u16).range(1..))]
+    pub mic_track: Option<u16>,
+    /// A sound track of REF, counted from 1 [default: the file's default track]
+    #[arg(long, value_name = "N", value_parser = value_parser!(u16).range(1..))]
+    pub ref_track: Option<u16>,
     /// One or two channels of MIC, counted from 1
     #[arg(long, value_name = "N[,N]", value_delimiter = ',', value_parser = value_parser!(u16).range(1..))]
     pub mic_channel: Vec<u16>,

@@ -81,13 +81,17 @@ fn load_tracks(options: &Clean, reference_path: &Path, progress: &Progress) -> R
     };
     let microphone = load(Request {
         path: &options.microphone,
+        track: options.mic_track,
         channels: &options.mic_channel,
+        track_flag: "--mic-track",
         channel_flag: "--mic-channel",
         rate: None,
     })?;
     let reference = load(Request {
         path: reference_path,
+        track: options.ref_track,
         channels: &options.ref_channel,
+        track_flag: "--ref-track",
         channel_flag: "--ref-channel",
         rate: Some(microphone.rate),
     })?;

@@ -31,9 +31,9 @@ impl<'a> Delivery<'a> {
         cleaned: Destination,
         removed: Option<Destination>,
     ) -> Result<Self> {
-        let Track { samples, rate, broadcast, depth, .. } = microphone;
+        let Track { samples, rate, metadata, depth, .. } = microphone;
         let (channels, length) = (samples.channels(), samples.length() as u64);
-        let shape = Shape { rate: *rate, channels, length, broadcast: broadcast.as_deref() };
+        let shape = Shape { rate: *rate, channels, length, metadata };
         let cleaned = cleaned.begin(&shape, *depth)?;
         let removed = removed.map(|removed| removed.begin(&shape, *depth)).transpose()?;
         Ok(Self { microphone, reference, cleaned, removed, points: Vec::new(), position: 0 })

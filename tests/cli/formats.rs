@@ -3,22 +3,38 @@
 use crate::{
     Desk,
     common::{
-        assert_at_least, files,
+        Track, assert_at_least, files,
         signal::{difference, energy, ratio_db},
     },
 };
 
 const LENGTH: usize = 24_000;
 
-fn position(bytes: &[u8], name: &[u8]) -> usize {
+pub fn position(bytes: &[u8], name: &[u8]) -> usize {
     bytes.windows(name.len()).position(|window| window == name).unwrap()
 }
 
 /// A desk with the fixtures, and `silence.wav` for a reference that changes nothing.
-fn desk() -> Desk {
+pub fn desk() -> Desk {
     let desk = Desk::with_fixtures();
     files::write(&desk.path("silence.wav"), 8_000, &vec![vec![0.0; 10]]);
     desk
+}
+
+/// What is read of `microphone`, a file's name and any flags, and the warnings about that file.
+#[track_caller]
+pub fn read_back(desk: &Desk, microphone: &str) -> (Track, Vec<String>) {
+    let summary = desk.json(&format!("clean {microphone} silence.wav -o read.wav --force --bits float"));
+    let name = microphone.split(' ').next().unwrap();
+    let warnings = summary["warnings"].as_array().unwrap().iter().map(|warning| warning.as_str().unwrap().to_owned());
+    (desk.track("read.wav"), warnings.filter(|warning| warning.starts_with(name)).collect())
+}
+
+/// How far the error is under `expected` times `gain`. `read` may have a multiple of its rate.
+pub fn agreement_db(read: &[f32], expected: &[f32], gain: f32) -> f64 {
+    let read: Vec<f32> =
+        read.iter().step_by(read.len() / expected.len()).take(expected.len()).map(|sample| sample / gain).collect();
+    ratio_db(energy(expected), energy(&difference(&read, expected)))
 }
 
 #[test]
@@ -156,20 +172,13 @@ fn mangled_files_end_in_a_result_or_one_line() {
 }
 
 #[test]
-fn joined_files_are_read_to_their_end() {
+fn a_wav_whose_length_is_stale_is_read_to_its_end() {
     let desk = desk();
     let mut stale = desk.bytes("microphone.wav");
     let length = position(&stale, b"data") + 4;
     stale[length..length + 4].copy_from_slice(&9_000_u32.to_le_bytes());
-    for (bytes, seconds) in [
-        (desk.bytes("reference-lossy.mp3").repeat(2), 6.0),
-        (desk.bytes("reference-vorbis.ogg").repeat(2), 6.0),
-        (stale, 3.0),
-    ] {
-        desk.put("joined", &bytes);
-        let summary = desk.json("clean joined silence.wav -o out.wav --force");
-        assert!((summary["duration_seconds"].as_f64().unwrap() - seconds).abs() < 0.2, "{summary}");
-    }
+    desk.put("stale", &stale);
+    assert!(read_back(&desk, "stale").0 == desk.track("microphone.wav"));
 }
 
 #[test]
@@ -182,17 +191,6 @@ fn a_cut_lossy_file_is_used_as_far_as_it_goes() {
         assert!(summary["warnings"].to_string().contains("cut short"), "{name}: {summary}");
         assert!(summary["duration_seconds"].as_f64().unwrap() > 1.5, "{name}: {summary}");
     }
-}
-
-#[test]
-fn an_unfinished_caf_is_read_to_its_end() {
-    let desk = desk();
-    let mut bytes = desk.bytes("microphone-16.caf");
-    let length = position(&bytes, b"data") + 4;
-    bytes[length..length + 8].fill(0xFF);
-    desk.put("died", &bytes);
-    desk.run("clean died silence.wav -o out.wav");
-    assert!(desk.track("out.wav") == desk.track("microphone.wav"));
 }
 
 #[test]

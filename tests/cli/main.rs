@@ -8,6 +8,8 @@ mod commands;
 mod failures;
 mod formats;
 mod offline;
+mod recorders;
+mod timing;
 
 use common::{Track, files, scene::Take};
 use std::{

@@ -1,204 +1,200 @@
-//! Decodes a file by its content, and goes on past damage.
+//! Decodes one sound track, and goes on past damage.
 
 use super::{
-    caf,
-    codec::{self, Codec, guarded},
-    mp4, riff,
-    timing::Timing,
-    webm::{self, Resumption},
+    Block, CONVERT,
+    bytes::Input,
+    codec::Sound,
+    container::{self, Event, Flaw, Stream},
+    recording::Recording,
+    timeline::{Account, Piece, Stamp, Timeline},
 };
 use crate::cli::output::Depth;
-use anyhow::{Context, Result, ensure};
-use std::{
-    fs::File,
-    io::{Cursor, ErrorKind, Read, Seek, SeekFrom},
-    path::{Path, PathBuf},
-};
-use symphonia::core::{
-    errors::Error,
-    formats::{
-        FormatReader,
-        well_known::{FORMAT_ID_MKV, FORMAT_ID_OGG},
-    },
-    io::{MediaSource, ReadOnlySource},
-};
+use anyhow::{Context, Result};
+use std::path::Path;
+use symphonia::core::io::MediaSource;
 
-/// After this many unreadable packets in a row, the rest of the file is given up.
-const MAX_FAILURES: usize = 1000;
+/// A damaged packet may seem to have another rate or other channels. This many in a row really do.
+const MAX_MISFITS: usize = 8;
 
 pub struct Decoder {
-    reader: Box<dyn FormatReader>,
-    codec: Codec,
-    track: u32,
-    timing: Timing,
-    pub depth: Option<Depth>,
-    pub broadcast: Option<Vec<u8>>,
-    header_warning: Option<&'static str>,
-    /// (rate, channels) of the first audio.
+    stream: Stream,
+    /// `None` until the stream has given sound.
+    timeline: Option<Timeline>,
+    /// The stream that was joined on, while this one's last pieces go out.
+    link: Option<Stream>,
+    has_ended: bool,
+    /// (rate, channels) of the first sound.
     shape: Option<(u32, usize)>,
-    /// Where to read again after damage, the last cluster gone on from, and the newest time stamp.
-    path: Option<PathBuf>,
-    resumed: Option<Resumption>,
-    time_stamp: u64,
-    /// The block to give out after the silence that is owed.
-    held: Option<Vec<Vec<f64>>>,
+    depth: Option<Depth>,
+    misfits: usize,
+    /// What to give out next, and the samples so far.
+    held: Option<Piece>,
+    given: u64,
+    flaws: Vec<Flaw>,
+    account: Account,
 }
 
 impl Decoder {
-    /// Fails unless there is a first block.
-    pub fn open(path: &Path) -> Result<Self> {
-        let mut file = File::open(path).context("cannot open it")?;
-        let about = file.metadata()?;
-        ensure!(about.is_file(), "it is not a regular file; give the path of an audio file");
-        ensure!(about.len() > 0, "the file is empty; export it again");
-        if let Some(mended) = caf::Mended::new(&mut file, about.len())? {
-            let warning = "it is cut short or unfinished, and was used as far as it goes";
-            return Self { header_warning: Some(warning), ..Self::new(Box::new(mended))? }.begin(path, 0.0);
-        }
-        let Some(layout) = riff::inspect(&mut file, about.len())? else {
-            let skipped_seconds = mp4::skipped_seconds(&mut file).unwrap_or(0.0);
-            file.rewind()?;
-            let begin = |source: Box<dyn MediaSource>| Self::new(source)?.begin(path, skipped_seconds);
-            // A reader that can seek looks past the audio, and fails if the file is cut short.
-            let as_stream = |error| {
-                File::open(path).ok().and_then(|file| begin(Box::new(ReadOnlySource::new(file))).ok()).ok_or(error)
-            };
-            return begin(Box::new(file)).or_else(as_stream);
-        };
-        let audio = Cursor::new(layout.plain_header).chain(file.take(layout.audio_bytes));
-        let mut decoder = Self::new(Box::new(ReadOnlySource::new(audio)))?;
-        decoder.timing.declared_seconds = layout.seconds;
-        Self { broadcast: layout.broadcast, header_warning: layout.warning, ..decoder }.begin(path, 0.0)
-    }
-
+    /// For the first sound track of a file in memory.
     pub fn new(source: Box<dyn MediaSource>) -> Result<Self> {
-        let reader = codec::probe(source)?;
-        let (track, parameters, codec) = codec::sound_track(reader.as_ref())?;
-        let depth = codec::depth_of(parameters);
-        let (timing, track) = (Timing::new(reader.as_ref(), track, parameters, depth.is_some()), track.id);
-        Ok(Self {
-            reader,
-            codec,
-            track,
-            timing,
-            depth,
-            broadcast: None,
-            header_warning: None,
+        let first = container::open(Input::new(source))?.entries.into_iter().next();
+        Self::begin(first.context("it has no sound track")?.stream?)
+    }
+
+    /// For the default sound track of a file.
+    pub fn open(path: &Path) -> Result<Self> {
+        let recording = Recording::open(path)?;
+        let index = recording.default_track();
+        recording.into_decoder(index)
+    }
+
+    /// Fails unless there is a first block.
+    pub fn begin(stream: Stream) -> Result<Self> {
+        let mut decoder = Self {
+            depth: stream.codec.depth(),
+            stream,
+            timeline: None,
+            link: None,
+            has_ended: false,
             shape: None,
-            path: None,
-            resumed: None,
-            time_stamp: 0,
+            misfits: 0,
             held: None,
-        })
+            given: 0,
+            flaws: Vec::new(),
+            account: Account::default(),
+        };
+        decoder.held =
+            Some(decoder.next_piece()?.context("there is no audio in it that can be read; export it again")?);
+        Ok(decoder)
     }
 
-    /// Reads as far as the first audio.
-    fn begin(mut self, path: &Path, skipped_seconds: f64) -> Result<Self> {
-        // Opus gives its delay in its own header too.
-        if !matches!(self.codec, Codec::Opus(_)) {
-            self.timing.skipped_seconds = skipped_seconds;
-        }
-        self.path = Some(path.into());
-        self.hold_next()?;
-        ensure!(self.held.is_some(), "there is no audio in it that can be read; export it again");
-        Ok(self)
-    }
-
-    /// Known once there has been a block.
     pub fn rate(&self) -> u32 {
         self.shape.map_or(0, |(rate, _)| rate)
     }
 
-    pub fn declared_seconds(&self) -> Option<f64> {
-        self.timing.declared_seconds
+    pub fn channels(&self) -> usize {
+        self.shape.map_or(0, |(_, channels)| channels)
+    }
+
+    /// `None` for a lossy codec.
+    pub fn depth(&self) -> Option<Depth> {
+        self.depth
+    }
+
+    pub fn expected_seconds(&self) -> Option<f64> {
+        self.stream.timing.expected_seconds.or(self.stream.timing.declared_seconds)
     }
 
     /// Replaces `block` with the next samples of each channel, or says that there are no more.
-    pub fn next(&mut self, block: &mut Vec<Vec<f64>>) -> Result<bool> {
-        self.hold_next()?;
-        let Some(held) = &self.held else { return Ok(false) };
-        let silence = self.timing.take_silence(self.rate().into());
-        *block = if silence > 0 { vec![vec![0.0; silence]; held.len()] } else { self.held.take().unwrap_or_default() };
+    pub fn next(&mut self, block: &mut Block) -> Result<bool> {
+        /// A long silence goes out in blocks of this many samples.
+        const SILENT_BLOCK: usize = 1 << 14;
+        let piece = if self.held.is_some() { self.held.take() } else { self.next_piece()? };
+        *block = match piece {
+            None => return Ok(false),
+            Some(Piece::Sound(sound)) => sound,
+            Some(Piece::Silence(length)) => {
+                self.held = (length > SILENT_BLOCK).then(|| Piece::Silence(length - SILENT_BLOCK));
+                vec![vec![0.0; length.min(SILENT_BLOCK)]; self.channels()]
+            }
+        };
+        self.given += block[0].len() as u64;
         Ok(true)
     }
 
+    /// Complete once all has been read.
     pub fn warnings(&self) -> Vec<String> {
-        self.header_warning.map(String::from).into_iter().chain(self.timing.warnings(self.rate())).collect()
+        let Account { lead_in, gaps, unfilled, is_short } = self.account;
+        let [is_damaged, is_cut, is_unfinished] =
+            [Flaw::Damaged, Flaw::Cut, Flaw::Unfinished].map(|flaw| self.flaws.contains(&flaw));
+        let (seconds, lost) =
+            (self.given as f64 / f64::from(self.rate()), gaps + if is_damaged { lead_in } else { 0.0 });
+        let (has_changed, is_cut) = (self.misfits >= MAX_MISFITS, is_cut || is_short);
+        let cause = if is_damaged { "it is damaged" } else { "it has gaps or is damaged" };
+        let warnings = [
+            (is_unfinished, "its header does not give its whole length, so it was read to the end of the file".into()),
+            (lost > 0.0, format!("{cause}, and silence stands in for {lost:.3} s of it")),
+            (is_damaged && lost == 0.0 && !is_cut, "it is damaged, and some of it was skipped".into()),
+            (
+                unfilled > 0.0,
+                format!("its time stamps leap or drift {unfilled:.2} s ahead of its sound, which was kept unbroken"),
+            ),
+            (
+                has_changed,
+                format!("its rate or its channels change at {seconds:.1} s, and it was used that far; {CONVERT}"),
+            ),
+            (
+                is_cut && !has_changed,
+                format!("it is cut short or damaged, and was used as far as it goes ({seconds:.1} s)"),
+            ),
+        ];
+        warnings.into_iter().filter_map(|(applies, warning)| applies.then_some(warning)).collect()
     }
 
-    fn hold_next(&mut self) -> Result<()> {
-        while self.held.is_none() {
-            self.held = guarded(|| self.next_audio()).unwrap_or_else(|| {
-                self.timing.broke_off = true;
-                Ok(None)
-            })?;
-            if self.held.is_none() && self.resume_at_next_cluster().is_none() {
-                break;
+    fn next_piece(&mut self) -> Result<Option<Piece>> {
+        loop {
+            if let Some(piece) = self.timeline.as_mut().and_then(Timeline::pop) {
+                return Ok(Some(piece));
             }
+            if let Some(link) = self.link.take() {
+                (self.stream, self.timeline, self.has_ended) = (link, None, false);
+            } else if self.has_ended {
+                return Ok(None);
+            }
+            let event = if self.misfits < MAX_MISFITS { self.stream.events.next()? } else { None };
+            match event {
+                Some(Event::Packets(packets, stamp)) => self.decode(&packets, stamp)?,
+                Some(Event::Flaw(flaw)) => self.note(flaw),
+                Some(Event::Link(link)) => self.end_stream(Some(link)),
+                None => self.end_stream(None),
+            }
+        }
+    }
+
+    fn note(&mut self, flaw: Flaw) {
+        if !self.flaws.contains(&flaw) {
+            self.flaws.push(flaw);
+        }
+    }
+
+    fn decode(&mut self, packets: &[Vec<u8>], stamp: Stamp) -> Result<()> {
+        let mut joined: Option<Block> = None;
+        for packet in packets {
+            let sound = self.stream.codec.decode(packet)?;
+            match (sound.and_then(|sound| self.fitting(sound)), &mut joined) {
+                (None, _) if self.misfits > 0 => {}
+                (None, _) => self.note(Flaw::Damaged),
+                (Some(block), None) => joined = Some(block),
+                (Some(block), Some(joined)) => {
+                    joined.iter_mut().zip(block).for_each(|(joined, more)| joined.extend(more))
+                }
+            }
+        }
+        if let Some(block) = joined {
+            let (rate, follows_damage) = (self.rate(), self.flaws.contains(&Flaw::Damaged));
+            self.timeline.get_or_insert_with(|| Timeline::new(&self.stream.timing, rate)).push(
+                block,
+                stamp,
+                follows_damage,
+            );
         }
         Ok(())
     }
 
-    /// Reads on from the header and a later cluster, if a Matroska file has one.
-    fn resume_at_next_cluster(&mut self) -> Option<()> {
-        let may_go_on =
-            self.reader.format_info().format == FORMAT_ID_MKV && self.timing.is_short(self.rate()) != Some(false);
-        let path = self.path.as_ref().filter(|_| may_go_on)?;
-        let (header, mut rest) = (File::open(path).ok()?, File::open(path).ok()?);
-        let cluster = self.resumed.insert(webm::cluster_after(&mut rest, self.resumed.as_ref(), self.time_stamp)?);
-        rest.seek(SeekFrom::Start(cluster.position)).ok()?;
-        self.reader =
-            codec::probe(Box::new(ReadOnlySource::new(header.take(cluster.header_bytes).chain(rest)))).ok()?;
-        self.timing.broke_off = false;
-        Some(())
+    /// `None` if it has another shape than the first sound.
+    fn fitting(&mut self, Sound { rate, block }: Sound) -> Option<Block> {
+        let fits = *self.shape.get_or_insert((rate, block.len())) == (rate, block.len());
+        self.misfits = if fits { 0 } else { self.misfits + 1 };
+        fits.then_some(block)
     }
 
-    fn next_audio(&mut self) -> Result<Option<Vec<Vec<f64>>>> {
-        let mut failures = 0;
-        while failures < MAX_FAILURES {
-            let next = self.reader.next_packet();
-            if let Ok(Some(packet)) = &next {
-                self.time_stamp = packet.pts.get().try_into().unwrap_or(0);
-            }
-            let mut packet = match next {
-                Ok(Some(packet)) if packet.track_id == self.track => packet,
-                Ok(Some(_)) => continue,
-                Ok(None) => return Ok(None),
-                Err(Error::IoError(error)) if error.kind() == ErrorKind::UnexpectedEof => {
-                    // A stream of unknown length ends like this too, but Ogg marks its last page.
-                    self.timing.broke_off |= self.reader.format_info().format == FORMAT_ID_OGG;
-                    return Ok(None);
-                }
-                Err(Error::IoError(error)) => return Err(error).context("cannot read it"),
-                Err(Error::DecodeError(_)) => {
-                    failures += 1;
-                    continue;
-                }
-                // The next link of a chained Ogg file.
-                Err(Error::ResetRequired) => {
-                    let Ok((track, _, codec)) = codec::sound_track(self.reader.as_ref()) else { break };
-                    (self.track, self.codec) = (track.id, codec);
-                    self.timing.begin_link();
-                    continue;
-                }
-                Err(_) => break,
-            };
-            self.timing.untrim_joined(&mut packet);
-            // A packet of another shape than the first is damaged too.
-            let fits =
-                |(rate, block): &(u32, Vec<_>)| *self.shape.get_or_insert((*rate, block.len())) == (*rate, block.len());
-            let Some((rate, mut block)) = self.codec.decode(&packet).filter(fits) else {
-                failures += 1;
-                continue;
-            };
-            if !block[0].is_empty() {
-                self.timing.place(&packet, rate, &mut block);
-            }
-            if !block[0].is_empty() {
-                return Ok(Some(block));
-            }
-        }
-        self.timing.broke_off = true;
-        Ok(None)
+    fn end_stream(&mut self, link: Option<Stream>) {
+        let Account { lead_in, gaps, unfilled, is_short } =
+            self.timeline.as_mut().map(Timeline::finish).unwrap_or_default();
+        self.account.lead_in += lead_in;
+        self.account.gaps += gaps;
+        self.account.unfilled += unfilled;
+        self.account.is_short |= is_short || self.misfits > 0;
+        (self.link, self.has_ended) = (link, true);
     }
 }

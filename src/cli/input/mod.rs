@@ -1,33 +1,40 @@
 //! Audio files of any kind, decoded into temporary files that can be read anywhere.
+//!
+//! A `container` finds a sound track's packets, a `codec` makes samples of them, and a `timeline` places those.
 
-mod caf;
+mod bytes;
 mod codec;
+mod container;
 pub mod decode;
-mod mp4;
-mod opus;
+mod guard;
+mod recording;
 mod resample;
-pub mod riff;
 mod spool;
-mod timing;
-mod webm;
+#[cfg(test)]
+mod tests;
+mod timeline;
 
+pub use recording::{Plan, Recording, SoundTrack};
 pub use spool::Spool;
 
-use super::output::Depth;
-use crate::engine::{config::SAMPLE_RATES, offline::Source};
+use super::output::{Depth, Metadata};
+use crate::engine::offline::Source;
 use anyhow::{Context, Result, bail, ensure};
-use decode::Decoder;
-use resample::Resampler;
-use std::{ops::RangeInclusive, path::Path};
+use std::path::Path;
 
-/// The reference is resampled, so it may have a rate that the engine does not take.
-const REFERENCE_RATES: RangeInclusive<u32> = 4_000..=384_000;
+/// The samples of each channel.
+type Block = Vec<Vec<f64>>;
+
+const CONVERT: &str = "convert it to WAV or FLAC";
 
 pub struct Request<'a> {
     pub path: &'a Path,
+    /// Counted from 1. None picks the default.
+    pub track: Option<u16>,
     /// Counted from 1. None picks all.
     pub channels: &'a [u16],
-    /// The flag that sets `channels`, for messages.
+    /// The flags that set `track` and `channels`, for messages.
+    pub track_flag: &'a str,
     pub channel_flag: &'a str,
     /// The rate to convert to, if any.
     pub rate: Option<u32>,
@@ -38,8 +45,7 @@ pub struct Track {
     pub rate: u32,
     /// `None` for a lossy codec.
     pub depth: Option<Depth>,
-    /// The body of a Broadcast WAV's `bext` chunk.
-    pub broadcast: Option<Vec<u8>>,
+    pub metadata: Metadata,
     pub warnings: Vec<String>,
 }
 
@@ -51,60 +57,61 @@ impl Track {
 
 /// Decodes into a file in `scratch`. `progress` is told the seconds done, and the total if known.
 pub fn load(request: &Request, scratch: &Path, progress: impl FnMut(f64, Option<f64>)) -> Result<Track> {
-    let name = request.path.display();
-    let mut track = read(request, scratch, progress).with_context(|| name.to_string())?;
-    track.warnings.iter_mut().for_each(|warning| *warning = format!("{name}: {warning}"));
+    let (recording, name) = (Recording::open(request.path)?, request.path.display());
+    let index = pick_track(request, &recording).with_context(|| name.to_string())?;
+    let picked = pick_channels(request, &recording, index).with_context(|| name.to_string())?;
+    let notice = (request.track.is_none() && recording.tracks().len() > 1).then(|| {
+        format!("track {} was taken, and {} picks another: {}", index + 1, request.track_flag, list_tracks(&recording))
+    });
+    let decoded = recording.decode(index, &Plan { groups: &[picked], rate: request.rate, scratch }, progress);
+    let mut track = match (decoded, &notice) {
+        (Err(error), Some(notice)) => bail!("{error:#} ({notice})"),
+        (decoded, _) => decoded?.remove(0),
+    };
+    track.warnings.extend(notice.map(|notice| format!("{name}: it has several sound tracks; {notice}")));
     Ok(track)
 }
 
-fn read(request: &Request, scratch: &Path, mut progress: impl FnMut(f64, Option<f64>)) -> Result<Track> {
-    let mut decoder = Decoder::open(request.path)?;
-    let mut block = Vec::new();
-    decoder.next(&mut block)?;
-    let (rate, rates) = (decoder.rate(), if request.rate.is_some() { REFERENCE_RATES } else { SAMPLE_RATES });
-    ensure!(
-        rates.contains(&rate),
-        "its sample rate is {rate} Hz; convert it to between {} and {} Hz",
-        rates.start(),
-        rates.end()
-    );
-    let picked = pick(request, block.len())?;
-    let mut resampler =
-        request.rate.filter(|&to| to != rate).map(|to| Resampler::new(rate, to, picked.len())).transpose()?;
-    let precise = request.rate.is_none() && matches!(decoder.depth, Some(Depth::Int32 | Depth::Float64));
-    let spooling = || format!("cannot decode it into a temporary file in {}; free some space there", scratch.display());
-    let mut samples = Spool::new(scratch, picked.len(), precise).with_context(spooling)?;
-    loop {
-        let channels: Vec<&[f64]> = picked.iter().map(|&channel| &block[channel][..]).collect();
-        match &mut resampler {
-            Some(resampler) => samples.append(&resampler.convert(&channels)?),
-            None => samples.append(&channels),
-        }
-        .with_context(spooling)?;
-        progress(samples.length() as f64 / f64::from(request.rate.unwrap_or(rate)), decoder.declared_seconds());
-        if !decoder.next(&mut block)? {
-            break;
-        }
-    }
-    if let Some(resampler) = resampler {
-        samples.append(&resampler.finish()?).with_context(spooling)?;
-    }
-    samples.flush().with_context(spooling)?;
-    let warnings = decoder.warnings();
-    Ok(Track {
-        samples,
-        rate: request.rate.unwrap_or(rate),
-        depth: decoder.depth,
-        broadcast: decoder.broadcast,
-        warnings,
-    })
+/// Such as `1 "Desktop" (stereo), 2 (mono)`.
+fn list_tracks(recording: &Recording) -> String {
+    let describe = |(track, number): (&SoundTrack, usize)| {
+        let kind = match track.channels() {
+            None => "cannot be read".into(),
+            Some(1) => "mono".into(),
+            Some(2) => "stereo".into(),
+            Some(count) => format!("{count} channels"),
+        };
+        format!("{} ({kind})", label(number, track.name.as_deref()))
+    };
+    Vec::from_iter(recording.tracks().iter().zip(1..).map(describe)).join(", ")
 }
 
-/// The indices of the channels to use, of the file's `count`.
-fn pick(request: &Request, count: usize) -> Result<Vec<usize>> {
+fn label(number: usize, name: Option<&str>) -> String {
+    name.map_or(number.to_string(), |name| format!("{number} \"{name}\""))
+}
+
+fn pick_track(request: &Request, recording: &Recording) -> Result<usize> {
+    let Some(number) = request.track.map(usize::from) else { return Ok(recording.default_track()) };
+    let flag = request.track_flag;
+    ensure!(
+        number <= recording.tracks().len(),
+        "it has no sound track {number}; give {flag} one of these: {}",
+        list_tracks(recording)
+    );
+    Ok(number - 1)
+}
+
+/// The indices of the channels to use.
+fn pick_channels(request: &Request, recording: &Recording, track: usize) -> Result<Vec<usize>> {
+    let Some(count) = recording.tracks()[track].channels() else { return Ok(Vec::new()) };
     let flag = request.channel_flag;
     let picked: Vec<usize> = match request.channels {
-        [] if count > 2 => bail!("it has {count} channels; pick one or two with {flag}"),
+        [] if count > 2 => {
+            let named =
+                (0..count).filter_map(|channel| Some(label(channel + 1, Some(&recording.channel_name(channel)?))));
+            let names = named.reduce(|names, next| format!("{names}, {next}")).map(|names| format!(": {names}"));
+            bail!("it has {count} channels; pick one or two with {flag}{}", names.unwrap_or_default())
+        }
         [] => (0..count).collect(),
         [_, _, _, ..] => bail!("{flag} takes one or two channels"),
         channels => channels.iter().map(|&channel| usize::from(channel) - 1).collect(),

@@ -1,6 +1,7 @@
 //! Decoded audio in a nameless temporary file, so that memory does not grow with its length.
 
-use crate::engine::offline::Source;
+use crate::{cli::output::interleave, engine::offline::Source};
+use bytemuck::{Pod, cast_slice, cast_slice_mut};
 use std::{
     fs::File,
     io::{self, BufWriter, Read, Seek, SeekFrom, Write},
@@ -27,15 +28,13 @@ impl Spool {
     }
 
     pub fn append(&mut self, block: &[impl AsRef<[f64]>]) -> io::Result<()> {
-        let (file, length) = (self.file.get_mut().unwrap_or_else(PoisonError::into_inner), block[0].as_ref().len());
-        for sample in (0..length).flat_map(|n| block.iter().map(move |channel| channel.as_ref()[n])) {
-            if self.precise {
-                file.write_all(&sample.to_ne_bytes())
-            } else {
-                file.write_all(&(sample as f32).to_ne_bytes())
-            }?;
+        let file = self.file.get_mut().unwrap_or_else(PoisonError::into_inner);
+        if self.precise {
+            file.write_all(cast_slice(&interleave(block, |sample| sample)))?;
+        } else {
+            file.write_all(cast_slice(&interleave(block, |sample| sample as f32)))?;
         }
-        self.length += length as i64;
+        self.length += block[0].as_ref().len() as i64;
         Ok(())
     }
 
@@ -51,26 +50,39 @@ impl Spool {
         channels: &mut [Vec<T>],
         convert: impl Fn(f64) -> T,
     ) -> io::Result<()> {
+        if self.precise {
+            self.read_stored(start, channels, convert)
+        } else {
+            self.read_stored(start, channels, |sample: f32| convert(sample.into()))
+        }
+    }
+
+    fn read_stored<Stored: Pod, T: Copy + Default>(
+        &self,
+        start: i64,
+        channels: &mut [Vec<T>],
+        convert: impl Fn(Stored) -> T,
+    ) -> io::Result<()> {
         channels.iter_mut().for_each(|channel| channel.fill(T::default()));
         let (from, to) = (start.clamp(0, self.length), (start + channels[0].len() as i64).clamp(0, self.length));
         if from == to {
             return Ok(());
         }
-        let width = if self.precise { size_of::<f64>() } else { size_of::<f32>() };
-        let mut bytes = vec![0; (to - from) as usize * self.channels * width];
+        let mut stored = vec![Stored::zeroed(); (to - from) as usize * self.channels];
         {
             let mut file = self.file.lock().unwrap_or_else(PoisonError::into_inner);
-            file.get_mut().seek(SeekFrom::Start(from as u64 * (self.channels * width) as u64))?;
-            file.get_mut().read_exact(&mut bytes)?;
+            file.get_mut().seek(SeekFrom::Start(from as u64 * (self.channels * size_of::<Stored>()) as u64))?;
+            file.get_mut().read_exact(cast_slice_mut(&mut stored))?;
         }
         for (index, channel) in channels.iter_mut().enumerate() {
             let samples = channel[(from - start) as usize..].iter_mut();
-            if self.precise {
-                let stored = bytes.as_chunks().0[index..].iter().step_by(self.channels);
-                samples.zip(stored).for_each(|(sample, bytes)| *sample = convert(f64::from_ne_bytes(*bytes)));
+            if self.channels == 1 {
+                // Without a stride, the loop is vectorised.
+                samples.zip(&stored).for_each(|(sample, &stored)| *sample = convert(stored));
             } else {
-                let stored = bytes.as_chunks().0[index..].iter().step_by(self.channels);
-                samples.zip(stored).for_each(|(sample, bytes)| *sample = convert(f32::from_ne_bytes(*bytes).into()));
+                samples
+                    .zip(stored.chunks_exact(self.channels))
+                    .for_each(|(sample, frame)| *sample = convert(frame[index]));
             }
         }
         Ok(())

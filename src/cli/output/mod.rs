@@ -1,7 +1,11 @@
 //! Writes WAV and FLAC.
 
+mod ixml;
+mod metadata;
 pub mod pending;
 mod wav;
+
+pub use metadata::Metadata;
 
 use anyhow::{Context, Result, bail, ensure};
 use flac_codec::encode::{FlacSampleWriter, Options};
@@ -52,8 +56,7 @@ pub struct Shape<'a> {
     pub rate: u32,
     pub channels: usize,
     pub length: u64,
-    /// The body of a `bext` chunk to carry over.
-    pub broadcast: Option<&'a [u8]>,
+    pub metadata: &'a Metadata,
 }
 
 /// An audio file that can be written, before it is known what goes in it.
@@ -85,15 +88,13 @@ impl Destination {
 
     /// `source` is the depth to keep, unless another was asked for or the format cannot hold it.
     pub fn begin(self, shape: &Shape, source: Option<Depth>) -> Result<Writer> {
-        /// Where a `bext` chunk keeps its time stamp, in samples since midnight.
-        const TIME_STAMP: usize = 338;
         let depth =
             self.depth.or(source.filter(|depth| !self.is_flac || depth.bits() <= FLAC_BITS)).unwrap_or(Depth::Int24);
         let (mut file, failed) = (self.file.try_clone()?, || cannot_write(&self.pending.path));
         let sink = if self.is_flac {
             let mut options = Options::default().no_seektable();
-            if let Some(stamp) = shape.broadcast.and_then(|body| body.get(TIME_STAMP..)?.first_chunk()) {
-                options = options.tag("TIME_REFERENCE", u64::from_le_bytes(*stamp));
+            if let Some(stamp) = shape.metadata.time_stamp() {
+                options = options.tag("TIME_REFERENCE", stamp);
             }
             let samples = Some(shape.length * shape.channels as u64);
             let writer = FlacSampleWriter::new(
@@ -140,36 +141,35 @@ impl Writer {
     /// Writes `block`, with dither wherever it differs from `original`. With no original, everywhere
     /// but in silence.
     pub fn write(&mut self, block: &[Vec<f64>], original: Option<&[Vec<f64>]>) -> Result<()> {
-        /// A change under this share of the last bit is none: dither would add far more than it.
-        const NO_CHANGE: f64 = 0.01;
-        let (full_scale, width) = (2f64.powi(self.depth.bits() as i32 - 1), self.depth.bits() as usize / 8);
-        let (mut bytes, mut whole) = (Vec::new(), Vec::new());
-        for n in 0..block[0].len() {
-            // The same for both channels, so that a mono track stays mono.
-            let dither = self.dither.f64() - self.dither.f64();
-            for (channel, samples) in block.iter().enumerate() {
-                match self.depth {
-                    Depth::Float => bytes.extend((samples[n] as f32).to_le_bytes()),
-                    Depth::Float64 => bytes.extend(samples[n].to_le_bytes()),
-                    _ => {
-                        let change = (samples[n] - original.map_or(0.0, |original| original[channel][n])) * full_scale;
-                        let level = samples[n] * full_scale + if change.abs() > NO_CHANGE { dither } else { 0.0 };
-                        self.clipped += u64::from(samples[n].abs() > 1.0);
-                        whole.push(level.round().clamp(-full_scale, full_scale - 1.0) as i32);
-                    }
-                }
-            }
-        }
+        let levels = if self.depth.is_float() { Vec::new() } else { self.quantise(block, original) };
         let failed = || cannot_write(&self.pending.path);
         match &mut self.sink {
-            Sink::Flac(writer) => writer.write(&whole).with_context(failed),
-            Sink::Wav(file, _) => {
-                // WAV's 8-bit samples are unsigned.
-                let offset = if self.depth == Depth::Int8 { 128 } else { 0 };
-                whole.iter().for_each(|level| bytes.extend_from_slice(&(level + offset).to_le_bytes()[..width]));
-                file.write_all(&bytes).with_context(failed)
-            }
+            Sink::Flac(writer) => writer.write(&levels).with_context(failed),
+            Sink::Wav(file, _) => file.write_all(&wav::samples(block, &levels, self.depth)).with_context(failed),
         }
+    }
+
+    /// Whole numbers, interleaved.
+    fn quantise(&mut self, block: &[Vec<f64>], original: Option<&[Vec<f64>]>) -> Vec<i32> {
+        /// A change under this share of the last bit is none: dither would add far more than it.
+        const NO_CHANGE: f64 = 0.01;
+        let (full_scale, length) = (2f64.powi(self.depth.bits() as i32 - 1), block[0].len());
+        // The same for both channels, so that a mono track stays mono.
+        let dither: Vec<f64> = (0..length).map(|_| self.dither.f64() - self.dither.f64()).collect();
+        let (mut levels, silence) =
+            (vec![0; length * block.len()], vec![0.0; if original.is_none() { length } else { 0 }]);
+        for (channel, samples) in block.iter().enumerate() {
+            let original = original.map_or(&silence, |original| &original[channel]);
+            for (frame, ((sample, original), dither)) in
+                levels.chunks_exact_mut(block.len()).zip(samples.iter().zip(original).zip(&dither))
+            {
+                let is_changed = ((sample - original) * full_scale).abs() > NO_CHANGE;
+                let level = sample * full_scale + if is_changed { *dither } else { 0.0 };
+                frame[channel] = nearest(level.clamp(-full_scale, full_scale - 1.0));
+            }
+            self.clipped += samples.iter().filter(|sample| sample.abs() > 1.0).count() as u64;
+        }
+        levels
     }
 
     pub fn finish(self) -> Result<Pending> {
@@ -180,5 +180,40 @@ impl Writer {
         }
         self.file.sync_all().with_context(failed)?;
         Ok(self.pending)
+    }
+}
+
+/// A sample of each channel in turn.
+pub fn interleave<Stored: Copy + Default>(block: &[impl AsRef<[f64]>], convert: impl Fn(f64) -> Stored) -> Vec<Stored> {
+    if let [mono] = block {
+        return mono.as_ref().iter().map(|&sample| convert(sample)).collect();
+    }
+    let mut stored = vec![Stored::default(); block.len() * block[0].as_ref().len()];
+    for (index, channel) in block.iter().enumerate() {
+        stored
+            .chunks_exact_mut(block.len())
+            .zip(channel.as_ref())
+            .for_each(|(frame, &sample)| frame[index] = convert(sample));
+    }
+    stored
+}
+
+/// As `round`, which on x86-64 is a call into the maths library for every sample.
+fn nearest(level: f64) -> i32 {
+    (level + 0.5_f64.next_down().copysign(level)) as i32
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn nearest_rounds_as_the_library_does() {
+        let wholes = [0, 1, 2, 127, 32_767, 1 << 23, i32::MAX - 1].into_iter().flat_map(|whole| [whole, -whole - 1]);
+        for level in
+            wholes.map(|whole| f64::from(whole) + 0.5).flat_map(|half| [half.next_down(), half, half.next_up()])
+        {
+            assert_eq!(nearest(level), level.round() as i32, "{level}");
+        }
     }
 }

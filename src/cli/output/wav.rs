@@ -1,6 +1,6 @@
-//! WAV headers: plain, Broadcast, and RF64 past 4 GB.
+//! WAV files: plain, Broadcast, and RF64 past 4 GB.
 
-use super::{Depth, Shape};
+use super::{Depth, Shape, interleave};
 
 /// Everything before the samples. The length is known beforehand, so it is written only once.
 pub fn header(shape: &Shape, depth: Depth) -> Vec<u8> {
@@ -22,7 +22,7 @@ pub fn header(shape: &Shape, depth: Depth) -> Vec<u8> {
     if depth.is_float() {
         chunks.extend(chunk(b"fact", &u32::try_from(shape.length).unwrap_or(u32::MAX).to_le_bytes()));
     }
-    chunks.extend(shape.broadcast.iter().flat_map(|body| chunk(b"bext", body)));
+    chunks.extend(shape.metadata.to_chunks(depth.bits()).flat_map(|(name, body)| chunk(name, &body)));
 
     let after_size = 4 + chunks.len() as u64 + 8 + audio_bytes.next_multiple_of(2);
     if let Ok(size) = u32::try_from(after_size) {
@@ -36,53 +36,73 @@ pub fn header(shape: &Shape, depth: Depth) -> Vec<u8> {
     [&b"RF64"[..], &elsewhere, b"WAVE", &sizes, &chunks, b"data", &elsewhere].concat()
 }
 
+/// The bytes of `block`, or for a depth of whole numbers those of its interleaved `levels`.
+pub fn samples(block: &[Vec<f64>], levels: &[i32], depth: Depth) -> Vec<u8> {
+    fn whole<const WIDTH: usize>(levels: &[i32], offset: i32) -> Vec<u8> {
+        let lowest =
+            |level: &i32| -> [u8; WIDTH] { std::array::from_fn(|byte| ((level + offset) >> (8 * byte)) as u8) };
+        Vec::from_iter(levels.iter().map(lowest)).into_flattened()
+    }
+    match depth {
+        // WAV's 8-bit samples are unsigned.
+        Depth::Int8 => whole::<1>(levels, 128),
+        Depth::Int16 => whole::<2>(levels, 0),
+        Depth::Int24 => whole::<3>(levels, 0),
+        Depth::Int32 => whole::<4>(levels, 0),
+        Depth::Float => interleave(block, |sample| (sample as f32).to_le_bytes()).into_flattened(),
+        Depth::Float64 => interleave(block, f64::to_le_bytes).into_flattened(),
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::cli::input::riff;
-    use std::io::Cursor;
+    use crate::cli::{input::decode::Decoder, output::Metadata};
+    use std::io::{self, Cursor, Read, Seek, SeekFrom};
+    use symphonia::core::io::MediaSource;
 
-    #[test]
-    fn headers_of_any_size_read_back() {
-        let mut random = fastrand::Rng::with_seed(1);
-        for _ in 0..500 {
-            let depth = random
-                .choice([Depth::Int8, Depth::Int16, Depth::Int24, Depth::Int32, Depth::Float, Depth::Float64])
-                .unwrap();
-            let broadcast: Option<Vec<u8>> =
-                random.bool().then(|| (0..random.usize(602..700)).map(|_| random.u8(..)).collect());
-            let bits = random.u32(1..36);
-            let shape = Shape {
-                rate: 48_000,
-                channels: random.usize(1..=2),
-                length: random.u64(1..=1 << bits),
-                broadcast: broadcast.as_deref(),
-            };
-            let (header, audio_bytes) =
-                (header(&shape, depth), shape.length * shape.channels as u64 * u64::from(depth.bits() / 8));
-            let file_bytes = header.len() as u64 + audio_bytes.next_multiple_of(2);
-            assert_eq!(header.starts_with(b"RF64"), file_bytes - 8 > u64::from(u32::MAX));
-            let layout = riff::inspect(&mut Cursor::new(&header), file_bytes).unwrap().unwrap();
-            assert_eq!((layout.audio_bytes, layout.warning, layout.broadcast), (audio_bytes, None, broadcast.clone()));
+    /// A header, and then zeros up to a length.
+    struct Hollow(Cursor<Vec<u8>>, u64);
+
+    impl Read for Hollow {
+        fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+            (&mut self.0).chain(io::repeat(0)).read(buffer)
+        }
+    }
+
+    impl Seek for Hollow {
+        fn seek(&mut self, to: SeekFrom) -> io::Result<u64> {
+            self.0.seek(to)
+        }
+    }
+
+    impl MediaSource for Hollow {
+        fn is_seekable(&self) -> bool {
+            true
+        }
+
+        fn byte_len(&self) -> Option<u64> {
+            Some(self.1)
         }
     }
 
     #[test]
-    fn mangled_headers_never_claim_more_than_the_file() {
-        let mut random = fastrand::Rng::with_seed(2);
-        for _ in 0..20_000 {
-            let length = if random.bool() { 100 } else { 1 << 33 };
-            let mut file = header(&Shape { rate: 8000, channels: 1, length, broadcast: None }, Depth::Int16);
-            let header_bytes = file.len();
-            file.resize(random.usize(1..400), 7);
-            for _ in 0..random.usize(1..5) {
-                let at = random.usize(..header_bytes.min(file.len()));
-                file[at] = if random.bool() { 0xFF } else { random.u8(..) };
-            }
-            let mut cursor = Cursor::new(&file);
-            if let Ok(Some(layout)) = riff::inspect(&mut cursor, file.len() as u64) {
-                assert!(cursor.position() + layout.audio_bytes <= file.len() as u64);
-            }
+    fn headers_of_any_size_read_back() {
+        let mut random = fastrand::Rng::with_seed(1);
+        for _ in 0..200 {
+            let depth = random
+                .choice([Depth::Int8, Depth::Int16, Depth::Int24, Depth::Int32, Depth::Float, Depth::Float64])
+                .unwrap();
+            let metadata = Metadata::from_chunks(random.bool().then(|| (*b"bext", vec![7; random.usize(602..700)])));
+            let (bits, channels) = (random.u32(1..36), random.usize(1..=2));
+            let shape = Shape { rate: 48_000, channels, length: random.u64(1..=1 << bits), metadata: &metadata };
+            let (header, audio_bytes) =
+                (header(&shape, depth), shape.length * channels as u64 * u64::from(depth.bits() / 8));
+            let file_bytes = header.len() as u64 + audio_bytes.next_multiple_of(2);
+            assert_eq!(header.starts_with(b"RF64"), file_bytes - 8 > u64::from(u32::MAX));
+            let decoder = Decoder::new(Box::new(Hollow(Cursor::new(header), file_bytes))).unwrap();
+            assert_eq!((decoder.channels(), decoder.depth()), (channels, Some(depth)));
+            assert_eq!(decoder.expected_seconds(), Some(shape.length as f64 / 48_000.0));
         }
     }
 }

@@ -1,0 +1,150 @@
+//! An open file: its sound tracks, and the decoding of one of them into temporary files.
+
+use super::{Block, Spool, Track, bytes::Input, container, decode::Decoder, resample::Resampler};
+use crate::{
+    cli::output::{Depth, Metadata},
+    engine::{config::SAMPLE_RATES, offline::Source},
+};
+use anyhow::{Context, Result, ensure};
+use std::{
+    fs::File,
+    ops::RangeInclusive,
+    path::{Path, PathBuf},
+};
+
+/// A track that is resampled may have a rate that the engine does not take.
+const CONVERTED_RATES: RangeInclusive<u32> = 4_000..=384_000;
+
+pub struct SoundTrack {
+    pub name: Option<String>,
+    is_default: bool,
+    /// Or why it cannot be read.
+    decoder: Result<Decoder>,
+}
+
+impl SoundTrack {
+    /// `None` if it cannot be read. [`Recording::decode`] says why.
+    pub fn channels(&self) -> Option<usize> {
+        self.decoder.as_ref().ok().map(Decoder::channels)
+    }
+}
+
+/// What to make of a sound track.
+pub struct Plan<'a> {
+    /// The channels of each [`Track`] to make, counted from 0.
+    pub groups: &'a [Vec<usize>],
+    /// The rate to convert to, if any.
+    pub rate: Option<u32>,
+    /// The folder for the temporary files.
+    pub scratch: &'a Path,
+}
+
+/// Its errors and warnings begin with the file's name.
+pub struct Recording {
+    path: PathBuf,
+    tracks: Vec<SoundTrack>,
+    metadata: Metadata,
+}
+
+impl Recording {
+    /// Reads the headers, and a moment of each sound track.
+    pub fn open(path: &Path) -> Result<Self> {
+        let open = || {
+            ensure!(!path.is_dir(), "it is a folder; give the path of an audio file");
+            let file = File::open(path).context("cannot open it")?;
+            let about = file.metadata()?;
+            ensure!(about.is_file(), "it is not a regular file; give the path of an audio file");
+            ensure!(about.len() > 0, "the file is empty; export it again");
+            let contents = container::open(Input::new(Box::new(file)))?;
+            ensure!(!contents.entries.is_empty(), "it has no sound track; export it again with its sound");
+            Ok(contents)
+        };
+        let container::Contents { entries, metadata } = open().with_context(|| path.display().to_string())?;
+        let track = |container::Entry { name, is_default, stream }| SoundTrack {
+            name,
+            is_default,
+            decoder: stream.and_then(Decoder::begin),
+        };
+        Ok(Self { path: path.into(), tracks: entries.into_iter().map(track).collect(), metadata })
+    }
+
+    /// Never empty.
+    pub fn tracks(&self) -> &[SoundTrack] {
+        &self.tracks
+    }
+
+    /// The index of the first that is marked as a default. Among equals, one that can be read comes first.
+    pub fn default_track(&self) -> usize {
+        let rank = |&index: &usize| (!self.tracks[index].is_default, self.tracks[index].decoder.is_err());
+        (0..self.tracks.len()).min_by_key(rank).unwrap_or(0)
+    }
+
+    /// What a recorder calls a channel, counted from 0, in its iXML.
+    pub fn channel_name(&self, channel: usize) -> Option<String> {
+        self.metadata.channel_name(channel).and_then(|name| super::bytes::text(name.as_bytes()))
+    }
+
+    pub fn into_decoder(mut self, index: usize) -> Result<Decoder> {
+        self.tracks.swap_remove(index).decoder
+    }
+
+    /// Decodes the sound track at `index` once, into a [`Track`] for each group of the plan.
+    /// `progress` is told the seconds done, and the total if known.
+    pub fn decode(mut self, index: usize, plan: &Plan, progress: impl FnMut(f64, Option<f64>)) -> Result<Vec<Track>> {
+        let (name, metadata) = (self.path.display().to_string(), std::mem::take(&mut self.metadata));
+        let mut decoder = self.into_decoder(index).with_context(|| name.clone())?;
+        let spools = spool(&mut decoder, plan, progress).with_context(|| name.clone())?;
+        let rate = plan.rate.unwrap_or(decoder.rate());
+        let track = |(samples, group): (Spool, &Vec<usize>)| Track {
+            samples,
+            rate,
+            depth: decoder.depth(),
+            // Its times are counted in samples, so they hold at the file's own rate only.
+            metadata: if rate == decoder.rate() {
+                metadata.of_channels(group, decoder.channels())
+            } else {
+                Metadata::default()
+            },
+            warnings: decoder.warnings().iter().map(|warning| format!("{name}: {warning}")).collect(),
+        };
+        Ok(spools.into_iter().zip(plan.groups).map(track).collect())
+    }
+}
+
+fn spool(decoder: &mut Decoder, plan: &Plan, mut progress: impl FnMut(f64, Option<f64>)) -> Result<Vec<Spool>> {
+    let (rate, rates) = (decoder.rate(), if plan.rate.is_some() { CONVERTED_RATES } else { SAMPLE_RATES });
+    ensure!(
+        rates.contains(&rate),
+        "its sample rate is {rate} Hz; convert it to between {} and {} Hz",
+        rates.start(),
+        rates.end()
+    );
+    let (picked, converted) = (plan.groups.concat(), plan.rate.filter(|&to| to != rate));
+    let mut resampler = converted.map(|to| Resampler::new(rate, to, picked.len())).transpose()?;
+    let precise = plan.rate.is_none() && matches!(decoder.depth(), Some(Depth::Int32 | Depth::Float64));
+    let spooling =
+        || format!("cannot decode it into a temporary file in {}; free some space there", plan.scratch.display());
+    let spools = plan.groups.iter().map(|group| Spool::new(plan.scratch, group.len(), precise));
+    let mut spools = spools.collect::<Result<Vec<_>, _>>().with_context(spooling)?;
+    let (mut block, mut done) = (Block::new(), 0);
+    while decoder.next(&mut block)? {
+        let channels: Vec<&[f64]> = picked.iter().map(|&channel| &block[channel][..]).collect();
+        match &mut resampler {
+            Some(resampler) => share_out(&mut spools, &resampler.convert(&channels)?),
+            None => share_out(&mut spools, &channels),
+        }
+        .with_context(spooling)?;
+        done += block[0].len();
+        progress(done as f64 / f64::from(rate), decoder.expected_seconds());
+    }
+    if let Some(resampler) = resampler {
+        share_out(&mut spools, &resampler.finish()?).with_context(spooling)?;
+    }
+    spools.iter_mut().try_for_each(Spool::flush).with_context(spooling)?;
+    Ok(spools)
+}
+
+/// Each spool takes as many of `channels` as it has.
+fn share_out(spools: &mut [Spool], mut channels: &[impl AsRef<[f64]>]) -> std::io::Result<()> {
+    spools.iter_mut().try_for_each(|spool| spool.append(channels.split_off(..spool.channels()).unwrap_or_default()))
+}
