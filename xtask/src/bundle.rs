@@ -1,56 +1,101 @@
 //! Builds the library, and wraps it as each plugin format.
 
-use crate::turtle;
-use anyhow::{Context, Result};
+use crate::layout::{self, FORMATS, bundle_name};
+use anyhow::{Context, Result, ensure};
 use cargo_metadata::MetadataCommand;
 use std::{
+    env::consts::{ARCH, DLL_PREFIX, DLL_SUFFIX, OS},
     fs,
     path::{Path, PathBuf},
+    process::Command,
 };
 
-/// The bundles' extensions on this system.
-pub const FORMATS: &[&str] = if cfg!(target_os = "linux") { &["clap", "vst3", "lv2"] } else { &["clap", "vst3"] };
-
-pub fn bundle_name(format: &str) -> String {
-    format!("Unecho.{format}")
-}
+/// The two halves of a universal binary.
+const MAC_TARGETS: [&str; 2] = ["aarch64-apple-darwin", "x86_64-apple-darwin"];
 
 pub struct Project {
     pub target: PathBuf,
+    /// Without any suffix such as `-beta`, which a Mac's bundle may not have.
+    version: String,
+    release: bool,
+    /// Whether this is a Mac with the standard library for both of its processors.
+    is_universal: bool,
 }
 
 impl Project {
     /// Also moves to the project's root.
-    pub fn find() -> Result<Self> {
+    pub fn find(release: bool) -> Result<Self> {
         let metadata = MetadataCommand::new().no_deps().exec()?;
         std::env::set_current_dir(&metadata.workspace_root)?;
-        Ok(Self { target: metadata.target_directory.into() })
+        let version = &metadata.root_package().context("there is no root package")?.version;
+        let version = format!("{}.{}.{}", version.major, version.minor, version.patch);
+        let is_universal = OS == "macos" && MAC_TARGETS.into_iter().all(has_standard_library);
+        Ok(Self { target: metadata.target_directory.into(), version, release, is_universal })
     }
 
-    pub fn built(&self, release: bool, name: &str) -> PathBuf {
-        self.target.join(if release { "release" } else { "debug" }).join(name)
+    /// What the binaries run on.
+    pub fn processor(&self) -> &'static str {
+        if self.is_universal { "universal" } else { ARCH }
+    }
+
+    /// What to tell the user of a Mac that can build for only one processor.
+    pub fn missing_half(&self) -> Option<String> {
+        (OS == "macos" && !self.is_universal)
+            .then(|| format!("a universal bundle needs `rustup target add {}`", MAC_TARGETS.join(" ")))
+    }
+
+    /// Copies the library or the command of this name, with both halves joined if there are two.
+    pub fn copy_built(&self, name: &str, to: &Path) -> Result<()> {
+        let built = Path::new(if self.release { "release" } else { "debug" }).join(name);
+        if !self.is_universal {
+            return copy(&self.target.join(built), to);
+        }
+        fs::create_dir_all(to.parent().unwrap_or(to))?;
+        let halves = MAC_TARGETS.map(|target| self.target.join(target).join(&built));
+        run(Command::new("lipo").arg("-create").args(halves).arg("-output").arg(to))
+    }
+
+    fn build(&self) -> Result<()> {
+        let mut cargo = Command::new(std::env::var_os("CARGO").unwrap_or("cargo".into()));
+        cargo.args(["build", "--package", "unecho"]).args(self.release.then_some("--release"));
+        run(cargo.args(MAC_TARGETS.iter().filter(|_| self.is_universal).flat_map(|target| ["--target", target])))
     }
 
     /// Returns the folder that holds the bundles.
-    pub fn bundle(&self, release: bool) -> Result<PathBuf> {
-        let (folder, flags) = (self.target.join("bundled"), Vec::from_iter(release.then(|| "--release".to_string())));
-        nice_plug_xtask::build(&["unecho".into()], &flags)?;
-        nice_plug_xtask::bundle(&self.target, "unecho", &flags, false)?;
-        // The bundler takes the command for a standalone plugin.
-        for name in ["Unecho", "Unecho.exe", "Unecho.app"] {
-            if remove(&folder.join(name))? {
-                eprintln!("Removed the standalone bundle again: Unecho has no standalone plugin");
+    pub fn bundle(&self) -> Result<PathBuf> {
+        self.build()?;
+        let (folder, library) = (self.target.join("bundled"), format!("{DLL_PREFIX}unecho{DLL_SUFFIX}"));
+        for format in FORMATS {
+            let bundle = folder.join(bundle_name(format));
+            remove(&bundle)?;
+            self.copy_built(&library, &folder.join(layout::library_path(format, OS, ARCH)))?;
+            for (name, text) in layout::descriptions(format, OS, &self.version) {
+                fs::write(bundle.join(name), text)?;
             }
+            sign(&bundle)?;
+            println!("Bundled {}", bundle.display());
         }
-        if FORMATS.contains(&"lv2") {
-            let lv2 = folder.join(bundle_name("lv2"));
-            remove(&lv2)?;
-            copy(&self.built(release, "libunecho.so"), &lv2.join(turtle::BINARY))?;
-            turtle::files().into_iter().try_for_each(|(name, text)| fs::write(lv2.join(name), text))?;
-            eprintln!("Created an LV2 bundle at '{}'", lv2.display());
+        if let Some(advice) = self.missing_half() {
+            println!("They run on {ARCH} only; {advice}");
         }
         Ok(folder)
     }
+}
+
+fn has_standard_library(target: &str) -> bool {
+    let printed = Command::new("rustc").args(["--print", "target-libdir", "--target", target]).output();
+    printed.is_ok_and(|printed| Path::new(String::from_utf8_lossy(&printed.stdout).trim()).is_dir())
+}
+
+/// Apple's processors run only signed code. A signature in no one's name is enough.
+pub fn sign(path: &Path) -> Result<()> {
+    if OS == "macos" { run(Command::new("codesign").args(["--force", "--sign", "-"]).arg(path)) } else { Ok(()) }
+}
+
+pub fn run(command: &mut Command) -> Result<()> {
+    let name = command.get_program().display().to_string();
+    ensure!(command.status().with_context(|| format!("cannot run {name}"))?.success(), "{name} failed");
+    Ok(())
 }
 
 /// Copies a file or a whole folder.

@@ -1,37 +1,43 @@
 //! One archive for a stranger: the plugins, the command, the manual and every licence.
 
-use crate::bundle::{FORMATS, Project, bundle_name, copy, remove};
-use anyhow::{Context, Result, ensure};
+use crate::{
+    bundle::{Project, copy, remove, run, sign},
+    layout::{FORMATS, bundle_name},
+};
+use anyhow::{Context, Result, bail};
 use cargo_metadata::{DependencyKind, Metadata, MetadataCommand, Package};
 use std::{
     collections::{BTreeMap, BTreeSet},
-    env::consts::{ARCH, EXE_SUFFIX, OS},
+    env::consts::{EXE_SUFFIX, OS},
     fmt::Write,
     fs,
     path::Path,
     process::Command,
 };
 
-pub fn pack(project: &Project, release: bool) -> Result<()> {
-    let bundles = project.bundle(release)?;
+pub fn pack(project: &Project) -> Result<()> {
+    if let Some(advice) = project.missing_half() {
+        bail!(advice);
+    }
+    let bundles = project.bundle()?;
     let metadata = MetadataCommand::new().other_options(["--filter-platform".into(), "host-tuple".into()]).exec()?;
     let root = metadata.root_package().context("there is no root package")?;
-    let (name, folder) = (format!("unecho-{}-{OS}-{ARCH}", root.version), project.target.join("dist"));
+    let (name, folder) = (format!("unecho-{}-{OS}-{}", root.version, project.processor()), project.target.join("dist"));
     let (contents, command) = (folder.join(&name), format!("unecho{EXE_SUFFIX}"));
     remove(&contents)?;
     for bundle in FORMATS.iter().map(|format| bundle_name(format)) {
         copy(&bundles.join(&bundle), &contents.join(&bundle))?;
     }
-    copy(&project.built(release, &command), &contents.join(&command))?;
+    project.copy_built(&command, &contents.join(&command))?;
+    sign(&contents.join(&command))?;
     for path in ["README.md", "docs", "examples", "LICENSE-MIT", "LICENSE-APACHE"] {
         copy(Path::new(path), &contents.join(path))?;
     }
     fs::write(contents.join("THIRD-PARTY-LICENSES.txt"), licences(&shipped(&metadata, root))?)?;
 
     let archive = format!("{name}.{}", if cfg!(windows) { "zip" } else { "tar.gz" });
-    let status =
-        Command::new("tar").current_dir(&folder).args(["-acf", &archive, &name]).status().context("cannot run tar")?;
-    ensure!(status.success(), "tar could not make {archive}");
+    // Else a Mac's tar adds a hidden file for each file's attributes.
+    run(Command::new("tar").current_dir(&folder).env("COPYFILE_DISABLE", "1").args(["-acf", &archive, &name]))?;
     remove(&contents)?;
     println!("Packed {}", folder.join(archive).display());
     Ok(())

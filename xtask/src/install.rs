@@ -1,6 +1,9 @@
 //! Puts the plugins in the user's own plugin folders, which need no administrator.
 
-use crate::bundle::{FORMATS, bundle_name, copy, remove};
+use crate::{
+    bundle::{copy, remove},
+    layout::{FORMATS, bundle_name},
+};
 use anyhow::{Context, Result};
 use std::path::{Path, PathBuf};
 

@@ -3,6 +3,7 @@
 mod bundle;
 mod dist;
 mod install;
+mod layout;
 #[allow(dead_code, unused_imports, reason = "the Turtle needs only part of the table")]
 #[path = "../../src/parameters/mod.rs"]
 mod parameters;
@@ -29,10 +30,10 @@ fn run() -> Result<()> {
         std::env::args().skip(1).filter(|word| word != "unecho" && word != "--release").collect();
     let release = words.pop_if(|word| word == "--debug").is_none();
     match words.iter().map(String::as_str).collect::<Vec<_>>()[..] {
-        ["bundle"] => Project::find()?.bundle(release).map(drop),
-        ["install"] => install::install(&Project::find()?.bundle(release)?),
+        ["bundle"] => Project::find(release)?.bundle().map(drop),
+        ["install"] => install::install(&Project::find(release)?.bundle()?),
         ["uninstall"] => install::uninstall(),
-        ["dist"] => dist::pack(&Project::find()?, release),
+        ["dist"] => dist::pack(&Project::find(release)?),
         [] | ["help" | "--help" | "-h"] => {
             println!("{USAGE}");
             Ok(())

@@ -1,0 +1,97 @@
+//! What each system's hosts expect to find in a bundle.
+
+use std::path::{Path, PathBuf};
+
+const NAME: &str = "Unecho";
+/// The plugin's CLAP ID.
+const IDENTIFIER: &str = "org.unecho.unecho";
+
+/// The bundles' extensions on this system.
+pub const FORMATS: &[&str] = if cfg!(target_os = "linux") { &["clap", "vst3", "lv2"] } else { &["clap", "vst3"] };
+
+pub fn bundle_name(format: &str) -> String {
+    format!("{NAME}.{format}")
+}
+
+/// Where the library goes, from the bundles' folder. `system` and `processor` are as `std::env::consts` has them.
+pub fn library_path(format: &str, system: &str, processor: &str) -> PathBuf {
+    let bundle = bundle_name(format);
+    let contents = Path::new(&bundle).join("Contents");
+    match (format, system, processor) {
+        (_, "macos", _) => contents.join("MacOS").join(NAME),
+        ("clap", ..) => bundle.into(),
+        ("lv2", ..) => Path::new(&bundle).join(crate::turtle::BINARY),
+        (_, "windows", "aarch64") => contents.join("arm64-win").join(bundle),
+        (_, "windows", _) => contents.join(format!("{processor}-win")).join(bundle),
+        (_, _, "x86") => contents.join(format!("i386-linux/{NAME}.so")),
+        _ => contents.join(format!("{processor}-linux/{NAME}.so")),
+    }
+}
+
+/// A bundle's other files, as (path in it, text).
+pub fn descriptions(format: &str, system: &str, version: &str) -> Vec<(String, String)> {
+    match (format, system) {
+        ("lv2", _) => crate::turtle::files().into_iter().map(|(name, text)| (name.into(), text)).collect(),
+        (_, "macos") => {
+            vec![
+                ("Contents/PkgInfo".into(), "BNDL????".into()),
+                ("Contents/Info.plist".into(), property_list(format, version)),
+            ]
+        }
+        _ => Vec::new(),
+    }
+}
+
+/// A host may load both formats, so each has an identifier of its own.
+fn property_list(format: &str, version: &str) -> String {
+    let properties = [
+        ("CFBundleExecutable", NAME),
+        ("CFBundleIdentifier", &format!("{IDENTIFIER}.{format}")),
+        ("CFBundleName", NAME),
+        ("CFBundleDisplayName", NAME),
+        ("CFBundlePackageType", "BNDL"),
+        ("CFBundleSignature", "????"),
+        ("CFBundleShortVersionString", version),
+        ("CFBundleVersion", version),
+    ];
+    let properties = properties.map(|(key, value)| format!("  <key>{key}</key><string>{value}</string>\n")).concat();
+    format!(
+        r#"<?xml version="1.0" encoding="UTF-8"?>
+<!DOCTYPE plist PUBLIC "-//Apple//DTD PLIST 1.0//EN" "http://www.apple.com/DTDs/PropertyList-1.0.dtd">
+<plist version="1.0">
+<dict>
+{properties}  <key>NSHighResolutionCapable</key><true/>
+</dict>
+</plist>
+"#
+    )
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_library_is_where_each_system_s_hosts_look() {
+        for (format, system, processor, path) in [
+            ("clap", "linux", "x86_64", "Unecho.clap"),
+            ("clap", "windows", "aarch64", "Unecho.clap"),
+            ("clap", "macos", "aarch64", "Unecho.clap/Contents/MacOS/Unecho"),
+            ("vst3", "macos", "x86_64", "Unecho.vst3/Contents/MacOS/Unecho"),
+            ("vst3", "linux", "aarch64", "Unecho.vst3/Contents/aarch64-linux/Unecho.so"),
+            ("vst3", "windows", "x86_64", "Unecho.vst3/Contents/x86_64-win/Unecho.vst3"),
+            ("vst3", "windows", "aarch64", "Unecho.vst3/Contents/arm64-win/Unecho.vst3"),
+        ] {
+            assert_eq!(library_path(format, system, processor), Path::new(path));
+        }
+    }
+
+    #[test]
+    fn a_mac_s_bundle_has_its_own_identifier_and_version() {
+        let (path, list) = descriptions("vst3", "macos", "0.3.1").remove(1);
+        assert_eq!(path, "Contents/Info.plist");
+        assert!(list.contains("<key>CFBundleIdentifier</key><string>org.unecho.unecho.vst3</string>"));
+        assert!(list.contains("<key>CFBundleShortVersionString</key><string>0.3.1</string>"));
+        assert!(list.contains("<key>CFBundleVersion</key><string>0.3.1</string>"));
+    }
+}
