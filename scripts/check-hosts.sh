@@ -9,6 +9,5 @@ bundles=$(cd "${1:-$target/bundled}" && pwd)
 
 lv2_validate "$bundles"/Unecho.lv2/*.ttl
 
-[[ -x $target/hosts/bin/python ]] || python3 -m venv "$target/hosts"
-"$target/hosts/bin/python" -m pip install --quiet --disable-pip-version-check dawdreamer==0.9.0 numpy soundfile
-"$target/hosts/bin/python" "$root/scripts/check_hosts.py" "$bundles"
+source "$root/scripts/python.sh"
+python "$root/scripts/check_hosts.py" "$bundles"

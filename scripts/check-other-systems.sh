@@ -7,7 +7,7 @@ cd "$(dirname "$0")/.."
 export RUSTC=/usr/bin/rustc RUSTC_BOOTSTRAP=1 CARGO_TARGET_DIR=$PWD/target/other-systems
 windows=x86_64-pc-windows-gnu
 
-cargo check --locked -Zbuild-std --target aarch64-apple-darwin
+cargo check --locked -Zbuild-std --target aarch64-apple-darwin --target x86_64-apple-darwin
 
 export WINEPREFIX=$CARGO_TARGET_DIR/wine WINEDEBUG=-all WINEPATH=$CARGO_TARGET_DIR/shim
 export CARGO_TARGET_X86_64_PC_WINDOWS_GNU_RUNNER=wine
@@ -20,4 +20,5 @@ __declspec(dllexport) BOOL WINAPI ProcessPrng(PBYTE data, SIZE_T size) { return 
 C
 # These load the DLL as a CLAP plugin, and one compares it with what unecho.exe makes of a file.
 cargo test --locked -Zbuild-std --target $windows --test plugin -- clap::
+cargo test --locked -Zbuild-std --target $windows --test cli -- failures:: formats:: recorders:: timing::
 wine "$CARGO_TARGET_DIR/$windows/debug/unecho.exe" demo -o target/other-systems/demo

@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 import tempfile
+from collections.abc import Callable
 from pathlib import Path
 
 import dawdreamer
@@ -29,23 +30,30 @@ def generate() -> tuple[np.ndarray, np.ndarray]:
 def in_dawdreamer(bundles: Path, microphone: np.ndarray, reference: np.ndarray) -> np.ndarray:
     engine = dawdreamer.RenderEngine(RATE, 512)
     plugin = engine.make_plugin_processor("unecho", str(bundles / "Unecho.vst3"))
-    main, side = (engine.make_playback_processor(name, np.stack([track, track])) for name, track in (("main", microphone), ("side", reference)))
+    main, side = (
+        engine.make_playback_processor(name, np.stack([track, track]))
+        for name, track in (("main", microphone), ("side", reference))
+    )
     engine.load_graph([(main, []), (side, []), (plugin, ["main", "side"])])
     engine.render(SECONDS)
-    return engine.get_audio()[0]
+    return np.asarray(engine.get_audio()[0])
 
 
 def in_lv2file(bundles: Path, layout: str, microphone: np.ndarray, reference: np.ndarray) -> np.ndarray:
     sides = ["_left", "_right"] if layout == "stereo" else [""]
-    wires = [f"--connect={channel}:{port}{side}" for channel, port in ((1, "microphone"), (2, "reference")) for side in sides]
+    wires = [
+        f"--connect={channel}:{port}{side}" for channel, port in ((1, "microphone"), (2, "reference")) for side in sides
+    ]
     with tempfile.TemporaryDirectory() as folder:
         given, made = Path(folder, "in.wav"), Path(folder, "out.wav")
         soundfile.write(given, np.stack([microphone, reference], axis=1), RATE, "FLOAT")
         Path(folder, "plugins").mkdir()
         Path(folder, "plugins", "Unecho.lv2").symlink_to(bundles / "Unecho.lv2")
-        command = ["lv2file", "-i", given, "-o", made, *wires, f"urn:unecho:{layout}"]
-        subprocess.run(command, check=True, stdout=subprocess.DEVNULL, env={**os.environ, "LV2_PATH": f"{folder}/plugins"})
-        return soundfile.read(made, always_2d=True)[0][:, 0]
+        command: list[str | Path] = ["lv2file", "-i", given, "-o", made, *wires, f"urn:unecho:{layout}"]
+        subprocess.run(
+            command, check=True, stdout=subprocess.DEVNULL, env={**os.environ, "LV2_PATH": f"{folder}/plugins"}
+        )
+        return np.asarray(soundfile.read(made, always_2d=True)[0][:, 0])
 
 
 def removed_db(microphone: np.ndarray, output: np.ndarray) -> float:
@@ -56,7 +64,7 @@ def removed_db(microphone: np.ndarray, output: np.ndarray) -> float:
 
 def main(bundles: Path) -> int:
     microphone, reference = generate()
-    hosts = {
+    hosts: dict[str, Callable[[np.ndarray], np.ndarray]] = {
         "VST3 in DawDreamer": lambda side: in_dawdreamer(bundles, microphone, side),
         "LV2 mono in lv2file": lambda side: in_lv2file(bundles, "mono", microphone, side),
         "LV2 stereo in lv2file": lambda side: in_lv2file(bundles, "stereo", microphone, side),
