@@ -43,7 +43,7 @@ spell clip 24.w64 -c:a pcm_s24le
 spell clip alac.caf -c:a alac
 spell clip flac.ogg -c:a flac -frame_size 256 -page_duration 50000
 spell clip flac.mka -c:a flac -frame_size 256
-spell clip fragments.mp4 -c:a alac -frame_size 256 -frag_duration 60000 -movflags empty_moov
+spell clip fragments.mp4 -c:a flac -strict -2 -frame_size 256 -frag_duration 60000 -movflags empty_moov
 spell clip adpcm.wav -c:a adpcm_ms
 spell clip adts.aac -b:a 32k
 
