@@ -23,6 +23,8 @@
 //! # Ok::<(), unecho::Error>(())
 //! ```
 //!
+//! With whole tracks at hand, [`offline`] does better, and cleans whole episodes too.
+//!
 //! The features `plugin` and `cli` add the audio plugins and the command, and nothing to this API.
 
 #[cfg(feature = "cli")]
@@ -31,6 +33,7 @@ mod dsp;
 #[cfg(feature = "plugin")]
 mod editor;
 mod engine;
+pub mod offline;
 mod paper;
 mod parameters;
 #[cfg(feature = "plugin")]

@@ -18,9 +18,14 @@ const EXAMPLES: &str = "Examples:
   unecho clean session.wav --mic-channel 1 --ref-channel 3,4 -o session-clean.wav
   unecho clean host.wav guest.wav -o linear.wav --single-pass --suppression 0";
 
+const EPISODE_EXAMPLES: &str = "Examples:
+  unecho episode recordings -o cleaned --report report.html
+  unecho episode anna.wav ben.m4a cleo.webm -o cleaned --align --markers listen.txt
+  unecho episode recorder.wav --split -o cleaned";
+
 /// Removes a guest's echo from a host's microphone track, and leaves the voice untouched
 #[derive(Parser)]
-#[command(name = "unecho", version, after_help = EXAMPLES)]
+#[command(name = "unecho", version, after_help = format!("{EXAMPLES}{}", EPISODE_EXAMPLES.trim_start_matches("Examples:")))]
 pub struct Arguments {
     #[command(subcommand)]
     pub command: Command,
@@ -31,9 +36,12 @@ pub enum Command {
     /// Remove the echo of REF from MIC
     #[command(after_help = EXAMPLES)]
     Clean(Box<Clean>),
-    /// Mix a conversation with an echo, clean it, and measure the result
+    /// Take every other talker out of each track of an episode
+    #[command(after_help = EPISODE_EXAMPLES)]
+    Episode(Episode),
+    /// Mix a call and a table of three, clean them, and measure the results
     Demo {
-        /// The folder for microphone.wav, reference.wav and cleaned.wav, which are replaced
+        /// The folder for its files, which are replaced
         #[arg(short, long, value_name = "DIR", default_value = "unecho-demo")]
         output: PathBuf,
     },
@@ -73,21 +81,14 @@ pub struct Clean {
     /// The cleaned track: .wav or .flac
     #[arg(short, long, value_name = "OUT")]
     pub output: PathBuf,
-    /// Replace files that exist
-    #[arg(long)]
-    pub force: bool,
-    /// The output's bit depth [default: the microphone's, or 24]
-    #[arg(long)]
-    pub bits: Option<Depth>,
+    #[command(flatten)]
+    pub shared: Shared,
     /// Also write what was taken out: .wav or .flac
     #[arg(long, value_name = "FILE")]
     pub removed: Option<PathBuf>,
-    /// Also draw levels, ERLE, step size and delay over time
-    #[arg(long, value_name = "FILE.svg")]
+    /// Also make a page to look at and listen to (.html), or draw levels, ERLE, step size and delay (.svg)
+    #[arg(long, value_name = "FILE")]
     pub report: Option<PathBuf>,
-    /// Print the summary as JSON
-    #[arg(long)]
-    pub json: bool,
     /// A sound track of MIC, counted from 1 [default: the file's default track]
     #[arg(long, value_name = "N", value_parser = value_parser!(u16).range(1..))]
     pub mic_track: Option<u16>,
@@ -107,12 +108,56 @@ pub struct Clean {
     alpha: f32,
     #[arg(long, value_name = "P", help = help(&ORDER), default_value_t = ORDER.default, value_parser = number(&ORDER), allow_negative_numbers = true)]
     order: f32,
-    #[arg(long, value_name = "PERCENT", help = help(&SUPPRESSION), default_value_t = SUPPRESSION.default, value_parser = number(&SUPPRESSION), allow_negative_numbers = true)]
-    suppression: f32,
     #[arg(long, help = format!("{} (full-band implies --single-pass)", ENGINE.help), value_parser = choice(&ENGINE))]
     engine: Option<usize>,
     #[arg(long, help = format!("{} (live implies --single-pass)", MODE.help), value_parser = choice(&MODE))]
     mode: Option<usize>,
+}
+
+#[derive(Args)]
+pub struct Episode {
+    /// 2 to 16 tracks: files, or a folder of them
+    #[arg(value_name = "TRACK", required = true)]
+    pub tracks: Vec<PathBuf>,
+    /// The folder for the cleaned tracks, which keep their names
+    #[arg(short, long, value_name = "DIR")]
+    pub output: PathBuf,
+    /// Take each sound track of a file, or if it has only one each channel, as a track of its own
+    #[arg(long)]
+    pub split: bool,
+    /// Also put the outputs on one timeline and clock
+    #[arg(long)]
+    pub align: bool,
+    /// Also make a page to look at and listen to
+    #[arg(long, value_name = "FILE.html")]
+    pub report: Option<PathBuf>,
+    #[command(flatten)]
+    pub shared: Shared,
+}
+
+/// The flags of both `clean` and `episode`.
+#[derive(Args)]
+pub struct Shared {
+    /// Replace files that exist
+    #[arg(long)]
+    pub force: bool,
+    /// The output's bit depth [default: the input's, or 24]
+    #[arg(long)]
+    pub bits: Option<Depth>,
+    /// Also mark where echo is probably left: .txt for Audacity, .csv for Reaper
+    #[arg(long, value_name = "FILE")]
+    pub markers: Option<PathBuf>,
+    /// Print the summary as JSON
+    #[arg(long)]
+    pub json: bool,
+    #[arg(long, value_name = "PERCENT", help = help(&SUPPRESSION), default_value_t = SUPPRESSION.default, value_parser = number(&SUPPRESSION), allow_negative_numbers = true)]
+    suppression: f32,
+}
+
+impl Shared {
+    pub fn settings(&self) -> Settings {
+        Settings { suppression: self.suppression, ..Settings::default() }
+    }
 }
 
 fn help(parameter: &Parameter) -> String {
@@ -139,33 +184,9 @@ fn choice(parameter: &'static Parameter) -> impl TypedValueParser<Value = usize>
 }
 
 impl Clean {
-    /// As if only the three files were named, with `--force`.
-    pub fn replacing(microphone: PathBuf, reference: PathBuf, output: PathBuf) -> anyhow::Result<Self> {
-        let words = [
-            "unecho".into(),
-            "clean".into(),
-            "--force".into(),
-            "-o".into(),
-            output,
-            "--".into(),
-            microphone,
-            reference,
-        ];
-        match Arguments::try_parse_from(words)?.command {
-            Command::Clean(options) => Ok(*options),
-            _ => anyhow::bail!("not a clean command"),
-        }
-    }
-
     pub fn settings(&self) -> Settings {
         let engine = if self.engine == Some(1) { Engine::FullBand } else { Engine::Subband };
-        Settings {
-            alpha: self.alpha,
-            order: self.order as usize,
-            suppression: self.suppression,
-            engine,
-            ..Settings::default()
-        }
+        Settings { alpha: self.alpha, order: self.order as usize, engine, ..self.shared.settings() }
     }
 
     /// The mode to stream in, or `None` for the offline cleaner.

@@ -2,46 +2,69 @@
 
 use super::{
     arguments::Clean,
-    delivery::{Delivered, Delivery},
+    delivery::{Address, Delivery},
+    hindsight,
     input::{self, Request, Spool, Track},
+    markers::Markers,
     output::{
         Destination,
-        pending::{Pending, cannot_write, folder_of},
+        pending::{Pending, folder_of, refuse_clashes},
     },
     passes::{Pass, Remarks},
-    progress::Progress,
-    report,
-    summary::Summary,
+    progress::{self, Progress},
+    report::{Report, drawing},
+    summary::{Heard, Sheet, file_name, pair::Summary},
 };
-use crate::engine::{offline::Source, reading::Reading};
-use anyhow::{Context, Result, ensure};
-use std::{
-    io::Write,
-    path::{Path, PathBuf},
+use crate::engine::{
+    offline::{Source, align::Timeline, episode::Role},
+    reading::Reading,
 };
+use anyhow::{Result, ensure};
+use std::path::{Path, PathBuf};
 
 pub fn run(options: &Clean) -> Result<Summary> {
-    let reference_path = options.reference.as_ref().unwrap_or(&options.microphone);
-    refuse_clashes(
-        [&options.microphone, reference_path],
-        [Some(&options.output), options.removed.as_ref(), options.report.as_ref()],
-    )?;
-    let destination = |path: &PathBuf| Destination::new(path, options.bits, options.force);
+    let (shared, reference_path) = (&options.shared, options.reference.as_ref().unwrap_or(&options.microphone));
+    let outputs = [&options.removed, &options.report, &shared.markers].into_iter().flatten().chain([&options.output]);
+    refuse_clashes(&[&options.microphone, reference_path], &Vec::from_iter(outputs))?;
+    let destination = |path: &PathBuf| Destination::new(path, shared.bits, shared.force);
     let (cleaned, removed) = (destination(&options.output)?, options.removed.as_ref().map(destination).transpose()?);
-    let report = options.report.as_ref().map(|path| report::destination(path, options.force)).transpose()?;
+    let report =
+        options.report.as_ref().map(|path| Report::create(path, &["html", "svg"], shared.force)).transpose()?;
+    let markers = Markers::create(shared)?;
 
     let progress = Progress::new()?;
     let (microphone, reference) = load_tracks(options, reference_path, &progress)?;
-    let mut delivery = Delivery::begin(&microphone, &reference, cleaned, removed)?;
+    let copy_in = report.as_ref().is_some_and(Report::has_players).then(|| folder_of(&options.output));
+    let mut delivery = Delivery::begin(&microphone, Address { cleaned, removed, timeline: Timeline::SAME, copy_in })?;
     let remarks = clean(options, &microphone, &reference, &mut delivery, &progress)?;
-    let Delivered { mut files, points, warnings } = delivery.finish()?;
+    let (mut files, mut log) = delivery.finish()?;
 
-    let summary = Summary::new(&points, microphone.seconds(), remarks, warnings);
-    if let Some((pending, mut file)) = report {
-        let drawing = report::draw(&options.microphone, reference_path, &points, &summary)?;
-        file.write_all(drawing.as_bytes()).with_context(|| cannot_write(&pending.path))?;
-        files.push(pending);
+    let played = hindsight::played(&reference, &log.points)?;
+    if remarks.is_single_pass {
+        log.audit.set_played(played.iter().copied());
     }
+    log.warnings.extend(reference.warnings.iter().cloned());
+    let sheet = Sheet::new(file_name(&options.microphone), Role::Talker, &microphone, Timeline::SAME, log)?;
+    let mut summary = Summary::new(sheet, &reference, played.iter().all(|&power| power == 0.0), remarks);
+    let level_db = summary.sheet.outcome.level_db(summary.sheet.outcome.lost);
+    summary.sheet.heard.extend(summary.offset().map(|delay| Heard {
+        name: file_name(reference_path),
+        level_db,
+        delay,
+    }));
+
+    let (sheets, title) = (
+        std::slice::from_ref(&summary.sheet),
+        format!("{}, against {}", summary.sheet.name, file_name(reference_path)),
+    );
+    files.extend(markers.map(|markers| markers.write(sheets)).transpose()?);
+    files.extend(match report {
+        Some(Report::Drawing(file)) => Some(file.write(&drawing::draw(&title, &summary, &played)?)?),
+        Some(page) => {
+            Some(page.write_page(&title, &[&[summary.headline()], &summary.warnings[..]].concat(), sheets)?)
+        }
+        None => None,
+    });
     Pending::finish_all(files)?;
     Ok(summary)
 }
@@ -53,35 +76,28 @@ fn clean(
     delivery: &mut Delivery,
     progress: &Progress,
 ) -> Result<Remarks> {
-    let show = |position: i64| progress.show(position as f64 / f64::from(microphone.rate), Some(microphone.seconds()));
-    let mut deliver = |block: &[Vec<f32>], reading: Reading| {
-        if delivery.position() == 0 {
-            progress.begin("Cleaning");
-        }
+    let mut part = options.streaming().map(|_| progress::STREAMING);
+    let mut deliver = |block: &[Vec<f32>], reading: &Reading| {
         delivery.take(block, reading)?;
-        show(delivery.position());
+        progress.show(part.get_or_insert_with(|| progress.cleaning()), delivery.share());
         Ok(())
     };
     let (rate, settings) = (microphone.rate, options.settings());
     let pass = Pass { rate, settings, microphone: &microphone.samples, reference: &reference.samples };
     match options.streaming() {
         Some(mode) => pass.streaming(mode, &mut deliver),
-        None => {
-            progress.begin("Aligning");
-            pass.offline(
-                folder_of(&options.output),
-                &|_, share| progress.show(share * 100.0, Some(100.0)),
-                &mut deliver,
-            )
-        }
+        None => pass.offline(folder_of(&options.output), progress, &mut deliver),
     }
 }
 
 /// (microphone, reference), both at the microphone's rate.
 fn load_tracks(options: &Clean, reference_path: &Path, progress: &Progress) -> Result<(Track, Track)> {
     let load = |request: Request| {
-        progress.begin("Reading");
-        input::load(&request, folder_of(&options.output), |done, total| progress.show(done, total))
+        let before = f64::from(request.rate.is_some());
+        let show = |done: f64, total: Option<f64>| {
+            progress.show(&progress::READING, (before + total.map_or(0.0, |total| done / total)) / 2.0)
+        };
+        input::load(&request, folder_of(&options.output), show)
     };
     let microphone = load(Request {
         path: &options.microphone,
@@ -106,25 +122,6 @@ fn load_tracks(options: &Clean, reference_path: &Path, progress: &Progress) -> R
         reference_path.display()
     );
     Ok((microphone, reference))
-}
-
-/// No output may be an input, or another output, under any name.
-fn refuse_clashes(inputs: [&PathBuf; 2], outputs: [Option<&PathBuf>; 3]) -> Result<()> {
-    let is_same_file =
-        |a: &Path, b: &Path| a.is_file() && b.is_file() && same_file::is_same_file(a, b).unwrap_or(false);
-    let place = |path: &Path| (folder_of(path).canonicalize().ok(), path.file_name().map(ToOwned::to_owned));
-    let outputs: Vec<&PathBuf> = outputs.into_iter().flatten().collect();
-    for (index, output) in outputs.iter().enumerate() {
-        ensure!(
-            !inputs.iter().any(|input| is_same_file(input, output)),
-            "{}: it is an input; write to another file",
-            output.display()
-        );
-        let is_repeated =
-            outputs[..index].iter().any(|other| place(other) == place(output) || is_same_file(other, output));
-        ensure!(!is_repeated, "{}: it is named for two outputs; give each its own file", output.display());
-    }
-    Ok(())
 }
 
 /// Whether both hold the same samples, and not just silence.

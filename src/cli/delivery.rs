@@ -1,85 +1,121 @@
 //! Takes a cleaned track as it comes: writes it and what was removed, and measures both.
 
 use super::{
-    input::Track,
-    output::{Destination, Shape, Writer, pending::Pending},
-    summary::Point,
+    input::{Spool, Track},
+    output::{Destination, Shape, Writer, mover::Mover, pending::Pending},
 };
-use crate::engine::{offline::Source, reading::Reading};
+use crate::{
+    dsp::mean_power,
+    engine::{
+        audit::Audit,
+        offline::{Source, Store, align::Timeline},
+        reading::{Gauges, Reading},
+    },
+};
 use anyhow::Result;
+use std::path::Path;
 
-pub struct Delivery<'a> {
-    microphone: &'a Track,
-    reference: &'a Track,
-    cleaned: Writer,
-    removed: Option<Writer>,
-    points: Vec<Point>,
-    position: i64,
+/// A quarter of a second of a track.
+pub struct Point {
+    pub seconds: f64,
+    pub gauges: Gauges,
+    /// Mean powers, before and after.
+    pub heard: f32,
+    pub left: f32,
 }
 
-pub struct Delivered {
-    /// Whole, but still without their names.
-    pub files: Vec<Pending>,
+/// Where a cleaned track goes.
+pub struct Address<'a> {
+    pub cleaned: Destination,
+    pub removed: Option<Destination>,
+    pub timeline: Timeline,
+    /// A folder for a copy that can be read again, if one is wanted.
+    pub copy_in: Option<&'a Path>,
+}
+
+/// What was measured on the way.
+pub struct Log {
     pub points: Vec<Point>,
+    pub audit: Audit,
+    pub is_changed: bool,
+    pub copy: Option<Spool>,
     pub warnings: Vec<String>,
 }
 
+pub struct Delivery<'a> {
+    track: &'a Track,
+    cleaned: Writer,
+    removed: Option<Writer>,
+    mover: Mover,
+    position: i64,
+    log: Log,
+}
+
 impl<'a> Delivery<'a> {
-    pub fn begin(
-        microphone: &'a Track,
-        reference: &'a Track,
-        cleaned: Destination,
-        removed: Option<Destination>,
-    ) -> Result<Self> {
-        let Track { samples, rate, metadata, depth, .. } = microphone;
-        let (channels, length) = (samples.channels(), samples.length() as u64);
-        let shape = Shape { rate: *rate, channels, length, metadata };
-        let cleaned = cleaned.begin(&shape, *depth)?;
-        let removed = removed.map(|removed| removed.begin(&shape, *depth)).transpose()?;
-        Ok(Self { microphone, reference, cleaned, removed, points: Vec::new(), position: 0 })
+    pub fn begin(track: &'a Track, address: Address) -> Result<Self> {
+        let (Track { samples, rate, metadata, depth, .. }, none) = (track, Default::default());
+        let mover = Mover::new(address.timeline, *rate, samples.channels(), samples.length());
+        // Its time stamp and its markers would be wrong on another timeline.
+        let metadata = if address.timeline == Timeline::SAME { metadata } else { &none };
+        let shape = Shape { rate: *rate, channels: samples.channels(), length: mover.length(), metadata };
+        let cleaned = address.cleaned.begin(&shape, *depth)?;
+        let removed = address.removed.map(|removed| removed.begin(&shape, *depth)).transpose()?;
+        let copy = address.copy_in.map(|folder| Spool::new(folder, samples.channels(), false)).transpose()?;
+        let log = Log {
+            points: Vec::new(),
+            audit: Audit::new(*rate),
+            is_changed: false,
+            copy,
+            warnings: track.warnings.clone(),
+        };
+        Ok(Self { track, cleaned, removed, mover, position: 0, log })
     }
 
-    /// How many samples have been taken.
-    pub fn position(&self) -> i64 {
-        self.position
+    /// The share of the track that has been taken.
+    pub fn share(&self) -> f64 {
+        self.position as f64 / self.track.samples.length() as f64
     }
 
-    pub fn take(&mut self, block: &[Vec<f32>], reading: Reading) -> Result<()> {
-        let (rate, length) = (f64::from(self.microphone.rate), block[0].len());
-        let heard = read_finite(self.microphone, self.position, length)?;
+    pub fn take(&mut self, block: &[Vec<f32>], reading: &Reading) -> Result<()> {
+        let mut heard = vec![vec![0.0; block[0].len()]; block.len()];
+        self.track
+            .samples
+            .read_as(self.position, &mut heard, |sample| if (sample as f32).is_finite() { sample } else { 0.0 })?;
         // Where the engine changed nothing, the sample keeps any bits that an `f32` does not hold.
         let output = combine(&heard, block, |heard, output| if output == heard as f32 { heard } else { output.into() });
-        self.cleaned.write(&output, Some(&heard))?;
+        self.mover.write(&mut self.cleaned, &output, &heard)?;
         if let Some(removed) = &mut self.removed {
             removed.write(&combine(&heard, &output, |heard, output| heard - output), None)?;
         }
-        let delay = (reading.timing().map_or(0.0, |timing| timing.delay) * rate) as i64;
-        let played = read_finite(self.reference, self.position - delay, length)?;
-        self.points.push(Point::new(self.position as f64 / rate, reading, [&heard, &played, &output]));
-        self.position += length as i64;
+        self.log.copy.iter_mut().try_for_each(|copy| Store::append(copy, block))?;
+
+        let heard: Vec<Vec<f32>> = combine(&heard, block, |heard, _| heard as f32);
+        self.log.audit.take(reading, &heard, block);
+        self.log.is_changed |= heard != block;
+        let power =
+            |track: &[Vec<f32>]| track.iter().map(|channel| mean_power(channel)).sum::<f32>() / track.len() as f32;
+        let seconds = self.position as f64 / f64::from(self.track.rate);
+        self.log.points.push(Point { seconds, gauges: reading.gauges, heard: power(&heard), left: power(block) });
+        self.position += block[0].len() as i64;
         Ok(())
     }
 
-    pub fn finish(self) -> Result<Delivered> {
-        let mut warnings = [&self.microphone.warnings[..], &self.reference.warnings].concat();
-        warnings.dedup();
-        if self.cleaned.clipped > 0 {
-            warnings.push(format!(
-                "{} samples of the output are over full scale and were clipped; a WAV with --bits float keeps them",
-                self.cleaned.clipped
+    /// The files are whole, but still without their names.
+    pub fn finish(mut self) -> Result<(Vec<Pending>, Log)> {
+        self.mover.finish(&mut self.cleaned)?;
+        let clipped = self.cleaned.clipped;
+        let files: Vec<_> =
+            [self.cleaned].into_iter().chain(self.removed).map(Writer::finish).collect::<Result<_>>()?;
+        if clipped > 0 {
+            let name = files[0].path.display();
+            self.log.warnings.push(format!(
+                "{name}: {clipped} samples are over full scale and were clipped; a WAV with --bits float keeps them"
             ));
         }
-        let files = [self.cleaned].into_iter().chain(self.removed).map(Writer::finish).collect::<Result<_>>()?;
-        Ok(Delivered { files, points: self.points, warnings })
+        Ok((files, self.log))
     }
 }
 
-fn read_finite(track: &Track, start: i64, length: usize) -> Result<Vec<Vec<f64>>> {
-    let mut block = vec![vec![0.0; length]; track.samples.channels()];
-    track.samples.read_as(start, &mut block, |sample| if (sample as f32).is_finite() { sample } else { 0.0 })?;
-    Ok(block)
-}
-
-fn combine<T: Copy>(a: &[Vec<f64>], b: &[Vec<T>], mix: impl Fn(f64, T) -> f64) -> Vec<Vec<f64>> {
+fn combine<T: Copy, Mixed>(a: &[Vec<f64>], b: &[Vec<T>], mix: impl Fn(f64, T) -> Mixed) -> Vec<Vec<Mixed>> {
     a.iter().zip(b).map(|(a, b)| a.iter().zip(b).map(|(&a, &b)| mix(a, b)).collect()).collect()
 }

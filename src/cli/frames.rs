@@ -2,7 +2,7 @@
 //!
 //! The input is the microphone, the reference and the wanted output, one after another. All numbers are `f32`.
 
-use super::passes::Pass;
+use super::{passes::Pass, progress::Progress};
 use crate::{
     Mode, Settings,
     dsp::{bank::Bank, lanes::Bins, tape::Tape},
@@ -37,12 +37,12 @@ pub fn run(rate: u32, purpose: &str) -> Result<String> {
     };
     let [mut error, mut target] = [(); 2].map(|()| Tape::new(length));
     target.write(wanted[0]);
-    let mut deliver = |block: &[Vec<f32>], _| {
+    let mut deliver = |block: &[Vec<f32>], _: &_| {
         error.write(&block[0]);
         Ok(())
     };
     match purpose {
-        "offline" => pass.offline(&std::env::temp_dir(), &|_, _| {}, &mut deliver)?,
+        "offline" => pass.offline(&std::env::temp_dir(), &Progress::new()?, &mut deliver)?,
         _ => pass.streaming(if purpose == "live" { Mode::Live } else { Mode::Studio }, &mut deliver)?,
     };
 

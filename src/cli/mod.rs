@@ -5,9 +5,12 @@ mod chart;
 mod clean;
 mod delivery;
 mod demo;
+mod episode;
 #[cfg(feature = "training")]
 mod frames;
+mod hindsight;
 mod input;
+mod markers;
 mod output;
 mod paper;
 mod passes;
@@ -50,13 +53,22 @@ pub fn main() -> ExitCode {
     }
 }
 
+fn warn(warnings: &[String]) {
+    warnings.iter().for_each(|warning| eprintln!("unecho: warning: {warning}"));
+}
+
 /// Returns what to print.
 fn run(command: Command) -> anyhow::Result<String> {
     match command {
         Command::Clean(options) => {
             let summary = clean::run(&options)?;
-            summary.warnings.iter().for_each(|warning| eprintln!("unecho: warning: {warning}"));
-            Ok(if options.json { summary.to_json() } else { summary.to_text(&options.output) })
+            warn(&summary.warnings);
+            Ok(if options.shared.json { summary.to_json() } else { summary.to_text(&options.output) })
+        }
+        Command::Episode(options) => {
+            let summary = episode::run(&options)?;
+            warn(&summary.warnings);
+            Ok(if options.shared.json { summary.to_json() } else { summary.to_text(&options.output) })
         }
         Command::Demo { output } => demo::run(&output),
         #[cfg(feature = "training")]

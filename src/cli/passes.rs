@@ -1,27 +1,24 @@
 //! Drives the engine over two whole tracks: offline on all cores, or in one pass as the plugin does.
 
-use super::input::Spool;
+use super::{input::Spool, progress::Progress};
 use crate::{
     Canceller, Config, Mode, Settings, Status,
     engine::{
         geometry::Geometry,
         leaks::Leak,
-        offline::{Crew, Recording, Source, Stage, Store, Workshop, pair},
-        reading::{READING_HOPS, Reading},
+        offline::{Crew, Recording, Source, Store, Workshop, pair},
+        reading::{Gauges, Hop, READING_HOPS, Reading},
     },
 };
 use anyhow::Result;
 use std::{io, path::Path};
 
-/// Stretches are worked on side by side for as long as they fit in this many bytes.
-const MEMORY_BUDGET: usize = 2 << 30;
-/// About what one stretch takes, for each sample per second of each channel.
-const STRETCH_BYTES: usize = 1200;
-
 /// What a pass noticed besides the echo.
 #[derive(Clone, Copy, Default)]
 pub struct Remarks {
     pub leak: Option<Leak>,
+    /// The reference's true rate over the one that its file states, if they differ.
+    pub speed: Option<f64>,
     pub is_single_pass: bool,
     /// The last status that said that the echo was out of reach.
     pub out_of_reach: Option<Status>,
@@ -35,7 +32,7 @@ pub struct Pass<'a> {
 }
 
 /// Takes the cleaned track in order, a [`Reading`] at a time.
-pub type Deliver<'a> = dyn FnMut(&[Vec<f32>], Reading) -> Result<()> + 'a;
+pub type Deliver<'a> = dyn FnMut(&[Vec<f32>], &Reading) -> Result<()> + 'a;
 
 impl Pass<'_> {
     fn geometry(&self) -> Geometry {
@@ -43,25 +40,22 @@ impl Pass<'_> {
     }
 
     /// It keeps its files in `scratch`.
-    pub fn offline(
-        &self,
-        scratch: &Path,
-        progress: &(dyn Fn(Stage, f64) + Sync),
-        deliver: &mut Deliver,
-    ) -> Result<Remarks> {
-        let geometry = self.geometry();
-        let affordable =
-            MEMORY_BUDGET / (STRETCH_BYTES * self.rate as usize * (geometry.microphones + geometry.references));
-        let scratch = |channels| -> io::Result<Box<dyn Store>> { Ok(Box::new(Spool::new(scratch, channels, false)?)) };
-        let crew = Crew { threads: rayon::current_num_threads().min(affordable) };
-        let workshop = Workshop { settings: self.settings, scratch: &scratch, crew, progress };
+    pub fn offline(&self, scratch: &Path, progress: &Progress, deliver: &mut Deliver) -> Result<Remarks> {
         let tracks =
             pair::tracks(Recording::new(self.microphone, self.rate), Recording::new(self.reference, self.rate));
-        let plan = pair::plan(workshop, &tracks)?;
-        plan.clean(pair::MICROPHONE, |block| deliver(&block.samples, block.reading))?;
-        Ok(Remarks {
-            leak: plan.connections(pair::MICROPHONE).iter().find_map(|connection| connection.leak),
-            ..Remarks::default()
+        in_workshop(self.settings, &tracks, scratch, progress, |workshop| {
+            let plan = pair::plan(workshop, &tracks)?;
+            let shares = plan.clean(pair::MICROPHONE, deliver)?;
+            let connections = plan.connections(pair::MICROPHONE);
+            let mut used =
+                connections.iter().filter(|connection| shares.iter().any(|share| share.source == connection.source));
+            Ok(Remarks {
+                leak: connections.iter().find_map(|connection| connection.leak),
+                speed: used
+                    .find(|connection| connection.rate != f64::from(self.rate))
+                    .map(|connection| connection.rate / f64::from(self.rate)),
+                ..Remarks::default()
+            })
         })
     }
 
@@ -69,6 +63,7 @@ impl Pass<'_> {
         let Geometry { hop, microphones, references, .. } = self.geometry();
         let mut canceller = Canceller::new(Config::new(self.rate, microphones, references).with_mode(mode))?;
         canceller.set_settings(self.settings)?;
+        canceller.be_curious();
         let (mut remarks, latency, length) = (Remarks::default(), canceller.latency() as i64, self.microphone.length());
         // The first block is the latency, and is dropped.
         let ends = (latency..length + latency).step_by(READING_HOPS * hop).chain([length + latency]);
@@ -78,7 +73,7 @@ impl Pass<'_> {
                 [microphones, references].map(|channels| vec![vec![0.0; (end - start) as usize]; channels]);
             self.microphone.read(start, &mut heard)?;
             self.reference.read(start, &mut played)?;
-            let mut reading: Option<Reading> = None;
+            let mut reading = Reading::default();
             for offset in (0..heard[0].len()).step_by(hop) {
                 let span = offset..(offset + hop).min(heard[0].len());
                 let mut heard: Vec<&mut [f32]> = heard.iter_mut().map(|channel| &mut channel[span.clone()]).collect();
@@ -88,20 +83,41 @@ impl Pass<'_> {
                 if matches!(meters.status, Status::EchoTooEarly | Status::EchoTooLate) {
                     remarks.out_of_reach = Some(meters.status);
                 }
-                let now = Reading {
-                    timings: canceller.timings(),
-                    step_size: meters.step_size,
-                    erle_db: meters.erle_db,
-                    echo_hops: canceller.hears_echo_alone().into(),
-                    talk_hops: (canceller.hears_talker() != Some(false)).into(),
-                };
-                reading = Some(reading.map_or(now, |so_far| so_far.then(now)));
+                let gauges =
+                    Gauges { timings: canceller.timings(), step_size: meters.step_size, erle_db: meters.erle_db };
+                reading.note(
+                    (offset / hop).min(READING_HOPS - 1),
+                    Hop { sound: canceller.sound(), played: 0.0 },
+                    gauges,
+                );
             }
             if end > latency {
-                deliver(&heard, reading.unwrap_or_default())?;
+                deliver(&heard, &reading)?;
             }
             start = end;
         }
         Ok(Remarks { leak: canceller.leak(), is_single_pass: true, ..remarks })
     }
+}
+
+/// Does offline `work` on `tracks` with all cores, and with its temporary files in `folder`.
+pub fn in_workshop<Done>(
+    settings: Settings,
+    tracks: &[Recording],
+    folder: &Path,
+    progress: &Progress,
+    work: impl FnOnce(Workshop) -> Result<Done>,
+) -> Result<Done> {
+    let scratch = |channels| -> io::Result<Box<dyn Store>> { Ok(Box::new(Spool::new(folder, channels, false)?)) };
+    let crew = Crew::for_tracks(rayon::current_num_threads(), tracks.iter().copied());
+    work(Workshop { settings, scratch: &scratch, crew, progress: &|stage, share| progress.show_stage(stage, share) })
+        .map_err(|error| {
+            // An error with no context of its own came from those files.
+            match error.chain().count() == 1 && error.is::<io::Error>() {
+                true => {
+                    error.context(format!("cannot keep temporary files in {}; free some space there", folder.display()))
+                }
+                false => error,
+            }
+        })
 }

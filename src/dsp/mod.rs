@@ -22,6 +22,12 @@ pub fn smooth(mean: &mut f32, value: f32, keep: f32) {
     *mean = if next.abs() < TINY * 1e-6 { 0.0 } else { next };
 }
 
+pub fn mean_power(samples: &[f32]) -> f32 {
+    let (blocks, rest) = samples.as_chunks::<{ lanes::LANES }>();
+    let sums = blocks.iter().fold(lanes::Lanes::ZERO, |sums, &block| sums + lanes::Lanes(block) * lanes::Lanes(block));
+    (sums.sum() + rest.iter().map(|sample| sample * sample).sum::<f32>()) / samples.len().max(1) as f32
+}
+
 pub fn decibels(power_ratio: f32) -> f32 {
     10.0 * power_ratio.max(TINY).log10()
 }

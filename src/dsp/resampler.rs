@@ -3,14 +3,19 @@
 use super::{dot::dot, kaiser, sinc};
 use fearless_simd::{Level, dispatch};
 
-/// Fractions of a sample in the table: the nearest is within -50 dB at a quarter of the rate.
-const PHASES: usize = 512;
-const KAISER_BETA: f64 = 6.0;
 /// Kernels are multiples of this long, which is what the dot product takes at a time.
 const SHORTEST: usize = 32;
 
+/// (fractions of a sample in the table, the window's shape, kernel lengths).
+/// The nearest fraction is within -50 dB at a quarter of the rate, which does for a reference.
+const QUICK: (usize, f64, usize) = (512, 6.0, 1);
+/// Within -85 dB there, and flat to 95% of the band.
+#[cfg(feature = "cli")]
+const FINE: (usize, f64, usize) = (16_384, 10.0, 4);
+
 pub struct Resampler {
     taps: usize,
+    phases: usize,
     kernels: Vec<f32>,
     level: Level,
 }
@@ -18,20 +23,30 @@ pub struct Resampler {
 impl Resampler {
     /// For positions that lie about `step` samples apart. What would alias at that is filtered out.
     pub fn new(step: f64) -> Self {
+        Self::with(step, QUICK)
+    }
+
+    /// The same for sound that will be listened to.
+    #[cfg(feature = "cli")]
+    pub fn fine(step: f64) -> Self {
+        Self::with(step, FINE)
+    }
+
+    fn with(step: f64, (phases, beta, lengths): (usize, f64, usize)) -> Self {
         /// A drift is no change of rate.
         const SAME_RATE: f64 = 1.01;
         let cutoff = if step > SAME_RATE { 1.0 / step } else { 1.0 };
-        let taps = SHORTEST * (step / 2.0).round().max(1.0) as usize;
+        let taps = lengths * SHORTEST * (step / 2.0).round().max(1.0) as usize;
         let reach = (taps / 2) as f64;
         let weight = |index: usize| {
-            let distance = (index % taps) as f64 + 1.0 - reach - (index / taps) as f64 / PHASES as f64;
+            let distance = (index % taps) as f64 + 1.0 - reach - (index / taps) as f64 / phases as f64;
             if cutoff == 1.0 && distance.fract() == 0.0 {
                 f32::from(distance == 0.0)
             } else {
-                (cutoff * sinc(cutoff * distance) * kaiser(distance / reach, KAISER_BETA)) as f32
+                (cutoff * sinc(cutoff * distance) * kaiser(distance / reach, beta)) as f32
             }
         };
-        Self { taps, kernels: (0..(PHASES + 1) * taps).map(weight).collect(), level: Level::new() }
+        Self { taps, phases, kernels: (0..(phases + 1) * taps).map(weight).collect(), level: Level::new() }
     }
 
     /// How many samples to either side of a position are read.
@@ -45,7 +60,7 @@ impl Resampler {
         dispatch!(self.level, simd => for (index, sample) in output.iter_mut().enumerate() {
             let (whole, fraction) = source(index);
             let first = (whole + 1).saturating_sub(self.reach()).min(input.len() - self.taps);
-            let phase = (fraction * PHASES as f64 + 0.5) as i32 as usize;
+            let phase = (fraction * self.phases as f64 + 0.5) as i32 as usize;
             *sample = dot(simd, &self.kernels[phase * self.taps..][..self.taps], &input[first..][..self.taps]);
         });
     }

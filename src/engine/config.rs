@@ -144,6 +144,10 @@ pub enum Error {
     },
     /// The microphone buffers differ in length, or in number from the configuration.
     Buffers,
+    /// An episode cannot have this many tracks.
+    Tracks(usize),
+    /// The system would start no more threads.
+    Threads,
 }
 
 impl fmt::Display for Error {
@@ -158,6 +162,11 @@ impl fmt::Display for Error {
             Self::Buffers => {
                 write!(formatter, "give one microphone buffer for each configured channel, all of one length")
             }
+            Self::Tracks(count) => {
+                let (least, most) = super::offline::episode::TRACKS.into_inner();
+                write!(formatter, "an episode takes {least} to {most} tracks, not {count}")
+            }
+            Self::Threads => write!(formatter, "no thread could be started; close some programs, and try again"),
         }
     }
 }

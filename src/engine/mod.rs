@@ -2,11 +2,11 @@
 //!
 //! The folders are its stages: `stream` and `offline` use `suppress` and `leaks`, which use `path`.
 
+pub mod audit;
 pub mod config;
 pub mod geometry;
 pub mod leaks;
 pub mod meters;
-#[cfg(feature = "cli")]
 pub mod offline;
 mod path;
 mod print;

@@ -1,5 +1,7 @@
 //! What the engine saw in a quarter of a second, for summaries and reports.
 
+use super::path::{Belief, Echo};
+
 /// Hops in one [`Reading`].
 pub const READING_HOPS: usize = 25;
 
@@ -8,32 +10,81 @@ pub const READING_HOPS: usize = 25;
 pub struct Timing {
     pub delay: f64,
     pub drift: f64,
+    /// Whether the echo was cancelled there. If not, only its prints were matched, to about 10 ms.
+    pub cancels: bool,
+}
+
+impl Timing {
+    /// If the newest frames bear it out.
+    pub fn of(echo: Echo, rate: f64) -> Option<Self> {
+        let (belief, line) = (echo.belief, echo.line());
+        let timing =
+            Self { delay: line.delay / rate, drift: line.drift, cancels: belief.is_proven && !belief.is_elusive };
+        (belief.is_engaged() && (belief.is_proven || belief.is_traced)).then_some(timing)
+    }
+}
+
+/// What a hop of the microphone seemed to hold.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub enum Sound {
+    /// No echo was due.
+    #[default]
+    Own,
+    Echo,
+    /// The near end's own sound, over any echo.
+    Talk,
+    /// The filter had no lock, or did not fit, so a sound that it left may be either.
+    Doubt,
+    /// Some of the source has no place on the map, and must lie hereabouts.
+    Unplaced,
+}
+
+impl Sound {
+    /// `talker` is the network's word, if it listened.
+    pub fn new(belief: Belief, talker: Option<bool>) -> Self {
+        match talker {
+            Some(false) => Self::Echo,
+            Some(true) if belief.is_elusive || !belief.misfits => Self::Talk,
+            None if belief.is_locked() && !belief.has_estimate => Self::Own,
+            _ => Self::Doubt,
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Hop {
+    pub sound: Sound,
+    /// The power of what is due in it, on any scale that holds for the whole track.
+    pub played: f32,
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Gauges {
+    /// Of the reference, or of each of its channels if they hold two guests, while that echo was borne out.
+    pub timings: [Option<Timing>; 2],
+    pub step_size: f32,
+    pub erle_db: f32,
+}
+
+impl Gauges {
+    pub fn timing(&self) -> Option<Timing> {
+        self.timings[0].or(self.timings[1])
+    }
 }
 
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Reading {
-    /// Of the reference, or of each of its channels if they hold two guests, while that echo was being cancelled.
-    pub timings: [Option<Timing>; 2],
-    pub step_size: f32,
-    pub erle_db: f32,
-    /// How many hops held an echo alone, and how many came soon after a near voice.
-    pub echo_hops: u8,
-    pub talk_hops: u8,
+    pub gauges: Gauges,
+    pub hops: [Hop; READING_HOPS],
 }
 
 impl Reading {
-    /// One reading for this and the moment after it.
-    pub fn then(&self, next: Self) -> Self {
-        Self {
-            timings: [0, 1].map(|channel| next.timings[channel].or(self.timings[channel])),
-            step_size: if next.timing().is_some() { next.step_size } else { self.step_size },
-            erle_db: next.erle_db,
-            echo_hops: self.echo_hops + next.echo_hops,
-            talk_hops: self.talk_hops + next.talk_hops,
-        }
-    }
-
-    pub fn timing(&self) -> Option<Timing> {
-        self.timings[0].or(self.timings[1])
+    /// Takes its hop with this index. The last timing that cancelled stands.
+    pub fn note(&mut self, index: usize, hop: Hop, now: Gauges) {
+        let step_size = if now.timing().is_some() { now.step_size } else { self.gauges.step_size };
+        let timings = [0, 1].map(|side| {
+            [self.gauges.timings[side], now.timings[side]].into_iter().flatten().max_by_key(|timing| timing.cancels)
+        });
+        (self.gauges, self.hops[index]) = (Gauges { timings, step_size, ..now }, hop);
     }
 }

@@ -43,6 +43,8 @@ pub struct Request<'a> {
 pub struct Track {
     pub samples: Spool,
     pub rate: u32,
+    /// The rate that its file states.
+    pub stated_rate: u32,
     /// `None` for a lossy codec.
     pub depth: Option<Depth>,
     pub metadata: Metadata,
@@ -61,7 +63,12 @@ pub fn load(request: &Request, scratch: &Path, progress: impl FnMut(f64, Option<
     let index = pick_track(request, &recording).with_context(|| name.to_string())?;
     let picked = pick_channels(request, &recording, index).with_context(|| name.to_string())?;
     let notice = (request.track.is_none() && recording.tracks().len() > 1).then(|| {
-        format!("track {} was taken, and {} picks another: {}", index + 1, request.track_flag, list_tracks(&recording))
+        format!(
+            "track {} was taken, and {} gets the others: {}",
+            index + 1,
+            request.track_flag,
+            list_tracks(&recording)
+        )
     });
     let decoded = recording.decode(index, &Plan { groups: &[picked], rate: request.rate, scratch }, progress);
     let mut track = match (decoded, &notice) {

@@ -98,6 +98,7 @@ impl Recording {
         let track = |(samples, group): (Spool, &Vec<usize>)| Track {
             samples,
             rate,
+            stated_rate: decoder.rate(),
             depth: decoder.depth(),
             // Its times are counted in samples, so they hold at the file's own rate only.
             metadata: if rate == decoder.rate() {

@@ -2,6 +2,7 @@
 
 mod ixml;
 mod metadata;
+pub mod mover;
 pub mod pending;
 mod wav;
 

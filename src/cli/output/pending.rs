@@ -22,7 +22,7 @@ pub fn remove_on_interrupt() {
     // Without the handler Ctrl-C still stops the program, and leaves only a hidden temporary file.
     let _ = ctrlc::set_handler(|| {
         let paths = unfinished();
-        paths.iter().for_each(|path| drop(std::fs::remove_file(path)));
+        paths.iter().rev().for_each(|path| drop(std::fs::remove_file(path).or_else(|_| std::fs::remove_dir(path))));
         eprintln!("\nunecho: interrupted; no unfinished file was left");
         std::process::exit(INTERRUPTED);
     });
@@ -30,6 +30,48 @@ pub fn remove_on_interrupt() {
 
 pub fn folder_of(path: &Path) -> &Path {
     path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."))
+}
+
+/// The folders that were made for the outputs. Dropping it removes those that are still empty.
+pub struct NewFolders(Vec<PathBuf>);
+
+impl NewFolders {
+    pub fn create(folder: &Path) -> Result<Self> {
+        ensure!(!folder.is_file(), "{}: it is a file; give a folder for the outputs", folder.display());
+        let missing = folder.ancestors().take_while(|folder| !folder.as_os_str().is_empty() && !folder.exists());
+        let (made, mut paths) = (Self(missing.map(PathBuf::from).collect()), unfinished());
+        paths.extend(made.0.iter().rev().cloned());
+        std::fs::create_dir_all(folder).with_context(|| format!("{}: cannot make this folder", folder.display()))?;
+        Ok(made)
+    }
+}
+
+impl Drop for NewFolders {
+    fn drop(&mut self) {
+        self.0.iter().for_each(|folder| drop(std::fs::remove_dir(folder)));
+    }
+}
+
+/// A text file that was asked for, before its text is known.
+pub struct PendingText(Pending, File);
+
+impl PendingText {
+    /// `kinds` are the extensions that it may have. Returns the index of its own too.
+    pub fn create(path: &Path, flag: &str, kinds: &[&str], replace: bool) -> Result<(Self, usize)> {
+        let kind = kinds.iter().position(|kind| path.extension().is_some_and(|own| own.eq_ignore_ascii_case(kind)));
+        let kind = kind
+            .with_context(|| format!("{}: the name for {flag} must end in .{}", path.display(), kinds.join(" or .")))?;
+        let (pending, file) = Pending::create(path, replace)?;
+        Ok((Self(pending, file), kind))
+    }
+
+    pub fn write(mut self, text: &str) -> Result<Pending> {
+        self.1
+            .write_all(text.as_bytes())
+            .and_then(|()| self.1.sync_all())
+            .with_context(|| cannot_write(&self.0.path))?;
+        Ok(self.0)
+    }
 }
 
 /// Dropping it removes the file.
@@ -71,12 +113,29 @@ impl Pending {
 
     /// Replaces `path` with `text`.
     pub fn write_text(path: &Path, text: &str) -> Result<()> {
-        let (pending, mut file) = Self::create(path, true)?;
-        file.write_all(text.as_bytes()).with_context(|| cannot_write(path))?;
-        Self::finish_all([pending])
+        let (pending, file) = Self::create(path, true)?;
+        Self::finish_all([PendingText(pending, file).write(text)?])
     }
 }
 
 pub fn cannot_write(path: &Path) -> String {
     format!("{}: cannot write it", path.display())
+}
+
+/// No output may be an input, or another output, under any name.
+pub fn refuse_clashes(inputs: &[&PathBuf], outputs: &[&PathBuf]) -> Result<()> {
+    let is_same_file =
+        |a: &Path, b: &Path| a.is_file() && b.is_file() && same_file::is_same_file(a, b).unwrap_or(false);
+    let place = |path: &Path| (folder_of(path).canonicalize().ok(), path.file_name().map(ToOwned::to_owned));
+    for (index, output) in outputs.iter().enumerate() {
+        ensure!(
+            !inputs.iter().any(|input| is_same_file(input, output)),
+            "{}: it is an input; write to another file",
+            output.display()
+        );
+        let is_repeated =
+            outputs[..index].iter().any(|other| place(other) == place(output) || is_same_file(other, output));
+        ensure!(!is_repeated, "{}: it is named for two outputs; give each its own file", output.display());
+    }
+    Ok(())
 }

@@ -111,7 +111,6 @@ pub struct Finding {
 
 impl Finding {
     /// Of an echo that only its prints show, and whose power is about `gain` times the reference's.
-    #[cfg(feature = "cli")]
     pub fn of_trace(gain: f32) -> Self {
         Self {
             owner: Owner::Reference,

@@ -38,7 +38,7 @@ impl Blend<'_> {
         echo.iter_mut().zip(&backward.echo).for_each(|(sum, sample)| *sum += sample);
         let blend = |index: usize| {
             let moments = self.sweeps.each_ref().map(|sweep| sweep.moments[index]);
-            if !moments[0].engaged && !moments[1].engaged {
+            if !moments[0].is_engaged() && !moments[1].is_engaged() {
                 return Moment::default();
             }
             self.weigh(index, &mut errors, &mut shares);
@@ -51,14 +51,14 @@ impl Blend<'_> {
             bank.synthesise(&spectrum, &mut echo[at..at + frame]);
             for (group, residual) in residual[cells..cells + groups].iter_mut().enumerate() {
                 let expected = [forward, backward].map(|channel| channel.powers[cells + group].residual);
-                *residual += match moments.map(|moment| moment.engaged) {
+                *residual += match moments.map(|moment| moment.is_engaged()) {
                     [true, true] => expected[0].min(expected[1]),
                     _ => expected[0].max(expected[1]),
                 };
             }
             let speech = &shares[..self.geometry.speech_groups()];
-            let leads =
-                !moments[1].engaged || (moments[0].engaged && 2.0 * speech.iter().sum::<f32>() > speech.len() as f32);
+            let leads = !moments[1].is_engaged()
+                || (moments[0].is_engaged() && 2.0 * speech.iter().sum::<f32>() > speech.len() as f32);
             moments[usize::from(!leads)]
         };
         (0..self.sweeps[0].moments.len()).map(blend).collect()
@@ -71,7 +71,7 @@ impl Blend<'_> {
         for near in index.saturating_sub(REACH)..(index + REACH + 1).min(self.sweeps[0].moments.len()) {
             for (own, errors) in errors.iter_mut().enumerate() {
                 // An idle sweep leaves the microphone, whose power the other has measured.
-                let is_idle = !self.sweeps[own].moments[near].engaged;
+                let is_idle = !self.sweeps[own].moments[near].is_engaged();
                 let powers = &self.sweeps[own ^ usize::from(is_idle)].channels[self.channel].powers[near * groups..];
                 let undone = f32::from(is_idle);
                 errors.iter_mut().zip(powers).for_each(|(sum, powers)| {
@@ -81,7 +81,7 @@ impl Blend<'_> {
         }
         // Under a loud voice both look alike, and one that subtracts nothing must not count.
         let [ahead, behind] =
-            self.sweeps.each_ref().map(|sweep| if sweep.moments[index].believed { 1.0 } else { IDLE_STANDING });
+            self.sweeps.each_ref().map(|sweep| if sweep.moments[index].belief.helps { 1.0 } else { IDLE_STANDING });
         for ((share, forward), backward) in shares.iter_mut().zip(&errors[0]).zip(&errors[1]) {
             *share = ahead / (ahead + behind * (forward / backward).clamp(1e-4, 1e4).powi(SHARPNESS));
         }

@@ -4,9 +4,12 @@
 //! [`Plan`] purifies the sources, and then cleans a track a stretch at a time: each source is put on
 //! its timeline, swept forwards and backwards, and blended, and what is left is suppressed.
 
+#[cfg(feature = "cli")]
+pub mod align;
 mod blend;
 mod connection;
 mod crew;
+pub mod episode;
 mod finish;
 mod map;
 pub mod pair;
@@ -18,17 +21,18 @@ mod stretch;
 mod survey;
 mod sweep;
 
-pub use connection::Connection;
 pub use crew::Crew;
-pub use map::search::FAR_SECONDS;
-pub use plan::{Block, Plan};
-pub use source::{Recording, Scratch, Source, Store};
+pub use plan::Plan;
+#[cfg(feature = "cli")]
+pub use source::Source;
+pub use source::{Recording, Scratch, Store};
 
 use super::config::Settings;
 
 /// The work that comes before any track is cleaned.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Stage {
+    Listening,
     Searching,
     Aligning,
     Separating,

@@ -32,7 +32,9 @@ pub fn plan<'a>(workshop: Workshop<'a>, tracks: &'a [Recording<'a>]) -> io::Resu
         plan.set(connection.source, survey.connect(connection.source, &[MICROPHONE], done)?);
     }
     plan.set(MICROPHONE, connections);
-    plan.unmix(&mut survey, &[MICROPHONE])?;
+    if !plan.unmix(&mut survey, &[MICROPHONE])?.is_empty() {
+        plan.rechart(&mut survey, MICROPHONE, |_| true)?;
+    }
     drop(survey);
     plan.purify(&[MICROPHONE])?;
     Ok(plan)

@@ -7,7 +7,8 @@ use super::{
     Stage, Workshop,
     connection::Connection,
     finish::Finish,
-    purify, readings,
+    purify,
+    readings::{self, Share},
     source::{Recording, Store},
     stretch::{Feed, Seam, Stretch},
     survey::Survey,
@@ -22,6 +23,9 @@ use std::io;
 /// A second round helps only where the first left a talker's sound going round at more than this: -24 dB.
 const NOTABLE_LOOP: f32 = 4e-3;
 
+/// Of the stage of separating, for its progress.
+const UNMIXING_SHARE: f64 = 0.1;
+
 pub struct Plan<'a> {
     workshop: Workshop<'a>,
     tracks: &'a [Recording<'a>],
@@ -30,20 +34,10 @@ pub struct Plan<'a> {
     purified: Vec<Option<Box<dyn Store>>>,
 }
 
-/// A quarter of a second of a cleaned track.
-pub struct Block {
-    pub samples: Vec<Vec<f32>>,
-    pub reading: Reading,
-}
-
 impl<'a> Plan<'a> {
     pub(super) fn new(workshop: Workshop<'a>, tracks: &'a [Recording<'a>]) -> Self {
         let (connections, purified) = tracks.iter().map(|_| (Vec::new(), None)).unzip();
         Self { workshop, tracks, connections, purified }
-    }
-
-    pub fn tracks(&self) -> &'a [Recording<'a>] {
-        self.tracks
     }
 
     pub fn connections(&self, track: usize) -> &[Connection] {
@@ -55,13 +49,14 @@ impl<'a> Plan<'a> {
         self.connections[track] = connections;
     }
 
-    fn heard_in(&self, track: usize) -> impl Iterator<Item = &Connection> {
+    pub(super) fn heard_in(&self, track: usize) -> impl Iterator<Item = &Connection> {
         self.connections[track].iter().filter(|connection| connection.is_heard())
     }
 
     /// A mix of a microphone and its guest matches the microphone better than the guest does. So
-    /// each copy that was made in a computer is taken out, and `wanted` tracks are charted again.
-    pub(super) fn unmix(&mut self, survey: &mut Survey, wanted: &[usize]) -> io::Result<()> {
+    /// each copy that was made in a computer is taken out of the sources of the `wanted` tracks.
+    /// Returns each such source with the share of its power that was left.
+    pub(super) fn unmix(&mut self, survey: &mut Survey, wanted: &[usize]) -> io::Result<Vec<(usize, f32)>> {
         let is_source = |track: &usize| {
             wanted.iter().any(|&other| self.connections[other].iter().any(|found| found.source == *track))
         };
@@ -69,17 +64,38 @@ impl<'a> Plan<'a> {
             .filter(is_source)
             .filter(|&track| self.heard_in(track).any(Connection::is_digital))
             .collect();
-        self.purify_all(&mixed, Connection::is_digital)?;
-        for &track in &mixed {
+        self.purify_all(&mixed, Connection::is_digital, |share| UNMIXING_SHARE * share)?;
+        let left = |track: usize| {
+            let before = survey.sketch(track)?.powers.iter().sum::<f32>();
             survey.resketch(track, &self.source(track))?;
-        }
-        for &track in wanted.iter().filter(|track| !mixed.is_empty() && !mixed.contains(track)) {
-            let sources: Vec<usize> = self.connections[track].iter().map(|connection| connection.source).collect();
-            let mut found = survey.connect(track, &sources, |_| {})?;
-            found.iter_mut().zip(&self.connections[track]).for_each(|(new, old)| new.leak = old.leak);
-            self.set(track, found);
-        }
+            Ok((track, survey.sketch(track)?.powers.iter().sum::<f32>() / before))
+        };
+        mixed.into_iter().map(left).collect()
+    }
+
+    pub(super) fn keep_sources(&mut self, track: usize, counts: impl Fn(usize) -> bool) {
+        self.connections[track].retain(|connection| counts(connection.source));
+    }
+
+    /// Charts `track` again, against those of its sources that `counts`.
+    pub(super) fn rechart(
+        &mut self,
+        survey: &mut Survey,
+        track: usize,
+        counts: impl Fn(usize) -> bool,
+    ) -> io::Result<()> {
+        self.keep_sources(track, counts);
+        let sources: Vec<usize> = self.connections[track].iter().map(|connection| connection.source).collect();
+        let mut found = survey.connect(track, &sources, |_| {})?;
+        found.iter_mut().zip(&self.connections[track]).for_each(|(new, old)| new.leak = old.leak);
+        self.set(track, found);
         Ok(())
+    }
+
+    /// Leaves `track` as it is, and returns the connections that it had.
+    pub(super) fn spare(&mut self, track: usize) -> Vec<Connection> {
+        self.purified[track] = None;
+        std::mem::take(&mut self.connections[track])
     }
 
     /// Purifies the sources of the `wanted` tracks.
@@ -96,7 +112,10 @@ impl<'a> Plan<'a> {
         };
         let last = sources_of(wanted);
         let first = if self.loudest_loop() > NOTABLE_LOOP { sources_of(&last) } else { Vec::new() };
-        [first, last].iter().try_for_each(|round| self.purify_all(round, |_| true))
+        let middle =
+            UNMIXING_SHARE + (1.0 - UNMIXING_SHARE) * first.len() as f64 / (first.len() + last.len()).max(1) as f64;
+        self.purify_all(&first, |_| true, |share| UNMIXING_SHARE + (middle - UNMIXING_SHARE) * share)?;
+        self.purify_all(&last, |_| true, |share| middle + (1.0 - middle) * share)
     }
 
     /// The largest power gain from one track to another and back.
@@ -112,8 +131,13 @@ impl<'a> Plan<'a> {
         pairs.map(|(track, other)| gain(track, other) * gain(other, track)).fold(0.0, f32::max)
     }
 
-    /// All against the same sources, so that their order does not matter.
-    fn purify_all(&mut self, tracks: &[usize], uses: fn(&Connection) -> bool) -> io::Result<()> {
+    /// All against the same sources, so that their order does not matter. `of_stage` scales the progress.
+    fn purify_all(
+        &mut self,
+        tracks: &[usize],
+        uses: fn(&Connection) -> bool,
+        of_stage: impl Fn(f64) -> f64,
+    ) -> io::Result<()> {
         let mut stores = Vec::new();
         for (done, &track) in tracks.iter().enumerate() {
             let (recording, mut seam) = (&self.tracks[track], Seam::default());
@@ -127,7 +151,7 @@ impl<'a> Plan<'a> {
             };
             self.workshop.crew.each(stretches.iter().enumerate(), work, |(index, removed)| {
                 let share = (done as f64 + (index + 1) as f64 / stretches.len() as f64) / tracks.len() as f64;
-                (self.workshop.progress)(Stage::Separating, share);
+                (self.workshop.progress)(Stage::Separating, of_stage(share));
                 store.append(&seam.join(recording, &stretches[index], removed)?)
             })?;
             stores.push(store);
@@ -154,6 +178,7 @@ impl<'a> Plan<'a> {
             let recording = if is_raw { plan.tracks[source] } else { plan.source(source) };
             let source = Recording { rate: connection.rate, ..recording };
             Some(Feed {
+                track: connection.source,
                 source,
                 side: plan.tracks[connection.source].channel.unwrap_or(0),
                 map: &link.map,
@@ -167,31 +192,38 @@ impl<'a> Plan<'a> {
             .collect()
     }
 
-    /// Hands `deliver` the cleaned `track`, in order.
+    /// Hands `deliver` the cleaned `track`, in order, and says who was taken out of it, the loudest first.
     pub fn clean<Error: From<io::Error>>(
         &self,
         track: usize,
-        mut deliver: impl FnMut(Block) -> Result<(), Error>,
-    ) -> Result<(), Error> {
-        let (recording, mut seam) = (&self.tracks[track], Seam::default());
-        let strength = suppress::strength(self.workshop.settings.suppression);
-        let stretches = Stretch::all_of(recording);
+        mut deliver: impl FnMut(&[Vec<f32>], &Reading) -> Result<(), Error>,
+    ) -> Result<Vec<Share>, Error> {
+        let (recording, mut seam, mut shares) = (&self.tracks[track], Seam::default(), Vec::new());
+        let (strength, stretches) =
+            (suppress::strength(self.workshop.settings.suppression), Stretch::all_of(recording));
         let work = |(index, stretch): (usize, &'_ Stretch)| {
             let feeds = &self.feeds(track, index, |_| true);
-            let Some(cancelled) = stretch.cancel(recording, feeds)? else { return Ok((index, Default::default())) };
+            let Some(cancelled) = stretch.cancel(recording, feeds)? else {
+                return Ok((index, Vec::new(), Default::default()));
+            };
             let finish = |channel| Finish::new(stretch, &cancelled, channel, strength).run();
             let (removed, heard): (Vec<_>, Vec<_>) = (0..cancelled.heard.len()).map(finish).unzip();
-            Ok((index, (stretch.trim(removed), readings::of(stretch, feeds, &cancelled, &heard[0]))))
+            Ok((index, stretch.trim(removed), readings::of(stretch, feeds, &cancelled, &heard[0])?))
         };
-        self.workshop.crew.each(stretches.iter().enumerate(), work, |(index, (removed, readings))| {
+        self.workshop.crew.each(stretches.iter().enumerate(), work, |(index, removed, (readings, found))| {
+            shares.extend(found);
             let (cleaned, size) =
                 (seam.join(recording, &stretches[index], removed)?, READING_HOPS * stretches[index].geometry.hop);
             let readings = readings.into_iter().chain(std::iter::repeat(Reading::default()));
             (0..cleaned[0].len()).step_by(size).zip(readings).try_for_each(|(start, reading)| {
-                let samples =
-                    cleaned.iter().map(|channel| channel[start..channel.len().min(start + size)].to_vec()).collect();
-                deliver(Block { samples, reading })
+                deliver(
+                    &Vec::from_iter(
+                        cleaned.iter().map(|channel| channel[start..channel.len().min(start + size)].to_vec()),
+                    ),
+                    &reading,
+                )
             })
-        })
+        })?;
+        Ok(Share::of_whole_track(shares))
     }
 }

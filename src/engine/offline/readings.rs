@@ -6,33 +6,91 @@ use super::{
     sweep::Moment,
 };
 use crate::{
-    dsp::bank::HOPS_PER_FRAME,
-    engine::reading::{READING_HOPS, Reading, Timing},
+    dsp::{bank::HOPS_PER_FRAME, mean_power},
+    engine::{
+        audit::Loudness,
+        reading::{Gauges, Hop, READING_HOPS, Reading, Sound, Timing},
+    },
 };
+use std::io;
 
-/// One for each quarter of a second of the stretch's own samples.
-pub fn of(stretch: &Stretch, feeds: &[Feed], cancelled: &Cancelled, heard: &[Heard]) -> Vec<Reading> {
-    let at_frame = |index: usize| {
-        let (Heard { talker, erle_db }, time) = (heard[index], stretch.time_of(index));
-        let mut reading = Reading {
-            erle_db,
-            echo_hops: (talker == Some(false)).into(),
-            talk_hops: (talker == Some(true)).into(),
-            ..Reading::default()
-        };
-        for (feed, moments) in feeds.iter().zip(&cancelled.moments) {
-            let moment = moments.get(index).filter(|moment| moment.proven);
-            if let Some((&Moment { delay, drift, step_size, .. }, piece)) = moment.zip(feed.map.piece_near(time)) {
-                let timing = Timing { delay: piece.delay_at(time) + delay, drift: piece.drift + drift };
-                (reading.timings[feed.side], reading.step_size) = (Some(timing), step_size);
+/// In seconds: a smaller step hides no word, and a turn's soft ends are this long.
+const LEAP_SECONDS: f64 = 0.3;
+
+/// One source's part in a track, or in a stretch of it.
+#[derive(Clone, Copy)]
+pub struct Share {
+    pub source: usize,
+    pub loudness: Loudness,
+    /// The median of its delays, in seconds.
+    pub delay: f64,
+}
+
+impl Share {
+    /// Joins those of each stretch, the loudest source first.
+    pub fn of_whole_track(mut shares: Vec<Self>) -> Vec<Self> {
+        shares.sort_by(|a, b| a.source.cmp(&b.source).then(a.delay.total_cmp(&b.delay)));
+        let join = |own: &[Self]| Self { loudness: own.iter().map(|share| share.loudness).sum(), ..own[own.len() / 2] };
+        let mut whole: Vec<Self> = shares.chunk_by(|a, b| a.source == b.source).map(join).collect();
+        whole.sort_by(|a, b| b.loudness.power().total_cmp(&a.loudness.power()));
+        whole
+    }
+}
+
+/// The timing of `feed` at each frame that bore it out, with the frame's index.
+fn timings(stretch: &Stretch, feed: &Feed, moments: &[Moment]) -> Vec<(usize, Timing)> {
+    let timing = |(index, moment): (usize, &Moment)| {
+        let (own, time) = (moment.timing?, stretch.time_of(index));
+        let piece = feed.map.piece_near(time)?;
+        Some((index, Timing { delay: piece.delay_at(time) + own.delay, drift: piece.drift + own.drift, ..own }))
+    };
+    moments.iter().enumerate().filter_map(timing).collect()
+}
+
+/// A reading for each quarter of a second of the stretch's own samples, and the share of each source that was borne out.
+pub fn of(
+    stretch: &Stretch,
+    feeds: &[Feed],
+    cancelled: &Cancelled,
+    heard: &[Heard],
+) -> io::Result<(Vec<Reading>, Vec<Share>)> {
+    let hop = stretch.geometry.hop;
+    let at_frame = |(index, heard): (usize, &Heard)| {
+        let beliefs = cancelled.moments.iter().filter_map(|moments| moments.get(index)).map(|moment| moment.belief);
+        let worst = beliefs.filter(|belief| belief.is_engaged()).max_by_key(|belief| belief.misfits);
+        let sound = worst.map_or(Sound::Own, |belief| Sound::new(belief, heard.talker));
+        let played = mean_power(&cancelled.played[(index + HOPS_PER_FRAME / 2) * hop..][..hop]);
+        (Hop { sound, played }, Gauges { erle_db: heard.erle_db, ..Gauges::default() })
+    };
+    let (mut frames, mut shares): (Vec<_>, _) = (heard.iter().enumerate().map(at_frame).collect(), Vec::new());
+    for ((feed, moments), &loudness) in feeds.iter().zip(&cancelled.moments).zip(&cancelled.loudness) {
+        let mut timings = timings(stretch, feed, moments);
+        for &(index, timing) in &timings {
+            (frames[index].1.timings[feed.side], frames[index].1.step_size) = (Some(timing), moments[index].step_size);
+        }
+        for &[(last, before), (next, after)] in timings.array_windows() {
+            let source =
+                stretch.time_of(last) - before.delay + LEAP_SECONDS..stretch.time_of(next) - after.delay - LEAP_SECONDS;
+            if after.delay - before.delay > LEAP_SECONDS && !source.is_empty() && !feed.learning.wary {
+                let [start, end] = [source.start, source.end].map(|seconds| (seconds * feed.source.rate) as i64);
+                let power = feed.gain * mean_power(&feed.source.read(start, (end - start) as usize)?[0]);
+                let played =
+                    power * ((source.end - source.start) / (stretch.time_of(next) - stretch.time_of(last))) as f32;
+                frames[last + 1..next].iter_mut().for_each(|frame| frame.0 = Hop { sound: Sound::Unplaced, played });
             }
         }
+        timings.sort_by(|a, b| a.1.delay.total_cmp(&b.1.delay));
+        shares.extend(timings.get(timings.len() / 2).map(|middle| Share {
+            source: feed.track,
+            loudness,
+            delay: middle.1.delay,
+        }));
+    }
+    let first = (stretch.own.start / hop as i64 - stretch.frames.start) as usize + HOPS_PER_FRAME / 2;
+    let reading = |frames: &[(Hop, Gauges)]| {
+        let mut reading = Reading::default();
+        frames.iter().enumerate().for_each(|(index, &(hop, gauges))| reading.note(index, hop, gauges));
         reading
     };
-    let first = (stretch.own.start / stretch.geometry.hop as i64 - stretch.frames.start) as usize + HOPS_PER_FRAME / 2;
-    let frames: Vec<Reading> = (first..heard.len()).map(at_frame).collect();
-    frames
-        .chunks(READING_HOPS)
-        .map(|frames| frames.iter().fold(Reading::default(), |so_far, &next| so_far.then(next)))
-        .collect()
+    Ok((frames[first..].chunks(READING_HOPS).map(reading).collect(), shares))
 }

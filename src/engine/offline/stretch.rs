@@ -8,7 +8,9 @@ use super::{
     source::Recording,
     sweep::{Excerpt, Moment},
 };
+use crate::dsp::mean_power;
 use crate::engine::{
+    audit::Loudness,
     geometry::{Geometry, HOPS_PER_SECOND, MAX_TAPS},
     path::Learning,
     reading::READING_HOPS,
@@ -35,6 +37,8 @@ pub struct Stretch {
 
 /// A source as one stretch hears it.
 pub struct Feed<'a> {
+    /// The source's place among the tracks.
+    pub track: usize,
     pub source: Recording<'a>,
     /// 1 for the right one of two guests, and otherwise 0.
     pub side: usize,
@@ -54,14 +58,14 @@ pub struct Cancelled {
     pub played: Vec<f32>,
     /// By feed, then frame. Empty for a source whose echo was not borne out.
     pub moments: Vec<Vec<Moment>>,
-    /// By feed, then hop: the energy of its echo in the first channel.
-    pub energies: Vec<Vec<f32>>,
+    /// By feed: of its echo in the first channel.
+    pub loudness: Vec<Loudness>,
 }
 
 impl Cancelled {
     /// Whether any source's echo has an estimate in the frame with this index.
     pub fn is_engaged(&self, index: usize) -> bool {
-        self.moments.iter().any(|moments| moments.get(index).is_some_and(|moment| moment.engaged))
+        self.moments.iter().any(|moments| moments.get(index).is_some_and(|moment| moment.is_engaged()))
     }
 }
 
@@ -116,7 +120,7 @@ impl Stretch {
             heard,
             played: vec![0.0; length],
             moments: Vec::new(),
-            energies: Vec::new(),
+            loudness: Vec::new(),
         };
         feeds.iter().try_for_each(|feed| self.cancel_one(feed, &mut cancelled))?;
         Ok(Some(cancelled).filter(|cancelled| cancelled.moments.iter().any(|moments| !moments.is_empty())))
@@ -142,7 +146,7 @@ impl Stretch {
         let steps = feed.map.steps().map(frame_at).collect();
         let excerpt =
             Excerpt { geometry: &geometry, tracks: &tracks, frames: self.frames.clone(), steps, end: self.length };
-        let (mut moments, mut energies) = (Vec::new(), Vec::new());
+        let (mut moments, mut loudness) = (Vec::new(), Loudness::default());
         if let Some(sweeps) = &excerpt.sweep(feed.learning) {
             let mut echo = vec![0.0; cancelled.played.len()];
             for channel in (0..geometry.microphones).rev() {
@@ -156,12 +160,12 @@ impl Stretch {
                     .zip(&echo[within])
                     .for_each(|(sum, echo)| *sum += echo);
             }
-            energies = echo.chunks(geometry.hop).map(|hop| hop.iter().map(|sample| sample * sample).sum()).collect();
+            echo.chunks(geometry.hop).for_each(|hop| loudness.add(mean_power(hop)));
             tracks.reference.tapes()[0].read(samples.start, &mut echo);
             cancelled.played.iter_mut().zip(echo).for_each(|(sum, sample)| *sum += feed.gain.sqrt() * sample);
         }
         cancelled.moments.push(moments);
-        cancelled.energies.push(energies);
+        cancelled.loudness.push(loudness);
         Ok(())
     }
 

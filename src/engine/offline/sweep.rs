@@ -4,7 +4,8 @@ use crate::{
     dsp::{bank::Bank, line::Line},
     engine::{
         geometry::{Geometry, LOOK_AHEAD_HOPS},
-        path::{Echo, EchoPath, Learning, Restart, Trail},
+        path::{Belief, Echo, EchoPath, Learning, Restart, Trail},
+        reading::Timing,
         track::Tracks,
     },
 };
@@ -19,15 +20,17 @@ const REACH_SECONDS: f64 = 0.1;
 /// What a sweep had at one frame.
 #[derive(Clone, Copy, Default)]
 pub struct Moment {
-    /// Whether it had an estimate, whether that was subtracted, and whether its timing was borne out.
-    pub engaged: bool,
-    pub believed: bool,
-    pub proven: bool,
-    /// Beyond the map's, in seconds.
-    pub delay: f64,
-    pub drift: f64,
+    pub belief: Belief,
+    /// Beyond the map's, if it was borne out.
+    pub timing: Option<Timing>,
     pub step_size: f32,
     pub restlessness: f32,
+}
+
+impl Moment {
+    pub fn is_engaged(&self) -> bool {
+        self.belief.is_engaged()
+    }
 }
 
 /// The powers in one group at one frame.
@@ -99,13 +102,10 @@ impl Excerpt<'_> {
             return;
         }
         let Geometry { hop, frame, groups, rate, .. } = *self.geometry;
-        let (index, believed, line) = ((echo.frame() - self.frames.start) as usize, echo.belief.helps, echo.line());
+        let (index, believed) = ((echo.frame() - self.frames.start) as usize, echo.belief.helps);
         sweep.moments[index] = Moment {
-            engaged: true,
-            believed,
-            proven: echo.belief.is_proven || echo.belief.is_elusive,
-            delay: line.delay / rate,
-            drift: line.drift,
+            belief: echo.belief,
+            timing: Timing::of(echo, rate),
             step_size: echo.step_size(),
             restlessness: echo.estimate(0).restlessness,
         };

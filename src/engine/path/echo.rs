@@ -16,18 +16,20 @@ pub struct Echo<'a> {
 }
 
 /// How far an estimate can be trusted.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Default)]
 pub struct Belief {
     pub standing: Standing,
     /// Whether the frame had a reference, and so an estimate.
     pub has_estimate: bool,
     /// Whether subtracting the estimate helps.
     pub helps: bool,
-    /// Whether the newest frames bear it out.
+    /// Whether the newest frames bear it out, and whether they show it to be off.
     pub is_proven: bool,
+    pub misfits: bool,
     /// Whether the path was recalled, and has yet to be seen to fit.
     pub on_probation: bool,
-    /// Whether the echo is there, but its waveform cannot be learned.
+    /// Whether the echo's prints are heard at this delay, and whether its waveform cannot be learned all the same.
+    pub is_traced: bool,
     pub is_elusive: bool,
 }
 

@@ -371,7 +371,9 @@ impl EchoPath {
             has_estimate: self.has_estimate,
             helps: self.is_believed() && !self.withheld,
             is_proven: self.health.is_proven(),
+            misfits: self.health.misfits() || self.steps.distrust() > 0.0,
             on_probation: self.lock.is_on_probation(),
+            is_traced: self.tracer.holds(self.tracker.delay()),
             is_elusive: self.lock.is_elusive(),
         };
         Echo { tracker: &self.tracker, sum: None, belief }

@@ -20,8 +20,7 @@ const SAME_DELAY_SECONDS: f64 = 3e-4;
 struct Footprint {
     /// The timing, where it was sure.
     sure_line: Option<Line>,
-    /// Whether the echo could not be learned.
-    elusive: bool,
+    belief: Belief,
     /// The step in the delay that was taken here, in samples, and the share of the estimate that a step put in doubt.
     shift: f64,
     distrust: f32,
@@ -88,10 +87,9 @@ impl EchoPath {
         visit(echo);
         let timing = self.timing();
         if let Some(footprint) = trail.footprints.get_mut(index) {
-            let (elusive, sure_line) = (self.lock.is_elusive(), timing.is_sure.then_some(self.tracker.clock.line()));
-            *footprint = Footprint { sure_line, elusive, shift: self.steps.shift(), distrust: self.steps.distrust() };
-            trail.borne_out +=
-                u32::from(is_engaged && (self.health.is_proven() || self.tracer.holds(timing.line.delay)));
+            let (belief, sure_line) = (self.echo().belief, timing.is_sure.then_some(self.tracker.clock.line()));
+            *footprint = Footprint { sure_line, belief, shift: self.steps.shift(), distrust: self.steps.distrust() };
+            trail.borne_out += u32::from(is_engaged && (belief.is_proven || belief.is_traced));
         }
         for _ in 0..SPARE_CALLS {
             if !(learning.may_move && self.can_search(until)) {
@@ -139,7 +137,7 @@ impl EchoPath {
             if let Some(line) = trail.at(entering).sure_line.filter(|&line| is_same_delay(tracker, line)) {
                 tracker.clock.correct(line);
             }
-            let Footprint { elusive, distrust, .. } = trail.at(frame);
+            let Footprint { belief, distrust, .. } = trail.at(frame);
             let (blind, pace) =
                 (distrust > 0.0 || tracker.spans(self.splice), Pace { misfit: health.misfits(), ..pace });
             if !has_path {
@@ -156,8 +154,9 @@ impl EchoPath {
                     has_estimate: true,
                     helps,
                     is_proven,
+                    misfits: health.misfits() || distrust > 0.0,
                     on_probation: false,
-                    is_elusive: elusive,
+                    ..belief
                 };
                 visit(Echo { tracker, sum: None, belief });
             }

@@ -351,32 +351,26 @@ impl Canceller {
 
 #[cfg(feature = "cli")]
 impl Canceller {
-    /// Whether the newest frame held an echo and no near voice.
-    pub(crate) fn hears_echo_alone(&self) -> bool {
-        self.subband.hears_echo_alone()
+    /// From now on the network listens with no suppression too, for the sake of [`sound`](Self::sound).
+    pub(crate) fn be_curious(&mut self) {
+        self.subband.listeners().be_curious();
     }
 
-    /// Whether the newest frame may hold a near voice.
-    pub(crate) fn hears_talker(&mut self) -> Option<bool> {
-        self.subband.listeners().be_curious();
-        self.subband.listeners().hears_talker()
+    /// What the newest frame held.
+    pub(crate) fn sound(&self) -> crate::engine::reading::Sound {
+        self.subband.sound()
     }
 
     pub(crate) fn leak(&self) -> Option<Leak> {
         self.arbiter.leak()
     }
 
-    /// Of each guest whose echo is being cancelled just now.
+    /// Of each guest whose echo is borne out just now.
     pub(crate) fn timings(&self) -> [Option<crate::engine::reading::Timing>; 2] {
         let mut timings = [None; 2];
         for guest in self.guests.active() {
             let (echo, side) = (guest.path.echo(), usize::from(guest.feed() == Feed::Channel(1)));
-            let timing = crate::engine::reading::Timing {
-                delay: echo.line().delay / self.geometry.rate,
-                drift: echo.line().drift,
-            };
-            timings[side] =
-                (echo.belief.is_engaged() && (echo.belief.is_proven || echo.belief.is_elusive)).then_some(timing);
+            timings[side] = crate::engine::reading::Timing::of(echo, self.geometry.rate);
         }
         timings
     }

@@ -6,7 +6,7 @@ use crate::{
     engine::{
         config::{Mode, Settings},
         geometry::Geometry,
-        path::{Echo, Sum},
+        path::{Belief, Echo, Sum},
         suppress::{self, features::Use, gauge::Gauge, listener::Listeners},
     },
 };
@@ -19,6 +19,7 @@ pub struct Subband {
     mode: Mode,
     gauge: Gauge,
     echo_alone: bool,
+    belief: Belief,
     listeners: Listeners,
     sum: Sum,
     studio: Studio,
@@ -34,6 +35,7 @@ impl Subband {
             mode: Mode::Studio,
             gauge: Gauge::NEW,
             echo_alone: false,
+            belief: Belief::default(),
             listeners: Listeners::new(geometry),
             sum: Sum::new(geometry),
             studio: Studio::new(geometry),
@@ -56,6 +58,12 @@ impl Subband {
         self.echo_alone
     }
 
+    #[cfg(feature = "cli")]
+    pub fn sound(&self) -> crate::engine::reading::Sound {
+        crate::engine::reading::Sound::new(self.belief, self.listeners.hears_talker())
+    }
+
+    #[cfg(feature = "cli")]
     pub fn listeners(&mut self) -> &mut Listeners {
         &mut self.listeners
     }
@@ -81,6 +89,7 @@ impl Subband {
         };
         listeners.begin_frame(echo.channels(), suppress::strength(settings.suppression));
         hear_tone(geometry, echo, inputs, listeners, (bank, &mut self.spectrum));
+        self.belief = echo.belief;
         gauge.observe_step(echo.step_size());
         self.echo_alone = echo.belief.is_engaged()
             && gauge.observe_levels(&echo.estimate(0).levels, listeners.tone(0).total(), echo.belief.helps);

@@ -4,7 +4,7 @@
 //! that are found, each short piece of the microphone is looked for near its neighbours' offsets,
 //! and further off only if it is not there. So the time grows with the length, not its square.
 
-use super::sketch::{self, Excerpt, RATE, STEP, Sketch};
+use super::sketch::{self, Excerpt, RATE, Sketch};
 use crate::{
     dsp::resampler::Resampler,
     engine::{offline::source::Recording, print::likeness},
@@ -20,7 +20,6 @@ const PROBES: (usize, usize) = (48, 12);
 /// In steps either way from an offset: where a piece is looked for first, and at all.
 const NEAR: i64 = 1_000;
 const FAR: i64 = 33_000;
-pub const FAR_SECONDS: f64 = FAR as f64 * STEP as f64 / RATE;
 /// In standard deviations: worth trying, and sure.
 const LIKELY_SCORE: f32 = 5.0;
 const SURE_SCORE: f32 = 9.0;

@@ -48,8 +48,9 @@ const REVIEWS_PER_RIVAL: u32 = 3;
 const REVIEW_SPELL: u32 = 4 * SECOND;
 
 /// The lock's state, as others see it.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub enum Standing {
+    #[default]
     Listening,
     NotFound,
     Locked,

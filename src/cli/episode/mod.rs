@@ -1,0 +1,154 @@
+//! `unecho episode`: decode every track, plan, clean each, and tell.
+
+mod cast;
+
+use super::{
+    arguments,
+    delivery::{Address, Delivery},
+    input::Track,
+    markers::Markers,
+    output::{
+        Destination,
+        pending::{NewFolders, Pending, refuse_clashes},
+    },
+    passes::in_workshop,
+    progress::Progress,
+    report::Report,
+    summary::{Heard, Sheet, episode::Summary},
+};
+use crate::engine::{
+    leaks::Leak,
+    offline::{
+        Recording,
+        align::{self, Placement, Timeline},
+        episode::{Episode, Role},
+    },
+    reading::Reading,
+};
+use anyhow::Result;
+use cast::Cast;
+
+pub fn run(options: &arguments::Episode) -> Result<Summary> {
+    let (cast, shared) = (Cast::new(options)?, &options.shared);
+    let _folders = NewFolders::create(&options.output)?;
+    let outputs = cast.members.iter().map(|member| &member.output).chain(&options.report).chain(&shared.markers);
+    refuse_clashes(&Vec::from_iter(&cast.files), &Vec::from_iter(outputs))?;
+    let destinations = cast.members.iter().map(|member| Destination::new(&member.output, shared.bits, shared.force));
+    let destinations = destinations.collect::<Result<_>>()?;
+    let report = options.report.as_ref().map(|path| Report::create(path, &["html"], shared.force)).transpose()?;
+    let markers = Markers::create(shared)?;
+
+    let progress = Progress::new()?;
+    let tracks = cast.load(&options.output, &progress)?;
+    let recordings: Vec<Recording> = tracks.iter().map(|track| Recording::new(&track.samples, track.rate)).collect();
+    let (mut files, summary) = in_workshop(shared.settings(), &recordings, &options.output, &progress, |workshop| {
+        let episode = Episode::new(workshop, &recordings)?;
+        let files: Vec<usize> = cast.members.iter().map(|member| member.file).collect();
+        let placements = if options.align { align::place(&episode, &recordings, &files) } else { Vec::new() };
+        Run { options, cast: &cast, tracks: &tracks, episode, placements }.clean(destinations, &progress)
+    })?;
+
+    files.extend(markers.map(|markers| markers.write(&summary.sheets)).transpose()?);
+    let (title, notes) =
+        (format!("An episode of {} tracks", tracks.len()), [summary.placements(), summary.warnings.clone()].concat());
+    files.extend(report.map(|report| report.write_page(&title, &notes, &summary.sheets)).transpose()?);
+    Pending::finish_all(files)?;
+    Ok(summary)
+}
+
+struct Run<'a> {
+    options: &'a arguments::Episode,
+    cast: &'a Cast,
+    tracks: &'a [Track],
+    episode: Episode<'a>,
+    /// By track, with `--align`.
+    placements: Vec<Placement>,
+}
+
+impl Run<'_> {
+    fn name(&self, track: usize) -> &str {
+        &self.cast.members[track].name
+    }
+
+    fn clean(&self, destinations: Vec<Destination>, progress: &Progress) -> Result<(Vec<Pending>, Summary)> {
+        let (mut files, mut summary, part) = (
+            Vec::new(),
+            Summary { sheets: Vec::new(), outputs: Vec::new(), warnings: Vec::new() },
+            progress.cleaning(),
+        );
+        for (index, (track, cleaned)) in self.tracks.iter().zip(destinations).enumerate() {
+            let timeline = self.placements.get(index).map_or(Timeline::SAME, |placement| placement.timeline);
+            let copy_in = self.options.report.as_ref().map(|_| self.options.output.as_path());
+            let mut delivery = Delivery::begin(track, Address { cleaned, removed: None, timeline, copy_in })?;
+            let shares = self.episode.plan.clean(index, |block, reading: &Reading| {
+                progress.show(&part, (index as f64 + delivery.share()) / self.tracks.len() as f64);
+                delivery.take(block, reading)
+            })?;
+            let (written, log) = delivery.finish()?;
+            files.extend(written);
+            let mut sheet = Sheet::new(self.name(index).into(), self.episode.roles[index], track, timeline, log)?;
+            let heard = shares.iter().map(|share| Heard {
+                name: self.name(share.source).into(),
+                level_db: sheet.outcome.level_db(share.loudness),
+                delay: share.delay,
+            });
+            sheet.heard = heard.collect();
+            summary.warnings.extend(sheet.warnings.drain(..).chain(self.doubts(index)).chain(self.misplacement(index)));
+            summary.outputs.push((
+                self.cast.members[index].output.clone(),
+                self.options.align.then(|| self.company(index).count() > 0),
+            ));
+            summary.sheets.push(sheet);
+        }
+        summary.warnings.dedup();
+        Ok((files, summary))
+    }
+
+    /// What was odd about the track's sources.
+    fn doubts(&self, track: usize) -> impl Iterator<Item = String> {
+        self.episode.plan.connections(track).iter().filter_map(move |connection| {
+            let (own, other, stated) =
+                (self.name(track), self.name(connection.source), self.tracks[connection.source].rate);
+            match (connection.is_heard(), connection.leak) {
+                (true, _) if connection.rate != f64::from(stated) => Some(format!(
+                    "{other} says {stated} Hz, and is heard in {own} at {:.0} Hz; check both files' rates",
+                    connection.rate
+                )),
+                (false, Some(Leak::Itself)) if track < connection.source => {
+                    Some(format!("{own} and {other} are the same sound, so neither was taken out of the other"))
+                }
+                (false, Some(Leak::Unclear)) => {
+                    Some(format!("{own} shares a sound with {other} that may be either's, and keeps it"))
+                }
+                _ => None,
+            }
+        })
+    }
+
+    /// The other tracks that were placed with this one.
+    fn company(&self, track: usize) -> impl Iterator<Item = usize> {
+        (0..self.placements.len())
+            .filter(move |&other| other != track && self.placements[other].leader == self.placements[track].leader)
+    }
+
+    fn misplacement(&self, track: usize) -> Option<String> {
+        let (placement, name, company) =
+            (self.placements.get(track)?, self.name(track), Vec::from_iter(self.company(track)));
+        let is_apart = |other: usize| {
+            self.placements[other].leader != placement.leader && self.company(other).count() >= company.len()
+        };
+        if company.is_empty() {
+            (self.episode.roles[track] != Role::Silent).then(|| {
+                format!("{name} shares no sound with another track, so it cannot be placed; line it up by hand")
+            })
+        } else if placement.is_cut {
+            Some(format!(
+                "{name} or a track that it shares sound with has cuts, so only most of it is in sync; check it by ear"
+            ))
+        } else {
+            let names = Vec::from_iter(company.iter().map(|&other| self.name(other))).join(", ");
+            (placement.leader == track && (0..self.tracks.len()).any(is_apart))
+                .then(|| format!("{name} was placed only with {names}, since they share no sound with the rest; line the groups up by hand"))
+        }
+    }
+}

@@ -1,0 +1,78 @@
+//! Moves a track onto another timeline on its way to its file.
+
+use super::Writer;
+use crate::{dsp::resampler::Resampler, engine::offline::align::Timeline};
+use anyhow::Result;
+
+/// Samples of silence that are written at a time.
+const BLOCK: usize = 1 << 16;
+
+pub struct Mover {
+    /// In the output's samples: where the track starts, how many it has in all, and how many are written.
+    start: f64,
+    length: u64,
+    written: u64,
+    speed: f64,
+    /// Unless the track keeps its speed, and so its samples.
+    resampler: Option<Resampler>,
+    /// The samples that may still be read, and the position of the first.
+    waiting: Vec<Vec<f32>>,
+    first: i64,
+}
+
+impl Mover {
+    /// For a track of `length` samples.
+    pub fn new(timeline: Timeline, rate: u32, channels: usize, length: i64) -> Self {
+        let (speed, start) = (timeline.speed, timeline.start * f64::from(rate));
+        let resampler = (speed != 1.0).then(|| Resampler::fine(1.0 / speed));
+        let (start, lead) = resampler.as_ref().map_or((start.round(), 0), |resampler| (start, resampler.reach()));
+        let length = (start + speed * length as f64).ceil() as u64;
+        Self {
+            start,
+            length,
+            written: 0,
+            speed,
+            resampler,
+            waiting: vec![vec![0.0; lead]; channels],
+            first: -(lead as i64),
+        }
+    }
+
+    pub fn length(&self) -> u64 {
+        self.length
+    }
+
+    /// `original` is what `block` was before it was cleaned.
+    pub fn write(&mut self, writer: &mut Writer, block: &[Vec<f64>], original: &[Vec<f64>]) -> Result<()> {
+        while let count @ 1.. = (self.start.ceil() as u64).saturating_sub(self.written).min(BLOCK as u64) {
+            writer.write(&vec![vec![0.0; count as usize]; block.len()], None)?;
+            self.written += count;
+        }
+        let Some(resampler) = &self.resampler else { return writer.write(block, Some(original)) };
+        self.waiting
+            .iter_mut()
+            .zip(block)
+            .for_each(|(waiting, block)| waiting.extend(block.iter().map(|&sample| sample as f32)));
+        let readable = (self.first + self.waiting[0].len() as i64 - resampler.reach() as i64 - 1) as f64;
+        let count =
+            ((self.start + self.speed * readable) as u64).min(self.length).saturating_sub(self.written) as usize;
+        let first = (self.written as f64 - self.start) / self.speed - self.first as f64;
+        let at = |index: usize| first + index as f64 / self.speed;
+        let used = (at(count) as usize).saturating_sub(resampler.reach()).min(self.waiting[0].len());
+        let moved = |waiting: &mut Vec<f32>| {
+            let mut output = vec![0.0; count];
+            resampler.read(waiting, |index| (at(index) as usize, at(index).fract()), &mut output);
+            waiting.drain(..used);
+            output.into_iter().map(f64::from).collect()
+        };
+        writer.write(&Vec::from_iter(self.waiting.iter_mut().map(moved)), None)?;
+        (self.first, self.written) = (self.first + used as i64, self.written + count as u64);
+        Ok(())
+    }
+
+    pub fn finish(mut self, writer: &mut Writer) -> Result<()> {
+        let Some(resampler) = &self.resampler else { return Ok(()) };
+        let silence = vec![vec![0.0; 2 * resampler.reach()]; self.waiting.len()];
+        self.write(writer, &silence, &silence)
+    }
+}

@@ -1,0 +1,84 @@
+//! A few seconds here and there of a track, for a report's players.
+
+use crate::{
+    cli::{
+        delivery::Point,
+        input::{Spool, Track},
+    },
+    dsp::resampler::Resampler,
+    engine::{audit::Place, offline::Recording},
+};
+use anyhow::Result;
+use flac_codec::encode::{FlacSampleWriter, Options};
+use std::io::Cursor;
+
+/// A moment lasts this many points: five seconds.
+const POINTS: usize = 20;
+/// So many of the worst places are played, each from this many points before it.
+const WORST: (usize, usize) = (3, 6);
+/// In hertz. It keeps a page for sixteen tracks small enough to send.
+const HIGHEST_RATE: u32 = 24_000;
+/// All versions of a moment get the gain that brings its peak to this, up to 30 dB.
+const PEAK: (f32, f32) = (0.7, 30.0);
+
+pub struct Moment {
+    pub title: &'static str,
+    /// In the input's seconds.
+    pub start: f64,
+    /// FLAC files of the sound before, the sound after, and what was removed.
+    pub versions: [Vec<u8>; 3],
+}
+
+/// Two typical ones, then the worst. `cleaned` is the output for `track`.
+pub fn pick(track: &Track, cleaned: &Spool, points: &[Point], places: &[Place]) -> Result<Vec<Moment>> {
+    let length = POINTS.min(points.len());
+    let best = |score: fn(f32, f32) -> f32| {
+        let total = |window: &[Point]| {
+            window.iter().map(|point| score((point.heard - point.left).max(0.0).sqrt(), point.left.sqrt())).sum::<f32>()
+        };
+        points.windows(length).map(total).enumerate().max_by(|a, b| a.1.total_cmp(&b.1)).map_or(0, |best| best.0)
+    };
+    let mut picked = vec![("Others talk", best(|lost, left| lost - left)), ("Voices overlap", best(f32::min))];
+    picked.dedup_by(|b, a| a.1.abs_diff(b.1) < length / 2);
+    let first_of =
+        |place: &Place| points.partition_point(|point| point.seconds < place.seconds.start).saturating_sub(WORST.1);
+    picked.extend(
+        places.iter().take(WORST.0).map(|place| ("Echo may be left", first_of(place).min(points.len() - length))),
+    );
+
+    let rate = track.rate.min(HIGHEST_RATE);
+    let step = f64::from(track.rate) / f64::from(rate);
+    let resampler = Resampler::new(step);
+    let moment = |(title, first): (&'static str, usize)| {
+        let (start, end) =
+            (points[first].seconds, points.get(first + length).map_or(track.seconds(), |point| point.seconds));
+        let read = |samples: &Spool| -> Result<Vec<f32>> {
+            let count = (((end - start) * f64::from(rate)) as usize).max(1);
+            let channels = Recording::new(samples, track.rate).resample(
+                &resampler,
+                (start * f64::from(track.rate)).round(),
+                step,
+                count,
+            )?;
+            Ok((0..count).map(|index| channels.iter().map(|channel| channel[index]).sum()).collect())
+        };
+        let (before, after) = (read(&track.samples)?, read(cleaned)?);
+        let removed: Vec<f32> = before.iter().zip(&after).map(|(before, after)| before - after).collect();
+        let gain = (PEAK.0 / before.iter().fold(0.0, |peak, sample| sample.abs().max(peak))).min(PEAK.1);
+        Ok(Moment {
+            title,
+            start,
+            versions: [flac(&before, gain, rate)?, flac(&after, gain, rate)?, flac(&removed, gain, rate)?],
+        })
+    };
+    picked.into_iter().map(moment).collect()
+}
+
+fn flac(samples: &[f32], gain: f32, rate: u32) -> Result<Vec<u8>> {
+    let levels: Vec<i32> = samples.iter().map(|sample| i32::from((sample * gain * 32_768.0).round() as i16)).collect();
+    let (mut file, options) = (Cursor::new(Vec::new()), Options::default().no_seektable().no_padding());
+    let mut writer = FlacSampleWriter::new(&mut file, options, rate, 16, 1, Some(levels.len() as u64))?;
+    writer.write(&levels)?;
+    writer.finalize()?;
+    Ok(file.into_inner())
+}

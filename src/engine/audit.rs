@@ -1,0 +1,236 @@
+//! How much echo went, and where some is probably left, from the levels before and after.
+//!
+//! It counts all the time in which others talk alone, whether or not the engine managed. Where the
+//! filter fitted, the network says who talks. Where it did not, a sound about as loud as the echo
+//! that was due is taken for that echo.
+
+use super::{
+    geometry::Geometry,
+    reading::{Hop, READING_HOPS, Reading, Sound},
+};
+use crate::dsp::{TINY, decibels, mean_power};
+use std::ops::Range;
+
+/// Per hop: an echo's tail falls by 1 dB. It counts down to 30 dB under the echo's usual level.
+const TAIL_KEEP: f32 = 0.8;
+const AUDIBLE: f32 = 1e-3;
+/// In hops: talk goes on over gaps this long, and is taken to reach as far past its ends.
+const TALK_GAP: usize = 8;
+/// Fewer hops of it than this may be a blip of echo: if there is doubt nearby, or it is under this share of the microphone.
+const BLIP: (usize, f32) = (20, 0.05);
+/// In doubt, the microphone is the echo alone if it is within these ratios of what was due.
+const AS_DUE: Range<f32> = 0.1..5.0;
+/// The echo has gone if, within this many blocks, it is this far under what was due more often than not.
+const GONE: (usize, f32) = (20, 0.03);
+/// Echo is left in a block that keeps this share of the echo's usual power, and so many times the room's tone.
+const LEFT: (f32, f32) = (0.01, 10.0);
+/// Such blocks are one place if no more than this many lie between them.
+const PLACE_GAP: usize = 4;
+
+/// The power of a sound while it is loud: the mean of its hops' powers, weighted by themselves.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Loudness {
+    sum: f64,
+    squares: f64,
+}
+
+impl Loudness {
+    pub fn add(&mut self, power: f32) {
+        (self.sum, self.squares) = (self.sum + f64::from(power), self.squares + f64::from(power).powi(2));
+    }
+
+    pub fn power(&self) -> f32 {
+        (self.squares / (self.sum + f64::from(TINY))) as f32
+    }
+}
+
+impl std::iter::Sum for Loudness {
+    fn sum<Parts: Iterator<Item = Self>>(parts: Parts) -> Self {
+        parts.fold(Self::default(), |a, b| Self { sum: a.sum + b.sum, squares: a.squares + b.squares })
+    }
+}
+
+/// Where echo is probably left.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Place {
+    pub seconds: Range<f64>,
+    /// Of the loudest quarter of a second of what is left, in dBFS.
+    pub level_db: f32,
+    energy: f32,
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Outcome {
+    /// Over all the time in which others talk alone, if there is any.
+    pub removed_db: Option<f32>,
+    /// The worst first.
+    pub places: Vec<Place>,
+    /// Of the output, and of what it lost.
+    pub kept: Loudness,
+    pub lost: Loudness,
+}
+
+impl Outcome {
+    /// The level of `echo` over that of the output.
+    pub fn level_db(&self, echo: Loudness) -> f32 {
+        decibels(echo.power()) - decibels(self.kept.power())
+    }
+}
+
+#[derive(Clone, Copy)]
+struct Entry {
+    hop: Hop,
+    heard: f32,
+    left: f32,
+}
+
+pub struct Audit {
+    hop: usize,
+    rate: f64,
+    entries: Vec<Entry>,
+}
+
+fn total(entries: &[Entry], part: impl Fn(&Entry) -> f32) -> f32 {
+    entries.iter().map(|entry| f64::from(part(entry))).sum::<f64>() as f32
+}
+
+/// The runs of `indices`, which are in order, across gaps of up to `gap`.
+fn runs(indices: impl Iterator<Item = usize>, gap: usize) -> Vec<Range<usize>> {
+    let indices: Vec<usize> = indices.collect();
+    indices.chunk_by(|a, b| b - a <= gap + 1).map(|run| run[0]..run[run.len() - 1] + 1).collect()
+}
+
+impl Audit {
+    pub fn new(rate: u32) -> Self {
+        Self { hop: Geometry::new(rate, 1, 1).hop, rate: rate.into(), entries: Vec::new() }
+    }
+
+    /// Takes the samples of one reading, before and after.
+    pub fn take(&mut self, reading: &Reading, heard: &[Vec<f32>], left: &[Vec<f32>]) {
+        for (start, &hop) in (0..heard[0].len()).step_by(self.hop).zip(&reading.hops) {
+            let power = |track: &[Vec<f32>]| {
+                let powers =
+                    track.iter().map(|channel| mean_power(&channel[start..channel.len().min(start + self.hop)]));
+                (powers.sum::<f32>() / track.len() as f32).min(f32::MAX.sqrt())
+            };
+            self.entries.push(Entry { hop, heard: power(heard), left: power(left) });
+        }
+    }
+
+    /// For a stream, which knows its delays only afterwards: what was due in each hop.
+    #[cfg(feature = "cli")]
+    pub fn set_played(&mut self, played: impl Iterator<Item = f32>) {
+        self.entries.iter_mut().zip(played).for_each(|(entry, played)| entry.hop.played = played);
+    }
+
+    pub fn finish(mut self) -> Outcome {
+        let mut outcome = Outcome::default();
+        for entry in &self.entries {
+            outcome.kept.add(entry.left);
+            outcome.lost.add((entry.heard - entry.left).max(0.0));
+        }
+        let Some(usual) = self.scale_played() else { return outcome };
+        let shares = self.echo_shares(usual);
+        let counted =
+            |part: fn(&Entry) -> f32| self.entries.iter().zip(&shares).map(move |(entry, share)| part(entry) * share);
+        let [heard, left] = [counted(|entry| entry.heard), counted(|entry| entry.left)].map(Iterator::sum::<f32>);
+        let left_by_hop: Vec<f32> = counted(|entry| entry.left).collect();
+        Outcome {
+            removed_db: (heard > 0.0).then(|| decibels(heard / (left + 1e-15))),
+            places: self.places(&left_by_hop, usual),
+            ..outcome
+        }
+    }
+
+    /// Makes `played` the power of the echo that was due, with its tail. Returns the echo's usual power, if it was ever heard.
+    fn scale_played(&mut self) -> Option<f32> {
+        let is_plain = |entry: &&Entry| entry.hop.sound == Sound::Echo;
+        let (mut usual, mut sums) = (Loudness::default(), (0.0, 0.0));
+        for entry in self.entries.iter().filter(is_plain) {
+            usual.add(entry.heard);
+            sums = (sums.0 + f64::from(entry.heard), sums.1 + f64::from(entry.hop.played));
+        }
+        let (gain, mut due) = (Some((sums.0 / sums.1) as f32).filter(|gain| gain.is_normal())?, 0.0);
+        for entry in &mut self.entries {
+            due = (TAIL_KEEP * due + (1.0 - TAIL_KEEP) * gain * entry.hop.played).max(TINY);
+            entry.hop.played = due;
+        }
+        Some(usual.power())
+    }
+
+    fn runs_of(&self, sound: Sound, gap: usize) -> Vec<Range<usize>> {
+        runs((0..self.entries.len()).filter(|&index| self.entries[index].hop.sound == sound), gap)
+    }
+
+    fn around(&self, span: &Range<usize>, reach: usize) -> Range<usize> {
+        span.start.saturating_sub(reach)..self.entries.len().min(span.end + reach)
+    }
+
+    /// By hop: how much of it counts as echo alone.
+    fn echo_shares(&self, usual: f32) -> Vec<f32> {
+        let is_due = |entry: &Entry| entry.hop.played > AUDIBLE * usual;
+        let mut shares: Vec<f32> =
+            self.entries.iter().map(|entry| f32::from(is_due(entry) && entry.hop.sound != Sound::Own)).collect();
+        let ratio = |block: &[Entry]| {
+            Some(total(block, |entry| entry.heard) / total(block, |entry| entry.hop.played))
+                .filter(|_| block.iter().all(is_due))
+        };
+        let ratios: Vec<Option<f32>> = self.entries.chunks(READING_HOPS).map(ratio).collect();
+        for (index, (shares, block)) in
+            shares.chunks_mut(READING_HOPS).zip(self.entries.chunks(READING_HOPS)).enumerate()
+        {
+            let near = ratios[index.saturating_sub(GONE.0)..].iter().take(2 * GONE.0).flatten();
+            let has_gone = near.map(|&ratio| if ratio < GONE.1 { 1 } else { -1 }).sum::<i32>() > 0;
+            let is_echo = !has_gone
+                && AS_DUE.contains(&(total(block, |entry| entry.heard) / total(block, |entry| entry.hop.played)));
+            for (share, entry) in shares.iter_mut().zip(block) {
+                *share *= f32::from(!has_gone && (is_echo || entry.hop.sound != Sound::Doubt));
+            }
+        }
+        for run in self.runs_of(Sound::Talk, TALK_GAP).iter().filter(|run| !self.is_blip(run)) {
+            shares[self.around(run, TALK_GAP)].fill(0.0);
+        }
+        for run in self.runs_of(Sound::Unplaced, 0) {
+            let (due, heard) = (
+                total(&self.entries[run.clone()], |entry| entry.hop.played),
+                total(&self.entries[run.clone()], |entry| entry.heard),
+            );
+            let left = total(&self.entries[run.clone()], |entry| entry.left);
+            // Unless it was turned down all the same.
+            shares[run].fill(if due > usual && left > LEFT.0 * heard { (due / heard).min(1.0) } else { 0.0 });
+        }
+        shares
+    }
+
+    fn is_blip(&self, run: &Range<usize>) -> bool {
+        let (entries, near) = (&self.entries[run.clone()], &self.entries[self.around(run, TALK_GAP)]);
+        let count = |entries: &[Entry], sound: Sound| entries.iter().filter(|entry| entry.hop.sound == sound).count();
+        let is_faint = total(entries, |entry| entry.left) < BLIP.1 * total(entries, |entry| entry.heard);
+        count(entries, Sound::Talk) < BLIP.0 && (is_faint || count(near, Sound::Doubt) > 0)
+    }
+
+    /// From the power of the echo that is left in each hop.
+    fn places(&self, left: &[f32], usual: f32) -> Vec<Place> {
+        /// The room's tone is the level that one block in so many is under.
+        const QUIET_BLOCKS: usize = 10;
+        let mut levels: Vec<f32> = self
+            .entries
+            .chunks(READING_HOPS)
+            .map(|block| total(block, |entry| entry.left) / block.len() as f32)
+            .collect();
+        levels.sort_by(f32::total_cmp);
+        let least = (LEFT.0 * usual).max(LEFT.1 * levels[levels.len() / QUIET_BLOCKS]);
+        let blocks: Vec<f32> =
+            left.chunks(READING_HOPS).map(|block| block.iter().sum::<f32>() / READING_HOPS as f32).collect();
+        let seconds = |block: usize| ((block * READING_HOPS).min(left.len()) * self.hop) as f64 / self.rate;
+        let place = |run: Range<usize>| Place {
+            seconds: seconds(run.start)..seconds(run.end),
+            level_db: decibels(blocks[run.clone()].iter().fold(0.0, |most, &power| power.max(most))),
+            energy: blocks[run].iter().sum::<f32>(),
+        };
+        let mut places: Vec<Place> =
+            runs((0..blocks.len()).filter(|&block| blocks[block] > least), PLACE_GAP).into_iter().map(place).collect();
+        places.sort_by(|a, b| b.energy.total_cmp(&a.energy));
+        places
+    }
+}

@@ -1,0 +1,149 @@
+//! Puts the tracks of an episode on one timeline and clock, by the sounds that they share.
+//!
+//! Each track moves as a whole, on a straight line, so that nothing of it is dropped or repeated.
+
+use super::{connection::Connection, episode::Episode, source::Recording};
+
+/// A line is fitted through at most so many moments.
+const MOMENTS: usize = 300;
+/// In seconds, and per second between them: two moments this close to the usual drift have no cut between them.
+const UNCUT: (f64, f64) = (2e-3, 2e-5);
+/// In seconds: a drift that adds up to less over a whole track is none.
+const NO_DRIFT: f64 = 2e-4;
+/// In seconds: what crosses a room. Tracks of one length that are no further apart came from one recorder.
+const ACROSS_ROOM: f64 = 0.03;
+/// A track is taken to be cut if this share of its moments lies so many seconds off its line.
+const CUT: (f64, f64) = (0.05, 0.05);
+
+/// A track's time `t` is `start + t × speed` on another timeline.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Timeline {
+    pub start: f64,
+    pub speed: f64,
+}
+
+impl Timeline {
+    pub const SAME: Self = Self { start: 0.0, speed: 1.0 };
+
+    pub fn at(&self, time: f64) -> f64 {
+        self.start + self.speed * time
+    }
+
+    fn inverse(self) -> Self {
+        Self { start: -self.start / self.speed, speed: 1.0 / self.speed }
+    }
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Placement {
+    pub timeline: Timeline,
+    /// The track whose clock it takes. Those with different ones share no sound.
+    pub leader: usize,
+    /// Whether no one line fits all of it.
+    pub is_cut: bool,
+}
+
+/// From one track's time to another's.
+#[derive(Clone, Copy)]
+struct Bond {
+    timeline: Timeline,
+    weight: f32,
+    is_cut: bool,
+}
+
+fn median(values: impl Iterator<Item = f64>) -> Option<f64> {
+    let mut values: Vec<f64> = values.collect();
+    values.sort_by(f64::total_cmp);
+    values.get(values.len() / 2).copied()
+}
+
+/// Theil and Sen's line through the delays, from the track that hears to its source.
+fn fit(connection: &Connection) -> Option<Bond> {
+    let links = connection.links.iter().flatten();
+    let moments = links.flat_map(|link| {
+        link.heard_at
+            .iter()
+            .filter_map(|&time| link.map.piece_near(time).map(|piece| (time, piece.delay_at(time), piece.drift)))
+    });
+    let moments: Vec<_> = moments.collect();
+    let moments: Vec<_> = moments.iter().step_by(moments.len().div_ceil(MOMENTS).max(1)).collect();
+    let usual = median(moments.iter().map(|moment| moment.2))?;
+    let pairs = moments.iter().flat_map(|a| moments.iter().map(move |b| (b.0 - a.0, b.1 - a.1)));
+    let uncut =
+        pairs.filter(|&(apart, change)| apart > 0.0 && (change - usual * apart).abs() < UNCUT.0 + UNCUT.1 * apart);
+    let drift = median(uncut.map(|(apart, change)| change / apart)).unwrap_or(usual);
+    let delays = || moments.iter().map(|moment| moment.1 - drift * moment.0);
+    let delay = median(delays())?;
+    let is_cut = delays().filter(|other| (other - delay).abs() > CUT.1).count() as f64 > CUT.0 * moments.len() as f64;
+    Some(Bond { timeline: Timeline { start: -delay, speed: 1.0 - drift }, weight: connection.score(), is_cut })
+}
+
+/// Where each hears the other, the way there and the way back cancel.
+fn bond(episode: &Episode, tracks: &[Recording], from: usize, to: usize) -> Option<Bond> {
+    let heard = |track: usize, source: usize| {
+        episode
+            .connections(track)
+            .find(|connection| connection.source == source && connection.rate == tracks[source].rate)
+            .and_then(fit)
+    };
+    let bond = match (heard(from, to), heard(to, from).map(|back| Bond { timeline: back.timeline.inverse(), ..back })) {
+        (Some(a), Some(b)) => Bond {
+            timeline: Timeline {
+                start: (a.timeline.start + b.timeline.start) / 2.0,
+                speed: (a.timeline.speed + b.timeline.speed) / 2.0,
+            },
+            weight: a.weight + b.weight,
+            is_cut: a.is_cut || b.is_cut,
+        },
+        (a, b) => a.or(b)?,
+    };
+    let (Timeline { start, speed }, seconds) = (bond.timeline, tracks[from].seconds());
+    let timeline = match (speed - 1.0).abs() * seconds < NO_DRIFT {
+        true if seconds == tracks[to].seconds() && start.abs() < ACROSS_ROOM => Timeline::SAME,
+        true => Timeline { start: start + (speed - 1.0) * seconds / 2.0, speed: 1.0 },
+        false => bond.timeline,
+    };
+    Some(Bond { timeline, ..bond })
+}
+
+/// By track. Those with the same number in `files` are on one timeline already.
+pub fn place(episode: &Episode, tracks: &[Recording], files: &[usize]) -> Vec<Placement> {
+    let all = 0..tracks.len();
+    let between = |from: usize, to: usize| match files[from] == files[to] {
+        true => Some(Bond { timeline: Timeline::SAME, weight: f32::MAX, is_cut: false }),
+        false => bond(episode, tracks, from, to),
+    };
+    let bonds: Vec<Vec<_>> = all.clone().map(|from| all.clone().map(|to| between(from, to)).collect()).collect();
+    let mut placed: Vec<Option<Placement>> = vec![None; tracks.len()];
+    // The longest leads, and the strongest bond is followed first, so the tracks' order does not matter.
+    let rank =
+        |&track: &usize| (tracks[track].seconds(), episode.connections(track).map(Connection::score).sum::<f32>());
+    let by_rank = |a: &usize, b: &usize| rank(a).0.total_cmp(&rank(b).0).then(rank(a).1.total_cmp(&rank(b).1));
+    while let Some(leader) = all.clone().filter(|&track| placed[track].is_none()).max_by(by_rank) {
+        let mut next = Some((leader, Placement { timeline: Timeline::SAME, leader, is_cut: false }));
+        while let Some((track, placement)) = next {
+            placed[track] = Some(placement);
+            let waiting = all.clone().filter(|&from| placed[from].is_none());
+            let ways = waiting.flat_map(|from| {
+                bonds[from].iter().zip(&placed).filter_map(move |(bond, to)| Some((from, (*bond)?, (*to)?)))
+            });
+            next = ways.max_by(|a, b| a.1.weight.total_cmp(&b.1.weight)).map(|(from, bond, to)| {
+                let timeline = Timeline {
+                    start: to.timeline.at(bond.timeline.start),
+                    speed: to.timeline.speed * bond.timeline.speed,
+                };
+                (from, Placement { timeline, leader, is_cut: bond.is_cut })
+            });
+        }
+    }
+    let placed: Vec<Placement> = placed.into_iter().flatten().collect();
+    let from_zero = |own: &Placement| {
+        let first = placed
+            .iter()
+            .filter(|other| other.leader == own.leader)
+            .map(|other| other.timeline.start)
+            .fold(0.0, f64::min);
+        Placement { timeline: Timeline { start: own.timeline.start - first, ..own.timeline }, ..*own }
+    };
+    placed.iter().map(from_zero).collect()
+}

@@ -1,0 +1,84 @@
+//! The plan for any number of tracks, each of which may hear the others.
+
+use super::{Stage, Workshop, connection::Connection, plan::Plan, source::Recording, survey::Survey};
+use std::{io, ops::RangeInclusive};
+
+/// The work grows with the square of the number.
+pub const TRACKS: RangeInclusive<usize> = 2..=16;
+/// A track is silent if its loudest steps are under this power, -80 dBFS, or under this many times its quietest.
+const SILENT: (f32, f32) = (1e-8, 4.0);
+/// Those are the steps that one in so many exceed, and that one in so many fall short of.
+const EXTREMES: (usize, usize) = (1_000, 5);
+/// A mix of other tracks is left with under this share of its power once they are taken out: -17 dB.
+const MIX_LEFT: f32 = 0.02;
+
+/// What a track is to its episode.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Role {
+    /// It has a sound of its own, and whoever else is heard in it is taken out.
+    Talker,
+    /// It holds nothing but silence or a steady noise, and is left unchanged.
+    Silent,
+    /// It is a mix of other tracks, and is left unchanged.
+    Mix,
+}
+
+pub struct Episode<'a> {
+    pub plan: Plan<'a>,
+    pub roles: Vec<Role>,
+    /// By track: for a mix, how its parts are heard in it.
+    parts: Vec<Vec<Connection>>,
+}
+
+impl<'a> Episode<'a> {
+    pub fn new(workshop: Workshop<'a>, tracks: &'a [Recording<'a>]) -> io::Result<Self> {
+        let (mut survey, mut plan, mut roles) =
+            (Survey::new(workshop, tracks), Plan::new(workshop, tracks), Vec::new());
+        for track in 0..tracks.len() {
+            roles.push(if is_silent(&survey.sketch(track)?.powers) { Role::Silent } else { Role::Talker });
+            (workshop.progress)(Stage::Listening, (track + 1) as f64 / tracks.len() as f64);
+        }
+        let mut talkers: Vec<usize> = (0..tracks.len()).filter(|&track| roles[track] == Role::Talker).collect();
+        let others = |track: usize| talkers.iter().copied().filter(move |&other| other != track);
+        survey.search(&Vec::from_iter(
+            talkers.iter().flat_map(|&track| others(track).map(move |other| (track, other))),
+        ))?;
+        for (done, &track) in talkers.iter().enumerate() {
+            let progress = |share| (workshop.progress)(Stage::Aligning, (done as f64 + share) / talkers.len() as f64);
+            plan.set(track, survey.connect(track, &Vec::from_iter(others(track)), progress)?);
+        }
+
+        let (mixed, mut parts) =
+            (plan.unmix(&mut survey, &talkers)?, Vec::from_iter(tracks.iter().map(|_| Vec::new())));
+        for &(track, left) in &mixed {
+            if left < MIX_LEFT && plan.heard_in(track).filter(|connection| connection.is_digital()).count() > 1 {
+                (roles[track], parts[track]) = (Role::Mix, plan.spare(track));
+            }
+        }
+        talkers.retain(|&track| roles[track] == Role::Talker);
+        if !mixed.is_empty() {
+            for &track in &talkers {
+                match mixed.iter().any(|mixed| mixed.0 == track) {
+                    true => plan.keep_sources(track, |source| roles[source] == Role::Talker),
+                    false => plan.rechart(&mut survey, track, |source| roles[source] == Role::Talker)?,
+                }
+            }
+        }
+        drop(survey);
+        plan.purify(&talkers)?;
+        Ok(Self { plan, roles, parts })
+    }
+
+    /// How other tracks are heard in `track`, be it a mix or not.
+    pub fn connections(&self, track: usize) -> impl Iterator<Item = &Connection> {
+        self.plan.heard_in(track).chain(self.parts[track].iter().filter(|connection| connection.is_heard()))
+    }
+}
+
+fn is_silent(powers: &[f32]) -> bool {
+    let mut powers = powers.to_vec();
+    powers.sort_by(f32::total_cmp);
+    let loud = powers.iter().rev().nth(powers.len() / EXTREMES.0).copied().unwrap_or(0.0);
+    loud < SILENT.0 || loud < SILENT.1 * powers[powers.len() / EXTREMES.1]
+}

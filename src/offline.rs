@@ -1,0 +1,159 @@
+//! Cleans whole tracks that are in memory, as the command does.
+//!
+//! With the future in view, there is no time to learn, and the tracks may have any offset, cuts or drift.
+//!
+//! ```
+//! use unecho::{Settings, offline};
+//!
+//! // Bursts of noise, and a microphone that hears them 25 ms later at half the level.
+//! let mut random = fastrand::Rng::with_seed(1);
+//! let guest: Vec<f32> = (0..96_000).map(|n| (random.f32() - 0.5) * (n as f32 / 900.0).sin().powi(2)).collect();
+//! let host: Vec<f32> = (0..96_000).map(|n| if n < 400 { 0.0 } else { 0.5 * guest[n - 400] }).collect();
+//!
+//! let tracks = [offline::Track::new(16_000, [&host])?, offline::Track::new(16_000, [&guest])?];
+//! let cleaned = offline::clean(&tracks[0], &tracks[1], Settings::default())?;
+//!
+//! assert!(cleaned.removed_db.is_some_and(|removed| removed > 25.0));
+//! assert!((cleaned.leaks[0].delay_seconds - 0.025).abs() < 0.001);
+//! # Ok::<(), unecho::Error>(())
+//! ```
+
+pub use crate::engine::offline::episode::Role;
+
+use crate::{
+    Config, Error, Settings,
+    engine::{
+        audit::Audit,
+        offline::{
+            Crew, Plan, Recording, Store, Workshop,
+            episode::{Episode, TRACKS},
+            pair,
+        },
+    },
+};
+use std::{io, num::NonZero, ops::Range, thread};
+
+/// Samples and their rate.
+#[derive(Clone, Debug)]
+pub struct Track<'a> {
+    channels: Vec<&'a [f32]>,
+    sample_rate: u32,
+}
+
+impl<'a> Track<'a> {
+    /// From one buffer for each channel.
+    ///
+    /// # Errors
+    /// If the rate or the number of channels is not supported, or the channels differ in length.
+    pub fn new<Channel: AsRef<[f32]> + ?Sized + 'a>(
+        sample_rate: u32,
+        channels: impl IntoIterator<Item = &'a Channel>,
+    ) -> Result<Self, Error> {
+        let channels: Vec<&[f32]> = channels.into_iter().map(AsRef::as_ref).collect();
+        Config::new(sample_rate, channels.len(), 1).check()?;
+        channels
+            .iter()
+            .all(|channel| channel.len() == channels[0].len())
+            .then_some(Self { channels, sample_rate })
+            .ok_or(Error::Buffers)
+    }
+
+    fn recording(&self) -> Recording<'_> {
+        Recording::new(&self.channels, self.sample_rate)
+    }
+}
+
+/// A cleaned track, and what was found in it.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Cleaned {
+    /// One buffer for each channel, sample for sample on the track's own timeline.
+    pub channels: Vec<Vec<f32>>,
+    /// What the track is to its episode.
+    pub role: Role,
+    /// Who was taken out, the loudest first.
+    pub leaks: Vec<Leak>,
+    /// How much quieter the track is where others talk alone, if they ever do.
+    pub removed_db: Option<f32>,
+    /// Where echo is probably left, in seconds, the worst first.
+    pub echo_left: Vec<Range<f64>>,
+}
+
+/// Another track, as it was heard in a cleaned one.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Leak {
+    /// Its index in the episode. For [`clean`] it is 1.
+    pub track: usize,
+    /// How much later it is heard than it stands in its own track.
+    pub delay_seconds: f64,
+    /// Its level over that of the cleaned track.
+    pub level_db: f32,
+}
+
+/// Removes the echo of `reference` from `microphone`. Of the settings, α, P and the suppression count.
+///
+/// # Errors
+/// If a setting is out of range, or no thread can be started.
+pub fn clean(microphone: &Track, reference: &Track, settings: Settings) -> Result<Cleaned, Error> {
+    let (workshop, tracks) =
+        (workshop([microphone, reference], settings)?, pair::tracks(microphone.recording(), reference.recording()));
+    let run = || collect(&pair::plan(workshop, &tracks)?, &tracks, pair::MICROPHONE, Role::Talker);
+    let mut cleaned = run().map_err(|_| Error::Threads)?;
+    cleaned.leaks.iter_mut().for_each(|leak| leak.track = 1);
+    Ok(cleaned)
+}
+
+/// Finds who is heard in which of 2 to 16 tracks, and takes every other talker out of each.
+///
+/// # Errors
+/// If there are too few or too many, a setting is out of range, or no thread can be started.
+pub fn clean_episode(tracks: &[Track], settings: Settings) -> Result<Vec<Cleaned>, Error> {
+    if !TRACKS.contains(&tracks.len()) {
+        return Err(Error::Tracks(tracks.len()));
+    }
+    let (workshop, tracks) = (workshop(tracks, settings)?, Vec::from_iter(tracks.iter().map(Track::recording)));
+    let run = || -> io::Result<_> {
+        let episode = Episode::new(workshop, &tracks)?;
+        episode.roles.iter().enumerate().map(|(track, &role)| collect(&episode.plan, &tracks, track, role)).collect()
+    };
+    run().map_err(|_| Error::Threads)
+}
+
+fn workshop<'a>(
+    tracks: impl IntoIterator<Item = &'a Track<'a>>,
+    settings: Settings,
+) -> Result<Workshop<'static>, Error> {
+    fn in_memory(channels: usize) -> io::Result<Box<dyn Store>> {
+        Ok(Box::new(vec![Vec::new(); channels]))
+    }
+    settings.check()?;
+    let cores = thread::available_parallelism().map_or(1, NonZero::get);
+    let crew = Crew::for_tracks(cores, tracks.into_iter().map(Track::recording));
+    Ok(Workshop { settings, scratch: &in_memory, crew, progress: &|_, _| {} })
+}
+
+fn collect(plan: &Plan, tracks: &[Recording], track: usize, role: Role) -> io::Result<Cleaned> {
+    let recording = &tracks[track];
+    let (mut channels, mut audit) = (vec![Vec::new(); recording.channels()], Audit::new(recording.rate as u32));
+    let shares = plan.clean(track, |block, reading| {
+        audit.take(reading, &recording.read_whole(channels[0].len() as i64, block[0].len())?, block);
+        Store::append(&mut channels, block)
+    })?;
+    let outcome = audit.finish();
+    let leaks = shares
+        .iter()
+        .map(|share| Leak {
+            track: share.source,
+            delay_seconds: share.delay,
+            level_db: outcome.level_db(share.loudness),
+        })
+        .collect();
+    Ok(Cleaned {
+        channels,
+        role,
+        leaks,
+        removed_db: outcome.removed_db,
+        echo_left: outcome.places.into_iter().map(|place| place.seconds).collect(),
+    })
+}
