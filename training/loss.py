@@ -17,9 +17,9 @@ TONE_FEATURE = 4
 # A wide band counts as this many bins in the loudness term.
 CELL_WEIGHTS = np.concatenate([np.ones(FINE_BINS), np.full(BANDS - FINE_GROUPS, 3.0)]).astype(np.float32)
 # Losing some of the near end's sound counts this many times as much as leaving that much echo.
-VOICE_WEIGHTS = {"studio": 1.3, "offline": 1.2, "live": 2.5}
+VOICE_WEIGHTS = {"studio": 1.3, "offline": 1.2, "live": 1.6}
 # The weights of the terms: loudness, decibels while the near end sounds and while it does not, and the talk verdict.
-TERM_WEIGHTS = np.array([60.0, 0.05, 0.03, 0.3], np.float32)
+TERM_WEIGHTS = np.array([60.0, 0.065, 0.035, 0.3], np.float32)
 # The error's power that no longer matters, over the wanted sound's: in talk, and in the room's tone.
 NEGLIGIBLE = (3e-6, 0.02)
 # Live mode: the power taken out peaks this far over a frame's mean, and its deepest cut is 50 dB.
@@ -27,14 +27,13 @@ CREST, LEAST_LOG_GAIN = 3.0, float(np.log(3e-3))
 
 
 def minimum_phase() -> tuple[Sound, Sound]:
-    """What the log of each band's gain adds to each band's log size and phase, in Live mode's short filter."""
-    size, group_hertz = 256, 200
-    edges = np.array([*range(20), 20, 22, 24, 26, 28, 31, 34, 37, 40, 50, 65, 90, 121]) * group_hertz
-    band_of_bin = np.searchsorted(edges, np.fft.rfftfreq(size, 1 / 48_000), "right") - 1
-    cepstra = np.fft.irfft(np.eye(BANDS)[:, band_of_bin])
-    index = np.arange(size)
-    fold = np.maximum(0, 1 - (2 * index / size) ** 2) ** 2 * np.where(index == 0, 1, 2)
-    response = np.fft.rfft(cepstra * fold) @ (np.eye(BANDS)[band_of_bin] / np.bincount(band_of_bin))
+    """What the log of each cell's gain adds to each cell's log size and phase, in the filter of instant.rs."""
+    hop, faded_hops = 480, 1.5
+    edges = [*range(FINE_BINS), *(LANES * group for group in [20, 22, 24, 26, 28, 31, 34, 37, 40, 50, 65, 90])]
+    cell_of_bin, index = np.searchsorted(edges, np.arange(2 * hop + 1), "right") - 1, np.arange(4 * hop)
+    fold = np.maximum(0, 1 - (index / (faded_hops * hop)) ** 2) ** 2 * np.where(index == 0, 1, 2)
+    cells = np.eye(len(edges))[cell_of_bin]
+    response = np.fft.rfft(np.fft.irfft(cells.T) * fold) @ (cells / cells.sum(0))
     return response.real.astype(np.float32), response.imag.astype(np.float32)
 
 
@@ -55,9 +54,9 @@ def played_live(power_gains: Array, power: Array, ceiling: Array) -> tuple[Array
     logs = jnp.maximum(0.5 * jnp.log(power_gains), LEAST_LOG_GAIN)
     size, phase = jnp.exp(logs @ SIZES), logs @ PHASES
     taken, aside = 1 - size * jnp.cos(phase), size * jnp.sin(phase)
-    wish = CREST * (by_cell(taken**2 + aside**2) * power).sum(-1, keepdims=True)
+    wish = CREST * ((taken**2 + aside**2) * power).sum(-1, keepdims=True)
     share = (1 + (wish / ceiling[..., None]).clip(0, 1e8) ** 2) ** -0.25
-    return by_cell((1 - share * taken) ** 2 + (share * aside) ** 2), by_cell((share * aside) ** 2)
+    return (1 - share * taken) ** 2 + (share * aside) ** 2, (share * aside) ** 2
 
 
 def terms(weights: Weights, use: str, batch: Batch, memories: Memories) -> tuple[Array, Memories]:
@@ -71,11 +70,10 @@ def terms(weights: Weights, use: str, batch: Batch, memories: Memories) -> tuple
     wanted = jnp.maximum(0, error - batch["excess"])
     size, wanted_size = error ** (1 / LOUDNESS), wanted ** (1 / LOUDNESS)
     tone_share = (100 ** -(by_band[..., TONE_FEATURE] + 0.5) * jnp.exp(2 * log_tone)).clip(1e-7, 1)
+    gains, aside = over_tone(log_gains, by_cell(tone_share)), jnp.zeros(())
     if use == "live":
         ceiling = batch["power"] ** (2 / LOUDNESS) * 2 ** octaves.clip(-30, 30) + 1e-12
-        gains, aside = played_live(over_tone(log_gains, tone_share), size**2, ceiling)
-    else:
-        gains, aside = over_tone(log_gains, by_cell(tone_share)), jnp.zeros(())
+        gains, aside = played_live(gains, size**2, ceiling)
     log_gains = 0.5 * jnp.log(gains + 1e-9)
 
     # Offline, a batch's last frames lack their future.

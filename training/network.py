@@ -100,14 +100,12 @@ def verdicts(weights: Weights, whole: Array) -> tuple[Array, Array]:
 
 
 def logits(weights: Weights, use: str, local: Array, known: Array, by_bin: Array) -> tuple[Array, Array]:
-    """Of the gains, by band for Live mode and otherwise by cell, and of the room's share of the steady noise."""
+    """Of the gains, by cell, and of the room's share of the steady noise, by band."""
     later = [jnp.concatenate([known[ahead:], *[known[-1:]] * ahead]) for ahead in FUTURE if use == "offline"]
     hidden = jax.nn.relu(
         jnp.concatenate([local, known, *later], -1) @ weights[f"{use}_hidden"] + weights[f"{use}_hidden_bias"]
     )
     outputs = (hidden @ weights[f"{use}_output"] + weights[f"{use}_output_bias"])[..., : 2 + BY_BIN].swapaxes(2, 3)
-    if use == "live":
-        return outputs[:, :, 0], outputs[:, :, -1]
     spread = outputs[:, :, :-1] @ SPREAD
     fine = spread[:, :, 0] + (spread[:, :, 1:] * by_bin).sum(2)
     return jnp.concatenate([fine, outputs[:, :, 0, FINE_GROUPS:]], -1), outputs[:, :, -1]

@@ -9,7 +9,7 @@ from corpus import Corpus
 from studio import Sound, Studio, gain, gains
 
 # So many scenes have no fault, or the network learns to harm clean audio.
-CLEAN_SHARE = 0.3
+CLEAN_SHARE = 0.36
 
 
 @dataclass
@@ -49,7 +49,7 @@ def room_tone(studio: Studio, corpus: Corpus) -> Sound:
 
 
 def guest(studio: Studio, corpus: Corpus) -> Sound:
-    if studio.chance(0.06):
+    if studio.chance(0.09):
         return studio.at_level(sounds.music(studio), 0)
     voice = studio.at_level(turns(studio, corpus, studio.between(0.55, 0.97), studio.between(0, 1)), 0)
     voice = with_sounds(studio, voice, 2 * studio.chance(0.15))
@@ -62,11 +62,13 @@ def guest(studio: Studio, corpus: Corpus) -> Sound:
 
 
 def host(studio: Studio, corpus: Corpus) -> Sound:
-    if studio.chance(0.16):
-        return with_sounds(studio, studio.silence(), int(studio.chance(0.4)))
-    voice = turns(studio, corpus, studio.between(0.25, 0.85), studio.between(0, 7))
-    voice = studio.at_level(sounds.whispered(studio, voice), -6) if studio.chance(0.05) else studio.at_level(voice, 0)
+    voice = studio.silence()
+    if studio.chance(0.83):
+        voice = turns(studio, corpus, studio.between(0.25, 0.85), studio.between(0, 7) * studio.chance(0.85))
+        voice = studio.at_level(sounds.whispered(studio, voice), -6) if studio.chance(0.05) else studio.at_level(voice, 0)
     voice = with_sounds(studio, voice, int(studio.random.integers(1, 5)) * studio.chance(0.35))
+    if studio.chance(0.12):
+        voice += studio.at_level(sounds.clicks(studio), studio.between(-20, 6))
     if studio.chance(0.04):
         voice += studio.at_level(sounds.music(studio), studio.between(-25, 0))
     if studio.chance(0.6):
@@ -74,8 +76,27 @@ def host(studio: Studio, corpus: Corpus) -> Sound:
     return voice
 
 
+def moved(studio: Studio, heard: Sound, other: Sound) -> Sound:
+    """At some point the echo changes its level, and mostly its path to that of `other`."""
+    change = np.clip((studio.times(studio.length) - studio.between(3, 12)) / studio.scaled(0.005, 2), 0, 1)
+    after = heard if studio.chance(0.3) else studio.later(other, studio.scaled(1e-5, 2e-3))
+    return np.asarray(heard + (after * gain(studio.between(-9, 9)) - heard) * change, np.float32)
+
+
+def copy_of_host(studio: Studio, own: Sound, microphone: Sound) -> Sound:
+    """What a reference may hold of the near end: a mix, the next microphone, or the guest's own echo."""
+    kind = studio.random.integers(4)
+    if kind == 0:
+        return studio.later(microphone, studio.scaled(1e-5, 0.05)) * gain(studio.between(-12, 3))
+    heard = devices.room(studio, own, studio.scaled(0.15, 0.7), studio.between(-8, 4))
+    heard = studio.later(heard, studio.between(0.002, 0.008) if kind < 3 else studio.between(0.05, 0.4))
+    return studio.colour(heard, 3) * gain(studio.between(-28, -6))
+
+
 def clean_echo(studio: Studio, played: Sound) -> Sound:
-    heard = devices.room(studio, played, studio.scaled(0.06, 0.55), studio.between(-20, 0))
+    seconds, tail_db = studio.scaled(0.06, 0.55), studio.between(-20, 0)
+    heard = devices.room(studio, played, seconds, tail_db)
+    heard = moved(studio, heard, devices.room(studio, played, seconds, tail_db)) if studio.chance(0.2) else heard
     return studio.cut(studio.colour(heard, 3), studio.scaled(50, 500), "high")
 
 
@@ -98,9 +119,7 @@ def faulty_echo(studio: Studio, played: Sound) -> Sound:
             tail = devices.room(studio, played, seconds, max(tail_db, -5)) - played
             heard += tail * studio.wander(hertz, studio.length) * depth
     if studio.chance(0.15):
-        change = np.clip((studio.times(studio.length) - studio.between(3, 12)) / studio.scaled(0.02, 2), 0, 1)
-        moved = studio.later(devices.room(studio, played, seconds, tail_db), studio.scaled(1e-5, 2e-3))
-        heard += ((heard if studio.chance(0.3) else moved) * gain(studio.between(-9, 9)) - heard) * change
+        heard = moved(studio, heard, devices.room(studio, played, seconds, tail_db))
     if studio.chance(0.12):
         heard *= gains(studio.wander(studio.scaled(0.3, 4), studio.length) * studio.between(1, 7))
     heard = devices.ducked(studio, heard) if studio.chance(0.08) else heard
@@ -135,6 +154,8 @@ def make(studio: Studio, corpus: Corpus) -> Scene:
         if studio.chance(0.06):
             back = devices.scraps(studio, studio.later(own, studio.between(0.05, 0.5)))
             reference = reference + back * gain(studio.between(-35, -12))
+    if studio.chance(0.3 if is_clean else 0.06):
+        reference = reference + copy_of_host(studio, own, wanted + echo)
     volume = np.float32(gain(studio.between(-40, -20)))
     return Scene(
         (wanted + echo) * volume, studio.at_level(reference, studio.between(-36, -18)), wanted * volume, own * volume

@@ -71,6 +71,14 @@ def keyboard(studio: Studio) -> Sound:
     return track
 
 
+def clicks(studio: Studio) -> Sound:
+    """As long as the scene: a mouse, a pen or a cup, now and then."""
+    track, seconds = studio.silence(), studio.scaled(3e-4, 0.01)
+    for time in studio.random.uniform(0, studio.seconds, studio.random.integers(5, 50)):
+        studio.place(track, knock(studio, seconds) * studio.scaled(0.3, 1), time)
+    return track
+
+
 def hum(studio: Studio) -> Sound:
     pitch = np.full(studio.length, studio.random.choice([50, 60, 100, 120]), np.float32)
     return studio.colour(buzz(studio, pitch, studio.between(0.5, 2.5)), 6)

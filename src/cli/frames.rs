@@ -15,10 +15,7 @@ use crate::{
     },
 };
 use anyhow::Result;
-use std::{
-    f32::consts::SQRT_2,
-    io::{self, Read, Write},
-};
+use std::io::{self, Read, Write};
 
 /// Live mode's gains act on the coming hop. That is the middle of the frame that ends this many hops later.
 const LIVE_FORESIGHT: f64 = 2.75;
@@ -49,11 +46,11 @@ pub fn run(rate: u32, purpose: &str) -> Result<String> {
     let geometry = Geometry::new(rate, 1, 1);
     let (mut bank, mut spectrum, mut output) = (Bank::new(geometry.hop), vec![Bins::ZERO; geometry.groups], Vec::new());
     if purpose == "live" {
-        // A window half as long, for the same power.
-        let (half, quarter): (Vec<f32>, _) =
-            (bank.analysis.iter().step_by(2).map(|weight| weight * SQRT_2).collect(), geometry.hop);
+        // A window of three hops in place of four, for the same power.
+        let shorter = |index: usize| bank.analysis[index * 4 / 3] * (4.0_f32 / 3.0).sqrt();
+        let shorter: Vec<f32> = (0..3 * geometry.hop).map(shorter).collect();
         bank.analysis.fill(0.0);
-        bank.analysis[quarter..][..half.len()].copy_from_slice(&half);
+        bank.analysis[geometry.hop / 2..][..shorter.len()].copy_from_slice(&shorter);
     }
     for (frame, inputs) in recorder::take() {
         let frame = frame as f64 + if purpose == "live" { LIVE_FORESIGHT } else { 0.0 };

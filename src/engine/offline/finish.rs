@@ -23,9 +23,9 @@ use crate::{
 use fearless_simd::dispatch;
 use std::collections::VecDeque;
 
-/// The room's tone is first listened for in this many frames, so that it is known from the start.
-const TONE_FRAMES: usize = 300;
-/// And then at every so many.
+/// So many frames are heard twice, so that the room's tone and the echo's level are known from the start.
+const REHEARSED_FRAMES: usize = 1_200;
+/// The tone is listened for at every so many frames.
 const TONE_STRIDE: usize = 3;
 /// Frames that wait for their future.
 const WAITING: usize = FUTURE[FUTURE.len() - 1];
@@ -56,6 +56,8 @@ pub struct Finish<'a> {
     tone: Tone,
     noise: Noise,
     network: Network,
+    /// The sources' spectra from the frame in hand on.
+    played: VecDeque<Vec<Bins>>,
     waiting: VecDeque<Seen>,
     /// What is suppressed, beyond the echo.
     suppressed: Vec<f32>,
@@ -73,6 +75,7 @@ impl<'a> Finish<'a> {
             tone: Tone::new(stretch.geometry.groups),
             noise: Noise::new(),
             network: Network::new(),
+            played: VecDeque::new(),
             waiting: VecDeque::new(),
             suppressed: vec![0.0; cancelled.played.len()],
         }
@@ -81,42 +84,22 @@ impl<'a> Finish<'a> {
     /// All that is to be removed, and what each frame held.
     pub fn run(mut self) -> (Vec<f32>, Vec<Heard>) {
         let (count, geometry) = (self.stretch.count(), self.stretch.geometry);
-        for index in 0..count.min(TONE_FRAMES) {
-            let (microphone, echo) = self.spectra(index);
-            self.hear_tone(index, &microphone, &echo, 1);
-        }
         let (mut features, mut state, mut gauge) = (Features::new(Use::Offline), State::NEW, Gauge::NEW);
-        let (mut played, mut heard) = (VecDeque::new(), vec![Heard::default(); count]);
+        // The first stretch has no run-up, so it gets a rehearsal.
+        for index in 0..count.min(if self.stretch.own.start == 0 { REHEARSED_FRAMES } else { 0 }) {
+            self.see(index, &mut features, &mut state);
+        }
+        self.played.clear();
+        let mut heard = vec![Heard::default(); count];
         for (index, heard) in heard.iter_mut().enumerate() {
-            let is_engaged = self.cancelled.is_engaged(index);
             heard.erle_db = gauge.erle_db();
-            if !is_engaged && index % TONE_STRIDE != 0 {
-                continue;
-            }
-            let (microphone, echo) = self.spectra(index);
-            if index % TONE_STRIDE == 0 {
-                self.hear_tone(index, &microphone, &echo, TONE_STRIDE as u32);
-            }
-            if !is_engaged {
-                played.clear();
-                continue;
-            }
-            played.pop_front();
-            while played.len() <= LEAD_HOPS as usize {
-                played.push_back(self.spectrum(&self.cancelled.played, index + played.len()));
-            }
-            let ahead: Vec<f32> = played[LEAD_HOPS as usize].iter().map(|bins| bins.power().sum()).collect();
-            let scene = Scene { reference: &played[0], ahead: &ahead, ..self.scene(index, &microphone, &echo) };
-            let inputs = dispatch!(self.bank.fft.level, simd => {
-                let inputs = features.observe(&scene);
-                self.network.step(simd, inputs, &mut state);
-                inputs.clone()
-            });
+            let Some(seen) = self.see(index, &mut features, &mut state) else { continue };
             #[cfg(feature = "training")]
-            crate::engine::suppress::recorder::note(self.stretch.frames.start + index as i64, &inputs);
-            gauge.observe_levels(&levels_of(&scene, geometry.speech_groups()), self.tone.total(), true);
+            crate::engine::suppress::recorder::note(self.stretch.frames.start + index as i64, &seen.inputs);
+            let levels = levels_of(&self.scene(index, &seen.microphone, &seen.echo), geometry.speech_groups());
+            gauge.observe_levels(&levels, self.tone.total(), true);
             heard.talker = Some(self.network.hears_talker(&state));
-            self.waiting.push_back(Seen { index, microphone, echo, inputs, state: state.clone() });
+            self.waiting.push_back(seen);
             if self.waiting.len() > WAITING {
                 self.suppress_oldest();
             }
@@ -125,6 +108,35 @@ impl<'a> Finish<'a> {
             self.suppress_oldest();
         }
         (self.guarded(), heard)
+    }
+
+    /// Takes in the frame with this index, and shows it to the network if an echo is due in it.
+    fn see(&mut self, index: usize, features: &mut Features, state: &mut State) -> Option<Seen> {
+        let (is_engaged, has_tone) = (self.cancelled.is_engaged(index), index.is_multiple_of(TONE_STRIDE));
+        self.played.pop_front();
+        let (microphone, echo) = (is_engaged || has_tone).then(|| self.spectra(index))?;
+        if has_tone {
+            self.hear_tone(index, &microphone, &echo);
+        }
+        is_engaged.then(|| {
+            while self.played.len() <= LEAD_HOPS as usize {
+                let spectrum = self.spectrum(&self.cancelled.played, index + self.played.len());
+                self.played.push_back(spectrum);
+            }
+            let ahead: Vec<f32> = self.played[LEAD_HOPS as usize].iter().map(|bins| bins.power().sum()).collect();
+            let scene = Scene {
+                reference: &self.played[0],
+                coming: &self.played[0],
+                ahead: &ahead,
+                ..self.scene(index, &microphone, &echo)
+            };
+            let inputs = dispatch!(self.bank.fft.level, simd => {
+                let inputs = features.observe(&scene);
+                self.network.step(simd, inputs, state);
+                inputs.clone()
+            });
+            Seen { index, microphone, echo, inputs, state: state.clone() }
+        })
     }
 
     fn spectrum(&mut self, samples: &[f32], index: usize) -> Vec<Bins> {
@@ -142,12 +154,12 @@ impl<'a> Finish<'a> {
         (self.spectrum(&heard[self.channel], index), self.spectrum(&echo[self.channel], index))
     }
 
-    fn hear_tone(&mut self, index: usize, microphone: &[Bins], echo: &[Bins], frames: u32) {
+    fn hear_tone(&mut self, index: usize, microphone: &[Bins], echo: &[Bins]) {
         // Frames that reach past either end would pass for a silent room.
         if self.stretch.frames.start + index as i64 >= HOPS_PER_FRAME as i64
             && index + 2 * HOPS_PER_FRAME < self.stretch.count()
         {
-            dispatch!(self.bank.fft.level, _simd => self.tone.observe(microphone, Some(echo), frames));
+            dispatch!(self.bank.fft.level, _simd => self.tone.observe(microphone, Some(echo), TONE_STRIDE as u32));
         }
     }
 
@@ -162,6 +174,7 @@ impl<'a> Finish<'a> {
             restlessness: moments.map(|moment| moment.restlessness).fold(0.0, f32::max),
             reference: &[],
             ahead: &[],
+            coming: &[],
             latest: &[],
             residual: &self.cancelled.residual[self.channel][index * groups..][..groups],
             tone: self.tone.power(),

@@ -48,8 +48,7 @@ impl Studio {
             let frame = Frame { number, channel, microphone: echo.microphone(channel), estimate, echo, latest: &[] };
             match listens.then(|| listeners.listen(frame, &mut self.backdrop)).flatten() {
                 Some(opinion) => {
-                    let (spectrum, noise) =
-                        (&mut self.spectrum[..estimate.len()], opinion.noise.frame(number, channel));
+                    let (spectrum, noise) = (&mut self.spectrum[..estimate.len()], opinion.noise());
                     dispatch!(bank.fft.level, _simd => spectral::remove(&opinion.scene, &opinion.gains, opinion.tone, noise, spectrum));
                     overlap.advance(bank, Some(spectrum));
                 }

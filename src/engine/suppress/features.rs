@@ -78,6 +78,8 @@ pub struct Scene<'a> {
     /// The reference whose direct sound falls in this frame, and the power of that about 20 ms on.
     pub reference: &'a [Bins],
     pub ahead: &'a [f32],
+    /// The reference whose direct sound the gains will meet. Only in Live mode is it a later one.
+    pub coming: &'a [Bins],
     /// The power that the filter expects to have left, and that of the room's tone.
     pub residual: &'a [f32],
     pub tone: &'a [f32],
@@ -280,7 +282,7 @@ impl Features {
         let mut alike = [0.0; BANDS];
         for (group, alike) in alike.iter_mut().enumerate().take(FINE_GROUPS) {
             let (recent, error) = (&self.recent[group * PROBED], scene.error(group).power() + floor);
-            let played = recent.reference * TAKE + scene.reference[group].power() + played_floor;
+            let played = recent.reference * TAKE + scene.coming[group].power() + played_floor;
             let error_fine = bels(error, Lanes::splat(sums.error[group] / LANES as f32 + floor));
             let played_fine = bels(played, Lanes::splat(played.sum() / LANES as f32));
             let [over_echo, own, theirs, over_microphone] = &mut self.inputs.by_bin;

@@ -1,30 +1,25 @@
-//! Applies the network's gains with no latency, as a short minimum-phase filter on the error.
+//! Applies the network's gains with no latency, as a minimum-phase filter on the error.
 //!
 //! The gains foretell the coming hop from the frame before it. A voice that begins in that hop is
 //! protected by a ceiling on how much may be taken out.
 
-use super::{
-    features::{BANDS, Bands, groups_of},
-    network::Gains,
-    tone::{Noise, Tone},
-};
+use super::{listener::Opinion, spectral};
 use crate::{
     dsp::{
         TINY,
         bank::Bank,
         dot::{CONVOLVED, convolve},
         fast::{exp2, log2},
-        fft::Fft,
-        lanes::{Bins, LANES, Lanes},
+        lanes::{Bins, Lanes},
         overlap::Overlap,
     },
-    engine::geometry::{GROUP_HERTZ, Geometry},
+    engine::geometry::Geometry,
 };
-use fearless_simd::dispatch;
+use fearless_simd::{Level, dispatch};
 use std::f32::consts::LN_2;
 
-/// The filter is this long, which parts bands about 300 Hz apart.
-const FILTER_SECONDS: f64 = 0.0026;
+/// The filter is a hop long, which parts a voice's harmonics. Its cepstrum is faded out over this many hops.
+const CEPSTRUM_HOPS: f32 = 1.5;
 /// A hop's filter takes over from the last in this share of the hop.
 const FADE_SHARE: f32 = 0.49;
 /// 50 dB. A deeper cut would need a longer filter.
@@ -45,9 +40,9 @@ struct Shape {
 
 pub struct Instant {
     hop: usize,
-    fft: Fft,
-    /// For each bin of that: its band.
-    bands: Vec<usize>,
+    level: Level,
+    /// What the cepstrum is multiplied by.
+    fold: Vec<f32>,
     spectrum: Vec<Bins>,
     /// At the start of the hop, and at its end.
     shapes: [Shape; 2],
@@ -63,19 +58,17 @@ pub struct Instant {
 
 impl Instant {
     pub fn new(geometry: &Geometry) -> Self {
-        let taps = (geometry.samples(FILTER_SECONDS) as usize).next_multiple_of(16);
-        let size = (2 * taps).next_power_of_two();
-        let band = |bin: usize| {
-            let group = (bin as f64 * geometry.rate / size as f64 / f64::from(GROUP_HERTZ)) as usize;
-            (0..BANDS).find(|&band| groups_of(band, usize::MAX).contains(&group.min(geometry.groups - 2))).unwrap_or(0)
+        let fold = |index: usize| {
+            let fade = (1.0 - (index as f32 / (CEPSTRUM_HOPS * geometry.hop as f32)).powi(2)).max(0.0).powi(2);
+            fade * if index == 0 { 1.0 } else { 2.0 } / geometry.frame as f32
         };
         let keep = |seconds: f64| (-1.0 / (seconds * geometry.rate)).exp() as f32;
-        let open = Shape { taps: vec![0.0; taps], is_open: true, ceiling: 0.0 };
+        let open = Shape { taps: vec![0.0; geometry.hop], is_open: true, ceiling: 0.0 };
         Self {
             hop: geometry.hop,
-            fft: Fft::new(size),
-            bands: (0..Fft::groups(size) * LANES).map(band).collect(),
-            spectrum: vec![Bins::ZERO; Fft::groups(size)],
+            level: Level::new(),
+            fold: (0..geometry.frame).map(fold).collect(),
+            spectrum: vec![Bins::ZERO; geometry.groups],
             shapes: [open.clone(), open],
             errors: vec![0.0; 2 * geometry.hop + CONVOLVED],
             blocks: [(); 2].map(|()| vec![0.0; geometry.cell()]),
@@ -110,55 +103,43 @@ impl Instant {
         (self.shapes[1].is_open, self.shapes[1].ceiling) = (true, self.shapes[0].ceiling);
     }
 
-    pub fn begin_hop(&mut self, bank: &mut Bank, wish: Wish, tone: &Tone, mut noise: impl Iterator<Item = Bins>) {
-        let mut gains = wish.gains.by_band;
+    pub fn begin_hop(&mut self, bank: &mut Bank, opinion: &Opinion) {
+        let (mut noise, mut cuts, mut fills) = (opinion.noise(), false, false);
+        self.spectrum.fill(Bins::ZERO);
         self.tone_spectrum.fill(Bins::ZERO);
-        let mut needs_tone = false;
-        for (band, (gain, kept_tone)) in gains.iter_mut().zip(wish.gains.tone).enumerate() {
-            let groups = groups_of(band, wish.errors.len());
-            let [room, error] = [tone.power(), wish.errors].map(|powers| powers[groups.clone()].iter().sum::<f32>());
-            // As in a frame: the tone stays, unless it is lost in the echo, and then noise stands in for it.
-            let (share, faked) = super::spectral::tone_in(room * kept_tone, error);
-            *gain = gain.max((share * (1.0 - faked)).sqrt()).max(LEAST_GAIN);
-            let missing = (1.0 - *gain * *gain / (share + TINY)).max(0.0) * (1.0 - *gain) * faked;
-            for (group, noise) in groups.zip(&mut noise).filter(|_| missing > 0.0) {
-                (self.tone_spectrum[group], needs_tone) =
-                    (noise * ((tone.bands(group) * (kept_tone * missing)).sqrt() * Noise::GAIN), true);
+        dispatch!(self.level, _simd => spectral::each_cut(&opinion.scene, &opinion.gains, opinion.tone, #[inline(always)] |group, cut| {
+            if let Some((cut, noise)) = cut.zip(noise.next()) {
+                self.spectrum[group].re = cut.gain.zip(Lanes::splat(LEAST_GAIN), |gain, least| log2(if gain > least { gain } else { least }));
+                self.tone_spectrum[group] = noise * cut.fill;
+                (cuts, fills) = (true, fills || cut.fill != Lanes::ZERO);
             }
-        }
+        }));
         self.turn();
-        self.tone.advance(bank, needs_tone.then_some(&self.tone_spectrum));
-        if gains.iter().any(|&gain| gain < 1.0) {
-            self.design(&gains);
-            (self.shapes[1].is_open, self.shapes[1].ceiling) = (false, wish.ceiling / FRAME_POWER);
+        self.tone.advance(bank, fills.then_some(&self.tone_spectrum));
+        if cuts {
+            self.design(bank);
+            (self.shapes[1].is_open, self.shapes[1].ceiling) = (false, opinion.ceiling / FRAME_POWER);
         }
     }
 
-    /// By the folded cepstrum of the gains.
-    fn design(&mut self, gains: &Bands) {
-        let (size, logs) = (self.fft.samples.len(), gains.map(log2));
-        for (bins, bands) in self.spectrum.iter_mut().zip(self.bands.as_chunks::<LANES>().0) {
-            *bins = Bins { re: Lanes(bands.map(|band| logs[band])), im: Lanes::ZERO };
-        }
-        self.fft.inverse(&self.spectrum);
-        // The window smooths the steps between bands, so that the response dies within its taps.
-        for (sample, index) in self.fft.samples.iter_mut().zip(0_i32..) {
-            let fade = (1.0 - (2.0 * index as f32 / size as f32).powi(2)).max(0.0).powi(2);
-            *sample *= fade * if index == 0 { 1.0 } else { 2.0 } / size as f32;
-        }
-        self.fft.forward(&mut self.spectrum);
-        dispatch!(self.fft.level, _simd => for bins in &mut self.spectrum {
-            let size = bins.re.zip(bins.re, |log, _| exp2(log));
-            *bins = Bins::turned_by(bins.im * LN_2) * size;
+    /// By the folded cepstrum of the logarithms in `spectrum`.
+    fn design(&mut self, bank: &mut Bank) {
+        bank.fft.inverse(&self.spectrum);
+        bank.fft.samples.iter_mut().zip(&self.fold).for_each(|(sample, weight)| *sample *= weight);
+        bank.fft.forward(&mut self.spectrum);
+        dispatch!(self.level, _simd => for bins in &mut self.spectrum {
+            *bins = Bins::turned_by(bins.im * LN_2) * bins.re.zip(bins.re, |log, _| exp2(log));
+            std::hint::black_box(());
         });
-        let (response, taps) = (self.fft.inverse(&self.spectrum), &mut self.shapes[1].taps);
-        taps.iter_mut().rev().zip(response).for_each(|(tap, sample)| *tap = -sample / size as f32);
-        taps.last_mut().into_iter().for_each(|newest| *newest += 1.0);
+        let (response, taps) = (bank.fft.inverse(&self.spectrum), &mut self.shapes[1].taps);
+        let scale = -1.0 / response.len() as f32;
+        taps.iter_mut().rev().zip(response).for_each(|(tap, sample)| *tap = sample * scale);
+        taps[self.hop - 1] += 1.0;
     }
 
     /// Adds what is suppressed to `removed`, which holds the echo from `offset` in the hop.
     pub fn process(&mut self, microphone: &[f32], offset: usize, removed: &mut [f32]) {
-        let (taps, length) = (self.shapes[0].taps.len(), removed.len());
+        let length = removed.len();
         for ((error, heard), echo) in self.errors[self.hop + offset..].iter_mut().zip(microphone).zip(&*removed) {
             *error = heard - echo;
         }
@@ -171,7 +152,7 @@ impl Instant {
         {
             block[..length].fill(0.0);
             if counts && !shape.is_open {
-                dispatch!(self.fft.level, simd => convolve(simd, &shape.taps, &self.errors[self.hop - taps + offset + 1..], &mut block[..length]));
+                dispatch!(self.level, simd => convolve(simd, &shape.taps, &self.errors[offset + 1..], &mut block[..length]));
             }
         }
         let ceiling = self.shapes[0].ceiling.max(self.shapes[1].ceiling);
@@ -190,13 +171,4 @@ impl Instant {
             *removed += (ceiling / power.max(ceiling).max(TINY)).sqrt() * (taken - tone);
         }
     }
-}
-
-/// What the network asks of a hop.
-pub struct Wish<'a> {
-    pub gains: &'a Gains,
-    /// The most power that may be taken out, as a frame's.
-    pub ceiling: f32,
-    /// By group: the power of the last frame's error.
-    pub errors: &'a [f32],
 }

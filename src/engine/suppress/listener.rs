@@ -1,7 +1,7 @@
 //! The suppressor's ear on each channel of a stream: the room's tone, the features and the network's memory.
 
 use super::{
-    features::{Features, Scene, Use},
+    features::{FINE_GROUPS, Features, Scene, Use},
     network::{Gains, Network, State},
     tone::{Noise, Tone},
 };
@@ -21,23 +21,31 @@ struct Listener {
 pub struct Backdrop {
     reference: Vec<Bins>,
     ahead: Vec<f32>,
+    coming: [Bins; FINE_GROUPS],
     residual: Vec<f32>,
 }
 
 impl Backdrop {
     pub fn new(geometry: &Geometry) -> Self {
         let powers = vec![0.0; geometry.groups];
-        Self { reference: vec![Bins::ZERO; geometry.groups], ahead: powers.clone(), residual: powers }
+        Self {
+            reference: vec![Bins::ZERO; geometry.groups],
+            ahead: powers.clone(),
+            coming: [Bins::ZERO; FINE_GROUPS],
+            residual: powers,
+        }
     }
 
     /// Takes the reference of so many hops before the newest in the path's taps, and the power of that newest.
     pub fn read(&mut self, echo: Echo, age: i64) {
         echo.read_reference(age, &mut self.reference);
+        self.coming.copy_from_slice(&self.reference[..FINE_GROUPS]);
         self.ahead.copy_from_slice(echo.reference_powers());
     }
 
-    /// Takes the power of a newer spectrum still.
+    /// Takes the later spectrum that the gains will meet.
     pub fn look_ahead(&mut self, spectrum: &[Bins]) {
+        self.coming.copy_from_slice(&spectrum[..FINE_GROUPS]);
         self.ahead.iter_mut().zip(spectrum).for_each(|(power, bins)| *power = bins.power().sum());
     }
 }
@@ -61,7 +69,15 @@ pub struct Opinion<'a> {
     /// For Live mode: the most power that the coming hop may lose.
     pub ceiling: f32,
     pub tone: &'a Tone,
-    pub noise: &'a Noise,
+    noise: (&'a Noise, i64, usize),
+}
+
+impl Opinion<'_> {
+    /// The frame's own noise, group by group.
+    pub fn noise(&self) -> impl Iterator<Item = Bins> {
+        let (noise, frame, channel) = self.noise;
+        noise.frame(frame, channel)
+    }
 }
 
 pub struct Listeners {
@@ -150,6 +166,7 @@ impl Listeners {
             restlessness: estimate.restlessness,
             reference: &backdrop.reference,
             ahead: &backdrop.ahead,
+            coming: &backdrop.coming,
             residual: &backdrop.residual,
             tone: tone.power(),
             latest: frame.latest,
@@ -164,6 +181,12 @@ impl Listeners {
         });
         self.hears_talker = Some(self.hears_talker == Some(true) || network.hears_talker(state));
         let ceiling = power * network.ceiling(state) * strength / super::strength(50.0);
-        (strength > 0.0).then_some(Opinion { scene, gains, ceiling, tone, noise: &self.noise })
+        (strength > 0.0).then_some(Opinion {
+            scene,
+            gains,
+            ceiling,
+            tone,
+            noise: (&self.noise, frame.number, frame.channel),
+        })
     }
 }

@@ -195,7 +195,7 @@ impl Network {
             tone: from_fn(|band| share(outputs[1 + BY_BIN][band]).powi(2)),
         };
         // Each band gives an offset and some slopes, so the gains have the bins' resolution at the bands' cost.
-        for (group, gains) in gains.by_bin.iter_mut().enumerate().filter(|_| purpose != Use::Live) {
+        for (group, gains) in gains.by_bin.iter_mut().enumerate() {
             let spread = |output: &Bands| {
                 BELOW * (output[group.saturating_sub(1)] - output[group])
                     + ABOVE * (output[group + 1] - output[group])
@@ -242,9 +242,8 @@ mod tests {
             let mut got = vec![network.verdict(0, states[0]), network.ceiling(states[0]).log2()];
             for (purpose, moments) in [(Use::Studio, 1), (Use::Live, 1), (Use::Offline, 3)] {
                 let gains = dispatch!(level, simd => network.gains(simd, purpose, inputs, &states[..moments], 1.0));
-                let fine = if purpose == Use::Live { 0 } else { FINE_GROUPS };
-                got.extend(gains.by_bin[..fine].iter().flat_map(|lanes| lanes.0));
-                got.extend(&gains.by_band[fine..]);
+                got.extend(gains.by_bin.iter().flat_map(|lanes| lanes.0));
+                got.extend(&gains.by_band[FINE_GROUPS..]);
                 got.extend(gains.tone.map(f32::sqrt));
             }
             assert_eq!(got.len(), proof.len());

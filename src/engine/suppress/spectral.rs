@@ -13,32 +13,50 @@ use crate::dsp::{
 /// In a group this many times over the room's tone, the tone is lost in what is left of the echo.
 const ALL_ECHO: f32 = 10.0;
 
-/// The room's tone stays. Far over it, what is left is all echo, and noise stands in for it.
-/// Returns the tone's share of the `error`'s power, and the share of the tone that is faked.
+/// What becomes of one group's error.
+#[derive(Clone, Copy)]
+pub struct Cut {
+    pub gain: Lanes,
+    /// The size of the noise that stands in for the room's tone.
+    pub fill: Lanes,
+}
+
+/// Shows `visit` each group in turn, with its cut unless it is left whole.
 #[inline(always)]
-pub fn tone_in(room: f32, error: f32) -> (f32, f32) {
-    let share = (room / (error + TINY)).min(1.0);
-    (share, (1.0 - ALL_ECHO * share).max(0.0))
+pub fn each_cut(scene: &Scene, gains: &Gains, tone: &Tone, mut visit: impl FnMut(usize, Option<Cut>)) {
+    for band in 0..BANDS {
+        for group in groups_of(band, scene.echo.len()) {
+            let gain = if group < FINE_GROUPS { gains.by_bin[group] } else { Lanes::splat(gains.by_band[band]) };
+            let power = scene.error(group).power();
+            let tone_share = gains.tone[band] * tone.power()[group] / (power.sum() + TINY);
+            if tone_share >= 1.0 || gain == Lanes::splat(1.0) {
+                visit(group, None);
+                continue;
+            }
+            // The room's tone stays. Far over it, what is left is all echo, and noise stands in for it.
+            let faked = (1.0 - ALL_ECHO * tone_share).max(0.0);
+            let gain = gain.max(Lanes::splat((tone_share * (1.0 - faked)).sqrt()));
+            let missing = (tone.bands(group) * gains.tone[band] - power * gain * gain).max(Lanes::ZERO)
+                * (Lanes::splat(1.0) - gain)
+                * faked;
+            visit(group, Some(Cut { gain, fill: missing.sqrt() * Noise::GAIN }));
+        }
+    }
 }
 
 /// Writes all that is to be taken out of the microphone: the echo's estimate, and what is suppressed.
 #[inline(always)]
 pub fn remove(scene: &Scene, gains: &Gains, tone: &Tone, mut noise: impl Iterator<Item = Bins>, removed: &mut [Bins]) {
-    for band in 0..BANDS {
-        for (group, noise) in groups_of(band, removed.len()).zip(&mut noise) {
-            let gain = if group < FINE_GROUPS { gains.by_bin[group] } else { Lanes::splat(gains.by_band[band]) };
-            let error = scene.error(group);
-            let power = error.power();
-            let (tone_share, faked) = tone_in(gains.tone[band] * tone.power()[group], power.sum());
-            if tone_share >= 1.0 || gain == Lanes::splat(1.0) {
-                removed[group] = scene.echo[group] * f32::from(scene.believed);
-                continue;
-            }
-            let gain = gain.max(Lanes::splat((tone_share * (1.0 - faked)).sqrt()));
-            let missing = (tone.bands(group) * gains.tone[band] - power * gain * gain).max(Lanes::ZERO)
-                * (Lanes::splat(1.0) - gain)
-                * faked;
-            removed[group] = scene.microphone[group] - error * gain - noise * (missing.sqrt() * Noise::GAIN);
-        }
-    }
+    each_cut(
+        scene,
+        gains,
+        tone,
+        #[inline(always)]
+        |group, cut| {
+            removed[group] = match cut.zip(noise.next()) {
+                Some((cut, noise)) => scene.microphone[group] - scene.error(group) * cut.gain - noise * cut.fill,
+                None => scene.echo[group] * f32::from(scene.believed),
+            };
+        },
+    );
 }

@@ -4,11 +4,11 @@ use crate::{
     dsp::{
         dot::{CONVOLVED, convolve},
         fft::Fft,
-        lanes::Bins,
+        lanes::{Bins, Lanes},
     },
     engine::geometry::{Geometry, MAX_TAPS},
 };
-use fearless_simd::{Level, dispatch};
+use fearless_simd::{Level, dispatch, prelude::*};
 
 /// Hops in a response, the head included.
 pub const PARTITIONS: usize = MAX_TAPS;
@@ -91,9 +91,11 @@ impl Input {
     pub fn add_tail(&self, response: &Response, sum: &mut [Bins]) -> bool {
         let sounding = self.silent_hops <= PARTITIONS;
         if sounding {
-            dispatch!(self.level, _simd => for (input, partition) in self.spectra.iter().zip(&response.tail) {
+            dispatch!(self.level, simd => for (input, partition) in self.spectra.iter().zip(&response.tail) {
                 for ((sum, input), weight) in sum.iter_mut().zip(input).zip(partition) {
-                    *sum = *sum + input.times(*weight);
+                    let ([a, b], [c, d]) = ([input.re.load(simd), input.im.load(simd)], [weight.re.load(simd), weight.im.load(simd)]);
+                    sum.re = Lanes::store(b.mul_add(-d, a.mul_add(c, sum.re.load(simd))));
+                    sum.im = Lanes::store(b.mul_add(c, a.mul_add(d, sum.im.load(simd))));
                 }
             });
         }

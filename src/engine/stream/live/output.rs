@@ -8,7 +8,7 @@ use crate::{
         path::Echo,
         stream::{guests::Guests, inputs::Inputs, piece::Piece},
         suppress::{
-            instant::{Instant, Wish},
+            instant::Instant,
             latest::Latest,
             listener::{Backdrop, Frame, Listeners},
         },
@@ -35,7 +35,6 @@ pub struct LiveOutput {
     backdrop: Backdrop,
     latest: Latest,
     spectra: [Vec<Bins>; 2],
-    errors: Vec<f32>,
     block: Vec<f32>,
 }
 
@@ -51,7 +50,6 @@ impl LiveOutput {
             backdrop: Backdrop::new(geometry),
             latest: Latest::new(geometry),
             spectra: [(); 2].map(|()| vec![Bins::ZERO; geometry.groups]),
-            errors: vec![0.0; geometry.groups],
             block: vec![0.0; geometry.cell()],
         }
     }
@@ -97,10 +95,7 @@ impl LiveOutput {
                 instant.rest(bank);
                 continue;
             };
-            let errors = &mut self.errors[..groups];
-            errors.iter_mut().enumerate().for_each(|(group, power)| *power = opinion.scene.error(group).power().sum());
-            let wish = Wish { gains: &opinion.gains, ceiling: opinion.ceiling, errors };
-            instant.begin_hop(bank, wish, opinion.tone, opinion.noise.frame(number, channel));
+            instant.begin_hop(bank, &opinion);
         }
     }
 
