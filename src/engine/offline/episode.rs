@@ -44,6 +44,7 @@ impl<'a> Episode<'a> {
         survey.search(&Vec::from_iter(
             talkers.iter().flat_map(|&track| others(track).map(move |other| (track, other))),
         ))?;
+        plan.find_turns(&mut survey, &talkers);
         for (done, &track) in talkers.iter().enumerate() {
             let progress = |share| (workshop.progress)(Stage::Aligning, (done as f64 + share) / talkers.len() as f64);
             plan.set(track, survey.connect(track, &Vec::from_iter(others(track)), progress)?);
@@ -66,6 +67,7 @@ impl<'a> Episode<'a> {
             }
         }
         drop(survey);
+        plan.drop_needless_turns();
         plan.purify(&talkers)?;
         Ok(Self { plan, roles, parts })
     }

@@ -20,6 +20,7 @@ mod source;
 mod stretch;
 mod survey;
 mod sweep;
+mod turns;
 
 pub use crew::Crew;
 pub use plan::Plan;

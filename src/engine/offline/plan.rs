@@ -12,6 +12,7 @@ use super::{
     source::{Recording, Store},
     stretch::{Feed, Seam, Stretch},
     survey::Survey,
+    turns::Turns,
 };
 use crate::engine::{
     path::Learning,
@@ -31,17 +32,32 @@ pub struct Plan<'a> {
     tracks: &'a [Recording<'a>],
     /// By track, the strongest first.
     connections: Vec<Vec<Connection>>,
+    turns: Vec<Option<Turns<'a>>>,
     purified: Vec<Option<Box<dyn Store>>>,
 }
 
 impl<'a> Plan<'a> {
     pub(super) fn new(workshop: Workshop<'a>, tracks: &'a [Recording<'a>]) -> Self {
         let (connections, purified) = tracks.iter().map(|_| (Vec::new(), None)).unzip();
-        Self { workshop, tracks, connections, purified }
+        Self { workshop, tracks, connections, turns: tracks.iter().map(|_| None).collect(), purified }
     }
 
     pub fn connections(&self, track: usize) -> &[Connection] {
         &self.connections[track]
+    }
+
+    pub(super) fn find_turns(&mut self, survey: &mut Survey, tracks: &[usize]) {
+        for &track in tracks {
+            self.turns[track] =
+                survey.find_turns(track, tracks).map(|own_steps| Turns { recording: self.tracks[track], own_steps });
+        }
+    }
+
+    /// A track in which nobody else is heard is a source all through.
+    pub(super) fn drop_needless_turns(&mut self) {
+        for (turns, connections) in self.turns.iter_mut().zip(&self.connections) {
+            turns.take_if(|_| !connections.iter().any(Connection::is_heard));
+        }
     }
 
     pub(super) fn set(&mut self, track: usize, mut connections: Vec<Connection>) {
@@ -163,7 +179,11 @@ impl<'a> Plan<'a> {
     /// The purest that there is of `track`.
     fn source(&self, track: usize) -> Recording<'_> {
         let raw = self.tracks[track];
-        self.purified[track].as_ref().map_or(raw, |store| Recording { samples: store.as_ref(), channel: None, ..raw })
+        match (&self.purified[track], &self.turns[track]) {
+            (Some(store), _) => Recording { samples: store.as_ref(), channel: None, ..raw },
+            (None, Some(turns)) => Recording { samples: turns, ..raw },
+            (None, None) => raw,
+        }
     }
 
     fn feeds(&self, track: usize, stretch: usize, uses: fn(&Connection) -> bool) -> Vec<Feed<'_>> {
@@ -175,7 +195,7 @@ impl<'a> Plan<'a> {
             let (settings, gain) = (plan.workshop.settings, link.finding.echo_gain());
             let learning =
                 Learning { alpha: settings.alpha, order: settings.order, wary, known_gain: gain, may_move: !wary };
-            let recording = if is_raw { plan.tracks[source] } else { plan.source(source) };
+            let recording = if connection.is_digital() { plan.tracks[source] } else { plan.source(source) };
             let source = Recording { rate: connection.rate, ..recording };
             Some(Feed {
                 track: connection.source,

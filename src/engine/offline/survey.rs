@@ -10,6 +10,7 @@ use super::{
     },
     source::Recording,
     stretch::Stretch,
+    turns,
 };
 use std::{collections::BTreeMap, io};
 
@@ -74,6 +75,19 @@ impl<'a> Survey<'a> {
         let sketch =
             Sketch::new(&Recording { rate, ..self.tracks[source] }, self.workshop.scratch, self.workshop.crew)?;
         Ok(Lead { anchors: search::anchors(heard, &sketch)?, retimed: Some((rate, sketch)) })
+    }
+
+    /// If `track` shares sound with two or more of `others`, it is a source only in its own talker's turns from now on.
+    /// Returns those by step. All pairs have been searched.
+    pub fn find_turns(&mut self, track: usize, others: &[usize]) -> Option<Vec<bool>> {
+        let leads = others.iter().filter_map(|&other| Some((other, self.leads.get(&(track, other))?)));
+        let related = leads.filter(|(_, lead)| search::is_convincing(&lead.anchors));
+        let related: Vec<_> =
+            related.map(|(other, lead)| (&self.sketch_for(track, other).powers[..], &lead.anchors[..])).collect();
+        let own_steps =
+            (related.len() > 1).then(|| turns::own_steps(&self.sketches[&track].powers, related.into_iter()));
+        self.sketches.get_mut(&track)?.own_steps = own_steps.clone().unwrap_or_default();
+        own_steps
     }
 
     /// The sketch of `source` as `track` hears it. The pair has been searched.

@@ -150,7 +150,9 @@ impl<'a> Pairing<'a> {
             numbered.flat_map(|(tried, frame)| tried.iter().map(move |partition| frame - partition)).collect();
         needed.sort_unstable();
         needed.dedup();
-        needed.retain(|frame| !self.played.contains_key(frame));
+        let is_own =
+            |frame: i64| self.source.own_steps.get((frame * HOP as i64 / STEP as i64) as usize) != Some(&false);
+        needed.retain(|&frame| !self.played.contains_key(&frame) && is_own(frame));
         let mut analyser = Analyser::new();
         for run in needed.chunk_by(|a, b| b - a == 1) {
             self.played

@@ -57,12 +57,14 @@ pub struct Sketch {
     /// By step.
     pub prints: Vec<u64>,
     pub powers: Vec<f32>,
+    /// Whether it may be a source there. If this is empty, it may everywhere.
+    pub own_steps: Vec<bool>,
 }
 
 impl Sketch {
     pub fn new(recording: &Recording, scratch: &Scratch, crew: Crew) -> io::Result<Self> {
         let (steps, resampler) = (steps_in(recording), Resampler::new(recording.rate / RATE));
-        let mut sketch = Self { samples: scratch(1)?, prints: Vec::new(), powers: Vec::new() };
+        let mut sketch = Self { samples: scratch(1)?, prints: Vec::new(), powers: Vec::new(), own_steps: Vec::new() };
         let jobs = (0..steps).step_by(JOB_STEPS).map(|first| first..steps.min(first + JOB_STEPS));
         crew.each(
             jobs,

@@ -89,7 +89,7 @@ mod tests {
     use super::*;
     use fastrand::Rng;
     use fearless_simd::{Level, dispatch};
-    use realfft::num_complex::Complex32;
+    use num_complex::Complex32;
 
     fn lanes(random: &mut Rng) -> Lanes {
         Lanes(std::array::from_fn(|_| random.f32()))
