@@ -9,15 +9,16 @@ mod common;
 mod peers;
 
 use common::{
-    Track, clean, linear,
+    Track, clean, clean_offline, linear,
+    meeting::Meeting,
     scene::{self, AFTER, OVERLAP, SCENES, SECONDS, SETTLED, SOLO, START, Studio, Take},
     settings,
-    signal::{at_level, resample},
+    signal::{at_level, resample, sum},
     voice::SPEECH_DBFS,
 };
 use peers::{FRAME, PEERS, RATE};
 use std::path::Path;
-use unecho::{Engine, Mode, Settings};
+use unecho::{Engine, Mode, Settings, offline};
 
 const SEEDS: [u64; 3] = [1, 2, 3];
 /// Untouched audio has no error at all, and is shown as this many dB.
@@ -120,12 +121,50 @@ fn table(material: &Material, scenes: &[(&str, scene::Scene)], contestants: &[Co
     }
 }
 
+/// Ways to clean the first of three microphones at a table, each of which hears the others 15 dB down.
+fn three_at_a_table() {
+    /// In seconds: the echo removed counts from here on, once each has talked.
+    const LEARNED: f64 = 20.0;
+    type Routing = fn(&Take, &[Vec<f32>; 2]) -> Track;
+    fn against(take: &Take, reference: Track, settings: Settings) -> Track {
+        clean(&Take { reference, ..take.clone() }, Mode::Studio, settings)
+    }
+    let routings: [(&str, Routing); 4] = [
+        ("One plugin, the others summed", |take, [a, b]| against(take, vec![sum(a, b)], Settings::default())),
+        ("One plugin, the others left and right", |take, others| against(take, others.to_vec(), Settings::default())),
+        ("Two plugins, one after the other", |take, [a, b]| {
+            let between = against(take, vec![a.clone()], linear());
+            let echo = vec![common::signal::difference(&between[0], &take.wanted[0])];
+            against(&Take { echo, ..take.clone() }, vec![b.clone()], Settings::default())
+        }),
+        ("`unecho episode`", |take, [a, b]| {
+            let own = take.microphone();
+            let tracks = [&own[0], a, b].map(|track| offline::Track::new(RATE, [track]).unwrap());
+            offline::clean_episode(&tracks, Settings::default()).unwrap().swap_remove(0).channels
+        }),
+    ];
+    println!("| Routing | Bleed removed | The voice over its error, alone |\n| --- | --- | --- |");
+    for (name, routing) in routings {
+        let figures = SEEDS.map(|seed| {
+            let mut meeting = Meeting::new(seed, RATE, 60.0, 3);
+            let seats = meeting.table(-15.0);
+            let output = routing(&seats[0], &[1, 2].map(|seat| seats[seat].microphone().remove(0))).remove(0);
+            [meeting.echo_removed(&seats[0], 0, &output, LEARNED), meeting.voice_kept(&seats[0], 0, &output)]
+        });
+        let mean =
+            |column: usize| figures.iter().map(|seed| seed[column].min(CEILING_DB)).sum::<f64>() / SEEDS.len() as f64;
+        println!("| {name} | {:.0} dB | {:.0} dB |", mean(0), mean(1));
+    }
+}
+
 fn main() {
     let material = Material::from_arguments();
+    three_at_a_table();
     println!(
-        "In dB: echo removed at the start, once settled and after the change; the voice over its error in overlap and alone.\n"
+        "\nIn dB: echo removed at the start, once settled and after the change; the voice over its error in overlap and alone.\n"
     );
-    let mut contestants = vec![
+    let mut contestants: Vec<Contestant> = vec![
+        ("Offline", Box::new(|take: &Take| clean_offline(take, Settings::default()).channels) as Box<_>),
         unecho("Studio", Mode::Studio, Settings::default()),
         unecho("Studio, no suppression", Mode::Studio, linear()),
         unecho("Live", Mode::Live, Settings::default()),

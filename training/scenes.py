@@ -65,7 +65,9 @@ def host(studio: Studio, corpus: Corpus) -> Sound:
     voice = studio.silence()
     if studio.chance(0.83):
         voice = turns(studio, corpus, studio.between(0.25, 0.85), studio.between(0, 7) * studio.chance(0.85))
-        voice = studio.at_level(sounds.whispered(studio, voice), -6) if studio.chance(0.05) else studio.at_level(voice, 0)
+        voice = (
+            studio.at_level(sounds.whispered(studio, voice), -6) if studio.chance(0.05) else studio.at_level(voice, 0)
+        )
     voice = with_sounds(studio, voice, int(studio.random.integers(1, 5)) * studio.chance(0.35))
     if studio.chance(0.12):
         voice += studio.at_level(sounds.clicks(studio), studio.between(-20, 6))

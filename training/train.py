@@ -56,13 +56,13 @@ def main() -> None:
     parser.add_argument("--speech", type=Path, nargs="+", required=True, help="folders, each drawn from as often")
     parser.add_argument("--noise", type=Path, nargs="+", required=True, help="folders")
     parser.add_argument(
-        "--work", type=Path, default=ROOT / "target" / "training", help="for 2 MB a scene; empty it after any change"
+        "--work", type=Path, default=ROOT / "target" / "training", help="for 3 MB a scene; empty it after any change"
     )
     parser.add_argument(
         "--output", type=Path, default=ROOT / "src" / "engine" / "suppress", help="for weights.bin and proof.bin"
     )
-    parser.add_argument("--scenes", type=int, default=4_000)
-    parser.add_argument("--steps", type=int, default=70_000)
+    parser.add_argument("--scenes", type=int, default=3_000)
+    parser.add_argument("--steps", type=int, default=40_000)
     parser.add_argument("--seed", type=int, default=1)
     options = parser.parse_args()
 

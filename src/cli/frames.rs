@@ -32,7 +32,7 @@ pub fn run(rate: u32, purpose: &str) -> Result<String> {
         microphone: &microphone,
         reference: &reference,
     };
-    let [mut error, mut target] = [(); 2].map(|()| Tape::new(length));
+    let [mut error, mut target] = [(); 2].map(|()| Tape::new(length.max(1)));
     target.write(wanted[0]);
     let mut deliver = |block: &[Vec<f32>], _: &_| {
         error.write(&block[0]);

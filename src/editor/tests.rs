@@ -170,6 +170,11 @@ fn each_status_shows_its_words_and_its_remedy() {
         (Status::EchoTooLate, "Echo comes too late", "Move the guest's track later"),
         (Status::Frozen, "Frozen", "Turn Freeze off"),
         (Status::Bypassed, "Bypassed", "Turn Bypass off"),
+        (Status::ReferenceIsMicrophone, "The sidechain is the microphone itself", "Send the guest's track"),
+        (Status::VoiceInReference, "Your voice is in the sidechain, and is being kept", "track alone"),
+        (Status::EchoOnOtherTrack, "The echo is on the other track", "Put Unecho on the guest's track"),
+        (Status::VoicesUnclear, "Cannot tell the voices apart yet", "each person talks alone"),
+        (Status::Suppressing, "Turning the echo down", "cannot be cancelled"),
     ];
     for (status, headline, remedy) in statuses {
         window
@@ -182,6 +187,17 @@ fn each_status_shows_its_words_and_its_remedy() {
         window.get_by_label(headline);
         window.get_by_label_contains(remedy);
     }
+    let both = Meters {
+        status: Status::Cancelling,
+        delay_ms: Some(42.5),
+        second_delay_ms: Some(600.0),
+        voice_in_reference: true,
+        ..Meters::default()
+    };
+    window.state().telemetry.readings.push(both).unwrap();
+    window.run_steps(2);
+    window.get_by_label_contains("Left guest 42.5 ms, +0 ppm  ·  right guest 600.0 ms");
+    window.get_by_label_contains("Cancelling. Your voice is in the sidechain");
     let notices = [
         (Notice::UnsupportedRate, "8 to 192 kHz"),
         (Notice::ModeWaits, "off and on"),

@@ -63,6 +63,7 @@ pub struct Gauges {
     /// Of the reference, or of each of its channels if they hold two guests, while that echo was borne out.
     pub timings: [Option<Timing>; 2],
     pub step_size: f32,
+    #[cfg_attr(not(feature = "cli"), expect(dead_code, reason = "only the command draws it"))]
     pub erle_db: f32,
 }
 

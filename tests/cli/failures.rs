@@ -54,42 +54,20 @@ fn an_existing_file_needs_force_and_an_input_is_never_replaced() {
     assert!([desk.bytes("microphone.wav"), desk.bytes("microphone-8.wav")] == before);
 }
 
-/// A limit on the size of files stands in for a full disk.
 #[cfg(unix)]
 #[test]
 fn a_full_disk_leaves_nothing() {
     let desk = Desk::with_fixtures();
-    let shell = |script: &str| {
-        let mut command = std::process::Command::new("sh");
-        command.current_dir(&desk.0).args(["-c", &format!("trap '' XFSZ; {script}"), env!("CARGO_BIN_EXE_unecho")]);
-        command
-    };
-    // Shells count the limit in blocks of 512 or of 1,024 bytes.
-    shell("ulimit -f 1; cat microphone.wav > block").output().unwrap();
-    let block_bytes = desk.bytes("block").len();
     // Too few bytes for the decoded input, then only for a header more than that.
     for (bytes, words) in [(51_200, ["microphone-broadcast.wav", "space"]), (96_256, ["out.wav", "cannot write"])] {
         let line = "clean microphone-broadcast.wav reference.wav -o out.wav --bits float";
-        desk.assert_refused(shell(&format!("ulimit -f {}; exec \"$0\" {line}", bytes / block_bytes)), &words);
+        desk.assert_refused(desk.with_room_for(bytes, line), &words);
     }
 }
 
 #[cfg(unix)]
 #[test]
 fn ctrl_c_leaves_nothing() {
-    use std::process::{Command, Stdio};
     let desk = Desk::with(&crate::common::scene::Studio::monologue(1, 48_000, 30.0).plain());
-    let mut child = desk
-        .command("clean mic.wav ref.wav -o out.wav --engine full-band --order 8")
-        .stderr(Stdio::piped())
-        .spawn()
-        .unwrap();
-    while desk.names().len() == 2 {
-        assert_eq!(child.try_wait().unwrap(), None);
-        std::thread::yield_now();
-    }
-    assert!(Command::new("sh").args(["-c", &format!("kill -INT {}", child.id())]).status().unwrap().success());
-    let result = child.wait_with_output().unwrap();
-    assert!(result.status.code() == Some(130) && String::from_utf8_lossy(&result.stderr).contains("interrupted"));
-    assert_eq!(desk.names(), ["mic.wav", "ref.wav"]);
+    desk.assert_interrupted("clean mic.wav ref.wav -o out.wav --engine full-band --order 8", |names| names.len() > 2);
 }

@@ -4,7 +4,7 @@ use crate::{
     Desk,
     common::{
         Track, assert_at_least, files,
-        signal::{difference, energy, ratio_db},
+        signal::{difference, energy, ratio_db, resample},
     },
 };
 
@@ -84,8 +84,11 @@ fn each_lossy_reference_cancels() {
 fn a_lossy_microphone_comes_out_at_24_bits_without_its_encoder_s_delay() {
     let desk = desk();
     for name in ["lossy.mp3", "aac.m4a", "video.mp4", "vorbis.ogg", "opus.ogg", "opus.webm"] {
-        let summary = desk.json(&format!("clean reference-{name} reference.wav -o out.wav --force"));
-        assert!(summary["offset_seconds"].as_f64().unwrap().abs() < 3e-4, "{name}: {summary}");
+        let summary = desk.json(&format!("clean reference-{name} silence.wav -o out.wav --force"));
+        let (output, original) = (desk.track("out.wav").remove(0), desk.track("reference.wav").remove(0));
+        let step = original.len() as f64 / 3.0 / f64::from(files::read(&desk.path("out.wav")).0.sample_rate);
+        let original = resample(&original, output.len(), |n| n as f64 * step);
+        assert_at_least(name, ratio_db(energy(&original), energy(&difference(&output, &original))), 8.0);
         assert!((summary["duration_seconds"].as_f64().unwrap() - 3.0).abs() < 0.025, "{name}: {summary}");
         assert_eq!(files::read(&desk.path("out.wav")).0.bits_per_sample, 24);
     }

@@ -5,10 +5,14 @@
 mod common;
 
 mod commands;
+mod episode;
 mod failures;
 mod formats;
 mod offline;
 mod recorders;
+#[cfg(unix)]
+mod report;
+mod summary;
 mod timing;
 
 use common::{Track, files, scene::Take};
@@ -83,6 +87,34 @@ impl Desk {
     #[track_caller]
     fn json(&self, line: &str) -> serde_json::Value {
         serde_json::from_str(&self.run(&format!("{line} --json")).0).unwrap()
+    }
+
+    /// The command with a limit on the size of files, which stands in for a full disk.
+    #[cfg(unix)]
+    fn with_room_for(&self, bytes: usize, line: &str) -> Command {
+        let shell = |script: &str| {
+            let mut command = Command::new("sh");
+            command.current_dir(&self.0).args(["-c", &format!("trap '' XFSZ; {script}"), env!("CARGO_BIN_EXE_unecho")]);
+            command
+        };
+        // Shells count the limit in blocks of 512 or of 1,024 bytes.
+        shell("ulimit -f 1; cat \"$0\" > block").output().unwrap();
+        shell(&format!("ulimit -f {}; exec \"$0\" {line}", bytes / self.bytes("block").len()))
+    }
+
+    /// Presses Ctrl-C once the folder's names show that it `has_begun`, and asserts that nothing is left.
+    #[cfg(unix)]
+    fn assert_interrupted(&self, line: &str, has_begun: impl Fn(&[String]) -> bool) {
+        let before = self.names();
+        let mut child = self.command(line).stderr(std::process::Stdio::piped()).spawn().unwrap();
+        while !has_begun(&self.names()) {
+            assert_eq!(child.try_wait().unwrap(), None);
+            std::thread::yield_now();
+        }
+        assert!(Command::new("sh").args(["-c", &format!("kill -INT {}", child.id())]).status().unwrap().success());
+        let result = child.wait_with_output().unwrap();
+        assert!(result.status.code() == Some(130) && String::from_utf8_lossy(&result.stderr).contains("interrupted"));
+        assert_eq!(self.names(), before);
     }
 
     /// Asserts that `command` fails with one line that holds `words`, and leaves no file behind.

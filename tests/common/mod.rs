@@ -2,11 +2,12 @@
 #![allow(dead_code, reason = "each test and benchmark uses its own part")]
 
 pub mod files;
+pub mod meeting;
 pub mod scene;
 pub mod signal;
 pub mod voice;
 
-use unecho::{Canceller, Config, Mode, Settings};
+use unecho::{Canceller, Config, Mode, Settings, offline};
 
 /// One buffer per channel.
 pub type Track = Vec<Vec<f32>>;
@@ -52,6 +53,13 @@ pub fn run(
 
 pub fn clean(take: &scene::Take, mode: Mode, settings: Settings) -> Track {
     run(&mut canceller(take, mode, settings), &take.microphone(), &take.reference, |_, _| usize::MAX)
+}
+
+pub fn clean_offline(take: &scene::Take, settings: Settings) -> offline::Cleaned {
+    let microphone = take.microphone();
+    let [microphone, reference] =
+        [&microphone, &take.reference].map(|track| offline::Track::new(take.rate, track).unwrap());
+    offline::clean(&microphone, &reference, settings).unwrap()
 }
 
 /// Asserts that a figure in dB reaches its floor, and shows it if not.

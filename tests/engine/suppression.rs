@@ -1,15 +1,16 @@
 //! What no linear filter can remove.
 
 use crate::{
-    checks::RATE,
+    checks::{MODES, RATE, last_meters},
     common::{
-        assert_at_least, clean, linear,
+        assert_at_least, clean, clean_offline, linear,
+        meeting::{Meeting, scraps},
         scene::{self, OVERLAP, SETTLED, SOLO, START, Studio},
-        signal::{energy, scaled, sum},
+        signal::{at_level, energy, noise, scaled, sum},
     },
 };
 use std::f32::consts::TAU;
-use unecho::{Mode, Settings};
+use unecho::{Mode, Settings, Status};
 
 #[test]
 fn suppression_takes_what_the_filter_cannot() {
@@ -64,4 +65,64 @@ fn a_bass_note_s_echo_is_not_taken_for_a_voice() {
     let echo = sum(&studio.echo(), &scaled(&studio.delayed(&bass, |_| 0.45), 0.2));
     let take = studio.take(echo);
     assert_at_least("bass", take.echo_removed(&clean(&take, Mode::Studio, Settings::default()), 11.0..13.9), 30.0);
+}
+
+#[test]
+fn scraps_of_an_echo_are_turned_down_and_said_to_be() {
+    let mut meeting = Meeting::new(1, RATE, 36.0, 2);
+    let mut take = meeting.call(|meeting, guest| meeting.later(guest, 0.2));
+    take.echo[0] = scraps(&mut meeting.random, RATE, &take.echo[0]);
+    for mode in MODES {
+        let meters = last_meters(&take, mode);
+        assert!(meters.status == Status::Suppressing && (meters.delay_ms.unwrap() - 230.0).abs() < 20.0, "{meters:?}");
+    }
+    let [studio, live] = MODES.map(|mode| clean(&take, mode, Settings::default()));
+    for (way, output, floor) in [
+        ("Studio", studio, 20.0),
+        ("Live", live, 12.0),
+        ("offline", clean_offline(&take, Settings::default()).channels, 20.0),
+    ] {
+        assert_at_least(way, meeting.echo_removed(&take, 0, &output[0], 12.0), floor);
+        assert_at_least(way, meeting.voice_kept(&take, 0, &output[0]), 50.0);
+    }
+}
+
+#[test]
+fn whatever_the_host_does_under_an_echo_is_kept() {
+    let mut studio = Studio::monologue(2, RATE, 12.0);
+    let (length, hiss) = (studio.length, noise(&mut studio.random, studio.length, 0.3, 0.0));
+    let seconds = |n: usize| n as f32 / RATE as f32;
+    let shaped = |shape: &dyn Fn(f32) -> f32| (0..length).map(|n| hiss[n] * shape(seconds(n))).collect::<Vec<f32>>();
+    let note = |n: usize| {
+        (1..9)
+            .map(|partial| {
+                (partial as f32 * (TAU * 220.0 * seconds(n) + (30.0 * seconds(n)).sin())).sin() / partial as f32
+            })
+            .sum()
+    };
+    let echo = studio.echo();
+    for (name, sound, dbfs) in [
+        ("singing", (0..length).map(note).collect(), -28.0),
+        ("breaths", shaped(&|time| (3.0 * time).sin().max(0.0)), -48.0),
+        ("keys", shaped(&|time| (-(time % 0.23) / 0.006).exp()), -42.0),
+        ("music", crate::common::voice::music(&mut studio.random, RATE, length), -34.0),
+    ] {
+        studio.near = at_level(&sound, dbfs)
+            .iter()
+            .enumerate()
+            .map(|(n, sample)| sample * (seconds(n) - 6.0).clamp(0.0, 0.1) * 10.0)
+            .collect();
+        let take = scene::Take {
+            rate: RATE,
+            reference: vec![studio.far.clone()],
+            echo: vec![echo.clone()],
+            wanted: vec![studio.wanted()],
+        };
+        let [studio, live] = MODES.map(|mode| clean(&take, mode, Settings::default()));
+        for (way, output) in
+            [("Studio", studio), ("Live", live), ("offline", clean_offline(&take, Settings::default()).channels)]
+        {
+            assert_at_least(&format!("{name}, {way}"), take.voice_kept(&output, 6.5..12.0), 18.0);
+        }
+    }
 }

@@ -3,8 +3,9 @@
 use crate::{
     common::{
         Track, assert_at_least,
+        meeting::Meeting,
         scene::{self, Studio, Take},
-        signal::resample,
+        signal::{energy, resample, scaled, sum},
     },
     host::Host,
 };
@@ -153,6 +154,58 @@ fn state_of_version_1_opens_whole() {
         take.echo_removed(&opened(state, &take, "Studio").play(&take, 0), FIRST_SECOND),
         20.0,
     );
+}
+
+/// Two guests, each with their own delay.
+fn version_2_take() -> (Meeting, Take) {
+    let mut meeting = Meeting::new(3, 8_000, 36.0, 3);
+    let played = sum(&meeting.later(&meeting.voices[1], 0.1), &meeting.later(&meeting.voices[2], 0.6));
+    let echo = meeting.heard(&played, -6.0, 0.0);
+    let mono = meeting.take(echo, meeting.voices[1..].to_vec());
+    (meeting, Take { echo: vec![mono.echo[0].clone(); 2], wanted: vec![mono.wanted[0].clone(); 2], ..mono })
+}
+
+#[test]
+fn two_guests_are_saved_and_state_of_version_2_opens_whole() {
+    let (meeting, take) = version_2_take();
+    if std::env::var_os("FIXTURE").is_some() {
+        std::fs::write("tests/fixtures/state/version-2.clap-state", learned(&take)).unwrap();
+    }
+    for state in [&learned(&take)[..], include_bytes!("../fixtures/state/version-2.clap-state")] {
+        let output = opened(state, &take, "Studio").play(&take, 0);
+        for guest in [1, 2] {
+            assert_at_least(
+                "the first turn",
+                take.echo_removed(&output, meeting.alone(|person| person == guest).remove(0)),
+                22.0,
+            );
+        }
+    }
+}
+
+#[test]
+fn a_saved_path_that_had_learned_the_voice_keeps_it() {
+    // The saved path is a plain gain, which is just what turns these sidechains into the microphone.
+    let mut meeting = Meeting::new(1, 8_000, 12.0, 2);
+    let (guest, host) = (meeting.voices[1].clone(), meeting.own(0));
+    let state = learned(&meeting.take(scaled(&guest, 0.5), vec![guest.clone()]));
+    assert!(state.len() > 10_000);
+    for reference in [scaled(&host, 2.0), sum(&scaled(&host, 2.0), &guest)] {
+        let take = Take {
+            rate: 8_000,
+            echo: vec![vec![0.0; host.len()]],
+            wanted: vec![host.clone()],
+            reference: vec![reference],
+        };
+        for (mode, freeze) in [("Studio", "Off"), ("Live", "Off"), ("Studio", "On"), ("Live", "On")] {
+            let mut plugin = opened(&state, &take, mode);
+            plugin.set("Freeze", freeze);
+            let output = plugin.play(&take, 0);
+            for turn in meeting.alone(|person| person == 0).into_iter().map(|turn| take.span(turn)) {
+                assert!(energy(&output[0][turn.clone()]) > 0.8 * energy(&host[turn]), "{mode}, Freeze {freeze}");
+            }
+        }
+    }
 }
 
 #[test]

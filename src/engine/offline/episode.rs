@@ -28,6 +28,7 @@ pub struct Episode<'a> {
     pub plan: Plan<'a>,
     pub roles: Vec<Role>,
     /// By track: for a mix, how its parts are heard in it.
+    #[cfg_attr(not(feature = "cli"), expect(dead_code, reason = "only the command aligns"))]
     parts: Vec<Vec<Connection>>,
 }
 
@@ -73,6 +74,7 @@ impl<'a> Episode<'a> {
     }
 
     /// How other tracks are heard in `track`, be it a mix or not.
+    #[cfg(feature = "cli")]
     pub fn connections(&self, track: usize) -> impl Iterator<Item = &Connection> {
         self.plan.heard_in(track).chain(self.parts[track].iter().filter(|connection| connection.is_heard()))
     }

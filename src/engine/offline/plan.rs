@@ -42,6 +42,7 @@ impl<'a> Plan<'a> {
         Self { workshop, tracks, connections, turns: tracks.iter().map(|_| None).collect(), purified }
     }
 
+    #[cfg(feature = "cli")]
     pub fn connections(&self, track: usize) -> &[Connection] {
         &self.connections[track]
     }

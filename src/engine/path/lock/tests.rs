@@ -140,6 +140,17 @@ fn an_echo_whose_prints_still_follow_is_held_as_elusive() {
 }
 
 #[test]
+fn prints_alone_give_an_elusive_lock_but_never_move_a_working_one() {
+    let mut rig = Rig::searching();
+    assert_eq!(rig.tell(Event::Trace(at(300.0))), Some(start_at(300.0)));
+    rig.play(1, USELESS, Frame { is_traced: true, ..PLAYED });
+    assert!(rig.lock.is_elusive());
+    rig.play(301, USELESS, PLAYED);
+    assert!(rig.lock.is_searching());
+    assert_eq!(Rig::settled().tell(Event::Trace(at(300.0))), None);
+}
+
+#[test]
 fn the_kept_path_is_left_alone_through_trouble() {
     let mut rig = Rig::settled();
     let kept = rig.now.kept;

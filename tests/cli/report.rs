@@ -1,0 +1,50 @@
+//! The report's page, in a browser.
+
+use crate::episode::table;
+use std::{
+    io::{BufRead, BufReader},
+    process::{Command, Stdio},
+};
+
+/// Plays the first moment, switches to its second version, and says what it saw.
+const VISITOR: &str = r#"<script>
+const say = (text) => console.log("SEEN " + text + " END");
+setTimeout(() => say("nothing in a minute"), 60000);
+onload = async () => {
+  const [before, after] = document.querySelectorAll(".player button");
+  const reaches = async (audio, seconds) => { while (audio.currentTime < seconds) await new Promise((go) => setTimeout(go, 20)); };
+  before.click();
+  await reaches(before.nextElementSibling, 0.5);
+  after.click();
+  const goesOn = after.nextElementSibling.currentTime >= 0.5 && before.nextElementSibling.paused;
+  await reaches(after.nextElementSibling, 1);
+  const page = document.documentElement;
+  say([goesOn, after.ariaPressed, Math.round(after.nextElementSibling.duration), document.querySelectorAll("section svg").length,
+    document.querySelector("h2").textContent, document.images.length, performance.getEntriesByType("resource").length,
+    page.scrollWidth <= page.clientWidth].join("|"));
+};
+</script>"#;
+
+#[test]
+#[ignore = "needs Chromium; CI runs it"]
+fn the_page_plays_and_switches_with_no_network_and_keeps_names_as_text() {
+    const NAME: &str = "<img src=x onerror='alert(1)'>&amp;{title}.wav";
+    let (desk, ..) = table(6, 30.0);
+    std::fs::rename(desk.path("in/anna.wav"), desk.path("in").join(NAME)).unwrap();
+    desk.run("episode in -o out --report episode.html");
+    desk.run("clean in/ben.wav in/cleo.wav -o ben.wav --report pair.html");
+    for (page, tracks, name) in [("episode.html", 3, NAME), ("pair.html", 1, "ben.wav")] {
+        desk.put("visited.html", &[desk.bytes(page), VISITOR.into()].concat());
+        let flags = "--headless --no-sandbox --enable-logging=stderr --autoplay-policy=no-user-gesture-required --window-size=400,800 --disable-background-networking --disable-component-update";
+        let mut browser = Command::new("chromium");
+        browser
+            .args(flags.split(' '))
+            .arg("--host-resolver-rules=MAP * ~NOTFOUND")
+            .arg(format!("--user-data-dir={}", desk.path(&format!("{page}-profile")).display()));
+        let mut browser = browser.arg(desk.path("visited.html")).stderr(Stdio::piped()).spawn().expect("chromium");
+        let mut lines = BufReader::new(browser.stderr.take().unwrap()).lines().map_while(Result::ok);
+        let seen = lines.find_map(|line| Some(line.split_once("SEEN ")?.1.split_once(" END")?.0.to_owned()));
+        browser.kill().and_then(|()| browser.wait()).unwrap();
+        assert_eq!(seen, Some(format!("true|true|5|{tracks}|{name}|0|0|true")));
+    }
+}

@@ -1,0 +1,140 @@
+//! Whatever the reference holds of the host, the host's voice is kept.
+
+use crate::{
+    checks::{MODES, RATE, last_meters},
+    common::{
+        Track, assert_at_least, canceller, clean, clean_offline,
+        meeting::{Meeting, scraps},
+        run,
+        scene::Take,
+        settings,
+        signal::{energy, gain, ratio_db, scaled, sum, white},
+    },
+};
+use unecho::{Engine, Mode, Settings, Status};
+
+const KINDS: u64 = 7;
+
+/// A call whose reference holds one kind of copy of the host, picked by the seed.
+fn leaking(seed: u64, rate: u32) -> (Meeting, Take) {
+    let mut meeting = Meeting::new(seed, rate, 16.0, 2);
+    let [host, guest] = [0, 1].map(|person| meeting.voices[person].clone());
+    let (is_table, level_db) = (seed % KINDS == 3, meeting.between(-18.0, -4.0));
+    let (near, far) = (meeting.between(0.003, 0.008), meeting.between(0.02, 0.3));
+    let has_echo = is_table || meeting.random.bool();
+    let echo = scaled(&meeting.heard(&guest, level_db, if is_table { near } else { far }), f32::from(has_echo));
+    let mut take = meeting.take(echo, Vec::new());
+    let (microphone, copy_db, delay) =
+        (take.microphone().remove(0), meeting.between(-20.0, 3.0), meeting.between(0.04, 0.25));
+    let copy = match seed % KINDS {
+        0 => microphone,
+        1 => sum(&guest, &scaled(&microphone, gain(copy_db as f32))),
+        2 => sum(&guest, &scaled(&meeting.later(&microphone, delay / 4.0), gain(copy_db as f32))),
+        3 => sum(&meeting.own(1), &meeting.heard(&host, level_db, near)),
+        4 => sum(&meeting.own(1), &meeting.heard(&host, copy_db, delay)),
+        5 => {
+            let coded: Vec<f32> = host.iter().map(|sample| sample * (1.0 + 0.1 * white(&mut meeting.random))).collect();
+            sum(&meeting.own(1), &meeting.heard(&coded, copy_db, delay))
+        }
+        _ => {
+            let heard = meeting.heard(&host, copy_db, delay);
+            sum(&meeting.own(1), &scraps(&mut meeting.random, rate, &heard))
+        }
+    };
+    take.reference = vec![scaled(&copy, gain(meeting.between(-25.0, 12.0) as f32))];
+    (meeting, take)
+}
+
+/// In dB: the most that a second of the host alone has lost.
+fn worst_loss(meeting: &Meeting, take: &Take, output: &Track) -> f64 {
+    let second = take.rate as usize;
+    let starts = meeting
+        .alone(|person| person == 0)
+        .into_iter()
+        .flat_map(|span| (take.at(span.start)..take.at(span.end).saturating_sub(second)).step_by(second / 4));
+    starts
+        .map(|start| ratio_db(energy(&take.wanted[0][start..][..second]), energy(&output[0][start..][..second])))
+        .reduce(f64::max)
+        .unwrap()
+}
+
+#[test]
+fn no_second_of_the_host_alone_loses_a_decibel() {
+    let count = std::env::var("UNECHO_CALLS").map_or(4 * KINDS, |count| count.parse().unwrap());
+    let mut harmed = Vec::new();
+    for seed in 0..count {
+        let (meeting, take) = leaking(seed, if seed % 2 == 0 { RATE } else { 8_000 });
+        let frozen = || {
+            let (mut canceller, at) =
+                (canceller(&take, MODES[seed as usize / 2 % 2], Settings::default()), take.at(1.0 + (seed % 5) as f64));
+            run(&mut canceller, &take.microphone(), &take.reference, |canceller, position| {
+                canceller.set_settings(settings(|settings| settings.freeze = position >= at)).unwrap();
+                at
+            })
+        };
+        let mut outputs = vec![
+            ("Studio", clean(&take, Mode::Studio, Settings::default())),
+            ("Live", clean(&take, Mode::Live, Settings::default())),
+            ("offline", clean_offline(&take, Settings::default()).channels),
+            ("frozen", frozen()),
+        ];
+        outputs.extend((take.rate < RATE).then(|| {
+            ("full-band", clean(&take, Mode::Studio, settings(|settings| settings.engine = Engine::FullBand)))
+        }));
+        let losses = outputs.iter().map(|(way, output)| (way, worst_loss(&meeting, &take, output)));
+        harmed.extend(
+            losses
+                .filter(|loss| loss.1 > 1.0)
+                .map(|(way, loss)| format!("seed {seed} (kind {}), {way}: {loss:.1} dB", seed % KINDS)),
+        );
+    }
+    assert!(harmed.is_empty(), "{harmed:#?}");
+}
+
+#[test]
+fn the_status_says_what_the_sidechain_holds() {
+    let mut meeting = Meeting::new(1, RATE, 20.0, 2);
+    let [host, guest] = [0, 1].map(|person| meeting.voices[person].clone());
+    let quiet = meeting.take(vec![0.0; meeting.length], Vec::new());
+    for (reference, status) in [
+        (scaled(&quiet.wanted[0], 0.5), Status::ReferenceIsMicrophone),
+        (sum(&guest, &meeting.later(&quiet.wanted[0], 0.02)), Status::VoiceInReference),
+        (sum(&meeting.own(1), &meeting.heard(&host, -6.0, 0.15)), Status::EchoOnOtherTrack),
+    ] {
+        let take = Take { reference: vec![reference], ..quiet.clone() };
+        for mode in MODES {
+            assert_eq!(last_meters(&take, mode).status, status, "{mode:?}");
+            assert!(clean(&take, mode, Settings::default()) == take.wanted, "{status:?}, {mode:?}");
+        }
+    }
+}
+
+#[test]
+fn the_echo_goes_though_the_reference_holds_the_host() {
+    let mut meeting = Meeting::new(2, RATE, 30.0, 2);
+    let call = meeting.call(|_, guest| guest.to_vec());
+    let mix = Take { reference: vec![sum(&call.reference[0], &scaled(&call.microphone()[0], 0.8))], ..call };
+    let seats = meeting.table(-12.0);
+    let table = Take { reference: seats[1].microphone(), ..seats[0].clone() };
+    for (name, take) in [("a mix", mix), ("a table", table)] {
+        let meters = last_meters(&take, Mode::Studio);
+        assert!(meters.status == Status::Cancelling && meters.voice_in_reference, "{name}: {meters:?}");
+        for output in
+            [clean(&take, Mode::Studio, Settings::default()), clean_offline(&take, Settings::default()).channels]
+        {
+            assert_at_least(name, meeting.echo_removed(&take, 0, &output[0], 12.0), 28.0);
+            assert_at_least(name, meeting.voice_kept(&take, 0, &output[0]), 30.0);
+        }
+    }
+}
+
+#[test]
+fn a_digital_copy_of_the_guest_is_an_echo() {
+    let mut meeting = Meeting::new(3, RATE, 20.0, 2);
+    let take = meeting.take(meeting.voices[1].clone(), vec![meeting.voices[1].clone()]);
+    for output in [clean(&take, Mode::Studio, Settings::default()), clean_offline(&take, Settings::default()).channels]
+    {
+        assert_at_least("echo", meeting.echo_removed(&take, 0, &output[0], 8.0), 35.0);
+        assert_at_least("voice", meeting.voice_kept(&take, 0, &output[0]), 40.0);
+    }
+}
