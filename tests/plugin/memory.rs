@@ -168,9 +168,6 @@ fn version_2_take() -> (Meeting, Take) {
 #[test]
 fn two_guests_are_saved_and_state_of_version_2_opens_whole() {
     let (meeting, take) = version_2_take();
-    if std::env::var_os("FIXTURE").is_some() {
-        std::fs::write("tests/fixtures/state/version-2.clap-state", learned(&take)).unwrap();
-    }
     for state in [&learned(&take)[..], include_bytes!("../fixtures/state/version-2.clap-state")] {
         let output = opened(state, &take, "Studio").play(&take, 0);
         for guest in [1, 2] {

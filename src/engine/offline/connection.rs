@@ -63,6 +63,18 @@ impl Connection {
         self.links.iter().flatten().map(|link| link.score).sum()
     }
 
+    /// Whether both sources mostly come at one delay, as the parts of a mix do.
+    pub fn comes_with(&self, other: &Self) -> bool {
+        /// In seconds: sound travels 3 cm.
+        const SAME_DELAY: f64 = 1e-4;
+        let agrees = |(own, other): (&Option<Link>, &Option<Link>)| {
+            let time = *own.as_ref()?.heard_at.first()?;
+            let [own, other] = [own, other].map(|link| Some(link.as_ref()?.map.piece_near(time)?.delay_at(time)));
+            Some(if (own? - other?).abs() < SAME_DELAY { 1 } else { -1 })
+        };
+        self.links.iter().zip(&other.links).filter_map(agrees).sum::<i32>() > 0
+    }
+
     /// Whether the copy was made in a computer.
     pub fn is_digital(&self) -> bool {
         2.0 * self.links.iter().flatten().filter(|link| link.finding.is_digital).map(|link| link.score).sum::<f32>()

@@ -51,8 +51,14 @@ impl<'a> Episode<'a> {
             plan.set(track, survey.connect(track, &Vec::from_iter(others(track)), progress)?);
         }
 
-        let (mixed, mut parts) =
-            (plan.unmix(&mut survey, &talkers)?, Vec::from_iter(tracks.iter().map(|_| Vec::new())));
+        let mut parts = Vec::from_iter(tracks.iter().map(|_| Vec::new()));
+        // A microphone is a mix less the others, so the likeliest mix goes first, and the rest are judged without it.
+        while let Some(mix) = likeliest_mix(&mut plan, &mut survey, &talkers)? {
+            (roles[mix], parts[mix]) = (Role::Mix, plan.spare(mix));
+            talkers.retain(|&track| track != mix);
+            talkers.iter().try_for_each(|&track| plan.rechart(&mut survey, track, |source| source != mix))?;
+        }
+        let mixed = plan.unmix(&mut survey, &talkers)?;
         for &(track, left) in &mixed {
             if left < MIX_LEFT && plan.heard_in(track).filter(|connection| connection.is_digital()).count() > 1 {
                 (roles[track], parts[track]) = (Role::Mix, plan.spare(track));
@@ -78,6 +84,14 @@ impl<'a> Episode<'a> {
     pub fn connections(&self, track: usize) -> impl Iterator<Item = &Connection> {
         self.plan.heard_in(track).chain(self.parts[track].iter().filter(|connection| connection.is_heard()))
     }
+}
+
+fn likeliest_mix(plan: &mut Plan, survey: &mut Survey, tracks: &[usize]) -> io::Result<Option<usize>> {
+    let mut mixes = Vec::new();
+    for &track in tracks {
+        mixes.extend(plan.try_as_mix(survey, track)?.filter(|&left| left < MIX_LEFT).map(|left| (track, left)));
+    }
+    Ok(mixes.into_iter().min_by(|a, b| a.1.total_cmp(&b.1)).map(|mix| mix.0))
 }
 
 fn is_silent(powers: &[f32]) -> bool {

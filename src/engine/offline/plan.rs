@@ -7,6 +7,7 @@ use super::{
     Stage, Workshop,
     connection::Connection,
     finish::Finish,
+    map::sketch::Sketch,
     purify,
     readings::{self, Share},
     source::{Recording, Store},
@@ -88,6 +89,20 @@ impl<'a> Plan<'a> {
             Ok((track, survey.sketch(track)?.powers.iter().sum::<f32>() / before))
         };
         mixed.into_iter().map(left).collect()
+    }
+
+    /// If most of the sources of `track` come at one delay: the share of its power that is left without them.
+    ///
+    /// In a mix of microphones that hear each other, no part looks like a copy made in a computer.
+    pub(super) fn try_as_mix(&mut self, survey: &mut Survey, track: usize) -> io::Result<Option<f32>> {
+        let together = |one: &Connection| self.heard_in(track).filter(|other| one.comes_with(other)).count();
+        if self.heard_in(track).map(together).all(|count| count < 2 || 2 * count <= self.heard_in(track).count()) {
+            return Ok(None);
+        }
+        self.purify_all(&[track], |_| true, |_| 0.0)?;
+        let rest = Sketch::new(&self.source(track), self.workshop.scratch, self.workshop.crew)?;
+        self.purified[track] = None;
+        Ok(Some(rest.powers.iter().sum::<f32>() / survey.sketch(track)?.powers.iter().sum::<f32>()))
     }
 
     pub(super) fn keep_sources(&mut self, track: usize, counts: impl Fn(usize) -> bool) {

@@ -12,6 +12,7 @@ use super::{
     stretch::Stretch,
     turns,
 };
+use crate::engine::leaks::Leak;
 use std::{collections::BTreeMap, io};
 
 /// Where a source seems to be heard in a track.
@@ -117,8 +118,13 @@ impl<'a> Survey<'a> {
             },
         )?;
         let connection = |(&source, charts): (&usize, _)| {
-            let retimed = self.leads[&(track, source)].retimed.as_ref();
-            Connection::new(source, retimed.map_or(self.tracks[source].rate, |retimed| retimed.0), charts)
+            let Lead { anchors, retimed } = &self.leads[&(track, source)];
+            let rate = retimed.as_ref().map_or(self.tracks[source].rate, |retimed| retimed.0);
+            let mut connection = Connection::new(source, rate, charts);
+            // Like voices coincide here and there.
+            let is_chance = !connection.is_heard() && !search::is_convincing(anchors);
+            connection.leak.take_if(|leak| is_chance && *leak == Leak::Unclear);
+            connection
         };
         Ok(sources.iter().zip(charts).map(connection).collect())
     }

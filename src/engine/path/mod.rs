@@ -84,7 +84,7 @@ pub struct Restart {
 
 pub struct EchoPath {
     tracker: Tracker,
-    finder: Finder,
+    finder: Option<Finder>,
     lock: Lock,
     health: Health,
     tracer: Tracer,
@@ -104,13 +104,13 @@ pub struct EchoPath {
 }
 
 impl EchoPath {
-    /// It needs a [`restart`](Self::restart) before its first step.
+    /// It must be told its delay, and needs a [`restart`](Self::restart) before its first step.
     pub fn new(geometry: &Geometry) -> Self {
         let tracker = Tracker::new(geometry);
         Self {
             converter: Converter::new(geometry, &tracker.bank),
             tracker,
-            finder: Finder::new(geometry),
+            finder: None,
             lock: Lock::new(geometry.rate, 0.0..=0.0),
             health: Health::default(),
             tracer: Tracer::new(geometry),
@@ -127,11 +127,16 @@ impl EchoPath {
         }
     }
 
+    /// One that can also search for its delay.
+    pub fn searching(geometry: &Geometry) -> Self {
+        Self { finder: Some(Finder::new(geometry)), ..Self::new(geometry) }
+    }
+
     /// Drops the audio history and keeps what was learned.
     pub fn restart(&mut self, signals: Signals, restart: Restart) {
         self.lock.set_reach(restart.reach);
         self.tracker.stand_at(restart.frame, Direction::Forward);
-        self.finder.restart_at(restart.position);
+        self.finder.iter_mut().for_each(|finder| finder.restart_at(restart.position));
         self.tracer.rest();
         self.after_replacement(signals);
         // The kept path may have been let go only because it was out of the old reach.
@@ -214,23 +219,25 @@ impl EchoPath {
 
     /// Whether signals that reach to `until` hold another step of the search.
     pub fn can_search(&self, until: i64) -> bool {
-        self.finder.is_due(until)
+        self.finder.as_ref().is_some_and(|finder| finder.is_due(until))
     }
 
     /// Takes that step. What it sees changes nothing until the path is told to [`heed`](Self::heed) it.
     pub fn search(&mut self, signals: Signals) -> Option<Sighting> {
-        self.finder.advance(signals, self.lock.is_locked().then(|| self.tracker.line()), self.lock.outlook())
+        self.finder.as_mut()?.advance(signals, self.lock.is_locked().then(|| self.tracker.line()), self.lock.outlook())
     }
 
     /// Searches anew from `position`, in the reference's first tape plus `share` of its second, or the usual blend.
     pub fn aim_search(&mut self, position: i64, share: Option<f32>) {
-        self.finder.set_blend(share);
-        self.finder.restart_at(position);
+        if let Some(finder) = &mut self.finder {
+            finder.set_blend(share);
+            finder.restart_at(position);
+        }
     }
 
     /// Clears the search of a peak that is not the echo's, and would hide it for seconds.
     pub fn dismiss_peak(&mut self) {
-        self.finder.clear();
+        self.finder.iter_mut().for_each(Finder::clear);
     }
 
     /// Acts on a sighting, from signals that were read as far as `at`.
@@ -266,7 +273,7 @@ impl EchoPath {
     /// Forgets the taps, the delay and the drift.
     pub fn forget(&mut self, signals: Signals) {
         self.kept.forget();
-        self.finder.clear();
+        self.dismiss_peak();
         self.tracer.rest();
         self.lock.forget();
         self.start_afresh(signals, Line::default());

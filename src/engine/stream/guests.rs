@@ -34,7 +34,7 @@ pub struct Guest {
 
 impl Guest {
     fn new(geometry: &Geometry) -> Self {
-        let (path, timeline) = (EchoPath::new(geometry), Timeline::new(geometry));
+        let (path, timeline) = (EchoPath::searching(geometry), Timeline::new(geometry));
         Self { path, timeline, feed: Feed::Whole, trust: (Trust::Unproven, 0) }
     }
 

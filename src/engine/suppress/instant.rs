@@ -129,6 +129,7 @@ impl Instant {
         bank.fft.forward(&mut self.spectrum);
         dispatch!(self.level, _simd => for bins in &mut self.spectrum {
             *bins = Bins::turned_by(bins.im * LN_2) * bins.re.zip(bins.re, |log, _| exp2(log));
+            // Keeps the compiler from vectorising across groups, which gathers every lane.
             std::hint::black_box(());
         });
         let (response, taps) = (bank.fft.inverse(&self.spectrum), &mut self.shapes[1].taps);

@@ -66,7 +66,10 @@ pub fn chart(microphone: &Sketch, seconds: Range<f64>, candidates: &[Candidate])
             echoes.flat_map(frames_of).for_each(|frame| best[frame] = best[frame].max(route[frame].score));
         }
         let chart = chart_one(pairing, survey, &best)?;
-        if chart.link.is_some() || survey.sounds.iter().any(|sound| sound.score > LEAST_SCORE) {
+        // An echo may match in scraps that no one path explains. Any other sound has no business being traced.
+        let is_other =
+            |sound: &Sound| sound.finding.owner != Owner::Reference || !is_first_hand(sound, &survey.route, &best);
+        if chart.link.is_some() || survey.sounds.iter().any(|sound| sound.score > LEAST_SCORE && is_other(sound)) {
             return Ok(chart);
         }
         Ok(Chart { link: trace::link(microphone, candidate.sketch, &seconds)?, ..chart })
@@ -78,13 +81,14 @@ fn frames_of(sound: &Sound) -> impl Iterator<Item = usize> {
     sound.runs.iter().flat_map(|run| run.frames.iter().copied())
 }
 
+/// Two microphones that hear a third talker share that sound, and neither is its source.
+fn is_first_hand(sound: &Sound, route: &[Place], best: &[f32]) -> bool {
+    let outdone = frames_of(sound).filter(|&frame| best[frame] > route[frame].score).map(|frame| route[frame].score);
+    outdone.sum::<f32>() < SECOND_HAND * sound.score
+}
+
 fn chart_one(pairing: &Pairing, Survey { route, sounds }: &Survey, best: &[f32]) -> io::Result<Chart> {
-    // Two microphones that hear a third talker share that sound, and neither is its source.
-    let is_first_hand = |sound: &&Sound| {
-        let outdone =
-            frames_of(sound).filter(|&frame| best[frame] > route[frame].score).map(|frame| route[frame].score);
-        outdone.sum::<f32>() < SECOND_HAND * sound.score
-    };
+    let is_first_hand = |sound: &&Sound| is_first_hand(sound, route, best);
     let owned_by = |owner: Owner| sounds.iter().filter(is_first_hand).filter(move |sound| sound.finding.owner == owner);
     let has_echo = owned_by(Owner::Reference).any(|sound| sound.score > LEAST_SCORE);
     let unclear = owned_by(Owner::Unclear).filter(|sound| !has_echo || sound.finding.is_exact);

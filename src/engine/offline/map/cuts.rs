@@ -12,6 +12,8 @@ use std::{f64::consts::TAU, io, ops::Range};
 const OVERHANG: usize = 4;
 /// The first and last courses reach the stretch's ends, unless that costs this much of their score.
 const EDGE_PRICE: f32 = 100.0;
+/// A hole in which a course scores this much is none: about one frame of plain echo.
+const FILLED_SCORE: f32 = 8.0;
 /// Samples to either side of a rough cut in which it is looked for.
 const FINE: usize = HOP + HOP / 2;
 /// Two ends that are this many samples apart, in either track, are the sides of one cut.
@@ -93,9 +95,15 @@ impl Cutter<'_> {
             start -= best_end(self.gains(after, start)?.into_iter().rev()).0 as f64 - FINE as f64;
             return Ok((end, start));
         }
-        let shift = ((hole / HOP as f64).round() as usize).min(gap.len());
-        let leads = scores[0].iter().zip(&scores[1][shift..]).map(|(before, after)| before - after);
-        end = at(best_end(leads).0);
+        let rough = |hole: f64| {
+            let shift = ((hole / HOP as f64).round() as usize).min(gap.len());
+            (best_end(scores[0].iter().zip(&scores[1][shift..]).map(|(before, after)| before - after)).0, shift)
+        };
+        // A recorder that stumbles fills the hole with what it has just had.
+        let (first, count) = rough(hole);
+        let is_filled = scores.iter().any(|scores| scores[first..first + count].iter().sum::<f32>() > FILLED_SCORE);
+        let hole = if is_filled { 0.0 } else { hole };
+        end = at(rough(hole).0);
         let leads = self
             .gains(before, end)?
             .into_iter()

@@ -56,6 +56,8 @@ struct Sight {
     /// What the estimate explains of the frame, and what it would if it were right.
     fit: f32,
     due: f32,
+    /// What the filter expects to get wrong anyway, as it does of a chord that it has not met.
+    unknown: f32,
 }
 
 pub struct Scout {
@@ -76,7 +78,7 @@ fn weight(heard: &Bins, echo: &Bins, floor: f32) -> f32 {
 impl Scout {
     pub fn new(geometry: &Geometry) -> Self {
         let geometry = Geometry { groups: GROUPS, microphones: 1, ..*geometry };
-        let blank = Sight { heard: [Bins::ZERO; GROUPS], echo: [Bins::ZERO; GROUPS], fit: 0.0, due: 0.0 };
+        let blank = Sight { heard: [Bins::ZERO; GROUPS], echo: [Bins::ZERO; GROUPS], fit: 0.0, due: 0.0, unknown: 0.0 };
         Self { geometry, frames: Frames::new(&geometry), sights: vec![blank; SLOTS], first: 0, loudest: 0.0 }
     }
 
@@ -109,25 +111,26 @@ impl Scout {
         let (floor, references) = (self.floor(), self.frames.sounding_references());
         let sight = &mut self.sights[now.rem_euclid(SLOTS as i64) as usize];
         bank.analyse(&signals.microphone.tapes()[0], (now * self.geometry.hop as i64) as f64, &mut sight.heard);
-        (sight.fit, sight.due) = (0.0, 0.0);
+        (sight.fit, sight.due, sight.unknown) = (0.0, 0.0, 0.0);
         let mut level = 0.0;
         dispatch!(bank.fft.level, simd => for (group, (heard, echo)) in sight.heard.iter().zip(&mut sight.echo).enumerate().skip(1) {
+            let mut residual = 0.0;
             *echo = Bins::ZERO;
             for (taps, rings) in taps.by_reference.iter().zip(self.frames.reference()).take(references) {
-                *echo = *echo + kernels::predict(simd, &taps[tap_span(group)][..TAPS], &rings[group], now).0;
+                let (part, doubt) = kernels::predict(simd, &taps[tap_span(group)][..TAPS], &rings[group], now);
+                (*echo, residual) = (*echo + part, residual + doubt.sum());
             }
             let (weight, power) = (weight(heard, echo, floor), echo.power().sum());
             sight.fit += heard.correlate(*echo).re.sum() * weight;
+            sight.unknown += residual * weight;
             (sight.due, level) = (sight.due + power * weight, level + power);
         });
         self.loudest = (FLOOR.1 * self.loudest).max(level / GROUPS as f32).max(TINY);
 
         let window = (now + 1 - REACH - WINDOW).max(self.first)..now + 1 - REACH;
-        let (fit, due) = window
-            .clone()
-            .map(|frame| self.sight(frame))
-            .fold((0.0, 0.0), |sums, sight| (sums.0 + sight.fit, sums.1 + sight.due));
-        (now % STRIDE == 0 && due - fit > LEAST_GAINED && fit < DOUBTFUL_FIT * due)
+        let total = |part: fn(&Sight) -> f32| window.clone().map(|frame| part(self.sight(frame))).sum::<f32>();
+        let (fit, due, unknown) = (total(|sight| sight.fit), total(|sight| sight.due), total(|sight| sight.unknown));
+        (now % STRIDE == 0 && due - fit > LEAST_GAINED && fit < DOUBTFUL_FIT * due && unknown < due)
             .then(|| self.search(bank, window))?
     }
 

@@ -27,8 +27,12 @@ const DEVIATION: f32 = 22.0;
 /// The scores at which an echo is found, and still there.
 const FOUND: f32 = 6.5;
 const HELD: f32 = 4.0;
-/// A peak must have been the highest for this many steps.
+/// A peak must have been the highest for this many steps, which outlasts the vowel that may have raised it.
 const STEADY_STEPS: u32 = 10;
+/// The score that it must then reach on later steps alone. Like voices coincide now and then, but not twice at one lag.
+const CONFIRMED: f32 = 3.0;
+/// Steps' worth of doubt, so that a few alike ones prove nothing.
+const DOUBT: f32 = 10.0;
 /// A peak at under this many steps is a copy of the microphone, if anything.
 const EARLIEST: f64 = 0.3;
 /// In octaves of power: so is a sound that lies 10 dB further under the reference's peak than under the microphone's.
@@ -49,6 +53,27 @@ struct Sums {
     lean: f32,
     /// Of the squares of the steps' weights.
     weights: f32,
+}
+
+impl Sums {
+    #[inline(always)]
+    fn add(&mut self, likeness: f32, nearer: f32) {
+        self.likeness = KEEP * self.likeness + likeness;
+        self.lean = KEEP * self.lean + likeness * nearer;
+        self.weights = KEEP * KEEP * self.weights + 1.0;
+    }
+
+    fn score(&self) -> f32 {
+        self.likeness / (self.weights + DOUBT).sqrt()
+    }
+}
+
+/// The highest lag, for how many steps it has been, and its sums since it counts as steady.
+#[derive(Clone, Copy, Default)]
+struct Leader {
+    lag: usize,
+    steps: u32,
+    trial: Sums,
 }
 
 /// The last steps of one track, modulo their number.
@@ -87,8 +112,7 @@ pub struct Tracer {
     played: History,
     sums: [Sums; LAGS],
     scores: [f32; LAGS],
-    /// The highest lag, and for how many steps it has been.
-    leader: (usize, u32),
+    leader: Leader,
 }
 
 impl Tracer {
@@ -100,14 +124,14 @@ impl Tracer {
             played: History::new(LATE),
             sums: [Sums::default(); LAGS],
             scores: [0.0; LAGS],
-            leader: (0, 0),
+            leader: Leader::default(),
         }
     }
 
     /// Forgets all.
     pub fn rest(&mut self) {
         if self.now.take().is_some() {
-            (self.sums, self.scores, self.leader) = ([Sums::default(); LAGS], [0.0; LAGS], (0, 0));
+            (self.sums, self.scores, self.leader) = ([Sums::default(); LAGS], [0.0; LAGS], Leader::default());
             self.heard.prints.iter_mut().chain(&mut self.played.prints).for_each(|(print, _)| print.power = 0.0);
         }
     }
@@ -144,34 +168,32 @@ impl Tracer {
             let ((heard, heard_level), (played, played_level)) = (self.heard.at(now + lag.min(0)), self.played.at(now - lag.max(0)));
             if heard.power > 0.0 && played.power > 0.0 {
                 let likeness = dot(simd, &heard.changes, &played.changes);
-                *sums = Sums {
-                    likeness: KEEP * sums.likeness + likeness,
-                    lean: KEEP * sums.lean + likeness * (played_level - heard_level),
-                    weights: KEEP * KEEP * sums.weights + 1.0,
-                };
+                sums.add(likeness, played_level - heard_level);
+                if lag + EARLY as i64 == self.leader.lag as i64 && self.leader.steps >= STEADY_STEPS {
+                    self.leader.trial.add(likeness, 0.0);
+                }
             }
         });
         self.judge(end)
     }
 
     fn judge(&mut self, position: i64) -> Option<Trace> {
-        /// Steps' worth of doubt, so that a few alike ones prove nothing.
-        const DOUBT: f32 = 10.0;
         /// √(π/2): a Gaussian's standard deviation over its mean size.
         const DEVIATION_PER_MEAN: f32 = 1.25;
-        self.scores = self.sums.map(|sums| sums.likeness / (sums.weights + DOUBT).sqrt());
+        self.scores = self.sums.map(|sums| sums.score());
         let tried = self.sums.iter().filter(|sums| sums.weights > 0.0).count().max(1) as f32;
         let spread =
             DEVIATION_PER_MEAN * self.scores.iter().map(|score| score.abs().min(3.0 * DEVIATION)).sum::<f32>() / tried;
         self.scores = self.scores.map(|score| score / spread.max(DEVIATION));
         let lag = (1..LAGS - 1).max_by(|&a, &b| self.scores[a].total_cmp(&self.scores[b]))?;
         let [before, peak, after] = [lag - 1, lag, lag + 1].map(|lag| self.scores[lag]);
-        let is_steady = peak > HELD && lag.abs_diff(self.leader.0) <= 1;
-        self.leader = (lag, if is_steady { self.leader.1 + 1 } else { 0 });
+        let is_steady = peak > HELD && lag.abs_diff(self.leader.lag) <= 1;
+        let steady = Leader { lag, steps: self.leader.steps.wrapping_add(1), ..self.leader };
+        self.leader = if is_steady { steady } else { Leader { lag, ..Leader::default() } };
+        let is_confirmed = self.leader.trial.score() > CONFIRMED * spread.max(DEVIATION);
         let steps =
             lag as f64 - EARLY as f64 + f64::from(0.5 * (after - before) / (2.0 * peak - before - after + TINY));
-        (peak > FOUND && self.leader.1 >= STEADY_STEPS).then(|| {
-            self.leader.1 = 0;
+        (peak > FOUND && is_confirmed && self.leader.steps.is_multiple_of(STEADY_STEPS)).then(|| {
             match steps > EARLIEST && self.sums[lag].lean > FAINTEST * self.sums[lag].likeness {
                 true => Trace::Echo(Line { position, delay: steps * self.step as f64, drift: 0.0 }),
                 false => Trace::Voice,

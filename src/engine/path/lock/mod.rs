@@ -276,7 +276,7 @@ impl Lock {
         let is_near = (line.delay - now.line.delay).abs() < TRACED_SECONDS * self.rate;
         let is_free =
             self.hold().is_none_or(|hold| !is_near && hold.failing > FAILING && now.fit.reduction < USELESS_REDUCTION);
-        if !is_free || self.is_charted {
+        if !is_free || self.is_charted || !self.can_reach(line.delay + TRACED_SECONDS * self.rate) {
             return Orders::default();
         }
         let orders =
