@@ -79,8 +79,11 @@ def scraps(studio: Studio, sound: Sound) -> Sound:
 
 def ducked(studio: Studio, sound: Sound) -> Sound:
     """A half-duplex device shuts its microphone now and then."""
-    return sound * np.clip(
-        studio.scaled(2, 30) * (studio.wander(studio.scaled(1, 12), len(sound)) + studio.between(-0.7, 1)), 0, 1
+    return np.asarray(
+        sound
+        * np.clip(
+            studio.scaled(2, 30) * (studio.wander(studio.scaled(1, 12), len(sound)) + studio.between(-0.7, 1)), 0, 1
+        )
     )
 
 

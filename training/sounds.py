@@ -33,7 +33,7 @@ def buzz(studio: Studio, pitch: Sound, slope: float) -> Sound:
     numbers = np.arange(1, int(np.clip(0.45 * studio.rate / pitch.max(), 2, 60)))
     cycle = np.arange(2048) / 2048
     wave = np.sin(2 * np.pi * (np.outer(cycle, numbers) + studio.random.random(len(numbers)))) @ numbers**-slope
-    return np.interp(np.cumsum(pitch / studio.rate, dtype=np.float64), cycle, wave, period=1).astype(np.float32)
+    return np.asarray(np.interp(np.cumsum(pitch / studio.rate, dtype=np.float64), cycle, wave, period=1), np.float32)
 
 
 def singing(studio: Studio) -> Sound:

@@ -86,7 +86,7 @@ class Studio:
 
     def envelope(self, sound: Sound, seconds: float) -> Sound:
         power = ndimage.uniform_filter1d(sound.astype(np.float64) ** 2, self.samples(seconds))
-        return np.sqrt(np.maximum(power, 0) + TINY**2).astype(np.float32)
+        return np.asarray(np.sqrt(np.maximum(power, 0) + TINY**2), np.float32)
 
     def level(self, sound: Sound) -> float:
         """The RMS while it sounds."""
