@@ -43,7 +43,10 @@ fn the_page_plays_and_switches_with_no_network_and_keeps_names_as_text() {
             .arg(format!("--user-data-dir={}", desk.path(&format!("{page}-profile")).display()));
         let mut browser = browser.arg(desk.path("visited.html")).stderr(Stdio::piped()).spawn().expect("chromium");
         let mut lines = BufReader::new(browser.stderr.take().unwrap()).lines().map_while(Result::ok);
-        let seen = lines.find_map(|line| Some(line.split_once("SEEN ")?.1.split_once(" END")?.0.to_owned()));
+        let (sender, receiver) = std::sync::mpsc::channel();
+        let words = |line: String| Some(line.split_once("SEEN ")?.1.split_once(" END")?.0.to_owned());
+        std::thread::spawn(move || sender.send(lines.find_map(words)));
+        let seen = receiver.recv_timeout(std::time::Duration::from_secs(120)).ok().flatten();
         browser.kill().and_then(|()| browser.wait()).unwrap();
         assert_eq!(seen, Some(format!("true|true|5|{tracks}|{name}|0|0|true")));
     }
