@@ -41,7 +41,8 @@ impl Bank {
         let start = end.round() as i64 - size as i64;
         let sounding = !tape.is_silent_since(start) && {
             tape.read(start, &mut self.fft.samples);
-            self.fft.samples.iter().any(|&sample| sample != 0.0)
+            // A block at a time, which vectorises.
+            self.fft.samples.chunks(64).any(|block| block.iter().fold(false, |any, &sample| any | (sample != 0.0)))
         };
         if !sounding {
             spectrum.fill(Bins::ZERO);

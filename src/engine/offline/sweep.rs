@@ -70,7 +70,8 @@ impl Excerpt<'_> {
     /// `None` if no echo was borne out.
     pub fn sweep(&self, learning: Learning) -> Option<[Sweep; 2]> {
         let (Geometry { hop, rate, .. }, signals) = (*self.geometry, self.tracks.signals());
-        let (mut path, mut bank) = (EchoPath::new(self.geometry), Bank::new(hop));
+        let path = if learning.may_move { EchoPath::searching } else { EchoPath::new };
+        let (mut path, mut bank) = (path(self.geometry), Bank::new(hop));
         let (position, reach) = (self.frames.start * hop as i64, REACH_SECONDS * rate);
         path.restart(signals, Restart { frame: self.frames.start - 1, position, reach: -reach..=reach });
         path.set_out(signals, Line { position, ..Line::default() });

@@ -92,7 +92,7 @@ impl EchoPath {
             trail.borne_out += u32::from(is_engaged && (belief.is_proven || belief.is_traced));
         }
         for _ in 0..SPARE_CALLS {
-            if !(learning.may_move && self.can_search(until)) {
+            if !self.can_search(until) {
                 self.spare_time(signals, until, learning);
             } else if let Some(sighting) = self.search(signals).filter(|sighting| self.can_reach(sighting)) {
                 self.heed(signals, sighting, until);

@@ -102,7 +102,7 @@ impl<'a> Heard<'a> {
         const MARGINS: (i64, usize) = (3 * RATE as i64, RATE as usize);
         let geometry = Geometry::new(RATE as u32, 1, 1);
         let (start, length) = (self.position(0) - MARGINS.0, MARGINS.0 as usize + self.frames.len() * HOP + MARGINS.1);
-        let (mut tracks, mut path) = (Tracks::new(&geometry, length), EchoPath::new(&geometry));
+        let (mut tracks, mut path) = (Tracks::new(&geometry, length), EchoPath::searching(&geometry));
         tracks.restart_at(start);
         for (track, sketch) in [(&mut tracks.microphone, self.sketch), (&mut tracks.reference, source)] {
             let samples = sketch.read(start, length)?;
