@@ -1,5 +1,6 @@
 //! What the network is told of each frame. All are ratios, so neither track's level matters.
 
+use super::restraint::{Leeway, Powers, Restraint};
 use crate::dsp::{
     TINY,
     fast::{limit, log10},
@@ -100,11 +101,17 @@ pub struct Inputs {
     pub by_bin: [[Lanes; FINE_GROUPS]; BY_BIN],
     /// The power of the error and the echo together.
     pub power: f32,
+    /// The network is not told this.
+    pub leeway: Leeway,
 }
 
 impl Inputs {
-    pub const ZERO: Self =
-        Self { by_band: [[0.0; BANDS]; BY_BAND], by_bin: [[Lanes::ZERO; FINE_GROUPS]; BY_BIN], power: 0.0 };
+    pub const ZERO: Self = Self {
+        by_band: [[0.0; BANDS]; BY_BAND],
+        by_bin: [[Lanes::ZERO; FINE_GROUPS]; BY_BIN],
+        power: 0.0,
+        leeway: Leeway { strength: 1.0, ceiling: 1.0 },
+    };
 }
 
 /// One group's running means, over about 30 ms.
@@ -161,6 +168,7 @@ pub struct Features {
     /// The usual levels of the error and the reference, and the products of their swings.
     usual: [Bands; 2],
     swings: [Bands; 3],
+    restraint: Restraint,
     inputs: Inputs,
 }
 
@@ -176,6 +184,7 @@ impl Features {
             couplings: [[0.0; BANDS]; 3],
             usual: [[0.0; BANDS]; 2],
             swings: [[0.0; BANDS]; 3],
+            restraint: Restraint::NEW,
             inputs: Inputs::ZERO,
         }
     }
@@ -183,6 +192,7 @@ impl Features {
     /// Forgets all.
     pub fn restart(&mut self, purpose: Use) {
         self.recent.fill(Recent::default());
+        self.restraint = Restraint::NEW;
         (self.purpose, self.frames, self.tails, self.best) = (purpose, 0, [[0.0; BANDS]; 3], [0.0; BANDS]);
     }
 
@@ -202,6 +212,8 @@ impl Features {
         }
         let alike = self.describe_bins(scene, &sums);
         self.describe_bands(scene, &sums, alike);
+        let [error, echo, residual] = [&sums.error, &sums.echo, &sums.residual].map(|powers| powers.iter().sum());
+        self.inputs.leeway = self.restraint.observe(Powers { error, echo, residual }, scene.believed);
         &self.inputs
     }
 

@@ -179,7 +179,7 @@ impl Listeners {
             #[cfg(feature = "training")]
             super::recorder::note(frame.number, inputs);
             network.step(simd, inputs, state);
-            (network.gains(simd, purpose, inputs, &[state], strength), inputs.power)
+            (network.gains(simd, purpose, inputs, &[state], strength), inputs.power * inputs.leeway.ceiling)
         });
         self.hears_talker = Some(self.hears_talker == Some(true) || network.hears_talker(state));
         let ceiling = power * network.ceiling(state) * strength / super::strength(50.0);

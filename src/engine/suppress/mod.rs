@@ -13,12 +13,13 @@ pub mod listener;
 pub mod network;
 #[cfg(feature = "training")]
 pub mod recorder;
+mod restraint;
 pub mod spectral;
 pub mod tone;
 
 /// The power that the network's gains are raised to: 0 at 0% of the Suppression setting.
 pub fn strength(percent: f32) -> f32 {
     /// At the default of 50%. Over 1, since what is left of an echo is heard more than it measures.
-    const USUAL: f32 = 1.25;
+    const USUAL: f32 = 1.55;
     USUAL * percent / 50.0
 }

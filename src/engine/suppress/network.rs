@@ -188,7 +188,7 @@ impl Network {
         add_in_bands(simd, &hidden, &head.output, &mut outputs);
 
         let share = |logit: f32| (HEADROOM * sigmoid(logit)).min(1.0);
-        let gain = |logit: f32| exp2(strength * log2(share(logit) + 1e-10));
+        let gain = |logit: f32| exp2(strength * inputs.leeway.strength * log2(share(logit) + 1e-10));
         let mut gains = Gains {
             by_band: from_fn(|band| gain(outputs[0][band])),
             by_bin: [Lanes::ZERO; FINE_GROUPS],

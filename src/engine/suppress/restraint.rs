@@ -1,0 +1,74 @@
+//! Holds the network back where the filter is known to work, and so can have left little.
+//!
+//! The network has met many bad paths, and suspects any sound that resembles the reference. The
+//! host's first word does, if the reference holds it too.
+
+use crate::dsp::TINY;
+
+/// Per frame: the expected echo's tail falls by 0.2 dB, and the filter's best is forgotten by 1.3 dB a second.
+const TAIL_KEEP: f32 = 0.95;
+const FORGETTING: f32 = 1.003;
+/// A filter works if it has lately left under this share of its echo: -20 dB.
+const WORKS: f32 = 0.01;
+/// An error over this many times such a filter's whole echo is a sound of the near end's.
+const LOUDEST_ECHO: f32 = 10.0;
+/// Live mode's ceiling falls with the share that was left, from -23 dB to -38 dB.
+const CEILING_FALLS: (f32, f32) = (5e-3, 1.5e-4);
+
+/// One frame's powers. The residual is what the filter expects to have left.
+pub struct Powers {
+    pub error: f32,
+    pub echo: f32,
+    pub residual: f32,
+}
+
+/// How much of the network's strength, and of its ceiling, may act: each from 0 to 1.
+#[derive(Clone, Copy)]
+pub struct Leeway {
+    pub strength: f32,
+    pub ceiling: f32,
+}
+
+#[derive(Clone, Copy)]
+pub struct Restraint {
+    expected: f32,
+    least_left: f32,
+}
+
+impl Restraint {
+    pub const NEW: Self = Self { expected: 0.0, least_left: 1.0 };
+
+    /// `believed` is whether the echo was subtracted.
+    #[inline(always)]
+    pub fn observe(&mut self, Powers { error, echo, residual }: Powers, believed: bool) -> Leeway {
+        let left = if believed { (error + TINY) / (echo + TINY) } else { 1.0 };
+        self.expected = (echo + residual + TINY).max(TAIL_KEEP * self.expected);
+        self.least_left = (FORGETTING * self.least_left).min(left).clamp(CEILING_FALLS.1, 1.0);
+        let explained = (LOUDEST_ECHO * self.expected / (error + TINY)).min(1.0);
+        Leeway {
+            strength: if self.least_left < WORKS { explained * explained } else { 1.0 },
+            ceiling: (self.least_left / CEILING_FALLS.0).min(1.0),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// For a frame with this error, after one in which the filter left `left` of an echo of power 1.
+    fn leeway(left: f32, believed: bool, error: f32) -> Leeway {
+        let mut restraint = Restraint::NEW;
+        restraint.observe(Powers { error: left, echo: 1.0, residual: 0.0 }, believed);
+        restraint.observe(Powers { error, echo: 1.0, residual: 0.0 }, believed)
+    }
+
+    #[test]
+    fn only_a_filter_that_works_holds_the_network_back() {
+        assert!(leeway(1e-4, true, 100.0).strength < 0.02 && leeway(1e-4, true, 100.0).ceiling < 0.04);
+        assert_eq!(leeway(1e-4, true, 3.0).strength, 1.0);
+        for free in [leeway(0.1, true, 100.0), leeway(1e-4, false, 100.0)] {
+            assert_eq!((free.strength, free.ceiling), (1.0, 1.0));
+        }
+    }
+}
