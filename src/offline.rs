@@ -5,10 +5,11 @@
 //! ```
 //! use unecho::{Settings, offline};
 //!
-//! // Bursts of noise, and a microphone that hears them 25 ms later at half the level.
+//! // Bursts of noise, and a microphone that hears them 25 ms later, with two reflections.
 //! let mut random = fastrand::Rng::with_seed(1);
 //! let guest: Vec<f32> = (0..96_000).map(|n| (random.f32() - 0.5) * (n as f32 / 900.0).sin().powi(2)).collect();
-//! let host: Vec<f32> = (0..96_000).map(|n| if n < 400 { 0.0 } else { 0.5 * guest[n - 400] }).collect();
+//! let before = |n: usize, samples: usize| n.checked_sub(samples).map_or(0.0, |n| guest[n]);
+//! let host: Vec<f32> = (0..96_000).map(|n| 0.5 * before(n, 400) + 0.2 * before(n, 700) + 0.1 * before(n, 1100)).collect();
 //!
 //! let tracks = [offline::Track::new(16_000, [&host])?, offline::Track::new(16_000, [&guest])?];
 //! let cleaned = offline::clean(&tracks[0], &tracks[1], Settings::default())?;

@@ -119,5 +119,6 @@ fn offline_is_no_worse_than_a_single_pass_to_the_last_sample() {
         assert_at_least(name, take.echo_removed(&offline, SETTLED), take.echo_removed(&single, SETTLED) - 1.0);
     }
     let take = Studio::monologue(2, RATE, 6.0).plain();
-    assert_at_least("the end", take.echo_removed(&clean_offline(&take, Settings::default()).channels, 5.9..6.0), 30.0);
+    let output = clean_offline(&take, Settings::default()).channels;
+    assert_at_least("the room's tone over the error, at the end", take.voice_kept(&output, 5.9..6.0), -3.0);
 }

@@ -63,6 +63,11 @@ impl Connection {
         self.links.iter().flatten().map(|link| link.score).sum()
     }
 
+    /// How many times the delay leaps.
+    pub fn steps(&self) -> usize {
+        self.links.iter().flatten().map(|link| link.map.steps().count()).sum()
+    }
+
     /// Whether both sources mostly come at one delay, as the parts of a mix do.
     pub fn comes_with(&self, other: &Self) -> bool {
         /// In seconds: sound travels 3 cm.

@@ -25,8 +25,13 @@ pub fn plan<'a>(workshop: Workshop<'a>, tracks: &'a [Recording<'a>]) -> io::Resu
     if tracks.len() > CHANNELS[1] && channels_differ(&tracks[REFERENCE])? {
         connections = survey.connect(MICROPHONE, &CHANNELS, done)?;
     }
-    if !matches!(&connections[..], [left, right] if are_two_guests(left, right)) {
-        connections = survey.connect(MICROPHONE, &[REFERENCE], done)?;
+    let guests = if let [left, right] = &connections[..] { count_guests(left, right) } else { Guests::One };
+    if guests != Guests::Two {
+        let whole = survey.connect(MICROPHONE, &[REFERENCE], done)?;
+        // Sound that recurs in the other channel leads each channel's map astray, and the whole's less.
+        if guests == Guests::One || connections.iter().any(|channel| channel.steps() >= whole[0].steps()) {
+            connections = whole;
+        }
     }
     for connection in connections.iter().filter(|connection| connection.leak.is_some()) {
         plan.set(connection.source, survey.connect(connection.source, &[MICROPHONE], done)?);
@@ -55,8 +60,18 @@ fn channels_differ(reference: &Recording) -> io::Result<bool> {
     Ok(sums[2].abs() < CORRELATION * (sums[0] * sums[1]).sqrt())
 }
 
-/// Whether the channels' delays lie apart, or move apart.
-fn are_two_guests(left: &Connection, right: &Connection) -> bool {
+#[derive(PartialEq)]
+enum Guests {
+    One,
+    Two,
+    /// The delays are one for much of the time, and far apart for the rest.
+    Either,
+}
+
+/// By whether the channels' delays lie apart, or move apart.
+fn count_guests(left: &Connection, right: &Connection) -> Guests {
+    /// Two guests' delays do not meet in one moment of so many by chance.
+    const OFTEN: usize = 5;
     let links = left.links.iter().zip(&right.links).filter_map(|(left, right)| left.as_ref().zip(right.as_ref()));
     let gaps = links.flat_map(|(left, right)| {
         let gap =
@@ -66,5 +81,11 @@ fn are_two_guests(left: &Connection, right: &Connection) -> bool {
     let mut gaps: Vec<f64> = gaps.collect();
     gaps.sort_by(f64::total_cmp);
     let [low, high] = [1, 9].map(|tenths| gaps.get(gaps.len() * tenths / 10).copied().unwrap_or(0.0));
-    left.rate != right.rate || low.abs().max(high.abs()) > APART_SECONDS || high - low > APART_SECONDS / 10.0
+    let meet_often = OFTEN * gaps.iter().filter(|gap| gap.abs() < APART_SECONDS).count() > gaps.len();
+    match low.abs().max(high.abs()) > APART_SECONDS {
+        _ if left.rate != right.rate => Guests::Two,
+        true if meet_often => Guests::Either,
+        false if high - low <= APART_SECONDS / 10.0 => Guests::One,
+        _ => Guests::Two,
+    }
 }

@@ -31,6 +31,9 @@ const HELD: f32 = 4.0;
 const STEADY_STEPS: u32 = 10;
 /// The score that it must then reach on later steps alone. Like voices coincide now and then, but not twice at one lag.
 const CONFIRMED: f32 = 3.0;
+/// That takes this many steps, and none counts for more than this, so that one more shared vowel is not enough.
+const TRIAL_STEPS: f32 = 25.0;
+const TRIAL_LIKENESS: f32 = 1.5 * DEVIATION;
 /// Steps' worth of doubt, so that a few alike ones prove nothing.
 const DOUBT: f32 = 10.0;
 /// A peak at under this many steps is a copy of the microphone, if anything.
@@ -170,7 +173,7 @@ impl Tracer {
                 let likeness = dot(simd, &heard.changes, &played.changes);
                 sums.add(likeness, played_level - heard_level);
                 if lag + EARLY as i64 == self.leader.lag as i64 && self.leader.steps >= STEADY_STEPS {
-                    self.leader.trial.add(likeness, 0.0);
+                    self.leader.trial.add(likeness.clamp(-TRIAL_LIKENESS, TRIAL_LIKENESS), 0.0);
                 }
             }
         });
@@ -190,7 +193,8 @@ impl Tracer {
         let is_steady = peak > HELD && lag.abs_diff(self.leader.lag) <= 1;
         let steady = Leader { lag, steps: self.leader.steps.wrapping_add(1), ..self.leader };
         self.leader = if is_steady { steady } else { Leader { lag, ..Leader::default() } };
-        let is_confirmed = self.leader.trial.score() > CONFIRMED * spread.max(DEVIATION);
+        let trial = self.leader.trial;
+        let is_confirmed = trial.weights > TRIAL_STEPS && trial.score() > CONFIRMED * spread.max(DEVIATION);
         let steps =
             lag as f64 - EARLY as f64 + f64::from(0.5 * (after - before) / (2.0 * peak - before - after + TINY));
         (peak > FOUND && is_confirmed && self.leader.steps.is_multiple_of(STEADY_STEPS)).then(|| {

@@ -293,8 +293,10 @@ impl Lock {
         const CLEARLY_BETTER: f32 = 0.75;
         /// And that by this share of the microphone, since the kept path may have learned from these frames.
         const LEAST_GAINED: f32 = 0.03;
-        /// ±40 dB: beyond that the path is fitting noise.
+        /// Beyond ±40 dB the path may be fitting noise, unless it leaves under a tenth.
+        const PLAIN_FIT: f32 = 0.1;
         const GAINS: std::ops::Range<f32> = 0.01..100.0;
+        const WIDEST_GAINS: std::ops::Range<f32> = 1e-3..1e3;
         /// A path that fits this many seconds earlier and this many times louder is fitting the near voice's copy.
         const ONTO_VOICE: (f64, f32) = (1e-3, 2.0);
 
@@ -303,7 +305,9 @@ impl Lock {
         let is_own_voice = now.kept.is_some_and(|kept| {
             kept.delay_at(line.position) - line.delay > ONTO_VOICE.0 * self.rate && gain.abs() > ONTO_VOICE.1
         });
-        let is_taken = better && !is_own_voice && GAINS.contains(&gain.abs()) && self.can_reach(line.delay);
+        let is_plausible =
+            GAINS.contains(&gain.abs()) || (verdict.left < PLAIN_FIT && WIDEST_GAINS.contains(&gain.abs()));
+        let is_taken = better && !is_own_voice && is_plausible && self.can_reach(line.delay);
         match &mut self.state {
             State::Locked(hold) if is_taken => hold.unconfirmed = 0,
             State::Locked(Hold { rival: Some(rival), .. }) => rival.failed_reviews += 1,
