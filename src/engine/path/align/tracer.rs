@@ -33,7 +33,7 @@ const STEADY_STEPS: u32 = 10;
 const CONFIRMED: f32 = 3.0;
 /// That takes this many steps, and none counts for more than this, so that one more shared vowel is not enough.
 const TRIAL_STEPS: f32 = 25.0;
-const TRIAL_LIKENESS: f32 = 1.5 * DEVIATION;
+const TRIAL_LIKENESS: f32 = 2.0 * DEVIATION;
 /// Steps' worth of doubt, so that a few alike ones prove nothing.
 const DOUBT: f32 = 10.0;
 /// A peak at under this many steps is a copy of the microphone, if anything.

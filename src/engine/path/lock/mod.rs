@@ -293,9 +293,10 @@ impl Lock {
         const CLEARLY_BETTER: f32 = 0.75;
         /// And that by this share of the microphone, since the kept path may have learned from these frames.
         const LEAST_GAINED: f32 = 0.03;
-        /// Beyond ±40 dB the path may be fitting noise, unless it leaves under a tenth.
-        const PLAIN_FIT: f32 = 0.1;
+        /// ±40 dB: beyond that the path may be fitting noise.
         const GAINS: std::ops::Range<f32> = 0.01..100.0;
+        /// One that leaves under this share is not, up to ±60 dB.
+        const PLAIN_FIT: f32 = 0.1;
         const WIDEST_GAINS: std::ops::Range<f32> = 1e-3..1e3;
         /// A path that fits this many seconds earlier and this many times louder is fitting the near voice's copy.
         const ONTO_VOICE: (f64, f32) = (1e-3, 2.0);
