@@ -138,3 +138,19 @@ fn a_digital_copy_of_the_guest_is_an_echo() {
         assert_at_least("voice", meeting.voice_kept(&take, 0, &output[0]), 40.0);
     }
 }
+
+#[test]
+fn bleed_with_little_direct_sound_goes_though_the_host_talks_first() {
+    let starts_with_host = |meeting: &Meeting| meeting.turns[0].0 == 0;
+    let mut meeting = (1..).map(|seed| Meeting::new(seed, RATE, 40.0, 2)).find(starts_with_host).unwrap();
+    let [host, guest] = [0, 1].map(|person| meeting.voices[person].clone());
+    let mut room = crate::common::voice::room(&mut meeting.random, RATE, 0.3);
+    room[0] *= 0.3;
+    let bleed = meeting.later(&crate::common::signal::convolve(&guest, &room), 0.006);
+    let bleed = scaled(&bleed, gain(-15.0) * (energy(&guest) / energy(&bleed)).sqrt() as f32);
+    let reference = sum(&meeting.own(1), &meeting.heard(&host, -15.0, 0.005));
+    let take = meeting.take(bleed, vec![reference]);
+    let output = clean(&take, Mode::Studio, Settings::default()).remove(0);
+    assert_at_least("bleed", meeting.echo_removed(&take, 0, &output, 8.0), 20.0);
+    assert_at_least("voice", meeting.voice_kept(&take, 0, &output), 30.0);
+}

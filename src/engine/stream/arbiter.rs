@@ -93,6 +93,10 @@ impl Arbiter {
         let memory = self.geometry.samples(MEMORY_SECONDS);
         self.voice.take_if(|(_, line)| !reverse.is_awake() && inputs.end() - line.position > memory);
         for guest in guests.active_mut() {
+            let timing = guest.path.timing();
+            if timing.is_locked && self.order(timing.line) == Prior::Echo && reverse.hears_guest_alone() {
+                guest.witness();
+            }
             guest.path.withhold(self.is_wary(reverse) || !self.is_echo(guest));
         }
     }

@@ -10,7 +10,7 @@ use crate::{
     engine::{
         config::Mode,
         geometry::{EARLIEST_SECONDS, Geometry, LATEST_SECONDS},
-        path::{EchoPath, Learning, Restart},
+        path::{EchoPath, Learning, Levels, Restart},
     },
 };
 
@@ -30,12 +30,14 @@ pub struct Guest {
     feed: Feed,
     /// It holds for the path's count of fresh starts at which it was given.
     trust: (Trust, u32),
+    /// So do the frames in which it cancelled a sound that could only be the guest's.
+    witnessed: (u32, u32),
 }
 
 impl Guest {
     fn new(geometry: &Geometry) -> Self {
         let (path, timeline) = (EchoPath::searching(geometry), Timeline::new(geometry));
-        Self { path, timeline, feed: Feed::Whole, trust: (Trust::Unproven, 0) }
+        Self { path, timeline, feed: Feed::Whole, trust: (Trust::Unproven, 0), witnessed: (0, 0) }
     }
 
     pub fn feed(&self) -> Feed {
@@ -48,6 +50,21 @@ impl Guest {
 
     pub fn set_trust(&mut self, trust: Trust) {
         self.trust = (trust, self.path.progress().starts);
+    }
+
+    /// Notes that the newest frame's reference was the guest's own sound. A path that cancels that is an echo's,
+    /// even if the room leaves too little direct sound for a hearing.
+    pub fn witness(&mut self) {
+        /// Frames that must lose 3 dB: a few syllables.
+        const FRAMES: u32 = 40;
+        let (echo, starts) = (self.path.echo(), self.path.progress().starts);
+        let total = Levels::total(&echo.estimate(0).levels);
+        if echo.belief.has_estimate && 2.0 * total.error < total.microphone {
+            self.witnessed = (if self.witnessed.1 == starts { self.witnessed.0.saturating_add(1) } else { 1 }, starts);
+            if self.witnessed.0 > FRAMES {
+                self.set_trust(Trust::Proven);
+            }
+        }
     }
 
     /// Goes where the timeline says, and learns from the next frame.
