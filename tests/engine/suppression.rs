@@ -128,3 +128,14 @@ fn whatever_the_host_does_under_an_echo_is_kept() {
         }
     }
 }
+
+#[test]
+fn a_long_overlap_does_not_make_a_plain_echo_an_altered_one() {
+    let mut studio = Studio::monologue(1, RATE, 18.0);
+    let turn = |n: usize| if n > 6 * RATE as usize { 3.0 } else { 0.0 };
+    studio.near = studio.speech().iter().enumerate().map(|(n, sample)| sample * turn(n)).collect();
+    let take = studio.plain();
+    for mode in MODES {
+        assert_eq!(last_meters(&take, mode).status, Status::Cancelling, "{mode:?}");
+    }
+}
