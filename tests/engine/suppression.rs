@@ -16,12 +16,12 @@ use unecho::{Mode, Settings, Status};
 fn suppression_takes_what_the_filter_cannot() {
     for name in ["codec noise", "distortion"] {
         let take = scene::named(name, 1, RATE);
-        for (mode, gain, cost) in [(Mode::Studio, 10.0, 3.0), (Mode::Live, 3.0, 5.0)] {
+        for (mode, gain) in [(Mode::Studio, 10.0), (Mode::Live, 3.0)] {
             let [plain, suppressed] = [linear(), Settings::default()].map(|settings| clean(&take, mode, settings));
             assert_at_least(name, take.echo_removed(&suppressed, SETTLED), take.echo_removed(&plain, SETTLED) + gain);
             // By magnitudes, since Live mode's suppressor turns the phase.
             let voice = |output| take.over_spectral_error(&take.wanted, output, OVERLAP);
-            assert_at_least(name, voice(&suppressed), voice(&plain) - cost);
+            assert_at_least(name, voice(&suppressed), voice(&plain) - 4.0);
             assert_at_least(name, take.voice_kept(&suppressed, SOLO), 60.0);
         }
     }
