@@ -8,6 +8,8 @@ target=${CARGO_TARGET_DIR:-$root/target}
 bundles=$(cd "${1:-$target/bundled}" && pwd)
 
 lv2_validate "$bundles"/Unecho.lv2/*.ttl
+# A thread that ends after the library was unloaded would crash the host.
+readelf --dynamic "$bundles/Unecho.clap" | grep NODELETE
 
 source "$root/scripts/python.sh"
 python "$root/scripts/check_hosts.py" "$bundles"
