@@ -32,13 +32,14 @@ use crate::{
         },
     },
 };
-use std::{io, num::NonZero, ops::Range, thread};
+use std::{collections::BTreeMap, io, num::NonZero, ops::Range, thread};
 
 /// Samples and their rate.
 #[derive(Clone, Debug)]
 pub struct Track<'a> {
     channels: Vec<&'a [f32]>,
     sample_rate: u32,
+    role: Option<Role>,
 }
 
 impl<'a> Track<'a> {
@@ -55,8 +56,14 @@ impl<'a> Track<'a> {
         channels
             .iter()
             .all(|channel| channel.len() == channels[0].len())
-            .then_some(Self { channels, sample_rate })
+            .then_some(Self { channels, sample_rate, role: None })
             .ok_or(Error::Buffers)
+    }
+
+    /// With its role in an episode set, in place of the one that would be found.
+    #[must_use]
+    pub fn with_role(self, role: Role) -> Self {
+        Self { role: Some(role), ..self }
     }
 
     fn recording(&self) -> Recording<'_> {
@@ -78,6 +85,8 @@ pub struct Cleaned {
     pub removed_db: Option<f32>,
     /// Where echo is probably left, in seconds, the worst first.
     pub echo_left: Vec<Range<f64>>,
+    /// Where a sound that other tracks hold too was kept on purpose, in seconds and in order.
+    pub kept: Vec<Range<f64>>,
 }
 
 /// Another track, as it was heard in a cleaned one.
@@ -92,7 +101,7 @@ pub struct Leak {
     pub level_db: f32,
 }
 
-/// Removes the echo of `reference` from `microphone`. Of the settings, α, P and the suppression count.
+/// Removes the echo of `reference` from `microphone`. Of the settings, α, P, the suppression and `guest_only` count.
 ///
 /// # Errors
 /// If a setting is out of range, or no thread can be started.
@@ -113,10 +122,15 @@ pub fn clean_episode(tracks: &[Track], settings: Settings) -> Result<Vec<Cleaned
     if !TRACKS.contains(&tracks.len()) {
         return Err(Error::Tracks(tracks.len()));
     }
-    let (workshop, tracks) = (workshop(tracks, settings)?, Vec::from_iter(tracks.iter().map(Track::recording)));
+    let (workshop, given) = (
+        workshop(tracks, Settings { guest_only: false, ..settings })?,
+        Vec::from_iter(tracks.iter().map(|track| track.role)),
+    );
+    let tracks = Vec::from_iter(tracks.iter().map(Track::recording));
     let run = || -> io::Result<_> {
-        let episode = Episode::new(workshop, &tracks)?;
-        episode.roles.iter().enumerate().map(|(track, &role)| collect(&episode.plan, &tracks, track, role)).collect()
+        let Episode { plan, roles, order, .. } = Episode::new(workshop, &tracks, &given)?;
+        let cleaned = order.into_iter().map(|track| Ok((track, collect(&plan, &tracks, track, roles[track])?)));
+        Ok(cleaned.collect::<io::Result<BTreeMap<_, _>>>()?.into_values().collect())
     };
     run().map_err(|_| Error::Threads)
 }
@@ -155,6 +169,7 @@ fn collect(plan: &Plan, tracks: &[Recording], track: usize, role: Role) -> io::R
         role,
         leaks,
         removed_db: outcome.removed_db,
+        kept: outcome.spared.into_iter().map(|(seconds, _)| seconds).collect(),
         echo_left: outcome.places.into_iter().map(|place| place.seconds).collect(),
     })
 }

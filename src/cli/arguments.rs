@@ -3,7 +3,8 @@
 use super::output::Depth;
 use crate::{
     Engine, Mode, Settings,
-    parameters::{ALPHA, ENGINE, Kind, MODE, ORDER, Parameter, SUPPRESSION},
+    offline::Role,
+    parameters::{ALPHA, ENGINE, GUEST_ONLY, Kind, MODE, ORDER, Parameter, SUPPRESSION},
 };
 use clap::{
     ArgGroup, Args, Parser, Subcommand,
@@ -104,6 +105,8 @@ pub struct Clean {
     /// Give just what the plugin would, without its latency
     #[arg(long)]
     single_pass: bool,
+    #[arg(long, help = GUEST_ONLY.help)]
+    guest_only: bool,
     #[arg(long, value_name = "A", help = help(&ALPHA), default_value_t = ALPHA.default, value_parser = number(&ALPHA), allow_negative_numbers = true)]
     alpha: f32,
     #[arg(long, value_name = "P", help = help(&ORDER), default_value_t = ORDER.default, value_parser = number(&ORDER), allow_negative_numbers = true)]
@@ -128,6 +131,9 @@ pub struct Episode {
     /// Also put the outputs on one timeline and clock
     #[arg(long)]
     pub align: bool,
+    /// Say what a track is, by its name: talker, or room or mix to leave it unchanged. Give it once for each track
+    #[arg(long, value_name = "NAME=ROLE", value_parser = role)]
+    pub role: Vec<(String, Role)>,
     /// Also make a page to look at and listen to
     #[arg(long, value_name = "FILE.html")]
     pub report: Option<PathBuf>,
@@ -178,6 +184,15 @@ fn number(parameter: &'static Parameter) -> impl Fn(&str) -> Result<f32, String>
     }
 }
 
+fn role(text: &str) -> Result<(String, Role), String> {
+    match text.rsplit_once('=') {
+        Some((name, "talker")) => Ok((name.into(), Role::Talker)),
+        Some((name, "room")) => Ok((name.into(), Role::Room)),
+        Some((name, "mix")) => Ok((name.into(), Role::Mix)),
+        _ => Err("give a track's name and talker, room or mix, as in camera.mov=room".into()),
+    }
+}
+
 fn choice(parameter: &'static Parameter) -> impl TypedValueParser<Value = usize> {
     let names: Vec<String> = parameter.labels().iter().map(|label| label.to_lowercase()).collect();
     PossibleValuesParser::new(names.clone()).map(move |name| names.iter().position(|known| *known == name).unwrap_or(0))
@@ -186,7 +201,13 @@ fn choice(parameter: &'static Parameter) -> impl TypedValueParser<Value = usize>
 impl Clean {
     pub fn settings(&self) -> Settings {
         let engine = if self.engine == Some(1) { Engine::FullBand } else { Engine::Subband };
-        Settings { alpha: self.alpha, order: self.order as usize, engine, ..self.shared.settings() }
+        Settings {
+            alpha: self.alpha,
+            order: self.order as usize,
+            engine,
+            guest_only: self.guest_only,
+            ..self.shared.settings()
+        }
     }
 
     /// The mode to stream in, or `None` for the offline cleaner.

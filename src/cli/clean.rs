@@ -61,7 +61,12 @@ pub fn run(options: &Clean) -> Result<Summary> {
     files.extend(match report {
         Some(Report::Drawing(file)) => Some(file.write(&drawing::draw(&title, &summary, &played)?)?),
         Some(page) => {
-            Some(page.write_page(&title, &[&[summary.headline()], &summary.warnings[..]].concat(), sheets)?)
+            let kept = summary.kept().into_iter().map(|words| format!("Kept {words}")).collect();
+            Some(page.write_page(
+                &title,
+                &[vec![summary.headline()], kept, summary.warnings.clone()].concat(),
+                sheets,
+            )?)
         }
         None => None,
     });

@@ -1,11 +1,12 @@
-//! `--markers`: the places where echo is probably left, for an editor to listen to.
+//! `--markers`: the places where echo is probably left, or a sound was kept on purpose, for an editor to listen to.
 
 use super::{
     arguments::Shared,
     output::pending::{Pending, PendingText},
-    summary::Sheet,
+    summary::{Sheet, reason_in_words},
 };
 use anyhow::Result;
+use std::ops::Range;
 
 pub struct Markers {
     file: PendingText,
@@ -26,17 +27,22 @@ impl Markers {
         Ok(made.transpose()?.map(|(file, kind)| Self { file, is_csv: kind == 1 }))
     }
 
-    /// In order of time. Each is numbered by how bad it is in its track.
+    /// In order of time. Each echo is numbered by how bad it is in its track.
     pub fn write(self, sheets: &[Sheet]) -> Result<Pending> {
-        let mut places: Vec<_> = sheets
-            .iter()
-            .flat_map(|sheet| sheet.places().zip(1..).map(move |(place, rank)| (sheet, place, rank)))
-            .collect();
-        places.sort_by(|a, b| a.1.0.start.total_cmp(&b.1.0.start));
-        let mut text = String::from(if self.is_csv { "#,Name,Start,End,Length\n" } else { "" });
-        for ((sheet, (seconds, level_db), rank), number) in places.into_iter().zip(1..) {
+        let mut places: Vec<(Range<f64>, String)> = Vec::new();
+        for sheet in sheets {
             let whose = if sheets.len() > 1 { format!(" in {}", sheet.name) } else { String::new() };
-            let (label, start, end) = (format!("Echo {rank}{whose} ({level_db:.0} dBFS)"), seconds.start, seconds.end);
+            let echoes = sheet.places().zip(1..);
+            places.extend(
+                echoes.map(|((seconds, level_db), rank)| (seconds, format!("Echo {rank}{whose} ({level_db:.0} dBFS)"))),
+            );
+            places.extend(
+                sheet.kept().map(|(seconds, reason)| (seconds, format!("Kept{whose}: {}", reason_in_words(reason)))),
+            );
+        }
+        places.sort_by(|a, b| a.0.start.total_cmp(&b.0.start));
+        let mut text = String::from(if self.is_csv { "#,Name,Start,End,Length\n" } else { "" });
+        for ((Range { start, end }, label), number) in places.into_iter().zip(1..) {
             text += &match self.is_csv {
                 true => format!(
                     "R{number},\"{}\",{},{},{}\n",

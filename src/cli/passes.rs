@@ -4,8 +4,8 @@ use super::{input::Spool, progress::Progress};
 use crate::{
     Canceller, Config, Mode, Settings, Status,
     engine::{
+        diarization::Leak,
         geometry::Geometry,
-        leaks::Leak,
         offline::{Crew, Recording, Source, Store, Workshop, pair},
         reading::{Gauges, Hop, READING_HOPS, Reading},
     },

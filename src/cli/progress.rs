@@ -36,7 +36,8 @@ impl Progress {
         let part = match stage {
             Stage::Listening => Part("Listening", READING.2, 0.07),
             Stage::Searching => Part("Searching", 0.07, 0.1),
-            Stage::Aligning => Part("Aligning", 0.1, CLEANING.1),
+            Stage::Diarizing => Part("Diarizing", 0.1, 0.22),
+            Stage::Aligning => Part("Aligning", 0.22, CLEANING.1),
             Stage::Separating => Part("Separating", CLEANING.1, CLEANING_SEPARATED.1),
         };
         self.show(&part, share);

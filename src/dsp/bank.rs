@@ -10,6 +10,8 @@ use fearless_simd::dispatch;
 use std::f64::consts::TAU;
 
 pub const HOPS_PER_FRAME: usize = 4;
+/// A frame's power over that of its samples: half the window's bandwidth in bands.
+pub const FRAME_POWER: f32 = 0.79;
 /// A sine window leaks between bands, which caps cancellation near 38 dB.
 const KAISER_BETA: f64 = 7.0;
 

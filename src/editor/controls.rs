@@ -5,7 +5,9 @@ use super::{
     knob::Knob,
     theme::{self, AMBER, BACKGROUND, BODY, EDGE, MUTED, SMALL, TEAL, TEXT, WELL},
 };
-use crate::parameters::{ALPHA, BYPASS, ENGINE, FREEZE, LISTEN, MODE, ORDER, Parameter, RELEARN, SUPPRESSION, Values};
+use crate::parameters::{
+    ALPHA, BYPASS, ENGINE, FREEZE, GUEST_ONLY, LISTEN, MODE, ORDER, Parameter, RELEARN, SUPPRESSION, Values,
+};
 use egui::{Align2, Color32, Rect, Response, Sense, Ui, WidgetInfo, accesskit::Role, pos2, vec2};
 
 /// Relearn stays on for this many seconds, so that the audio thread is sure to see it.
@@ -72,7 +74,7 @@ impl Controls {
         /// In points: the widths of the choices with their names, of those names, and of the switches.
         const CHOICES: f32 = 220.0;
         const NAME: f32 = 50.0;
-        const SWITCHES: f32 = 104.0;
+        const SWITCHES: f32 = 120.0;
         const BETWEEN: f32 = 20.0;
         const ROW_GAP: f32 = 8.0;
         let (inside, edits) = (theme::card(ui, rect, ""), &mut self.edits);
@@ -102,7 +104,9 @@ impl Controls {
                 }
             }
         }
-        for (parameter, row) in [&FREEZE, &BYPASS, &RELEARN].into_iter().zip(rows(switches, 3, ROW_GAP)) {
+        for (parameter, row) in
+            [&GUEST_ONLY, &FREEZE, &BYPASS, &RELEARN].into_iter().zip(rows(switches, 4, ROW_GAP / 2.0))
+        {
             let (on, is_trigger) = (self.edits.value(parameter) == 1.0, *parameter == RELEARN);
             let role = if is_trigger { Role::Button } else { Role::CheckBox };
             let clicked = button(ui, row, (parameter, parameter.name), role, on.then_some(AMBER)).clicked();

@@ -84,12 +84,12 @@ impl Message {
             (None, Status::EchoOnOtherTrack) => (
                 Attention,
                 "The echo is on the other track",
-                "This one is untouched. Put Unecho on the guest's track, with this one on its sidechain.",
+                "Put Unecho on the guest's track, with this one on its sidechain. If the echo is here, turn on Guest only.",
             ),
             (None, Status::VoicesUnclear) => (
                 Waiting,
                 "Cannot tell the voices apart yet",
-                "The microphone is untouched. Play a part in which each person talks alone.",
+                "Play a part in which each person talks alone. If the sidechain is just the guest, turn on Guest only.",
             ),
             (None, Status::Suppressing) => (
                 Sign::Working,
@@ -110,6 +110,15 @@ impl Message {
             ),
             None => format!("Delay {delay:.1} ms  ·  drift {drift:+} ppm"),
         };
+        if meters.keeps_other_sound {
+            let detail =
+                "It is too loud to be the guest's echo. If it is that echo after all, turn on Guest only.".into();
+            return Self {
+                sign: Sign::Working,
+                headline: "Cancelling. Keeping a sound that is in both tracks",
+                detail,
+            };
+        }
         let headline = match meters.voice_in_reference {
             true => "Cancelling. Your voice is in the sidechain, and is being kept",
             false => "Cancelling",

@@ -4,7 +4,9 @@ use super::{
 };
 use crate::{
     Canceller, Config, Meters, Status,
-    parameters::{ALL, ALPHA, BYPASS, ENGINE, FREEZE, LISTEN, MODE, ORDER, Parameter, RELEARN, SUPPRESSION, Values},
+    parameters::{
+        ALL, ALPHA, BYPASS, ENGINE, FREEZE, GUEST_ONLY, LISTEN, MODE, ORDER, Parameter, RELEARN, SUPPRESSION, Values,
+    },
 };
 use egui::{Event, Key, Modifiers, PointerButton, Pos2, accesskit::Role, vec2};
 use egui_kittest::{
@@ -124,13 +126,14 @@ fn a_value_can_be_typed_or_stepped_with_keys() {
 #[test]
 fn each_button_sends_a_whole_gesture() {
     let mut window = open();
-    let clicks: [(&str, &Parameter, &[f32]); 8] = [
+    let clicks: [(&str, &Parameter, &[f32]); 9] = [
         ("Removed", &LISTEN, &[1.0]),
         ("Cleaned", &LISTEN, &[0.0]),
         ("Live", &MODE, &[1.0]),
         ("Full-band", &ENGINE, &[1.0]),
         ("Freeze", &FREEZE, &[1.0]),
         ("Freeze", &FREEZE, &[0.0]),
+        ("Guest only", &GUEST_ONLY, &[1.0]),
         ("Bypass", &BYPASS, &[1.0]),
         ("Relearn", &RELEARN, &[1.0, 0.0]),
     ];
@@ -198,6 +201,10 @@ fn each_status_shows_its_words_and_its_remedy() {
     window.run_steps(2);
     window.get_by_label_contains("Left guest 42.5 ms, +0 ppm  ·  right guest 600.0 ms");
     window.get_by_label_contains("Cancelling. Your voice is in the sidechain");
+    window.state().telemetry.readings.push(Meters { keeps_other_sound: true, ..both }).unwrap();
+    window.run_steps(2);
+    window.get_by_label_contains("Keeping a sound that is in both tracks");
+    window.get_by_label_contains("turn on Guest only");
     let notices = [
         (Notice::UnsupportedRate, "8 to 192 kHz"),
         (Notice::ModeWaits, "off and on"),

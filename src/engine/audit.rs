@@ -5,12 +5,20 @@
 //! that was due is taken for that echo.
 
 use super::{
-    geometry::Geometry,
-    reading::{Hop, READING_HOPS, Reading, Sound},
+    geometry::{Geometry, MAX_CHANNELS},
+    reading::{Hop, READING_HOPS, Reading, Reason, Sound},
 };
-use crate::dsp::{TINY, decibels, mean_power};
+use crate::dsp::{TINY, decibels};
 use std::ops::Range;
 
+/// Rumble and hum under this are no part of any voice.
+const LOWEST_HERTZ: f64 = 100.0;
+/// The room's tone is the level that one hop in so many is under. Echo counts from the second number times that.
+const QUIET_HOPS: usize = 20;
+const OVER_TONE: f32 = 10.0;
+/// In hops: what was left on purpose is one place over gaps of a second. A voice counts from half a second of it.
+const SPARED_GAP: usize = 100;
+const SPARED_VOICE: usize = 50;
 /// Per hop: an echo's tail falls by 1 dB. It counts down to 30 dB under the echo's usual level.
 const TAIL_KEEP: f32 = 0.8;
 const AUDIBLE: f32 = 1e-3;
@@ -65,6 +73,8 @@ pub struct Outcome {
     pub removed_db: Option<f32>,
     /// The worst first.
     pub places: Vec<Place>,
+    /// What was left on purpose, in seconds and in order.
+    pub spared: Vec<(Range<f64>, Reason)>,
     /// Of the output, and of what it lost.
     pub kept: Loudness,
     pub lost: Loudness,
@@ -88,6 +98,27 @@ pub struct Audit {
     hop: usize,
     rate: f64,
     entries: Vec<Entry>,
+    /// For each channel, before and after.
+    filters: [[HighPass; 2]; MAX_CHANNELS],
+}
+
+/// Two poles at [`LOWEST_HERTZ`].
+#[derive(Clone, Copy, Default)]
+struct HighPass([f64; 2]);
+
+impl HighPass {
+    fn mean_power(&mut self, samples: &[f32], rate: f64) -> f32 {
+        let (share, mut sum) = (std::f64::consts::TAU * LOWEST_HERTZ / rate, 0.0);
+        for &sample in samples {
+            let mut value = f64::from(sample);
+            for low in &mut self.0 {
+                *low += share * (value - *low) + f64::from(TINY);
+                value -= *low;
+            }
+            sum += value * value;
+        }
+        (sum / samples.len() as f64) as f32
+    }
 }
 
 fn total(entries: &[Entry], part: impl Fn(&Entry) -> f32) -> f32 {
@@ -102,18 +133,19 @@ fn runs(indices: impl Iterator<Item = usize>, gap: usize) -> Vec<Range<usize>> {
 
 impl Audit {
     pub fn new(rate: u32) -> Self {
-        Self { hop: Geometry::new(rate, 1, 1).hop, rate: rate.into(), entries: Vec::new() }
+        Self { hop: Geometry::new(rate, 1, 1).hop, rate: rate.into(), entries: Vec::new(), filters: Default::default() }
     }
 
     /// Takes the samples of one reading, before and after.
     pub fn take(&mut self, reading: &Reading, heard: &[Vec<f32>], left: &[Vec<f32>]) {
         for (start, &hop) in (0..heard[0].len()).step_by(self.hop).zip(&reading.hops) {
-            let power = |track: &[Vec<f32>]| {
-                let powers =
-                    track.iter().map(|channel| mean_power(&channel[start..channel.len().min(start + self.hop)]));
-                (powers.sum::<f32>() / track.len() as f32).min(f32::MAX.sqrt())
-            };
-            self.entries.push(Entry { hop, heard: power(heard), left: power(left) });
+            let [heard, left] = [(0, heard), (1, left)].map(|(which, track)| {
+                let power = |(channel, filters): (&Vec<f32>, &mut [HighPass; 2])| {
+                    filters[which].mean_power(&channel[start..channel.len().min(start + self.hop)], self.rate)
+                };
+                (track.iter().zip(&mut self.filters).map(power).sum::<f32>() / track.len() as f32).min(f32::MAX.sqrt())
+            });
+            self.entries.push(Entry { hop, heard, left });
         }
     }
 
@@ -129,6 +161,7 @@ impl Audit {
             outcome.kept.add(entry.left);
             outcome.lost.add((entry.heard - entry.left).max(0.0));
         }
+        outcome.spared = self.spared();
         let Some(usual) = self.scale_played() else { return outcome };
         let shares = self.echo_shares(usual);
         let counted =
@@ -169,8 +202,11 @@ impl Audit {
     /// By hop: how much of it counts as echo alone.
     fn echo_shares(&self, usual: f32) -> Vec<f32> {
         let is_due = |entry: &Entry| entry.hop.played > AUDIBLE * usual;
-        let mut shares: Vec<f32> =
-            self.entries.iter().map(|entry| f32::from(is_due(entry) && entry.hop.sound != Sound::Own)).collect();
+        let mut shares: Vec<f32> = self
+            .entries
+            .iter()
+            .map(|entry| f32::from(is_due(entry) && !matches!(entry.hop.sound, Sound::Own | Sound::Kept(_))))
+            .collect();
         let ratio = |block: &[Entry]| {
             Some(total(block, |entry| entry.heard) / total(block, |entry| entry.hop.played))
                 .filter(|_| block.iter().all(is_due))
@@ -187,8 +223,10 @@ impl Audit {
                 *share *= f32::from(!has_gone && (is_echo || entry.hop.sound != Sound::Doubt));
             }
         }
-        for run in self.runs_of(Sound::Talk, TALK_GAP).iter().filter(|run| !self.is_blip(run)) {
-            shares[self.around(run, TALK_GAP)].fill(0.0);
+        self.runs_of(Sound::Missed, 0).into_iter().for_each(|run| shares[run].fill(1.0));
+        let talk = self.runs_of(Sound::Talk, TALK_GAP).into_iter().filter(|run| !self.is_blip(run));
+        for run in talk.chain(self.runs_of(Sound::Kept(Reason::NoTrack), TALK_GAP)) {
+            shares[self.around(&run, TALK_GAP)].fill(0.0);
         }
         for run in self.runs_of(Sound::Unplaced, 0) {
             let (due, heard) = (
@@ -199,7 +237,29 @@ impl Audit {
             // Unless it was turned down all the same.
             shares[run].fill(if due > usual && left > LEFT.0 * heard { (due / heard).min(1.0) } else { 0.0 });
         }
+        let mut levels: Vec<f32> = self.entries.iter().map(|entry| entry.heard).collect();
+        let tone = *levels.select_nth_unstable_by(self.entries.len() / QUIET_HOPS, f32::total_cmp).1;
+        let least = (OVER_TONE * tone).min(usual / OVER_TONE);
         shares
+            .iter_mut()
+            .zip(&self.entries)
+            .filter(|(_, entry)| entry.heard < least)
+            .for_each(|(share, _)| *share = 0.0);
+        shares
+    }
+
+    fn spared(&self) -> Vec<(Range<f64>, Reason)> {
+        let seconds = |hops: usize| (hops * self.hop) as f64 / self.rate;
+        let mut spared = Vec::new();
+        for (reason, fewest) in [(Reason::NoTrack, SPARED_VOICE), (Reason::Unexplained, 1)] {
+            let count = |run: &Range<usize>| {
+                self.entries[run.clone()].iter().filter(|entry| entry.hop.sound == Sound::Kept(reason)).count()
+            };
+            let runs = self.runs_of(Sound::Kept(reason), SPARED_GAP).into_iter().filter(|run| count(run) >= fewest);
+            spared.extend(runs.map(|run| (seconds(run.start)..seconds(run.end), reason)));
+        }
+        spared.sort_by(|a, b| a.0.start.total_cmp(&b.0.start));
+        spared
     }
 
     fn is_blip(&self, run: &Range<usize>) -> bool {

@@ -93,6 +93,10 @@ pub struct Settings {
     pub bypass: bool,
     /// Which filter estimates the echo.
     pub engine: Engine,
+    /// The reference holds the guest alone, so all that the microphone shares with it is echo.
+    ///
+    /// This overrules the canceller's own judgement. If it is untrue, the near voice can be lost.
+    pub guest_only: bool,
 }
 
 impl Default for Settings {
@@ -105,6 +109,7 @@ impl Default for Settings {
             listen: Listen::Cleaned,
             bypass: false,
             engine: Engine::Subband,
+            guest_only: false,
         }
     }
 }

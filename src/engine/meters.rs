@@ -56,4 +56,6 @@ pub struct Meters {
     pub second_drift_ppm: f32,
     /// Whether the reference holds the near voice too, which is being kept.
     pub voice_in_reference: bool,
+    /// Whether, in the last two seconds, more would have been removed than the guest's echo explains. That was kept.
+    pub keeps_other_sound: bool,
 }

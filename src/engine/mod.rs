@@ -1,11 +1,11 @@
 //! Audio in, audio out. The engine knows nothing of hosts, windows or files.
 //!
-//! The folders are its stages: `stream` and `offline` use `suppress` and `leaks`, which use `path`.
+//! The folders are its stages: `stream` and `offline` use `suppress` and `diarization`, which use `path`.
 
 pub mod audit;
 pub mod config;
+pub mod diarization;
 pub mod geometry;
-pub mod leaks;
 pub mod meters;
 pub mod offline;
 mod path;

@@ -37,10 +37,24 @@ pub enum Sound {
     Doubt,
     /// Some of the source has no place on the map, and must lie hereabouts.
     Unplaced,
+    /// Another track's voice, on which no filter was at work.
+    Missed,
+    /// A sound that other tracks hold too, and that was left on purpose.
+    Kept(Reason),
+}
+
+/// Why a shared sound was left in a track.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Reason {
+    /// It is a voice that no track can be said to own.
+    NoTrack,
+    /// The last check found more being taken out than the bleed explains.
+    Unexplained,
 }
 
 impl Sound {
-    /// `talker` is the network's word, if it listened.
+    /// Of a stream's frame. `talker` is the network's word, if it listened.
+    #[cfg(feature = "cli")]
     pub fn new(belief: Belief, talker: Option<bool>) -> Self {
         match talker {
             Some(false) => Self::Echo,

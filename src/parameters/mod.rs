@@ -16,7 +16,7 @@ pub enum Kind {
     Integer,
     Percent,
     /// 0 is off and 1 is on.
-    #[cfg(feature = "plugin")]
+    #[cfg(any(feature = "plugin", feature = "cli"))]
     Switch,
     /// A switch that acts once, as it turns on.
     #[cfg(feature = "plugin")]
@@ -118,8 +118,17 @@ pub const MODE: Parameter = Parameter {
 pub const RELEARN: Parameter =
     two_way("relearn", "Relearn", Kind::Trigger, "Forget the echo path, delay and drift, and start again");
 
+#[cfg(any(feature = "plugin", feature = "cli"))]
+pub const GUEST_ONLY: Parameter = two_way(
+    "guest_only",
+    "Guest only",
+    Kind::Switch,
+    "The reference holds the guest alone, so remove all that it shares with the microphone; if it holds the host too, their voice can be lost",
+);
+
 #[cfg(feature = "plugin")]
-pub const ALL: [&Parameter; 9] = [&ALPHA, &ORDER, &SUPPRESSION, &FREEZE, &LISTEN, &BYPASS, &ENGINE, &MODE, &RELEARN];
+pub const ALL: [&Parameter; 10] =
+    [&ALPHA, &ORDER, &SUPPRESSION, &FREEZE, &LISTEN, &BYPASS, &ENGINE, &MODE, &RELEARN, &GUEST_ONLY];
 
 impl Parameter {
     /// The nearest value in range; the default in place of NaN.
@@ -133,7 +142,8 @@ impl Parameter {
         match self.kind {
             Kind::Choice(labels) => labels,
             #[cfg(feature = "plugin")]
-            Kind::Switch | Kind::Trigger => &["Off", "On"],
+            Kind::Trigger => &["Off", "On"],
+            Kind::Switch => &["Off", "On"],
             Kind::Smoothing | Kind::Integer | Kind::Percent => &[],
         }
     }

@@ -5,9 +5,9 @@ use super::{
     processor::{Processor, mode_of},
     window::Opener,
 };
-use crate::editor::telemetry::Notice;
+use crate::{editor::telemetry::Notice, parameters::GUEST_ONLY};
 use crossbeam::atomic::AtomicCell;
-use nice_plug::prelude::*;
+use nice_plug::{plugin::ParamValue, prelude::*};
 use std::sync::{Arc, mpsc::Sender};
 
 /// What holds from one activation to the next.
@@ -79,8 +79,10 @@ impl Plugin for Unecho {
         Some(Opener::new(self.params.clone(), self.processor.state.telemetry.clone()))
     }
 
-    /// A project with no usable text under the key must still replace what was learned.
+    /// A project with no usable text under the key must still replace what was learned, and one
+    /// that is older than a parameter must still turn it off.
     fn filter_state(state: &mut PluginState) {
+        state.params.entry(GUEST_ONLY.id.into()).or_insert(ParamValue::Bool(false));
         let text = state.fields.entry(STATE_KEY.into()).or_default();
         if nice_plug::params::persist::deserialize_field::<String>(text).is_err() {
             *text = "\"\"".into();

@@ -31,6 +31,8 @@ pub struct PluginParams {
     mode: IntParam,
     #[id = "relearn"]
     relearn: BoolParam,
+    #[id = "guest_only"]
+    guest_only: BoolParam,
     #[persist = "state"]
     state: Saved,
 }
@@ -93,6 +95,7 @@ impl PluginParams {
             engine: int(&table::ENGINE),
             mode: int(&table::MODE),
             relearn: switch(&table::RELEARN).with_callback(Arc::new(move |on| relearning.set_relearn(on))),
+            guest_only: switch(&table::GUEST_ONLY),
             state: Saved(state),
         }
     }
@@ -110,6 +113,7 @@ impl PluginParams {
             Int(&self.engine),
             Int(&self.mode),
             Bool(&self.relearn),
+            Bool(&self.guest_only),
         ]
     }
 

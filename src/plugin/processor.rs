@@ -4,7 +4,7 @@ use super::state::{AudioSide, State};
 use crate::{
     Canceller, Config, Engine, Listen, Mode, Settings,
     editor::telemetry::{Notice, Reporter},
-    parameters::{ALPHA, BYPASS, ENGINE, FREEZE, LISTEN, MODE, ORDER, SUPPRESSION, Values},
+    parameters::{ALPHA, BYPASS, ENGINE, FREEZE, GUEST_ONLY, LISTEN, MODE, ORDER, SUPPRESSION, Values},
 };
 use std::sync::Arc;
 
@@ -24,6 +24,7 @@ fn settings_of(values: &Values) -> Settings {
         listen: if values.is_on(&LISTEN) { Listen::Removed } else { Listen::Cleaned },
         bypass: values.is_on(&BYPASS),
         engine: if values.is_on(&ENGINE) { Engine::FullBand } else { Engine::Subband },
+        guest_only: values.is_on(&GUEST_ONLY),
     }
 }
 

@@ -1,7 +1,7 @@
 //! The LV2 bundle's Turtle, from the parameter table and the list of ports.
 
 use crate::{
-    parameters::{Kind, Parameter},
+    parameters::{GUEST_ONLY, Kind, Parameter},
     ports::{self, EDITOR, PLUGINS, Port},
 };
 
@@ -9,7 +9,7 @@ pub const BINARY: &str = "unecho.so";
 const DESCRIPTION: &str = "unecho.ttl";
 /// LV2's own version. Hosts take an odd or zero minor version for a development build.
 /// The minor version must grow whenever a port is added.
-const VERSION: (u32, u32) = (4, 0);
+const VERSION: (u32, u32) = (6, 0);
 
 const PREFIXES: &str = "@prefix atom: <http://lv2plug.in/ns/ext/atom#> .
 @prefix doap: <http://usefulinc.com/ns/doap#> .
@@ -127,6 +127,10 @@ fn control(parameter: &Parameter) -> Vec<String> {
         Kind::Smoothing => {}
         Kind::Percent => facts.push("units:unit units:pc".into()),
         Kind::Integer => facts.push("lv2:portProperty lv2:integer".into()),
+        // Hosts that connected the ports before it was added know nothing of it.
+        Kind::Switch if *parameter == GUEST_ONLY => {
+            facts.push("lv2:portProperty lv2:toggled , lv2:connectionOptional".into());
+        }
         Kind::Switch => facts.push("lv2:portProperty lv2:toggled".into()),
         Kind::Trigger => facts.push("lv2:portProperty lv2:toggled , pprops:trigger".into()),
         Kind::Choice(labels) => {

@@ -9,7 +9,7 @@ use crate::{
         progress::{self, Progress},
         summary::file_name,
     },
-    engine::offline::episode::TRACKS,
+    engine::offline::episode::{Role, TRACKS},
 };
 use anyhow::{Context, Result, ensure};
 use std::path::{Path, PathBuf};
@@ -119,6 +119,24 @@ impl Cast {
             }
         }
         Ok(Self { files, members })
+    }
+
+    /// By member: the role that `--role` gives it. A track goes by its input's name or its output's, with or without the ending.
+    pub fn roles(&self, given: &[(String, Role)]) -> Result<Vec<Option<Role>>> {
+        let mut roles = vec![None; self.members.len()];
+        for (name, role) in given {
+            let wanted = file_name(Path::new(name));
+            let is_named = |member: &Member| {
+                let stem = file_name(&member.output.with_extension(""));
+                [&member.name, &file_name(&member.output), &stem].contains(&&wanted)
+            };
+            let Some(index) = self.members.iter().position(is_named) else {
+                let names = Vec::from_iter(self.members.iter().map(|member| member.name.as_str())).join(", ");
+                anyhow::bail!("--role: no track is called {name}; use one of {names}");
+            };
+            roles[index] = Some(*role);
+        }
+        Ok(roles)
     }
 
     /// One track for each member, in temporary files in `scratch`.

@@ -1,7 +1,7 @@
 //! The summary of `unecho episode`, and the table of who leaked into whom.
 
 use super::{Sheet, clock, duration, rounded};
-use crate::engine::offline::episode::Role;
+use crate::engine::{offline::episode::Role, reading::Reason};
 use serde_json::{Value, json};
 use std::path::{Path, PathBuf};
 
@@ -23,6 +23,7 @@ pub fn rows(sheet: &Sheet) -> Vec<[String; 6]> {
             Role::Talker => "nobody",
             Role::Silent => "(silent)",
             Role::Mix => "(a mix)",
+            Role::Room => "(the room)",
         }
         .into();
     }
@@ -54,6 +55,18 @@ impl Summary {
         placed.map(sentence).collect()
     }
 
+    /// A sentence for each thing that was left in a track on purpose.
+    pub fn kept(&self) -> Vec<String> {
+        let sentences = |sheet: &Sheet| {
+            Vec::from_iter(sheet.kept_in_words().into_iter().map(|words| format!("{} keeps {words}", sheet.name)))
+        };
+        let mut kept: Vec<String> = self.sheets.iter().flat_map(sentences).collect();
+        if self.sheets.iter().flat_map(Sheet::kept).any(|kept| kept.1 == Reason::NoTrack) {
+            kept.push("If that voice does have a track, say so with --role NAME=talker".into());
+        }
+        kept
+    }
+
     pub fn to_text(&self, folder: &Path) -> String {
         let rows = Vec::from_iter([COLUMNS.map(String::from)].into_iter().chain(self.sheets.iter().flat_map(rows)));
         let widths: [usize; 6] =
@@ -65,7 +78,8 @@ impl Summary {
             format!("{}\n", row.iter().zip(widths).enumerate().map(cell).collect::<String>().trim_end())
         };
         let longest = self.sheets.iter().map(|sheet| sheet.timeline.at(sheet.seconds)).fold(0.0, f64::max);
-        let placements: String = self.placements().iter().map(|sentence| format!("  {sentence}\n")).collect();
+        let placements: String =
+            [self.placements(), self.kept()].concat().iter().map(|sentence| format!("  {sentence}\n")).collect();
         let (table, gap): (String, _) =
             (rows.iter().map(line).collect(), if placements.is_empty() { "" } else { "\n" });
         format!(
@@ -83,12 +97,13 @@ impl Summary {
             json!({
                 "name": sheet.name,
                 "output": output.to_string_lossy(),
-                "role": match sheet.role { Role::Talker => "talker", Role::Silent => "silent", Role::Mix => "mix" },
+                "role": match sheet.role { Role::Talker => "talker", Role::Silent => "silent", Role::Mix => "mix", Role::Room => "room" },
                 "duration_seconds": rounded(sheet.seconds, 5),
                 "changed": sheet.is_changed,
                 "heard": heard.collect::<Value>(),
                 "echo_removed_db": sheet.outcome.removed_db.map(|removed| rounded(removed, 1)),
                 "echo_left": sheet.places_as_json(),
+                "kept": sheet.kept_as_json(),
                 "aligned": (*is_placed == Some(true)).then_some(placement),
             })
         };

@@ -12,6 +12,7 @@ use super::{
 use crate::engine::{
     audit::Outcome,
     offline::{align::Timeline, episode::Role},
+    reading::Reason,
 };
 use anyhow::Result;
 use serde_json::{Value, json};
@@ -65,6 +66,35 @@ impl Sheet {
             .map(|place| (self.timeline.at(place.seconds.start)..self.timeline.at(place.seconds.end), place.level_db))
     }
 
+    /// What was left in the output on purpose, in order.
+    pub fn kept(&self) -> impl Iterator<Item = (Range<f64>, Reason)> {
+        let on_output = |(seconds, reason): &(Range<f64>, Reason)| {
+            (self.timeline.at(seconds.start)..self.timeline.at(seconds.end), *reason)
+        };
+        self.outcome.spared.iter().map(on_output)
+    }
+
+    /// What was kept, where and why: a phrase for each reason.
+    pub fn kept_in_words(&self) -> Vec<String> {
+        let phrase = |wanted: Reason| {
+            let starts =
+                Vec::from_iter(self.kept().filter(|kept| kept.1 == wanted).map(|kept| clock(kept.0.start.floor())));
+            (!starts.is_empty()).then(|| format!("{}, at {}", reason_in_words(wanted), listed(starts.into_iter())))
+        };
+        [Reason::NoTrack, Reason::Unexplained].into_iter().filter_map(phrase).collect()
+    }
+
+    fn kept_as_json(&self) -> Value {
+        let place = |(seconds, reason): (Range<f64>, Reason)| {
+            let reason = match reason {
+                Reason::NoTrack => "no_track",
+                Reason::Unexplained => "unexplained",
+            };
+            json!({"start_seconds": rounded(seconds.start, 2), "end_seconds": rounded(seconds.end, 2), "reason": reason})
+        };
+        self.kept().map(place).collect()
+    }
+
     pub fn places_in_words(&self) -> String {
         listed(self.places().map(|(seconds, _)| clock(seconds.start.floor())))
     }
@@ -72,6 +102,13 @@ impl Sheet {
     fn places_as_json(&self) -> Value {
         let place = |(seconds, level_db): (Range<f64>, f32)| json!({"start_seconds": rounded(seconds.start, 2), "end_seconds": rounded(seconds.end, 2), "level_db": rounded(level_db, 1)});
         self.places().map(place).collect()
+    }
+}
+
+pub fn reason_in_words(reason: Reason) -> &'static str {
+    match reason {
+        Reason::NoTrack => "a voice that has no track of its own",
+        Reason::Unexplained => "a sound too loud to be bleed",
     }
 }
 

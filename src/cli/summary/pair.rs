@@ -4,7 +4,7 @@ use super::{Sheet, clock, course::Course, duration, rounded};
 use crate::{
     Status,
     cli::{input::Track, passes::Remarks},
-    engine::leaks::Leak,
+    engine::diarization::Leak,
 };
 use serde_json::json;
 use std::path::Path;
@@ -46,10 +46,10 @@ impl Summary {
                 Some(format!("the echo comes over two seconds late, too late for a single pass; {GO_OFFLINE}"))
             }
             (_, Some(Leak::Echoed)) if !is_alone => {
-                Some("the files look swapped: the echo is on the other track; give the microphone first".into())
+                Some("the files look swapped: the echo is on the other track; give the microphone first, or if the reference is the guest alone, add --guest-only".into())
             }
             (_, Some(Leak::Unclear)) if !is_alone => Some(
-                "the two voices cannot be told apart; give tracks in which each person talks alone for a while".into(),
+                "the two voices cannot be told apart; give tracks in which each person talks alone for a while, or if the reference is the guest alone, add --guest-only".into(),
             ),
             (_, None) if remarks.is_single_pass && courses.is_empty() => Some(format!(
                 "a single pass finds only an echo within two seconds; for tracks further apart, {GO_OFFLINE}"
@@ -89,6 +89,11 @@ impl Summary {
         }
     }
 
+    /// What was left on purpose, where, and how to overrule that.
+    pub fn kept(&self) -> Vec<String> {
+        self.sheet.kept_in_words().into_iter().map(|words| format!("{words}; --guest-only would remove it")).collect()
+    }
+
     /// What was found, on one line.
     pub fn headline(&self) -> String {
         let Some(Course { offset, drift_ppm, jumps, .. }) = self.courses.first() else { return "No echo found".into() };
@@ -122,6 +127,7 @@ impl Summary {
             lines.push(("Listen at", if places.is_empty() { "no echo seems to be left".into() } else { places }));
             format!("Wrote {output} ({})\n", clock(self.sheet.seconds))
         };
+        lines.extend(self.kept().into_iter().map(|words| ("Kept", words)));
         lines.into_iter().fold(heading, |text, (name, words)| format!("{text}  {name:14}{words}\n"))
     }
 
@@ -133,6 +139,7 @@ impl Summary {
             ("second_guest", json!(self.courses.get(1).map(|course| Course::to_json(Some(course))))),
             ("echo_removed_db", json!(self.removed_db().map(|removed| rounded(removed, 1)))),
             ("echo_left", self.sheet.places_as_json()),
+            ("kept", self.sheet.kept_as_json()),
             ("microphone_in_reference", json!(self.leak().map(|leak| leak.0))),
             ("reference_rate", json!(self.rates.map(|rates| rates.1))),
             ("searched", json!(self.searched())),

@@ -1,14 +1,67 @@
 //! How one source is heard in one track, from its start to its end.
 
-use super::map::{
-    Piece, TimeMap,
-    chart::{Chart, Link},
+use super::{
+    diarization::{Path, Voices},
+    map::{
+        TimeMap,
+        chart::{self, Evidence},
+        matches::{LEAST_SCORE, Match},
+        sketch::{RATE, Sketch},
+    },
 };
-use crate::engine::leaks::{Leak, Owner};
-use std::ops::Range;
+use crate::engine::diarization::{Finding, Leak};
+use std::{io, ops::Range};
 
-/// In seconds, and per second between them: delays this close in two stretches are one line.
-const SAME_LINE: (f64, f64) = (5e-3, 2e-5);
+/// How a source is heard in one stretch.
+#[derive(Clone, Debug)]
+pub struct Link {
+    pub map: TimeMap,
+    pub finding: Finding,
+    pub score: f32,
+    /// The times in seconds at which the source is plainly heard, a frame each.
+    pub heard_at: Vec<f64>,
+}
+
+impl Link {
+    /// Charts the voices of `source` that reach `microphone` by `path` in these seconds, if there is enough of them.
+    pub fn new(
+        microphone: &Sketch,
+        seconds: Range<f64>,
+        source: Evidence,
+        (voices, path): (&Voices, &Path),
+    ) -> io::Result<Option<Self>> {
+        let is_copy = |voice: u32| path.has_voice[voice as usize] && voices.finding(voice).is_digital;
+        let copies = voices.within(&seconds).iter().filter(|&&(_, voice)| is_copy(voice));
+        // A copy made in a computer holds all the time. What else matches is the microphone's own echo in that copy.
+        let is_digital = copies.map(|(found, _)| found.score).sum::<f32>() > LEAST_SCORE;
+        let is_echo =
+            |&&(_, voice): &&(Match, u32)| if is_digital { is_copy(voice) } else { path.has_voice[voice as usize] };
+        let (mut echoes, others): (Vec<_>, Vec<_>) = voices.within(&seconds).iter().partition(is_echo);
+        let [found, others] =
+            [&echoes, &others].map(|matches| Vec::from_iter(matches.iter().map(|found: &&(Match, u32)| found.0)));
+        let score = found.iter().map(|found| found.score).sum();
+        if score < LEAST_SCORE {
+            return Ok(None);
+        }
+        echoes.sort_by(|a, b| voices.voices[a.1 as usize].level.total_cmp(&voices.voices[b.1 as usize].level));
+        let (middle, voice) = (echoes[echoes.len() / 2].0, voices.voices[echoes[echoes.len() / 2].1 as usize]);
+        let evidence = Evidence { echoes: &found, others: &others, is_digital, ..source };
+        let charted = if voice.is_traced { None } else { chart::chart(microphone, &seconds, evidence)? };
+        // An echo may match in scraps that no one path explains.
+        let (map, heard_at) = charted.unwrap_or_else(|| {
+            let heard_at = found.iter().map(|found| found.position() as f64 / RATE).collect();
+            (TimeMap::straight(&seconds, f64::from(middle.lag) / RATE, 0.0), heard_at)
+        });
+        Ok(Some(Self { map, finding: voice.finding, score, heard_at }))
+    }
+
+    /// A stretch with too little of a source to chart is tried on the line of the nearest that had more.
+    fn carried_to(&self, seconds: &Range<f64>) -> Option<Self> {
+        let piece = self.map.piece_near(seconds.start)?;
+        let map = TimeMap::straight(seconds, piece.delay_at(seconds.start), piece.drift);
+        Some(Self { map, finding: self.finding, score: 0.0, heard_at: Vec::new() })
+    }
+}
 
 pub struct Connection {
     pub source: usize,
@@ -16,43 +69,20 @@ pub struct Connection {
     pub rate: f64,
     /// By stretch.
     pub links: Vec<Option<Link>>,
+    /// By step of the source: whether its sound comes this way. Beyond the last it does.
+    pub is_open: Vec<bool>,
     /// What the source holds of the track.
     pub leak: Option<Leak>,
 }
 
 impl Connection {
-    /// From the chart of each stretch, with its seconds.
-    pub fn new(source: usize, rate: f64, charts: Vec<(Range<f64>, Chart)>) -> Self {
-        let leaks = || charts.iter().filter_map(|(_, chart)| chart.leak);
-        let total = |kind: Leak| leaks().filter(|leak| leak.0 == kind).map(|leak| leak.1).sum::<f32>();
-        // A mix is the microphone itself for as long as nobody else talks.
-        let weight = |kind: Leak| {
-            total(kind) + if kind == Leak::Mixed { total(Leak::Itself) + total(Leak::Unclear) } else { 0.0 }
+    /// A link for each stretch, from those that were `found`, each with its seconds.
+    pub fn links_from(found: &[(Range<f64>, Option<Link>)]) -> Vec<Option<Link>> {
+        let link = |(index, (seconds, link)): (usize, &(Range<f64>, Option<Link>))| {
+            let charted = found.iter().enumerate().filter_map(|(other, (_, link))| Some((other, link.as_ref()?)));
+            link.clone().or_else(|| charted.min_by_key(|(other, _)| other.abs_diff(index))?.1.carried_to(seconds))
         };
-        let leak = leaks().map(|leak| leak.0).max_by(|&a, &b| weight(a).total_cmp(&weight(b)));
-
-        let is_echo = |link: &&Link| link.finding.owner == Owner::Reference;
-        let echoes: Vec<(usize, &Link)> = charts
-            .iter()
-            .enumerate()
-            .filter_map(|(index, (_, chart))| Some((index, chart.link.as_ref().filter(is_echo)?)))
-            .collect();
-        let link = |(index, (seconds, chart)): (usize, &(Range<f64>, Chart))| {
-            let &(_, nearest) = echoes.iter().min_by_key(|(other, _)| other.abs_diff(index))?;
-            let carried = carry(nearest, seconds)?;
-            match &chart.link {
-                Some(link) if is_echo(&link) => Some(link.clone()),
-                // A sound that cannot be told from a copy here is the echo that it is elsewhere.
-                Some(link) if agree(&link.map, nearest, seconds.start) => {
-                    Some(Link { finding: nearest.finding, ..link.clone() })
-                }
-                _ => Some(carried),
-            }
-        };
-        let links: Vec<_> = charts.iter().enumerate().map(link).collect();
-        let is_explained =
-            !echoes.is_empty() && matches!(leak, Some(Leak::Itself | Leak::Unclear)) && echoes[0].1.finding.is_digital;
-        Self { source, rate, links, leak: leak.filter(|_| !is_explained) }
+        found.iter().enumerate().map(link).collect()
     }
 
     pub fn is_heard(&self) -> bool {
@@ -85,21 +115,4 @@ impl Connection {
         2.0 * self.links.iter().flatten().filter(|link| link.finding.is_digital).map(|link| link.score).sum::<f32>()
             > self.score()
     }
-}
-
-/// A stretch with too little of a source to chart is tried on the line of the nearest that had more.
-fn carry(link: &Link, seconds: &Range<f64>) -> Option<Link> {
-    /// In seconds: the taps reach this far before a stretch.
-    const MARGIN: f64 = 1.0;
-    let (piece, start) = (link.map.piece_near(seconds.start)?, seconds.start - MARGIN);
-    let piece =
-        Piece { span: start..seconds.end + MARGIN, delay: piece.delay_at(start), drift: piece.drift, is_joined: false };
-    Some(Link { map: TimeMap { pieces: vec![piece] }, finding: link.finding, score: 0.0, heard_at: Vec::new() })
-}
-
-fn agree(map: &TimeMap, known: &Link, time: f64) -> bool {
-    map.piece_near(time).zip(known.map.piece_near(time)).is_some_and(|(piece, known)| {
-        (piece.delay_at(time) - known.delay_at(time)).abs()
-            < SAME_LINE.0 + SAME_LINE.1 * (time - known.span.start).abs()
-    })
 }

@@ -1,6 +1,8 @@
 //! The plan for any number of tracks, each of which may hear the others.
 
-use super::{Stage, Workshop, connection::Connection, plan::Plan, source::Recording, survey::Survey};
+use super::{
+    Stage, Workshop, connection::Connection, diarization::Hints, plan::Plan, source::Recording, survey::Survey,
+};
 use std::{io, ops::RangeInclusive};
 
 /// The work grows with the square of the number.
@@ -9,8 +11,6 @@ pub const TRACKS: RangeInclusive<usize> = 2..=16;
 const SILENT: (f32, f32) = (1e-8, 4.0);
 /// Those are the steps that one in so many exceed, and that one in so many fall short of.
 const EXTREMES: (usize, usize) = (1_000, 5);
-/// A mix of other tracks is left with under this share of its power once they are taken out: -17 dB.
-const MIX_LEFT: f32 = 0.02;
 
 /// What a track is to its episode.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -22,76 +22,91 @@ pub enum Role {
     Silent,
     /// It is a mix of other tracks, and is left unchanged.
     Mix,
+    /// It hears the others and has no voice of its own, like a camera or an empty seat, and is left unchanged.
+    Room,
 }
 
 pub struct Episode<'a> {
     pub plan: Plan<'a>,
     pub roles: Vec<Role>,
-    /// By track: for a mix, how its parts are heard in it.
+    /// The tracks, in the order in which to clean them.
+    pub order: Vec<usize>,
+    /// By track: how the talkers are heard in one that is left unchanged.
     #[cfg_attr(not(feature = "cli"), expect(dead_code, reason = "only the command aligns"))]
     parts: Vec<Vec<Connection>>,
 }
 
 impl<'a> Episode<'a> {
-    pub fn new(workshop: Workshop<'a>, tracks: &'a [Recording<'a>]) -> io::Result<Self> {
-        let (mut survey, mut plan, mut roles) =
-            (Survey::new(workshop, tracks), Plan::new(workshop, tracks), Vec::new());
-        for track in 0..tracks.len() {
-            roles.push(if is_silent(&survey.sketch(track)?.powers) { Role::Silent } else { Role::Talker });
+    /// `given` has the role of each track that the user has set.
+    pub fn new(workshop: Workshop<'a>, tracks: &'a [Recording<'a>], given: &[Option<Role>]) -> io::Result<Self> {
+        let (mut survey, mut roles) = (Survey::new(workshop, tracks), Vec::new());
+        for (track, given) in given.iter().enumerate() {
+            let is_silent = is_silent(&survey.sketch(track)?.powers);
+            roles.push(given.unwrap_or(if is_silent { Role::Silent } else { Role::Talker }));
             (workshop.progress)(Stage::Listening, (track + 1) as f64 / tracks.len() as f64);
         }
-        let mut talkers: Vec<usize> = (0..tracks.len()).filter(|&track| roles[track] == Role::Talker).collect();
-        let others = |track: usize| talkers.iter().copied().filter(move |&other| other != track);
-        survey.search(&Vec::from_iter(
-            talkers.iter().flat_map(|&track| others(track).map(move |other| (track, other))),
-        ))?;
-        plan.find_turns(&mut survey, &talkers);
-        for (done, &track) in talkers.iter().enumerate() {
-            let progress = |share| (workshop.progress)(Stage::Aligning, (done as f64 + share) / talkers.len() as f64);
-            plan.set(track, survey.connect(track, &Vec::from_iter(others(track)), progress)?);
-        }
+        // By their sound, so that their places in the list change nothing.
+        let mut sounding = Vec::from_iter((0..tracks.len()).filter(|&track| roles[track] != Role::Silent));
+        survey.sort_by_sound(&mut sounding);
+        let pairs_of = |tracks: &[usize]| {
+            let hints = |pair: [usize; 2]| Hints {
+                has_talker: pair.map(|track| given[track] == Some(Role::Talker)),
+                ..Hints::default()
+            };
+            let with_later = |(index, &track): (usize, &usize)| {
+                Vec::from_iter(tracks[index + 1..].iter().map(|&other| (track, other, hints([track, other]))))
+            };
+            Vec::from_iter(tracks.iter().enumerate().flat_map(with_later))
+        };
+        survey.diarize(&pairs_of(&sounding))?;
 
+        let mut talkers = Vec::from_iter(sounding.iter().copied().filter(|&track| roles[track] == Role::Talker));
+        let others =
+            |tracks: &[usize], track: usize| Vec::from_iter(tracks.iter().copied().filter(|&other| other != track));
+        // A mix and its part explain each other, so the track that is most plainly others' goes first.
+        let doubted = |talkers: &[usize], track: usize| {
+            let share = given[track].is_none().then(|| survey.borrowed_share(track, &others(talkers, track)))??;
+            Some((track, share))
+        };
+        let mut doubtful = Vec::from_iter(talkers.iter().filter_map(|&track| doubted(&talkers, track)));
+        doubtful.sort_by(|a, b| b.1.total_cmp(&a.1));
+        for (track, _) in doubtful {
+            if doubted(&talkers, track).is_some() {
+                talkers = others(&talkers, track);
+            }
+        }
         let mut parts = Vec::from_iter(tracks.iter().map(|_| Vec::new()));
-        // A microphone is a mix less the others, so the likeliest mix goes first, and the rest are judged without it.
-        while let Some(mix) = likeliest_mix(&mut plan, &mut survey, &talkers)? {
-            (roles[mix], parts[mix]) = (Role::Mix, plan.spare(mix));
-            talkers.retain(|&track| track != mix);
-            talkers.iter().try_for_each(|&track| plan.rechart(&mut survey, track, |source| source != mix))?;
-        }
-        let mixed = plan.unmix(&mut survey, &talkers)?;
-        for &(track, left) in &mixed {
-            if left < MIX_LEFT && plan.heard_in(track).filter(|connection| connection.is_digital()).count() > 1 {
-                (roles[track], parts[track]) = (Role::Mix, plan.spare(track));
+        for &track in sounding.iter().filter(|track| !talkers.contains(track)) {
+            for &source in &talkers {
+                parts[track].extend(survey.connect(
+                    track,
+                    source,
+                    &survey.turns(source, &others(&talkers, source)),
+                    |_| {},
+                )?);
             }
+            parts[track].retain(Connection::is_heard);
+            roles[track] = given[track].unwrap_or(if is_mix(&parts[track]) { Role::Mix } else { Role::Room });
         }
-        talkers.retain(|&track| roles[track] == Role::Talker);
-        if !mixed.is_empty() {
-            for &track in &talkers {
-                match mixed.iter().any(|mixed| mixed.0 == track) {
-                    true => plan.keep_sources(track, |source| roles[source] == Role::Talker),
-                    false => plan.rechart(&mut survey, track, |source| roles[source] == Role::Talker)?,
-                }
-            }
-        }
-        drop(survey);
-        plan.drop_needless_turns();
-        plan.purify(&talkers)?;
-        Ok(Self { plan, roles, parts })
+        let order =
+            sounding.into_iter().chain((0..tracks.len()).filter(|&track| roles[track] == Role::Silent)).collect();
+        Ok(Self { plan: Plan::new(survey, &pairs_of(&talkers), &talkers)?, roles, order, parts })
     }
 
     /// How other tracks are heard in `track`, be it a mix or not.
     #[cfg(feature = "cli")]
     pub fn connections(&self, track: usize) -> impl Iterator<Item = &Connection> {
-        self.plan.heard_in(track).chain(self.parts[track].iter().filter(|connection| connection.is_heard()))
+        self.plan.heard_in(track).chain(&self.parts[track])
     }
 }
 
-fn likeliest_mix(plan: &mut Plan, survey: &mut Survey, tracks: &[usize]) -> io::Result<Option<usize>> {
-    let mut mixes = Vec::new();
-    for &track in tracks {
-        mixes.extend(plan.try_as_mix(survey, track)?.filter(|&left| left < MIX_LEFT).map(|left| (track, left)));
-    }
-    Ok(mixes.into_iter().min_by(|a, b| a.1.total_cmp(&b.1)).map(|mix| mix.0))
+/// Whether most of a track's sources are copies made in a computer, or come at one delay.
+///
+/// In a mix of microphones that hear each other, no part looks like such a copy.
+fn is_mix(parts: &[Connection]) -> bool {
+    let together = |one: &Connection| parts.iter().filter(|other| one.comes_with(other)).count();
+    let most_together = parts.iter().map(together).filter(|&count| count > 1).fold(0, usize::max);
+    2 * most_together.max(parts.iter().filter(|part| part.is_digital()).count()) > parts.len()
 }
 
 fn is_silent(powers: &[f32]) -> bool {

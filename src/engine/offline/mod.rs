@@ -9,18 +9,20 @@ pub mod align;
 mod blend;
 mod connection;
 mod crew;
+mod diarization;
 pub mod episode;
 mod finish;
+mod leftovers;
 mod map;
 pub mod pair;
 mod plan;
 mod purify;
 mod readings;
+mod safeguard;
 mod source;
 mod stretch;
 mod survey;
 mod sweep;
-mod turns;
 
 pub use crew::Crew;
 pub use plan::Plan;
@@ -35,6 +37,7 @@ use super::config::Settings;
 pub enum Stage {
     Listening,
     Searching,
+    Diarizing,
     Aligning,
     Separating,
 }

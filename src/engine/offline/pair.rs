@@ -1,6 +1,6 @@
 //! The plan for one microphone and its reference.
 
-use super::{Stage, Workshop, connection::Connection, plan::Plan, source::Recording, survey::Survey};
+use super::{Workshop, connection::Connection, diarization::Hints, plan::Plan, source::Recording, survey::Survey};
 use std::io;
 
 /// The places of the tracks in a pair's plan.
@@ -19,30 +19,25 @@ pub fn tracks<'a>(microphone: Recording<'a>, reference: Recording<'a>) -> Vec<Re
 
 /// `tracks` came from [`tracks`].
 pub fn plan<'a>(workshop: Workshop<'a>, tracks: &'a [Recording<'a>]) -> io::Result<Plan<'a>> {
-    let (mut survey, mut plan) = (Survey::new(workshop, tracks), Plan::new(workshop, tracks));
-    let done = |share| (workshop.progress)(Stage::Aligning, share);
-    let mut connections = Vec::new();
-    if tracks.len() > CHANNELS[1] && channels_differ(&tracks[REFERENCE])? {
-        connections = survey.connect(MICROPHONE, &CHANNELS, done)?;
-    }
-    let guests = if let [left, right] = &connections[..] { count_guests(left, right) } else { Guests::One };
-    if guests != Guests::Two {
-        let whole = survey.connect(MICROPHONE, &[REFERENCE], done)?;
-        // Sound that recurs in the other channel leads each channel's map astray, and the whole's less.
-        if guests == Guests::One || connections.iter().any(|channel| channel.steps() >= whole[0].steps()) {
-            connections = whole;
+    let (mut survey, is_guest_only) = (Survey::new(workshop, tracks), workshop.settings.guest_only);
+    let with = |source: usize| (MICROPHONE, source, Hints { is_ordered: true, is_guest_only, ..Hints::default() });
+    let mut connect = |source: usize| {
+        survey.diarize(&[with(source)])?;
+        survey.connect(MICROPHONE, source, &survey.turns(source, &[MICROPHONE]), |_| {})
+    };
+    let steps = |paths: &[Connection]| paths.iter().map(Connection::steps).sum::<usize>() + paths.len();
+    let has_two_guests = tracks.len() > CHANNELS[1] && channels_differ(&tracks[REFERENCE])? && {
+        let channels = [connect(CHANNELS[0])?, connect(CHANNELS[1])?];
+        match count_guests(&channels[0][0], &channels[1][0]) {
+            Guests::One => false,
+            Guests::Two => true,
+            // Sound that recurs in the other channel leads each channel's map astray, and the whole's less.
+            Guests::Either => steps(&connect(REFERENCE)?) > steps(&channels[0]).max(steps(&channels[1])),
         }
-    }
-    for connection in connections.iter().filter(|connection| connection.leak.is_some()) {
-        plan.set(connection.source, survey.connect(connection.source, &[MICROPHONE], done)?);
-    }
-    plan.set(MICROPHONE, connections);
-    if !plan.unmix(&mut survey, &[MICROPHONE])?.is_empty() {
-        plan.rechart(&mut survey, MICROPHONE, |_| true)?;
-    }
-    drop(survey);
-    plan.purify(&[MICROPHONE])?;
-    Ok(plan)
+    };
+    let pairs = if has_two_guests { CHANNELS.map(with).to_vec() } else { vec![with(REFERENCE)] };
+    survey.diarize(&pairs)?;
+    Plan::new(survey, &pairs, &[MICROPHONE])
 }
 
 /// Whether the channels are different sounds, rather than one that is panned.

@@ -6,41 +6,105 @@
 use super::{
     Stage, Workshop,
     connection::Connection,
+    diarization::{Hints, Turns},
     finish::Finish,
-    map::sketch::Sketch,
+    leftovers,
+    map::{
+        levels::Levels,
+        sketch::{RATE, STEP},
+    },
     purify,
     readings::{self, Share},
-    source::{Recording, Store},
+    safeguard,
+    source::{Gate, Recording, Store},
     stretch::{Feed, Seam, Stretch},
     survey::Survey,
-    turns::Turns,
 };
 use crate::engine::{
+    diarization::Leak,
     path::Learning,
     reading::{READING_HOPS, Reading},
     suppress,
 };
-use std::io;
+use std::{io, sync::OnceLock};
 
 /// A second round helps only where the first left a talker's sound going round at more than this: -24 dB.
 const NOTABLE_LOOP: f32 = 4e-3;
 
-/// Of the stage of separating, for its progress.
-const UNMIXING_SHARE: f64 = 0.1;
+/// The tracks that `pairs` have with `track`.
+fn partners(pairs: &[(usize, usize, Hints)], track: usize) -> Vec<usize> {
+    pairs.iter().filter(|pair| pair.0 == track || pair.1 == track).map(|pair| pair.0 + pair.1 - track).collect()
+}
 
 pub struct Plan<'a> {
     workshop: Workshop<'a>,
     tracks: &'a [Recording<'a>],
     /// By track, the strongest first.
     connections: Vec<Vec<Connection>>,
-    turns: Vec<Option<Turns<'a>>>,
+    turns: Vec<Turns>,
     purified: Vec<Option<Box<dyn Store>>>,
+    /// By track: its levels as it came, and those of its output once it has been cleaned.
+    inputs: Vec<Levels>,
+    prints: Vec<Vec<u64>>,
+    outputs: Vec<OnceLock<Levels>>,
 }
 
 impl<'a> Plan<'a> {
-    pub(super) fn new(workshop: Workshop<'a>, tracks: &'a [Recording<'a>]) -> Self {
+    /// For cleaning the `wanted` tracks. `pairs` are those that may hear each other, and have been diarized.
+    pub(super) fn new(mut survey: Survey<'a>, pairs: &[(usize, usize, Hints)], wanted: &[usize]) -> io::Result<Self> {
+        let (workshop, tracks) = (survey.workshop, survey.tracks);
         let (connections, purified) = tracks.iter().map(|_| (Vec::new(), None)).unzip();
-        Self { workshop, tracks, connections, turns: tracks.iter().map(|_| None).collect(), purified }
+        let (inputs, outputs) = (0..tracks.len()).map(|track| (survey.levels(track), OnceLock::new())).unzip();
+        let prints = (0..tracks.len()).map(|track| survey.prints(track)).collect();
+        let mut plan = Self { workshop, tracks, connections, turns: Vec::new(), purified, inputs, prints, outputs };
+        let partners = Vec::from_iter((0..tracks.len()).map(|track| partners(pairs, track)));
+        let turns_of = |survey: &Survey, track: usize| match &partners[track][..] {
+            [] => Turns::default(),
+            others => survey.turns(track, others),
+        };
+        plan.turns = (0..tracks.len()).map(|track| turns_of(&survey, track)).collect();
+
+        // A mix of a microphone and its guest matches the microphone better than the guest does. So each
+        // copy that was made in a computer is taken out of the sources, and their pairs are diarized again.
+        let is_mixed = |&track: &usize| {
+            partners[track].iter().any(|other| wanted.contains(other))
+                && partners[track].iter().any(|&other| survey.voices(track, other).holds_digital_copy())
+        };
+        let (mixed, unmixed): (Vec<usize>, Vec<usize>) = (0..tracks.len()).partition(is_mixed);
+        if !mixed.is_empty() {
+            plan.connect(&survey, &mixed, &partners)?;
+            // Until then the levels cannot tell when a mix has a sound of its own.
+            mixed.iter().for_each(|&track| plan.turns[track].is_source.clear());
+            plan.purify_all(&mixed, Connection::is_digital, |_| 0.0)?;
+            mixed.iter().try_for_each(|&track| survey.resketch(track, &plan.source(track)))?;
+            survey.diarize(pairs)?;
+            unmixed.iter().for_each(|&track| plan.turns[track] = turns_of(&survey, track));
+            for &track in &mixed {
+                plan.turns[track] =
+                    Turns { activity: std::mem::take(&mut plan.turns[track].activity), ..turns_of(&survey, track) };
+            }
+        }
+        plan.connect(&survey, &unmixed, &partners)?;
+        drop(survey);
+        plan.purify(wanted)?;
+        Ok(plan)
+    }
+
+    /// Charts how each of `tracks` hears each of its `partners`.
+    fn connect(&mut self, survey: &Survey, tracks: &[usize], partners: &[Vec<usize>]) -> io::Result<()> {
+        let pairs =
+            Vec::from_iter(tracks.iter().flat_map(|&track| partners[track].iter().map(move |&source| (track, source))));
+        for (done, &(track, source)) in pairs.iter().enumerate() {
+            let progress =
+                |share| (self.workshop.progress)(Stage::Aligning, (done as f64 + share) / pairs.len() as f64);
+            let mut connections = survey.connect(track, source, &self.turns[source], progress)?;
+            if self.heard_in(source).any(|back| back.source == track && back.is_digital()) {
+                connections.iter_mut().for_each(|connection| connection.leak = Some(Leak::Mixed));
+            }
+            self.connections[track].extend(connections);
+            self.connections[track].sort_by(|a, b| b.score().total_cmp(&a.score()));
+        }
+        Ok(())
     }
 
     #[cfg(feature = "cli")]
@@ -48,90 +112,12 @@ impl<'a> Plan<'a> {
         &self.connections[track]
     }
 
-    pub(super) fn find_turns(&mut self, survey: &mut Survey, tracks: &[usize]) {
-        for &track in tracks {
-            self.turns[track] =
-                survey.find_turns(track, tracks).map(|own_steps| Turns { recording: self.tracks[track], own_steps });
-        }
-    }
-
-    /// A track in which nobody else is heard is a source all through.
-    pub(super) fn drop_needless_turns(&mut self) {
-        for (turns, connections) in self.turns.iter_mut().zip(&self.connections) {
-            turns.take_if(|_| !connections.iter().any(Connection::is_heard));
-        }
-    }
-
-    pub(super) fn set(&mut self, track: usize, mut connections: Vec<Connection>) {
-        connections.sort_by(|a, b| b.score().total_cmp(&a.score()));
-        self.connections[track] = connections;
-    }
-
     pub(super) fn heard_in(&self, track: usize) -> impl Iterator<Item = &Connection> {
         self.connections[track].iter().filter(|connection| connection.is_heard())
     }
 
-    /// A mix of a microphone and its guest matches the microphone better than the guest does. So
-    /// each copy that was made in a computer is taken out of the sources of the `wanted` tracks.
-    /// Returns each such source with the share of its power that was left.
-    pub(super) fn unmix(&mut self, survey: &mut Survey, wanted: &[usize]) -> io::Result<Vec<(usize, f32)>> {
-        let is_source = |track: &usize| {
-            wanted.iter().any(|&other| self.connections[other].iter().any(|found| found.source == *track))
-        };
-        let mixed: Vec<usize> = (0..self.tracks.len())
-            .filter(is_source)
-            .filter(|&track| self.heard_in(track).any(Connection::is_digital))
-            .collect();
-        self.purify_all(&mixed, Connection::is_digital, |share| UNMIXING_SHARE * share)?;
-        let left = |track: usize| {
-            let before = survey.sketch(track)?.powers.iter().sum::<f32>();
-            survey.resketch(track, &self.source(track))?;
-            Ok((track, survey.sketch(track)?.powers.iter().sum::<f32>() / before))
-        };
-        mixed.into_iter().map(left).collect()
-    }
-
-    /// If most of the sources of `track` come at one delay: the share of its power that is left without them.
-    ///
-    /// In a mix of microphones that hear each other, no part looks like a copy made in a computer.
-    pub(super) fn try_as_mix(&mut self, survey: &mut Survey, track: usize) -> io::Result<Option<f32>> {
-        let together = |one: &Connection| self.heard_in(track).filter(|other| one.comes_with(other)).count();
-        if self.heard_in(track).map(together).all(|count| count < 2 || 2 * count <= self.heard_in(track).count()) {
-            return Ok(None);
-        }
-        self.purify_all(&[track], |_| true, |_| 0.0)?;
-        let rest = Sketch::new(&self.source(track), self.workshop.scratch, self.workshop.crew)?;
-        self.purified[track] = None;
-        Ok(Some(rest.powers.iter().sum::<f32>() / survey.sketch(track)?.powers.iter().sum::<f32>()))
-    }
-
-    pub(super) fn keep_sources(&mut self, track: usize, counts: impl Fn(usize) -> bool) {
-        self.connections[track].retain(|connection| counts(connection.source));
-    }
-
-    /// Charts `track` again, against those of its sources that `counts`.
-    pub(super) fn rechart(
-        &mut self,
-        survey: &mut Survey,
-        track: usize,
-        counts: impl Fn(usize) -> bool,
-    ) -> io::Result<()> {
-        self.keep_sources(track, counts);
-        let sources: Vec<usize> = self.connections[track].iter().map(|connection| connection.source).collect();
-        let mut found = survey.connect(track, &sources, |_| {})?;
-        found.iter_mut().zip(&self.connections[track]).for_each(|(new, old)| new.leak = old.leak);
-        self.set(track, found);
-        Ok(())
-    }
-
-    /// Leaves `track` as it is, and returns the connections that it had.
-    pub(super) fn spare(&mut self, track: usize) -> Vec<Connection> {
-        self.purified[track] = None;
-        std::mem::take(&mut self.connections[track])
-    }
-
     /// Purifies the sources of the `wanted` tracks.
-    pub(super) fn purify(&mut self, wanted: &[usize]) -> io::Result<()> {
+    fn purify(&mut self, wanted: &[usize]) -> io::Result<()> {
         let sources_of = |tracks: &[usize]| -> Vec<usize> {
             let is_source = |source: usize| {
                 tracks
@@ -144,9 +130,8 @@ impl<'a> Plan<'a> {
         };
         let last = sources_of(wanted);
         let first = if self.loudest_loop() > NOTABLE_LOOP { sources_of(&last) } else { Vec::new() };
-        let middle =
-            UNMIXING_SHARE + (1.0 - UNMIXING_SHARE) * first.len() as f64 / (first.len() + last.len()).max(1) as f64;
-        self.purify_all(&first, |_| true, |share| UNMIXING_SHARE + (middle - UNMIXING_SHARE) * share)?;
+        let middle = first.len() as f64 / (first.len() + last.len()).max(1) as f64;
+        self.purify_all(&first, |_| true, |share| middle * share)?;
         self.purify_all(&last, |_| true, |share| middle + (1.0 - middle) * share)
     }
 
@@ -178,7 +163,11 @@ impl<'a> Plan<'a> {
                 let cancelled = stretch.cancel(recording, &self.feeds(track, index, uses))?;
                 Ok((
                     index,
-                    cancelled.map(|cancelled| stretch.trim(purify::removed(stretch, cancelled))).unwrap_or_default(),
+                    cancelled
+                        .map(|cancelled| {
+                            stretch.trim(purify::removed(stretch, cancelled, &self.turns[track].is_source))
+                        })
+                        .unwrap_or_default(),
                 ))
             };
             self.workshop.crew.each(stretches.iter().enumerate(), work, |(index, removed)| {
@@ -195,15 +184,14 @@ impl<'a> Plan<'a> {
     /// The purest that there is of `track`.
     fn source(&self, track: usize) -> Recording<'_> {
         let raw = self.tracks[track];
-        match (&self.purified[track], &self.turns[track]) {
-            (Some(store), _) => Recording { samples: store.as_ref(), channel: None, ..raw },
-            (None, Some(turns)) => Recording { samples: turns, ..raw },
-            (None, None) => raw,
+        match &self.purified[track] {
+            Some(store) => Recording { samples: store.as_ref(), channel: None, ..raw },
+            None => raw,
         }
     }
 
     fn feeds(&self, track: usize, stretch: usize, uses: fn(&Connection) -> bool) -> Vec<Feed<'_>> {
-        fn feed<'p>(plan: &'p Plan, connection: &'p Connection, stretch: usize) -> Option<Feed<'p>> {
+        fn feed<'p>(plan: &'p Plan, track: usize, connection: &'p Connection, stretch: usize) -> Option<Feed<'p>> {
             let (link, source) = (connection.links[stretch].as_ref()?, connection.source);
             // A copy made in a computer is of the raw track, with all that this hears.
             let is_raw = connection.is_digital() || plan.purified[source].is_none();
@@ -211,12 +199,22 @@ impl<'a> Plan<'a> {
             let (settings, gain) = (plan.workshop.settings, link.finding.echo_gain());
             let learning =
                 Learning { alpha: settings.alpha, order: settings.order, wary, known_gain: gain, may_move: !wary };
-            let recording = if connection.is_digital() { plan.tracks[source] } else { plan.source(source) };
+            // The purifier hears a talker under another's bleed better than the levels do, but knows no third voice.
+            let turns = &plan.turns[source];
+            let is_open = if is_raw { &turns.is_source } else { &turns.is_owned };
+            let gate = |is_open, rate: f64| Gate { is_open, step: rate * STEP as f64 / RATE };
+            let gates = Some([gate(is_open, plan.tracks[source].rate), gate(&connection.is_open, connection.rate)]);
+            let recording =
+                if connection.is_digital() { plan.tracks[source] } else { Recording { gates, ..plan.source(source) } };
             let source = Recording { rate: connection.rate, ..recording };
             Some(Feed {
                 track: connection.source,
                 source,
                 side: plan.tracks[connection.source].channel.unwrap_or(0),
+                is_main: plan
+                    .heard_in(track)
+                    .find(|other| other.source == connection.source)
+                    .is_some_and(|first| std::ptr::eq(first, connection)),
                 map: &link.map,
                 learning,
                 gain,
@@ -224,7 +222,7 @@ impl<'a> Plan<'a> {
         }
         self.heard_in(track)
             .filter(|connection| uses(connection))
-            .filter_map(|connection| feed(self, connection, stretch))
+            .filter_map(|connection| feed(self, track, connection, stretch))
             .collect()
     }
 
@@ -237,29 +235,57 @@ impl<'a> Plan<'a> {
         let (recording, mut seam, mut shares) = (&self.tracks[track], Seam::default(), Vec::new());
         let (strength, stretches) =
             (suppress::strength(self.workshop.settings.suppression), Stretch::all_of(recording));
+        let source = |connection| self.as_checked(connection);
+        let (sources, mut left) = (Vec::from_iter(self.heard_in(track).map(source)), Vec::new());
         let work = |(index, stretch): (usize, &'_ Stretch)| {
-            let feeds = &self.feeds(track, index, |_| true);
+            let (feeds, turns) = (&self.feeds(track, index, |_| true), &self.turns[track]);
             let Some(cancelled) = stretch.cancel(recording, feeds)? else {
-                return Ok((index, Vec::new(), Default::default()));
+                return Ok((index, Vec::new(), Vec::new(), (readings::of_unchanged(stretch, turns), Vec::new())));
             };
             let finish = |channel| Finish::new(stretch, &cancelled, channel, strength).run();
-            let (removed, heard): (Vec<_>, Vec<_>) = (0..cancelled.heard.len()).map(finish).unzip();
-            Ok((index, stretch.trim(removed), readings::of(stretch, feeds, &cancelled, &heard[0])?))
+            let (mut removed, heard): (Vec<_>, Vec<_>) = (0..cancelled.heard.len()).map(finish).unzip();
+            let verdicts = match self.workshop.settings.guest_only {
+                true => Vec::new(),
+                false => {
+                    safeguard::check((index, stretch), &self.inputs[track], &sources, &cancelled.heard, &mut removed)
+                }
+            };
+            let is_left = leftovers::find((index, stretch), &sources, &cancelled.heard[0], &removed[0]);
+            let readings = readings::of(stretch, feeds, &cancelled, (&heard[0], &verdicts, &is_left), turns)?;
+            Ok((index, stretch.trim(removed), verdicts, readings))
         };
-        self.workshop.crew.each(stretches.iter().enumerate(), work, |(index, removed, (readings, found))| {
-            shares.extend(found);
-            let (cleaned, size) =
-                (seam.join(recording, &stretches[index], removed)?, READING_HOPS * stretches[index].geometry.hop);
-            let readings = readings.into_iter().chain(std::iter::repeat(Reading::default()));
-            (0..cleaned[0].len()).step_by(size).zip(readings).try_for_each(|(start, reading)| {
-                deliver(
-                    &Vec::from_iter(
-                        cleaned.iter().map(|channel| channel[start..channel.len().min(start + size)].to_vec()),
-                    ),
-                    &reading,
-                )
-            })
-        })?;
+        self.workshop.crew.each(
+            stretches.iter().enumerate(),
+            work,
+            |(index, removed, verdicts, (readings, found))| {
+                left.extend(safeguard::left_by_step(&stretches[index], &verdicts));
+                shares.extend(found);
+                let (cleaned, size) =
+                    (seam.join(recording, &stretches[index], removed)?, READING_HOPS * stretches[index].geometry.hop);
+                let readings = readings.into_iter().chain(std::iter::repeat(Reading::default()));
+                (0..cleaned[0].len()).step_by(size).zip(readings).try_for_each(|(start, reading)| {
+                    deliver(
+                        &Vec::from_iter(
+                            cleaned.iter().map(|channel| channel[start..channel.len().min(start + size)].to_vec()),
+                        ),
+                        &reading,
+                    )
+                })
+            },
+        )?;
+        self.outputs[track].get_or_init(|| self.inputs[track].times(&left));
         Ok(Share::of_whole_track(shares))
+    }
+
+    fn as_checked<'p>(&'p self, connection: &'p Connection) -> safeguard::Source<'p> {
+        let (input, speed) = (&self.inputs[connection.source], connection.rate / self.tracks[connection.source].rate);
+        safeguard::Source {
+            connection,
+            input,
+            prints: &self.prints[connection.source],
+            is_turn: &self.turns[connection.source].is_source,
+            output: self.outputs[connection.source].get().unwrap_or(input),
+            speed,
+        }
     }
 }

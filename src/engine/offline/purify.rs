@@ -1,13 +1,17 @@
 //! Makes a track fit to cancel with: its own talker alone, and silence while only others are heard in it.
 
-use super::stretch::{Cancelled, Stretch};
+use super::{
+    map::sketch::step_at,
+    stretch::{Cancelled, Stretch},
+};
 use crate::{
     dsp::{
+        TINY,
         bank::{Bank, HOPS_PER_FRAME},
         lanes::{Bins, Lanes},
     },
     engine::{
-        leaks::Gate,
+        diarization::Gate,
         path::{Levels, group_power},
     },
 };
@@ -17,10 +21,17 @@ const EARLY_FRAMES: usize = 6;
 
 /// It stays shut for a burst that adds up to fewer frames than this at the copy's level: that is a remnant too.
 const LEAST_OWN_FRAMES: f32 = 4.0;
+/// Outside the talker's turns, as the levels gave them, half as much must lie within this many frames.
+const SYLLABLE_FRAMES: usize = 10;
 
-/// What is to be removed from each channel.
-pub fn removed(stretch: &Stretch, cancelled: Cancelled) -> Vec<Vec<f32>> {
-    let (hop, is_open) = (stretch.geometry.hop, openings(stretch, &cancelled));
+/// The room's tone is the power that one frame in so many is under.
+const QUIET_FRAMES: usize = 10;
+/// The gains by which a gate or a compressor may have changed an echo, as far as a frame can tell: ±20 dB.
+const GAINS: std::ops::Range<f32> = 0.1..10.0;
+
+/// What is to be removed from each channel. `is_turn` is by step, and holds beyond its end.
+pub fn removed(stretch: &Stretch, cancelled: Cancelled, is_turn: &[bool]) -> Vec<Vec<f32>> {
+    let (hop, is_open) = (stretch.geometry.hop, openings(stretch, &cancelled, is_turn));
     let gain = |frame: usize| {
         f32::from(is_open[frame.min(is_open.len() - 1)..].iter().take(1 + EARLY_FRAMES).any(|&open| open))
     };
@@ -39,30 +50,55 @@ pub fn removed(stretch: &Stretch, cancelled: Cancelled) -> Vec<Vec<f32>> {
     removed
 }
 
-/// By frame: whether the track has a sound of its own, or nothing of another's.
-fn openings(stretch: &Stretch, cancelled: &Cancelled) -> Vec<bool> {
-    let (geometry, mut gate) = (&stretch.geometry, Gate::NEW);
-    let (mut bank, groups) = (Bank::new(geometry.hop), geometry.speech_groups());
-    let (mut heard, mut echo, mut levels) =
-        (vec![Bins::ZERO; groups], vec![Bins::ZERO; groups], vec![Levels::default(); groups]);
-    let is_open = |index: usize| {
-        if !cancelled.is_engaged(index) {
-            return (true, f32::MAX);
-        }
+/// By frame: the levels in each group. A gate or a compressor changes the whole echo from frame to frame,
+/// so the error is what the estimate leaves at the gain that fits it best.
+fn measure(stretch: &Stretch, cancelled: &Cancelled) -> Vec<Vec<Levels>> {
+    let (geometry, groups) = (&stretch.geometry, stretch.geometry.speech_groups());
+    let (mut bank, mut heard, mut echo) = (Bank::new(geometry.hop), vec![Bins::ZERO; groups], vec![Bins::ZERO; groups]);
+    let frame = |index: usize| {
         let span = index * geometry.hop..index * geometry.hop + geometry.frame;
         bank.analyse_samples(&cancelled.heard[0][span.clone()], &mut heard);
         bank.analyse_samples(&cancelled.echo[0][span], &mut echo);
-        for (group, levels) in levels.iter_mut().enumerate() {
-            levels.microphone = group_power(group, heard[group].power());
-            levels.measure(group, echo[group], heard[group] - echo[group], Lanes::ZERO);
-            levels.residual = cancelled.residual[0][index * geometry.groups + group];
-        }
-        (gate.admits(&levels, true), gate.own_share())
+        let total =
+            |part: &dyn Fn(usize) -> Lanes| (0..groups).map(|group| group_power(group, part(group))).sum::<f32>();
+        let gain = (total(&|group| heard[group].correlate(echo[group]).re)
+            / (total(&|group| echo[group].power()) + TINY))
+            .clamp(GAINS.start, GAINS.end);
+        let levels = |group: usize| {
+            let (mut levels, echo) = (
+                Levels { microphone: group_power(group, heard[group].power()), ..Levels::default() },
+                echo[group] * gain,
+            );
+            levels.measure(group, echo, heard[group] - echo, Lanes::ZERO);
+            Levels { residual: cancelled.residual[0][index * geometry.groups + group], ..levels }
+        };
+        (0..groups).map(levels).collect()
     };
-    let frames: Vec<(bool, f32)> = (0..stretch.count()).map(is_open).collect();
+    (0..stretch.count()).map(frame).collect()
+}
+
+/// By frame: whether the track has a sound of its own, or nothing of another's.
+fn openings(stretch: &Stretch, cancelled: &Cancelled, is_turn: &[bool]) -> Vec<bool> {
+    let (mut frames, mut gate) = (measure(stretch, cancelled), Gate::NEW);
+    // The room's tone is no more the track's own than the remnant is.
+    for group in 0..stretch.geometry.speech_groups() {
+        let mut powers = Vec::from_iter(frames.iter().map(|levels| levels[group].microphone));
+        let tone = *powers.select_nth_unstable_by(frames.len() / QUIET_FRAMES, f32::total_cmp).1;
+        frames.iter_mut().for_each(|levels| levels[group].residual += tone);
+    }
+    let is_open = |(index, levels): (usize, &Vec<Levels>)| match cancelled.is_engaged(index) {
+        true => (gate.admits(levels, true), gate.own_share()),
+        false => (true, f32::MAX),
+    };
+    let frames: Vec<(bool, f32)> = frames.iter().enumerate().map(is_open).collect();
     let is_word = |spell: &[(bool, f32)]| spell.iter().map(|frame| frame.1.min(1.0)).sum::<f32>() > LEAST_OWN_FRAMES;
-    frames
-        .chunk_by(|a, b| a.0 == b.0)
-        .flat_map(|spell| std::iter::repeat_n(spell[0].0 && is_word(spell), spell.len()))
-        .collect()
+    let spells = frames.chunk_by(|a, b| a.0 == b.0);
+    let is_borne_out = |index: usize| {
+        let near = (index.saturating_sub(SYLLABLE_FRAMES)..frames.len().min(index + SYLLABLE_FRAMES + 1))
+            .filter(|&near| cancelled.is_engaged(near));
+        is_turn.get(step_at(stretch.time_of(index)) as usize) != Some(&false)
+            || near.map(|near| frames[near].1.min(1.0)).sum::<f32>() > LEAST_OWN_FRAMES / 2.0
+    };
+    let is_open = spells.flat_map(|spell| std::iter::repeat_n(spell[0].0 && is_word(spell), spell.len()));
+    is_open.enumerate().map(|(index, is_open)| is_open && is_borne_out(index)).collect()
 }

@@ -1,7 +1,9 @@
 //! What a cleaned stretch tells the summary.
 
 use super::{
+    diarization::{Activity, Turns},
     finish::Heard,
+    safeguard::Verdict,
     stretch::{Cancelled, Feed, Stretch},
     sweep::Moment,
 };
@@ -9,7 +11,7 @@ use crate::{
     dsp::{bank::HOPS_PER_FRAME, mean_power},
     engine::{
         audit::Loudness,
-        reading::{Gauges, Hop, READING_HOPS, Reading, Sound, Timing},
+        reading::{Gauges, Hop, READING_HOPS, Reading, Reason, Sound, Timing},
     },
 };
 use std::io;
@@ -52,20 +54,28 @@ pub fn of(
     stretch: &Stretch,
     feeds: &[Feed],
     cancelled: &Cancelled,
-    heard: &[Heard],
+    (heard, verdicts, is_left): (&[Heard], &[Verdict], &[bool]),
+    turns: &Turns,
 ) -> io::Result<(Vec<Reading>, Vec<Share>)> {
     let hop = stretch.geometry.hop;
     let at_frame = |(index, heard): (usize, &Heard)| {
         let beliefs = cancelled.moments.iter().filter_map(|moments| moments.get(index)).map(|moment| moment.belief);
-        let worst = beliefs.filter(|belief| belief.is_engaged()).max_by_key(|belief| belief.misfits);
-        let sound = worst.map_or(Sound::Own, |belief| Sound::new(belief, heard.talker));
+        let best = beliefs.filter(|belief| belief.is_engaged()).max_by_key(|belief| belief.helps || belief.is_elusive);
+        let sound = match (turns.at(stretch.time_of(index)), best, heard.talker) {
+            _ if verdicts.get(index).is_some_and(|verdict| verdict.is_restored) => Sound::Kept(Reason::Unexplained),
+            (activity, None, _) | (activity @ Activity::Unowned, ..) => unchanged(activity),
+            (Activity::Others, _, Some(true)) if is_left[index] => Sound::Missed,
+            (_, Some(belief), Some(true)) if !belief.helps && !belief.is_elusive => Sound::Doubt,
+            (_, _, Some(true)) => Sound::Talk,
+            _ => Sound::Echo,
+        };
         let played = mean_power(&cancelled.played[(index + HOPS_PER_FRAME / 2) * hop..][..hop]);
         (Hop { sound, played }, Gauges { erle_db: heard.erle_db, ..Gauges::default() })
     };
     let (mut frames, mut shares): (Vec<_>, _) = (heard.iter().enumerate().map(at_frame).collect(), Vec::new());
     for ((feed, moments), &loudness) in feeds.iter().zip(&cancelled.moments).zip(&cancelled.loudness) {
         let mut timings = timings(stretch, feed, moments);
-        for &(index, timing) in &timings {
+        for &(index, timing) in timings.iter().filter(|_| feed.is_main) {
             (frames[index].1.timings[feed.side], frames[index].1.step_size) = (Some(timing), moments[index].step_size);
         }
         for &[(last, before), (next, after)] in timings.array_windows() {
@@ -86,11 +96,32 @@ pub fn of(
             delay: middle.1.delay,
         }));
     }
-    let first = (stretch.own.start / hop as i64 - stretch.frames.start) as usize + HOPS_PER_FRAME / 2;
+    Ok((readings_of(stretch, &frames), shares))
+}
+
+/// The same for a stretch from which nothing was taken.
+pub fn of_unchanged(stretch: &Stretch, turns: &Turns) -> Vec<Reading> {
+    let at_frame =
+        |index: usize| (Hop { sound: unchanged(turns.at(stretch.time_of(index))), played: 0.0 }, Gauges::default());
+    readings_of(stretch, &Vec::from_iter((0..stretch.count()).map(at_frame)))
+}
+
+/// What a frame holds in which no filter was at work.
+fn unchanged(activity: Activity) -> Sound {
+    match activity {
+        Activity::Quiet => Sound::Own,
+        Activity::Own | Activity::Doubtful => Sound::Talk,
+        Activity::Others => Sound::Missed,
+        Activity::Unowned => Sound::Kept(Reason::NoTrack),
+    }
+}
+
+fn readings_of(stretch: &Stretch, frames: &[(Hop, Gauges)]) -> Vec<Reading> {
+    let first = (stretch.own.start / stretch.geometry.hop as i64 - stretch.frames.start) as usize + HOPS_PER_FRAME / 2;
     let reading = |frames: &[(Hop, Gauges)]| {
         let mut reading = Reading::default();
         frames.iter().enumerate().for_each(|(index, &(hop, gauges))| reading.note(index, hop, gauges));
         reading
     };
-    Ok((frames[first..].chunks(READING_HOPS).map(reading).collect(), shares))
+    frames[first..].chunks(READING_HOPS).map(reading).collect()
 }

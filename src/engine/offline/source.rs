@@ -55,11 +55,41 @@ pub struct Recording<'a> {
     pub samples: &'a dyn Source,
     pub rate: f64,
     pub channel: Option<usize>,
+    /// For a source: its turns, and those of one of its echo paths.
+    pub gates: Option<[Gate<'a>; 2]>,
+}
+
+/// Mutes a track in some of its steps.
+#[derive(Clone, Copy)]
+pub struct Gate<'a> {
+    /// By step. Beyond the last it is open.
+    pub is_open: &'a [bool],
+    /// Samples of the track in a step.
+    pub step: f64,
+}
+
+impl Gate<'_> {
+    /// `samples` begin at the position `start`. The gain takes a step to change.
+    fn apply(&self, start: i64, samples: &mut [f32]) {
+        let length = samples.len() as i64;
+        let gain = |number: i64| f32::from(self.is_open.get(number as usize) != Some(&false));
+        for number in (start as f64 / self.step).floor() as i64..=((start + length) as f64 / self.step) as i64 {
+            let [from, to] = [number, number + 1].map(|number| (number as f64 * self.step).ceil() as i64 - start);
+            let (first, slope) = (gain(number - 1), (gain(number) - gain(number - 1)) / (to - from) as f32);
+            if (first, slope) != (1.0, 0.0) {
+                let span = from.clamp(0, length)..to.clamp(0, length);
+                let samples = samples[span.start as usize..span.end as usize].iter_mut();
+                samples
+                    .zip((span.start - from) as i32..)
+                    .for_each(|(sample, done)| *sample *= first + slope * done as f32);
+            }
+        }
+    }
 }
 
 impl<'a> Recording<'a> {
     pub fn new(samples: &'a dyn Source, rate: u32) -> Self {
-        Self { samples, rate: rate.into(), channel: None }
+        Self { samples, rate: rate.into(), channel: None, gates: None }
     }
 
     pub fn channels(&self) -> usize {
@@ -91,6 +121,9 @@ impl<'a> Recording<'a> {
             block = vec![block.swap_remove(channel)];
         }
         block.iter_mut().for_each(|channel| channel.iter_mut().for_each(|sample| *sample = fit(*sample)));
+        for gate in self.gates.iter().flatten().filter(|gate| !gate.is_open.is_empty()) {
+            block.iter_mut().for_each(|channel| gate.apply(start, channel));
+        }
         Ok(block)
     }
 

@@ -42,6 +42,8 @@ pub struct Feed<'a> {
     pub source: Recording<'a>,
     /// 1 for the right one of two guests, and otherwise 0.
     pub side: usize,
+    /// Whether this is the strongest of the source's paths.
+    pub is_main: bool,
     pub map: &'a TimeMap,
     pub learning: Learning,
     /// The echo's power over the source's, roughly.
@@ -97,6 +99,10 @@ impl Stretch {
     pub fn seconds(&self) -> Range<f64> {
         let samples = self.samples();
         samples.start.max(0) as f64 / self.geometry.rate..samples.end.min(self.length) as f64 / self.geometry.rate
+    }
+
+    pub fn own_seconds(&self) -> Range<f64> {
+        self.own.start as f64 / self.geometry.rate..self.own.end as f64 / self.geometry.rate
     }
 
     /// The time at the middle of the frame with this index.

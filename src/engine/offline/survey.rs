@@ -1,19 +1,20 @@
-//! Finds who is heard in which track, and when.
+//! What is known of the tracks before any is cleaned: their sketches, rough offsets, voices and maps.
 
 use super::{
     Stage, Workshop,
-    connection::Connection,
+    connection::{Connection, Link},
+    diarization::{self, Activity, Clustering, Hints, Path, Turns, Voices},
     map::{
-        chart::{self, Candidate},
+        chart::Evidence,
+        levels::Levels,
         search::{self, Anchor},
         sketch::Sketch,
     },
     source::Recording,
     stretch::Stretch,
-    turns,
 };
-use crate::engine::leaks::Leak;
-use std::{collections::BTreeMap, io};
+use crate::engine::diarization::Leak;
+use std::{borrow::Cow, collections::BTreeMap, io};
 
 /// Where a source seems to be heard in a track.
 #[derive(Default)]
@@ -24,16 +25,18 @@ struct Lead {
 }
 
 pub struct Survey<'a> {
-    workshop: Workshop<'a>,
-    tracks: &'a [Recording<'a>],
+    pub workshop: Workshop<'a>,
+    pub tracks: &'a [Recording<'a>],
     sketches: BTreeMap<usize, Sketch>,
     /// By (track, source).
     leads: BTreeMap<(usize, usize), Lead>,
+    /// The same, one way round for most pairs.
+    voices: BTreeMap<(usize, usize), Voices>,
 }
 
 impl<'a> Survey<'a> {
     pub fn new(workshop: Workshop<'a>, tracks: &'a [Recording<'a>]) -> Self {
-        Self { workshop, tracks, sketches: BTreeMap::new(), leads: BTreeMap::new() }
+        Self { workshop, tracks, sketches: BTreeMap::new(), leads: BTreeMap::new(), voices: BTreeMap::new() }
     }
 
     pub fn sketch(&mut self, track: usize) -> io::Result<&Sketch> {
@@ -43,15 +46,25 @@ impl<'a> Survey<'a> {
         Ok(&self.sketches[&track])
     }
 
+    /// Those of a track that has not been sketched are silent.
+    pub fn levels(&self, track: usize) -> Levels {
+        self.sketches.get(&track).map(|sketch| sketch.levels.clone()).unwrap_or_default()
+    }
+
+    pub fn prints(&self, track: usize) -> Vec<u64> {
+        self.sketches.get(&track).map(|sketch| sketch.prints.clone()).unwrap_or_default()
+    }
+
     /// From now on `recording` stands for `track`.
     pub fn resketch(&mut self, track: usize, recording: &Recording) -> io::Result<()> {
         self.sketches.insert(track, Sketch::new(recording, self.workshop.scratch, self.workshop.crew)?);
-        self.leads.retain(|pair, _| pair.1 != track);
+        self.leads.retain(|pair, _| pair.0 != track && pair.1 != track);
+        self.voices.retain(|pair, _| pair.0 != track && pair.1 != track);
         Ok(())
     }
 
     /// Looks for each of the (track, source) `pairs` that has not been looked for.
-    pub fn search(&mut self, pairs: &[(usize, usize)]) -> io::Result<()> {
+    fn search(&mut self, pairs: &[(usize, usize)]) -> io::Result<()> {
         pairs.iter().flat_map(|&(track, source)| [track, source]).try_for_each(|track| self.sketch(track).map(drop))?;
         let pairs: Vec<_> = pairs.iter().filter(|pair| !self.leads.contains_key(pair)).copied().collect();
         let mut leads = Vec::new();
@@ -78,54 +91,135 @@ impl<'a> Survey<'a> {
         Ok(Lead { anchors: search::anchors(heard, &sketch)?, retimed: Some((rate, sketch)) })
     }
 
-    /// If `track` shares sound with two or more of `others`, it is a source only in its own talker's turns from now on.
-    /// Returns those by step. All pairs have been searched.
-    pub fn find_turns(&mut self, track: usize, others: &[usize]) -> Option<Vec<bool>> {
-        let leads = others.iter().filter_map(|&other| Some((other, self.leads.get(&(track, other))?)));
-        let related = leads.filter(|(_, lead)| search::is_convincing(&lead.anchors));
-        let related: Vec<_> =
-            related.map(|(other, lead)| (&self.sketch_for(track, other).powers[..], &lead.anchors[..])).collect();
-        let own_steps =
-            (related.len() > 1).then(|| turns::own_steps(&self.sketches[&track].powers, related.into_iter()));
-        self.sketches.get_mut(&track)?.own_steps = own_steps.clone().unwrap_or_default();
-        own_steps
+    fn retimed(&self, track: usize, source: usize) -> Option<&(f64, Sketch)> {
+        self.leads.get(&(track, source))?.retimed.as_ref()
     }
 
-    /// The sketch of `source` as `track` hears it. The pair has been searched.
-    pub fn sketch_for(&self, track: usize, source: usize) -> &Sketch {
-        self.leads[&(track, source)].retimed.as_ref().map_or(&self.sketches[&source], |retimed| &retimed.1)
+    /// The sketch of `source` as `track` hears it.
+    fn sketch_for(&self, track: usize, source: usize) -> &Sketch {
+        self.retimed(track, source).map_or(&self.sketches[&source], |retimed| &retimed.1)
     }
 
-    /// How each of `sources` is heard in `track`. `done` is told the share of the work as it grows.
-    pub fn connect(&mut self, track: usize, sources: &[usize], done: impl Fn(f64)) -> io::Result<Vec<Connection>> {
-        self.search(&sources.iter().map(|&source| (track, source)).collect::<Vec<_>>())?;
-        let are_related =
-            |a: usize, b: usize| self.leads.get(&(a, b)).is_some_and(|lead| search::is_convincing(&lead.anchors));
-        let candidate = |&source: &usize| Candidate {
-            sketch: self.sketch_for(track, source),
-            anchors: &self.leads[&(track, source)].anchors,
-            related: (0..sources.len()).filter(|&other| are_related(source, sources[other])).collect(),
-        };
-        let candidates: Vec<Candidate> = sources.iter().map(candidate).collect();
-        let (stretches, mut charts) = (Stretch::all_of(&self.tracks[track]), vec![Vec::new(); sources.len()]);
+    /// What the searches have found of `source` in `track`, and the other way round.
+    fn anchors(&self, track: usize, source: usize) -> Vec<Anchor> {
+        let mut anchors = self.leads.get(&(track, source)).map(|lead| lead.anchors.clone()).unwrap_or_default();
+        if self.retimed(track, source).or(self.retimed(source, track)).is_none() {
+            anchors
+                .extend(self.leads.get(&(source, track)).iter().flat_map(|lead| &lead.anchors).map(Anchor::mirrored));
+        }
+        anchors
+    }
+
+    /// Finds the voices of each of `pairs` that has none yet.
+    pub fn diarize(&mut self, pairs: &[(usize, usize, Hints)]) -> io::Result<()> {
+        let mut pairs =
+            Vec::from_iter(pairs.iter().copied().filter(|pair| !self.voices.contains_key(&(pair.0, pair.1))));
+        let back = pairs.iter().filter(|pair| !pair.2.is_ordered).map(|pair| (pair.1, pair.0));
+        self.search(&Vec::from_iter(pairs.iter().map(|pair| (pair.0, pair.1)).chain(back)))?;
+        // With a wrong rate between them, neither way round mirrors the other.
+        let retimed =
+            pairs.iter().filter(|pair| self.retimed(pair.0, pair.1).or(self.retimed(pair.1, pair.0)).is_some());
+        let back: Vec<_> = retimed.map(|&(track, source, hints)| (source, track, hints.mirrored())).collect();
+        self.search(&Vec::from_iter(back.iter().map(|pair| (pair.0, pair.1))))?;
+        pairs.extend(back);
+
+        let anchors = Vec::from_iter(pairs.iter().map(|pair| self.anchors(pair.0, pair.1)));
+        let sketches = |pair: usize| [&self.sketches[&pairs[pair].0], self.sketch_for(pairs[pair].0, pairs[pair].1)];
+        let stretches =
+            |pair: usize| Stretch::all_of(&self.tracks[pairs[pair].0]).into_iter().map(move |stretch| (pair, stretch));
+        let jobs: Vec<_> = (0..pairs.len()).flat_map(stretches).collect();
+        let (mut clusterings, mut done) = (Vec::from_iter(pairs.iter().map(|_| Clustering::default())), 0);
         self.workshop.crew.each(
-            &stretches,
-            |stretch| Ok((stretch, chart::chart(&self.sketches[&track], stretch.seconds(), &candidates)?)),
-            |(stretch, found)| {
-                charts.iter_mut().zip(found).for_each(|(charts, chart)| charts.push((stretch.seconds(), chart)));
-                done(stretch.own.end as f64 / self.tracks[track].length() as f64);
+            &jobs,
+            |&(pair, ref stretch)| {
+                Ok((
+                    pair,
+                    diarization::observe(sketches(pair), &anchors[pair], &stretch.seconds(), stretch.own_seconds())?,
+                ))
+            },
+            |(pair, observations)| {
+                observations.into_iter().for_each(|observation| clusterings[pair].add(observation));
+                done += 1;
+                (self.workshop.progress)(Stage::Diarizing, f64::from(done) / jobs.len() as f64);
                 io::Result::Ok(())
             },
         )?;
-        let connection = |(&source, charts): (&usize, _)| {
-            let Lead { anchors, retimed } = &self.leads[&(track, source)];
-            let rate = retimed.as_ref().map_or(self.tracks[source].rate, |retimed| retimed.0);
-            let mut connection = Connection::new(source, rate, charts);
-            // Like voices coincide here and there.
-            let is_chance = !connection.is_heard() && !search::is_convincing(anchors);
-            connection.leak.take_if(|leak| is_chance && *leak == Leak::Unclear);
-            connection
+        let finish = |(pair, clustering): (usize, Clustering)| {
+            (
+                (pairs[pair].0, pairs[pair].1),
+                clustering.finish(sketches(pair).map(|sketch| &sketch.levels), pairs[pair].2),
+            )
         };
-        Ok(sources.iter().zip(charts).map(connection).collect())
+        let found: Vec<_> = clusterings.into_iter().enumerate().map(finish).collect();
+        self.voices.extend(found);
+        Ok(())
+    }
+
+    /// What `track` shares with `other`. The pair has been diarized, either way round.
+    pub fn voices(&self, track: usize, other: usize) -> Cow<'_, Voices> {
+        self.voices
+            .get(&(track, other))
+            .map_or_else(|| Cow::Owned(self.voices[&(other, track)].mirrored()), Cow::Borrowed)
+    }
+
+    pub fn turns(&self, track: usize, others: &[usize]) -> Turns {
+        let voices: Vec<_> =
+            others.iter().map(|&other| (&self.sketch_for(track, other).levels, self.voices(track, other))).collect();
+        Turns::new(&self.sketches[&track].levels, voices.iter().map(|(levels, voices)| (*levels, &**voices)))
+    }
+
+    /// `None` if `track` has a voice that none of `others` explains. Else the share of its energy that is their talkers'.
+    pub fn borrowed_share(&self, track: usize, others: &[usize]) -> Option<f32> {
+        let (turns, powers) = (self.turns(track, others), &self.sketches[&track].powers);
+        (!turns.has_talker(powers)).then(|| turns.share_of(Activity::Others, powers))
+    }
+
+    /// Puts `tracks`, which have been sketched, in an order that only their sound decides: the shortest first.
+    pub fn sort_by_sound(&self, tracks: &mut [usize]) {
+        tracks.sort_by_key(|track| (self.sketches[track].prints.len(), &self.sketches[track].prints));
+    }
+
+    /// Each way by which `source`, which has these `turns`, is heard in `track`: at least one, which may be silent.
+    /// `done` is told the share of the work as it grows.
+    pub fn connect(
+        &self,
+        track: usize,
+        source: usize,
+        turns: &Turns,
+        done: impl Fn(f64),
+    ) -> io::Result<Vec<Connection>> {
+        let (voices, anchors, sketch) =
+            (self.voices(track, source), self.anchors(track, source), self.sketch_for(track, source));
+        let (stretches, stated) = (Stretch::all_of(&self.tracks[track]), self.tracks[source].rate);
+        let rate = self.retimed(track, source).map_or(stated, |retimed| retimed.0);
+        // Like voices coincide here and there.
+        let leak = voices.leak().filter(|&leak| leak != Leak::Unclear || search::is_convincing(&anchors));
+        let connection = |path: &Path| {
+            let is_turn = |step: i64| turns.is_source.get((step as f64 * rate / stated) as usize) != Some(&false);
+            let is_open = |step: i64| is_turn(step) && path.is_open.get(step as usize) != Some(&false);
+            let is_open: Vec<bool> = (0..sketch.levels.steps()).map(is_open).collect();
+            let link = |stretch: &Stretch| {
+                let evidence = Evidence {
+                    sketch,
+                    anchors: &anchors,
+                    is_source: &is_open,
+                    echoes: &[],
+                    others: &[],
+                    is_digital: false,
+                };
+                Ok((
+                    stretch.seconds(),
+                    Link::new(&self.sketches[&track], stretch.seconds(), evidence, (&voices, path))?,
+                ))
+            };
+            let mut links = Vec::new();
+            self.workshop.crew.each(&stretches, link, |link| {
+                links.push(link);
+                done(links.len() as f64 / stretches.len() as f64);
+                io::Result::Ok(())
+            })?;
+            Ok(Connection { source, rate, links: Connection::links_from(&links), is_open: path.is_open.clone(), leak })
+        };
+        diarization::paths(&voices, sketch.levels.steps()).iter().map(connection).collect()
     }
 }

@@ -89,6 +89,8 @@ pub struct EchoPath {
     health: Health,
     tracer: Tracer,
     kept: Kept,
+    /// The path of another voice in the reference, while that is silent. Only a stream has room for one.
+    spare: Option<Kept>,
     past: Past,
     steps: Steps,
     converter: Converter,
@@ -115,6 +117,7 @@ impl EchoPath {
             health: Health::default(),
             tracer: Tracer::new(geometry),
             kept: Kept::new(geometry),
+            spare: None,
             past: Past::new(geometry),
             steps: Steps::new(geometry),
             has_estimate: false,
@@ -130,6 +133,11 @@ impl EchoPath {
     /// One that can also search for its delay.
     pub fn searching(geometry: &Geometry) -> Self {
         Self { finder: Some(Finder::new(geometry)), ..Self::new(geometry) }
+    }
+
+    /// With room to [`switch_to`](Self::switch_to) another voice and back.
+    pub fn with_spare(self) -> Self {
+        Self { spare: Some(Kept::new(&self.tracker.geometry)), ..self }
     }
 
     /// Drops the audio history and keeps what was learned.
@@ -210,7 +218,7 @@ impl EchoPath {
     fn trace(&mut self, signals: Signals, until: i64, learning: Learning) {
         if learning.wary || !self.lock.needs_tracing(self.tracer.is_awake(), &self.situation()) {
             self.tracer.rest();
-        } else if let Some(Trace::Echo(line)) = self.tracer.advance(&mut self.tracker.bank, signals, until)
+        } else if let Some(Trace { line, is_echo: true }) = self.tracer.advance(&mut self.tracker.bank, signals, until)
             && learning.may_move
         {
             self.tell_lock(signals, Event::Trace(line));
@@ -254,6 +262,16 @@ impl EchoPath {
         self.heed(signals, Sighting::Echo { line, outshines_present: true, plain: false }, line.position);
     }
 
+    /// Sets the present path aside, and takes up the one that was set aside on `line`, or a new one.
+    pub fn switch_to(&mut self, signals: Signals, line: Line) {
+        self.spare.iter_mut().for_each(|spare| std::mem::swap(spare, &mut self.kept));
+        let reach = lock::SAME_ECHO_SECONDS * self.tracker.geometry.rate;
+        match self.kept.line().filter(|kept| (kept.delay_at(line.position) - line.delay).abs() < reach) {
+            Some(kept) => self.recall(signals, kept),
+            None => self.lock_on(signals, line),
+        }
+    }
+
     /// While withheld, it learns as ever, but claims no lock.
     pub fn withhold(&mut self, withheld: bool) {
         self.withheld = withheld;
@@ -273,6 +291,7 @@ impl EchoPath {
     /// Forgets the taps, the delay and the drift.
     pub fn forget(&mut self, signals: Signals) {
         self.kept.forget();
+        self.spare.iter_mut().for_each(Kept::forget);
         self.dismiss_peak();
         self.tracer.rest();
         self.lock.forget();

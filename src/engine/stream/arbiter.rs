@@ -7,12 +7,13 @@ use super::{
     guests::{Guest, Guests, Trust},
     inputs::{Feed, Inputs},
     reverse::Reverse,
+    voices::{Entry, Voices},
 };
 use crate::{
     dsp::line::Line,
     engine::{
+        diarization::{Finding, Leak, Owner, Prior, Side},
         geometry::Geometry,
-        leaks::{Docket, Entry, Finding, Leak, Owner, Prior, Side},
         path::{Learning, Sighting},
     },
 };
@@ -42,45 +43,65 @@ enum Subject {
     /// It is what that guest's path is locked on.
     Lock(usize),
     Voice,
+    /// The guest who takes turns with the one that the path is on.
+    Alternate,
 }
 
 pub struct Arbiter {
     geometry: Geometry,
-    docket: Docket,
+    voices: Voices,
     subject: Option<Subject>,
     hears_raw: bool,
     /// What was last found of the near voice in the reference, and where.
     voice: Option<(Finding, Line)>,
     /// The side that the second guest's search is listening to, while they are not split.
     lookout: Side,
+    /// Where the other is, if two guests take turns on one channel at delays far apart.
+    alternate: Option<Line>,
+    is_guest_only: bool,
+    loudest_echo: f32,
 }
 
 impl Arbiter {
     pub fn new(geometry: &Geometry) -> Self {
         Self {
             geometry: *geometry,
-            docket: Docket::new(geometry),
+            voices: Voices::new(geometry),
             subject: None,
             hears_raw: true,
             voice: None,
             lookout: Side::Both,
+            alternate: None,
+            is_guest_only: false,
+            loudest_echo: f32::MAX,
         }
     }
 
     /// Drops the hearing under way.
     pub fn restart(&mut self) {
-        self.docket.adjourn();
+        self.voices.close();
         self.subject = None;
     }
 
     pub fn forget(&mut self) {
-        self.docket.clear();
+        self.voices.clear();
         (self.subject, self.voice, self.lookout) = (None, None, Side::Both);
+        (self.alternate, self.loudest_echo) = (None, f32::MAX);
+    }
+
+    /// Whether the user has said that the reference holds the guest alone.
+    pub fn set_guest_only(&mut self, is_guest_only: bool) {
+        (self.is_guest_only, self.voice, self.loudest_echo) = (is_guest_only, None, f32::MAX);
+    }
+
+    /// As in [`Voices::loudest_echo`].
+    pub fn loudest_echo(&self) -> f32 {
+        self.loudest_echo
     }
 
     /// What the reference holds of the near voice.
     pub fn leak(&self) -> Option<Leak> {
-        self.voice.map(|(finding, line)| finding.leak(self.order(line)))
+        self.voice.and_then(|(finding, _)| finding.leak())
     }
 
     /// Whether some of that may be getting through to the guests' paths.
@@ -94,7 +115,7 @@ impl Arbiter {
         self.voice.take_if(|(_, line)| !reverse.is_awake() && inputs.end() - line.position > memory);
         for guest in guests.active_mut() {
             let timing = guest.path.timing();
-            if timing.is_locked && self.order(timing.line) == Prior::Echo && reverse.hears_guest_alone() {
+            if timing.is_locked && self.is_late(timing.line) && reverse.hears_guest_alone() {
                 guest.witness();
             }
             guest.path.withhold(self.is_wary(reverse) || !self.is_echo(guest));
@@ -102,33 +123,45 @@ impl Arbiter {
     }
 
     fn order(&self, line: Line) -> Prior {
-        Prior::of_delay(line.delay / self.geometry.rate)
+        if self.is_guest_only { Prior::GuestOnly } else { Prior::of_delay(line.delay / self.geometry.rate) }
     }
 
-    fn prior_at(&self, line: Line) -> Prior {
-        match self.order(line) {
-            Prior::Echo if self.voice.is_some_and(|(_, voice)| !self.docket.is_same(voice, line)) => {
-                Prior::EchoBesideVoice
-            }
-            order => order,
-        }
+    fn is_late(&self, line: Line) -> bool {
+        matches!(self.order(line), Prior::GuestOnly | Prior::Echo | Prior::Later)
     }
 
     fn prior_of(&self, guest: &Guest) -> Prior {
-        if guest.trust() == Trust::Unproven { self.prior_at(guest.path.timing().line) } else { Prior::Echo }
+        match self.order(guest.path.timing().line) {
+            order @ (Prior::GuestOnly | Prior::Echo) => order,
+            order if guest.trust() == Trust::Unproven => order,
+            _ => Prior::Known,
+        }
     }
 
     fn is_echo(&self, guest: &Guest) -> bool {
         let line = guest.path.timing().line;
-        let is_late = self.prior_at(line) == Prior::Echo;
-        match (self.docket.entry(line), guest.trust()) {
-            (Some(entry), _) if entry.case.has_evidence() => {
-                entry.case.finding(self.prior_of(guest)).owner == Owner::Reference
+        let is_late = self.is_late(line) && self.voice.is_none();
+        match (self.voices.entry(line), guest.trust()) {
+            (Some(entry), trust) if entry.has_evidence() => {
+                let finding = self.voices.finding(entry, self.prior_of(guest));
+                let is_open = !entry.is_ample() || (finding.owner == Owner::Unclear && !finding.is_exact);
+                finding.owner == Owner::Reference || (trust == Trust::Proven && is_open)
             }
             (_, Trust::Proven) => true,
             (Some(_), _) | (None, Trust::Recalled) => is_late,
             (None, Trust::Unproven) => false,
         }
+    }
+
+    /// Whether `entry` is the proven echo of `guest` at a new delay, by its colour and with no sign against that.
+    fn has_jumped_to(&self, guest: &Guest, entry: &Entry) -> bool {
+        let before = self.voices.entry(guest.path.timing().line).filter(|before| before.is_ample());
+        let finding = self.voices.finding(entry, Prior::Known);
+        guest.trust() == Trust::Proven
+            && self.is_echo(guest)
+            && before.is_some_and(|before| entry.continues(before))
+            && matches!(finding.owner, Owner::Unclear | Owner::Reference)
+            && !finding.is_exact
     }
 
     /// The work of a cell that does not begin a hop: the searches, the paths' own, and the hearings.
@@ -160,18 +193,19 @@ impl Arbiter {
         if let Some((subject, line)) = sighted.or_else(|| self.subject.is_none().then(|| self.next_due(&parties))?) {
             let is_raw = self.needs_raw(line, &parties);
             let (inputs, start) = (&parties.inputs, parties.inputs.microphone().start());
+            let is_sighted = matches!(subject, Subject::Sighting(..));
             if is_raw {
-                self.docket.open(line, start..inputs.end());
+                self.voices.open(line, start..inputs.end(), is_sighted);
             } else if parties.reverse.leaves_most() {
-                self.docket.open(line, start..inputs.reference_end());
+                self.voices.open(line, start..inputs.reference_end(), is_sighted);
             } else {
                 // What is left is a remnant of the near voice, and no guest.
-                self.docket.skip(line, inputs.reference_end());
+                self.voices.skip(line, inputs.reference_end());
             }
             (self.subject, self.hears_raw) = (Some(subject), is_raw);
         }
         let signals = if self.hears_raw { parties.inputs.raw_signals() } else { parties.inputs.signals(Feed::Whole) };
-        if let Some((entry, subject)) = self.docket.listen(signals).zip(self.subject) {
+        if let Some((entry, subject)) = self.voices.read(signals).zip(self.subject) {
             self.subject = None;
             self.conclude(subject, entry, parties, learning);
         }
@@ -180,38 +214,93 @@ impl Arbiter {
     /// A mix holds the echo too, so a guest's sound is judged once the microphone has been taken out of it.
     fn needs_raw(&self, line: Line, Parties { guests, reverse, .. }: &Parties) -> bool {
         let voice = reverse.line();
-        !reverse.is_awake() || guests.is_split() || line.delay < voice.delay || self.docket.is_same(voice, line)
+        !reverse.is_awake() || guests.is_split() || line.delay < voice.delay || self.voices.is_same(voice, line)
     }
 
     fn next_due(&self, parties: &Parties) -> Option<(Subject, Line)> {
         let Parties { inputs, guests, reverse } = parties;
         let locks = guests.active().iter().enumerate().filter(|(_, guest)| guest.path.timing().is_locked);
         let locks = locks.map(|(index, guest)| {
-            let is_settled = guest.trust() == Trust::Proven && self.is_echo(guest);
+            let is_settled = guest.trust() == Trust::Proven && self.is_echo(guest) && self.alternate.is_none();
             (Subject::Lock(index), guest.path.timing().line, if is_settled { ROUTINE_SECONDS } else { SOON_SECONDS })
         });
         let voice = reverse.is_awake().then(|| (Subject::Voice, reverse.line(), VOICE_SECONDS));
         let is_due = |&(_, line, seconds): &(_, Line, f64)| {
             let end = if self.needs_raw(line, parties) { inputs.end() } else { inputs.reference_end() };
-            self.docket.unheard_seconds(line, end) >= seconds
+            self.voices.unheard_seconds(line, end) >= seconds
         };
-        locks.chain(voice).find(is_due).map(|(subject, line, _)| (subject, line))
+        locks
+            .chain(self.alternate.map(|line| (Subject::Alternate, line, SOON_SECONDS)))
+            .chain(voice)
+            .find(is_due)
+            .map(|(subject, line, _)| (subject, line))
     }
 
-    fn conclude(&mut self, subject: Subject, Entry { line, case }: Entry, mut parties: Parties, learning: Learning) {
+    fn conclude(&mut self, subject: Subject, entry: Entry, mut parties: Parties, learning: Learning) {
+        let line = entry.line;
+        self.loudest_echo = self.voices.loudest_echo(|line| self.order(line));
         let is_on =
-            |guest: &Guest| guest.path.timing().is_locked && self.docket.is_same(guest.path.timing().line, line);
+            |guest: &Guest| guest.path.timing().is_locked && self.voices.is_same(guest.path.timing().line, line);
         let holder = parties.guests.active().iter().find(|guest| is_on(guest));
-        let finding = case.finding(holder.map_or(self.prior_at(line), |guest| self.prior_of(guest)));
-        if finding.owner == Owner::Reference {
-            self.take_echo(subject, case.has_evidence(), &mut parties, learning);
+        let mut finding = self.voices.finding(&entry, holder.map_or(self.order(line), |guest| self.prior_of(guest)));
+        if holder.is_none() && parties.guests.active().iter().any(|guest| self.has_jumped_to(guest, &entry)) {
+            finding = finding.owned_by(Owner::Reference);
+        }
+        if self.follow_turn(subject, &entry, finding, &mut parties, learning) {
+            return;
+        }
+        if finding.owner == Owner::Reference || (!entry.has_evidence() && self.is_late(line) && self.voice.is_none()) {
+            self.take_echo(subject, entry.has_evidence(), &mut parties, learning);
         } else if finding.owner == Owner::Microphone || finding.is_exact {
-            if case.is_present() {
+            if entry.is_present {
                 self.take_voice(subject, finding, line, &mut parties, learning);
             } else if let (Subject::Voice, Some((known, _))) = (subject, &mut self.voice) {
                 *known = finding;
             }
         }
+    }
+
+    /// Two guests may share one channel, each at a delay of their own. Once the first has come back, the
+    /// path goes to whichever is talking. Says whether `entry` was such a guest's.
+    fn follow_turn(
+        &mut self,
+        subject: Subject,
+        entry: &Entry,
+        finding: Finding,
+        parties: &mut Parties,
+        learning: Learning,
+    ) -> bool {
+        /// In seconds: delays further apart than this are not one room's reflections, nor a jitter buffer's steps.
+        const FAR_APART: f64 = 0.025;
+        /// The other guest must be half as coherent again as the present one, and at least this.
+        const LEAST_COHERENCE: f32 = 0.2;
+        /// Two voices take turns if the present one was heard this many seconds after the other first was. A delay that jumps never is.
+        const TURN_SECONDS: f64 = 1.0;
+        let (Parties { inputs, guests, .. }, rate) = (parties, self.geometry.rate);
+        let is_stale =
+            (inputs.end() - entry.heard_at) as f64 > MEMORY_SECONDS * rate || finding.owner != Owner::Reference;
+        self.alternate.take_if(|_| guests.is_split() || (matches!(subject, Subject::Alternate) && is_stale));
+        let [guest] = guests.active_mut() else { return false };
+        let line = guest.path.timing().line;
+        let is_apart = (line.delay_at(entry.line.position) - entry.line.delay).abs() > FAR_APART * rate;
+        let Some(present) = self.voices.entry(line).filter(|present| is_apart && present.is_ample()) else {
+            return matches!(subject, Subject::Alternate);
+        };
+        let is_alternate = self.alternate.is_some_and(|alternate| self.voices.is_same(alternate, entry.line));
+        let is_back = match subject {
+            Subject::Sighting(..) => {
+                is_alternate || entry.first_heard_at + self.geometry.samples(TURN_SECONDS) < present.heard_at
+            }
+            Subject::Alternate => entry.coherence > LEAST_COHERENCE.max(1.5 * present.coherence),
+            Subject::Lock(_) | Subject::Voice => false,
+        };
+        let switches = is_back && !is_stale && entry.is_ample() && entry.side == present.side && !learning.is_frozen();
+        if switches {
+            self.alternate = Some(line);
+            guest.path.switch_to(inputs.signals(guest.feed()), entry.line);
+            guest.set_trust(Trust::Proven);
+        }
+        switches || matches!(subject, Subject::Alternate)
     }
 
     fn take_echo(&mut self, subject: Subject, has_evidence: bool, parties: &mut Parties, learning: Learning) {
@@ -221,16 +310,20 @@ impl Arbiter {
                 self.voice = None;
                 reverse.sleep(inputs);
             }
-            Subject::Voice => {}
+            Subject::Voice | Subject::Alternate => {}
             _ if !learning.is_frozen() && self.regroup(inputs, guests) => {}
             Subject::Lock(index) | Subject::Sighting(index, _) => {
                 let Some(guest) = guests.active_mut().get_mut(index) else { return };
                 let mut is_proven = has_evidence;
                 if let Subject::Sighting(_, sighting @ Sighting::Echo { line, outshines_present, .. }) = subject {
-                    if !learning.is_frozen()
+                    let signals = inputs.signals(guest.feed());
+                    // A path on a fan, or on a voice with no track, is of no use however near it lies.
+                    if !learning.is_frozen() && has_evidence && guest.path.timing().is_locked && !self.is_echo(guest) {
+                        guest.path.lock_on(signals, line);
+                    } else if !learning.is_frozen()
                         && (outshines_present || line.delay > guest.path.timing().line.delay || guest.path.is_on(line))
                     {
-                        guest.path.heed(inputs.signals(guest.feed()), sighting, inputs.reference_end());
+                        guest.path.heed(signals, sighting, inputs.reference_end());
                     }
                     is_proven &= guest.path.is_on(line);
                 }
@@ -250,15 +343,6 @@ impl Arbiter {
         learning: Learning,
     ) {
         let Parties { inputs, guests, reverse } = parties;
-        // A sound cannot come back before it has left. So a peak after an echo's is one of its reflections.
-        let is_before = |guest: &Guest| {
-            let present = guest.path.timing().line;
-            let is_borne_out = self.docket.entry(present).is_some_and(|entry| entry.case.is_ample());
-            is_borne_out && self.is_echo(guest) && present.delay_at(line.position) < line.delay
-        };
-        if !finding.is_exact && guests.active().iter().all(is_before) {
-            return;
-        }
         for guest in guests.active_mut() {
             let is_suspect = guest.trust() == Trust::Unproven || !self.is_echo(guest);
             if is_suspect && guest.path.is_on(line) && !learning.is_frozen() {
@@ -267,9 +351,14 @@ impl Arbiter {
                 guest.path.dismiss_peak();
             }
         }
-        let is_known = self.docket.is_same(reverse.line(), line);
-        if !matches!(subject, Subject::Voice) && reverse.has_failed(is_known) {
+        let is_known = self.voices.is_same(reverse.line(), line);
+        let is_surer = finding.is_digital && !is_known && self.voice.is_some_and(|(known, _)| !known.is_digital);
+        if !matches!(subject, Subject::Voice) && (reverse.has_failed(is_known) || is_surer) {
             reverse.wake(inputs, line, finding);
+            // A mix holds the echo too, which has made the guests look like copies.
+            if finding.is_digital {
+                self.voices.keep_only(line);
+            }
         } else if !is_known {
             return;
         }
@@ -280,7 +369,7 @@ impl Arbiter {
     /// While the echo in use comes from one channel alone, the second guest searches the other.
     fn post_lookout(&mut self, Parties { inputs, guests, .. }: &mut Parties) {
         let present = guests.active()[0].path.timing();
-        let side = match self.docket.entry(present.line).map(|entry| entry.case.side()) {
+        let side = match self.voices.entry(present.line).map(|entry| entry.side) {
             _ if guests.is_split() => Side::Both,
             Some(side) if present.is_locked => side.opposite(),
             _ => self.lookout,
@@ -309,10 +398,10 @@ impl Arbiter {
         }
         let newest = |side: Side| {
             let is_echo = |entry: &&Entry| {
-                let finding = entry.case.finding(self.order(entry.line));
-                finding.side == side && finding.owner == Owner::Reference && entry.case.is_ample()
+                let finding = self.voices.finding(entry, self.order(entry.line));
+                entry.side == side && finding.owner == Owner::Reference && entry.is_ample()
             };
-            self.docket.entries().filter(is_echo).map(|entry| entry.line).max_by_key(|line| line.position)
+            self.voices.entries().filter(is_echo).map(|entry| entry.line).max_by_key(|line| line.position)
         };
         let Some(lines) = newest(Side::Left).zip(newest(Side::Right)).filter(|&(left, right)| are_apart(left, right))
         else {

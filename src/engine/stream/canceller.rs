@@ -12,12 +12,14 @@ use super::{
     piece::Piece,
     reduction::Reduction,
     reverse::Reverse,
+    safeguard::Safeguard,
     subband::Subband,
 };
+use crate::dsp::bank::FRAME_POWER;
 use crate::engine::{
     config::{Config, Engine, Error, Mode, Settings},
+    diarization::Leak,
     geometry::Geometry,
-    leaks::Leak,
     meters::{Meters, Status},
     path::{Learning, Standing},
     suppress::guard,
@@ -33,6 +35,7 @@ pub struct Canceller {
     guests: Guests,
     reverse: Reverse,
     arbiter: Arbiter,
+    safeguard: Safeguard,
     subband: Subband,
     full_band: FullBand,
     /// 0 for the subband engine and 1 for the full-band one.
@@ -65,6 +68,7 @@ impl Canceller {
             guests: Guests::new(&geometry),
             reverse: Reverse::new(&geometry),
             arbiter: Arbiter::new(&geometry),
+            safeguard: Safeguard::default(),
             subband: Subband::new(&geometry),
             full_band: FullBand::new(&geometry),
             engine_fader: Fader::new(&geometry, 0.0),
@@ -96,6 +100,10 @@ impl Canceller {
     /// If one is out of range.
     pub fn set_settings(&mut self, settings: Settings) -> Result<(), Error> {
         settings.check()?;
+        if settings.guest_only != self.settings.guest_only {
+            self.reverse.sleep(&mut self.inputs);
+            self.arbiter.set_guest_only(settings.guest_only);
+        }
         self.settings = settings;
         self.engine_fader.aim(f32::from(settings.engine == Engine::FullBand));
         if self.inputs.end() == self.inputs.microphone().start() {
@@ -165,16 +173,28 @@ impl Canceller {
     fn learn(&mut self) {
         let delays = self.guests.active().iter().map(|guest| guest.path.timing().line.delay);
         self.reverse.begin_hop(&mut self.inputs, delays.fold(f64::MAX, f64::min));
-        let learning = self.learning();
-        self.guests.active_mut().iter_mut().for_each(|guest| guest.step(&self.inputs, learning));
+        let order = if self.safeguard.bars_learning() { 0 } else { self.learning().order };
+        let learning = Learning { order, ..self.learning() };
+        self.guests.step(&self.inputs, learning);
         let Self { inputs, guests, reverse, .. } = self;
         self.arbiter.vet(Parties { inputs, guests, reverse });
         self.subband.begin_hop(&mut self.guests, &self.inputs, &self.settings);
+        self.check();
         self.reduction.end_hop(self.subband.hears_echo_alone());
         if self.subband.hears_echo_alone() {
             self.full_band.measure_hop();
         }
         self.full_band.begin_hop(&self.guests, &self.settings);
+    }
+
+    /// Sets the most that the coming hop may lose.
+    fn check(&mut self) {
+        let paths = self.guests.active().iter().filter(|_| !self.settings.guest_only);
+        let paths = paths.map(|guest| (&guest.coupling, guest.path.echo()));
+        self.safeguard.observe(paths, self.subband.tone(), self.arbiter.loudest_echo());
+        self.safeguard.note(self.mixers.iter_mut().any(|mixer| mixer.guard().is_limiting()));
+        let energy = self.safeguard.ceiling() / FRAME_POWER * self.geometry.hop as f32;
+        self.mixers.iter_mut().for_each(|mixer| mixer.guard().set_ceiling(energy));
     }
 
     fn use_spare_time(&mut self) {
@@ -295,6 +315,7 @@ impl Canceller {
             second_delay_ms,
             second_drift_ppm,
             voice_in_reference: self.arbiter.leak().is_some_and(|leak| leak != Leak::Unclear),
+            keeps_other_sound: self.safeguard.has_kept(),
         }
     }
 
@@ -360,11 +381,16 @@ impl Canceller {
 
     /// What the newest frame held.
     pub(crate) fn sound(&self) -> crate::engine::reading::Sound {
-        self.subband.sound()
+        use crate::engine::reading::{Reason, Sound};
+        if self.safeguard.has_kept() && self.safeguard.ceiling() < f32::MAX {
+            Sound::Kept(Reason::Unexplained)
+        } else {
+            self.subband.sound()
+        }
     }
 
     pub(crate) fn leak(&self) -> Option<Leak> {
-        self.arbiter.leak()
+        self.arbiter.leak().or((self.status() == Status::VoicesUnclear).then_some(Leak::Unclear))
     }
 
     /// Of each guest whose echo is borne out just now.

@@ -4,13 +4,15 @@ use super::{
     delays::held_hops,
     inputs::{Feed, Inputs},
     memory::timeline::{Steer, Timeline},
+    safeguard::Coupling,
 };
 use crate::{
-    dsp::line::Line,
+    dsp::{bank::FRAME_POWER, line::Line, mean_power, tape::Tape},
     engine::{
         config::Mode,
         geometry::{EARLIEST_SECONDS, Geometry, LATEST_SECONDS},
         path::{EchoPath, Learning, Levels, Restart},
+        track::Signals,
     },
 };
 
@@ -27,6 +29,7 @@ pub enum Trust {
 pub struct Guest {
     pub path: EchoPath,
     pub timeline: Timeline,
+    pub coupling: Coupling,
     feed: Feed,
     /// It holds for the path's count of fresh starts at which it was given.
     trust: (Trust, u32),
@@ -36,8 +39,15 @@ pub struct Guest {
 
 impl Guest {
     fn new(geometry: &Geometry) -> Self {
-        let (path, timeline) = (EchoPath::searching(geometry), Timeline::new(geometry));
-        Self { path, timeline, feed: Feed::Whole, trust: (Trust::Unproven, 0), witnessed: (0, 0) }
+        let (path, timeline) = (EchoPath::searching(geometry).with_spare(), Timeline::new(geometry));
+        Self {
+            path,
+            timeline,
+            coupling: Coupling::default(),
+            feed: Feed::Whole,
+            trust: (Trust::Unproven, 0),
+            witnessed: (0, 0),
+        }
     }
 
     pub fn feed(&self) -> Feed {
@@ -68,21 +78,39 @@ impl Guest {
     }
 
     /// Goes where the timeline says, and learns from the next frame.
-    pub fn step(&mut self, inputs: &Inputs, learning: Learning) {
+    fn step(&mut self, inputs: &Inputs, learning: Learning, (is_live, hop): (bool, usize)) {
         let signals = inputs.signals(self.feed);
         match self.timeline.steer(&self.path.timing()) {
             Some(Steer::Recall(line)) => self.path.recall(signals, line),
             Some(Steer::Move(line)) => self.path.move_to(signals, line),
             None => {}
         }
-        self.path.step(signals, learning);
+        let echo = self.path.step(signals, learning);
+        self.coupling.observe(echo, if is_live { coming_power(signals, echo.line().delay, hop) } else { 0.0 });
         self.timeline.record(&self.path.timing());
     }
 
     pub fn forget(&mut self, inputs: &Inputs) {
         self.path.forget(inputs.signals(self.feed));
         self.timeline.replace(&[]);
+        self.coupling = Coupling::default();
     }
+}
+
+/// The power, as a frame would have it, of the reference whose echo comes in this hop or the last few.
+fn coming_power(signals: Signals, delay: f64, hop: usize) -> f32 {
+    let end = signals.reference[0].end().min(signals.microphone.end() + hop as i64 - delay as i64);
+    let power = |tape: &Tape| {
+        let mut block = [0.0; 128];
+        let starts = (end - 3 * hop as i64..end).step_by(block.len());
+        starts
+            .map(|start| {
+                tape.read(start, &mut block);
+                mean_power(&block)
+            })
+            .fold(0.0, f32::max)
+    };
+    FRAME_POWER * signals.reference.iter().map(power).sum::<f32>()
 }
 
 pub struct Guests {
@@ -96,6 +124,12 @@ impl Guests {
     pub fn new(geometry: &Geometry) -> Self {
         let guest = |index| Guest::new(&Geometry { references: geometry.references - index, ..*geometry });
         Self { geometry: *geometry, mode: Mode::Studio, guests: (0..geometry.references).map(guest).collect() }
+    }
+
+    /// Each that is at work learns from its next frame.
+    pub fn step(&mut self, inputs: &Inputs, learning: Learning) {
+        let timing = (self.mode == Mode::Live, self.geometry.hop);
+        self.active_mut().iter_mut().for_each(|guest| guest.step(inputs, learning, timing));
     }
 
     pub fn is_split(&self) -> bool {
@@ -143,6 +177,7 @@ impl Guests {
         let frame = self.guests[0].path.echo().frame();
         for index in 0..self.guests.len() {
             self.guests[index].feed = channel.map_or(Feed::Whole, |channel| Feed::Channel(channel ^ index));
+            self.guests[index].coupling = Coupling::default();
             self.guests[index].path.aim_search(inputs.reference_end(), None);
             self.restart_one(index, inputs, frame);
         }

@@ -108,6 +108,10 @@ impl Mixer {
         }
     }
 
+    pub fn guard(&mut self) -> &mut Guard {
+        &mut self.guard
+    }
+
     /// Turns `samples` from the microphone into the output. `removed` belongs to `heard`, which is
     /// the microphone one look-ahead before the output.
     pub fn process(&mut self, samples: &mut [f32], heard: &[f32], removed: &[f32], piece: Piece) {

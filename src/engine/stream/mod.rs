@@ -12,5 +12,7 @@ mod mixer;
 mod piece;
 mod reduction;
 mod reverse;
+mod safeguard;
 mod studio;
 mod subband;
+mod voices;

@@ -15,8 +15,8 @@ use crate::{
     },
     engine::{
         config::{Mode, Settings},
+        diarization::{Finding, Gate},
         geometry::{Geometry, HOPS_PER_SECOND, LATEST_SECONDS, LEAD_SECONDS, LOOK_AHEAD_HOPS},
-        leaks::{Finding, Gate},
         path::{EchoPath, Learning, Levels, Restart},
         track::{Basis, Signals, Track},
     },
@@ -143,7 +143,7 @@ impl Reverse {
 
     /// Takes the latest finding on its sound.
     pub fn learn_of(&mut self, finding: Finding) {
-        (self.is_digital, self.known_gain) = (finding.is_digital, finding.copy_gain());
+        (self.is_digital, self.known_gain) = (finding.is_digital, finding.mirrored().echo_gain());
     }
 
     pub fn sleep(&mut self, inputs: &mut Inputs) {

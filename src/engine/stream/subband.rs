@@ -53,6 +53,11 @@ impl Subband {
         &self.gauge
     }
 
+    /// The power of the room's tone in each group of the first channel.
+    pub fn tone(&self) -> &[f32] {
+        self.listeners.tone(0).power()
+    }
+
     /// Whether the newest frame held an echo and no near voice.
     pub fn hears_echo_alone(&self) -> bool {
         self.echo_alone

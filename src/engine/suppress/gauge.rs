@@ -2,7 +2,7 @@
 
 use crate::{
     dsp::{TINY, decibels, smooth},
-    engine::{leaks::Gate, path::Levels},
+    engine::{diarization::Gate, path::Levels},
 };
 
 /// Per frame: memories of half a second for ERLE, and of 30 ms for μ(n).

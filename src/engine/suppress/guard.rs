@@ -18,6 +18,8 @@ const RUNNING_LIMITS: [(f32, f32); 2] = [(0.95, 2.5), (0.994, 1.15)];
 const CELL_CAP: f32 = 8.0;
 /// A rising cell that the subtraction makes this many times quieter opens the guard at once.
 const HELPING: f32 = 10.0;
+/// The ceiling acts once the result is under this share of the microphone: -2 dB.
+const LOST: f32 = 0.63;
 /// This many zeros in a row are no live microphone, even at 16 bits.
 const MUTED_SAMPLES: usize = 8;
 
@@ -46,6 +48,7 @@ pub fn spare_silence(microphone: &Tape, position: i64, heard: &[f32], removed: &
 struct Powers {
     microphone: f32,
     result: f32,
+    removed: f32,
 }
 
 #[derive(Clone, Copy)]
@@ -54,14 +57,24 @@ pub struct Guard {
     cells: [Powers; CELLS_PER_HOP],
     running: [Powers; 2],
     closed_cells: usize,
+    /// The most that a hop's squares of the removed sound may sum to.
+    ceiling: f32,
+    limited_cells: usize,
     /// The gain on the removed sound at the start and the end of this cell.
     ramp: (f32, f32),
 }
 
 impl Guard {
     pub const OPEN: Self = {
-        const NONE: Powers = Powers { microphone: 0.0, result: 0.0 };
-        Self { cells: [NONE; CELLS_PER_HOP], running: [NONE; 2], closed_cells: 0, ramp: (1.0, 1.0) }
+        const NONE: Powers = Powers { microphone: 0.0, result: 0.0, removed: 0.0 };
+        Self {
+            cells: [NONE; CELLS_PER_HOP],
+            running: [NONE; 2],
+            closed_cells: 0,
+            ceiling: f32::MAX,
+            limited_cells: 0,
+            ramp: (1.0, 1.0),
+        }
     };
 
     pub fn observe(&mut self, microphone: &[f32], removed: &[f32]) {
@@ -69,11 +82,32 @@ impl Guard {
         for (heard, removed) in microphone.iter().zip(removed) {
             cell.microphone += heard * heard;
             cell.result += (heard - removed) * (heard - removed);
+            cell.removed += removed * removed;
         }
     }
 
+    /// From now on, what is removed is turned down to this energy in a hop.
+    pub fn set_ceiling(&mut self, energy: f32) {
+        self.ceiling = energy;
+    }
+
+    /// Whether the ceiling has just kept most of the microphone from being removed.
+    pub fn is_limiting(&self) -> bool {
+        self.limited_cells > 0
+    }
+
+    /// The gain that keeps to the ceiling. It is 1 unless much of the microphone is being lost.
+    fn limit(&mut self) -> f32 {
+        let sum = |part: fn(&Powers) -> f32| self.cells.iter().map(part).sum::<f32>();
+        let (removed, is_lost) =
+            (sum(|cell| cell.removed), sum(|cell| cell.result) < LOST * sum(|cell| cell.microphone));
+        self.limited_cells =
+            if is_lost && removed > self.ceiling { 2 * LOOK_AHEAD_CELLS } else { self.limited_cells.saturating_sub(1) };
+        if self.is_limiting() && removed > self.ceiling { (self.ceiling / removed).sqrt() } else { 1.0 }
+    }
+
     pub fn end_cell(&mut self) {
-        let cell = self.cells[0];
+        let (cell, limit) = (self.cells[0], self.limit());
         let sum = |part: fn(&Powers) -> f32| self.cells.iter().map(part).sum::<f32>();
         let mut too_loud = sum(|cell| cell.result) > HOP_LIMIT * sum(|cell| cell.microphone) + TINY;
         for (running, (keep, limit)) in self.running.iter_mut().zip(RUNNING_LIMITS) {
@@ -90,7 +124,7 @@ impl Guard {
         {
             (self.closed_cells, self.running, self.cells) = (0, Default::default(), Default::default());
         }
-        self.ramp = (self.ramp.1, f32::from(self.closed_cells == 0));
+        self.ramp = (self.ramp.1, if self.closed_cells == 0 { limit } else { 0.0 });
         self.cells.rotate_right(1);
         self.cells[0] = Powers::default();
     }

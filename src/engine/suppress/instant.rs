@@ -7,7 +7,7 @@ use super::{listener::Opinion, spectral};
 use crate::{
     dsp::{
         TINY,
-        bank::Bank,
+        bank::{Bank, FRAME_POWER},
         dot::{CONVOLVED, convolve},
         fast::{exp2, log2},
         lanes::{Bins, Lanes},
@@ -26,8 +26,6 @@ const FADE_SHARE: f32 = 0.49;
 const LEAST_GAIN: f32 = 3e-3;
 /// The time constant in seconds with which the power that is taken out is measured, and falls again.
 const POWER_SECONDS: (f64, f64) = (0.0015, 0.01);
-/// A frame's power over that of its samples: half the window's bandwidth in bands.
-const FRAME_POWER: f32 = 0.79;
 
 /// What one hop is to be filtered by.
 #[derive(Clone)]

@@ -10,6 +10,7 @@ pub mod instant;
 pub mod latest;
 mod layers;
 pub mod listener;
+pub mod loss;
 pub mod network;
 #[cfg(feature = "training")]
 pub mod recorder;

@@ -25,7 +25,7 @@ pub enum Port {
 }
 
 /// Those of the stereo plugin. The mono plugin leaves out the second channels.
-const ALL: [Port; 20] = [
+const ALL: [Port; 21] = [
     Port::Parameter(&table::ALPHA),
     Port::Parameter(&table::ORDER),
     Port::Parameter(&table::SUPPRESSION),
@@ -46,6 +46,7 @@ const ALL: [Port; 20] = [
     Port::Output(0),
     Port::Output(1),
     Port::Enabled,
+    Port::Parameter(&table::GUEST_ONLY),
 ];
 
 /// The ports of the plugin with `channels` channels, in the order of their indices.
@@ -67,8 +68,9 @@ mod tests {
 
     #[test]
     fn indices_are_fixed() {
-        let wanted = [Latency, Transport, Microphone(0), Reference(0), Output(0), Enabled];
+        let wanted =
+            [Latency, Transport, Microphone(0), Reference(0), Output(0), Enabled, Parameter(&table::GUEST_ONLY)];
         let indices = |channels| wanted.map(|wanted| ports(channels).position(|port| port == wanted).unwrap());
-        assert_eq!([indices(1), indices(2)], [[9, 12, 13, 14, 15, 16], [9, 12, 13, 15, 17, 19]]);
+        assert_eq!([indices(1), indices(2)], [[9, 12, 13, 14, 15, 16, 17], [9, 12, 13, 15, 17, 19, 20]]);
     }
 }

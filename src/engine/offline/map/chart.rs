@@ -1,133 +1,69 @@
-//! Charts one stretch of a microphone against each source that may be heard in it.
+//! Charts one source's echo through one stretch of a microphone.
 
 use super::{
     Piece, TimeMap,
     cuts::Cutter,
     fit::{self, Course},
     frames::{self, HOP, Heard, Pairing, SIZE},
+    matches::Match,
     route::{self, Place},
     search::Anchor,
-    sketch::{RATE, Sketch},
-    sounds::{self, Sound, Survey},
+    sketch::{RATE, STEP, Sketch},
     template::{PAR, Template},
-    trace,
 };
-use crate::{
-    dsp::fft::Fft,
-    engine::leaks::{Finding, Leak, Owner, Prior},
-};
+use crate::dsp::fft::Fft;
 use std::{io, ops::Range};
 
-/// A sound is worth acting on from this score: about half a second of it alone.
-const LEAST_SCORE: f32 = 60.0;
-/// An unclear sound with this share of the echo's score would have been judged one if it were.
-const OTHER_SOUND: f32 = 0.2;
-/// A sound is second-hand if, for this share of it, another source matches better.
-const SECOND_HAND: f32 = 0.7;
+/// Another sound is taken to fill this many frames on either side of its matches.
+const MASK_REACH: usize = 2;
 
-/// What was found of one source in one stretch.
-#[derive(Clone, Debug, Default)]
-pub struct Chart {
-    /// The source's echo, or failing that a sound that may be one.
-    pub link: Option<Link>,
-    /// What the source holds of the microphone, and by what score.
-    pub leak: Option<(Leak, f32)>,
-}
-
-#[derive(Clone, Debug)]
-pub struct Link {
-    pub map: TimeMap,
-    pub finding: Finding,
-    pub score: f32,
-    /// The times in seconds at which the source is plainly heard, a frame each.
-    pub heard_at: Vec<f64>,
-}
-
-/// A source that may be heard.
-pub struct Candidate<'a> {
+/// What is known of a source before it is charted.
+pub struct Evidence<'a> {
     pub sketch: &'a Sketch,
+    /// Those of the whole tracks.
     pub anchors: &'a [Anchor],
-    /// The other candidates that it shares a sound with.
-    pub related: Vec<usize>,
+    /// By step of the source: whether it counts there.
+    pub is_source: &'a [bool],
+    /// In the stretch and in order: the matches of its echo, and those of other sounds.
+    pub echoes: &'a [Match],
+    pub others: &'a [Match],
+    pub is_digital: bool,
 }
 
-/// One chart for each candidate.
-pub fn chart(microphone: &Sketch, seconds: Range<f64>, candidates: &[Candidate]) -> io::Result<Vec<Chart>> {
-    let (heard, mut surveys) = (Heard::new(microphone, &seconds)?, Vec::new());
-    for candidate in candidates {
-        let pairing = Pairing::new(&heard, candidate.sketch, candidate.anchors)?;
-        surveys.push((sounds::survey(&pairing)?, pairing));
+/// The map, and the times in seconds at which the source is plainly heard. `None` if no one path fits the echo.
+pub fn chart(microphone: &Sketch, seconds: &Range<f64>, evidence: Evidence) -> io::Result<Option<(TimeMap, Vec<f64>)>> {
+    let (heard, Evidence { sketch, anchors, is_source, echoes, others, is_digital }) =
+        (Heard::new(microphone, seconds)?, evidence);
+    let pairing = Pairing::new(&heard, sketch, &[anchors, &anchors_of(echoes)].concat(), is_source)?;
+    let index_of = |found: &Match| (i64::from(found.frame) - heard.first) as usize;
+    let mut is_masked = vec![false; heard.frames.len()];
+    for index in others.iter().map(index_of) {
+        is_masked
+            .iter_mut()
+            .take(index + MASK_REACH + 1)
+            .skip(index.saturating_sub(MASK_REACH))
+            .for_each(|is_masked| *is_masked = true);
     }
-    let chart = |((survey, pairing), candidate): (&(Survey, Pairing), &Candidate)| {
-        // By frame: the best score of a related source's echo.
-        let mut best = vec![0.0_f32; heard.frames.len()];
-        for Survey { route, sounds } in candidate.related.iter().map(|&other| &surveys[other].0) {
-            let echoes = sounds.iter().filter(|sound| sound.finding.owner == Owner::Reference);
-            echoes.flat_map(frames_of).for_each(|frame| best[frame] = best[frame].max(route[frame].score));
-        }
-        let chart = chart_one(pairing, survey, &best)?;
-        // An echo may match in scraps that no one path explains. Any other sound has no business being traced.
-        let is_other =
-            |sound: &Sound| sound.finding.owner != Owner::Reference || !is_first_hand(sound, &survey.route, &best);
-        if chart.link.is_some() || survey.sounds.iter().any(|sound| sound.score > LEAST_SCORE && is_other(sound)) {
-            return Ok(chart);
-        }
-        Ok(Chart { link: trace::link(microphone, candidate.sketch, &seconds)?, ..chart })
+    let template = Template::new(&pairing, echoes.iter().map(|found| (index_of(found), found.lag.into())));
+    if !is_digital {
+        return follow(&pairing, template, &is_masked);
+    }
+    // Nothing is sharper than such a copy already is, and a loud one would fit other sounds too.
+    let mut route = vec![Place::default(); heard.frames.len()];
+    echoes.iter().for_each(|found| route[index_of(found)] = Place { lag: found.lag.into(), score: found.score });
+    draw(&pairing, &route, template, &is_masked)
+}
+
+/// One for each run of matches at one offset.
+fn anchors_of(matches: &[Match]) -> Vec<Anchor> {
+    let step_of = |found: &Match| found.position() / STEP as i64;
+    let offset_of = |found: &Match| (f64::from(found.lag) / STEP as f64).round() as i64;
+    let anchor = |run: &[Match]| Anchor {
+        steps: step_of(&run[0])..step_of(&run[run.len() - 1]) + 1,
+        offset: offset_of(&run[0]),
+        score: f32::MAX,
     };
-    surveys.iter().zip(candidates).map(chart).collect()
-}
-
-fn frames_of(sound: &Sound) -> impl Iterator<Item = usize> {
-    sound.runs.iter().flat_map(|run| run.frames.iter().copied())
-}
-
-/// Two microphones that hear a third talker share that sound, and neither is its source.
-fn is_first_hand(sound: &Sound, route: &[Place], best: &[f32]) -> bool {
-    let outdone = frames_of(sound).filter(|&frame| best[frame] > route[frame].score).map(|frame| route[frame].score);
-    outdone.sum::<f32>() < SECOND_HAND * sound.score
-}
-
-fn chart_one(pairing: &Pairing, Survey { route, sounds }: &Survey, best: &[f32]) -> io::Result<Chart> {
-    let is_first_hand = |sound: &&Sound| is_first_hand(sound, route, best);
-    let owned_by = |owner: Owner| sounds.iter().filter(is_first_hand).filter(move |sound| sound.finding.owner == owner);
-    let has_echo = owned_by(Owner::Reference).any(|sound| sound.score > LEAST_SCORE);
-    let unclear = owned_by(Owner::Unclear).filter(|sound| !has_echo || sound.finding.is_exact);
-    let voice = owned_by(Owner::Microphone).chain(unclear).find(|sound| sound.score > LEAST_SCORE);
-    let leak = voice.map(|sound| (sound.finding.leak(sound.order), sound.score));
-
-    // Beside the near voice, a scrap that passes for an echo is more likely to be more of that.
-    let least = if voice.is_some() { LEAST_SCORE } else { 0.0 };
-    let mut echoes: Vec<&Sound> = owned_by(Owner::Reference).filter(|sound| sound.score > least).collect();
-    if echoes.is_empty() {
-        echoes.extend(owned_by(Owner::Unclear).take(1));
-    }
-    // A copy made in a computer holds all the time. What else matches is the microphone's own echo in that copy.
-    if echoes.iter().any(|sound| sound.finding.is_digital && sound.score > LEAST_SCORE) {
-        echoes.retain(|sound| sound.finding.is_digital || sound.order == Prior::Apart);
-    }
-    let score = echoes.iter().map(|sound| sound.score).sum();
-    if score < LEAST_SCORE {
-        return Ok(Chart { link: None, leak });
-    }
-    let mut is_masked = vec![false; route.len()];
-    for sound in sounds.iter().filter(|&sound| !echoes.iter().any(|&echo| std::ptr::eq(echo, sound))) {
-        let is_foreign = voice.is_some()
-            || echoes[0].finding.is_digital
-            || sound.score > OTHER_SOUND * score
-            || !is_first_hand(&sound);
-        sound.runs.iter().filter(|_| is_foreign).for_each(|run| is_masked[run.span()].fill(true));
-    }
-    let places = || echoes.iter().flat_map(|sound| frames_of(sound));
-    let template = Template::new(pairing, places().map(|frame| (frame, route[frame].lag as f64)));
-    let link = if echoes[0].finding.is_digital {
-        // Nothing is sharper than such a copy already is, and a loud one would fit other sounds too.
-        let mut own: Vec<Place> = route.iter().map(|&place| Place { score: 0.0, ..place }).collect();
-        places().for_each(|frame| own[frame] = route[frame]);
-        draw(pairing, &own, template, &is_masked)?
-    } else {
-        follow(pairing, template, &is_masked)?
-    };
-    Ok(Chart { link: link.map(|(map, heard_at)| Link { map, finding: echoes[0].finding, score, heard_at }), leak })
+    matches.chunk_by(|a, b| offset_of(a) == offset_of(b)).map(anchor).collect()
 }
 
 /// The route of the sound that `template` describes, through the frames that are not masked.

@@ -97,7 +97,7 @@ impl<'a> Heard<'a> {
     }
 
     /// The lags in a stream's window at which its search confirms a peak.
-    fn sightings(&self, source: &Sketch) -> io::Result<Vec<Anchor>> {
+    pub fn sightings(&self, source: &Sketch) -> io::Result<Vec<Anchor>> {
         /// Samples before and after: the latest echo, and the earliest.
         const MARGINS: (i64, usize) = (3 * RATE as i64, RATE as usize);
         let geometry = Geometry::new(RATE as u32, 1, 1);
@@ -124,6 +124,8 @@ impl<'a> Heard<'a> {
 pub struct Pairing<'a> {
     pub heard: &'a Heard<'a>,
     pub source: &'a Sketch,
+    /// By step: whether the source counts there. Beyond its end it does.
+    is_source: &'a [bool],
     /// By frame: the partitions to try, in order. Partition `p` holds the lags around `p × HOP`.
     pub tried: Vec<Vec<i64>>,
     played: BTreeMap<i64, Frame>,
@@ -135,10 +137,14 @@ pub fn partition_of(lag: f64) -> i64 {
 }
 
 impl<'a> Pairing<'a> {
-    /// `anchors` are those of the whole tracks.
-    pub fn new(heard: &'a Heard<'a>, source: &'a Sketch, anchors: &[Anchor]) -> io::Result<Self> {
-        let tried = Self::partitions(heard, anchors, &heard.sightings(source)?);
-        let mut pairing = Self { heard, source, tried, floor: 0.0, played: BTreeMap::new() };
+    pub fn new(
+        heard: &'a Heard<'a>,
+        source: &'a Sketch,
+        anchors: &[Anchor],
+        is_source: &'a [bool],
+    ) -> io::Result<Self> {
+        let tried = Self::partitions(heard, anchors);
+        let mut pairing = Self { heard, source, is_source, tried, floor: 0.0, played: BTreeMap::new() };
         pairing.read_source()?;
         Ok(Self { floor: floor_of(pairing.played.values()), ..pairing })
     }
@@ -150,8 +156,7 @@ impl<'a> Pairing<'a> {
             numbered.flat_map(|(tried, frame)| tried.iter().map(move |partition| frame - partition)).collect();
         needed.sort_unstable();
         needed.dedup();
-        let is_own =
-            |frame: i64| self.source.own_steps.get((frame * HOP as i64 / STEP as i64) as usize) != Some(&false);
+        let is_own = |frame: i64| self.is_source.get((frame * HOP as i64 / STEP as i64) as usize) != Some(&false);
         needed.retain(|&frame| !self.played.contains_key(&frame) && is_own(frame));
         let mut analyser = Analyser::new();
         for run in needed.chunk_by(|a, b| b - a == 1) {
@@ -182,19 +187,19 @@ impl<'a> Pairing<'a> {
         self.read_source().map(|()| true)
     }
 
-    fn partitions(heard: &Heard, anchors: &[Anchor], sightings: &[Anchor]) -> Vec<Vec<i64>> {
+    fn partitions(heard: &Heard, anchors: &[Anchor]) -> Vec<Vec<i64>> {
         /// In samples: how far an anchor's offset may be off, with what drift adds near it.
         const SLACK: f64 = 200.0;
         let count = heard.frames.len() as i64;
         let index_of = |step: i64| step * STEP as i64 / HOP as i64 - heard.first;
-        let sure: Vec<&Anchor> = anchors.iter().chain(sightings).filter(|anchor| anchor.is_sure()).collect();
+        let sure: Vec<&Anchor> = anchors.iter().filter(|anchor| anchor.is_sure()).collect();
         // An offset holds through any silence, from the last sure anchor and back from the next.
         let last_before =
             |index: i64| sure.iter().map(|anchor| index_of(anchor.steps.end)).filter(|&at| at < index).max();
         let first_after =
             |index: i64| sure.iter().map(|anchor| index_of(anchor.steps.start)).filter(|&at| at > index).min();
         let mut distances = vec![BTreeMap::new(); count as usize];
-        for anchor in anchors.iter().chain(sightings) {
+        for anchor in anchors {
             let (from, to) = (index_of(anchor.steps.start), index_of(anchor.steps.end));
             let spread = if anchor.is_sure() { SPREADS.0 } else { SPREADS.1 };
             let mut reach = from - spread..to + spread;

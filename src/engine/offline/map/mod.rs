@@ -1,18 +1,22 @@
 //! A map of time: for each moment of a microphone's track, which moment of a source is heard in it.
 //!
-//! [`search`] finds rough offsets by the tracks' prints. [`chart`] then follows the waveform through
-//! one stretch, decides whose sound each part is, and measures each line and each cut.
+//! [`search`] finds rough offsets by the tracks' prints, and [`matches`] the frames that share a sound.
+//! Once it is known whose each sound is, [`chart`] follows a source's through one stretch, and
+//! measures each line and each cut.
 
 pub mod chart;
 mod cuts;
 mod fit;
 mod frames;
+pub mod levels;
+pub mod matches;
 mod route;
 pub mod search;
 pub mod sketch;
-mod sounds;
 mod template;
-mod trace;
+pub mod trace;
+
+pub use frames::HOP;
 
 use super::source::Recording;
 use crate::dsp::resampler::Resampler;
@@ -42,6 +46,14 @@ pub struct TimeMap {
 }
 
 impl TimeMap {
+    /// One line over all of `seconds`, with this delay at their start.
+    pub fn straight(seconds: &Range<f64>, delay: f64, drift: f64) -> Self {
+        /// In seconds: the taps reach this far before a stretch.
+        const MARGIN: f64 = 1.0;
+        let span = seconds.start - MARGIN..seconds.end + MARGIN;
+        Self { pieces: vec![Piece { span, delay: delay - drift * MARGIN, drift, is_joined: false }] }
+    }
+
     /// The piece at `time`, or the last one before it, or the first.
     pub fn piece_near(&self, time: f64) -> Option<&Piece> {
         self.pieces.get(self.pieces.partition_point(|piece| piece.span.start <= time).saturating_sub(1))

@@ -37,6 +37,11 @@ pub struct Anchor {
 }
 
 impl Anchor {
+    /// The same, seen from the source.
+    pub fn mirrored(&self) -> Self {
+        Self { steps: self.steps.start - self.offset..self.steps.end - self.offset, offset: -self.offset, ..*self }
+    }
+
     pub fn is_sure(&self) -> bool {
         self.score > SURE_SCORE
     }

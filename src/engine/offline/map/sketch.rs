@@ -1,8 +1,10 @@
-//! A track as the map needs it: mono at 8 kHz, and its prints.
+//! A track as the map needs it: mono at 8 kHz, its prints and its levels.
 
+use super::levels::Levels;
 use crate::{
     dsp::{bank::Bank, lanes::Bins, resampler::Resampler},
     engine::{
+        diarization::{Bands, bands_of},
         geometry::HOPS_PER_SECOND,
         offline::{
             crew::Crew,
@@ -28,6 +30,7 @@ pub struct Excerpt {
     samples: Vec<f32>,
     pub prints: Vec<u64>,
     pub powers: Vec<f32>,
+    bands: Vec<Bands>,
 }
 
 impl Excerpt {
@@ -45,10 +48,10 @@ impl Excerpt {
         let print = |frame: &[f32]| {
             bank.analyse_samples(frame, &mut spectrum);
             let print = printer.print(&spectrum);
-            (print.bits(), print.power)
+            (print.bits(), (print.power, bands_of(&spectrum)))
         };
-        let (prints, powers) = samples.windows(2 * STEP).step_by(STEP).map(print).skip(LEAD_STEPS - 1).unzip();
-        Ok(Self { samples: samples.split_off(LEAD_STEPS * STEP), prints, powers })
+        let (prints, (powers, bands)) = samples.windows(2 * STEP).step_by(STEP).map(print).skip(LEAD_STEPS - 1).unzip();
+        Ok(Self { samples: samples.split_off(LEAD_STEPS * STEP), prints, powers, bands })
     }
 }
 
@@ -57,14 +60,14 @@ pub struct Sketch {
     /// By step.
     pub prints: Vec<u64>,
     pub powers: Vec<f32>,
-    /// Whether it may be a source there. If this is empty, it may everywhere.
-    pub own_steps: Vec<bool>,
+    pub levels: Levels,
 }
 
 impl Sketch {
     pub fn new(recording: &Recording, scratch: &Scratch, crew: Crew) -> io::Result<Self> {
         let (steps, resampler) = (steps_in(recording), Resampler::new(recording.rate / RATE));
-        let mut sketch = Self { samples: scratch(1)?, prints: Vec::new(), powers: Vec::new(), own_steps: Vec::new() };
+        let mut sketch =
+            Self { samples: scratch(1)?, prints: Vec::new(), powers: Vec::new(), levels: Levels::default() };
         let jobs = (0..steps).step_by(JOB_STEPS).map(|first| first..steps.min(first + JOB_STEPS));
         crew.each(
             jobs,
@@ -72,6 +75,7 @@ impl Sketch {
             |excerpt| {
                 sketch.prints.extend(excerpt.prints);
                 sketch.powers.extend(excerpt.powers);
+                sketch.levels.extend(excerpt.bands);
                 sketch.samples.append(&[excerpt.samples])
             },
         )?;
@@ -88,4 +92,9 @@ impl Sketch {
 
 pub fn steps_in(recording: &Recording) -> usize {
     (recording.seconds() * RATE / STEP as f64).ceil() as usize
+}
+
+/// The step whose middle is nearest to this time.
+pub fn step_at(seconds: f64) -> i64 {
+    (seconds * RATE / STEP as f64).round() as i64
 }

@@ -1,56 +1,52 @@
-//! Charts an echo whose waveform does not follow its source, by its prints.
-//!
-//! Only the order of the two says whose such a sound is, so the tracks must be on about one timeline.
+//! Finds a shared sound whose waveforms do not match, by its prints. The tracks must be on about one timeline.
 
 use super::{
-    Piece, TimeMap,
-    chart::Link,
+    frames::HOP,
+    matches::{LEAST_SCORE, Match},
     sketch::{RATE, STEP, Sketch},
 };
 use crate::{
-    dsp::{TINY, bank::Bank},
-    engine::{
-        geometry::Geometry,
-        leaks::Finding,
-        path::{Trace, Tracer},
-        track::Tracks,
-    },
+    dsp::bank::Bank,
+    engine::{geometry::Geometry, path::Tracer, print::likeness, track::Tracks},
 };
 use std::{io, ops::Range};
 
-/// It must be found as an echo this many times as often as it is found as the near voice.
-const MAJORITY: usize = 3;
-/// In seconds: the taps reach this far before a stretch.
-const MARGIN: f64 = 1.0;
+/// A frame's prints are compared over this many steps on either side: a quarter of a second.
+const REACH: i64 = 12;
+/// It matches if they are at least half as alike as in the best of so many frames.
+const BEST_OF: usize = 10;
 
-pub fn link(microphone: &Sketch, source: &Sketch, seconds: &Range<f64>) -> io::Result<Option<Link>> {
-    let (geometry, start) = (Geometry::new(RATE as u32, 1, 1), (seconds.start * RATE) as i64);
-    let length = ((seconds.end - seconds.start) * RATE) as usize;
-    let (heard, played, mut tracks) =
-        (microphone.read(start, length)?, source.read(start, length)?, Tracks::new(&geometry, length));
-    tracks.microphone.write(&heard, &heard);
-    tracks.reference.write(&played, &played);
+pub fn matches(microphone: &Sketch, source: &Sketch, seconds: &Range<f64>) -> io::Result<Option<Vec<Match>>> {
+    let (start, end) = ((seconds.start * RATE) as i64, (seconds.end * RATE) as i64);
+    let Some(lag) = median_lag(microphone, source, start..end)? else { return Ok(None) };
+    let alike = |step: i64| {
+        let played = source.prints.get((step - (lag / STEP as f64).round() as i64) as usize);
+        let pair = microphone.prints.get(step as usize).zip(played.filter(|&&print| print != 0));
+        pair.map_or(0, |(&heard, &played)| likeness(heard, played))
+    };
+    let frames = start / HOP as i64..end / HOP as i64;
+    let around = |frame: i64| (-REACH..=REACH).map(|by| alike(frame * HOP as i64 / STEP as i64 + by)).sum();
+    let sums: Vec<i32> = frames.clone().map(around).collect();
+    let mut sorted = sums.clone();
+    sorted.sort_unstable();
+    let least = sorted.iter().rev().nth(sorted.len() / BEST_OF).map_or(0, |best| best / 2).max(0);
+    let found = frames.zip(sums).filter(|&(_, sum)| sum > least);
+    // The tracer has confirmed the sound, so any frame of it is enough.
+    let found = found.map(|(frame, _)| Match { frame: frame as i32, lag: lag.round() as i32, score: LEAST_SCORE });
+    Ok(Some(found.collect()))
+}
+
+fn median_lag(microphone: &Sketch, source: &Sketch, span: Range<i64>) -> io::Result<Option<f64>> {
+    let (geometry, length) = (Geometry::new(RATE as u32, 1, 1), (span.end - span.start) as usize);
+    let mut tracks = Tracks::new(&geometry, length);
+    for (track, sketch) in [(&mut tracks.microphone, microphone), (&mut tracks.reference, source)] {
+        let samples = sketch.read(span.start, length)?;
+        track.write(&samples, &samples);
+    }
     let (mut tracer, mut bank) = (Tracer::new(&geometry), Bank::new(geometry.hop));
     let ends = (STEP as i64..length as i64).step_by(STEP);
-    let traces: Vec<Trace> = ends.filter_map(|end| tracer.advance(&mut bank, tracks.signals(), end)).collect();
-    let mut echoes: Vec<_> =
-        traces.iter().filter_map(|trace| if let Trace::Echo(line) = trace { Some(line) } else { None }).collect();
-    if echoes.len() <= MAJORITY * (traces.len() - echoes.len()) {
-        return Ok(None);
-    }
-    let heard_at = echoes.iter().map(|line| (start + line.position) as f64 / RATE).collect();
-    echoes.sort_by(|a, b| a.delay.total_cmp(&b.delay));
-    let piece = Piece {
-        span: seconds.start - MARGIN..seconds.end + MARGIN,
-        delay: echoes[echoes.len() / 2].delay / RATE,
-        drift: 0.0,
-        is_joined: false,
-    };
-    let [heard, played] = [heard, played].map(|samples| samples.iter().map(|sample| sample * sample).sum::<f32>());
-    Ok(Some(Link {
-        map: TimeMap { pieces: vec![piece] },
-        finding: Finding::of_trace(heard / (played + TINY)),
-        score: echoes.len() as f32,
-        heard_at,
-    }))
+    let traces = ends.filter_map(|end| tracer.advance(&mut bank, tracks.signals(), end));
+    let mut lags: Vec<f64> = traces.map(|trace| trace.line.delay).collect();
+    lags.sort_by(f64::total_cmp);
+    Ok(lags.get(lags.len() / 2).copied())
 }

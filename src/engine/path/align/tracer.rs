@@ -43,9 +43,10 @@ const FAINTEST: f32 = -3.3;
 
 /// A sound that both tracks' prints share.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Trace {
-    Echo(Line),
-    Voice,
+pub struct Trace {
+    pub line: Line,
+    /// Whether it is late enough, and loud enough in the reference, to be an echo of that.
+    pub is_echo: bool,
 }
 
 /// One lag's sums over the steps.
@@ -197,11 +198,9 @@ impl Tracer {
         let is_confirmed = trial.weights > TRIAL_STEPS && trial.score() > CONFIRMED * spread.max(DEVIATION);
         let steps =
             lag as f64 - EARLY as f64 + f64::from(0.5 * (after - before) / (2.0 * peak - before - after + TINY));
-        (peak > FOUND && is_confirmed && self.leader.steps.is_multiple_of(STEADY_STEPS)).then(|| {
-            match steps > EARLIEST && self.sums[lag].lean > FAINTEST * self.sums[lag].likeness {
-                true => Trace::Echo(Line { position, delay: steps * self.step as f64, drift: 0.0 }),
-                false => Trace::Voice,
-            }
+        (peak > FOUND && is_confirmed && self.leader.steps.is_multiple_of(STEADY_STEPS)).then(|| Trace {
+            line: Line { position, delay: steps * self.step as f64, drift: 0.0 },
+            is_echo: steps > EARLIEST && self.sums[lag].lean > FAINTEST * self.sums[lag].likeness,
         })
     }
 }

@@ -329,7 +329,12 @@ impl Lock {
     }
 
     fn lock_afresh(&mut self, line: Line, now: &Situation) -> Orders {
+        let elusive = self.hold().copied().filter(|hold| hold.elusive);
         let orders = self.lock_on(line.delay_at(now.line.position), now);
+        // An echo that could not be learned stays elusive until the filter does better.
+        if let (Some(before), State::Locked(hold)) = (elusive, &mut self.state) {
+            (hold.failing, hold.elusive) = (before.failing, true);
+        }
         Orders { change: self.is_locked().then(|| self.start_at(line, now)), ..orders }
     }
 

@@ -1,5 +1,6 @@
-//! Listens to half a second of both tracks at one delay: their levels, and how much they share.
+//! Half a second of both tracks at one delay: their levels, and their coherence with the phase transform.
 
+use super::levels::Envelope;
 use crate::{
     dsp::{
         TINY,
@@ -7,40 +8,71 @@ use crate::{
         lanes::{Bins, LANES, Lanes},
         line::Line,
     },
-    engine::{geometry::Geometry, track::Signals},
+    engine::{
+        geometry::{Geometry, HOPS_PER_SECOND},
+        track::Signals,
+    },
 };
+use num_complex::Complex32;
 
 /// The groups from 200 Hz to 4.2 kHz.
 pub const GROUPS: usize = 20;
 /// Coherence is taken over this many groups: 800 Hz, so that a delay may be off by a third of a millisecond.
 pub const POOL: usize = 4;
-/// Frames in a whole hearing, and the hops between them.
+/// Frames in a whole window, and the hops between them.
 pub const FRAMES: usize = 25;
 const STRIDE_HOPS: usize = 2;
 /// Unrelated sounds stay under this mean coherence.
 const CHANCE: f32 = 0.42;
 
+/// Which channels of a stereo reference hold a sound.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub enum Side {
+    #[default]
+    Both,
+    Left,
+    Right,
+}
+
+impl Side {
+    pub fn opposite(self) -> Self {
+        match self {
+            Self::Both => Self::Both,
+            Self::Left => Self::Right,
+            Self::Right => Self::Left,
+        }
+    }
+
+    /// What the side is multiplied by and added to the mid, to give this one channel.
+    pub fn sign(self) -> Option<f32> {
+        (self != Self::Both).then_some(if self == Self::Left { 1.0 } else { -1.0 })
+    }
+}
+
 type Spectrum = [Bins; 1 + GROUPS];
 
 /// One frame of the microphone against one view of the reference.
 #[derive(Clone, Copy, Default)]
-pub struct Glimpse {
+pub struct Frame {
     pub microphone: [f32; GROUPS],
     pub reference: [f32; GROUPS],
+    /// By pool: the mean of the cross-spectrum with every band at size 1, and the size of that mean.
+    cross: [Complex32; GROUPS / POOL],
     pub coherence: [f32; GROUPS / POOL],
 }
 
-impl Glimpse {
+impl Frame {
     fn new(microphone: &Spectrum, reference: &Spectrum) -> Self {
-        let (mut glimpse, mut pools) = (Self::default(), [Bins::ZERO; GROUPS / POOL]);
+        let (mut frame, mut pools) = (Self::default(), [Bins::ZERO; GROUPS / POOL]);
         for (group, (heard, played)) in microphone.iter().zip(reference).skip(1).enumerate() {
             let powers = (heard.power(), played.power());
-            (glimpse.microphone[group], glimpse.reference[group]) = (powers.0.sum() + TINY, powers.1.sum() + TINY);
+            (frame.microphone[group], frame.reference[group]) = (powers.0.sum() + TINY, powers.1.sum() + TINY);
             let unit = Lanes::splat(1.0) / (powers.0.sqrt() * powers.1.sqrt() + TINY);
             pools[group / POOL] = pools[group / POOL] + heard.correlate(*played) * unit;
         }
-        glimpse.coherence = pools.map(|sum| sum.re.sum().hypot(sum.im.sum()) / (POOL * LANES) as f32);
-        glimpse
+        frame.cross = pools.map(|sum| Complex32::new(sum.re.sum(), sum.im.sum()) / (POOL * LANES) as f32);
+        frame.coherence = frame.cross.map(|mean| mean.norm_sqr().sqrt());
+        frame
     }
 
     /// From 0 for unrelated sounds to about 0.6 for a copy.
@@ -49,7 +81,7 @@ impl Glimpse {
     }
 }
 
-pub struct Hearing {
+pub struct Window {
     stride: i64,
     bank: Bank,
     line: Line,
@@ -57,11 +89,11 @@ pub struct Hearing {
     next: i64,
     until: i64,
     /// Against the reference's mid, its left and its right.
-    views: [[Glimpse; FRAMES]; 3],
+    views: [[Frame; FRAMES]; 3],
     count: usize,
 }
 
-impl Hearing {
+impl Window {
     pub fn new(geometry: &Geometry) -> Self {
         Self {
             stride: (STRIDE_HOPS * geometry.hop) as i64,
@@ -69,7 +101,7 @@ impl Hearing {
             line: Line::default(),
             next: 1,
             until: 0,
-            views: [[Glimpse::default(); FRAMES]; 3],
+            views: [[Frame::default(); FRAMES]; 3],
             count: 0,
         }
     }
@@ -81,7 +113,7 @@ impl Hearing {
     }
 
     /// Reads up to `frames` more frames, and says whether that was all. The reference is mid and side.
-    pub fn listen(&mut self, signals: Signals, frames: usize) -> bool {
+    pub fn read(&mut self, signals: Signals, frames: usize) -> bool {
         /// Unequal, so that channels in opposite polarity do not cancel.
         const SECOND_CHANNEL: f32 = 0.5;
         for _ in 0..frames {
@@ -99,18 +131,44 @@ impl Hearing {
             let end = end - self.line.delay_at(self.next - size / 2);
             self.bank.analyse(&signals.reference[0], end, &mut mid);
             let is_stereo = signals.reference.get(1).is_some_and(|tape| self.bank.analyse(tape, end, &mut side));
-            let middle = Glimpse::new(&heard, &mid);
+            let middle = Frame::new(&heard, &mid);
             for (view, sign) in self.views.iter_mut().zip([0.0, 1.0, -1.0]) {
                 let channel = || std::array::from_fn(|group| mid[group] + side[group] * sign);
-                view[self.count] = if is_stereo && sign != 0.0 { Glimpse::new(&heard, &channel()) } else { middle };
+                view[self.count] = if is_stereo && sign != 0.0 { Frame::new(&heard, &channel()) } else { middle };
             }
             (self.count, self.next) = (self.count + 1, self.next + self.stride);
         }
         self.next > self.until
     }
 
+    /// How far `frames` agree on one phase at the window's delay, from 0 to 1. Chance gives about 0.3 over the root of their number.
+    pub fn coherence(frames: &[Frame]) -> f32 {
+        let size = |pool: usize| frames.iter().map(|frame| frame.cross[pool]).sum::<Complex32>().norm_sqr().sqrt();
+        (0..GROUPS / POOL).map(size).sum::<f32>() / (GROUPS / POOL * frames.len().max(1)) as f32
+    }
+
+    /// How many frames end in so many samples, up to a whole window's.
+    pub fn frames_in(&self, samples: i64) -> usize {
+        (samples / self.stride).clamp(0, FRAMES as i64) as usize
+    }
+
+    pub fn seconds_of(frames: usize) -> f32 {
+        (frames * STRIDE_HOPS) as f32 / HOPS_PER_SECOND as f32
+    }
+
+    /// The microphone and the reference in the last `count` of `frames`, but for the first few, whose tails are unknown.
+    pub fn envelopes(frames: &[Frame], count: usize) -> impl Iterator<Item = (Envelope, Envelope)> {
+        const UNKNOWN_TAILS: usize = 4;
+        let bands = |groups: &[f32; GROUPS]| std::array::from_fn(|band| groups[2 * band] + groups[2 * band + 1]);
+        let envelopes = frames.iter().scan(Default::default(), move |last: &mut (Envelope, Envelope), frame| {
+            *last = (last.0.then(bands(&frame.microphone)), last.1.then(bands(&frame.reference)));
+            Some(*last)
+        });
+        envelopes.skip(frames.len().saturating_sub(count).max(UNKNOWN_TAILS))
+    }
+
     /// Against the mid, the left and the right.
-    pub(super) fn views(&self) -> [&[Glimpse]; 3] {
+    pub fn views(&self) -> [&[Frame]; 3] {
         self.views.each_ref().map(|view| &view[..self.count])
     }
 }

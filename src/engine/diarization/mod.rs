@@ -1,0 +1,21 @@
+//! Diarization of two tracks: which voices they share, and whose track each belongs to.
+//!
+//! A [`Window`] of both tracks gives the [`Signature`] of the sound in it. Signatures that recur
+//! make a [`Voice`], and a voice is judged beside the others. The stream and the offline cleaner
+//! differ only in how they find their windows.
+
+mod gate;
+mod levels;
+mod ownership;
+mod signature;
+#[cfg(test)]
+mod tests;
+mod voice;
+mod window;
+
+pub use gate::Gate;
+pub use levels::{BANDS, Bands, Envelope, bands_of};
+pub use ownership::{Finding, Leak, Owner, Prior};
+pub use signature::Signature;
+pub use voice::Voice;
+pub use window::{Side, Window};

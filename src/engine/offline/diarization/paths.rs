@@ -1,0 +1,112 @@
+//! Sorts a source's voices into echo paths.
+//!
+//! One track may hold several guests, each with a delay of their own. A filter cannot learn two
+//! paths at once, so voices that take turns at delays far apart each get their own. A delay that
+//! merely jumps never comes back, and keeps its path.
+
+use super::voices::Voices;
+use crate::engine::{
+    diarization::Owner,
+    offline::map::sketch::{RATE, STEP},
+};
+
+/// In seconds: delays further apart than this are not one room's reflections.
+const APART_SECONDS: f64 = 0.025;
+/// A voice needs this many matches to be worth a filter: a second and a half.
+const FEWEST_MATCHES: usize = 45;
+/// Each costs a sweep of the whole track.
+const MOST_PATHS: usize = 4;
+/// In steps: two paths are both open this far around a change of voice.
+const OVERLAP_STEPS: u64 = 6;
+
+/// When a voice is heard, in frames, and at what lag in samples.
+#[derive(Clone, Copy)]
+struct Extent {
+    voice: usize,
+    first: i32,
+    last: i32,
+    lag: i32,
+    count: usize,
+}
+
+impl Extent {
+    fn distance(&self, other: &Self) -> f64 {
+        f64::from(self.lag.abs_diff(other.lag)) / RATE
+    }
+
+    fn conflicts_with(&self, other: &Self) -> bool {
+        self.first < other.last && other.first < self.last && self.distance(other) > APART_SECONDS
+    }
+}
+
+/// One echo path of a source.
+pub struct Path {
+    /// By voice: whether it comes this way.
+    pub has_voice: Vec<bool>,
+    /// By step of the source: whether this path's voices are the nearest. Empty if there is no other path.
+    pub is_open: Vec<bool>,
+}
+
+fn extents(voices: &Voices) -> Vec<Extent> {
+    let mut extents = vec![None; voices.voices.len()];
+    for &(found, voice) in &voices.matches {
+        let first = Extent { voice: voice as usize, first: found.frame, last: 0, lag: found.lag, count: 0 };
+        let extent = extents[voice as usize].get_or_insert(first);
+        (extent.last, extent.count) = (found.frame, extent.count + 1);
+    }
+    let is_echo = |extent: &Extent| voices.voices[extent.voice].finding.owner == Owner::Reference;
+    extents.into_iter().flatten().filter(is_echo).collect()
+}
+
+/// Greedy graph colouring, the longest voice first.
+fn group(mut extents: Vec<Extent>) -> Vec<Vec<Extent>> {
+    extents.sort_by_key(|extent| std::cmp::Reverse(extent.count));
+    let mut groups: Vec<Vec<Extent>> = Vec::new();
+    for extent in extents {
+        let conflicts = |group: &[Extent]| {
+            extent.count >= FEWEST_MATCHES
+                && groups.len() < MOST_PATHS
+                && group.iter().any(|other| extent.conflicts_with(other))
+        };
+        let distance = |group: &[Extent]| group.iter().map(|other| extent.distance(other)).fold(f64::MAX, f64::min);
+        let free = (0..groups.len()).filter(|&index| !conflicts(&groups[index]));
+        match free.min_by(|&a, &b| distance(&groups[a]).total_cmp(&distance(&groups[b]))) {
+            Some(index) => groups[index].push(extent),
+            None => groups.push(vec![extent]),
+        }
+    }
+    groups
+}
+
+/// For each path, of which there is at least one: by voice, whether it comes that way.
+pub fn members(voices: &Voices) -> Vec<Vec<bool>> {
+    let groups = group(extents(voices));
+    let mut members = vec![vec![false; voices.voices.len()]; groups.len().max(1)];
+    for (has_voice, group) in members.iter_mut().zip(groups) {
+        group.iter().for_each(|extent| has_voice[extent.voice] = true);
+    }
+    members
+}
+
+/// At least one. The source has so many `steps`.
+pub fn paths(voices: &Voices, steps: i64) -> Vec<Path> {
+    let members = members(voices).into_iter().map(|has_voice| {
+        let matches = voices.matches.iter().filter(|(_, voice)| has_voice[*voice as usize]);
+        let mut played = Vec::from_iter(matches.map(|(found, _)| found.mirrored().position() / STEP as i64));
+        played.sort_unstable();
+        (has_voice, played)
+    });
+    let members: Vec<(Vec<bool>, Vec<i64>)> = members.collect();
+    let distance = |played: &[i64], step: i64| {
+        let next = played.partition_point(|&at| at < step);
+        played[next.saturating_sub(1)..].iter().take(2).map(|at| at.abs_diff(step)).fold(u64::MAX, u64::min)
+    };
+    let least = |step: i64| members.iter().map(|(_, played)| distance(played, step)).fold(u64::MAX, u64::min);
+    let path = |(has_voice, played): &(Vec<bool>, Vec<i64>)| Path {
+        has_voice: has_voice.clone(),
+        is_open: (0..if members.len() > 1 { steps } else { 0 })
+            .map(|step| distance(played, step) <= least(step).saturating_add(OVERLAP_STEPS))
+            .collect(),
+    };
+    members.iter().map(path).collect()
+}

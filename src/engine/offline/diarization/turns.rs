@@ -1,0 +1,324 @@
+//! When a track's own talker speaks: wherever it holds more than the other tracks' voices explain.
+//!
+//! Each voice that is not the track's own has a gain in each band, measured where it was matched.
+//! Times the other track's power, with a room's tail, that is the most that the voice can be here.
+
+use super::{paths, voices::Voices};
+use crate::{
+    dsp::{TINY, fast::exp2},
+    engine::{
+        diarization::{BANDS, Bands, Owner},
+        offline::map::{
+            levels::Levels,
+            matches::Match,
+            sketch::{STEP, step_at},
+        },
+    },
+};
+use std::{array::from_fn, ops::Range};
+
+/// Steps that are judged at a time, against one noise floor: a minute.
+const BLOCK: i64 = 3_000;
+/// The noise floor is the power that one step in so many is under, and no less than -60 dB of the loudest.
+const QUIET_STEPS: usize = 10;
+const LEAST_FLOOR: f32 = 1e-6;
+/// A band sounds if it is this many times its noise floor.
+const OVER_FLOOR: f32 = 8.0;
+/// In octaves of power: the track's own sound is this far over the bleed, 6 dB, or the second share of the way to its talker.
+const MARGIN: f32 = 2.0;
+const MARGIN_SHARE: f32 = 0.45;
+/// It must be so in this many bands, which hold this share of the step's power, for this many steps.
+const FEWEST_BANDS: usize = 2;
+const LEAST_SHARE: f32 = 0.2;
+const FEWEST_STEPS: usize = 3;
+/// Over a voice that has no track it takes more bands, since a mistake would cut that voice from the other tracks.
+const FEWEST_BANDS_OVER_UNOWNED: usize = 5;
+/// Such a voice is about if it fills this many steps of a block: a second and a half.
+const UNOWNED_STEPS: usize = 75;
+/// In steps: how far from its matches the track's own voice is taken to be heard, and any other.
+const OWN_REACH: i64 = 3;
+const MATCH_REACH: i64 = 25;
+/// A voice's present gain is the median over this many of its matches on either side: about a syllable.
+const BOOST_MATCHES: usize = 6;
+/// It is taken in the band with this rank, from the one that is raised least.
+const BOOST_RANK: usize = 1;
+/// In steps: a turn begins before its first loud step and ends after its last, for the sake of its consonants.
+const TURN_BEFORE: usize = 5;
+const TURN_AFTER: usize = 8;
+/// In steps: the same for another's sound.
+const FOREIGN_REACH: usize = 10;
+/// In steps: where nobody else sounds, a turn reaches this far into a pause, for sounds too soft or too high to show.
+const PAUSE_REACH: usize = 15;
+/// A talker is heard over the others' usual bleed for this many steps, half a second, and this share of their time.
+const TALKER_STEPS: f32 = 25.0;
+const TALKER_SHARE: f32 = 0.003;
+
+/// What a step of a track holds.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Activity {
+    Quiet,
+    /// Its own talker, or any sound that no other track explains.
+    Own,
+    /// Only voices that have tracks of their own.
+    Others,
+    /// A voice that has none, or whose track is not clear.
+    Unowned,
+    /// Such a voice or its own talker, under another.
+    Doubtful,
+}
+
+/// By step of the track's sketch.
+#[derive(Clone, Default)]
+pub struct Turns {
+    pub activity: Vec<Activity>,
+    /// Whether the track may serve as a source: not while it holds only another's sound.
+    pub is_source: Vec<bool>,
+    /// The same once the other tracks' voices have been taken out of it: not while it holds a voice that has no track.
+    pub is_owned: Vec<bool>,
+}
+
+/// The most that the other tracks' voices can be in one step: those that have a track, and all.
+#[derive(Clone, Copy, Default)]
+struct Bleed {
+    owned: Bands,
+    all: Bands,
+    /// The same if those that have none were talking now too.
+    possible: Bands,
+}
+
+/// Another track's voices, as this one hears them.
+struct Heard<'a> {
+    levels: &'a Levels,
+    voices: &'a Voices,
+    /// By voice: the gains, with the margin.
+    gains: Vec<Bands>,
+    /// By match: how many times louder than that the voice is just there, as after a leveller. At least 1.
+    boosts: Vec<f32>,
+    /// For each echo path: the indices of its matches.
+    echoes: Vec<Vec<usize>>,
+    /// Those of the voices that are neither track's.
+    unowned: Vec<usize>,
+}
+
+fn step_of(found: &Match) -> i64 {
+    found.position() / STEP as i64
+}
+
+fn shift_of(found: &Match) -> i64 {
+    (f64::from(found.lag) / STEP as f64).round() as i64
+}
+
+/// Of `items`, which are in order, the one whose step is nearest to `step`.
+fn nearest<Item>(items: &[Item], step: i64, step_of: impl Fn(&Item) -> i64) -> Option<usize> {
+    let next = items.partition_point(|item| step_of(item) < step);
+    (next.saturating_sub(1)..items.len().min(next + 1)).min_by_key(|&index| step_of(&items[index]).abs_diff(step))
+}
+
+fn median(values: impl Iterator<Item = f32>) -> Option<f32> {
+    let mut values: Vec<f32> = values.collect();
+    let middle = values.len() / 2;
+    (!values.is_empty()).then(|| *values.select_nth_unstable_by(middle, f32::total_cmp).1)
+}
+
+impl<'a> Heard<'a> {
+    fn new(own: &Levels, levels: &'a Levels, voices: &'a Voices) -> Self {
+        let ratios = |(found, _): &(Match, u32)| -> Bands {
+            let (heard, played) = (own.at(step_of(found)), levels.with_tail(step_of(found) - shift_of(found)));
+            from_fn(|band| heard[band] / (played[band] + TINY))
+        };
+        let (ratios, mut by_voice) =
+            (Vec::from_iter(voices.matches.iter().map(ratios)), vec![Vec::new(); voices.voices.len()]);
+        voices.matches.iter().enumerate().for_each(|(index, &(_, voice))| by_voice[voice as usize].push(index));
+        let judged = voices.matches.iter().map(|&(_, voice)| voices.voices[voice as usize]);
+        let own_level =
+            median(judged.filter(|voice| voice.finding.owner == Owner::Microphone).map(|voice| voice.level));
+
+        let (mut gains, mut boosts) = (Vec::new(), vec![1.0; ratios.len()]);
+        for (voice, matches) in voices.voices.iter().zip(&by_voice) {
+            let usual: Bands = from_fn(|band| median(matches.iter().map(|&index| ratios[index][band])).unwrap_or(0.0));
+            // A change of gain raises every band, and a second talker only some.
+            let raised = |&index: &usize| {
+                let mut over_usual: Bands = from_fn(|band| ratios[index][band] / (usual[band] + TINY));
+                *over_usual.select_nth_unstable_by(BOOST_RANK, f32::total_cmp).1
+            };
+            let raised: Vec<f32> = matches.iter().map(raised).collect();
+            let typical = median(raised.iter().copied()).unwrap_or(0.0) + TINY;
+            for (place, &index) in matches.iter().enumerate() {
+                let around = place.saturating_sub(BOOST_MATCHES)..matches.len().min(place + BOOST_MATCHES + 1);
+                boosts[index] =
+                    median(raised[around].iter().copied()).map_or(1.0, |raised| (raised / typical).max(1.0));
+            }
+            let margin = own_level.map_or(MARGIN, |own| (MARGIN_SHARE * (own - voice.level)).clamp(0.0, MARGIN));
+            gains.push(usual.map(|gain| exp2(margin) * gain));
+        }
+        let on_path = |has_voice: &Vec<bool>| {
+            (0..ratios.len()).filter(|&index| has_voice[voices.matches[index].1 as usize]).collect()
+        };
+        let is_unowned = voices.voices.iter().map(|voice| voice.finding.owner == Owner::Nobody).collect();
+        Self {
+            levels,
+            voices,
+            gains,
+            boosts,
+            echoes: paths::members(voices).iter().map(on_path).collect(),
+            unowned: on_path(&is_unowned),
+        }
+    }
+
+    /// Raises `sum` to the most that the voice of the match with this index can be at `step`.
+    fn raise(&self, sum: &mut Bands, index: usize, step: i64) {
+        let (found, voice) = self.voices.matches[index];
+        let (played, gains) = (self.levels.with_tail(step - shift_of(&found)), self.gains[voice as usize]);
+        let boost = if (step - step_of(&found)).abs() <= MATCH_REACH { self.boosts[index] } else { 1.0 };
+        *sum = from_fn(|band| sum[band].max(boost * gains[band] * played[band]));
+    }
+
+    fn add_to(&self, bleed: &mut Bleed, step: i64) {
+        let matches = &self.voices.matches;
+        let Some(near) = nearest(matches, step, |(found, _)| step_of(found)) else { return };
+        match (self.voices.finding(matches[near].1).owner, (step - step_of(&matches[near].0)).abs()) {
+            (Owner::Microphone, ..=OWN_REACH) => return,
+            (Owner::Nobody | Owner::Unclear, ..=MATCH_REACH) => self.raise(&mut bleed.all, near, step),
+            _ => {}
+        }
+        if let Some(unowned) = nearest(&self.unowned, step, |&index| step_of(&matches[index].0)) {
+            self.raise(&mut bleed.possible, self.unowned[unowned], step);
+        }
+        for echoes in &self.echoes {
+            if let Some(echo) = nearest(echoes, step, |&index| step_of(&matches[index].0)) {
+                self.raise(&mut bleed.owned, echoes[echo], step);
+            }
+        }
+    }
+}
+
+/// The mean of each step and its neighbours.
+fn smoothed(steps: &[Bands]) -> Vec<Bands> {
+    let around = |step: usize| &steps[step.saturating_sub(1)..steps.len().min(step + 2)];
+    (0..steps.len())
+        .map(|step| from_fn(|band| around(step).iter().map(|bands| bands[band]).sum::<f32>() / 3.0))
+        .collect()
+}
+
+fn noise_floor(steps: &[Bands]) -> Bands {
+    from_fn(|band| {
+        let mut powers: Vec<f32> = steps.iter().map(|bands| bands[band]).collect();
+        powers.sort_by(f32::total_cmp);
+        powers[powers.len() / QUIET_STEPS].max(LEAST_FLOOR * powers[powers.len() - 1])
+    })
+}
+
+fn exceeds(powers: &Bands, bleed: &Bands, floor: &Bands, fewest_bands: usize) -> bool {
+    let over = (0..BANDS).filter(|&band| powers[band] > bleed[band] + OVER_FLOOR * floor[band]);
+    over.clone().count() >= fewest_bands
+        && over.map(|band| powers[band]).sum::<f32>() > LEAST_SHARE * powers.iter().sum::<f32>()
+}
+
+/// Also says whether a voice that has no track is about.
+fn activity_in(own: &Levels, others: &[Heard], steps: Range<i64>) -> (Vec<Activity>, bool) {
+    let bleed = |step: i64| {
+        let mut bleed = Bleed::default();
+        others.iter().for_each(|other| other.add_to(&mut bleed, step));
+        bleed
+    };
+    let bleeds: Vec<Bleed> = steps.clone().map(bleed).collect();
+    let with_owned = |part: fn(&Bleed) -> Bands| {
+        smoothed(&Vec::from_iter(bleeds.iter().map(|bleed| from_fn(|band| part(bleed)[band].max(bleed.owned[band])))))
+    };
+    let (owned, all, possible) =
+        (with_owned(|bleed| bleed.owned), with_owned(|bleed| bleed.all), with_owned(|bleed| bleed.possible));
+    let powers = smoothed(&Vec::from_iter(steps.map(|step| own.at(step))));
+    let floor = noise_floor(&powers);
+    let is_over = |step: usize, bleed: &Bands, bands: usize| exceeds(&powers[step], bleed, &floor, bands);
+    let activity = |step: usize| {
+        let has_unowned = all[step].iter().sum::<f32>() > 2.0 * owned[step].iter().sum::<f32>();
+        match () {
+            () if is_over(step, &all[step], if has_unowned { FEWEST_BANDS_OVER_UNOWNED } else { FEWEST_BANDS }) => {
+                Activity::Own
+            }
+            () if is_over(step, &owned[step], FEWEST_BANDS) => Activity::Unowned,
+            () if is_over(step, &[0.0; BANDS], FEWEST_BANDS) => Activity::Others,
+            () => Activity::Quiet,
+        }
+    };
+    let mut activity: Vec<Activity> = (0..powers.len()).map(activity).collect();
+    // Such a voice may cut in at any time, too briefly to be matched.
+    let has_unowned = activity.iter().filter(|&&activity| activity == Activity::Unowned).count() > UNOWNED_STEPS;
+    for (step, activity) in activity.iter_mut().enumerate().filter(|_| has_unowned) {
+        if *activity == Activity::Own && !is_over(step, &possible[step], FEWEST_BANDS) {
+            *activity = Activity::Doubtful;
+        }
+    }
+    (activity, has_unowned)
+}
+
+/// By step: whether one that is `wanted` lies up to `after` steps before it, or `before` steps after it.
+fn widened(activity: &[Activity], before: usize, after: usize, wanted: impl Fn(Activity) -> bool) -> Vec<bool> {
+    let around = |step: usize| &activity[step.saturating_sub(after)..activity.len().min(step + before + 1)];
+    (0..activity.len()).map(|step| around(step).iter().any(|&activity| wanted(activity))).collect()
+}
+
+impl Turns {
+    /// Of the track with the levels `own`. Each of `others` comes with the voices that it shares with that.
+    pub fn new<'a>(own: &Levels, others: impl Iterator<Item = (&'a Levels, &'a Voices)>) -> Self {
+        // Where nobody owns a voice, nothing will be cancelled that could harm it.
+        let is_owned = |voices: &Voices| {
+            voices.score(|finding| matches!(finding.owner, Owner::Reference | Owner::Microphone)) > 0.0
+        };
+        let (levels, pairs): (Vec<&Levels>, Vec<&Voices>) = others.filter(|(_, voices)| is_owned(voices)).unzip();
+        let pairs = Voices::without_third_tracks(&pairs);
+        let others =
+            Vec::from_iter(levels.into_iter().zip(&pairs).map(|(levels, voices)| Heard::new(own, levels, voices)));
+        let blocks = (own.steps() + BLOCK - 1) / BLOCK;
+        let block = |index: i64| own.steps() * index / blocks..own.steps() * (index + 1) / blocks;
+        let (mut activity, mut has_unowned) = (Vec::new(), Vec::new());
+        for (found, is_about) in (0..blocks).map(|index| activity_in(own, &others, block(index))) {
+            activity.extend(found);
+            has_unowned.resize(activity.len(), is_about);
+        }
+        let mut before = Activity::Quiet;
+        for spell in activity.chunk_by_mut(|a, b| a == b) {
+            if spell.len() < FEWEST_STEPS && matches!(spell[0], Activity::Own | Activity::Unowned) {
+                spell.fill(before);
+            }
+            before = spell[0];
+        }
+        let is_own = widened(&activity, TURN_BEFORE, TURN_AFTER, |activity| activity == Activity::Own);
+        let [is_others, is_unowned] = [&[Activity::Others][..], &[Activity::Unowned, Activity::Doubtful]]
+            .map(|wanted| widened(&activity, FOREIGN_REACH, FOREIGN_REACH, |activity| wanted.contains(&activity)));
+        if !is_others.contains(&true) && !is_unowned.contains(&true) {
+            return Self { activity, ..Self::default() };
+        }
+        // A fan is no voice, and must not be cancelled. So a track that hears the room is no source in its pauses.
+        let is_near = widened(&activity, PAUSE_REACH, PAUSE_REACH, |activity| activity == Activity::Own);
+        let is_source = Vec::from_iter(
+            (0..activity.len()).map(|step| is_own[step] || (is_near[step] && !is_others[step] && !is_unowned[step])),
+        );
+        let is_owned = (0..activity.len())
+            .map(|step| is_source[step] || (is_others[step] && !is_unowned[step] && !has_unowned[step]))
+            .collect();
+        Self { activity, is_source, is_owned }
+    }
+
+    /// What the track holds so many seconds in.
+    pub fn at(&self, seconds: f64) -> Activity {
+        self.activity.get(step_at(seconds) as usize).copied().unwrap_or(Activity::Quiet)
+    }
+
+    /// The share of the track's energy in steps with this `activity`. Its steps have these `powers`.
+    pub fn share_of(&self, activity: Activity, powers: &[f32]) -> f32 {
+        let wanted = powers.iter().zip(&self.activity).filter(|step| *step.1 == activity);
+        wanted.map(|step| step.0).sum::<f32>() / (powers.iter().sum::<f32>() + TINY)
+    }
+
+    /// Whether the track, whose steps have these `powers`, has a voice of its own.
+    pub fn has_talker(&self, powers: &[f32]) -> bool {
+        let of = |wanted: fn(Activity) -> bool| {
+            powers.iter().zip(&self.activity).filter(move |step| wanted(*step.1)).map(|step| *step.0)
+        };
+        let foreign = of(|activity| matches!(activity, Activity::Others | Activity::Unowned));
+        let (usual, foreign) = (median(foreign.clone()).unwrap_or(0.0), foreign.count() as f32);
+        let own = of(|activity| activity == Activity::Own).filter(|&power| power > usual);
+        own.count() as f32 >= foreign.min(TALKER_STEPS + TALKER_SHARE * foreign)
+    }
+}

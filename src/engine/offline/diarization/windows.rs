@@ -1,0 +1,112 @@
+//! Cuts the sound that two tracks share in a stretch into windows, and takes the signature of each.
+
+use crate::{
+    dsp::line::Line,
+    engine::{
+        diarization::{Signature, Window},
+        geometry::Geometry,
+        offline::map::{
+            HOP,
+            matches::{self, LEAST_SCORE, Match, Matches},
+            search::Anchor,
+            sketch::{RATE, Sketch},
+            trace,
+        },
+        track::Tracks,
+    },
+};
+use std::{io, ops::Range};
+
+/// In frames: a window's matches span at most this many, with no longer gap than the second number.
+const LONGEST: i32 = 12;
+const LONGEST_GAP: i32 = 5;
+/// In frames: it begins before its first match, and goes on into the decay after its last.
+const BEFORE: i64 = 1;
+const AFTER: i64 = 3;
+/// Fewer matches than this are too short to measure.
+const FEWEST: usize = 3;
+
+pub struct Observation {
+    /// In order, and never empty.
+    pub matches: Vec<Match>,
+    /// `None` if the window is too short to measure, or mostly another sound.
+    pub signature: Option<Signature>,
+    /// The lag in samples of the sketches.
+    pub line: Line,
+    /// Whether only the prints match, and the waveforms do not.
+    pub is_traced: bool,
+}
+
+/// The windows that begin in the seconds `own`, found with all of `seconds` in view.
+pub fn observe(
+    sketches: [&Sketch; 2],
+    anchors: &[Anchor],
+    seconds: &Range<f64>,
+    own: Range<f64>,
+) -> io::Result<Vec<Observation>> {
+    let mut windows = measure(sketches, matches::find(sketches[0], sketches[1], anchors, seconds)?, false)?;
+    let clear = windows.iter().filter(|window| window.signature.is_some()).flat_map(|window| &window.matches);
+    if clear.map(|found| found.score).sum::<f32>() < LEAST_SCORE
+        && let Some(run) = trace::matches(sketches[0], sketches[1], seconds)?
+    {
+        windows = measure(sketches, Matches { runs: vec![run], drift: 0.0 }, true)?;
+    }
+    windows.retain(|window| own.contains(&(window.matches[0].position() as f64 / RATE)));
+    Ok(windows)
+}
+
+fn measure(sketches: [&Sketch; 2], found: Matches, is_traced: bool) -> io::Result<Vec<Observation>> {
+    let geometry = Geometry::new(RATE as u32, 1, 1);
+    let mut window = Window::new(&geometry);
+    let observation = |matches: &[Match]| {
+        let (first, middle, last) = (matches[0], matches[matches.len() / 2], matches[matches.len() - 1]);
+        let line = Line { position: middle.position(), delay: middle.lag.into(), drift: found.drift };
+        let mut signature = None;
+        if matches.len() >= FEWEST {
+            let span = first.position() - BEFORE * HOP as i64..last.position() + AFTER * HOP as i64;
+            read(&mut window, &geometry, sketches, line, span)?;
+            signature = Some(Signature::new(window.views()[0])).filter(Signature::is_clear);
+        }
+        Ok(Observation { matches: matches.to_vec(), signature, line, is_traced })
+    };
+    found
+        .runs
+        .iter()
+        .flat_map(|run| run.chunk_by(|a, b| b.frame - a.frame <= LONGEST_GAP))
+        .flat_map(split)
+        .map(observation)
+        .collect()
+}
+
+/// Into parts of about equal length.
+fn split(matches: &[Match]) -> impl Iterator<Item = &[Match]> {
+    let (first, span) = (matches[0].frame, matches[matches.len() - 1].frame + 1 - matches[0].frame);
+    let count = (span + LONGEST - 1) / LONGEST;
+    let part = move |found: &Match| (found.frame - first) * count / span;
+    matches.chunk_by(move |a, b| part(a) == part(b))
+}
+
+/// Reads the frames whose middles lie in `span`.
+fn read(
+    window: &mut Window,
+    geometry: &Geometry,
+    sketches: [&Sketch; 2],
+    line: Line,
+    span: Range<i64>,
+) -> io::Result<()> {
+    /// Samples around the window: a frame, and what drift adds.
+    const MARGIN: i64 = 512;
+    let (shift, length) = (line.delay.round() as i64, (span.end - span.start + 2 * MARGIN) as usize);
+    let mut tracks = Tracks::new(geometry, length);
+    tracks.restart_at(span.start - MARGIN);
+    for (track, sketch, shift) in
+        [(&mut tracks.microphone, sketches[0], 0), (&mut tracks.reference, sketches[1], shift)]
+    {
+        let samples = sketch.read(span.start - MARGIN - shift, length)?;
+        track.write(&samples, &samples);
+    }
+    let half = geometry.frame as i64 / 2;
+    window.begin(Line { delay: line.delay - shift as f64, ..line }, span.start + half..span.end + half);
+    window.read(tracks.signals(), usize::MAX);
+    Ok(())
+}

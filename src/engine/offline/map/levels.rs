@@ -1,0 +1,49 @@
+//! A whole track's powers in a few bands, by step.
+
+use crate::engine::diarization::{BANDS, Bands, Envelope};
+use std::ops::Range;
+
+/// Only the upper half of each number is kept, which is right to 0.03 dB.
+#[derive(Clone, Default)]
+pub struct Levels(Vec<[u16; BANDS]>);
+
+impl Extend<Bands> for Levels {
+    fn extend<Steps: IntoIterator<Item = Bands>>(&mut self, steps: Steps) {
+        self.0.extend(steps.into_iter().map(|bands| bands.map(|power| (power.to_bits() >> 16) as u16)));
+    }
+}
+
+impl Levels {
+    pub fn steps(&self) -> i64 {
+        self.0.len() as i64
+    }
+
+    /// Beyond either end there is silence.
+    pub fn at(&self, step: i64) -> Bands {
+        self.0
+            .get(step as usize)
+            .map_or([0.0; BANDS], |halves| halves.map(|half| f32::from_bits(u32::from(half) << 16)))
+    }
+
+    /// With each step's powers times its share.
+    pub fn times(&self, shares: &[f32]) -> Self {
+        let mut levels = Self::default();
+        levels.extend(shares.iter().zip(0..).map(|(share, step)| self.at(step).map(|power| share * power)));
+        levels
+    }
+
+    pub fn envelopes(&self, steps: Range<i64>) -> impl Iterator<Item = Envelope> {
+        /// A tail has fallen by 30 dB after this many steps.
+        const TAIL_STEPS: usize = 20;
+        let envelopes = (steps.start - TAIL_STEPS as i64..steps.end).scan(Envelope::default(), |envelope, step| {
+            *envelope = envelope.then(self.at(step));
+            Some(*envelope)
+        });
+        envelopes.skip(TAIL_STEPS)
+    }
+
+    /// The most that a copy of the track can hold at `step`, which may be early by one.
+    pub fn with_tail(&self, step: i64) -> Bands {
+        self.envelopes(step + 1..step + 2).next().unwrap_or_default().with_tail
+    }
+}

@@ -1,0 +1,185 @@
+//! The last check on a cleaned stretch. It knows the tracks' levels and delays, and nothing of whose any sound is.
+//!
+//! What a track loses must be explained by what the other tracks keep, at about the usual gain of
+//! their bleed. So no track is turned down under its bleed. And no sound leaves every track: the
+//! last one to be cleaned finds it gone from the others, and keeps it.
+
+use super::{
+    connection::{Connection, Link},
+    map::{
+        levels::Levels,
+        sketch::{RATE, STEP, step_at},
+    },
+    stretch::Stretch,
+};
+use crate::{
+    dsp::{TINY, bank::Bank, lanes::Bins},
+    engine::{
+        diarization::{BANDS, Bands, bands_of},
+        print::{GROUPS, STEP_HOPS},
+        suppress::loss,
+    },
+};
+use std::array::from_fn;
+
+/// The usual gain is the one that one moment of echo in so many is under, since the others may not be echo at all.
+const LOW_MOMENTS: usize = 3;
+/// Its spread is measured down to the one that one moment in so many is under.
+const LOWEST_MOMENTS: usize = 10;
+/// The noise is the power that one step in so many is under.
+const QUIET_STEPS: usize = 10;
+/// A sound is lost if under this share of it is left: -6 dB.
+const LEFT: f32 = 0.25;
+/// In steps: a loss must last this long, and the input is put back this far around it.
+const FEWEST_STEPS: usize = 3;
+const REACH: usize = 4;
+
+/// Another track that is heard in this one.
+pub struct Source<'a> {
+    pub connection: &'a Connection,
+    /// Its levels as it came, and as it goes out if it has been cleaned.
+    pub input: &'a Levels,
+    pub output: &'a Levels,
+    /// By step: its prints, and whether its own talker may be speaking.
+    pub prints: &'a [u64],
+    pub is_turn: &'a [bool],
+    /// Its true rate over the one that it states.
+    pub speed: f64,
+}
+
+impl Source<'_> {
+    /// The seconds in its file of what is heard at `time`.
+    pub fn time_heard_at(&self, link: &Link, time: f64) -> f64 {
+        let delay = link.map.piece_near(time).map_or(0.0, |piece| piece.delay_at(time));
+        (time - delay) * self.speed
+    }
+
+    /// The usual gains of its bleed, and its own usual power, in the nearest stretch that has moments of its echo.
+    fn usual(&self, own: &Levels, stretch: usize) -> Option<(Bands, f32)> {
+        let links = self.connection.links.iter().enumerate().filter_map(|(index, link)| Some((index, link.as_ref()?)));
+        let (_, link) =
+            links.filter(|(_, link)| !link.heard_at.is_empty()).min_by_key(|(index, _)| index.abs_diff(stretch))?;
+        let (mut ratios, mut powers) = ([const { Vec::new() }; BANDS], Vec::new());
+        for &time in &link.heard_at {
+            let step = step_at(self.time_heard_at(link, time));
+            let (heard, now, played) = (own.at(step_at(time)), self.input.at(step), self.input.with_tail(step));
+            for band in (0..BANDS).filter(|&band| loss::is_fresh(now[band], played[band])) {
+                ratios[band].push(heard[band] / played[band]);
+            }
+            powers.push(played.iter().sum());
+        }
+        let usual: Bands = from_fn(|band| low(&mut ratios[band], LOW_MOMENTS));
+        let spread = low(
+            &mut Vec::from_iter((0..BANDS).map(|band| usual[band] / (low(&mut ratios[band], LOWEST_MOMENTS) + TINY))),
+            2,
+        );
+        Some((usual.map(|gain| gain * loss::allowance(spread)), low(&mut powers, 2)))
+    }
+}
+
+/// The value that one of `values` in so many is under, or 0 if there are none.
+fn low(values: &mut [f32], one_in: usize) -> f32 {
+    if values.is_empty() { 0.0 } else { *values.select_nth_unstable_by(values.len() / one_in, f32::total_cmp).1 }
+}
+
+/// What the check found in one frame of a stretch.
+#[derive(Clone, Copy)]
+pub struct Verdict {
+    pub is_restored: bool,
+    /// The share of the power that is left.
+    pub left: f32,
+}
+
+/// Clears `removed` where it takes more from `heard` than `sources` explain. Both are by channel, and
+/// the track has the levels `own`. Returns a verdict for each frame of the stretch with this `index`.
+pub fn check(
+    (index, stretch): (usize, &Stretch),
+    own: &Levels,
+    sources: &[Source],
+    heard: &[Vec<f32>],
+    removed: &mut [Vec<f32>],
+) -> Vec<Verdict> {
+    let frames = || (0..stretch.count()).step_by(STEP_HOPS);
+    let powers = Vec::from_iter(frames().map(|frame| own.at(step_at(stretch.time_of(frame)))));
+    let noise: Bands = from_fn(|band| low(&mut Vec::from_iter(powers.iter().map(|bands| bands[band])), QUIET_STEPS));
+    let shares = shares_left(stretch, heard, removed);
+    let mut bleeds = vec![noise.map(|power| loss::OVER_NOISE * power); powers.len()];
+    for source in sources {
+        let Some((link, (gains, usual))) = source.connection.links[index].as_ref().zip(source.usual(own, index)) else {
+            continue;
+        };
+        let mut peak = 0.0;
+        for (bleed, frame) in bleeds.iter_mut().zip(frames()) {
+            let played = source.output.with_tail(step_at(source.time_heard_at(link, stretch.time_of(frame))));
+            peak = played.iter().sum::<f32>().max(loss::PEAK_KEEP * peak);
+            let margin = loss::margin(peak / (usual + TINY));
+            *bleed = from_fn(|band| bleed[band] + margin * gains[band] * played[band]);
+        }
+    }
+    let left = |step: usize| -> Bands { from_fn(|band| shares[step][band] * powers[step][band]) };
+    let is_lost = Vec::from_iter(
+        (0..powers.len())
+            .map(|step| left(step).iter().sum::<f32>() < LEFT * loss::unexplained(&powers[step], &bleeds[step])),
+    );
+    let is_restored = |step: usize| {
+        let near = &is_lost[step.saturating_sub(REACH + FEWEST_STEPS)..is_lost.len().min(step + REACH + FEWEST_STEPS)];
+        near.windows(FEWEST_STEPS).any(|steps| !steps.contains(&false))
+    };
+    let verdict = |step: usize| match is_restored(step) {
+        true => Verdict { is_restored: true, left: 1.0 },
+        false => {
+            let [left, heard]: [f32; 2] = [left(step), powers[step]].map(|bands: Bands| bands.iter().sum());
+            Verdict { is_restored: false, left: left / (heard + TINY) }
+        }
+    };
+    let verdicts: Vec<Verdict> = (0..powers.len()).map(verdict).collect();
+    removed.iter_mut().for_each(|channel| restore(stretch, &verdicts, channel));
+    verdicts.into_iter().flat_map(|verdict| [verdict; STEP_HOPS]).collect()
+}
+
+/// The share of the power that is left in each of the stretch's own steps. With no `verdicts`, all of it is.
+pub fn left_by_step(stretch: &Stretch, verdicts: &[Verdict]) -> impl Iterator<Item = f32> {
+    let (own, hop) = (stretch.own_seconds(), stretch.geometry.hop as f64 / stretch.geometry.rate);
+    let frame_of = move |step: i64| (((step * STEP as i64) as f64 / RATE - stretch.time_of(0)) / hop).round() as usize;
+    (step_at(own.start)..step_at(own.end))
+        .map(move |step| verdicts.get(frame_of(step)).map_or(1.0, |verdict| verdict.left))
+}
+
+/// By step and band, over all channels.
+fn shares_left(stretch: &Stretch, heard: &[Vec<f32>], removed: &[Vec<f32>]) -> Vec<Bands> {
+    let (hop, size) = (stretch.geometry.hop, stretch.geometry.frame);
+    let (mut bank, mut spectrum, mut output) = (Bank::new(hop), [Bins::ZERO; GROUPS], vec![0.0; size]);
+    let share = |frame: usize| {
+        let [mut before, mut after] = [[TINY; BANDS]; 2];
+        let parts = heard
+            .iter()
+            .zip(removed)
+            .map(|(heard, removed)| (&heard[frame * hop..][..size], &removed[frame * hop..][..size]));
+        for (heard, removed) in parts.filter(|(_, removed)| removed.iter().any(|&sample| sample != 0.0)) {
+            output
+                .iter_mut()
+                .zip(heard.iter().zip(removed))
+                .for_each(|(output, (heard, removed))| *output = heard - removed);
+            for (sums, samples) in [(&mut before, heard), (&mut after, &output)] {
+                bank.analyse_samples(samples, &mut spectrum);
+                sums.iter_mut().zip(bands_of(&spectrum)).for_each(|(sum, power)| *sum += power);
+            }
+        }
+        from_fn(|band| (after[band] / before[band]).min(1.0))
+    };
+    (0..stretch.count()).step_by(STEP_HOPS).map(share).collect()
+}
+
+/// Fades `removed` from the middle of one step's frame to the middle of the next.
+fn restore(stretch: &Stretch, verdicts: &[Verdict], removed: &mut [f32]) {
+    let step = STEP_HOPS * stretch.geometry.hop;
+    for (samples, pair) in removed[stretch.geometry.frame / 2..].chunks_mut(step).zip(verdicts.windows(2)) {
+        if pair[0].is_restored || pair[1].is_restored {
+            let [from, to] = [pair[0], pair[1]].map(|verdict| f32::from(!verdict.is_restored));
+            samples
+                .iter_mut()
+                .zip(0..)
+                .for_each(|(sample, done)| *sample *= from + (to - from) * done as f32 / step as f32);
+        }
+    }
+}
