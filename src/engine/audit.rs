@@ -13,8 +13,11 @@ use std::ops::Range;
 
 /// Rumble and hum under this are no part of any voice.
 const LOWEST_HERTZ: f64 = 100.0;
-/// The room's tone is the level that one hop in so many is under. Echo counts from the second number times that.
-const QUIET_HOPS: usize = 20;
+/// The room's tone is the level that one block in so many is under.
+const QUIET_BLOCKS: usize = 20;
+/// In hops: such a block is long enough to even out a fan's rumble.
+const TONE_HOPS: usize = 8;
+/// Echo counts from this many times the tone.
 const OVER_TONE: f32 = 10.0;
 /// In hops: what was left on purpose is one place over gaps of a second. A voice counts from half a second of it.
 const SPARED_GAP: usize = 100;
@@ -163,6 +166,7 @@ impl Audit {
         }
         outcome.spared = self.spared();
         let Some(usual) = self.scale_played() else { return outcome };
+        self.settle_unrecorded(usual);
         let shares = self.echo_shares(usual);
         let counted =
             |part: fn(&Entry) -> f32| self.entries.iter().zip(&shares).map(move |(entry, share)| part(entry) * share);
@@ -191,8 +195,25 @@ impl Audit {
         Some(usual.power())
     }
 
-    fn runs_of(&self, sound: Sound, gap: usize) -> Vec<Range<usize>> {
-        runs((0..self.entries.len()).filter(|&index| self.entries[index].hop.sound == sound), gap)
+    /// Each spell that a source did not record is its echo if it is nearer to the `usual` power of that than to the talker's.
+    fn settle_unrecorded(&mut self, usual: f32) {
+        let loudness = |entries: &[Entry], sound: Sound| {
+            let mut loudness = Loudness::default();
+            entries.iter().filter(|entry| entry.hop.sound == sound).for_each(|entry| loudness.add(entry.heard));
+            loudness.power()
+        };
+        let talker = loudness(&self.entries, Sound::Turn);
+        for run in self.runs_of(&[Sound::Unrecorded], TALK_GAP) {
+            let power = loudness(&self.entries[run.clone()], Sound::Unrecorded);
+            let is_echo = (power / usual).ln().abs() < (power / talker).ln().abs();
+            for entry in self.entries[run].iter_mut().filter(|entry| entry.hop.sound == Sound::Unrecorded) {
+                entry.hop.sound = if is_echo { Sound::Missed } else { Sound::Turn };
+            }
+        }
+    }
+
+    fn runs_of(&self, sounds: &[Sound], gap: usize) -> Vec<Range<usize>> {
+        runs((0..self.entries.len()).filter(|&index| sounds.contains(&self.entries[index].hop.sound)), gap)
     }
 
     fn around(&self, span: &Range<usize>, reach: usize) -> Range<usize> {
@@ -223,12 +244,12 @@ impl Audit {
                 *share *= f32::from(!has_gone && (is_echo || entry.hop.sound != Sound::Doubt));
             }
         }
-        self.runs_of(Sound::Missed, 0).into_iter().for_each(|run| shares[run].fill(1.0));
-        let talk = self.runs_of(Sound::Talk, TALK_GAP).into_iter().filter(|run| !self.is_blip(run));
-        for run in talk.chain(self.runs_of(Sound::Kept(Reason::NoTrack), TALK_GAP)) {
+        self.runs_of(&[Sound::Missed], 0).into_iter().for_each(|run| shares[run].fill(1.0));
+        let talk = self.runs_of(&[Sound::Talk, Sound::Turn], TALK_GAP).into_iter().filter(|run| !self.is_blip(run));
+        for run in talk.chain(self.runs_of(&[Sound::Kept(Reason::NoTrack)], TALK_GAP)) {
             shares[self.around(&run, TALK_GAP)].fill(0.0);
         }
-        for run in self.runs_of(Sound::Unplaced, 0) {
+        for run in self.runs_of(&[Sound::Unplaced], 0) {
             let (due, heard) = (
                 total(&self.entries[run.clone()], |entry| entry.hop.played),
                 total(&self.entries[run.clone()], |entry| entry.heard),
@@ -237,9 +258,13 @@ impl Audit {
             // Unless it was turned down all the same.
             shares[run].fill(if due > usual && left > LEFT.0 * heard { (due / heard).min(1.0) } else { 0.0 });
         }
-        let mut levels: Vec<f32> = self.entries.iter().map(|entry| entry.heard).collect();
-        let tone = *levels.select_nth_unstable_by(self.entries.len() / QUIET_HOPS, f32::total_cmp).1;
-        let least = (OVER_TONE * tone).min(usual / OVER_TONE);
+        let mut levels: Vec<f32> = self
+            .entries
+            .chunks(TONE_HOPS)
+            .map(|block| total(block, |entry| entry.heard) / block.len() as f32)
+            .collect();
+        let tone = *levels.select_nth_unstable_by(self.entries.len() / TONE_HOPS / QUIET_BLOCKS, f32::total_cmp).1;
+        let least = (OVER_TONE * tone).min(usual / 2.0);
         shares
             .iter_mut()
             .zip(&self.entries)
@@ -255,7 +280,7 @@ impl Audit {
             let count = |run: &Range<usize>| {
                 self.entries[run.clone()].iter().filter(|entry| entry.hop.sound == Sound::Kept(reason)).count()
             };
-            let runs = self.runs_of(Sound::Kept(reason), SPARED_GAP).into_iter().filter(|run| count(run) >= fewest);
+            let runs = self.runs_of(&[Sound::Kept(reason)], SPARED_GAP).into_iter().filter(|run| count(run) >= fewest);
             spared.extend(runs.map(|run| (seconds(run.start)..seconds(run.end), reason)));
         }
         spared.sort_by(|a, b| a.0.start.total_cmp(&b.0.start));
@@ -266,7 +291,8 @@ impl Audit {
         let (entries, near) = (&self.entries[run.clone()], &self.entries[self.around(run, TALK_GAP)]);
         let count = |entries: &[Entry], sound: Sound| entries.iter().filter(|entry| entry.hop.sound == sound).count();
         let is_faint = total(entries, |entry| entry.left) < BLIP.1 * total(entries, |entry| entry.heard);
-        count(entries, Sound::Talk) < BLIP.0 && (is_faint || count(near, Sound::Doubt) > 0)
+        let is_doubted = count(entries, Sound::Turn) == 0 && count(near, Sound::Doubt) > 0;
+        count(entries, Sound::Talk) + count(entries, Sound::Turn) < BLIP.0 && (is_faint || is_doubted)
     }
 
     /// From the power of the echo that is left in each hop.

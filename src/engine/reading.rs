@@ -1,6 +1,6 @@
 //! What the engine saw in a quarter of a second, for summaries and reports.
 
-use super::path::{Belief, Echo};
+use super::path::Echo;
 
 /// Hops in one [`Reading`].
 pub const READING_HOPS: usize = 25;
@@ -33,6 +33,10 @@ pub enum Sound {
     Echo,
     /// The near end's own sound, over any echo.
     Talk,
+    /// The same, and the levels of all tracks bear it out.
+    Turn,
+    /// A sound from just before another track starts or after it ends, which only its level can tell whose it is.
+    Unrecorded,
     /// The filter had no lock, or did not fit, so a sound that it left may be either.
     Doubt,
     /// Some of the source has no place on the map, and must lie hereabouts.
@@ -55,7 +59,7 @@ pub enum Reason {
 impl Sound {
     /// Of a stream's frame. `talker` is the network's word, if it listened.
     #[cfg(feature = "cli")]
-    pub fn new(belief: Belief, talker: Option<bool>) -> Self {
+    pub fn new(belief: super::path::Belief, talker: Option<bool>) -> Self {
         match talker {
             Some(false) => Self::Echo,
             Some(true) if belief.is_elusive || !belief.misfits => Self::Talk,

@@ -179,6 +179,11 @@ impl Voice {
         self.mean.dryness * ramp(self.mean.likeness, ALIKE) * certainty(self.seconds, DRYNESS_DOUBT_SECONDS)
     }
 
+    /// Whether it was mostly heard under other sounds.
+    pub fn is_overlapped(&self) -> bool {
+        self.mean.likeness < ALIKE.end
+    }
+
     /// From 1 for a copy that is mostly reverberation to [`DIRECT_WEIGHT`] for one that has little.
     fn directness(&self) -> f32 {
         1.0 + (DIRECT_WEIGHT - 1.0) * ramp(self.mean.coherence, DIRECT)

@@ -2,7 +2,12 @@
 //!
 //! The suppressor takes what it could not remove for the track's own talker, so the summary cannot go by its word alone.
 
-use super::{map::sketch::step_at, safeguard::Source, stretch::Stretch};
+use super::{
+    diarization::{Activity, Turns},
+    map::sketch::{RATE, STEP, step_at},
+    safeguard::Source,
+    stretch::Stretch,
+};
 use crate::{
     dsp::{bank::Bank, lanes::Bins},
     engine::print::{GROUPS, Printer, STEP_HOPS, likeness},
@@ -11,10 +16,27 @@ use crate::{
 /// Prints are compared over this many steps on either side: a syllable in all.
 const REACH: usize = 5;
 /// Their mean likeness must be over this, which is three deviations of chance.
-const ALIKE: i32 = 9;
+const ALIKE: i32 = 8;
 
-/// By frame of the stretch with this `index`: whether `heard` less `removed` is like one of `sources` in its own turn.
-pub fn find((index, stretch): (usize, &Stretch), sources: &[Source], heard: &[f32], removed: &[f32]) -> Vec<bool> {
+/// In seconds: recorders that are started by hand miss about this much of each other.
+const EDGE_SECONDS: f64 = 10.0;
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Leftover {
+    None,
+    /// The output is like a source in that source's turn.
+    Found,
+    /// A source is about to start, or has just ended.
+    Unknown,
+}
+
+/// By frame of the stretch with this `index`, whose output is `heard` less `removed`. The track has these `turns`.
+pub fn find(
+    (index, stretch): (usize, &Stretch),
+    turns: &Turns,
+    sources: &[Source],
+    [heard, removed]: [&[f32]; 2],
+) -> Vec<Leftover> {
     let (hop, size) = (stretch.geometry.hop, stretch.geometry.frame);
     let (mut bank, mut printer, mut spectrum, mut output) =
         (Bank::new(hop), Printer::NEW, [Bins::ZERO; GROUPS], vec![0.0; size]);
@@ -25,19 +47,29 @@ pub fn find((index, stretch): (usize, &Stretch), sources: &[Source], heard: &[f3
         (stretch.time_of(frame), printer.print(&spectrum).bits())
     };
     let prints: Vec<(f64, u64)> = (0..stretch.count()).step_by(STEP_HOPS).map(print).collect();
-    let mut is_left = vec![false; prints.len()];
+    let mut leftovers = vec![Leftover::None; prints.len()];
     for source in sources {
         let Some(link) = &source.connection.links[index] else { continue };
         let alike = |&(time, print): &(f64, u64)| {
-            let step = step_at(source.time_heard_at(link, time)) as usize;
-            let played =
-                source.prints.get(step).filter(|&&played| played != 0 && source.is_turn.get(step) != Some(&false));
+            let then = source.time_heard_at(link, time);
+            // In the track's own turn, the source is like it for the bleed that it holds.
+            let counts = source.turns.at(then) == Activity::Own && turns.at(time) != Activity::Own;
+            let played = source.prints.get(step_at(then) as usize).filter(|&&played| counts && played != 0);
             played.map_or(0, |&played| likeness(print, played))
         };
         let alike: Vec<i32> = prints.iter().map(alike).collect();
-        for (is_left, around) in is_left.iter_mut().skip(REACH).zip(alike.windows(2 * REACH + 1)) {
-            *is_left |= around.iter().sum::<i32>() > ALIKE * around.len() as i32;
+        for (leftover, around) in leftovers.iter_mut().skip(REACH).zip(alike.windows(2 * REACH + 1)) {
+            if around.iter().sum::<i32>() > ALIKE * around.len() as i32 {
+                *leftover = Leftover::Found;
+            }
+        }
+        let length = (source.prints.len() * STEP) as f64 / RATE;
+        for (leftover, &(time, _)) in leftovers.iter_mut().zip(&prints) {
+            let then = source.time_heard_at(link, time);
+            if (0.0..EDGE_SECONDS).contains(&(-then).max(then - length)) {
+                *leftover = Leftover::Unknown;
+            }
         }
     }
-    is_left.into_iter().flat_map(|is_left| [is_left; STEP_HOPS]).collect()
+    leftovers.into_iter().flat_map(|leftover| [leftover; STEP_HOPS]).collect()
 }

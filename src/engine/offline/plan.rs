@@ -250,8 +250,8 @@ impl<'a> Plan<'a> {
                     safeguard::check((index, stretch), &self.inputs[track], &sources, &cancelled.heard, &mut removed)
                 }
             };
-            let is_left = leftovers::find((index, stretch), &sources, &cancelled.heard[0], &removed[0]);
-            let readings = readings::of(stretch, feeds, &cancelled, (&heard[0], &verdicts, &is_left), turns)?;
+            let left = leftovers::find((index, stretch), turns, &sources, [&cancelled.heard[0], &removed[0]]);
+            let readings = readings::of(stretch, feeds, &cancelled, (&heard[0], &verdicts, &left), turns)?;
             Ok((index, stretch.trim(removed), verdicts, readings))
         };
         self.workshop.crew.each(
@@ -283,7 +283,7 @@ impl<'a> Plan<'a> {
             connection,
             input,
             prints: &self.prints[connection.source],
-            is_turn: &self.turns[connection.source].is_source,
+            turns: &self.turns[connection.source],
             output: self.outputs[connection.source].get().unwrap_or(input),
             speed,
         }

@@ -23,6 +23,8 @@ const EARLY_FRAMES: usize = 6;
 const LEAST_OWN_FRAMES: f32 = 4.0;
 /// Outside the talker's turns, as the levels gave them, half as much must lie within this many frames.
 const SYLLABLE_FRAMES: usize = 10;
+/// The levels would have shown a talker this many times the bleed, so there such a frame is one that the filter missed.
+const MOST_HIDDEN: f32 = 3.0;
 
 /// The room's tone is the power that one frame in so many is under.
 const QUIET_FRAMES: usize = 10;
@@ -95,7 +97,7 @@ fn openings(stretch: &Stretch, cancelled: &Cancelled, is_turn: &[bool]) -> Vec<b
     let spells = frames.chunk_by(|a, b| a.0 == b.0);
     let is_borne_out = |index: usize| {
         let near = (index.saturating_sub(SYLLABLE_FRAMES)..frames.len().min(index + SYLLABLE_FRAMES + 1))
-            .filter(|&near| cancelled.is_engaged(near));
+            .filter(|&near| frames[near].1 < MOST_HIDDEN);
         is_turn.get(step_at(stretch.time_of(index)) as usize) != Some(&false)
             || near.map(|near| frames[near].1.min(1.0)).sum::<f32>() > LEAST_OWN_FRAMES / 2.0
     };

@@ -3,6 +3,7 @@
 use super::{
     diarization::{Activity, Turns},
     finish::Heard,
+    leftovers::Leftover,
     safeguard::Verdict,
     stretch::{Cancelled, Feed, Stretch},
     sweep::Moment,
@@ -54,7 +55,7 @@ pub fn of(
     stretch: &Stretch,
     feeds: &[Feed],
     cancelled: &Cancelled,
-    (heard, verdicts, is_left): (&[Heard], &[Verdict], &[bool]),
+    (heard, verdicts, findings): (&[Heard], &[Verdict], &[Leftover]),
     turns: &Turns,
 ) -> io::Result<(Vec<Reading>, Vec<Share>)> {
     let hop = stretch.geometry.hop;
@@ -62,9 +63,11 @@ pub fn of(
         let beliefs = cancelled.moments.iter().filter_map(|moments| moments.get(index)).map(|moment| moment.belief);
         let best = beliefs.filter(|belief| belief.is_engaged()).max_by_key(|belief| belief.helps || belief.is_elusive);
         let sound = match (turns.at(stretch.time_of(index)), best, heard.talker) {
+            (Activity::Own, ..) if findings[index] == Leftover::Unknown => Sound::Unrecorded,
             _ if verdicts.get(index).is_some_and(|verdict| verdict.is_restored) => Sound::Kept(Reason::Unexplained),
             (activity, None, _) | (activity @ Activity::Unowned, ..) => unchanged(activity),
-            (Activity::Others, _, Some(true)) if is_left[index] => Sound::Missed,
+            (Activity::Others, _, Some(true)) if findings[index] == Leftover::Found => Sound::Missed,
+            (Activity::Own, _, Some(true)) => Sound::Turn,
             (_, Some(belief), Some(true)) if !belief.helps && !belief.is_elusive => Sound::Doubt,
             (_, _, Some(true)) => Sound::Talk,
             _ => Sound::Echo,
@@ -110,7 +113,8 @@ pub fn of_unchanged(stretch: &Stretch, turns: &Turns) -> Vec<Reading> {
 fn unchanged(activity: Activity) -> Sound {
     match activity {
         Activity::Quiet => Sound::Own,
-        Activity::Own | Activity::Doubtful => Sound::Talk,
+        Activity::Own => Sound::Turn,
+        Activity::Doubtful => Sound::Talk,
         Activity::Others => Sound::Missed,
         Activity::Unowned => Sound::Kept(Reason::NoTrack),
     }

@@ -6,6 +6,7 @@
 
 use super::{
     connection::{Connection, Link},
+    diarization::Turns,
     map::{
         levels::Levels,
         sketch::{RATE, STEP, step_at},
@@ -40,9 +41,9 @@ pub struct Source<'a> {
     /// Its levels as it came, and as it goes out if it has been cleaned.
     pub input: &'a Levels,
     pub output: &'a Levels,
-    /// By step: its prints, and whether its own talker may be speaking.
+    /// By step.
     pub prints: &'a [u64],
-    pub is_turn: &'a [bool],
+    pub turns: &'a Turns,
     /// Its true rate over the one that it states.
     pub speed: f64,
 }

@@ -220,6 +220,6 @@ impl<'a> Survey<'a> {
             })?;
             Ok(Connection { source, rate, links: Connection::links_from(&links), is_open: path.is_open.clone(), leak })
         };
-        diarization::paths(&voices, sketch.levels.steps()).iter().map(connection).collect()
+        diarization::paths(&voices, [&self.sketches[&track], sketch])?.iter().map(connection).collect()
     }
 }

@@ -4,11 +4,15 @@
 //! paths at once, so voices that take turns at delays far apart each get their own. A delay that
 //! merely jumps never comes back, and keeps its path.
 
-use super::voices::Voices;
+use super::{voices::Voices, windows};
 use crate::engine::{
     diarization::Owner,
-    offline::map::sketch::{RATE, STEP},
+    offline::map::{
+        matches::Match,
+        sketch::{RATE, STEP, Sketch},
+    },
 };
+use std::io;
 
 /// In seconds: delays further apart than this are not one room's reflections.
 const APART_SECONDS: f64 = 0.025;
@@ -88,15 +92,27 @@ pub fn members(voices: &Voices) -> Vec<Vec<bool>> {
     members
 }
 
-/// At least one. The source has so many `steps`.
-pub fn paths(voices: &Voices, steps: i64) -> Vec<Path> {
-    let members = members(voices).into_iter().map(|has_voice| {
+/// The steps of the source in which a path's `matches` are heard, or its delay is.
+fn played(sketches: [&Sketch; 2], matches: &[Match]) -> io::Result<Vec<i64>> {
+    // Only the loudest voice is matched, so one that cuts in is listened for at its last delay.
+    let heard = windows::coherent(sketches, matches)?;
+    let mut steps = Vec::from_iter(matches.iter().chain(&heard).map(|found| found.mirrored().position() / STEP as i64));
+    steps.sort_unstable();
+    Ok(steps)
+}
+
+/// At least one. The `sketches` are the microphone's and the source's.
+pub fn paths(voices: &Voices, sketches: [&Sketch; 2]) -> io::Result<Vec<Path>> {
+    let (members, steps) = (members(voices), sketches[1].levels.steps());
+    if let [has_voice] = &members[..] {
+        return Ok(vec![Path { has_voice: has_voice.clone(), is_open: Vec::new() }]);
+    }
+    let with_steps = |has_voice: Vec<bool>| {
         let matches = voices.matches.iter().filter(|(_, voice)| has_voice[*voice as usize]);
-        let mut played = Vec::from_iter(matches.map(|(found, _)| found.mirrored().position() / STEP as i64));
-        played.sort_unstable();
-        (has_voice, played)
-    });
-    let members: Vec<(Vec<bool>, Vec<i64>)> = members.collect();
+        let played = played(sketches, &Vec::from_iter(matches.map(|(found, _)| *found)))?;
+        Ok((has_voice, played))
+    };
+    let members: Vec<(Vec<bool>, Vec<i64>)> = members.into_iter().map(with_steps).collect::<io::Result<_>>()?;
     let distance = |played: &[i64], step: i64| {
         let next = played.partition_point(|&at| at < step);
         played[next.saturating_sub(1)..].iter().take(2).map(|at| at.abs_diff(step)).fold(u64::MAX, u64::min)
@@ -104,9 +120,7 @@ pub fn paths(voices: &Voices, steps: i64) -> Vec<Path> {
     let least = |step: i64| members.iter().map(|(_, played)| distance(played, step)).fold(u64::MAX, u64::min);
     let path = |(has_voice, played): &(Vec<bool>, Vec<i64>)| Path {
         has_voice: has_voice.clone(),
-        is_open: (0..if members.len() > 1 { steps } else { 0 })
-            .map(|step| distance(played, step) <= least(step).saturating_add(OVERLAP_STEPS))
-            .collect(),
+        is_open: (0..steps).map(|step| distance(played, step) <= least(step).saturating_add(OVERLAP_STEPS)).collect(),
     };
-    members.iter().map(path).collect()
+    Ok(members.iter().map(path).collect())
 }

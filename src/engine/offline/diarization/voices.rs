@@ -127,11 +127,15 @@ impl Clustering {
     pub fn finish(mut self, levels: [&Levels; 2], hints: Hints) -> Voices {
         self.clusters.iter_mut().for_each(|cluster| cluster.compare(levels));
         let judged: Vec<Judged> = self.clusters.iter().map(|cluster| self.judge(cluster, hints)).collect();
+        // Two who talk at once seem to be one who is far from both microphones.
+        let is_settled = |cluster: &Cluster, judged: &Judged| match judged.finding.owner {
+            Owner::Unclear => false,
+            Owner::Nobody => !cluster.voice.is_overlapped(),
+            Owner::Reference | Owner::Microphone => true,
+        };
         let settled = |(cluster, own): (&Cluster, &Judged)| {
             let kin = self.clusters.iter().zip(&judged).filter(|(other, judged)| {
-                own.finding.owner == Owner::Unclear
-                    && judged.finding.owner != Owner::Unclear
-                    && cluster.continues(other)
+                !is_settled(cluster, own) && is_settled(other, judged) && cluster.continues(other)
             });
             let longest = kin.max_by(|a, b| a.0.voice.seconds().total_cmp(&b.0.voice.seconds()));
             longest.map_or(*own, |(_, kin)| Judged { finding: own.finding.owned_by(kin.finding.owner), ..*own })

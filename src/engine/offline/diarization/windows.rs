@@ -9,7 +9,7 @@ use crate::{
             HOP,
             matches::{self, LEAST_SCORE, Match, Matches},
             search::Anchor,
-            sketch::{RATE, Sketch},
+            sketch::{RATE, STEP, Sketch},
             trace,
         },
         track::Tracks,
@@ -76,6 +76,26 @@ fn measure(sketches: [&Sketch; 2], found: Matches, is_traced: bool) -> io::Resul
         .flat_map(split)
         .map(observation)
         .collect()
+}
+
+/// The frames in which the tracks are coherent at the lag of the nearest of `known`, which are in order.
+pub fn coherent(sketches: [&Sketch; 2], known: &[Match]) -> io::Result<Vec<Match>> {
+    /// In frames: a quarter of a second is read at a time, and half of it is new.
+    const REACH: i32 = 4;
+    /// Twice what chance gives.
+    const LEAST_COHERENCE: f32 = 0.17;
+    let geometry = Geometry::new(RATE as u32, 1, 1);
+    let (mut window, mut found) = (Window::new(&geometry), Vec::new());
+    for frame in (0..(sketches[0].levels.steps() * STEP as i64 / HOP as i64) as i32).step_by(REACH as usize) {
+        let next = known.partition_point(|found| found.frame < frame);
+        let around = known[next.saturating_sub(1)..].iter().take(2);
+        let Some(&nearest) = around.min_by_key(|found| found.frame.abs_diff(frame)) else { break };
+        let (tried, reach) = (Match { frame, ..nearest }, i64::from(REACH) * HOP as i64);
+        let line = Line { position: tried.position(), delay: tried.lag.into(), drift: 0.0 };
+        read(&mut window, &geometry, sketches, line, line.position - reach..line.position + reach)?;
+        found.extend((Window::coherence(window.views()[0]) > LEAST_COHERENCE).then_some(tried));
+    }
+    Ok(found)
 }
 
 /// Into parts of about equal length.

@@ -6,12 +6,12 @@ use super::{
     fit::{self, Course},
     frames::{self, HOP, Heard, Pairing, SIZE},
     matches::Match,
-    route::{self, Place},
+    route::{self, Place, Run},
     search::Anchor,
     sketch::{RATE, STEP, Sketch},
     template::{PAR, Template},
 };
-use crate::dsp::fft::Fft;
+use crate::{dsp::fft::Fft, engine::diarization::Voice};
 use std::{io, ops::Range};
 
 /// Another sound is taken to fill this many frames on either side of its matches.
@@ -46,7 +46,11 @@ pub fn chart(microphone: &Sketch, seconds: &Range<f64>, evidence: Evidence) -> i
     }
     let template = Template::new(&pairing, echoes.iter().map(|found| (index_of(found), found.lag.into())));
     if !is_digital {
-        return follow(&pairing, template, &is_masked);
+        let route = trace(&pairing, &template, &is_masked);
+        let wider = widened(&pairing, &route)?;
+        let mut route = wider.as_ref().map_or(route, |wider| trace(wider, &template, &is_masked));
+        drop_other_voices(&mut route, heard.first, echoes, others);
+        return draw(wider.as_ref().unwrap_or(&pairing), &route, template, &is_masked);
     }
     // Nothing is sharper than such a copy already is, and a loud one would fit other sounds too.
     let mut route = vec![Place::default(); heard.frames.len()];
@@ -98,11 +102,19 @@ fn widened<'a>(pairing: &Pairing<'a>, route: &[Place]) -> io::Result<Option<Pair
     Ok(wider.filter(|_| has_grown))
 }
 
-fn follow(pairing: &Pairing, template: Template, is_masked: &[bool]) -> io::Result<Option<(TimeMap, Vec<f64>)>> {
-    let route = trace(pairing, &template, is_masked);
-    match widened(pairing, &route)? {
-        Some(wider) => draw(&wider, &trace(&wider, &template, is_masked), template, is_masked),
-        None => draw(pairing, &route, template, is_masked),
+/// While the source's talker is silent, `route` may stray to the lag of a third voice that both tracks hear.
+/// This clears each run at whose lag mostly `others` were matched. The route begins at the frame `first`.
+fn drop_other_voices(route: &mut [Place], first: i64, echoes: &[Match], others: &[Match]) {
+    /// Their matches must be this many times those of the echo, counted from one.
+    const OUTNUMBERED: usize = 4;
+    for span in route::runs(route).0.iter().map(Run::span) {
+        let is_on_run = |found: &&Match| {
+            let index = (i64::from(found.frame) - first) as usize;
+            span.contains(&index) && Voice::shares_place((route[index].lag - i64::from(found.lag)) as f64 / RATE)
+        };
+        if others.iter().filter(is_on_run).count() > OUTNUMBERED * (1 + echoes.iter().filter(is_on_run).count()) {
+            route[span].iter_mut().for_each(|place| place.score = 0.0);
+        }
     }
 }
 

@@ -18,6 +18,8 @@ const FILLED_SCORE: f32 = 8.0;
 const FINE: usize = HOP + HOP / 2;
 /// Two ends that are this many samples apart, in either track, are the sides of one cut.
 const ONE_CUT: f64 = 3.0 * HOP as f64;
+/// In samples: a step of under a millisecond is a talker who has moved, so the echo runs on across it.
+const LEAST_CUT: f64 = 8.0;
 
 pub struct Cutter<'a> {
     pub pairing: &'a Pairing<'a>,
@@ -90,7 +92,7 @@ impl Cutter<'_> {
         let step = self.lag(after, start) - self.lag(before, start);
         let room = ((gap.len() * HOP) as f64).max(ONE_CUT);
         let hole = if step > 0.0 && step < room { step } else { 0.0 };
-        if start - hole - end > ONE_CUT {
+        if start - hole - end > ONE_CUT && step.abs() > LEAST_CUT {
             end += best_end(self.gains(before, end)?.into_iter()).0 as f64 - FINE as f64;
             start -= best_end(self.gains(after, start)?.into_iter().rev()).0 as f64 - FINE as f64;
             return Ok((end, start));
