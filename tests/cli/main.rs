@@ -12,6 +12,7 @@ mod offline;
 mod recorders;
 #[cfg(unix)]
 mod report;
+mod roles;
 mod summary;
 mod timing;
 

@@ -99,6 +99,24 @@ impl Meeting {
         (0..people).map(seat).collect()
     }
 
+    /// The same, but the last person has no microphone and is far from all the others'.
+    pub fn table_with_audience(&mut self) -> Vec<Take> {
+        let asker = self.voices.pop().unwrap();
+        let mut seats = self.table(-15.0);
+        for seat in &mut seats {
+            let delay = self.between(0.0095, 0.0105);
+            seat.wanted[0] = sum(&seat.wanted[0], &self.heard(&asker, -12.0, delay));
+        }
+        seats
+    }
+
+    /// The microphone holds only the second person's echo, which is drier and earlier than the reference.
+    pub fn seemingly_swapped(&mut self) -> Take {
+        let guest = self.voices[1].clone();
+        let reference = vec![self.heard(&guest, 0.0, 0.02)];
+        Take { rate: self.rate, wanted: vec![vec![0.0; self.length]], echo: vec![guest], reference }
+    }
+
     /// The parts of the turns of those who are `picked` that nobody else's turn, or its echo, comes near.
     pub fn alone(&self, picked: impl Fn(usize) -> bool) -> Vec<Range<f64>> {
         let trimmed = |index: usize| {

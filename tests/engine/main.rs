@@ -7,6 +7,7 @@ mod bad_input;
 mod changes;
 mod channels;
 mod checks;
+mod diarization;
 mod episodes;
 mod long_call;
 mod scenes;

@@ -4,6 +4,7 @@ use crate::{
     bare::parameter_id,
     common::{
         assert_at_least,
+        meeting::Meeting,
         scene::{self, Studio},
     },
     host::Host,
@@ -21,6 +22,16 @@ fn it_cancels_while_alpha_and_order_are_automated() {
     });
     assert_at_least("echo removed", take.echo_removed(&automated, 6.0..8.0), 30.0);
     assert!(automated != Host::start(2, take.rate).play(&take, 0));
+}
+
+#[test]
+fn guest_only_overrules_its_doubt() {
+    let mut meeting = Meeting::new(9, 8_000, 20.0, 2);
+    let take = meeting.seemingly_swapped();
+    let mut host = Host::start(1, take.rate);
+    assert!(host.play(&take, 0) == take.microphone());
+    host.set("Guest only", "On");
+    assert_at_least("echo removed", meeting.echo_removed(&take, 0, &host.play(&take, 0)[0], 8.0), 10.0);
 }
 
 #[cfg(feature = "cli")]

@@ -181,6 +181,22 @@ fn two_guests_are_saved_and_state_of_version_2_opens_whole() {
 }
 
 #[test]
+fn guest_only_is_saved_and_is_off_in_states_from_before_it() {
+    let mut host = Host::load(1);
+    host.set("Guest only", "On");
+    let states: [(&[u8], &str); 3] = [
+        (include_bytes!("../fixtures/state/version-1.clap-state"), "Off"),
+        (include_bytes!("../fixtures/state/version-2.clap-state"), "Off"),
+        (&host.save(), "On"),
+    ];
+    for (state, wanted) in states {
+        host.set("Guest only", if wanted == "On" { "Off" } else { "On" });
+        assert!(host.restore(state));
+        assert_eq!(host.get("Guest only"), wanted);
+    }
+}
+
+#[test]
 fn a_saved_path_that_had_learned_the_voice_keeps_it() {
     // The saved path is a plain gain, which is just what turns these sidechains into the microphone.
     let mut meeting = Meeting::new(1, 8_000, 12.0, 2);

@@ -136,6 +136,11 @@ impl Finding {
         Self { owner: self.owner.mirrored(), gain: 1.0 / self.gain, ..self }
     }
 
+    /// Whether the voice is known to be one of the two tracks'.
+    pub fn is_owned(&self) -> bool {
+        matches!(self.owner, Owner::Reference | Owner::Microphone)
+    }
+
     pub fn owned_by(self, owner: Owner) -> Self {
         Self { owner, ..self }
     }

@@ -4,7 +4,7 @@ use super::{
     diarization::{Path, Voices},
     map::{
         TimeMap,
-        chart::{self, Evidence},
+        chart::{self, Evidence, Source},
         matches::{LEAST_SCORE, Match},
         sketch::{RATE, Sketch},
     },
@@ -27,8 +27,9 @@ impl Link {
     pub fn new(
         microphone: &Sketch,
         seconds: Range<f64>,
-        source: Evidence,
-        (voices, path): (&Voices, &Path),
+        source: Source,
+        voices: &Voices,
+        path: &Path,
     ) -> io::Result<Option<Self>> {
         let is_copy = |voice: u32| path.has_voice[voice as usize] && voices.finding(voice).is_digital;
         let copies = voices.within(&seconds).iter().filter(|&&(_, voice)| is_copy(voice));
@@ -45,7 +46,7 @@ impl Link {
         }
         echoes.sort_by(|a, b| voices.voices[a.1 as usize].level.total_cmp(&voices.voices[b.1 as usize].level));
         let (middle, voice) = (echoes[echoes.len() / 2].0, voices.voices[echoes[echoes.len() / 2].1 as usize]);
-        let evidence = Evidence { echoes: &found, others: &others, is_digital, ..source };
+        let evidence = Evidence { source, echoes: &found, others: &others, is_digital };
         let charted = if voice.is_traced { None } else { chart::chart(microphone, &seconds, evidence)? };
         // An echo may match in scraps that no one path explains.
         let (map, heard_at) = charted.unwrap_or_else(|| {

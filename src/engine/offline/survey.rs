@@ -5,7 +5,7 @@ use super::{
     connection::{Connection, Link},
     diarization::{self, Activity, Clustering, Hints, Path, Turns, Voices},
     map::{
-        chart::Evidence,
+        chart::Source,
         levels::Levels,
         search::{self, Anchor},
         sketch::Sketch,
@@ -198,19 +198,9 @@ impl<'a> Survey<'a> {
             let is_turn = |step: i64| turns.is_source.get((step as f64 * rate / stated) as usize) != Some(&false);
             let is_open = |step: i64| is_turn(step) && path.is_open.get(step as usize) != Some(&false);
             let is_open: Vec<bool> = (0..sketch.levels.steps()).map(is_open).collect();
+            let played = Source { sketch, anchors: &anchors, is_source: &is_open };
             let link = |stretch: &Stretch| {
-                let evidence = Evidence {
-                    sketch,
-                    anchors: &anchors,
-                    is_source: &is_open,
-                    echoes: &[],
-                    others: &[],
-                    is_digital: false,
-                };
-                Ok((
-                    stretch.seconds(),
-                    Link::new(&self.sketches[&track], stretch.seconds(), evidence, (&voices, path))?,
-                ))
+                Ok((stretch.seconds(), Link::new(&self.sketches[&track], stretch.seconds(), played, &voices, path)?))
             };
             let mut links = Vec::new();
             self.workshop.crew.each(&stretches, link, |link| {

@@ -18,10 +18,10 @@ use crate::{
     },
 };
 
-/// Seconds between two hearings of a case: at least, and of one that is settled.
+/// Seconds between two windows of a voice: at least, and of one whose owner is settled.
 const SOON_SECONDS: f64 = 0.16;
 const ROUTINE_SECONDS: f64 = 2.0;
-/// The near voice's case is heard without gaps, since it may turn out to be an echo after all.
+/// The near voice is read without gaps, since it may turn out to be an echo after all.
 const VOICE_SECONDS: f64 = 0.5;
 /// A voice that cannot be taken out of the reference counts for this many seconds after it was seen.
 const MEMORY_SECONDS: f64 = 30.0;
@@ -35,7 +35,7 @@ pub struct Parties<'a> {
     pub reverse: &'a mut Reverse,
 }
 
-/// Why a case is being heard.
+/// Why a window is being read.
 #[derive(Clone, Copy)]
 enum Subject {
     /// The search of the guest with this index has confirmed a peak.
@@ -77,7 +77,7 @@ impl Arbiter {
         }
     }
 
-    /// Drops the hearing under way.
+    /// Drops the window under way.
     pub fn restart(&mut self) {
         self.voices.close();
         self.subject = None;
@@ -164,7 +164,7 @@ impl Arbiter {
             && !finding.is_exact
     }
 
-    /// The work of a cell that does not begin a hop: the searches, the paths' own, and the hearings.
+    /// The work of a cell that does not begin a hop: the searches, the paths' own, and the diarization.
     pub fn spare_time(&mut self, mut parties: Parties, learning: Learning) {
         self.post_lookout(&mut parties);
         let Parties { inputs, guests, .. } = &mut parties;
@@ -260,8 +260,8 @@ impl Arbiter {
         }
     }
 
-    /// Two guests may share one channel, each at a delay of their own. Once the first has come back, the
-    /// path goes to whichever is talking. Says whether `entry` was such a guest's.
+    /// Two guests may share one channel, each at a delay of their own. The path goes to whichever
+    /// is talking, once they are known for two: by their colours, or since the first has come back. Says whether `entry` was such a guest's.
     fn follow_turn(
         &mut self,
         subject: Subject,
@@ -289,7 +289,9 @@ impl Arbiter {
         let is_alternate = self.alternate.is_some_and(|alternate| self.voices.is_same(alternate, entry.line));
         let is_back = match subject {
             Subject::Sighting(..) => {
-                is_alternate || entry.first_heard_at + self.geometry.samples(TURN_SECONDS) < present.heard_at
+                !entry.continues(present)
+                    || is_alternate
+                    || entry.first_heard_at + self.geometry.samples(TURN_SECONDS) < present.heard_at
             }
             Subject::Alternate => entry.coherence > LEAST_COHERENCE.max(1.5 * present.coherence),
             Subject::Lock(_) | Subject::Voice => false,

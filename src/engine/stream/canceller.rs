@@ -15,14 +15,16 @@ use super::{
     safeguard::Safeguard,
     subband::Subband,
 };
-use crate::dsp::bank::FRAME_POWER;
-use crate::engine::{
-    config::{Config, Engine, Error, Mode, Settings},
-    diarization::Leak,
-    geometry::Geometry,
-    meters::{Meters, Status},
-    path::{Learning, Standing},
-    suppress::guard,
+use crate::{
+    dsp::bank::FRAME_POWER,
+    engine::{
+        config::{Config, Engine, Error, Mode, Settings},
+        diarization::Leak,
+        geometry::Geometry,
+        meters::{Meters, Status},
+        path::{Learning, Standing},
+        suppress::{self, guard},
+    },
 };
 
 /// Removes the echo of a reference track from a microphone track, block by block.
@@ -178,8 +180,9 @@ impl Canceller {
         self.guests.step(&self.inputs, learning);
         let Self { inputs, guests, reverse, .. } = self;
         self.arbiter.vet(Parties { inputs, guests, reverse });
-        self.subband.begin_hop(&mut self.guests, &self.inputs, &self.settings);
         self.check();
+        let strength = suppress::strength(self.settings.suppression) * self.safeguard.suppression_share();
+        self.subband.begin_hop(&mut self.guests, &self.inputs, strength);
         self.reduction.end_hop(self.subband.hears_echo_alone());
         if self.subband.hears_echo_alone() {
             self.full_band.measure_hop();

@@ -63,7 +63,7 @@ impl Guest {
     }
 
     /// Notes that the newest frame's reference was the guest's own sound. A path that cancels that is an echo's,
-    /// even if the room leaves too little direct sound for a hearing.
+    /// even if the room leaves too little direct sound for a signature.
     pub fn witness(&mut self) {
         /// Frames that must lose 3 dB: a few syllables.
         const FRAMES: u32 = 40;

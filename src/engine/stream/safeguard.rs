@@ -172,6 +172,13 @@ impl Safeguard {
         if self.limited_frames > 0 { self.ceiling } else { f32::MAX }
     }
 
+    /// The share of its strength with which the suppressor may act. It would take a voice that both tracks hear for echo.
+    pub fn suppression_share(&self) -> f32 {
+        /// Next to nothing, but it goes on listening.
+        const UNDER_OTHER_VOICE: f32 = 0.02;
+        if self.barred_frames > 0 { UNDER_OTHER_VOICE } else { 1.0 }
+    }
+
     /// Whether the next frame must teach the filter nothing.
     pub fn bars_learning(&self) -> bool {
         self.barred_frames > 0

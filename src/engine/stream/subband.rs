@@ -4,10 +4,10 @@ use super::{guests::Guests, inputs::Inputs, live::output::LiveOutput, piece::Pie
 use crate::{
     dsp::{bank::Bank, lanes::Bins},
     engine::{
-        config::{Mode, Settings},
+        config::Mode,
         geometry::Geometry,
         path::{Belief, Echo, Sum},
-        suppress::{self, features::Use, gauge::Gauge, listener::Listeners},
+        suppress::{features::Use, gauge::Gauge, listener::Listeners},
     },
 };
 
@@ -82,8 +82,8 @@ impl Subband {
         self.live.clear();
     }
 
-    /// Prepares the coming hop of output from the guests' newest frame.
-    pub fn begin_hop(&mut self, guests: &mut Guests, inputs: &Inputs, settings: &Settings) {
+    /// Prepares the coming hop of output from the guests' newest frame. `strength` is the suppressor's.
+    pub fn begin_hop(&mut self, guests: &mut Guests, inputs: &Inputs, strength: f32) {
         if self.mode == Mode::Live {
             self.live.follow(guests, inputs);
         }
@@ -92,7 +92,7 @@ impl Subband {
             [first, second] => self.sum.of(first.path.echo(), second.path.echo()),
             guests => guests[0].path.echo(),
         };
-        listeners.begin_frame(echo.channels(), suppress::strength(settings.suppression));
+        listeners.begin_frame(echo.channels(), strength);
         hear_tone(geometry, echo, inputs, listeners, (bank, &mut self.spectrum));
         self.belief = echo.belief;
         gauge.observe_step(echo.step_size());

@@ -7,7 +7,7 @@ use super::{paths, voices::Voices};
 use crate::{
     dsp::{TINY, fast::exp2},
     engine::{
-        diarization::{BANDS, Bands, Owner},
+        diarization::{BANDS, Bands, Finding, Owner},
         offline::map::{
             levels::Levels,
             matches::Match,
@@ -262,10 +262,9 @@ impl Turns {
     /// Of the track with the levels `own`. Each of `others` comes with the voices that it shares with that.
     pub fn new<'a>(own: &Levels, others: impl Iterator<Item = (&'a Levels, &'a Voices)>) -> Self {
         // Where nobody owns a voice, nothing will be cancelled that could harm it.
-        let is_owned = |voices: &Voices| {
-            voices.score(|finding| matches!(finding.owner, Owner::Reference | Owner::Microphone)) > 0.0
-        };
-        let (levels, pairs): (Vec<&Levels>, Vec<&Voices>) = others.filter(|(_, voices)| is_owned(voices)).unzip();
+        let others = others.filter(|(_, voices)| voices.score(Finding::is_owned) > 0.0);
+        let (levels, pairs): (Vec<&Levels>, Vec<Voices>) =
+            others.map(|(levels, voices)| (levels, voices.without_steady_noise(own))).unzip();
         let pairs = Voices::without_third_tracks(&pairs);
         let others =
             Vec::from_iter(levels.into_iter().zip(&pairs).map(|(levels, voices)| Heard::new(own, levels, voices)));

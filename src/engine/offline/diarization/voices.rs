@@ -190,7 +190,7 @@ impl Voices {
     fn rejoin_overlaps(&mut self) {
         /// In matches: about a second.
         const REACH: usize = 24;
-        let is_owned = |voice: u32| matches!(self.finding(voice).owner, Owner::Reference | Owner::Microphone);
+        let is_owned = |voice: u32| self.finding(voice).is_owned();
         let rejoined = |(index, &(own, voice)): (usize, &(Match, u32))| {
             let near =
                 self.matches[index.saturating_sub(REACH)..].iter().take(2 * REACH + 1).filter(|_| !is_owned(voice));
@@ -215,7 +215,7 @@ impl Voices {
 
     /// `pairs` all have one track first. A voice that is neither track's in one of them may be the other
     /// track's in another, and is then known better there. This leaves it out of the first.
-    pub fn without_third_tracks(pairs: &[&Self]) -> Vec<Self> {
+    pub fn without_third_tracks(pairs: &[Self]) -> Vec<Self> {
         /// In frames: two matches this close are of one sound, a quarter of a second.
         const REACH: i32 = 8;
         /// If this share of a voice is another track's, so is the rest.
@@ -226,11 +226,10 @@ impl Voices {
                 .take_while(|(found, _)| found.frame <= frame + REACH)
                 .any(|&(_, voice)| pair.finding(voice).owner == Owner::Reference)
         };
-        let without = |(index, pair): (usize, &&Self)| {
+        let without = |(index, pair): (usize, &Self)| {
             let is_third = |&(found, voice): &(Match, u32)| {
                 let mut others = pairs.iter().enumerate().filter(|(other, _)| *other != index);
-                matches!(pair.finding(voice).owner, Owner::Nobody | Owner::Unclear)
-                    && others.any(|(_, other)| is_echo_at(other, found.frame))
+                !pair.finding(voice).is_owned() && others.any(|(_, other)| is_echo_at(other, found.frame))
             };
             let (is_third, mut balances) =
                 (Vec::from_iter(pair.matches.iter().map(is_third)), vec![0.0; pair.voices.len()]);
@@ -246,6 +245,27 @@ impl Voices {
             Self { voices: pair.voices.clone(), matches: kept.map(|(found, _)| *found).collect() }
         };
         pairs.iter().enumerate().map(without).collect()
+    }
+
+    /// Without a fan's matches, since that is no voice: it has no track, and sounds on while the first track,
+    /// which has these `levels`, is at its quietest.
+    pub fn without_steady_noise(&self, levels: &Levels) -> Self {
+        /// A step is quiet up to this many times the power that one step in so many is under.
+        const OVER_FLOOR: f32 = 2.0;
+        const QUIET_STEPS: usize = 20;
+        /// The share of a noise's score that lies in such steps. A fan has about half there, and a voice under a tenth.
+        const QUIET_SHARE: f32 = 0.3;
+        let power = |step: i64| levels.at(step).iter().sum::<f32>();
+        let mut powers = Vec::from_iter((0..levels.steps().max(1)).map(power));
+        let rank = powers.len() / QUIET_STEPS;
+        let quiet = OVER_FLOOR * *powers.select_nth_unstable_by(rank, f32::total_cmp).1;
+        let mut balances = vec![0.0; self.voices.len()];
+        for &(found, voice) in &self.matches {
+            balances[voice as usize] +=
+                found.score * (f32::from(power(found.position() / STEP as i64) < quiet) - QUIET_SHARE);
+        }
+        let is_voice = |&(_, voice): &(Match, u32)| self.finding(voice).is_owned() || balances[voice as usize] < 0.0;
+        Self { voices: self.voices.clone(), matches: self.matches.iter().copied().filter(is_voice).collect() }
     }
 
     /// The matches in these seconds.

@@ -17,13 +17,18 @@ use std::{io, ops::Range};
 /// Another sound is taken to fill this many frames on either side of its matches.
 const MASK_REACH: usize = 2;
 
-/// What is known of a source before it is charted.
-pub struct Evidence<'a> {
+#[derive(Clone, Copy)]
+pub struct Source<'a> {
     pub sketch: &'a Sketch,
     /// Those of the whole tracks.
     pub anchors: &'a [Anchor],
     /// By step of the source: whether it counts there.
     pub is_source: &'a [bool],
+}
+
+/// What is known of a source before it is charted.
+pub struct Evidence<'a> {
+    pub source: Source<'a>,
     /// In the stretch and in order: the matches of its echo, and those of other sounds.
     pub echoes: &'a [Match],
     pub others: &'a [Match],
@@ -32,7 +37,7 @@ pub struct Evidence<'a> {
 
 /// The map, and the times in seconds at which the source is plainly heard. `None` if no one path fits the echo.
 pub fn chart(microphone: &Sketch, seconds: &Range<f64>, evidence: Evidence) -> io::Result<Option<(TimeMap, Vec<f64>)>> {
-    let (heard, Evidence { sketch, anchors, is_source, echoes, others, is_digital }) =
+    let (heard, Evidence { source: Source { sketch, anchors, is_source }, echoes, others, is_digital }) =
         (Heard::new(microphone, seconds)?, evidence);
     let pairing = Pairing::new(&heard, sketch, &[anchors, &anchors_of(echoes)].concat(), is_source)?;
     let index_of = |found: &Match| (i64::from(found.frame) - heard.first) as usize;
