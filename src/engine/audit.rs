@@ -245,7 +245,8 @@ impl Audit {
             }
         }
         self.runs_of(&[Sound::Missed], 0).into_iter().for_each(|run| shares[run].fill(1.0));
-        let talk = self.runs_of(&[Sound::Talk, Sound::Turn], TALK_GAP).into_iter().filter(|run| !self.is_blip(run));
+        let talk =
+            self.runs_of(&[Sound::Talk, Sound::Turn], TALK_GAP).into_iter().filter(|run| !self.is_blip(run, usual));
         for run in talk.chain(self.runs_of(&[Sound::Kept(Reason::NoTrack)], TALK_GAP)) {
             shares[self.around(&run, TALK_GAP)].fill(0.0);
         }
@@ -287,11 +288,13 @@ impl Audit {
         spared
     }
 
-    fn is_blip(&self, run: &Range<usize>) -> bool {
+    fn is_blip(&self, run: &Range<usize>, usual: f32) -> bool {
         let (entries, near) = (&self.entries[run.clone()], &self.entries[self.around(run, TALK_GAP)]);
         let count = |entries: &[Entry], sound: Sound| entries.iter().filter(|entry| entry.hop.sound == sound).count();
         let is_faint = total(entries, |entry| entry.left) < BLIP.1 * total(entries, |entry| entry.heard);
-        let is_doubted = count(entries, Sound::Turn) == 0 && count(near, Sound::Doubt) > 0;
+        // A turn that is far louder than the echo ever is cannot be a blip of it.
+        let is_loud = total(entries, |entry| entry.heard) > AS_DUE.end * usual * entries.len() as f32;
+        let is_doubted = count(near, Sound::Doubt) > 0 && !(is_loud && count(entries, Sound::Turn) > 0);
         count(entries, Sound::Talk) + count(entries, Sound::Turn) < BLIP.0 && (is_faint || is_doubted)
     }
 

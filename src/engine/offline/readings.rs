@@ -67,8 +67,8 @@ pub fn of(
             _ if verdicts.get(index).is_some_and(|verdict| verdict.is_restored) => Sound::Kept(Reason::Unexplained),
             (activity, None, _) | (activity @ Activity::Unowned, ..) => unchanged(activity),
             (Activity::Others, _, Some(true)) if findings[index] == Leftover::Found => Sound::Missed,
-            (Activity::Own, _, Some(true)) => Sound::Turn,
             (_, Some(belief), Some(true)) if !belief.helps && !belief.is_elusive => Sound::Doubt,
+            (Activity::Own, _, Some(true)) => Sound::Turn,
             (_, _, Some(true)) => Sound::Talk,
             _ => Sound::Echo,
         };

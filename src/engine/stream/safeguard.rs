@@ -38,13 +38,10 @@ const CEILING: f32 = 10.0;
 /// The frames that overlap it, and its soft end, count as such too.
 const HOLD_FRAMES: u32 = 8;
 
-fn bands(groups: impl Iterator<Item = f32>) -> Bands {
-    let (mut bands, mut band) = ([0.0; BANDS], 0);
-    for (group, power) in groups.enumerate() {
-        band += usize::from(group >= EDGES[band + 1]);
-        bands[band] += power;
-    }
-    bands
+/// The sum in each band of the `power` of `groups`.
+fn bands<Group>(groups: &[Group], power: impl Fn(&Group) -> f32) -> Bands {
+    let edge = |band: usize| EDGES[band].min(groups.len());
+    from_fn(|band| groups[edge(band)..edge(band + 1)].iter().map(&power).sum())
 }
 
 /// The usual gain of one path's echo.
@@ -66,7 +63,7 @@ pub struct Coupling {
 impl Coupling {
     /// Takes a path's newest frame. Live mode's output is ahead of that, and meets a reference of the power `coming`.
     pub fn observe(&mut self, echo: Echo, coming: f32) {
-        let played = bands(echo.reference_powers().iter().copied());
+        let played = bands(echo.reference_powers(), |&power| power);
         self.tail = from_fn(|band| played[band].max(TAIL_KEEP * self.tail[band]).max(TINY));
         let total = self.total();
         self.rise = (coming / (total + self.tail[0])).max(1.0);
@@ -109,7 +106,7 @@ impl Coupling {
 }
 
 fn heard(echo: Echo) -> Bands {
-    bands(echo.estimate(0).levels.iter().map(|levels| levels.microphone))
+    bands(&echo.estimate(0).levels, |levels| levels.microphone)
 }
 
 #[derive(Default)]
@@ -132,8 +129,8 @@ impl Safeguard {
         tone: &[f32],
         loudest_echo: f32,
     ) {
-        let noise = bands(tone.iter().map(|power| loss::OVER_NOISE * power));
-        let (mut due, mut by_usual, mut by_loudest) = (tone.iter().sum::<f32>(), noise, noise);
+        let noise = bands(tone, |power| loss::OVER_NOISE * power);
+        let (mut due, mut by_usual, mut by_loudest) = (noise.iter().sum::<f32>() / loss::OVER_NOISE, noise, noise);
         let mut microphone = [0.0; BANDS];
         for (coupling, echo) in paths.filter(|(_, echo)| echo.belief.is_engaged()) {
             let (gains, margin) = coupling.gains();
