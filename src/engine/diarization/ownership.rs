@@ -41,6 +41,9 @@ const DISTANT: Range<f32> = 0.35..0.6;
 /// Such a voice has crossed the room twice, so it is less coherent than that talker's bleed. One that is
 /// more so by this much is a mix's part, which is as dry in both tracks because it is the same recording.
 const MIX_COHERENCE: f32 = 0.06;
+/// A mix has none of its part's sounds later than that part, so this lies between no two other voices.
+/// One that does has reached both microphones alike, from halfway between them.
+const MIX_BETWEENNESS: f32 = 0.6;
 /// A copy is exact if this share of its cells is the same in both tracks.
 const EXACT: f32 = 0.9;
 /// Through a room, never this share of a window is as in a digital copy.
@@ -246,7 +249,8 @@ impl Voice {
         let others = others.filter(|other| other.seconds > DOUBT_SECONDS && !other.is_digital());
         let others = others.map(|other| (-lean.signum() * other.dryness(), other.mean.coherence));
         others.max_by(|a, b| a.0.total_cmp(&b.0)).is_some_and(|(closest, coherence)| {
-            let is_mixed = self.is_digital() || self.mean.coherence > coherence + MIX_COHERENCE;
+            let is_copy = self.is_digital() || self.mean.coherence > coherence + MIX_COHERENCE;
+            let is_mixed = is_copy && self.betweenness() < MIX_BETWEENNESS;
             !is_mixed && DRYNESS_WEIGHT * closest > CONVINCING && lean.signum() * self.mean.dryness < share * closest
         })
     }

@@ -99,6 +99,17 @@ fn a_voice_far_from_both_microphones_is_nobody_s_unless_the_user_says_otherwise(
 }
 
 #[test]
+fn a_voice_that_reaches_both_microphones_alike_is_no_mix() {
+    let talkers = [0, 1, 2].map(|turn| talker(turn as u64, turn, 3));
+    let far = |talker: usize, seed: u64, delay: i64| mix(&[&in_room(&talkers[talker], seed, delay, 0.8)], 0.2);
+    let microphone = mix(&[&talkers[0], &far(1, 1, 30), &far(2, 2, 40)], 1.0);
+    let heard = voices(&microphone, &mix(&[&talkers[1], &far(0, 3, 30), &far(2, 2, 40)], 1.0), &[-30, 30, 0]);
+    for prior in [Prior::Unknown, Prior::Later, Prior::Earlier] {
+        assert_eq!(owners(&heard, prior)[2], Owner::Nobody, "{prior:?}");
+    }
+}
+
+#[test]
 fn a_track_and_its_fader_are_one_and_unrelated_sounds_share_nothing() {
     let voice = talker(1, 0, 2);
     let finding = voices(&voice, &delayed(&voice, 0, 0.3), &[0])[0].finding(Prior::AtOnce, [].into_iter());
