@@ -255,6 +255,8 @@ impl Voices {
         const QUIET_STEPS: usize = 20;
         /// The share of a noise's score that lies in such steps. A fan has about half there, and a voice under a tenth.
         const QUIET_SHARE: f32 = 0.3;
+        /// Two matches this close are of one sound.
+        const REACH_SECONDS: f64 = 0.25;
         let power = |step: i64| levels.at(step).iter().sum::<f32>();
         let mut powers = Vec::from_iter((0..levels.steps().max(1)).map(power));
         let rank = powers.len() / QUIET_STEPS;
@@ -264,7 +266,15 @@ impl Voices {
             balances[voice as usize] +=
                 found.score * (f32::from(power(found.position() / STEP as i64) < quiet) - QUIET_SHARE);
         }
-        let is_voice = |&(_, voice): &(Match, u32)| self.finding(voice).is_owned() || balances[voice as usize] < 0.0;
+        // A voice may come from the fan's direction. It is then loud while no track's talker is.
+        let is_voice = |&(found, voice): &(Match, u32)| {
+            let seconds = found.position() as f64 / RATE;
+            let near = self.within(&(seconds - REACH_SECONDS..seconds + REACH_SECONDS));
+            let is_alone = !near.iter().any(|&(_, voice)| self.finding(voice).is_owned());
+            self.finding(voice).is_owned()
+                || balances[voice as usize] < 0.0
+                || (is_alone && power(found.position() / STEP as i64) > OVER_FLOOR * quiet)
+        };
         Self { voices: self.voices.clone(), matches: self.matches.iter().copied().filter(is_voice).collect() }
     }
 
