@@ -6,6 +6,7 @@
 use super::{
     guests::{Guest, Guests, Trust},
     inputs::{Feed, Inputs},
+    other_guest::Alternate,
     reverse::Reverse,
     voices::{Entry, Voices},
 };
@@ -97,6 +98,18 @@ impl Arbiter {
     /// As in [`Voices::loudest_echo`].
     pub fn loudest_echo(&self) -> f32 {
         self.loudest_echo
+    }
+
+    /// The guest who takes turns with the one that the path is on.
+    pub fn alternate(&self, guests: &Guests) -> Option<Alternate> {
+        let other = self.voices.entry(self.alternate?)?;
+        let present = self.voices.entry(guests.active()[0].path.timing().line).filter(|present| present.is_ample())?;
+        let is_another = !self.voices.is_same(other.line, present.line);
+        is_another.then(|| Alternate {
+            line: other.line,
+            gain: other.gain(),
+            relative_gain: other.gain() / present.gain(),
+        })
     }
 
     /// What the reference holds of the near voice.

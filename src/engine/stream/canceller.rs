@@ -9,6 +9,7 @@ use super::{
     guests::{Guest, Guests},
     inputs::{Feed, Inputs},
     mixer::{Fader, Mixer},
+    other_guest::OtherGuest,
     piece::Piece,
     reduction::Reduction,
     reverse::Reverse,
@@ -37,6 +38,7 @@ pub struct Canceller {
     guests: Guests,
     reverse: Reverse,
     arbiter: Arbiter,
+    other_guest: OtherGuest,
     safeguard: Safeguard,
     subband: Subband,
     full_band: FullBand,
@@ -70,6 +72,7 @@ impl Canceller {
             guests: Guests::new(&geometry),
             reverse: Reverse::new(&geometry),
             arbiter: Arbiter::new(&geometry),
+            other_guest: OtherGuest::new(&geometry),
             safeguard: Safeguard::default(),
             subband: Subband::new(&geometry),
             full_band: FullBand::new(&geometry),
@@ -180,9 +183,11 @@ impl Canceller {
         self.guests.step(&self.inputs, learning);
         let Self { inputs, guests, reverse, .. } = self;
         self.arbiter.vet(Parties { inputs, guests, reverse });
+        let alternate = self.arbiter.alternate(&self.guests).filter(|_| self.subband.mode() == Mode::Studio);
+        self.other_guest.read(alternate, &self.inputs, self.guests.active()[0].path.echo().frame());
         self.check();
         let strength = suppress::strength(self.settings.suppression) * self.safeguard.suppression_share();
-        self.subband.begin_hop(&mut self.guests, &self.inputs, strength);
+        self.subband.begin_hop(&mut self.guests, &self.inputs, &self.other_guest, strength);
         self.reduction.end_hop(self.subband.hears_echo_alone());
         if self.subband.hears_echo_alone() {
             self.full_band.measure_hop();
@@ -194,7 +199,7 @@ impl Canceller {
     fn check(&mut self) {
         let paths = self.guests.active().iter().filter(|_| !self.settings.guest_only);
         let paths = paths.map(|guest| (&guest.coupling, guest.path.echo()));
-        self.safeguard.observe(paths, self.subband.tone(), self.arbiter.loudest_echo());
+        self.safeguard.observe(paths, &self.other_guest, self.subband.tone(), self.arbiter.loudest_echo());
         self.safeguard.note(self.mixers.iter_mut().any(|mixer| mixer.guard().is_limiting()));
         let energy = self.safeguard.ceiling() / FRAME_POWER * self.geometry.hop as f32;
         self.mixers.iter_mut().for_each(|mixer| mixer.guard().set_ceiling(energy));

@@ -9,6 +9,7 @@ mod inputs;
 mod live;
 pub mod memory;
 mod mixer;
+mod other_guest;
 mod piece;
 mod reduction;
 mod reverse;

@@ -3,6 +3,7 @@
 //! It follows the usual gain of the echo. A frame that is far louder than that explains is someone
 //! near, and may lose no more than the echo that is due in it.
 
+use super::other_guest::OtherGuest;
 use crate::{
     dsp::{
         TINY,
@@ -115,17 +116,20 @@ pub struct Safeguard {
     limited_frames: u32,
     barred_frames: u32,
     ceiling: f32,
+    /// The reference's powers at the other guest's delay, with a tail.
+    other_tail: Bands,
     /// For how many of the last hops the ceiling has acted, and for how many more that is told.
     acted_hops: u32,
     told_hops: u32,
 }
 
 impl Safeguard {
-    /// Takes the newest frame of each path, and the power of the room's tone by group.
+    /// Takes the newest frame of each path and of any `other` guest, and the power of the room's tone by group.
     /// No echo has a power gain over `loudest_echo`, whatever is usual.
     pub fn observe<'a>(
         &mut self,
         paths: impl Iterator<Item = (&'a Coupling, Echo<'a>)>,
+        other: &OtherGuest,
         tone: &[f32],
         loudest_echo: f32,
     ) {
@@ -140,6 +144,15 @@ impl Safeguard {
                 by_loudest[band] += loudest_echo * played;
             }
             microphone[1..].copy_from_slice(&heard(echo)[1..]);
+        }
+        if let Some((alternate, spectrum)) = other.played() {
+            for (band, played) in bands(spectrum, |bins| bins.power().sum()).into_iter().enumerate() {
+                let tail = &mut self.other_tail[band];
+                *tail = played.max(TAIL_KEEP * *tail).max(TINY);
+                due += (CEILING * alternate.gain).min(loudest_echo) * *tail;
+                by_usual[band] += loss::margin(1.0) * alternate.gain * *tail;
+                by_loudest[band] += loudest_echo * *tail;
+            }
         }
         let [is_unusual, is_other_voice] =
             [by_usual, by_loudest].map(|most| loss::unexplained(&microphone, &most) > 0.0);

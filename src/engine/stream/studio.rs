@@ -3,7 +3,7 @@
 //! Subtracting it from the delayed microphone, instead of synthesising the error, passes the
 //! microphone bit for bit wherever nothing is removed.
 
-use super::piece::Piece;
+use super::{other_guest::OtherGuest, piece::Piece};
 use crate::{
     dsp::{bank::Bank, lanes::Bins, overlap::Overlap},
     engine::{
@@ -37,11 +37,14 @@ impl Studio {
     }
 
     /// Takes in the path's newest frame.
-    pub fn step(&mut self, bank: &mut Bank, echo: Echo, listeners: &mut Listeners) {
+    pub fn step(&mut self, bank: &mut Bank, echo: Echo, other: &OtherGuest, listeners: &mut Listeners) {
         let engaged = echo.belief.is_engaged() && !echo.belief.on_probation;
         let listens = engaged && listeners.are_needed();
         if listens {
             self.backdrop.read(echo, LEAD_HOPS);
+            if let Some((alternate, spectrum)) = other.played() {
+                self.backdrop.add_source(spectrum, alternate.gain, alternate.relative_gain);
+            }
         }
         for (channel, overlap) in self.overlaps.iter_mut().enumerate().take(echo.channels()) {
             let (number, estimate) = (echo.frame(), &echo.estimate(channel).echo[..]);

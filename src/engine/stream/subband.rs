@@ -1,6 +1,8 @@
 //! The subband engine's way from the paths' estimates to what is removed, in either mode.
 
-use super::{guests::Guests, inputs::Inputs, live::output::LiveOutput, piece::Piece, studio::Studio};
+use super::{
+    guests::Guests, inputs::Inputs, live::output::LiveOutput, other_guest::OtherGuest, piece::Piece, studio::Studio,
+};
 use crate::{
     dsp::{bank::Bank, lanes::Bins},
     engine::{
@@ -83,7 +85,7 @@ impl Subband {
     }
 
     /// Prepares the coming hop of output from the guests' newest frame. `strength` is the suppressor's.
-    pub fn begin_hop(&mut self, guests: &mut Guests, inputs: &Inputs, strength: f32) {
+    pub fn begin_hop(&mut self, guests: &mut Guests, inputs: &Inputs, other: &OtherGuest, strength: f32) {
         if self.mode == Mode::Live {
             self.live.follow(guests, inputs);
         }
@@ -102,7 +104,7 @@ impl Subband {
             gauge.forget_erle();
         }
         match self.mode {
-            Mode::Studio => self.studio.step(bank, echo, listeners),
+            Mode::Studio => self.studio.step(bank, echo, other, listeners),
             Mode::Live => {
                 let feed = guests
                     .active()

@@ -82,6 +82,11 @@ impl Entry {
         self.first_heard_at > other.first_heard_at && self.voice.has_colour_of(&other.voice)
     }
 
+    /// Its power in the microphone over that in the reference.
+    pub fn gain(&self) -> f32 {
+        self.voice.level().exp2()
+    }
+
     pub fn is_ample(&self) -> bool {
         self.voice.seconds() > AMPLE_SECONDS
     }

@@ -22,6 +22,8 @@ pub struct Backdrop {
     reference: Vec<Bins>,
     ahead: Vec<f32>,
     coming: [Bins; FINE_GROUPS],
+    /// The expected power of an echo that no filter estimates, and that with the filter's own residual.
+    unfiltered: Vec<f32>,
     residual: Vec<f32>,
 }
 
@@ -32,6 +34,7 @@ impl Backdrop {
             reference: vec![Bins::ZERO; geometry.groups],
             ahead: powers.clone(),
             coming: [Bins::ZERO; FINE_GROUPS],
+            unfiltered: powers.clone(),
             residual: powers,
         }
     }
@@ -41,6 +44,18 @@ impl Backdrop {
         echo.read_reference(age, &mut self.reference);
         self.coming.copy_from_slice(&self.reference[..FINE_GROUPS]);
         self.ahead.copy_from_slice(echo.reference_powers());
+        self.unfiltered.fill(0.0);
+    }
+
+    /// Adds the `spectrum` of a second source, whose echo has this power `gain` and is `relative` times as loud as the path's.
+    pub fn add_source(&mut self, spectrum: &[Bins], gain: f32, relative: f32) {
+        for (group, &bins) in spectrum.iter().enumerate() {
+            let power = bins.power().sum();
+            self.reference[group] = self.reference[group] + bins * relative.sqrt();
+            self.ahead[group] += relative * power;
+            self.unfiltered[group] = gain * power;
+        }
+        self.coming.copy_from_slice(&self.reference[..FINE_GROUPS]);
     }
 
     /// Takes the later spectrum that the gains will meet.
@@ -160,7 +175,11 @@ impl Listeners {
     pub fn listen<'a>(&'a mut self, frame: Frame<'a>, backdrop: &'a mut Backdrop) -> Option<Opinion<'a>> {
         let (Listener { tone, features, state }, estimate) =
             (&mut self.listeners[frame.channel], frame.echo.estimate(frame.channel));
-        backdrop.residual.iter_mut().zip(&estimate.levels).for_each(|(power, levels)| *power = levels.residual);
+        for ((power, levels), unfiltered) in
+            backdrop.residual.iter_mut().zip(&estimate.levels).zip(&backdrop.unfiltered)
+        {
+            *power = levels.residual + unfiltered;
+        }
         let scene = Scene {
             microphone: frame.microphone,
             echo: frame.estimate,
