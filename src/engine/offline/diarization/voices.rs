@@ -255,8 +255,8 @@ impl Voices {
         const QUIET_STEPS: usize = 20;
         /// The share of a noise's score that lies in such steps. A fan has about half there, and a voice under a tenth.
         const QUIET_SHARE: f32 = 0.3;
-        /// Two matches this close are of one sound.
-        const REACH_SECONDS: f64 = 0.25;
+        /// A track's talker can go unmatched for this long, under another.
+        const REACH_SECONDS: f64 = 0.8;
         let power = |step: i64| levels.at(step).iter().sum::<f32>();
         let mut powers = Vec::from_iter((0..levels.steps().max(1)).map(power));
         let rank = powers.len() / QUIET_STEPS;
