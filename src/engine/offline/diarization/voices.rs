@@ -21,6 +21,8 @@ const JOINABLE_SECONDS: f64 = 60.0;
 const COMPARABLE_SECONDS: f64 = 12.0;
 /// In seconds per second: how far two recorders' clocks may carry a room's delays apart.
 const CLOCKS_APART: f64 = 2e-4;
+/// A track's talker can go unmatched for this long, under another.
+const UNMATCHED_SECONDS: f64 = 0.8;
 
 /// What the user has said of a pair.
 #[derive(Clone, Copy, Default)]
@@ -216,33 +218,23 @@ impl Voices {
     /// `pairs` all have one track first. A voice that is neither track's in one of them may be the other
     /// track's in another, and is then known better there. This leaves it out of the first.
     pub fn without_third_tracks(pairs: &[Self]) -> Vec<Self> {
-        /// In frames: two matches this close are of one sound, a quarter of a second.
-        const REACH: i32 = 8;
-        /// If this share of a voice is another track's, so is the rest.
+        /// Two matches this close are of one sound.
+        const SAME_SECONDS: f64 = 0.26;
+        /// If this share of a voice is another track's, so is all of it that lies in that track's turns.
         const MOSTLY: f32 = 0.7;
-        let is_echo_at = |pair: &Self, frame: i32| {
-            let near = &pair.matches[pair.matches.partition_point(|(found, _)| found.frame < frame - REACH)..];
-            near.iter()
-                .take_while(|(found, _)| found.frame <= frame + REACH)
-                .any(|&(_, voice)| pair.finding(voice).owner == Owner::Reference)
-        };
         let without = |(index, pair): (usize, &Self)| {
-            let is_third = |&(found, voice): &(Match, u32)| {
-                let mut others = pairs.iter().enumerate().filter(|(other, _)| *other != index);
-                !pair.finding(voice).is_owned() && others.any(|(_, other)| is_echo_at(other, found.frame))
+            let is_third = |&(found, voice): &(Match, u32), seconds: f64| {
+                let others = pairs.iter().enumerate().filter(|(other, _)| *other != index);
+                let mut near = others.flat_map(|(_, other)| other.around(found, seconds));
+                !pair.finding(voice).is_owned() && near.any(|finding| finding.owner == Owner::Reference)
             };
-            let (is_third, mut balances) =
-                (Vec::from_iter(pair.matches.iter().map(is_third)), vec![0.0; pair.voices.len()]);
-            pair.matches
-                .iter()
-                .zip(&is_third)
-                .for_each(|(&(_, voice), &is_third)| balances[voice as usize] += f32::from(is_third) - MOSTLY);
-            let kept = pair
-                .matches
-                .iter()
-                .zip(is_third)
-                .filter(|&(&(_, voice), is_third)| !is_third && balances[voice as usize] < 0.0);
-            Self { voices: pair.voices.clone(), matches: kept.map(|(found, _)| *found).collect() }
+            let mut balances = vec![0.0; pair.voices.len()];
+            for found in &pair.matches {
+                balances[found.1 as usize] += f32::from(is_third(found, SAME_SECONDS)) - MOSTLY;
+            }
+            let reach = |voice: u32| if balances[voice as usize] < 0.0 { SAME_SECONDS } else { UNMATCHED_SECONDS };
+            let kept = pair.matches.iter().filter(|found| !is_third(found, reach(found.1)));
+            Self { voices: pair.voices.clone(), matches: kept.copied().collect() }
         };
         pairs.iter().enumerate().map(without).collect()
     }
@@ -255,8 +247,6 @@ impl Voices {
         const QUIET_STEPS: usize = 20;
         /// The share of a noise's score that lies in such steps. A fan has about half there, and a voice under a tenth.
         const QUIET_SHARE: f32 = 0.3;
-        /// A track's talker can go unmatched for this long, under another.
-        const REACH_SECONDS: f64 = 0.8;
         let power = |step: i64| levels.at(step).iter().sum::<f32>();
         let mut powers = Vec::from_iter((0..levels.steps().max(1)).map(power));
         let rank = powers.len() / QUIET_STEPS;
@@ -264,16 +254,14 @@ impl Voices {
         let mut balances = vec![0.0; self.voices.len()];
         for &(found, voice) in &self.matches {
             balances[voice as usize] +=
-                found.score * (f32::from(power(found.position() / STEP as i64) < quiet) - QUIET_SHARE);
+                found.score * (f32::from(power(found.step()) < quiet) - QUIET_SHARE);
         }
         // A voice may come from the fan's direction. It is then loud while no track's talker is.
         let is_voice = |&(found, voice): &(Match, u32)| {
-            let seconds = found.position() as f64 / RATE;
-            let near = self.within(&(seconds - REACH_SECONDS..seconds + REACH_SECONDS));
-            let is_alone = !near.iter().any(|&(_, voice)| self.finding(voice).is_owned());
+            let is_alone = || !self.around(found, UNMATCHED_SECONDS).any(|finding| finding.is_owned());
             self.finding(voice).is_owned()
                 || balances[voice as usize] < 0.0
-                || (is_alone && power(found.position() / STEP as i64) > OVER_FLOOR * quiet)
+                || (power(found.step()) > OVER_FLOOR * quiet && is_alone())
         };
         Self { voices: self.voices.clone(), matches: self.matches.iter().copied().filter(is_voice).collect() }
     }
@@ -282,6 +270,12 @@ impl Voices {
     pub fn within(&self, seconds: &Range<f64>) -> &[(Match, u32)] {
         let index = |time: f64| self.matches.partition_point(|(found, _)| (found.position() as f64) < time * RATE);
         &self.matches[index(seconds.start)..index(seconds.end)]
+    }
+
+    /// The findings of the matches that lie within so many `seconds` of `found`.
+    fn around(&self, found: Match, seconds: f64) -> impl Iterator<Item = Finding> + use<'_> {
+        let time = found.position() as f64 / RATE;
+        self.within(&(time - seconds..time + seconds)).iter().map(|&(_, voice)| self.finding(voice))
     }
 
     pub fn finding(&self, voice: u32) -> Finding {

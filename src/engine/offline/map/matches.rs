@@ -6,7 +6,7 @@ use super::{
     frames::{self, HOP, Heard, Pairing, SIZE},
     route::{self, Run},
     search::Anchor,
-    sketch::Sketch,
+    sketch::{STEP, Sketch},
 };
 use crate::dsp::fft::Fft;
 use std::{io, ops::Range};
@@ -30,6 +30,16 @@ pub struct Match {
 impl Match {
     pub fn position(&self) -> i64 {
         i64::from(self.frame) * HOP as i64
+    }
+
+    /// The step of the sketch in which it lies.
+    pub fn step(&self) -> i64 {
+        self.position() / STEP as i64
+    }
+
+    /// The lag, in steps.
+    pub fn shift(&self) -> i64 {
+        (f64::from(self.lag) / STEP as f64).round() as i64
     }
 
     /// The same, seen from the other track.
