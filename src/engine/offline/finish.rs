@@ -54,6 +54,8 @@ pub struct Finish<'a> {
     strength: f32,
     bank: Bank,
     tone: Tone,
+    /// The microphone's tone before cancelling, if a source is in the same room.
+    room_tone: Option<Tone>,
     noise: Noise,
     network: Network,
     /// The sources' spectra from the frame in hand on.
@@ -73,6 +75,7 @@ impl<'a> Finish<'a> {
             strength,
             bank: Bank::new(stretch.geometry.hop),
             tone: Tone::new(stretch.geometry.groups),
+            room_tone: cancelled.shares_room.then(|| Tone::new(stretch.geometry.groups)),
             noise: Noise::new(),
             network: Network::new(),
             played: VecDeque::new(),
@@ -159,7 +162,12 @@ impl<'a> Finish<'a> {
         if self.stretch.frames.start + index as i64 >= HOPS_PER_FRAME as i64
             && index + 2 * HOPS_PER_FRAME < self.stretch.count()
         {
-            dispatch!(self.bank.fft.level, _simd => self.tone.observe(microphone, Some(echo), TONE_STRIDE as u32));
+            dispatch!(self.bank.fft.level, _simd => {
+                self.tone.observe(microphone, Some(echo), TONE_STRIDE as u32);
+                if let Some(room_tone) = &mut self.room_tone {
+                    room_tone.observe(microphone, None, TONE_STRIDE as u32);
+                }
+            });
         }
     }
 
@@ -187,10 +195,13 @@ impl<'a> Finish<'a> {
         if self.strength > 0.0 {
             let [soon, later] = FUTURE.map(|frames| &self.waiting[frames.min(last)].state);
             let (scene, mut spectrum) = (self.scene(*index, microphone, echo), vec![Bins::ZERO; geometry.groups]);
-            let noise = self.noise.frame(self.stretch.frames.start + *index as i64, self.channel);
+            let mut noise = self.noise.frame(self.stretch.frames.start + *index as i64, self.channel);
             dispatch!(self.bank.fft.level, simd => {
                 let gains = self.network.gains(simd, Use::Offline, inputs, &[state, soon, later], self.strength);
-                spectral::remove(&scene, &gains, &self.tone, noise, &mut spectrum);
+                spectral::remove(&scene, &gains, &self.tone, &mut noise, &mut spectrum);
+                if let Some(room_tone) = &self.room_tone {
+                    spectral::refill(microphone, [&self.tone, room_tone], noise, &mut spectrum);
+                }
                 spectrum.iter_mut().zip(echo).for_each(|(removed, &echo)| *removed = *removed - echo);
             });
             self.bank.synthesise(&spectrum, &mut self.suppressed[index * geometry.hop..][..geometry.frame]);

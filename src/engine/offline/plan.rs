@@ -215,6 +215,7 @@ impl<'a> Plan<'a> {
                     .heard_in(track)
                     .find(|other| other.source == connection.source)
                     .is_some_and(|first| std::ptr::eq(first, connection)),
+                hears_room: !is_raw,
                 map: &link.map,
                 learning,
                 gain,

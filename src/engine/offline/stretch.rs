@@ -44,6 +44,8 @@ pub struct Feed<'a> {
     pub side: usize,
     /// Whether this is the strongest of the source's paths.
     pub is_main: bool,
+    /// Whether it hears another track through a room.
+    pub hears_room: bool,
     pub map: &'a TimeMap,
     pub learning: Learning,
     /// The echo's power over the source's, roughly.
@@ -62,6 +64,8 @@ pub struct Cancelled {
     pub moments: Vec<Vec<Moment>>,
     /// By feed: of its echo in the first channel.
     pub loudness: Vec<Loudness>,
+    /// Whether a source may hold the microphone's own noise.
+    pub shares_room: bool,
 }
 
 impl Cancelled {
@@ -127,6 +131,7 @@ impl Stretch {
             played: vec![0.0; length],
             moments: Vec::new(),
             loudness: Vec::new(),
+            shares_room: feeds.iter().any(|feed| feed.hears_room),
         };
         feeds.iter().try_for_each(|feed| self.cancel_one(feed, &mut cancelled))?;
         Ok(Some(cancelled).filter(|cancelled| cancelled.moments.iter().any(|moments| !moments.is_empty())))

@@ -130,6 +130,11 @@ impl EchoPath {
                 tracker.realign(signals);
                 (health, has_path) = (Health::default(), true);
             }
+            // A volume that was turned down leaves no turning point if the path coped with it, so it is turned up again.
+            if let Some(gain) = health.shortfall().filter(|_| !learning.wary && trail.at(frame).belief.is_proven) {
+                tracker.filters.iter_mut().for_each(|filter| filter.taps_mut().scale(gain));
+                health = Health::default();
+            }
             // A correction would take a whole tail to reach the direct sound in this direction, too
             // slow for a loop. So the timing is the forward one: its steps, and its line wherever that was sure.
             let entering = frame + 1 - MAX_TAPS as i64;

@@ -12,6 +12,8 @@ use crate::dsp::{
 
 /// In a group this many times over the room's tone, the tone is lost in what is left of the echo.
 const ALL_ECHO: f32 = 10.0;
+/// A filter takes at most 6 dB off the room's tone. A microphone that is never as quiet as that has had no pause.
+const MOST_CANCELLED: f32 = 4.0;
 
 /// What becomes of one group's error.
 #[derive(Clone, Copy)]
@@ -40,6 +42,20 @@ pub fn each_cut(scene: &Scene, gains: &Gains, tone: &Tone, mut visit: impl FnMut
                 * (Lanes::splat(1.0) - gain)
                 * faked;
             visit(group, Some(Cut { gain, fill: missing.sqrt() * Noise::GAIN }));
+        }
+    }
+}
+
+/// A source in the same room holds its noise too, a fan say, and so the filter cancels some of that. This puts
+/// noise in its place, from the tone that the filter has `left` up to that of the `room`, so that it does not pump.
+#[inline(always)]
+pub fn refill(microphone: &[Bins], [left, room]: [&Tone; 2], noise: impl Iterator<Item = Bins>, removed: &mut [Bins]) {
+    for (group, ((&heard, removed), noise)) in microphone.iter().zip(removed).zip(noise).enumerate() {
+        let (left, whole) = (left.power()[group], room.power()[group]);
+        let tone = whole.min(MOST_CANCELLED * left);
+        let missing = (tone.min(heard.power().sum()) - (heard - *removed).power().sum()).min(tone - left);
+        if missing > 0.0 {
+            *removed = *removed - noise * ((room.bands(group) * (missing / whole)).sqrt() * Noise::GAIN);
         }
     }
 }
