@@ -150,6 +150,10 @@ fn a_fan_is_no_voice() {
         assert!(cleaned.role == Role::Talker && cleaned.kept.is_empty(), "{person}: {:?}", cleaned.kept);
         assert_at_least("bleed", meeting.echo_removed(seat, person, &cleaned.channels[0], 0.0), 10.0);
         assert_at_least("voice and fan", meeting.voice_kept(seat, person, &cleaned.channels[0]), 30.0);
+        let spans = meeting.alone(|other| other != person);
+        let total = |samples: &[f32]| spans.iter().map(|span| energy(&samples[seat.span(span.clone())])).sum();
+        let dip = ratio_db(total(&seat.wanted[0]), total(&cleaned.channels[0]));
+        assert!(dip.abs() < 3.0, "the fan in track {person} dips by {dip} dB while others talk");
     }
 }
 
@@ -195,7 +199,7 @@ fn what_the_bleed_cannot_explain_is_kept_and_told_unless_the_reference_is_the_gu
     assert!(loss(&take, &kept.channels[0], &turn) < 1.0, "{} dB", loss(&take, &kept.channels[0], &turn));
     assert!(kept.kept.iter().any(|kept| kept.start < turn[0].end && turn[0].start < kept.end), "{:?}", kept.kept);
     let removed = clean_offline(&take, settings(|settings| settings.guest_only = true));
-    assert_at_least("guest only", loss(&take, &removed.channels[0], &turn), 6.0);
+    assert_at_least("guest only", loss(&take, &removed.channels[0], &turn), 10.0);
     assert!(removed.kept.is_empty());
 }
 

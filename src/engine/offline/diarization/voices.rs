@@ -253,8 +253,7 @@ impl Voices {
         let quiet = OVER_FLOOR * *powers.select_nth_unstable_by(rank, f32::total_cmp).1;
         let mut balances = vec![0.0; self.voices.len()];
         for &(found, voice) in &self.matches {
-            balances[voice as usize] +=
-                found.score * (f32::from(power(found.step()) < quiet) - QUIET_SHARE);
+            balances[voice as usize] += found.score * (f32::from(power(found.step()) < quiet) - QUIET_SHARE);
         }
         // A voice may come from the fan's direction. It is then loud while no track's talker is.
         let is_voice = |&(found, voice): &(Match, u32)| {
