@@ -1,13 +1,13 @@
 //! The CLAP and VST3 plugins, on nice-plug. Hosts reach them through [`super::guard`].
 
 use super::{
-    params::{PluginParams, STATE_KEY},
+    params::{PluginParams, STATE_KEY, stored_default},
     processor::{Processor, mode_of},
     window::Opener,
 };
-use crate::{editor::telemetry::Notice, parameters::GUEST_ONLY};
+use crate::{editor::telemetry::Notice, parameters};
 use crossbeam::atomic::AtomicCell;
-use nice_plug::{plugin::ParamValue, prelude::*};
+use nice_plug::prelude::*;
 use std::sync::{Arc, mpsc::Sender};
 
 /// What holds from one activation to the next.
@@ -80,9 +80,11 @@ impl Plugin for Unecho {
     }
 
     /// A project with no usable text under the key must still replace what was learned, and one
-    /// that is older than a parameter must still turn it off.
+    /// that is older than a parameter must still put it back to its default.
     fn filter_state(state: &mut PluginState) {
-        state.params.entry(GUEST_ONLY.id.into()).or_insert(ParamValue::Bool(false));
+        for parameter in parameters::ALL {
+            state.params.entry(parameter.id.into()).or_insert(stored_default(parameter));
+        }
         let text = state.fields.entry(STATE_KEY.into()).or_default();
         if nice_plug::params::persist::deserialize_field::<String>(text).is_err() {
             *text = "\"\"".into();

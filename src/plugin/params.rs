@@ -2,7 +2,7 @@
 
 use super::state::State;
 use crate::parameters::{self as table, Kind, Parameter, Values};
-use nice_plug::{params::persist::PersistentField, prelude::*};
+use nice_plug::{params::persist::PersistentField, plugin::ParamValue, prelude::*};
 use std::sync::Arc;
 
 /// The key of the saved [`State`].
@@ -80,6 +80,15 @@ fn int(parameter: &'static Parameter) -> IntParam {
 
 fn switch(parameter: &'static Parameter) -> BoolParam {
     BoolParam::new(parameter.name, parameter.default == 1.0)
+}
+
+/// The default, as a saved state would hold it.
+pub fn stored_default(parameter: &Parameter) -> ParamValue {
+    match parameter.kind {
+        Kind::Smoothing | Kind::Percent => ParamValue::F32(parameter.default),
+        Kind::Integer | Kind::Choice(_) => ParamValue::I32(parameter.default as i32),
+        Kind::Switch | Kind::Trigger => ParamValue::Bool(parameter.default == 1.0),
+    }
 }
 
 impl PluginParams {

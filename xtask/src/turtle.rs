@@ -1,7 +1,7 @@
 //! The LV2 bundle's Turtle, from the parameter table and the list of ports.
 
 use crate::{
-    parameters::{GUEST_ONLY, Kind, Parameter},
+    parameters::{Kind, Parameter},
     ports::{self, EDITOR, PLUGINS, Port},
 };
 
@@ -113,6 +113,10 @@ fn describe(index: usize, port: Port, channels: usize) -> String {
             ("InputPort , lv2:ControlPort", "enabled".into(), "Enabled".into(), facts.map(String::from).into())
         }
     };
+    // Hosts that connected the ports before this one was added know nothing of it.
+    if ports::ports(2).skip_while(|&port| port != Port::Enabled).skip(1).any(|added| added == port) {
+        facts.push("lv2:portProperty lv2:connectionOptional".into());
+    }
     facts.insert(0, format!(r#"a lv2:{class} ; lv2:index {index} ; lv2:symbol "{symbol}" ; lv2:name "{name}""#));
     format!("[\n        {}\n    ]", facts.join(" ;\n        "))
 }
@@ -127,10 +131,6 @@ fn control(parameter: &Parameter) -> Vec<String> {
         Kind::Smoothing => {}
         Kind::Percent => facts.push("units:unit units:pc".into()),
         Kind::Integer => facts.push("lv2:portProperty lv2:integer".into()),
-        // Hosts that connected the ports before it was added know nothing of it.
-        Kind::Switch if *parameter == GUEST_ONLY => {
-            facts.push("lv2:portProperty lv2:toggled , lv2:connectionOptional".into());
-        }
         Kind::Switch => facts.push("lv2:portProperty lv2:toggled".into()),
         Kind::Trigger => facts.push("lv2:portProperty lv2:toggled , pprops:trigger".into()),
         Kind::Choice(labels) => {
