@@ -95,7 +95,8 @@ fn table(name: &str, minutes: u64, leaks: &[Leak]) {
     run(&name, folder.path(), "episode . -o out", &recorders[0], "out/0.wav");
 }
 
-/// Three recorders at a table, started minutes apart and 100 ppm from each other. Each has a click of its own every five minutes.
+/// Three recorders at a table, started minutes apart and 100 ppm from each other. Each has a click of its own
+/// every five minutes.
 fn align() {
     let folder = tempfile::tempdir().unwrap();
     let mut recorders = recorders(folder.path(), 3);

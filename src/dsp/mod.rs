@@ -28,6 +28,18 @@ pub fn mean_power(samples: &[f32]) -> f32 {
     (sums.sum() + rest.iter().map(|sample| sample * sample).sum::<f32>()) / samples.len().max(1) as f32
 }
 
+/// The value that one of `values` in so many is under, or 0 if there are none. It reorders them.
+pub fn quantile(values: &mut [f32], one_in: usize) -> f32 {
+    if values.is_empty() { 0.0 } else { *values.select_nth_unstable_by(values.len() / one_in, f32::total_cmp).1 }
+}
+
+/// The index of the one of `items`, which are in order, whose position is nearest to `position`.
+pub fn nearest<Item>(items: &[Item], position: i64, position_of: impl Fn(&Item) -> i64) -> Option<usize> {
+    let next = items.partition_point(|item| position_of(item) < position);
+    let distance = |&index: &usize| position_of(&items[index]).abs_diff(position);
+    (next.saturating_sub(1)..items.len().min(next + 1)).min_by_key(distance)
+}
+
 pub fn decibels(power_ratio: f32) -> f32 {
     10.0 * power_ratio.max(TINY).log10()
 }

@@ -8,7 +8,7 @@ use super::{
     geometry::{Geometry, MAX_CHANNELS},
     reading::{Hop, READING_HOPS, Reading, Reason, Sound},
 };
-use crate::dsp::{TINY, decibels};
+use crate::dsp::{TINY, decibels, quantile};
 use std::ops::Range;
 
 /// Rumble and hum under this are no part of any voice.
@@ -27,7 +27,8 @@ const TAIL_KEEP: f32 = 0.8;
 const AUDIBLE: f32 = 1e-3;
 /// In hops: talk goes on over gaps this long, and is taken to reach as far past its ends.
 const TALK_GAP: usize = 8;
-/// Fewer hops of it than this may be a blip of echo: if there is doubt nearby, or it is under this share of the microphone.
+/// Fewer hops of it than this may be a blip of echo: if there is doubt nearby, or it is under this share of the
+/// microphone.
 const BLIP: (usize, f32) = (20, 0.05);
 /// In doubt, the microphone is the echo alone if it is within these ratios of what was due.
 const AS_DUE: Range<f32> = 0.1..5.0;
@@ -179,7 +180,8 @@ impl Audit {
         }
     }
 
-    /// Makes `played` the power of the echo that was due, with its tail. Returns the echo's usual power, if it was ever heard.
+    /// Makes `played` the power of the echo that was due, with its tail. Returns the echo's usual power, if it
+    /// was ever heard.
     fn scale_played(&mut self) -> Option<f32> {
         let is_plain = |entry: &&Entry| entry.hop.sound == Sound::Echo;
         let (mut usual, mut sums) = (Loudness::default(), (0.0, 0.0));
@@ -195,7 +197,8 @@ impl Audit {
         Some(usual.power())
     }
 
-    /// Each spell that a source did not record is its echo if it is nearer to the `usual` power of that than to the talker's.
+    /// Each spell that a source did not record is its echo if it is nearer to the `usual` power of that than to
+    /// the talker's.
     fn settle_unrecorded(&mut self, usual: f32) {
         let loudness = |entries: &[Entry], sound: Sound| {
             let mut loudness = Loudness::default();
@@ -264,7 +267,7 @@ impl Audit {
             .chunks(TONE_HOPS)
             .map(|block| total(block, |entry| entry.heard) / block.len() as f32)
             .collect();
-        let tone = *levels.select_nth_unstable_by(self.entries.len() / TONE_HOPS / QUIET_BLOCKS, f32::total_cmp).1;
+        let tone = quantile(&mut levels, QUIET_BLOCKS);
         let least = (OVER_TONE * tone).min(usual / 2.0);
         shares
             .iter_mut()
@@ -300,15 +303,12 @@ impl Audit {
 
     /// From the power of the echo that is left in each hop.
     fn places(&self, left: &[f32], usual: f32) -> Vec<Place> {
-        /// The room's tone is the level that one block in so many is under.
-        const QUIET_BLOCKS: usize = 10;
         let mut levels: Vec<f32> = self
             .entries
             .chunks(READING_HOPS)
             .map(|block| total(block, |entry| entry.left) / block.len() as f32)
             .collect();
-        levels.sort_by(f32::total_cmp);
-        let least = (LEFT.0 * usual).max(LEFT.1 * levels[levels.len() / QUIET_BLOCKS]);
+        let least = (LEFT.0 * usual).max(LEFT.1 * quantile(&mut levels, QUIET_BLOCKS));
         let blocks: Vec<f32> =
             left.chunks(READING_HOPS).map(|block| block.iter().sum::<f32>() / READING_HOPS as f32).collect();
         let seconds = |block: usize| ((block * READING_HOPS).min(left.len()) * self.hop) as f64 / self.rate;

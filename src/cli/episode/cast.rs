@@ -121,7 +121,8 @@ impl Cast {
         Ok(Self { files, members })
     }
 
-    /// By member: the role that `--role` gives it. A track goes by its input's name or its output's, with or without the ending.
+    /// By member: the role that `--role` gives it. A track goes by its input's name or its output's, with or
+    /// without the ending.
     pub fn roles(&self, given: &[(String, Role)]) -> Result<Vec<Option<Role>>> {
         let mut roles = vec![None; self.members.len()];
         for (name, role) in given {

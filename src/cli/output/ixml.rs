@@ -24,7 +24,8 @@ fn with_content(text: &[u8], name: &str, new: &[u8]) -> Vec<u8> {
     content(text, name).map_or(text.to_vec(), |old| [&text[..old.start], new, &text[old.end..]].concat())
 }
 
-/// The content of the `TRACK` element of a channel, counted from 0. Without an index, a track's place in the list counts.
+/// The content of the `TRACK` element of a channel, counted from 0. Without an index, a track's place in the
+/// list counts.
 fn track(text: &[u8], channel: usize) -> Option<&[u8]> {
     let mut rest = &text[content(text, "TRACK_LIST")?];
     let tracks = std::iter::from_fn(|| {

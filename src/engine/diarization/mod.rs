@@ -19,3 +19,6 @@ pub use ownership::{Finding, Leak, Owner, Prior};
 pub use signature::Signature;
 pub use voice::Voice;
 pub use window::{Side, Window};
+
+/// Delays further apart than this are not one room's reflections, nor a jitter buffer's steps.
+pub const PATHS_APART_SECONDS: f64 = 0.025;

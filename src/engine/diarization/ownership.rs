@@ -148,7 +148,8 @@ impl Finding {
         Self { owner, ..self }
     }
 
-    /// The power gain from the reference to its echo in the microphone. A room adds about as much again to the direct sound.
+    /// The power gain from the reference to its echo in the microphone. A room adds about as much again to the
+    /// direct sound.
     pub fn echo_gain(&self) -> f32 {
         if self.is_digital { self.gain } else { 2.0 * self.gain }
     }

@@ -88,22 +88,24 @@ fn of_two_voices_that_are_equally_dry_the_louder_and_earlier_is_the_track_s() {
     }
 }
 
-#[test]
-fn a_voice_far_from_both_microphones_is_nobody_s_unless_the_user_says_otherwise() {
+/// `rooms` are the seeds of the stranger's way to each microphone.
+fn two_talkers_and_a_stranger(rooms: [u64; 2]) -> Vec<Voice> {
     let talkers = [0, 1, 2].map(|turn| talker(turn as u64, turn, 3));
     let far = |talker: usize, seed: u64, delay: i64| mix(&[&in_room(&talkers[talker], seed, delay, 0.8)], 0.2);
-    let microphone = mix(&[&talkers[0], &far(1, 1, 30), &far(2, 2, 40)], 1.0);
-    let heard = voices(&microphone, &mix(&[&talkers[1], &far(0, 3, 30), &far(2, 4, 40)], 1.0), &[-30, 30, 0]);
+    let microphone = mix(&[&talkers[0], &far(1, 1, 30), &far(2, rooms[0], 40)], 1.0);
+    voices(&microphone, &mix(&[&talkers[1], &far(0, 3, 30), &far(2, rooms[1], 40)], 1.0), &[-30, 30, 0])
+}
+
+#[test]
+fn a_voice_far_from_both_microphones_is_nobody_s_unless_the_user_says_otherwise() {
+    let heard = two_talkers_and_a_stranger([2, 4]);
     assert_eq!(owners(&heard, Prior::Unknown), [Owner::Microphone, Owner::Reference, Owner::Nobody]);
     assert_eq!(owners(&heard, Prior::GuestOnly), [Owner::Reference; 3]);
 }
 
 #[test]
 fn a_voice_that_reaches_both_microphones_alike_is_no_mix() {
-    let talkers = [0, 1, 2].map(|turn| talker(turn as u64, turn, 3));
-    let far = |talker: usize, seed: u64, delay: i64| mix(&[&in_room(&talkers[talker], seed, delay, 0.8)], 0.2);
-    let microphone = mix(&[&talkers[0], &far(1, 1, 30), &far(2, 2, 40)], 1.0);
-    let heard = voices(&microphone, &mix(&[&talkers[1], &far(0, 3, 30), &far(2, 2, 40)], 1.0), &[-30, 30, 0]);
+    let heard = two_talkers_and_a_stranger([2, 2]);
     for prior in [Prior::Unknown, Prior::Later, Prior::Earlier] {
         assert_eq!(owners(&heard, prior)[2], Owner::Nobody, "{prior:?}");
     }

@@ -141,7 +141,8 @@ impl Window {
         self.next > self.until
     }
 
-    /// How far `frames` agree on one phase at the window's delay, from 0 to 1. Chance gives about 0.3 over the root of their number.
+    /// How far `frames` agree on one phase at the window's delay, from 0 to 1. Chance gives about 0.3 over the
+    /// root of their number.
     pub fn coherence(frames: &[Frame]) -> f32 {
         let size = |pool: usize| frames.iter().map(|frame| frame.cross[pool]).sum::<Complex32>().norm_sqr().sqrt();
         (0..GROUPS / POOL).map(size).sum::<f32>() / (GROUPS / POOL * frames.len().max(1)) as f32
@@ -156,7 +157,8 @@ impl Window {
         (frames * STRIDE_HOPS) as f32 / HOPS_PER_SECOND as f32
     }
 
-    /// The microphone and the reference in the last `count` of `frames`, but for the first few, whose tails are unknown.
+    /// The microphone and the reference in the last `count` of `frames`, but for the first few, whose tails are
+    /// unknown.
     pub fn envelopes(frames: &[Frame], count: usize) -> impl Iterator<Item = (Envelope, Envelope)> {
         const UNKNOWN_TAILS: usize = 4;
         let bands = |groups: &[f32; GROUPS]| std::array::from_fn(|band| groups[2 * band] + groups[2 * band + 1]);

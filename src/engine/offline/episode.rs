@@ -76,15 +76,14 @@ impl<'a> Episode<'a> {
             }
         }
         let mut parts = Vec::from_iter(tracks.iter().map(|_| Vec::new()));
-        for &track in sounding.iter().filter(|track| !talkers.contains(track)) {
-            for &source in &talkers {
-                parts[track].extend(survey.connect(
-                    track,
-                    source,
-                    &survey.turns(source, &others(&talkers, source)),
-                    |_| {},
-                )?);
+        let unchanged = Vec::from_iter(sounding.iter().copied().filter(|track| !talkers.contains(track)));
+        for &source in talkers.iter().filter(|_| !unchanged.is_empty()) {
+            let turns = survey.turns(source, &others(&talkers, source));
+            for &track in &unchanged {
+                parts[track].extend(survey.connect(track, source, &turns, |_| {})?);
             }
+        }
+        for track in unchanged {
             parts[track].retain(Connection::is_heard);
             roles[track] = given[track].unwrap_or(if is_mix(&parts[track]) { Role::Mix } else { Role::Room });
         }

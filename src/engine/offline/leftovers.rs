@@ -1,6 +1,7 @@
 //! Finds what is left of other tracks' voices in a cleaned stretch, by the output's prints.
 //!
-//! The suppressor takes what it could not remove for the track's own talker, so the summary cannot go by its word alone.
+//! The suppressor takes what it could not remove for the track's own talker, so the summary cannot go by its
+//! word alone.
 
 use super::{
     diarization::{Activity, Turns},

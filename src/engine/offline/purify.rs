@@ -9,6 +9,7 @@ use crate::{
         TINY,
         bank::{Bank, HOPS_PER_FRAME},
         lanes::{Bins, Lanes},
+        quantile,
     },
     engine::{
         diarization::Gate,
@@ -85,7 +86,7 @@ fn openings(stretch: &Stretch, cancelled: &Cancelled, is_turn: &[bool]) -> Vec<b
     // The room's tone is no more the track's own than the remnant is.
     for group in 0..stretch.geometry.speech_groups() {
         let mut powers = Vec::from_iter(frames.iter().map(|levels| levels[group].microphone));
-        let tone = *powers.select_nth_unstable_by(frames.len() / QUIET_FRAMES, f32::total_cmp).1;
+        let tone = quantile(&mut powers, QUIET_FRAMES);
         frames.iter_mut().for_each(|levels| levels[group].residual += tone);
     }
     let is_open = |(index, levels): (usize, &Vec<Levels>)| match cancelled.is_engaged(index) {

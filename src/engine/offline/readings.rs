@@ -50,7 +50,8 @@ fn timings(stretch: &Stretch, feed: &Feed, moments: &[Moment]) -> Vec<(usize, Ti
     moments.iter().enumerate().filter_map(timing).collect()
 }
 
-/// A reading for each quarter of a second of the stretch's own samples, and the share of each source that was borne out.
+/// A reading for each quarter of a second of the stretch's own samples, and the share of each source that was
+/// borne out.
 pub fn of(
     stretch: &Stretch,
     feeds: &[Feed],

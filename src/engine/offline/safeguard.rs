@@ -14,7 +14,7 @@ use super::{
     stretch::Stretch,
 };
 use crate::{
-    dsp::{TINY, bank::Bank, lanes::Bins},
+    dsp::{TINY, bank::Bank, lanes::Bins, quantile},
     engine::{
         diarization::{BANDS, Bands, bands_of},
         print::{GROUPS, STEP_HOPS},
@@ -69,18 +69,15 @@ impl Source<'_> {
             }
             powers.push(played.iter().sum());
         }
-        let usual: Bands = from_fn(|band| low(&mut ratios[band], LOW_MOMENTS));
-        let spread = low(
-            &mut Vec::from_iter((0..BANDS).map(|band| usual[band] / (low(&mut ratios[band], LOWEST_MOMENTS) + TINY))),
+        let usual: Bands = from_fn(|band| quantile(&mut ratios[band], LOW_MOMENTS));
+        let spread = quantile(
+            &mut Vec::from_iter(
+                (0..BANDS).map(|band| usual[band] / (quantile(&mut ratios[band], LOWEST_MOMENTS) + TINY)),
+            ),
             2,
         );
-        Some((usual.map(|gain| gain * loss::allowance(spread)), low(&mut powers, 2)))
+        Some((usual.map(|gain| gain * loss::allowance(spread)), quantile(&mut powers, 2)))
     }
-}
-
-/// The value that one of `values` in so many is under, or 0 if there are none.
-fn low(values: &mut [f32], one_in: usize) -> f32 {
-    if values.is_empty() { 0.0 } else { *values.select_nth_unstable_by(values.len() / one_in, f32::total_cmp).1 }
 }
 
 /// What the check found in one frame of a stretch.
@@ -102,7 +99,8 @@ pub fn check(
 ) -> Vec<Verdict> {
     let frames = || (0..stretch.count()).step_by(STEP_HOPS);
     let powers = Vec::from_iter(frames().map(|frame| own.at(step_at(stretch.time_of(frame)))));
-    let noise: Bands = from_fn(|band| low(&mut Vec::from_iter(powers.iter().map(|bands| bands[band])), QUIET_STEPS));
+    let noise: Bands =
+        from_fn(|band| quantile(&mut Vec::from_iter(powers.iter().map(|bands| bands[band])), QUIET_STEPS));
     let shares = shares_left(stretch, heard, removed);
     let mut bleeds = vec![noise.map(|power| loss::OVER_NOISE * power); powers.len()];
     for source in sources {

@@ -168,7 +168,8 @@ impl<'a> Survey<'a> {
         Turns::new(&self.sketches[&track].levels, voices.iter().map(|(levels, voices)| (*levels, &**voices)))
     }
 
-    /// `None` if `track` has a voice that none of `others` explains. Else the share of its energy that is their talkers'.
+    /// `None` if `track` has a voice that none of `others` explains. Else the share of its energy that is their
+    /// talkers'.
     pub fn borrowed_share(&self, track: usize, others: &[usize]) -> Option<f32> {
         let (turns, powers) = (self.turns(track, others), &self.sketches[&track].powers);
         (!turns.has_talker(powers)).then(|| turns.share_of(Activity::Others, powers))

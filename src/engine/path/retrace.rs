@@ -130,7 +130,8 @@ impl EchoPath {
                 tracker.realign(signals);
                 (health, has_path) = (Health::default(), true);
             }
-            // A volume that was turned down leaves no turning point if the path coped with it, so it is turned up again.
+            // A volume that was turned down leaves no turning point if the path coped with it, so it is turned
+            // up again.
             if let Some(gain) = health.shortfall().filter(|_| !learning.wary && trail.at(frame).belief.is_proven) {
                 tracker.filters.iter_mut().for_each(|filter| filter.taps_mut().scale(gain));
                 health = Health::default();

@@ -13,7 +13,7 @@ use super::{
 use crate::{
     dsp::line::Line,
     engine::{
-        diarization::{Finding, Leak, Owner, Prior, Side},
+        diarization::{Finding, Leak, Owner, PATHS_APART_SECONDS, Prior, Side},
         geometry::Geometry,
         path::{Learning, Sighting},
     },
@@ -274,7 +274,8 @@ impl Arbiter {
     }
 
     /// Two guests may share one channel, each at a delay of their own. The path goes to whichever
-    /// is talking, once they are known for two: by their colours, or since the first has come back. Says whether `entry` was such a guest's.
+    /// is talking, once they are known for two: by their colours, or since the first has come back. Says
+    /// whether `entry` was such a guest's.
     fn follow_turn(
         &mut self,
         subject: Subject,
@@ -283,11 +284,10 @@ impl Arbiter {
         parties: &mut Parties,
         learning: Learning,
     ) -> bool {
-        /// In seconds: delays further apart than this are not one room's reflections, nor a jitter buffer's steps.
-        const FAR_APART: f64 = 0.025;
         /// The other guest must be half as coherent again as the present one, and at least this.
         const LEAST_COHERENCE: f32 = 0.2;
-        /// Two voices take turns if the present one was heard this many seconds after the other first was. A delay that jumps never is.
+        /// Two voices take turns if the present one was heard this many seconds after the other first was. A
+        /// delay that jumps never is.
         const TURN_SECONDS: f64 = 1.0;
         let (Parties { inputs, guests, .. }, rate) = (parties, self.geometry.rate);
         let is_stale =
@@ -295,7 +295,7 @@ impl Arbiter {
         self.alternate.take_if(|_| guests.is_split() || (matches!(subject, Subject::Alternate) && is_stale));
         let [guest] = guests.active_mut() else { return false };
         let line = guest.path.timing().line;
-        let is_apart = (line.delay_at(entry.line.position) - entry.line.delay).abs() > FAR_APART * rate;
+        let is_apart = (line.delay_at(entry.line.position) - entry.line.delay).abs() > PATHS_APART_SECONDS * rate;
         let Some(present) = self.voices.entry(line).filter(|present| is_apart && present.is_ample()) else {
             return matches!(subject, Subject::Alternate);
         };

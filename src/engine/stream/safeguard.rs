@@ -8,6 +8,7 @@ use crate::{
     dsp::{
         TINY,
         fast::{exp2, log2},
+        quantile,
     },
     engine::{
         diarization::{BANDS, Bands},
@@ -98,7 +99,7 @@ impl Coupling {
     /// The usual gains, and how many times louder than that the echo may be just now.
     fn gains(&self) -> (Bands, f32) {
         let mut spreads: Bands = from_fn(|band| self.usual[band] - self.lowest[band]);
-        let spread = exp2(*spreads.select_nth_unstable_by(BANDS / 2, f32::total_cmp).1);
+        let spread = exp2(quantile(&mut spreads, 2));
         let margin = loss::margin(self.peak / exp2(self.power)) * loss::allowance(spread);
         let mut gains = if self.frames > FEWEST_FRAMES { self.usual.map(exp2) } else { [f32::MAX; BANDS] };
         gains[0] = gains[0].max(gains[1]);
@@ -182,7 +183,8 @@ impl Safeguard {
         if self.limited_frames > 0 { self.ceiling } else { f32::MAX }
     }
 
-    /// The share of its strength with which the suppressor may act. It would take a voice that both tracks hear for echo.
+    /// The share of its strength with which the suppressor may act. It would take a voice that both tracks hear
+    /// for echo.
     pub fn suppression_share(&self) -> f32 {
         /// Next to nothing, but it goes on listening.
         const UNDER_OTHER_VOICE: f32 = 0.02;

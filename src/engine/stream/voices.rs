@@ -204,7 +204,8 @@ impl Voices {
         entry.voice.finding(prior, others.map(|other| &other.voice))
     }
 
-    /// The power gain from the reference to the microphone above which a sound is nearer to some other voice than to any guest's.
+    /// The power gain from the reference to the microphone above which a sound is nearer to some other voice
+    /// than to any guest's.
     pub fn loudest_echo(&self, prior: impl Fn(Line) -> Prior) -> f32 {
         /// In octaves: an echo's gain varies by 6 dB.
         const VARIATION: f32 = 2.0;

@@ -80,7 +80,8 @@ fn damaged_header(format: &str) -> String {
     format!("its {format} header is damaged or cut short; export it again")
 }
 
-/// Formats that are not read, by their bytes at a position. Several wrap MPEG audio, which would else be found in pieces.
+/// Formats that are not read, by their bytes at a position. Several wrap MPEG audio, which would else be found
+/// in pieces.
 const FOREIGN: &[(usize, &[u8], &str)] = &[
     (8, b"AVI ", "an AVI video"),
     (0, b"FLV\x01", "an FLV video"),
@@ -96,7 +97,8 @@ const FOREIGN: &[(usize, &[u8], &str)] = &[
 ];
 
 fn foreign_name(start: &[u8]) -> Option<&'static str> {
-    /// A transport stream's packets begin with this byte, and are 188 bytes long, or 192 with a camera's time stamp first.
+    /// A transport stream's packets begin with this byte, and are 188 bytes long, or 192 with a camera's time
+    /// stamp first.
     const TRANSPORT: u8 = 0x47;
     let is_transport = |(first, step): (usize, usize)| (0..4).all(|n| start.get(first + n * step) == Some(&TRANSPORT));
     let found = FOREIGN.iter().find(|(at, mark, _)| start.get(*at..at + mark.len()) == Some(mark));

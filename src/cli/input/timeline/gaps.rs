@@ -85,7 +85,8 @@ mod tests {
     const RATE: f64 = 48_000.0;
     const PACKET: usize = 2880;
 
-    /// The gaps that are found in ten minutes of packets, as (packet, samples). `lead` gives each one's in milliseconds.
+    /// The gaps that are found in ten minutes of packets, as (packet, samples). `lead` gives each one's in
+    /// milliseconds.
     fn gaps(mut lead: impl FnMut(usize) -> f64) -> Vec<(usize, usize)> {
         let (mut finder, mut found) = (GapFinder::new(RATE, 0.002), Vec::new());
         for packet in 0..10_000 {

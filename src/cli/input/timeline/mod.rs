@@ -79,7 +79,8 @@ pub struct Timeline {
     declared_seconds: Option<f64>,
     starts_anywhere: bool,
     slack_seconds: f64,
-    /// In samples: the stamp of the timeline's zero, once known, the sound taken in, and the furthest stamp with its padding.
+    /// In samples: the stamp of the timeline's zero, once known, the sound taken in, and the furthest stamp
+    /// with its padding.
     origin: Option<f64>,
     decoded: f64,
     reached: f64,

@@ -5,17 +5,16 @@
 //! merely jumps never comes back, and keeps its path.
 
 use super::{voices::Voices, windows};
+use crate::dsp::nearest;
 use crate::engine::{
-    diarization::Owner,
+    diarization::{Owner, PATHS_APART_SECONDS},
     offline::map::{
         matches::Match,
-        sketch::{RATE, STEP, Sketch},
+        sketch::{RATE, Sketch},
     },
 };
 use std::io;
 
-/// In seconds: delays further apart than this are not one room's reflections.
-const APART_SECONDS: f64 = 0.025;
 /// A voice needs this many matches to be worth a filter: a second and a half.
 const FEWEST_MATCHES: usize = 45;
 /// Each costs a sweep of the whole track.
@@ -39,7 +38,7 @@ impl Extent {
     }
 
     fn conflicts_with(&self, other: &Self) -> bool {
-        self.first < other.last && other.first < self.last && self.distance(other) > APART_SECONDS
+        self.first < other.last && other.first < self.last && self.distance(other) > PATHS_APART_SECONDS
     }
 }
 
@@ -96,7 +95,7 @@ pub fn members(voices: &Voices) -> Vec<Vec<bool>> {
 fn played(sketches: [&Sketch; 2], matches: &[Match]) -> io::Result<Vec<i64>> {
     // Only the loudest voice is matched, so one that cuts in is listened for at its last delay.
     let heard = windows::coherent(sketches, matches)?;
-    let mut steps = Vec::from_iter(matches.iter().chain(&heard).map(|found| found.mirrored().position() / STEP as i64));
+    let mut steps = Vec::from_iter(matches.iter().chain(&heard).map(|found| found.mirrored().step()));
     steps.sort_unstable();
     Ok(steps)
 }
@@ -113,10 +112,8 @@ pub fn paths(voices: &Voices, sketches: [&Sketch; 2]) -> io::Result<Vec<Path>> {
         Ok((has_voice, played))
     };
     let members: Vec<(Vec<bool>, Vec<i64>)> = members.into_iter().map(with_steps).collect::<io::Result<_>>()?;
-    let distance = |played: &[i64], step: i64| {
-        let next = played.partition_point(|&at| at < step);
-        played[next.saturating_sub(1)..].iter().take(2).map(|at| at.abs_diff(step)).fold(u64::MAX, u64::min)
-    };
+    let distance =
+        |played: &[i64], step: i64| nearest(played, step, |&at| at).map_or(u64::MAX, |at| played[at].abs_diff(step));
     let least = |step: i64| members.iter().map(|(_, played)| distance(played, step)).fold(u64::MAX, u64::min);
     let path = |(has_voice, played): &(Vec<bool>, Vec<i64>)| Path {
         has_voice: has_voice.clone(),

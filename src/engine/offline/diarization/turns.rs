@@ -5,14 +5,10 @@
 
 use super::{paths, voices::Voices};
 use crate::{
-    dsp::{TINY, fast::exp2},
+    dsp::{TINY, fast::exp2, nearest, quantile},
     engine::{
         diarization::{BANDS, Bands, Finding, Owner},
-        offline::map::{
-            levels::Levels,
-            matches::Match,
-            sketch::{STEP, step_at},
-        },
+        offline::map::{levels::Levels, matches::Match, sketch::step_at},
     },
 };
 use std::{array::from_fn, ops::Range};
@@ -24,7 +20,8 @@ const QUIET_STEPS: usize = 10;
 const LEAST_FLOOR: f32 = 1e-6;
 /// A band sounds if it is this many times its noise floor.
 const OVER_FLOOR: f32 = 8.0;
-/// In octaves of power: the track's own sound is this far over the bleed, 6 dB, or the second share of the way to its talker.
+/// In octaves of power: the track's own sound is this far over the bleed, 6 dB, or the second share of the way
+/// to its talker.
 const MARGIN: f32 = 2.0;
 const MARGIN_SHARE: f32 = 0.45;
 /// It must be so in this many bands, which hold this share of the step's power, for this many steps.
@@ -40,8 +37,8 @@ const OWN_REACH: i64 = 3;
 const MATCH_REACH: i64 = 25;
 /// A voice's present gain is the median over this many of its matches on either side: about a syllable.
 const BOOST_MATCHES: usize = 6;
-/// It is taken in the band with this rank, from the one that is raised least.
-const BOOST_RANK: usize = 1;
+/// It is that of the band that one band in so many is raised less than.
+const BOOST_BANDS: usize = 8;
 /// In steps: a turn begins before its first loud step and ends after its last, for the sake of its consonants.
 const TURN_BEFORE: usize = 5;
 const TURN_AFTER: usize = 8;
@@ -100,30 +97,15 @@ struct Heard<'a> {
     unowned: Vec<usize>,
 }
 
-fn step_of(found: &Match) -> i64 {
-    found.position() / STEP as i64
-}
-
-fn shift_of(found: &Match) -> i64 {
-    (f64::from(found.lag) / STEP as f64).round() as i64
-}
-
-/// Of `items`, which are in order, the one whose step is nearest to `step`.
-fn nearest<Item>(items: &[Item], step: i64, step_of: impl Fn(&Item) -> i64) -> Option<usize> {
-    let next = items.partition_point(|item| step_of(item) < step);
-    (next.saturating_sub(1)..items.len().min(next + 1)).min_by_key(|&index| step_of(&items[index]).abs_diff(step))
-}
-
 fn median(values: impl Iterator<Item = f32>) -> Option<f32> {
     let mut values: Vec<f32> = values.collect();
-    let middle = values.len() / 2;
-    (!values.is_empty()).then(|| *values.select_nth_unstable_by(middle, f32::total_cmp).1)
+    (!values.is_empty()).then(|| quantile(&mut values, 2))
 }
 
 impl<'a> Heard<'a> {
     fn new(own: &Levels, levels: &'a Levels, voices: &'a Voices) -> Self {
         let ratios = |(found, _): &(Match, u32)| -> Bands {
-            let (heard, played) = (own.at(step_of(found)), levels.with_tail(step_of(found) - shift_of(found)));
+            let (heard, played) = (own.at(found.step()), levels.with_tail(found.step() - found.shift()));
             from_fn(|band| heard[band] / (played[band] + TINY))
         };
         let (ratios, mut by_voice) =
@@ -139,7 +121,7 @@ impl<'a> Heard<'a> {
             // A change of gain raises every band, and a second talker only some.
             let raised = |&index: &usize| {
                 let mut over_usual: Bands = from_fn(|band| ratios[index][band] / (usual[band] + TINY));
-                *over_usual.select_nth_unstable_by(BOOST_RANK, f32::total_cmp).1
+                quantile(&mut over_usual, BOOST_BANDS)
             };
             let raised: Vec<f32> = matches.iter().map(raised).collect();
             let typical = median(raised.iter().copied()).unwrap_or(0.0) + TINY;
@@ -168,24 +150,24 @@ impl<'a> Heard<'a> {
     /// Raises `sum` to the most that the voice of the match with this index can be at `step`.
     fn raise(&self, sum: &mut Bands, index: usize, step: i64) {
         let (found, voice) = self.voices.matches[index];
-        let (played, gains) = (self.levels.with_tail(step - shift_of(&found)), self.gains[voice as usize]);
-        let boost = if (step - step_of(&found)).abs() <= MATCH_REACH { self.boosts[index] } else { 1.0 };
+        let (played, gains) = (self.levels.with_tail(step - found.shift()), self.gains[voice as usize]);
+        let boost = if (step - found.step()).abs() <= MATCH_REACH { self.boosts[index] } else { 1.0 };
         *sum = from_fn(|band| sum[band].max(boost * gains[band] * played[band]));
     }
 
     fn add_to(&self, bleed: &mut Bleed, step: i64) {
         let matches = &self.voices.matches;
-        let Some(near) = nearest(matches, step, |(found, _)| step_of(found)) else { return };
-        match (self.voices.finding(matches[near].1).owner, (step - step_of(&matches[near].0)).abs()) {
+        let Some(near) = nearest(matches, step, |(found, _)| found.step()) else { return };
+        match (self.voices.finding(matches[near].1).owner, (step - matches[near].0.step()).abs()) {
             (Owner::Microphone, ..=OWN_REACH) => return,
             (Owner::Nobody | Owner::Unclear, ..=MATCH_REACH) => self.raise(&mut bleed.all, near, step),
             _ => {}
         }
-        if let Some(unowned) = nearest(&self.unowned, step, |&index| step_of(&matches[index].0)) {
+        if let Some(unowned) = nearest(&self.unowned, step, |&index| matches[index].0.step()) {
             self.raise(&mut bleed.possible, self.unowned[unowned], step);
         }
         for echoes in &self.echoes {
-            if let Some(echo) = nearest(echoes, step, |&index| step_of(&matches[index].0)) {
+            if let Some(echo) = nearest(echoes, step, |&index| matches[index].0.step()) {
                 self.raise(&mut bleed.owned, echoes[echo], step);
             }
         }
@@ -203,8 +185,7 @@ fn smoothed(steps: &[Bands]) -> Vec<Bands> {
 fn noise_floor(steps: &[Bands]) -> Bands {
     from_fn(|band| {
         let mut powers: Vec<f32> = steps.iter().map(|bands| bands[band]).collect();
-        powers.sort_by(f32::total_cmp);
-        powers[powers.len() / QUIET_STEPS].max(LEAST_FLOOR * powers[powers.len() - 1])
+        quantile(&mut powers, QUIET_STEPS).max(LEAST_FLOOR * powers.iter().copied().fold(0.0, f32::max))
     })
 }
 

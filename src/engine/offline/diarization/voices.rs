@@ -2,7 +2,7 @@
 
 use super::windows::Observation;
 use crate::{
-    dsp::line::Line,
+    dsp::{line::Line, quantile},
     engine::{
         diarization::{Finding, Leak, Owner, Prior, Voice},
         geometry::SEARCHED_SECONDS,
@@ -249,8 +249,7 @@ impl Voices {
         const QUIET_SHARE: f32 = 0.3;
         let power = |step: i64| levels.at(step).iter().sum::<f32>();
         let mut powers = Vec::from_iter((0..levels.steps().max(1)).map(power));
-        let rank = powers.len() / QUIET_STEPS;
-        let quiet = OVER_FLOOR * *powers.select_nth_unstable_by(rank, f32::total_cmp).1;
+        let quiet = OVER_FLOOR * quantile(&mut powers, QUIET_STEPS);
         let mut balances = vec![0.0; self.voices.len()];
         for &(found, voice) in &self.matches {
             balances[voice as usize] += found.score * (f32::from(power(found.step()) < quiet) - QUIET_SHARE);

@@ -1,7 +1,7 @@
 //! Cuts the sound that two tracks share in a stretch into windows, and takes the signature of each.
 
 use crate::{
-    dsp::line::Line,
+    dsp::{line::Line, nearest},
     engine::{
         diarization::{Signature, Window},
         geometry::Geometry,
@@ -87,10 +87,8 @@ pub fn coherent(sketches: [&Sketch; 2], known: &[Match]) -> io::Result<Vec<Match
     let geometry = Geometry::new(RATE as u32, 1, 1);
     let (mut window, mut found) = (Window::new(&geometry), Vec::new());
     for frame in (0..(sketches[0].levels.steps() * STEP as i64 / HOP as i64) as i32).step_by(REACH as usize) {
-        let next = known.partition_point(|found| found.frame < frame);
-        let around = known[next.saturating_sub(1)..].iter().take(2);
-        let Some(&nearest) = around.min_by_key(|found| found.frame.abs_diff(frame)) else { break };
-        let (tried, reach) = (Match { frame, ..nearest }, i64::from(REACH) * HOP as i64);
+        let Some(near) = nearest(known, frame.into(), |found| found.frame.into()) else { break };
+        let (tried, reach) = (Match { frame, ..known[near] }, i64::from(REACH) * HOP as i64);
         let line = Line { position: tried.position(), delay: tried.lag.into(), drift: 0.0 };
         read(&mut window, &geometry, sketches, line, line.position - reach..line.position + reach)?;
         found.extend((Window::coherence(window.views()[0]) > LEAST_COHERENCE).then_some(tried));

@@ -8,7 +8,7 @@ use super::{
     matches::Match,
     route::{self, Place, Run},
     search::Anchor,
-    sketch::{RATE, STEP, Sketch},
+    sketch::{RATE, Sketch},
     template::{PAR, Template},
 };
 use crate::{dsp::fft::Fft, engine::diarization::Voice};
@@ -65,14 +65,12 @@ pub fn chart(microphone: &Sketch, seconds: &Range<f64>, evidence: Evidence) -> i
 
 /// One for each run of matches at one offset.
 fn anchors_of(matches: &[Match]) -> Vec<Anchor> {
-    let step_of = |found: &Match| found.position() / STEP as i64;
-    let offset_of = |found: &Match| (f64::from(found.lag) / STEP as f64).round() as i64;
     let anchor = |run: &[Match]| Anchor {
-        steps: step_of(&run[0])..step_of(&run[run.len() - 1]) + 1,
-        offset: offset_of(&run[0]),
+        steps: run[0].step()..run[run.len() - 1].step() + 1,
+        offset: run[0].shift(),
         score: f32::MAX,
     };
-    matches.chunk_by(|a, b| offset_of(a) == offset_of(b)).map(anchor).collect()
+    matches.chunk_by(|a, b| a.shift() == b.shift()).map(anchor).collect()
 }
 
 /// The route of the sound that `template` describes, through the frames that are not masked.

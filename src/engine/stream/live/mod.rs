@@ -1,4 +1,5 @@
-//! Live mode: no latency. Each path is played as an impulse response, and suppression is a filter that changes every hop.
+//! Live mode: no latency. Each path is played as an impulse response, and suppression is a filter that changes
+//! every hop.
 
 mod convolver;
 pub mod output;

@@ -40,7 +40,8 @@ const SOUND: u64 = 2;
 const HEADER_STRIPPING: u64 = 3;
 /// In seconds.
 const NANOSECOND: f64 = 1e-9;
-/// Writers disagree on whether the length counts a codec's delay and the last packet. Both are shorter than this, in seconds.
+/// Writers disagree on whether the length counts a codec's delay and the last packet. Both are shorter than
+/// this, in seconds.
 const DURATION_SLACK: f64 = 0.06;
 
 /// All that comes before the first cluster.

@@ -68,7 +68,8 @@ impl Fragments {
         Ok(Err(if found.is_some() { Flaw::Damaged } else { Flaw::Cut }))
     }
 
-    /// ISO 14496-12, section 8.8. Other tracks are followed too, since one track's packets may begin where another's end.
+    /// ISO 14496-12, section 8.8. Other tracks are followed too, since one track's packets may begin where
+    /// another's end.
     fn read(&mut self, fragment: Body, start: u64) -> Option<Vec<Run>> {
         const BASE_IS_FRAGMENT: u64 = 0x2_0000;
         let (mut own, mut position) = (Vec::new(), start);
