@@ -4,6 +4,8 @@ use super::{ALL, Kind, Parameter};
 
 /// What a smoothing factor is per.
 const HOP_MILLISECONDS: f32 = 10.0;
+/// Spreads α's range so that half of a host's slider lies above 0.92. Stored in users' automation.
+const SMOOTHING_SKEW: f32 = 4.0;
 
 impl Parameter {
     /// The nearest value that the parameter can have.
@@ -13,6 +15,24 @@ impl Parameter {
 
     pub fn is_continuous(&self) -> bool {
         matches!(self.kind, Kind::Smoothing | Kind::Percent)
+    }
+
+    /// The power to which a value's share of the range is raised on a host's slider.
+    pub fn skew(&self) -> f32 {
+        if self.kind == Kind::Smoothing { SMOOTHING_SKEW } else { 1.0 }
+    }
+
+    /// Where `value` lies on a host's slider, from 0 to 1.
+    pub fn normalized(&self, value: f32) -> f32 {
+        ((self.snap(value) - self.min) / (self.max - self.min)).powf(self.skew())
+    }
+
+    /// The value at that place. A switch is still off halfway.
+    pub fn plain(&self, normalized: f32) -> f32 {
+        match self.kind {
+            Kind::Switch | Kind::Trigger => f32::from(normalized > 0.5),
+            _ => self.snap(normalized.clamp(0.0, 1.0).powf(self.skew().recip()) * (self.max - self.min) + self.min),
+        }
     }
 
     /// Its place in [`ALL`].

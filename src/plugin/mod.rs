@@ -1,12 +1,14 @@
-//! The plugins. Each format is a thin shell around one [`processor::Processor`].
+//! The plugins. Each format is a thin shell around one [`processor::Processor`] and one [`window::Window`].
 
-mod clap_vst3;
-mod guard;
+mod clap;
+mod document;
 #[cfg(target_os = "linux")]
 mod lv2;
-mod params;
 mod processor;
+mod shared_values;
+mod stage;
 mod state;
 #[cfg(test)]
 mod tests;
+mod vst3;
 mod window;

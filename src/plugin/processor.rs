@@ -41,13 +41,25 @@ pub struct Processor {
     was_playing: bool,
     /// Whether the memory does not suit this rate, and is being kept for when the rate changes back.
     is_shelved: bool,
+    /// Whether another mode is waiting for the next activation.
+    mode_waits: bool,
 }
 
 impl Processor {
     pub fn new() -> Self {
         let (state, side) = State::new();
         let reporter = Reporter::new(state.telemetry.clone());
-        Self { state, side, canceller: None, reporter, loads: 0, unsaved: 0, was_playing: false, is_shelved: false }
+        Self {
+            state,
+            side,
+            canceller: None,
+            reporter,
+            loads: 0,
+            unsaved: 0,
+            was_playing: false,
+            is_shelved: false,
+            mode_waits: false,
+        }
     }
 
     /// The only call that allocates. What was learned carries over.
@@ -66,6 +78,7 @@ impl Processor {
         }
         self.restart(mode);
         self.reporter.set_rate(rate);
+        self.mode_waits = false;
         self.state.telemetry.engine_notice.store(self.canceller.is_none().then_some(Notice::UnsupportedRate));
     }
 
@@ -82,6 +95,17 @@ impl Processor {
     /// The mode that is running, if the engine is.
     pub fn mode(&self) -> Option<Mode> {
         self.canceller.as_ref().map(|canceller| canceller.config().mode)
+    }
+
+    /// For formats whose latency is fixed within an activation, so that another mode has to wait for the
+    /// next. Says whether one has just begun to wait.
+    pub fn mind_mode(&mut self, values: &Values) -> bool {
+        let waits = self.mode().is_some_and(|mode| mode != mode_of(values));
+        let has_changed = waits != std::mem::replace(&mut self.mode_waits, waits);
+        if has_changed {
+            self.state.telemetry.engine_notice.store(waits.then_some(Notice::ModeWaits));
+        }
+        has_changed && waits
     }
 
     /// Drops the audio under way.

@@ -1,131 +1,162 @@
-//! The editor in a window of nice-plug's.
+//! The editor in a window inside the host's.
+//!
+//! On Linux the window has a thread of its own. Elsewhere it runs on the host's main thread.
 
-use super::params::{Any, PluginParams};
 use crate::{
     editor::{self, Edit, Editor, telemetry::Telemetry},
-    parameters::Parameter,
+    parameters::{Parameter, Values},
 };
-use crossbeam::atomic::AtomicCell;
-use nice_plug::{
-    context::gui::GuiContext,
-    editor::{
-        HostMethods, SpawnedEditor,
+use egui_baseview::{
+    App, EguiWindow, EguiWindowSettings, Frame,
+    baseview::{
+        self, HandlerError, WindowSize,
         dpi::{LogicalSize, NativeSize},
+        host::{HostCallbacks, HostMainThreadCaller},
     },
-    prelude::*,
 };
-use nice_plug_egui::{
-    EguiEditorHandle, EguiEditorState, EguiNiceSettings, Frame, NiceEguiApp,
-    baseview::{HandlerError, WindowSize},
+use raw_window_handle::{HasWindowHandle, RawWindowHandle};
+use std::{
+    error::Error,
+    ops::Deref,
+    panic::{AssertUnwindSafe, catch_unwind},
+    sync::{
+        Arc,
+        mpsc::{self, Receiver, Sender},
+    },
+    time::Duration,
 };
-use std::{cell::RefCell, error::Error, sync::Arc};
 
-/// A window's size, once it has one.
-type SharedSize = Arc<AtomicCell<Option<WindowSize>>>;
-
-fn logical([width, height]: [u32; 2]) -> LogicalSize<f32> {
-    LogicalSize::new(width as f32, height as f32)
+/// A format's side of the editor. It is called from the window's thread.
+pub trait Controller: Send + Sync + 'static {
+    fn values(&self) -> Values;
+    fn edit(&self, parameter: &'static Parameter, edit: Edit);
+    fn resized(&self, _size: WindowSize) {}
+    /// Takes the window's handle, before the window is shown.
+    fn built(&self, _handle: RawWindowHandle) {}
 }
 
-/// Opens each window with a new editor of nice-plug-egui's. One that was kept would not say when its
-/// window closes, and would know neither a size that was loaded nor the scale that it opened at.
-pub struct Opener {
-    params: Arc<PluginParams>,
+struct Content {
+    controller: Arc<dyn Controller>,
     telemetry: Arc<Telemetry>,
-    last_window: RefCell<Option<(Arc<EguiEditorState>, SharedSize)>>,
+    editor: Option<Editor>,
+    /// Hangs up as the content is dropped.
+    _alive: Sender<()>,
 }
 
-impl Opener {
-    pub fn new(params: Arc<PluginParams>, telemetry: Arc<Telemetry>) -> Self {
-        Self { params, telemetry, last_window: RefCell::new(None) }
-    }
-}
-
-impl nice_plug::editor::Editor for Opener {
-    type Handle = EguiEditorHandle;
-
-    fn spawn(
-        &self,
-        parent: Option<ParentWindowHandle>,
-        wait_for_parent: bool,
-        suggested_scale: Option<f64>,
-        context: GuiContext,
-        host: Option<HostMethods>,
-    ) -> Result<SpawnedEditor<Self::Handle>, Box<dyn Error>> {
-        let (params, telemetry, size) = (self.params.clone(), self.telemetry.clone(), SharedSize::default());
-        let state = EguiEditorState::from_size(logical(telemetry.window_size()), 1.0);
-        self.last_window.replace(Some((state.clone(), size.clone())));
-        let settings = EguiNiceSettings::new().with_tile("Unecho").with_resize_hint(self.resize_hint());
-        let (repaint, window) = (telemetry.repaint.clone(), Window { params, telemetry, size, open: None });
-        let editor = nice_plug_egui::create_egui_editor(state, repaint, settings, window).ok_or("no editor")?;
-        // A scale given at once would enlarge what is in the window, but not the window.
-        let spawned = editor.spawn(parent, wait_for_parent, None, context, host)?;
-        if let Some(scale) = suggested_scale {
-            spawned.window.suggest_fallback_scale_factor(scale)?;
-        }
-        Ok(spawned)
-    }
-
-    /// While no window is open, the saved size at a scale of 1.
-    fn size(&self) -> NativeSize<u32> {
-        match self.last_window.borrow().as_ref().and_then(|(state, size)| size.load().filter(|_| state.is_open())) {
-            Some(size) => NativeSize::from_size(size.physical.into(), size.scale_factor),
-            None => NativeSize::from_size(logical(self.telemetry.window_size()).into(), 1.0),
-        }
-    }
-
-    fn resize_hint(&self) -> ResizeHint {
-        ResizeHint::resizable().with_min_logical_size(logical(editor::MIN_SIZE))
-    }
-}
-
-struct Window {
-    params: Arc<PluginParams>,
-    telemetry: Arc<Telemetry>,
-    size: SharedSize,
-    open: Option<(Editor, GuiContext)>,
-}
-
-fn send(edits: Vec<(&Parameter, Edit)>, params: &PluginParams, host: &GuiContext) {
-    fn send<P: Param>(setter: &ParamSetter, param: &P, edit: Edit, plain: fn(f32) -> P::Plain) {
-        match edit {
-            Edit::Begin => setter.begin_set_parameter(param),
-            Edit::Set(value) => setter.set_parameter(param, plain(value)),
-            Edit::End => setter.end_set_parameter(param),
-        }
-    }
-    for (parameter, edit) in edits {
-        match params.all()[parameter.index()] {
-            Any::Float(param) => send(&host.param_setter(), param, edit, |value| value),
-            Any::Int(param) => send(&host.param_setter(), param, edit, |value| value as i32),
-            Any::Bool(param) => send(&host.param_setter(), param, edit, |value| value == 1.0),
-        }
-    }
-}
-
-impl NiceEguiApp for Window {
-    fn build(&mut self, context: egui::Context, host: GuiContext, frame: &mut Frame) -> Result<(), HandlerError> {
-        self.resized(frame.baseview_window().size());
-        self.open = Some((Editor::new(&context, self.telemetry.clone()), host));
+impl App for Content {
+    fn build(&mut self, egui: egui::Context, frame: &mut Frame) -> Result<(), HandlerError> {
+        self.controller.built(frame.baseview_window().window_handle()?.as_raw());
+        self.editor = Some(Editor::new(&egui, self.telemetry.clone()));
         Ok(())
     }
 
     fn ui(&mut self, ui: &mut egui::Ui, frame: &mut Frame) {
-        if let Some((editor, host)) = &mut self.open {
-            send(editor.show(ui, self.params.values()), &self.params, host);
+        let Some(editor) = &mut self.editor else { return };
+        for (parameter, edit) in editor.show(ui, self.controller.values()) {
+            self.controller.edit(parameter, edit);
         }
         editor::share_keyboard(ui, frame);
     }
 
     fn resized(&mut self, size: WindowSize) {
-        self.size.store(Some(size));
+        self.controller.resized(size);
+    }
+}
+
+impl Drop for Content {
+    fn drop(&mut self) {
+        for (parameter, edit) in self.editor.iter_mut().flat_map(Editor::end_gestures) {
+            self.controller.edit(parameter, edit);
+        }
+    }
+}
+
+pub fn logical([width, height]: [u32; 2]) -> LogicalSize<f32> {
+    LogicalSize::new(width as f32, height as f32)
+}
+
+/// Closes as it is dropped.
+pub struct Window {
+    window: Option<baseview::Window>,
+    content: Receiver<()>,
+}
+
+impl Window {
+    /// At the saved size, and not yet shown. With no `parent` it waits to be given one.
+    pub fn new(
+        parent: Option<&impl HasWindowHandle>,
+        controller: Arc<dyn Controller>,
+        telemetry: Arc<Telemetry>,
+        host: Option<baseview::host::Host>,
+    ) -> Result<Self, baseview::Error> {
+        let settings = EguiWindowSettings::new()
+            .with_title("Unecho")
+            .with_size(logical(telemetry.window_size()))
+            .with_min_size(Some(logical(editor::MIN_SIZE)))
+            .with_repaint_notifier(telemetry.repaint.clone())
+            .with_wait_for_parent(parent.is_none())
+            .with_parent(parent);
+        let (alive, content) = mpsc::channel();
+        let window = EguiWindow::create_with_host(
+            settings,
+            Content { controller, telemetry, editor: None, _alive: alive },
+            host,
+        )?;
+        Ok(Self { window: Some(window), content })
+    }
+
+    /// The nearest to `size` that the window can have.
+    pub fn allowed_size(&self, size: NativeSize<u32>) -> NativeSize<u32> {
+        let least: NativeSize<u32> = NativeSize::from_size(logical(editor::MIN_SIZE).into(), self.size().scale_factor);
+        NativeSize { width: size.width.max(least.width), height: size.height.max(least.height) }
+    }
+}
+
+impl Deref for Window {
+    type Target = baseview::Window;
+
+    fn deref(&self) -> &Self::Target {
+        self.window.as_ref().expect("it is taken only as it is dropped")
     }
 }
 
 impl Drop for Window {
     fn drop(&mut self) {
-        if let Some((editor, host)) = &mut self.open {
-            send(editor.end_gestures(), &self.params, host);
+        /// Far longer than a frame takes. A thread that hangs must not take the host with it.
+        const PATIENCE: Duration = Duration::from_secs(5);
+        // baseview passes on a panic of the window's thread, and that would abort the host.
+        _ = catch_unwind(AssertUnwindSafe(|| drop(self.window.take())));
+        // Nor does it always wait for that thread, which has yet to end the gestures.
+        if cfg!(target_os = "linux") {
+            _ = self.content.recv_timeout(PATIENCE);
         }
     }
+}
+
+/// Passes the window's wishes for another size to a function, on the host's main thread.
+///
+/// On Linux, `wake` is called from the window's thread, and must see to it that the main thread calls
+/// [`baseview::Window::host_main_thread_callback`].
+pub fn resizing_host(
+    resize: impl FnMut(WindowSize) -> Result<(), Box<dyn Error>> + 'static,
+    wake: impl FnMut() + Send + 'static,
+) -> baseview::host::Host {
+    struct Call<Function>(Function);
+
+    impl<Resize: FnMut(WindowSize) -> Result<(), Box<dyn Error>> + 'static> HostCallbacks for Call<Resize> {
+        fn request_resize(&mut self, size: WindowSize) -> Result<(), HandlerError> {
+            self.0(size).map_err(HandlerError::from_boxed)
+        }
+
+        /// Only the host can have destroyed it. If told, it might close the editor from within this call.
+        fn destroyed(&mut self) {}
+    }
+
+    impl<Wake: FnMut() + Send + 'static> HostMainThreadCaller for Call<Wake> {
+        fn call_main_thread(&mut self) {
+            self.0();
+        }
+    }
+
+    baseview::host::Host::new().with_callbacks(Call(resize)).with_main_thread(Call(wake))
 }

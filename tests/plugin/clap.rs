@@ -168,3 +168,15 @@ fn sixteen_instances_do_not_disturb_each_other() {
         assert!(alone.play(take, 0)[0].starts_with(output) && !take.microphone()[0].starts_with(output));
     }
 }
+
+#[test]
+fn a_host_that_cannot_hold_a_window_is_refused_one() {
+    use clap_sys::ext::gui::{CLAP_EXT_GUI, clap_plugin_gui};
+    let (host, mut api) = (crate::bare::clap::Clap::without_extensions(), std::ptr::null());
+    // SAFETY: each call is as CLAP asks.
+    unsafe {
+        let gui = host.extension::<clap_plugin_gui>(CLAP_EXT_GUI);
+        assert!(gui.get_preferred_api.unwrap()(host.plugin, &mut api, &mut false));
+        assert!(!gui.create.unwrap()(host.plugin, api, false));
+    }
+}

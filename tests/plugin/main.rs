@@ -7,7 +7,10 @@ mod common;
 
 mod bare;
 mod buses;
+mod calls;
 mod clap;
+#[cfg(target_os = "linux")]
+mod editors;
 mod host;
 #[cfg(target_os = "linux")]
 mod lv2;

@@ -4,7 +4,7 @@ use crate::{
     bare::{
         BLOCK,
         Bus::Of,
-        Call, Format, Switch, Wiring, parameter_id,
+        Call, Format, Switch, Wiring, automate, parameter_id,
         vst3::{AUDIO, CLASS, INPUT, Vst3},
     },
     buses::{MONO, RATE, mono_take, silence_like},
@@ -12,7 +12,7 @@ use crate::{
     host::Host,
 };
 use libloading::Library;
-use std::{ffi::c_void, mem::zeroed};
+use std::{ffi::c_void, mem::zeroed, sync::atomic::Ordering::SeqCst};
 use vst3::{
     ComPtr,
     Steinberg::{
@@ -133,4 +133,44 @@ fn double_precision_is_refused() {
     host.sample_size = SymbolicSampleSizes_::kSample64 as _;
     // SAFETY: every array is null.
     assert!(!host.set_up(RATE) && !unsafe { host.process(Call::without_buses(BLOCK, &[])) });
+}
+
+#[test]
+fn another_mode_asks_for_a_restart_from_the_main_thread_however_it_comes() {
+    let (mut host, mode) = (Vst3::start(1, RATE), parameter_id("mode"));
+    let studio = host.save();
+    // SAFETY: the plugin is live.
+    let set =
+        |host: &Vst3, value: f64| assert_eq!(unsafe { host.controller.setParamNormalized(mode, value) }, kResultOk);
+    let ways: [(&dyn Fn(&mut Vst3), usize); 3] = [
+        (&|host| set(host, 1.0), 0),
+        (&|host| host.restore(&studio), 5160),
+        (
+            &|host| {
+                std::thread::scope(|scope| _ = scope.spawn(|| automate(&*host, "mode", true)));
+                // SAFETY: the plugin is live.
+                assert_eq!(unsafe { host.controller.getParamNormalized(mode) }, 1.0);
+            },
+            0,
+        ),
+    ];
+    for (index, (change, latency)) in ways.into_iter().enumerate() {
+        host.calls.wants_restart.store(false, SeqCst);
+        change(&mut host);
+        assert!(host.calls.wants_restart.load(SeqCst), "way {index}");
+        host.restart();
+        assert_eq!(host.latency(), latency, "way {index}");
+    }
+}
+
+#[test]
+fn one_may_be_released_straight_after_automation_while_another_plays() {
+    let other = Vst3::start(1, RATE);
+    for _ in 0..20 {
+        let host = Vst3::start(1, RATE);
+        let play = || (0..20).for_each(|block| automate(&host, "suppression", block % 2 == 0));
+        std::thread::scope(|scope| _ = scope.spawn(play));
+    }
+    automate(&other, "bypass", true);
+    assert!(other.is_bypassed());
 }

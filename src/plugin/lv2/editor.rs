@@ -8,20 +8,19 @@ use super::{
     ports::{self, EDITOR, Port},
 };
 use crate::{
-    editor::{self, Edit, Editor, telemetry::Telemetry},
-    parameters::{ALL, Parameter, Values},
+    editor::{Edit, telemetry::Telemetry},
+    parameters::{Parameter, Values},
+    plugin::{
+        shared_values::SharedValues,
+        window::{Controller, Window},
+    },
 };
-use atomic_float::AtomicF32;
 use crossbeam::queue::SegQueue;
-use egui_baseview::{
-    App, EguiWindow, EguiWindowSettings, Frame,
-    baseview::{HandlerError, Window, dpi::LogicalSize},
-};
 use lv2_sys::{
     LV2_Feature, LV2_Options_Option, LV2_URID_Map, LV2UI_Controller, LV2UI_Descriptor, LV2UI_Handle,
     LV2UI_Idle_Interface, LV2UI_Resize, LV2UI_Touch, LV2UI_Widget, LV2UI_Write_Function,
 };
-use raw_window_handle::{HasWindowHandle, RawWindowHandle, WindowHandle, XlibWindowHandle};
+use raw_window_handle::{RawWindowHandle, WindowHandle, XlibWindowHandle};
 use std::{
     ffi::{CStr, c_char, c_int, c_ulong, c_void},
     ptr,
@@ -33,46 +32,33 @@ use std::{
 
 /// What the host's thread and the window's share.
 struct Link {
-    values: [AtomicF32; ALL.len()],
+    values: SharedValues,
     edits: SegQueue<(&'static Parameter, Edit)>,
     /// The X11 window, once it exists.
     window_id: AtomicU64,
     telemetry: Arc<Telemetry>,
 }
 
-struct Content {
-    link: Arc<Link>,
-    editor: Option<Editor>,
-}
+impl Controller for Link {
+    fn values(&self) -> Values {
+        self.values.load()
+    }
 
-impl App for Content {
-    fn build(&mut self, egui: egui::Context, frame: &mut Frame) -> Result<(), HandlerError> {
-        let id = match frame.baseview_window().window_handle()?.as_raw() {
+    fn edit(&self, parameter: &'static Parameter, edit: Edit) {
+        // Hosts do not send a UI's own edits back to it.
+        if let Edit::Set(value) = edit {
+            self.values.replace(parameter, value);
+        }
+        self.edits.push((parameter, edit));
+    }
+
+    fn built(&self, handle: RawWindowHandle) {
+        let id = match handle {
             RawWindowHandle::Xlib(handle) => handle.window as _,
             RawWindowHandle::Xcb(handle) => handle.window.get().into(),
             _ => 0,
         };
-        self.link.window_id.store(id, Ordering::Release);
-        self.editor = Some(Editor::new(&egui, self.link.telemetry.clone()));
-        Ok(())
-    }
-
-    fn ui(&mut self, ui: &mut egui::Ui, frame: &mut Frame) {
-        let Some(editor) = &mut self.editor else { return };
-        for (parameter, edit) in editor.show(ui, Values::new(|index| self.link.values[index].load(Ordering::Relaxed))) {
-            // Hosts do not send a UI's own edits back to it.
-            if let Edit::Set(value) = edit {
-                self.link.values[parameter.index()].store(value, Ordering::Relaxed);
-            }
-            self.link.edits.push((parameter, edit));
-        }
-        editor::share_keyboard(ui, frame);
-    }
-}
-
-impl Drop for Content {
-    fn drop(&mut self) {
-        self.editor.iter_mut().flat_map(Editor::end_gestures).for_each(|edit| self.link.edits.push(edit));
+        self.window_id.store(id, Ordering::Release);
     }
 }
 
@@ -169,18 +155,11 @@ unsafe extern "C" fn instantiate(
     };
     let Some(instance) = instance.filter(|_| !parent.is_null() && !widget.is_null()) else { return ptr::null_mut() };
     let telemetry = instance.state.telemetry.clone();
-    let logical = |[width, height]: [u32; 2]| LogicalSize::new(width, height);
     // SAFETY: the parent is an X11 window that the host keeps for as long as the UI.
     let parent = unsafe { WindowHandle::borrow_raw(XlibWindowHandle::new(parent as c_ulong).into()) };
-    let settings = EguiWindowSettings::new()
-        .with_title("Unecho")
-        .with_size(logical(telemetry.window_size()))
-        .with_min_size(Some(logical(editor::MIN_SIZE)))
-        .with_repaint_notifier(telemetry.repaint.clone())
-        .with_parent(&parent);
-    let values = ALL.map(|parameter| AtomicF32::new(ports::default_of(parameter)));
+    let values = SharedValues::new(ports::default_of);
     let link = Arc::new(Link { values, edits: SegQueue::new(), window_id: AtomicU64::new(0), telemetry });
-    let window = EguiWindow::create(settings, Content { link: link.clone(), editor: None });
+    let window = Window::new(Some(&parent), link.clone(), link.telemetry.clone(), None);
     // SAFETY: the host passes its features.
     let scale = unsafe { suggested_scale(features) }.unwrap_or(1.0);
     let show =
@@ -197,7 +176,7 @@ unsafe extern "C" fn port_event(handle: LV2UI_Handle, index: u32, size: u32, for
     if let (Some(Port::Parameter(parameter)), 4, 0) = (ports::ports(1).nth(index as usize), size, format) {
         // SAFETY: the handle is live, and format 0 is one float.
         let (link, value) = unsafe { (&(*handle.cast::<Ui>()).link, value.cast::<f32>().read_unaligned()) };
-        link.values[parameter.index()].store(value, Ordering::Relaxed);
+        link.values.replace(parameter, value);
         link.telemetry.repaint.request_repaint();
     }
 }
@@ -206,15 +185,13 @@ unsafe extern "C" fn idle(handle: LV2UI_Handle) -> c_int {
     // SAFETY: the handle is live, and the host calls a UI from one thread.
     let ui = unsafe { &mut *handle.cast::<Ui>() };
     ui.tell_host();
-    c_int::from(!ui.window.as_ref().is_some_and(Window::is_open))
+    c_int::from(!ui.window.as_ref().is_some_and(|window| window.is_open()))
 }
 
 unsafe extern "C" fn cleanup(handle: LV2UI_Handle) {
     // SAFETY: the handle came from `instantiate`, and the host has done with it.
     let mut ui = unsafe { Box::from_raw(handle.cast::<Ui>()) };
-    if let Some(window) = ui.window.take() {
-        window.close();
-    }
+    ui.window = None;
     ui.tell_host();
 }
 

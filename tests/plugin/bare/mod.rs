@@ -3,7 +3,11 @@
 //! They run the copy of the plugin that is linked into the tests, so that allocations can be counted.
 
 pub mod clap;
+#[cfg(target_os = "linux")]
+mod clap_window;
 pub mod vst3;
+#[cfg(target_os = "linux")]
+pub mod vst3_window;
 
 use crate::common::Track;
 use std::{ops::Range, ptr};
@@ -16,7 +20,7 @@ pub fn parameter_id(name: &str) -> u32 {
     name.bytes().fold(0_u32, |hash, byte| hash.wrapping_mul(31).wrapping_add(byte.into())) & !(1 << 31)
 }
 
-/// Sets Bypass, at a sample of the block.
+/// Sets a parameter to one end of its range, at a sample of the block.
 #[derive(Clone, Copy)]
 pub struct Switch {
     pub at: usize,
@@ -30,12 +34,15 @@ pub struct Call<'a, Bus> {
     pub length: usize,
     /// The transport's, in samples.
     pub position: usize,
+    /// The ID of the parameter that `switches` set.
+    pub parameter: u32,
     pub switches: &'a [Switch],
 }
 
 impl<'a, Bus> Call<'a, Bus> {
     pub fn without_buses(length: usize, switches: &'a [Switch]) -> Self {
-        Self { inputs: (ptr::null_mut(), 0), outputs: (ptr::null_mut(), 0), length, position: 0, switches }
+        let (none, parameter) = ((ptr::null_mut(), 0), parameter_id("bypass"));
+        Self { inputs: none, outputs: none, length, position: 0, parameter, switches }
     }
 }
 
@@ -52,13 +59,25 @@ pub trait Format: Sized {
     ///
     /// # Safety
     /// Whatever in `call` is not null is as long as `call` says.
-    unsafe fn process(&mut self, call: Call<Self::Bus>) -> bool;
+    unsafe fn process(&self, call: Call<Self::Bus>) -> bool;
 
     fn start(channels: usize, rate: u32) -> Self {
         let mut host = Self::load(channels);
         host.activate(rate);
         host
     }
+}
+
+/// Plays one mono block, at whose start the parameter goes to one end of its range.
+pub fn automate<F: Format>(host: &F, parameter: &str, is_on: bool) {
+    let mut buffers = [[0.25; BLOCK]; 3];
+    let mut channels = buffers.each_mut().map(|buffer| buffer.as_mut_ptr());
+    let mut buses = channels.each_mut().map(|channel| F::bus(channel, 1));
+    let (inputs, outputs) = buses.split_at_mut(2);
+    let (inputs, outputs, switches) = ((inputs.as_mut_ptr(), 2), (outputs.as_mut_ptr(), 1), [Switch { at: 0, is_on }]);
+    let call = Call { inputs, outputs, parameter: parameter_id(parameter), ..Call::without_buses(BLOCK, &switches) };
+    // SAFETY: each buffer holds a block.
+    assert!(unsafe { host.process(call) });
 }
 
 fn without_allocating<T>(call: impl FnOnce() -> T) -> T {
@@ -111,7 +130,13 @@ impl Wiring {
                 .map(|buses| (if buses.is_empty() { ptr::null_mut() } else { buses.as_mut_ptr() }, buses.len()));
             // SAFETY: the counts are the arrays' lengths, and each buffer holds the span.
             assert!(unsafe {
-                host.process(Call { inputs, outputs, length: span.len(), position: span.start, switches })
+                host.process(Call {
+                    inputs,
+                    outputs,
+                    length: span.len(),
+                    position: span.start,
+                    ..Call::without_buses(0, switches)
+                })
             });
         };
         if self.at_edge { at_edge(inputs, play) } else { play(inputs) }

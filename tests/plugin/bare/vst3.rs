@@ -2,12 +2,14 @@
 #![allow(non_snake_case, reason = "the names are VST3's")]
 
 use super::{BLOCK, Call, Format, Switch, parameter_id, without_allocating};
+use crate::calls::Calls;
 use std::{
     cell::RefCell,
     ffi::c_void,
     io::{Cursor, Read, Seek, SeekFrom, Write},
     mem::zeroed,
     ptr, slice,
+    sync::{Arc, atomic::Ordering::SeqCst},
 };
 use vst3::{
     Class, ComPtr, ComWrapper, Interface,
@@ -23,7 +25,7 @@ unsafe extern "system" {
     safe fn GetPluginFactory() -> *mut IPluginFactory;
 }
 
-struct Queue(Vec<Switch>);
+struct Queue(Vec<Switch>, ParamID);
 
 impl Class for Queue {
     type Interfaces = (IParamValueQueue,);
@@ -31,7 +33,7 @@ impl Class for Queue {
 
 impl IParamValueQueueTrait for Queue {
     unsafe fn getParameterId(&self) -> ParamID {
-        parameter_id("bypass")
+        self.1
     }
     unsafe fn getPointCount(&self) -> i32 {
         self.0.len() as i32
@@ -100,7 +102,37 @@ impl IBStreamTrait for Stream {
     }
 }
 
+struct Handler(Arc<Calls>);
+
+impl Class for Handler {
+    type Interfaces = (IComponentHandler,);
+}
+
+impl IComponentHandlerTrait for Handler {
+    unsafe fn beginEdit(&self, _: ParamID) -> tresult {
+        self.0.for_main_thread("beginEdit");
+        Calls::count(&self.0.gestures_begun);
+        kResultOk
+    }
+    unsafe fn performEdit(&self, _: ParamID, _: ParamValue) -> tresult {
+        self.0.for_main_thread("performEdit");
+        Calls::count(&self.0.values_set);
+        kResultOk
+    }
+    unsafe fn endEdit(&self, _: ParamID) -> tresult {
+        self.0.for_main_thread("endEdit");
+        Calls::count(&self.0.gestures_ended);
+        kResultOk
+    }
+    unsafe fn restartComponent(&self, flags: i32) -> tresult {
+        self.0.for_main_thread("restartComponent");
+        self.0.wants_restart.fetch_or(flags & RestartFlags_::kLatencyChanged != 0, SeqCst);
+        kResultOk
+    }
+}
+
 pub struct Vst3 {
+    pub calls: Arc<Calls>,
     pub component: ComPtr<IComponent>,
     pub processor: ComPtr<IAudioProcessor>,
     pub controller: ComPtr<IEditController>,
@@ -125,6 +157,24 @@ impl Vst3 {
         };
         // SAFETY: the setup is valid.
         unsafe { self.processor.setupProcessing(&mut setup) == kResultOk }
+    }
+
+    pub fn restart(&self) {
+        // SAFETY: the plugin is set up.
+        let results = unsafe {
+            [
+                self.processor.setProcessing(0),
+                self.component.setActive(0),
+                self.component.setActive(1),
+                self.processor.setProcessing(1),
+            ]
+        };
+        assert_eq!(results, [kResultOk; 4]);
+    }
+
+    pub fn view(&self) -> ComPtr<IPlugView> {
+        // SAFETY: the plugin is live, and the view comes with a reference of its own.
+        unsafe { ComPtr::from_raw(self.controller.createView(c"editor".as_ptr())) }.unwrap()
     }
 
     pub fn save(&self) -> Vec<u8> {
@@ -162,7 +212,11 @@ impl Format for Vst3 {
             component
         };
         let (processor, controller) = (component.cast().unwrap(), component.cast().unwrap());
-        let host = Self { component, processor, controller, sample_size: SymbolicSampleSizes_::kSample32 as _ };
+        let (calls, sample_size) = (Arc::<Calls>::default(), SymbolicSampleSizes_::kSample32 as _);
+        let handler = ComWrapper::new(Handler(calls.clone()));
+        let host = Self { calls, component, processor, controller, sample_size };
+        // SAFETY: the plugin takes a reference of its own.
+        assert_eq!(unsafe { host.controller.setComponentHandler(handler.as_com_ref().unwrap().as_ptr()) }, kResultOk);
         assert!(host.arrange(&mut [if channels == 1 { SpeakerArr::kMono } else { SpeakerArr::kStereo }; 2]));
         host
     }
@@ -183,8 +237,8 @@ impl Format for Vst3 {
         unsafe { self.controller.getParamNormalized(parameter_id("bypass")) == 1.0 }
     }
 
-    unsafe fn process(&mut self, call: Call<Self::Bus>) -> bool {
-        let changes = ComWrapper::new(Changes(ComWrapper::new(Queue(call.switches.to_vec()))));
+    unsafe fn process(&self, call: Call<Self::Bus>) -> bool {
+        let changes = ComWrapper::new(Changes(ComWrapper::new(Queue(call.switches.to_vec(), call.parameter))));
         let mut context = ProcessContext {
             state: ProcessContext_::StatesAndFlags_::kPlaying as _,
             projectTimeSamples: call.position as i64,
@@ -216,5 +270,6 @@ impl Drop for Vst3 {
             self.component.setActive(0);
             self.component.terminate();
         }
+        self.calls.assert_allowed();
     }
 }

@@ -1,33 +1,26 @@
 //! VST3's entry points and factory.
-#![allow(non_snake_case, reason = "the names are VST3's")]
 
-/// Implements each method by passing the call on to the same method of `self.inner`.
-macro_rules! pass_on {
-    ($interface:ident: $(fn $method:ident($($argument:ident: $kind:ty),*) -> $result:ty;)*) => {$(
-        unsafe fn $method(&self, $($argument: $kind),*) -> $result {
-            // SAFETY: the host's own call, unchanged.
-            unsafe { $interface::$method(&self.inner, $($argument),*) }
-        }
-    )*};
-}
+use super::{component::Instance, tell, terminated, utf16};
+use std::{
+    ffi::{c_char, c_void},
+    ptr,
+};
+use vst3::{Class, ComPtr, ComWrapper, Steinberg::*, uid};
 
-mod component;
-mod controller;
-mod frame;
-mod processor;
-mod view;
-
-use crate::plugin::clap_vst3::Unecho;
-use component::Instance;
-use nice_plug::wrapper::{setup_logger, vst3::PluginInfo};
-use std::{ffi::c_void, ptr};
-use vst3::{Class, ComPtr, ComWrapper, Steinberg::*};
+/// "UnechoEchoCancel". Stored in users' projects.
+const CLASS: TUID = uid(0x556E_6563, 0x686F_4563, 0x686F_4361, 0x6E63_656C);
+const NAME: &str = "Unecho";
+const CATEGORY: &str = "Audio Module Class";
+const SUBCATEGORIES: &str = "Fx|Restoration";
+const VERSION: &str = env!("CARGO_PKG_VERSION");
+const SDK_VERSION: &str = "VST 3.6.14";
+const MANY_INSTANCES: i32 = PClassInfo_::ClassCardinality_::kManyInstances as _;
+const FLAGS: u32 = Vst::ComponentFlags_::kSimpleModeSupported as _;
 
 #[cfg_attr(target_os = "windows", unsafe(export_name = "InitDll"))]
 #[cfg_attr(target_os = "macos", unsafe(export_name = "bundleEntry"))]
 #[cfg_attr(not(any(target_os = "windows", target_os = "macos")), unsafe(export_name = "ModuleEntry"))]
 extern "system" fn load(#[cfg(not(target_os = "windows"))] _library: *mut c_void) -> bool {
-    setup_logger::<Unecho>();
     true
 }
 
@@ -40,32 +33,24 @@ extern "system" fn unload() -> bool {
 
 #[unsafe(export_name = "GetPluginFactory")]
 extern "system" fn factory() -> *mut IPluginFactory {
-    ComWrapper::new(Factory(PluginInfo::for_plugin::<Unecho>())).to_com_ptr().map_or(ptr::null_mut(), ComPtr::into_raw)
+    ComWrapper::new(Factory).to_com_ptr().map_or(ptr::null_mut(), ComPtr::into_raw)
 }
 
-struct Factory(PluginInfo);
+fn ascii<const LENGTH: usize>(text: &str) -> [c_char; LENGTH] {
+    terminated(text.bytes().map(|byte| byte as c_char))
+}
+
+struct Factory;
 
 impl Class for Factory {
     type Interfaces = (IPluginFactory3,);
 }
 
-/// Gives the host a fact about the class at `index`. There is only one.
-///
-/// # Safety
-/// `room` is null or may be written to.
-unsafe fn tell<T>(index: i32, room: *mut T, fact: T) -> tresult {
-    if index != 0 || room.is_null() {
-        return kInvalidArgument;
-    }
-    // SAFETY: as the caller promises.
-    unsafe { room.write(fact) };
-    kResultOk
-}
-
 impl IPluginFactoryTrait for Factory {
     unsafe fn getFactoryInfo(&self, room: *mut PFactoryInfo) -> tresult {
+        let flags = PFactoryInfo_::FactoryFlags_::kUnicode as _;
         // SAFETY: the host gives room for the answer.
-        unsafe { tell(0, room, self.0.create_factory_info()) }
+        unsafe { tell(room, Some(PFactoryInfo { vendor: ascii(NAME), url: ascii(""), email: ascii(""), flags })) }
     }
 
     unsafe fn countClasses(&self) -> i32 {
@@ -73,13 +58,15 @@ impl IPluginFactoryTrait for Factory {
     }
 
     unsafe fn getClassInfo(&self, index: i32, room: *mut PClassInfo) -> tresult {
+        let class =
+            PClassInfo { cid: CLASS, cardinality: MANY_INSTANCES, category: ascii(CATEGORY), name: ascii(NAME) };
         // SAFETY: the host gives room for the answer.
-        unsafe { tell(index, room, self.0.create_class_info()) }
+        unsafe { tell(room, (index == 0).then_some(class)) }
     }
 
     unsafe fn createInstance(&self, class: FIDString, interface: FIDString, room: *mut *mut c_void) -> tresult {
         // SAFETY: a class ID has 16 bytes.
-        if unsafe { class.cast::<[u8; 16]>().as_ref() } != Some(self.0.cid) || interface.is_null() || room.is_null() {
+        if unsafe { class.cast::<TUID>().as_ref() } != Some(&CLASS) || interface.is_null() || room.is_null() {
             return kInvalidArgument;
         }
         ComWrapper::new(Instance::new()).to_com_ptr::<FUnknown>().map_or(kNoInterface, |instance| {
@@ -91,15 +78,37 @@ impl IPluginFactoryTrait for Factory {
 
 impl IPluginFactory2Trait for Factory {
     unsafe fn getClassInfo2(&self, index: i32, room: *mut PClassInfo2) -> tresult {
+        let class = PClassInfo2 {
+            cid: CLASS,
+            cardinality: MANY_INSTANCES,
+            category: ascii(CATEGORY),
+            name: ascii(NAME),
+            classFlags: FLAGS,
+            subCategories: ascii(SUBCATEGORIES),
+            vendor: ascii(NAME),
+            version: ascii(VERSION),
+            sdkVersion: ascii(SDK_VERSION),
+        };
         // SAFETY: the host gives room for the answer.
-        unsafe { tell(index, room, self.0.create_class_info_2()) }
+        unsafe { tell(room, (index == 0).then_some(class)) }
     }
 }
 
 impl IPluginFactory3Trait for Factory {
     unsafe fn getClassInfoUnicode(&self, index: i32, room: *mut PClassInfoW) -> tresult {
+        let class = PClassInfoW {
+            cid: CLASS,
+            cardinality: MANY_INSTANCES,
+            category: ascii(CATEGORY),
+            name: utf16(NAME),
+            classFlags: FLAGS,
+            subCategories: ascii(SUBCATEGORIES),
+            vendor: utf16(NAME),
+            version: utf16(VERSION),
+            sdkVersion: utf16(SDK_VERSION),
+        };
         // SAFETY: the host gives room for the answer.
-        unsafe { tell(index, room, self.0.create_class_info_unicode()) }
+        unsafe { tell(room, (index == 0).then_some(class)) }
     }
 
     unsafe fn setHostContext(&self, _host: *mut FUnknown) -> tresult {

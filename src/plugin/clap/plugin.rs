@@ -1,11 +1,10 @@
-//! The CLAP and VST3 plugins, on nice-plug. Hosts reach them through [`super::guard`].
+//! The plugin, as nice-plug sees it.
 
-use super::{
-    params::{PluginParams, STATE_KEY, stored_default},
+use super::{params::PluginParams, window::Opener};
+use crate::plugin::{
+    document,
     processor::{Processor, mode_of},
-    window::Opener,
 };
-use crate::{editor::telemetry::Notice, parameters};
 use crossbeam::atomic::AtomicCell;
 use nice_plug::prelude::*;
 use std::sync::{Arc, mpsc::Sender};
@@ -24,14 +23,13 @@ pub struct Unecho {
     params: Arc<PluginParams>,
     processor: Processor,
     activation: Arc<AtomicCell<Activation>>,
-    restart_requested: bool,
 }
 
 impl Default for Unecho {
     fn default() -> Self {
         let processor = Processor::new();
         let params = Arc::new(PluginParams::new(processor.state.clone()));
-        Self { params, processor, activation: Arc::default(), restart_requested: false }
+        Self { params, processor, activation: Arc::default() }
     }
 }
 
@@ -63,7 +61,7 @@ impl Plugin for Unecho {
 
     type Editor = Opener;
     type SysExMessage = ();
-    /// Asks for the last activation. A task is the guard's only way to reach inside nice-plug's wrapper.
+    /// Asks for the last activation. A task is the only way to reach inside nice-plug's wrapper.
     type BackgroundTask = Sender<Activation>;
 
     fn task_executor(&mut self) -> TaskExecutor<Self> {
@@ -79,34 +77,21 @@ impl Plugin for Unecho {
         Some(Opener::new(self.params.clone(), self.processor.state.telemetry.clone()))
     }
 
-    /// A project with no usable text under the key must still replace what was learned, and one
-    /// that is older than a parameter must still put it back to its default.
     fn filter_state(state: &mut PluginState) {
-        for parameter in parameters::ALL {
-            state.params.entry(parameter.id.into()).or_insert(stored_default(parameter));
-        }
-        let text = state.fields.entry(STATE_KEY.into()).or_default();
-        if nice_plug::params::persist::deserialize_field::<String>(text).is_err() {
-            *text = "\"\"".into();
-        }
+        document::complete(state);
     }
 
     fn activate(
         &mut self,
         layout: &AudioIOLayout,
         buffers: &BufferConfig,
-        context: &mut impl ActivateContext<Self>,
+        _context: &mut impl ActivateContext<Self>,
     ) -> bool {
         let channels = layout.main_input_channels.map_or(0, |channels| channels.get() as usize);
         let rate = buffers.sample_rate.into();
         self.processor.activate(rate, channels, mode_of(&self.params.values()));
         let latency = self.processor.latency() as u32;
         self.activation.store(Activation { rate, channels, latency });
-        // In CLAP, the guard announces it.
-        if context.plugin_api() != PluginApi::Clap {
-            context.set_latency_samples(latency);
-        }
-        self.restart_requested = false;
         true
     }
 
@@ -121,13 +106,8 @@ impl Plugin for Unecho {
         context: &mut impl ProcessContext<Self>,
     ) -> ProcessStatus {
         let values = self.params.values();
-        // The latency is fixed within an activation, so another mode has to wait for the next.
-        let waiting = self.processor.mode().is_some_and(|mode| mode != mode_of(&values));
-        if waiting != std::mem::replace(&mut self.restart_requested, waiting) {
-            self.processor.state.telemetry.engine_notice.store(waiting.then_some(Notice::ModeWaits));
-            if waiting {
-                context.request_restart();
-            }
+        if self.processor.mind_mode(&values) {
+            context.request_restart();
         }
         let position = context.transport().pos_samples().filter(|_| context.transport().playing);
         let reference = aux.inputs.first().map_or(&[][..], |bus| bus.as_slice_immutable());
@@ -151,9 +131,4 @@ impl ClapPlugin for Unecho {
     const CLAP_SUPPORT_URL: Option<&'static str> = None;
     const CLAP_FEATURES: &'static [ClapFeature] =
         &[ClapFeature::AudioEffect, ClapFeature::Restoration, ClapFeature::Stereo, ClapFeature::Mono];
-}
-
-impl Vst3Plugin for Unecho {
-    const VST3_CLASS_ID: [u8; 16] = *b"UnechoEchoCancel";
-    const VST3_SUBCATEGORIES: &'static [Vst3SubCategory] = &[Vst3SubCategory::Fx, Vst3SubCategory::Restoration];
 }

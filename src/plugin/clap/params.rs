@@ -1,14 +1,11 @@
-//! The parameter table as nice-plug's parameters, for CLAP and VST3.
+//! The parameter table as nice-plug's parameters.
 
-use super::state::State;
-use crate::parameters::{self as table, Kind, Parameter, Values};
-use nice_plug::{params::persist::PersistentField, plugin::ParamValue, prelude::*};
+use crate::{
+    parameters::{self as table, Parameter, Values},
+    plugin::state::State,
+};
+use nice_plug::{params::persist::PersistentField, prelude::*};
 use std::sync::Arc;
-
-/// The key of the saved [`State`].
-pub const STATE_KEY: &str = "state";
-/// Spreads α's range so that half of a host's slider lies above 0.92. Stored in users' automation.
-const SMOOTHING_SKEW: f32 = 4.0;
 
 /// The macro needs each ID as a literal. A test holds them to the table.
 #[derive(Params)]
@@ -57,11 +54,10 @@ pub enum Any<'a> {
 }
 
 fn float(parameter: &'static Parameter) -> FloatParam {
-    let factor = if parameter.kind == Kind::Smoothing { SMOOTHING_SKEW } else { 1.0 };
     FloatParam::new(
         parameter.name,
         parameter.default,
-        FloatRange::Skewed { min: parameter.min, max: parameter.max, factor },
+        FloatRange::Skewed { min: parameter.min, max: parameter.max, factor: parameter.skew() },
     )
     .with_value_to_string(Arc::new(|value| parameter.text(value)))
     .with_string_to_value(Arc::new(|text| parameter.parse(text)))
@@ -80,15 +76,6 @@ fn int(parameter: &'static Parameter) -> IntParam {
 
 fn switch(parameter: &'static Parameter) -> BoolParam {
     BoolParam::new(parameter.name, parameter.default == 1.0)
-}
-
-/// The default, as a saved state would hold it.
-pub fn stored_default(parameter: &Parameter) -> ParamValue {
-    match parameter.kind {
-        Kind::Smoothing | Kind::Percent => ParamValue::F32(parameter.default),
-        Kind::Integer | Kind::Choice(_) => ParamValue::I32(parameter.default as i32),
-        Kind::Switch | Kind::Trigger => ParamValue::Bool(parameter.default == 1.0),
-    }
 }
 
 impl PluginParams {
@@ -139,6 +126,7 @@ impl PluginParams {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::plugin::document::STATE_KEY;
 
     #[test]
     fn ids_and_defaults_are_the_table_s() {
@@ -147,5 +135,29 @@ mod tests {
         assert_eq!(ids, table::ALL.map(|parameter| parameter.id));
         assert_eq!(params.values(), Values::new(|index| table::ALL[index].default));
         assert!(params.serialize_fields().contains_key(STATE_KEY));
+    }
+
+    #[test]
+    fn a_host_s_slider_means_the_same_here_and_in_the_table() {
+        let params = PluginParams::new(State::new().0);
+        for (parameter, param) in table::ALL.into_iter().zip(params.all()) {
+            for share in (0..=100).map(|percent| percent as f32 / 100.0) {
+                let (plain, back) = match param {
+                    Any::Float(param) => {
+                        (param.preview_plain(share), param.preview_normalized(param.preview_plain(share)))
+                    }
+                    Any::Int(param) => {
+                        (param.preview_plain(share) as f32, param.preview_normalized(param.preview_plain(share)))
+                    }
+                    Any::Bool(param) => (param.preview_plain(share).into(), param.preview_plain(share).into()),
+                };
+                assert_eq!(
+                    (parameter.plain(share), parameter.normalized(plain)),
+                    (plain, back),
+                    "{} at {share}",
+                    parameter.id
+                );
+            }
+        }
     }
 }

@@ -1,9 +1,15 @@
-//! CLAP's entry point and factory.
+//! The CLAP plugin, on nice-plug. Its entry point and factory stand between the host and that.
+//!
+//! nice-plug 0.4.2 trusts a host to list every bus, with just the layout's channels and none of them
+//! null or shared. Real hosts do otherwise, so it only ever gets the buffers of a [`super::stage::Stage`].
+#![allow(unsafe_code, reason = "the host calls in through C function pointers")]
 
 mod events;
 mod instance;
+mod params;
+mod plugin;
+mod window;
 
-use crate::plugin::clap_vst3::Unecho;
 use clap_sys::{
     entry::clap_plugin_entry,
     factory::plugin_factory::{CLAP_PLUGIN_FACTORY_ID, clap_plugin_factory},
@@ -12,6 +18,7 @@ use clap_sys::{
     version::CLAP_VERSION,
 };
 use nice_plug::wrapper::{clap::PluginDescriptor, setup_logger};
+use plugin::Unecho;
 use std::{
     ffi::{CStr, c_char, c_void},
     ptr,

@@ -1,5 +1,7 @@
 //! The LV2 plugins through their C interface, in the ways that are easy to get wrong.
 
+pub mod window;
+
 use crate::common::{
     assert_at_least,
     scene::{Studio, Take},

@@ -1,14 +1,16 @@
 //! One CLAP plugin: nice-plug's table of functions, with those that it gets wrong replaced.
 
-use super::{events::Events, is};
-use crate::plugin::{
-    clap_vst3::{Activation, Unecho},
-    guard::stage::{Buses, MAX_PIECE, Piece, Stage, listed},
+use super::{
+    events::Events,
+    is,
+    plugin::{Activation, Unecho},
 };
+use crate::plugin::stage::{Buses, MAX_PIECE, Piece, Stage, listed};
 use clap_sys::{
     audio_buffer::clap_audio_buffer,
     events::{clap_event_transport, clap_output_events},
     ext::{
+        gui::{CLAP_EXT_GUI, clap_plugin_gui},
         latency::{CLAP_EXT_LATENCY, clap_host_latency},
         params::{CLAP_EXT_PARAMS, clap_plugin_params},
         tail::{CLAP_EXT_TAIL, clap_plugin_tail},
@@ -34,6 +36,10 @@ struct Instance {
     inner: clap_plugin,
     wrapper: Arc<Wrapper<Unecho>>,
     host: *const clap_host,
+    /// nice-plug's table for the editor, and the host's copy of it.
+    inner_gui: clap_plugin_gui,
+    outer_gui: clap_plugin_gui,
+    has_editor: Cell<bool>,
     /// The last one. The host never activates and processes at once.
     activation: Cell<Option<Activation>>,
     /// Only `process` touches this.
@@ -53,8 +59,25 @@ pub unsafe fn create(host: *const clap_host) -> *const clap_plugin {
         get_extension: Some(get_extension),
         ..inner
     };
-    let (activation, stage) = (Cell::new(None), UnsafeCell::new(Stage::new()));
-    Box::into_raw(Box::new(Instance { outer, inner, wrapper, host, activation, stage })).cast()
+    // SAFETY: nice-plug's own function, which has this table for any plugin with an editor.
+    let gui = inner
+        .get_extension
+        .and_then(|get| unsafe { get(&inner, CLAP_EXT_GUI.as_ptr()).cast::<clap_plugin_gui>().as_ref() });
+    let Some(&inner_gui) = gui else { return ptr::null() };
+    let outer_gui = clap_plugin_gui { create: Some(create_editor), destroy: Some(destroy_editor), ..inner_gui };
+    let (has_editor, activation, stage) = (Cell::new(false), Cell::new(None), UnsafeCell::new(Stage::new()));
+    Box::into_raw(Box::new(Instance {
+        outer,
+        inner,
+        wrapper,
+        host,
+        inner_gui,
+        outer_gui,
+        has_editor,
+        activation,
+        stage,
+    }))
+    .cast()
 }
 
 impl Instance {
@@ -90,8 +113,9 @@ impl Instance {
     ///
     /// # Safety
     /// The caller is `process`, with the host's `call`.
-    unsafe fn play(&self, call: &clap_process, active: Activation, mut piece: Piece, events: &mut Events) -> bool {
-        let [main, reference] = [&mut piece.main, &mut piece.reference].map(|channels| clap_audio_buffer {
+    unsafe fn play(&self, call: &clap_process, active: Activation, piece: Piece, events: &mut Events) -> bool {
+        let mut pointers = [piece.main, piece.reference].map(|channels| channels.each_mut().map(Vec::as_mut_ptr));
+        let [main, reference] = pointers.each_mut().map(|channels| clap_audio_buffer {
             data32: channels.as_mut_ptr(),
             data64: ptr::null_mut(),
             channel_count: active.channels as u32,
@@ -132,7 +156,31 @@ fn later(now: &clap_event_transport, seconds: f64) -> clap_event_transport {
 
 unsafe extern "C" fn destroy(plugin: *const clap_plugin) {
     // SAFETY: the plugin came from `create`, and the host has done with it.
-    drop(unsafe { Box::from_raw(plugin.cast::<Instance>().cast_mut()) });
+    unsafe {
+        // An editor that the host has left open needs the plugin, to end its gestures.
+        destroy_editor(plugin);
+        drop(Box::from_raw(plugin.cast::<Instance>().cast_mut()));
+    }
+}
+
+/// nice-plug would abort a host that has no table of its own for editors.
+unsafe extern "C" fn create_editor(plugin: *const clap_plugin, api: *const c_char, is_floating: bool) -> bool {
+    // SAFETY: the plugin came from `create`. The functions are the host's and nice-plug's own.
+    unsafe {
+        let Instance { host, inner, inner_gui, has_editor, .. } = &*plugin.cast::<Instance>();
+        let is_made = (**host).get_extension.is_some_and(|get| !get(*host, CLAP_EXT_GUI.as_ptr()).is_null())
+            && inner_gui.create.is_some_and(|create| create(inner, api, is_floating));
+        has_editor.update(|had_one| had_one || is_made);
+        is_made
+    }
+}
+
+unsafe extern "C" fn destroy_editor(plugin: *const clap_plugin) {
+    // SAFETY: the plugin came from `create`, and the function is nice-plug's own.
+    unsafe {
+        let Instance { inner, inner_gui, has_editor, .. } = &*plugin.cast::<Instance>();
+        inner_gui.destroy.filter(|_| has_editor.take()).inspect(|destroy| destroy(inner));
+    }
 }
 
 unsafe extern "C" fn activate(plugin: *const clap_plugin, rate: f64, _shortest: u32, _longest: u32) -> bool {
@@ -173,15 +221,16 @@ unsafe extern "C" fn process(plugin: *const clap_plugin, call: *const clap_proce
         unsafe { instance.flush(&events, call.out_events) };
         return CLAP_PROCESS_CONTINUE;
     }
+    let mut has_failed = false;
     // SAFETY: there is an output bus, the host's channels are as long as its block, and it never
     // processes twice at once.
-    let played = unsafe {
+    unsafe {
         (*call.audio_outputs).constant_mask = 0;
         (*instance.stage.get()).play(active.channels, &buses, call.frames_count as usize, |piece| {
-            instance.play(call, active, piece, &mut events).then_some(()).ok_or(CLAP_PROCESS_ERROR)
-        })
-    };
-    played.err().unwrap_or(CLAP_PROCESS_CONTINUE)
+            has_failed |= !instance.play(call, active, piece, &mut events);
+        });
+    }
+    if has_failed { CLAP_PROCESS_ERROR } else { CLAP_PROCESS_CONTINUE }
 }
 
 /// nice-plug would report no tail until it has processed a block.
@@ -194,9 +243,11 @@ extern "C" fn endless(_plugin: *const clap_plugin) -> u32 {
 unsafe extern "C" fn get_extension(plugin: *const clap_plugin, id: *const c_char) -> *const c_void {
     // SAFETY: the plugin came from `create`, and the host passes a C string.
     unsafe {
-        let inner = &(*plugin.cast::<Instance>()).inner;
+        let Instance { inner, outer_gui, .. } = &*plugin.cast::<Instance>();
         if is(id, CLAP_EXT_TAIL) {
             ptr::from_ref(&TAIL).cast()
+        } else if is(id, CLAP_EXT_GUI) {
+            ptr::from_ref(outer_gui).cast()
         } else {
             inner.get_extension.map_or(ptr::null(), |get_extension| get_extension(inner, id))
         }

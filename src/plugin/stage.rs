@@ -1,10 +1,10 @@
 //! Buffers that fit the layout, and the copying between them and whatever the host has passed.
+#![allow(unsafe_code, reason = "the host passes C arrays")]
 
 use crate::engine::geometry::MAX_CHANNELS;
 use std::{ptr, slice};
 
-/// The most samples that nice-plug gets at once, whatever the host announced. Few hosts' blocks are
-/// longer. Those are played in pieces, and automation past the first piece acts at that piece's end.
+/// The most samples that are staged at once, whatever the host announced. Few hosts' blocks are longer.
 pub const MAX_PIECE: usize = 32_768;
 
 /// A host's array, which is empty if it is null or its count is negative.
@@ -31,15 +31,15 @@ impl Buses<'_> {
 }
 
 /// Part of a block, on the stage. The main channels are processed in place.
-pub struct Piece {
+pub struct Piece<'a> {
     /// In samples, from the start of the block.
     pub start: usize,
     pub length: usize,
-    pub main: [*mut f32; MAX_CHANNELS],
-    pub reference: [*mut f32; MAX_CHANNELS],
+    pub main: &'a mut Channels,
+    pub reference: &'a mut Channels,
 }
 
-type Channels = [Vec<f32>; MAX_CHANNELS];
+pub type Channels = [Vec<f32>; MAX_CHANNELS];
 
 pub struct Stage {
     main: Channels,
@@ -52,17 +52,11 @@ impl Stage {
         Self { main: channels(), reference: channels() }
     }
 
-    /// Plays a block through `process`, in a layout of `width` channels, until that fails.
+    /// Plays a block through `process`, in a layout of `width` channels.
     ///
     /// # Safety
     /// Each channel of `buses` is null or holds `length` samples, and `width` is a layout's.
-    pub unsafe fn play<Failure>(
-        &mut self,
-        width: usize,
-        buses: &Buses,
-        length: usize,
-        mut process: impl FnMut(Piece) -> Result<(), Failure>,
-    ) -> Result<(), Failure> {
+    pub unsafe fn play(&mut self, width: usize, buses: &Buses, length: usize, mut process: impl FnMut(Piece)) {
         for start in (0..length).step_by(MAX_PIECE) {
             let length = MAX_PIECE.min(length - start);
             // SAFETY: the piece lies within the block.
@@ -70,8 +64,7 @@ impl Stage {
                 gather(buses.microphone, start, length, &mut self.main[..width]);
                 gather(buses.reference, start, length, &mut self.reference[..width]);
             }
-            let pointers = |channels: &mut Channels| channels.each_mut().map(Vec::as_mut_ptr);
-            process(Piece { start, length, main: pointers(&mut self.main), reference: pointers(&mut self.reference) })?;
+            process(Piece { start, length, main: &mut self.main, reference: &mut self.reference });
             for (output, staged) in buses.output.iter().zip(self.main[..width].iter().cycle()) {
                 if !output.is_null() {
                     // SAFETY: as above. Whatever input shares this buffer has been read this far.
@@ -79,7 +72,6 @@ impl Stage {
                 }
             }
         }
-        Ok(())
     }
 }
 
