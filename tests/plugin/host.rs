@@ -1,6 +1,6 @@
 //! A small offline CLAP host.
 
-use crate::common::Track;
+use crate::{calls::Calls, common::Track};
 use clack_extensions::{
     audio_ports_config::PluginAudioPortsConfig,
     latency::{HostLatency, HostLatencyImpl, PluginLatency},
@@ -40,12 +40,20 @@ impl SharedHandler<'_> for Shared {
 #[derive(Default)]
 pub struct MainThread {
     latency_changes: Cell<usize>,
+    calls: Calls,
 }
 
 impl MainThreadHandler<'_> for MainThread {}
 
+impl Drop for MainThread {
+    fn drop(&mut self) {
+        self.calls.assert_allowed();
+    }
+}
+
 impl HostLatencyImpl for MainThread {
     fn changed(&self) {
+        self.calls.for_main_thread("latency.changed");
         self.latency_changes.update(|count| count + 1);
     }
 }

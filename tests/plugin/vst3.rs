@@ -137,30 +137,24 @@ fn double_precision_is_refused() {
 
 #[test]
 fn another_mode_asks_for_a_restart_from_the_main_thread_however_it_comes() {
-    let (mut host, mode) = (Vst3::start(1, RATE), parameter_id("mode"));
+    let (host, mode) = (Vst3::start(1, RATE), parameter_id("mode"));
     let studio = host.save();
-    // SAFETY: the plugin is live.
-    let set =
-        |host: &Vst3, value: f64| assert_eq!(unsafe { host.controller.setParamNormalized(mode, value) }, kResultOk);
-    let ways: [(&dyn Fn(&mut Vst3), usize); 3] = [
-        (&|host| set(host, 1.0), 0),
-        (&|host| host.restore(&studio), 5160),
-        (
-            &|host| {
-                std::thread::scope(|scope| _ = scope.spawn(|| automate(&*host, "mode", true)));
-                // SAFETY: the plugin is live.
-                assert_eq!(unsafe { host.controller.getParamNormalized(mode) }, 1.0);
-            },
-            0,
-        ),
-    ];
-    for (index, (change, latency)) in ways.into_iter().enumerate() {
-        host.calls.wants_restart.store(false, SeqCst);
-        change(&mut host);
-        assert!(host.calls.wants_restart.load(SeqCst), "way {index}");
+    let assert_restarts_with = |latency: usize| {
+        assert!(host.calls.wants_restart.load(SeqCst));
         host.restart();
-        assert_eq!(host.latency(), latency, "way {index}");
-    }
+        assert_eq!(host.latency(), latency);
+        host.calls.wants_restart.store(false, SeqCst);
+    };
+    assert_restarts_with(5160);
+    // SAFETY: the plugin is live.
+    assert_eq!(unsafe { host.controller.setParamNormalized(mode, 1.0) }, kResultOk);
+    assert_restarts_with(0);
+    host.restore(&studio);
+    assert_restarts_with(5160);
+    std::thread::scope(|scope| _ = scope.spawn(|| automate(&host, "mode", true)));
+    // SAFETY: the plugin is live.
+    assert_eq!(unsafe { host.controller.getParamNormalized(mode) }, 1.0);
+    assert_restarts_with(0);
 }
 
 #[test]
@@ -173,4 +167,29 @@ fn one_may_be_released_straight_after_automation_while_another_plays() {
     }
     automate(&other, "bypass", true);
     assert!(other.is_bypassed());
+}
+
+#[test]
+fn each_parameter_s_text_and_plain_value_lead_back_to_it() {
+    let host = Vst3::load(1);
+    // SAFETY: the plugin gets room for each answer, which holds only numbers.
+    unsafe {
+        let (controller, mut parameter, mut text, mut back) = (&host.controller, zeroed(), [0; 128], f64::NAN);
+        let count = controller.getParameterCount();
+        for index in 0..count {
+            assert_eq!(controller.getParameterInfo(index, &mut parameter), kResultOk);
+            assert_eq!(controller.getParamNormalized(parameter.id), parameter.defaultNormalizedValue);
+            for value in [0.0, parameter.defaultNormalizedValue, 1.0] {
+                assert_eq!(controller.getParamStringByValue(parameter.id, value, &mut text), kResultOk);
+                assert_eq!(controller.getParamValueByString(parameter.id, text.as_mut_ptr(), &mut back), kResultOk);
+                let plain = controller.normalizedParamToPlain(parameter.id, value);
+                let error =
+                    (back - value).abs() + (controller.plainParamToNormalized(parameter.id, plain) - value).abs();
+                assert!(error < 1e-5, "{index} at {value}");
+            }
+        }
+        assert!(
+            [-1, count].iter().all(|&index| controller.getParameterInfo(index, &mut parameter) == kInvalidArgument)
+        );
+    }
 }
