@@ -51,7 +51,7 @@ pub struct Finish<'a> {
     stretch: &'a Stretch,
     cancelled: &'a Cancelled,
     channel: usize,
-    strength: f32,
+    strength: &'a [f32],
     bank: Bank,
     tone: Tone,
     /// The microphone's tone before cancelling, if a source is in the same room.
@@ -66,8 +66,8 @@ pub struct Finish<'a> {
 }
 
 impl<'a> Finish<'a> {
-    /// The network's gains will be raised to the power `strength`.
-    pub fn new(stretch: &'a Stretch, cancelled: &'a Cancelled, channel: usize, strength: f32) -> Self {
+    /// In each frame, the network's gains will be raised to the power `strength`.
+    pub fn new(stretch: &'a Stretch, cancelled: &'a Cancelled, channel: usize, strength: &'a [f32]) -> Self {
         Self {
             stretch,
             cancelled,
@@ -192,15 +192,15 @@ impl<'a> Finish<'a> {
     fn suppress_oldest(&mut self) {
         let (geometry, last) = (&self.stretch.geometry, self.waiting.len() - 1);
         let Seen { index, microphone, echo, inputs, state } = &self.waiting[0];
-        if self.strength > 0.0 {
+        if self.strength[*index] > 0.0 {
             let [soon, later] = FUTURE.map(|frames| &self.waiting[frames.min(last)].state);
             let (scene, mut spectrum) = (self.scene(*index, microphone, echo), vec![Bins::ZERO; geometry.groups]);
-            let mut noise = self.noise.frame(self.stretch.frames.start + *index as i64, self.channel);
+            let noise = self.noise.frame(self.stretch.frames.start + *index as i64, self.channel);
             dispatch!(self.bank.fft.level, simd => {
-                let gains = self.network.gains(simd, Use::Offline, inputs, &[state, soon, later], self.strength);
-                spectral::remove(&scene, &gains, &self.tone, &mut noise, &mut spectrum);
+                let gains = self.network.gains(simd, Use::Offline, inputs, &[state, soon, later], self.strength[*index]);
+                spectral::remove(&scene, &gains, &self.tone, noise, &mut spectrum);
                 if let Some(room_tone) = &self.room_tone {
-                    spectral::refill(microphone, [&self.tone, room_tone], noise, &mut spectrum);
+                    spectral::spare_tone(microphone, [&self.tone, room_tone], &mut spectrum);
                 }
                 spectrum.iter_mut().zip(echo).for_each(|(removed, &echo)| *removed = *removed - echo);
             });

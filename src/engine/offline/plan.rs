@@ -243,7 +243,10 @@ impl<'a> Plan<'a> {
             let Some(cancelled) = stretch.cancel(recording, feeds)? else {
                 return Ok((index, Vec::new(), Vec::new(), (readings::of_unchanged(stretch, turns), Vec::new())));
             };
-            let finish = |channel| Finish::new(stretch, &cancelled, channel, strength).run();
+            // The network would take a voice that both tracks hear for echo.
+            let strength_in = |frame| if turns.may_hold_unowned(stretch.time_of(frame)) { 0.0 } else { strength };
+            let strengths = Vec::from_iter((0..stretch.count()).map(strength_in));
+            let finish = |channel| Finish::new(stretch, &cancelled, channel, &strengths).run();
             let (mut removed, heard): (Vec<_>, Vec<_>) = (0..cancelled.heard.len()).map(finish).unzip();
             let verdicts = match self.workshop.settings.guest_only {
                 true => Vec::new(),

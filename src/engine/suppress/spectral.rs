@@ -12,7 +12,9 @@ use crate::dsp::{
 
 /// In a group this many times over the room's tone, the tone is lost in what is left of the echo.
 const ALL_ECHO: f32 = 10.0;
-/// A filter takes at most 6 dB off the room's tone. A microphone that is never as quiet as that has had no pause.
+/// A filter has cancelled the room's tone if it leaves 1 dB less, and takes at most 6 dB off it. A microphone that
+/// is never as quiet as that has had no pause.
+const LEAST_CANCELLED: f32 = 1.3;
 const MOST_CANCELLED: f32 = 4.0;
 
 /// What becomes of one group's error.
@@ -46,16 +48,15 @@ pub fn each_cut(scene: &Scene, gains: &Gains, tone: &Tone, mut visit: impl FnMut
     }
 }
 
-/// A source in the same room holds its noise too, a fan say, and so the filter cancels some of that. This puts
-/// noise in its place, from the tone that the filter has `left` up to that of the `room`, so that it does not pump.
+/// A source in the same room holds its noise too, a fan say, so the filter would cancel some of that while the source
+/// talks, and it would pump. This spares the groups that hold under twice the tone. `left` is the tone after cancelling.
 #[inline(always)]
-pub fn refill(microphone: &[Bins], [left, room]: [&Tone; 2], noise: impl Iterator<Item = Bins>, removed: &mut [Bins]) {
-    for (group, ((&heard, removed), noise)) in microphone.iter().zip(removed).zip(noise).enumerate() {
-        let (left, whole) = (left.power()[group], room.power()[group]);
-        let tone = whole.min(MOST_CANCELLED * left);
-        let missing = (tone.min(heard.power().sum()) - (heard - *removed).power().sum()).min(tone - left);
-        if missing > 0.0 {
-            *removed = *removed - noise * ((room.bands(group) * (missing / whole)).sqrt() * Noise::GAIN);
+pub fn spare_tone(microphone: &[Bins], [left, room]: [&Tone; 2], removed: &mut [Bins]) {
+    for (group, (heard, removed)) in microphone.iter().zip(removed).enumerate() {
+        let (left, tone) = (left.power()[group], room.power()[group]);
+        let over_tone = heard.power().sum() / (tone.min(MOST_CANCELLED * left) + TINY);
+        if tone > LEAST_CANCELLED * left {
+            *removed = *removed * (over_tone - 1.0).clamp(0.0, 1.0);
         }
     }
 }

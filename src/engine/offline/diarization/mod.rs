@@ -3,12 +3,14 @@
 //! Each pair of tracks is cut into [`windows`] of shared sound, which are clustered into [`voices`].
 //! A track's [`turns`] are the times in which it holds more than the voices of all its pairs explain.
 
+mod activity;
 mod paths;
 mod turns;
 mod voices;
 mod windows;
 
+pub use activity::Activity;
 pub use paths::{Path, paths};
-pub use turns::{Activity, Turns};
+pub use turns::Turns;
 pub use voices::{Clustering, Hints, Voices};
 pub use windows::observe;

@@ -3,7 +3,11 @@
 //! Each voice that is not the track's own has a gain in each band, measured where it was matched.
 //! Times the other track's power, with a room's tail, that is the most that the voice can be here.
 
-use super::{paths, voices::Voices};
+use super::{
+    activity::{Activity, doubt_faint_turns, spared, widened},
+    paths,
+    voices::Voices,
+};
 use crate::{
     dsp::{TINY, fast::exp2, nearest, quantile},
     engine::{
@@ -50,20 +54,6 @@ const PAUSE_REACH: usize = 15;
 const TALKER_STEPS: f32 = 25.0;
 const TALKER_SHARE: f32 = 0.003;
 
-/// What a step of a track holds.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Activity {
-    Quiet,
-    /// Its own talker, or any sound that no other track explains.
-    Own,
-    /// Only voices that have tracks of their own.
-    Others,
-    /// A voice that has none, or whose track is not clear.
-    Unowned,
-    /// Such a voice or its own talker, under another.
-    Doubtful,
-}
-
 /// By step of the track's sketch.
 #[derive(Clone, Default)]
 pub struct Turns {
@@ -72,6 +62,8 @@ pub struct Turns {
     pub is_source: Vec<bool>,
     /// The same once the other tracks' voices have been taken out of it: not while it holds a voice that has no track.
     pub is_owned: Vec<bool>,
+    /// Whether such a voice may be heard.
+    pub is_spared: Vec<bool>,
 }
 
 /// The most that the other tracks' voices can be in one step: those that have a track, and all.
@@ -233,12 +225,6 @@ fn activity_in(own: &Levels, others: &[Heard], steps: Range<i64>) -> (Vec<Activi
     (activity, has_unowned)
 }
 
-/// By step: whether one that is `wanted` lies up to `after` steps before it, or `before` steps after it.
-fn widened(activity: &[Activity], before: usize, after: usize, wanted: impl Fn(Activity) -> bool) -> Vec<bool> {
-    let around = |step: usize| &activity[step.saturating_sub(after)..activity.len().min(step + before + 1)];
-    (0..activity.len()).map(|step| around(step).iter().any(|&activity| wanted(activity))).collect()
-}
-
 impl Turns {
     /// Of the track with the levels `own`. Each of `others` comes with the voices that it shares with that.
     pub fn new<'a>(own: &Levels, others: impl Iterator<Item = (&'a Levels, &'a Voices)>) -> Self {
@@ -263,6 +249,7 @@ impl Turns {
             }
             before = spell[0];
         }
+        doubt_faint_turns(&mut activity, own);
         let is_own = widened(&activity, TURN_BEFORE, TURN_AFTER, |activity| activity == Activity::Own);
         let [is_others, is_unowned] = [&[Activity::Others][..], &[Activity::Unowned, Activity::Doubtful]]
             .map(|wanted| widened(&activity, FOREIGN_REACH, FOREIGN_REACH, |activity| wanted.contains(&activity)));
@@ -277,7 +264,12 @@ impl Turns {
         let is_owned = (0..activity.len())
             .map(|step| is_source[step] || (is_others[step] && !is_unowned[step] && !has_unowned[step]))
             .collect();
-        Self { activity, is_source, is_owned }
+        Self { is_spared: spared(&activity), activity, is_source, is_owned }
+    }
+
+    /// Whether a voice that has no track may be heard so many seconds in.
+    pub fn may_hold_unowned(&self, seconds: f64) -> bool {
+        self.is_spared.get(step_at(seconds) as usize) == Some(&true)
     }
 
     /// What the track holds so many seconds in.
