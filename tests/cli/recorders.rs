@@ -129,3 +129,35 @@ fn ixml_and_markers_come_through_for_the_channels_written() {
     assert_eq!((body_of(after_ixml, b"cue "), body_of(after_ixml, b"LIST")), (&markers[..], &labels[..]));
     assert_eq!(read_back(&desk, "out.wav"), (vec![vec![0.25; 500]; 2], vec![]));
 }
+
+#[test]
+fn an_output_lists_only_its_own_tracks_and_does_not_pass_for_the_original() {
+    let field = |text: &str, length: usize| Vec::from_iter(text.bytes().chain(std::iter::repeat(0)).take(length));
+    let broadcast = |description: &str, reference: &str, umid: &str| {
+        let stamp = 48_000_u64.to_le_bytes().to_vec();
+        [
+            field(description, 256),
+            field("Recorder", 32),
+            field(reference, 32),
+            field("", 18),
+            stamp,
+            field("", 2),
+            field(umid, 254),
+        ]
+        .concat()
+    };
+    let ixml = |lines: &str, names: &str| {
+        format!("<BWFXML>{names}<BEXT><BWF_DESCRIPTION>{lines}</BWF_DESCRIPTION></BEXT></BWFXML>")
+    };
+    let (desk, lines) = (desk(), "sTAKE=2\r\nsTRK3=Host\r\nsTRK4=Guest\r\n");
+    files::write(&desk.path("take.wav"), 8_000, &vec![vec![0.25; 500]; 2]);
+    let names = "<FILE_UID>A1</FILE_UID><BWF_ORIGINATOR_REFERENCE>A1</BWF_ORIGINATOR_REFERENCE>";
+    let chunks = [chunk(b"bext", &broadcast(lines, "A1", "U1")), chunk(b"iXML", ixml(lines, names).as_bytes())];
+    desk.put("take.wav", &[desk.bytes("take.wav"), chunks.concat()].concat());
+    for (flags, lines) in [("--mic-channel 1,2", lines), ("--mic-channel 2", "sTAKE=2\r\nsTRK4=Guest\r\n")] {
+        desk.run(&format!("clean take.wav silence.wav -o out.wav --force {flags}"));
+        let file = desk.bytes("out.wav");
+        assert_eq!(body_of(&file, b"bext"), broadcast(lines, "", ""));
+        assert_eq!(String::from_utf8_lossy(body_of(&file, b"iXML")).trim_end(), ixml(lines, ""));
+    }
+}

@@ -1,6 +1,7 @@
 //! The track list of an iXML chunk. Recorders write bare ampersands and other encodings than UTF-8, which an
 //! XML parser would refuse, so the few elements that matter are found by name and all else is kept byte for byte.
 
+use super::bext;
 use std::ops::Range;
 
 /// Where the content of the first element of this name is.
@@ -47,7 +48,7 @@ pub fn channel_name(text: &[u8], channel: usize) -> Option<String> {
 }
 
 /// With only the tracks of `channels`, at their new places. Each keeps the number of its input on the recorder.
-pub fn of_channels(text: &[u8], channels: &[usize]) -> Vec<u8> {
+pub fn of_channels(text: &[u8], channels: &[usize], count: usize) -> Vec<u8> {
     let moved = |(&channel, place): (&usize, usize)| {
         let (track, index) = (track(text, channel)?, "INTERLEAVE_INDEX");
         let added = if content(track, index).is_none() { format!("<{index}>{place}</{index}>") } else { String::new() };
@@ -57,8 +58,21 @@ pub fn of_channels(text: &[u8], channels: &[usize]) -> Vec<u8> {
         )
     };
     let tracks: Vec<Vec<u8>> = channels.iter().zip(1..).filter_map(moved).collect();
-    let count = format!("<TRACK_COUNT>{}</TRACK_COUNT>", tracks.len());
-    with_content(text, "TRACK_LIST", &[count.into_bytes(), tracks.concat()].concat())
+    let listed = format!("<TRACK_COUNT>{}</TRACK_COUNT>", tracks.len());
+    let text = with_content(text, "TRACK_LIST", &[listed.into_bytes(), tracks.concat()].concat());
+    let description = content(&text, "BWF_DESCRIPTION").map_or(&[][..], |found| &text[found]);
+    with_content(&text, "BWF_DESCRIPTION", &bext::track_lines_of(description, channels, count))
+}
+
+/// Without the elements that name one file alone, as in [`bext::without_identity`].
+pub fn without_identity(text: &[u8]) -> Vec<u8> {
+    let without = |text: Vec<u8>, name: &str| match content(&text, name) {
+        Some(found) => {
+            [&text[..found.start - name.len() - "<>".len()], &text[found.end + name.len() + "</>".len()..]].concat()
+        }
+        None => text,
+    };
+    ["FILE_UID", "BWF_ORIGINATOR_REFERENCE", "BWF_UMID"].into_iter().fold(text.to_vec(), without)
 }
 
 pub fn with_depth(text: &[u8], bits: u32) -> Vec<u8> {
@@ -88,7 +102,7 @@ mod tests {
     #[test]
     fn names_follow_their_channels() {
         assert_eq!(names(TEXT), ["Host", "Boom", "Q & A"].map(|name| Some(name.into())));
-        let cut = of_channels(TEXT, &[1, 2]);
+        let cut = of_channels(TEXT, &[1, 2], 3);
         assert_eq!(names(&cut), [Some("Boom".into()), Some("Q & A".into()), None]);
         assert!(
             cut.starts_with(b"<BWFXML><NOTE>R&D \xE9</NOTE><TRACK_LIST><TRACK_COUNT>2<")
@@ -105,7 +119,7 @@ mod tests {
                 text[random.usize(..TEXT.len())] = random.choice(*b"<>/12\0\xFF").unwrap();
             }
             text.truncate(random.usize(..3 * TEXT.len()));
-            let (cut, list) = (of_channels(&text, &[channel]), content(&text, "TRACK_LIST").unwrap_or(0..0));
+            let (cut, list) = (of_channels(&text, &[channel], 3), content(&text, "TRACK_LIST").unwrap_or(0..0));
             assert!(cut.starts_with(&text[..list.start]) && cut.ends_with(&text[list.end..]));
             assert!(names(&cut).iter().flatten().count() <= 1);
         }

@@ -1,9 +1,9 @@
 //! What a recorder wrote beside its sound in a WAV file, which goes on into the output.
 
-use super::ixml;
-
-/// Where a `bext` chunk keeps its time stamp of eight bytes, in samples since midnight.
-const TIME_STAMP: usize = 338;
+use super::{
+    bext::{self, TIME_STAMP},
+    ixml,
+};
 
 /// The bodies of the chunks.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -21,7 +21,7 @@ impl Metadata {
         let mut metadata = Self::default();
         for (name, body) in chunks {
             match &name {
-                b"bext" if body.len() >= TIME_STAMP + 8 => metadata.broadcast = Some(body),
+                b"bext" if body.len() >= TIME_STAMP.end => metadata.broadcast = Some(body),
                 b"iXML" => metadata.ixml = Some(body),
                 b"cue " => metadata.markers = Some(body),
                 // Some of Zoom's recorders spell it in lower case.
@@ -34,8 +34,12 @@ impl Metadata {
 
     /// (name, body), for a file of `bits` a sample.
     pub fn to_chunks(&self, bits: u32) -> impl Iterator<Item = (&'static [u8; 4], Vec<u8>)> {
-        let ixml = self.ixml.as_ref().map(|text| ixml::padded(ixml::with_depth(text, bits)));
-        let single = [(b"bext", self.broadcast.clone()), (b"iXML", ixml), (b"cue ", self.markers.clone())];
+        let ixml = self.ixml.as_ref().map(|text| ixml::padded(ixml::with_depth(&ixml::without_identity(text), bits)));
+        let single = [
+            (b"bext", self.broadcast.as_deref().map(bext::without_identity)),
+            (b"iXML", ixml),
+            (b"cue ", self.markers.clone()),
+        ];
         let labels = self.labels.iter().map(|body| (b"LIST", body.clone()));
         single.into_iter().filter_map(|(name, body)| Some((name, body?))).chain(labels)
     }
@@ -45,7 +49,11 @@ impl Metadata {
         if channels.iter().copied().eq(0..count) {
             return self.clone();
         }
-        Self { ixml: self.ixml.as_ref().map(|text| ixml::of_channels(text, channels)), ..self.clone() }
+        Self {
+            broadcast: self.broadcast.as_ref().map(|body| bext::of_channels(body, channels, count)),
+            ixml: self.ixml.as_ref().map(|text| ixml::of_channels(text, channels, count)),
+            ..self.clone()
+        }
     }
 
     pub fn channel_name(&self, channel: usize) -> Option<String> {
@@ -54,6 +62,6 @@ impl Metadata {
 
     /// In samples since midnight.
     pub fn time_stamp(&self) -> Option<u64> {
-        self.broadcast.as_ref()?[TIME_STAMP..].first_chunk().map(|bytes| u64::from_le_bytes(*bytes))
+        self.broadcast.as_ref()?[TIME_STAMP].first_chunk().map(|bytes| u64::from_le_bytes(*bytes))
     }
 }

@@ -1,5 +1,6 @@
 //! Writes WAV and FLAC.
 
+mod bext;
 mod ixml;
 mod metadata;
 pub mod mover;
