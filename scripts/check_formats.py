@@ -21,6 +21,7 @@ import soundfile
 SECONDS = 1.237
 # Two decoders of one lossy stream differ by their rounding alone, which is further down than this.
 AGREEMENT_DB = 70
+SPEECH = Path(__file__).parent.parent / "assets" / "guest.flac"
 LOSSLESS = ("pcm_", "flac", "alac")
 VIDEO = "-f lavfi -i color=size=64x64:rate=10:duration=2 -c:v mpeg4"
 FRAGMENTS = "-frag_duration 300000 -movflags"
@@ -36,9 +37,11 @@ class Spelling:
     channels: int = 1
     options: str = ""
     refusal: str = ""
+    # Where in the demo's speech it starts, in seconds. Without one it holds noise.
+    speech_from: float | None = None
 
     def __str__(self) -> str:
-        return f"{self.codec} in {self.extension}, {self.rate} Hz, {self.channels} channels {self.options}"
+        return f"{self.codec} in {self.extension}, {self.rate} Hz, {self.channels} channels {self.options} {self.speech_from}"
 
 
 def plain() -> Iterator[Spelling]:
@@ -130,6 +133,21 @@ def other_lossy() -> Iterator[Spelling]:
             yield Spelling(extension, "libvorbis", rate, channels, f"-q:a {quality}")
 
 
+def speech() -> Iterator[Spelling]:
+    """A lossy codec's windows follow the speech, and a file's timing may depend on where they fall."""
+    kinds = {
+        ("libvorbis", ""): ("ogg", "webm"),
+        ("libvorbis", "-page_duration 50000"): ("ogg",),
+        ("libopus", ""): ("ogg", "webm", "mp4"),
+        ("aac", "-aac_pns 0"): ("m4a", "mka", "aac"),
+        ("libmp3lame", ""): ("mp3",),
+        ("mp2", ""): ("mp2",),
+    }
+    for (codec, options), extensions in kinds.items():
+        for extension in extensions:
+            yield from (Spelling(extension, codec, options=options, speech_from=0.83 * n) for n in range(1, 17))
+
+
 def refused() -> Iterator[Spelling]:
     for extension, codec, words in (
         ("mp4", "ac3", "AC-3"),
@@ -174,6 +192,10 @@ def make(spelling: Spelling, path: Path) -> None:
         bursts * np.convolve(random.standard_normal(length), 0.8 ** np.arange(16), "same")
         for _ in range(spelling.channels)
     ]
+    if spelling.speech_from is not None:
+        part = f"-ss {spelling.speech_from} -t {2 * SECONDS} -ar {spelling.rate} -ac 1 -f f64le -"
+        # Over a little of the noise, so that no part is silent.
+        channels = [np.frombuffer(ffmpeg("-i", SPEECH, *part.split()), "f8")[:length] + 0.01 * channels[0]]
     raw = f"-f f64le -ar {spelling.rate} -ac {spelling.channels} -i - {spelling.options} -c:a {spelling.codec}"
     ffmpeg(*raw.split(), path, given=np.stack(channels, axis=1).tobytes())
 
@@ -223,7 +245,7 @@ def fault(unecho: Path, spelling: Spelling) -> str:
 
 
 def main(unecho: Path) -> int:
-    spellings = [*plain(), *lossless(), *opus(), *other_lossy(), *refused()]
+    spellings = [*plain(), *lossless(), *opus(), *other_lossy(), *speech(), *refused()]
     with ThreadPoolExecutor(os.cpu_count()) as pool:
         faults = pool.map(partial(fault, unecho), spellings)
         failures = [f"{spelling}: {found}" for spelling, found in zip(spellings, faults, strict=True) if found]

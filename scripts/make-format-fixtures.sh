@@ -55,8 +55,17 @@ spell clip four-channels-opus.ogg -af "$halves" -ar 48000 -c:a libopus -mapping_
 # Packets of 2,400 bytes.
 spell clip long-packets.webm -ar 48000 -ac 2 -c:a libopus -frame_duration 60 -b:a 320k -vbr off -live 1
 
-# Edit lists: half a second of nothing first, and a start 0.1 s into the sound.
+# Its first page ends on a long window before a short one.
+spell reference pages.ogg -ss 1.2 -t 1 -ar 48000 -c:a libvorbis -q:a 2 -page_duration 100000
+
+# Sound that starts at 0.5 s: alone, and beside a picture that starts at 0.25 s.
 spell clip late.mp4 -af asetpts=PTS+0.5/TB -c:a alac
+spell clip late.mka -af asetpts=PTS+0.5/TB -c:a alac
+for container in mp4 mkv; do
+    spell clip "late-video.$container" -f lavfi -i color=size=16x16:rate=4:duration=0.5 -vf setpts=PTS+0.25/TB \
+        -fps_mode passthrough -c:v mpeg4 -af asetpts=PTS+0.5/TB -c:a alac
+done
+# An edit list that starts 0.1 s into the sound.
 spell clip trimmed-opus.mp4 -af aresample=48000,asetpts=PTS-0.1/TB -c:a libopus -b:a 96k
 
 # As OBS writes: a picture, the reference, and the microphone, which is the default.

@@ -1,6 +1,7 @@
 //! Sound comes out at the time that its file means, through gaps, edits and damage.
 
 use crate::{
+    Desk,
     common::assert_at_least,
     formats::{agreement_db, desk, position, read_back},
 };
@@ -51,10 +52,94 @@ fn a_short_gap_in_a_webm_becomes_silence() {
 }
 
 #[test]
-fn an_empty_edit_delays_the_sound() {
+fn a_file_starts_where_its_earliest_track_does() {
     let desk = desk();
-    let expected = [vec![0.0; 4_000], desk.track("clip.wav").remove(0)].concat();
-    assert!(read_back(&desk, "clip-late.mp4") == (vec![expected], vec![]));
+    // In fragments, the start is the time stamp of the first. An hour is no gap if nothing comes before it.
+    for (name, seconds) in [("soon.mp4", 2), ("later.mp4", 3_600)] {
+        let mut file = desk.bytes("clip-fragments.mp4");
+        for at in positions(&file, b"tfdt") {
+            let stamp = file[at + 8..].first_chunk_mut().unwrap();
+            *stamp = (u64::from_be_bytes(*stamp) + seconds * 8_000).to_be_bytes();
+        }
+        desk.put(name, &file);
+    }
+    let alone = ["clip-late.mp4", "clip-late.mka", "soon.mp4", "later.mp4"].map(|name| (name, 0));
+    for (name, silence) in alone.into_iter().chain([("clip-late-video.mp4", 2_000), ("clip-late-video.mkv", 2_000)]) {
+        let expected = [vec![0.0; silence], desk.track("clip.wav").remove(0)].concat();
+        assert!(read_back(&desk, name) == (vec![expected], vec![]), "{name}");
+    }
+}
+
+/// `reference-video.mp4` with no edit lists, and with these lengths for the packets of its sound.
+fn with_lengths(desk: &Desk, length: impl Fn(usize) -> u32) -> Vec<u8> {
+    let mut file = desk.bytes("reference-video.mp4");
+    positions(&file, b"edts").into_iter().for_each(|at| file[at..at + 4].copy_from_slice(b"free"));
+    let last = |name: &[u8]| *positions(&file, name).last().unwrap();
+    let (parents, old, sizes) =
+        ([b"moov", b"trak", b"mdia", b"minf", b"stbl"].map(|name| last(name)), last(b"stts"), last(b"stsz"));
+    let count = u32::from_be_bytes(*file[sizes + 12..].first_chunk().unwrap());
+    let rows = Vec::from_iter((0..count as usize).flat_map(|packet| [1, length(packet)]).flat_map(u32::to_be_bytes));
+    let table = mp4_box(b"stts", &[&u64::from(count).to_be_bytes(), &rows]);
+    parents.into_iter().for_each(|name| grow(&mut file, name, table.len()));
+    [&file[..old - 4], &table, &file[old - 4..]].concat()
+}
+
+#[test]
+fn android_s_late_start_and_wandering_time_stamps_leave_no_holes() {
+    let desk = desk();
+    desk.put("even.mp4", &with_lengths(&desk, |_| 1_024));
+    let even = read_back(&desk, "even.mp4").0.remove(0);
+    desk.put("late.mp4", &with_lengths(&desk, |packet| if packet == 0 { 1_691 } else { 1_024 }));
+    assert!(read_back(&desk, "late.mp4") == (vec![[vec![0.0; 667], even.clone()].concat()], vec![]));
+    // By ±2 ms: at random, slowly, and in steps.
+    let mut random = fastrand::Rng::with_seed(1);
+    let noise = Vec::from_iter((0..200).map(|_| 2.0 * random.f32() - 1.0));
+    for (period, is_abrupt) in [(0.0, false), (7.0, false), (20.0, false), (13.0, true)] {
+        let wave = |packet: usize| if period == 0.0 { noise[packet] } else { (packet as f32 / period).sin() };
+        let lead = |packet: usize| (96.0 * if is_abrupt { wave(packet).signum() } else { wave(packet) }) as i32;
+        let length = |packet: usize| (1_024 + if packet == 0 { 0 } else { lead(packet + 1) - lead(packet) }) as u32;
+        desk.put("wandering.mp4", &with_lengths(&desk, length));
+        assert!(read_back(&desk, "wandering.mp4") == (vec![even.clone()], vec![]), "{period}");
+    }
+}
+
+#[test]
+fn time_stamps_that_would_make_hours_of_silence_are_refused() {
+    let desk = desk();
+    let mut file = with_lengths(&desk, |_| 0x0100_0400);
+    desk.put("endless.mp4", &file);
+    desk.assert_refused(
+        desk.command("clean endless.mp4 silence.wav -o new.wav"),
+        &["far past the length", "convert it"],
+    );
+    // With no length in its header to tell by.
+    let header = *positions(&file, b"mdhd").last().unwrap();
+    file[header + 20..][..4].fill(0);
+    desk.put("endless.mp4", &file);
+    desk.assert_refused(desk.command("clean endless.mp4 silence.wav -o new.wav"), &["699 s of silence", "convert it"]);
+}
+
+#[test]
+fn vorbis_keeps_its_time_wherever_a_page_ends() {
+    let desk = desk();
+    let (track, warnings) = read_back(&desk, "reference-pages.ogg");
+    assert_eq!((track[0].len(), warnings), (48_000, vec![]));
+    assert_at_least("agreement", agreement_db(&track[0], &desk.track("reference.wav")[0][9_600..][..8_000], 1.0), 15.0);
+}
+
+#[test]
+fn a_flac_is_read_whole_before_any_tag_and_a_cut_is_told_without_its_length() {
+    let desk = desk();
+    let (mut file, whole) = (desk.bytes("microphone-16.flac"), read_back(&desk, "microphone-16.flac"));
+    for _ in ["with its length", "without"] {
+        for tag in [&b"TAG"[..], b"APETAGEX\xFF\xF8", b"ID3\x04", b""] {
+            desk.put("tagged.flac", &[&file, tag, &[0; 125]].concat());
+            assert!(read_back(&desk, "tagged.flac") == whole, "{tag:?}");
+        }
+        desk.put("cut.flac", &file[..file.len() - 10]);
+        assert!(read_back(&desk, "cut.flac").1[0].contains("cut short"));
+        file[22..26].fill(0);
+    }
 }
 
 #[test]
@@ -119,6 +204,7 @@ fn what_follows_damage_keeps_its_place() {
         ("reference-opus.webm", b"\x1F\x43\xB6\x75", 0),
         ("reference-opus.webm", b"\x1F\x43\xB6\x75", 2),
         ("clip-flac.ogg", b"OggS", 4),
+        ("microphone-16.flac", b"\xFF\xF8\xA4\x08", 3),
         ("clip-fragments.mp4", b"moof", 1),
     ] {
         let mut file = desk.bytes(name);

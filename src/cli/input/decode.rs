@@ -6,15 +6,18 @@ use super::{
     codec::Sound,
     container::{self, Event, Flaw, Stream},
     recording::Recording,
-    timeline::{Account, Piece, Stamp, Timeline},
+    timeline::{Account, LONGEST_GAP, Piece, Stamp, Timeline},
 };
 use crate::cli::output::Depth;
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 use std::path::Path;
 use symphonia::core::io::MediaSource;
 
 /// A damaged packet may seem to have another rate or other channels. This many in a row really do.
 const MAX_MISFITS: usize = 8;
+/// All silence that is put in may last one longest gap, and this many times the sound before it. In a pause, Opus
+/// may send one packet in twenty.
+const MAX_SILENCE_PER_SOUND: f64 = 20.0;
 
 pub struct Decoder {
     stream: Stream,
@@ -27,9 +30,10 @@ pub struct Decoder {
     shape: Option<(u32, usize)>,
     depth: Option<Depth>,
     misfits: usize,
-    /// What to give out next, and the samples so far.
+    /// What to give out next, the samples so far, and those of all the silence that was put in.
     held: Option<Piece>,
     given: u64,
+    silence: f64,
     flaws: Vec<Flaw>,
     account: Account,
 }
@@ -60,6 +64,7 @@ impl Decoder {
             misfits: 0,
             held: None,
             given: 0,
+            silence: 0.0,
             flaws: Vec::new(),
             account: Account::default(),
         };
@@ -134,6 +139,7 @@ impl Decoder {
     fn next_piece(&mut self) -> Result<Option<Piece>> {
         loop {
             if let Some(piece) = self.timeline.as_mut().and_then(Timeline::pop) {
+                self.admit(&piece)?;
                 return Ok(Some(piece));
             }
             if let Some(link) = self.link.take() {
@@ -149,6 +155,20 @@ impl Decoder {
                 None => self.end_stream(None),
             }
         }
+    }
+
+    /// Fails before damaged time stamps can fill the disk.
+    fn admit(&mut self, piece: &Piece) -> Result<()> {
+        let Piece::Silence(length) = *piece else { return Ok(()) };
+        let rate = f64::from(self.rate());
+        let sound = (self.given as f64 - self.silence) / rate;
+        self.silence += length as f64;
+        ensure!(
+            self.silence / rate <= LONGEST_GAP + MAX_SILENCE_PER_SOUND * sound,
+            "its time stamps put {:.0} s of silence around {sound:.1} s of sound, so are likely damaged; {CONVERT}",
+            self.silence / rate
+        );
+        Ok(())
     }
 
     fn note(&mut self, flaw: Flaw) {

@@ -13,7 +13,7 @@ use std::{
 };
 
 /// A track that is resampled may have a rate that the engine does not take.
-const CONVERTED_RATES: RangeInclusive<u32> = 4_000..=384_000;
+pub const CONVERTED_RATES: RangeInclusive<u32> = 4_000..=384_000;
 
 pub struct SoundTrack {
     pub name: Option<String>,

@@ -5,6 +5,7 @@ use super::{
     bytes::Input,
     container::{self, Event},
     decode::Decoder,
+    recording::CONVERTED_RATES,
 };
 use crate::engine::offline::Source;
 use std::{fs, io::Cursor, path::Path};
@@ -32,16 +33,18 @@ fn mangled(file: &[u8], random: &mut fastrand::Rng) -> Vec<u8> {
     bytes
 }
 
-/// The samples in the first sound track, up to `most`, and the warnings. `None` if it is refused.
-fn read(file: Vec<u8>, most: usize) -> Option<(usize, Vec<String>)> {
+/// The seconds in the first sound track, and the warnings. `None` if it is refused.
+fn read(file: Vec<u8>) -> Option<(f64, Vec<String>)> {
     let (mut decoder, mut block, mut length) = (Decoder::new(Box::new(Cursor::new(file))).ok()?, Block::new(), 0);
-    while length < most && decoder.next(&mut block).ok()? {
+    CONVERTED_RATES.contains(&decoder.rate()).then_some(())?;
+    while decoder.next(&mut block).ok()? {
         assert!(
             block.len() == decoder.channels() && block.iter().all(|channel| channel.len() == block[0].len().max(1))
         );
         length += block[0].len();
+        assert!(length < 700 * *CONVERTED_RATES.end() as usize, "it would fill the disk");
     }
-    Some((length, decoder.warnings()))
+    Some((length as f64 / f64::from(decoder.rate()), decoder.warnings()))
 }
 
 #[test]
@@ -65,22 +68,43 @@ fn the_packets_of_a_mangled_file_come_to_an_end() {
 }
 
 #[test]
-fn a_mangled_file_is_refused_or_gives_whole_blocks() {
+fn a_mangled_file_is_refused_or_gives_whole_blocks_within_bounded_memory_and_disk() {
     let (mut random, mut results) = (fastrand::Rng::with_seed(2), Vec::new());
-    for (_, file) in fixtures().iter().filter(|fixture| fixture.1.len() < 20_000) {
-        results.extend((0..40).map(|_| read(mangled(file, &mut random), 100_000).is_some()));
+    let rounds = std::env::var("UNECHO_MUTATIONS").map_or(40, |count| count.parse().unwrap());
+    for (name, file) in fixtures().iter().filter(|fixture| fixture.1.len() < 30_000) {
+        for round in 0..rounds {
+            let (bytes, mut seconds) = (mangled(file, &mut random), None);
+            let memory = allocation_counter::measure(|| seconds = read(bytes).map(|read| read.0)).bytes_max;
+            assert!(memory < 64 << 20 && seconds < Some(700.0), "{name}, {round}: {memory} bytes, {seconds:?} s");
+            results.push(seconds.is_some());
+        }
     }
     assert!(results.contains(&true) && results.contains(&false));
+}
+
+/// Flake 0.11 numbered its frames by their first samples, with the flag for frames that are numbered in turn.
+#[test]
+fn a_flac_s_frames_may_be_numbered_by_sample_without_saying_so() {
+    use flac_codec::{metadata, stream::Frame};
+    let file = fs::read(Path::new(FIXTURES).join("microphone-16.flac")).unwrap();
+    let (info, mut frames) = (metadata::read_info(&file[..]).unwrap(), &file[..]);
+    metadata::read_blocks(&mut frames).for_each(drop);
+    let mut old = file[..file.len() - frames.len()].to_vec();
+    while let Ok(mut frame) = Frame::read(&mut frames, &info) {
+        frame.header.frame_number.0 *= u64::from(info.maximum_block_size);
+        frame.write(&info, &mut old).unwrap();
+    }
+    assert!(old != file && read(old) == Some((3.0, vec![])));
 }
 
 #[test]
 fn a_cut_file_is_never_short_in_silence() {
     let mut random = fastrand::Rng::with_seed(3);
     for (name, file) in fixtures() {
-        let Some((whole, warnings)) = read(file.clone(), usize::MAX) else { continue };
+        let Some((whole, warnings)) = read(file.clone()) else { continue };
         assert_eq!(warnings, [""; 0], "{name}");
         for cut in [file.len() - 1, random.usize(..file.len()), random.usize(file.len() / 2..file.len())] {
-            let result = read(file[..cut].to_vec(), usize::MAX);
+            let result = read(file[..cut].to_vec());
             assert!(result.is_none_or(|(length, warnings)| length == whole || !warnings.is_empty()), "{name} at {cut}");
         }
     }

@@ -67,10 +67,7 @@ pub fn alac(mut cookie: &[u8]) -> Result<Codec> {
 
 /// `blocks` begins with the header of the STREAMINFO block.
 pub fn flac(blocks: &[u8]) -> Result<Codec> {
-    flac_from_stream_info(blocks.get(4..38).with_context(|| damaged("FLAC"))?)
-}
-
-pub fn flac_from_stream_info(info: &[u8]) -> Result<Codec> {
+    let info = blocks.get(4..38).with_context(|| damaged("FLAC"))?;
     let flac = Symphonia::with_header("FLAC", id::CODEC_ID_FLAC, info)?;
     Ok(Box::new(Symphonia { depth: flac.decoder.codec_params().bits_per_sample.map(Depth::holding), ..flac }))
 }

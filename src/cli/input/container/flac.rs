@@ -1,82 +1,130 @@
-//! A FLAC file, whose frames symphonia finds.
+//! A FLAC file (RFC 9639). Its frames do not state their lengths, so each is known by its checksum.
 
 use super::{Event, Events, Flaw, Stream, damaged_header};
 use crate::cli::input::{
-    bytes::Input,
+    bytes::{Fields, Input},
     codec,
     guard::guarded,
     timeline::{Stamp, Timing},
 };
 use anyhow::{Context, Result};
-use std::io::{self, ErrorKind, Read};
-use symphonia::{
-    core::{
-        errors::Error,
-        formats::FormatReader,
-        io::{MediaSourceStream, ReadBytes, ReadOnlySource},
-    },
-    default::formats::FlacReader,
+use flac_codec::{
+    metadata::{Streaminfo, read_info},
+    stream::{self, FrameHeader},
 };
+use std::io;
+use symphonia::core::{checksum::Crc16Ansi, io::Monitor};
 
-/// The format's name, and the header of a STREAMINFO block that other blocks follow.
-const SIGNATURE: &[u8] = b"fLaC\0\0\0\x22";
+/// The format's name, which its blocks of metadata follow.
+const SIGNATURE: &[u8] = b"fLaC";
+/// In bytes: the STREAMINFO block with its header, and the longest header of a frame.
+const INFO_BYTES: u64 = 38;
+const HEADER_BYTES: u64 = 16;
+/// A frame's first byte.
+const SYNC: u8 = 0xFF;
 
-pub fn open(input: Input, start: u64) -> Result<Stream> {
-    let bytes = OwnBytes { input: input.clone(), start, position: start };
-    let source = MediaSourceStream::new(Box::new(ReadOnlySource::new(bytes)), Default::default());
-    let reader = guarded(|| FlacReader::try_new(source, Default::default()).ok());
-    let reader = reader.flatten().with_context(|| damaged_header("FLAC"))?;
-    let track = &reader.tracks()[0];
-    let parameters = track.codec_params.as_ref().and_then(|parameters| parameters.audio());
-    let known = parameters.and_then(|parameters| parameters.sample_rate.zip(parameters.extra_data.as_deref()));
-    let (rate, info) = known.with_context(|| damaged_header("FLAC"))?;
-    let (codec, rate) = (codec::flac_from_stream_info(info)?, f64::from(rate));
-    let timing = Timing { declared_seconds: track.num_frames.map(|frames| frames as f64 / rate), ..Timing::default() };
-    Ok(Stream { codec, timing, events: Box::new(Frames { reader: Some(Box::new(reader)), rate, input, start }) })
+/// `block` has its header.
+fn parse_info(block: &[u8]) -> Option<Streaminfo> {
+    guarded(|| read_info(&[SIGNATURE, block].concat()[..]).ok()).flatten().filter(|info| info.sample_rate > 0)
 }
 
-/// The bytes up to any file that was joined on, whose frames symphonia would drop in silence.
-struct OwnBytes {
-    input: Input,
-    start: u64,
-    position: u64,
+pub fn open(mut input: Input, start: u64) -> Result<Stream> {
+    /// In a metadata block's first byte. The other bits are its kind, which is 0 for STREAMINFO.
+    const IS_LAST: u64 = 0x80;
+    let (mut position, mut block, mut is_last) = (start + SIGNATURE.len() as u64, Vec::new(), false);
+    while !is_last {
+        let mut fields = Fields(input.at(position, 4)?);
+        let (kind, length) = fields.big(1).zip(fields.big(3)).with_context(|| damaged_header("FLAC"))?;
+        if block.is_empty() && kind & !IS_LAST == 0 {
+            block = input.at(position, INFO_BYTES)?.to_vec();
+        }
+        (position, is_last) = (position + 4 + length, kind & IS_LAST != 0);
+    }
+    let (info, codec) = (parse_info(&block).with_context(|| damaged_header("FLAC"))?, codec::flac(&block)?);
+    let declared_seconds = info.total_samples.map(|samples| samples.get() as f64 / f64::from(info.sample_rate));
+    let mut frames = Frames { input, position: Some(position), samples_per_number: 1, info };
+    frames.samples_per_number = frames.measure_numbers(position)?;
+    let timing = Timing { declared_seconds, earliest_seconds: None, ..Timing::default() };
+    Ok(Stream { codec, timing, events: Box::new(frames) })
 }
 
-impl Read for OwnBytes {
-    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        let bytes = self.input.at(self.position, (buffer.len() + SIGNATURE.len()) as u64)?;
-        let mut later = bytes.windows(SIGNATURE.len()).enumerate().skip(usize::from(self.position == self.start));
-        let end = later.find(|(_, window)| *window == SIGNATURE).map_or(bytes.len(), |(at, _)| at);
-        let count = (&bytes[..end]).read(buffer)?;
-        self.position += count as u64;
-        Ok(count)
+struct Frame {
+    header: FrameHeader,
+    bytes: u64,
+}
+
+fn header_in(mut bytes: &[u8], info: &Streaminfo) -> Option<FrameHeader> {
+    (bytes.first() == Some(&SYNC)).then(|| FrameHeader::read(&mut bytes, info).ok())?
+}
+
+impl Frame {
+    /// `None` unless a whole frame with the right checksum is there.
+    fn at(input: &mut Input, position: u64, info: &Streaminfo) -> io::Result<Option<Self>> {
+        let Some(header) = header_in(input.at(position, HEADER_BYTES)?, info) else { return Ok(None) };
+        // Twice its plain samples, which an encoder can always fall back on.
+        let samples = u64::from(u16::from(header.block_size)) * u64::from(info.channels.get());
+        let bytes = input.at(position, samples * u64::from(u32::from(info.bits_per_sample)) / 4 + 4 * HEADER_BYTES)?;
+        // With its own checksum counted in, a frame's is 0.
+        let (mut checksum, mut summed) = (Crc16Ansi::new(0), 0);
+        let before_next = (1..bytes.len()).filter(|&end| bytes[end] == SYNC).find(|&end| {
+            checksum.process_buf_bytes(&bytes[std::mem::replace(&mut summed, end)..end]);
+            checksum.crc() == 0 && header_in(&bytes[end..], info).is_some()
+        });
+        // Before a tag or damage, only parsing the whole frame finds its end.
+        let parsed = || {
+            let mut rest = bytes;
+            guarded(|| stream::Frame::read(&mut rest, info).ok()).flatten().map(|_| bytes.len() - rest.len())
+        };
+        Ok(before_next.or_else(parsed).map(|bytes| Self { header, bytes: bytes as u64 }))
     }
 }
 
 struct Frames {
-    /// `None` at the end.
-    reader: Option<Box<FlacReader<'static>>>,
-    rate: f64,
     input: Input,
-    start: u64,
+    /// `None` at the end.
+    position: Option<u64>,
+    samples_per_number: u64,
+    info: Streaminfo,
+}
+
+impl Frames {
+    /// Frames are numbered in turn, or by their first samples. Old encoders do the second without saying so.
+    fn measure_numbers(&mut self, position: u64) -> io::Result<u64> {
+        let Some(Frame { header, bytes }) = Frame::at(&mut self.input, position, &self.info)? else {
+            let is_fixed = self.info.minimum_block_size == self.info.maximum_block_size;
+            return Ok(if is_fixed { self.info.maximum_block_size.into() } else { 1 });
+        };
+        let (length, next) = (u16::from(header.block_size).into(), self.input.at(position + bytes, HEADER_BYTES)?);
+        let follows =
+            header_in(next, &self.info).is_some_and(|next| next.frame_number.0 == header.frame_number.0 + length);
+        Ok(if header.blocking_strategy || follows { 1 } else { length })
+    }
+
+    /// Goes on at the next frame, or with a file that was joined on.
+    fn recover(&mut self, position: u64) -> io::Result<Option<Event>> {
+        let is_cut = self.input.at(position, 1)? == [SYNC];
+        for start in position..self.input.length() {
+            let bytes = self.input.at(start, SIGNATURE.len() as u64 + INFO_BYTES)?;
+            if bytes.strip_prefix(SIGNATURE).and_then(parse_info).is_some() {
+                return Ok(Some(open(self.input.clone(), start).map_or(Event::Flaw(Flaw::Cut), Event::Link)));
+            }
+            if Frame::at(&mut self.input, start, &self.info)?.is_some() {
+                self.position = Some(start);
+                return Ok(Some(Event::Flaw(Flaw::Damaged)));
+            }
+        }
+        Ok(is_cut.then_some(Event::Flaw(Flaw::Cut)))
+    }
 }
 
 impl Events for Frames {
     fn next(&mut self) -> Result<Option<Event>> {
-        let Some(mut reader) = self.reader.take() else { return Ok(None) };
-        match guarded(|| reader.next_packet()) {
-            Some(Ok(Some(packet))) => {
-                self.reader = Some(reader);
-                let stamp = Stamp::start(packet.pts.get() as f64 / self.rate);
-                return Ok(Some(Event::Packets(vec![packet.data.into()], stamp)));
-            }
-            Some(Err(Error::IoError(error))) if error.kind() != ErrorKind::UnexpectedEof => return Err(error.into()),
-            Some(Ok(None) | Err(Error::IoError(_))) => {}
-            _ => return Ok(Some(Event::Flaw(Flaw::Cut))),
-        }
-        let is_signature =
-            |input: &mut Input, at| Ok((input.at(at, SIGNATURE.len() as u64)? == SIGNATURE).then_some(()));
-        let joined = self.input.find(self.start + reader.into_inner().pos(), SIGNATURE[0], is_signature)?;
-        Ok(joined.map(|(start, ())| open(self.input.clone(), start).map_or(Event::Flaw(Flaw::Cut), Event::Link)))
+        let Some(position) = self.position.take() else { return Ok(None) };
+        let Some(Frame { header, bytes }) = Frame::at(&mut self.input, position, &self.info)? else {
+            return Ok(self.recover(position)?);
+        };
+        self.position = Some(position + bytes);
+        let seconds = (header.frame_number.0 * self.samples_per_number) as f64 / f64::from(self.info.sample_rate);
+        Ok(Some(Event::Packets(vec![self.input.at(position, bytes)?.to_vec()], Stamp::start(seconds))))
     }
 }

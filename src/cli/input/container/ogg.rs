@@ -86,7 +86,7 @@ pub fn open(mut input: Input, start: u64) -> Result<Vec<Entry>> {
 
 /// Reads the headers that follow `first`.
 fn begin(first: &[u8], mut pages: Pages) -> Result<Stream> {
-    let (mut headers, mut timing) = (Vec::new(), Timing { starts_anywhere: true, ..Timing::default() });
+    let (mut headers, mut timing) = (Vec::new(), Timing { earliest_seconds: None, ..Timing::default() });
     let mut read_headers = |is_last: &dyn Fn(&[u8]) -> bool| -> Result<Vec<u8>> {
         loop {
             if let Some(last) = headers.iter().position(|header: &Vec<u8>| is_last(header)) {

@@ -11,8 +11,8 @@ use gaps::GapFinder;
 
 /// A longer leap in the time stamps, in seconds, is a damaged number rather than a pause.
 pub const LONGEST_GAP: f64 = 600.0;
-/// Time stamps from another clock than the sound's wander by less than this, in seconds.
-const STAMP_SLACK: f64 = 0.001;
+/// Time stamps from another clock than the sound's wander by ±2 ms. With their rounding, this covers that, in seconds.
+const STAMP_SLACK: f64 = 0.0035;
 /// The two clocks of a live recording may part by this many seconds unremarked.
 const DRIFT_SLACK: f64 = 0.05;
 
@@ -22,8 +22,8 @@ pub struct Timing {
     pub edits: Vec<Edit>,
     /// By how much a time stamp may be off, with nothing lost.
     pub stamp_error: f64,
-    /// Whether the sound starts with its first time stamp, rather than at zero.
-    pub starts_anywhere: bool,
+    /// The time stamp at which the file's earliest track starts. `None` if this one's first is as good.
+    pub earliest_seconds: Option<f64>,
     /// A track that ends sooner is cut short.
     pub declared_seconds: Option<f64>,
     /// A guess at the length, where none is declared.
@@ -35,7 +35,7 @@ impl Default for Timing {
         Self {
             edits: vec![Edit::from(0.0)],
             stamp_error: 0.0,
-            starts_anywhere: false,
+            earliest_seconds: Some(0.0),
             declared_seconds: None,
             expected_seconds: None,
         }
@@ -77,7 +77,7 @@ pub struct Timeline {
     finder: GapFinder,
     editor: Editor,
     declared_seconds: Option<f64>,
-    starts_anywhere: bool,
+    earliest_seconds: Option<f64>,
     slack_seconds: f64,
     /// In samples: the stamp of the timeline's zero, once known, the sound taken in, and the furthest stamp
     /// with its padding.
@@ -97,7 +97,7 @@ impl Timeline {
             finder: GapFinder::new(rate, slack_seconds),
             editor: Editor::new(&timing.edits, rate),
             declared_seconds: timing.declared_seconds,
-            starts_anywhere: timing.starts_anywhere,
+            earliest_seconds: timing.earliest_seconds,
             slack_seconds,
             origin: None,
             decoded: 0.0,
@@ -137,13 +137,15 @@ impl Timeline {
 
     /// Places the first block, which starts at `start`, and returns the origin.
     fn begin(&mut self, start: f64, follows_damage: bool) -> f64 {
-        let is_late = start > 0.0 && self.starts_anywhere && !follows_damage;
-        if start.abs() <= LONGEST_GAP * self.rate && !is_late {
-            self.position = start.round() as i64;
-            self.account.lead_in = start.max(0.0) / self.rate;
+        let earliest =
+            self.earliest_seconds.map_or(if follows_damage { 0.0 } else { start }, |seconds| seconds * self.rate);
+        let late = start - earliest.min(start).max(0.0);
+        if late.abs() <= LONGEST_GAP * self.rate {
+            self.position = late.round() as i64;
+            self.account.lead_in = late.max(0.0) / self.rate;
             self.editor.push(0, Piece::Silence(self.position.max(0) as usize));
-        } else if !is_late {
-            self.account.unfilled = start / self.rate;
+        } else {
+            self.account.unfilled = late / self.rate;
         }
         *self.origin.insert(start)
     }

@@ -142,6 +142,29 @@ impl Track {
     }
 }
 
+/// The least time stamp of any track in the first cluster from `position` on. `None` if that is damaged.
+pub fn earliest_ticks(input: &mut Input, mut position: u64) -> io::Result<Option<f64>> {
+    /// A block's track number and time stamp lie within this many bytes of its start.
+    const HEAD_BYTES: u64 = 16;
+    let (mut cluster_ticks, mut least) = (None, None);
+    while let Some(element) = Element::at(input, position)? {
+        let mut fields = Fields(input.at(element.body, HEAD_BYTES)?);
+        match (element.id, element.end) {
+            (CLUSTER, _) if least.is_some() => break,
+            (CLUSTER | BLOCK_GROUP, _) => {}
+            (TIME_STAMP, Some(end)) => cluster_ticks = fields.big((end - element.body) as usize),
+            (SIMPLE_BLOCK | BLOCK, _) => {
+                let ticks = ebml::number(&mut fields).and_then(|_| fields.signed(2));
+                least = least.into_iter().chain(ticks).min();
+            }
+            (id, _) if least.is_some() || OTHERS_WITHIN.contains(&id) || OTHERS_BETWEEN.contains(&id) => {}
+            _ => return Ok(None),
+        }
+        position = element.end.filter(|_| ![CLUSTER, BLOCK_GROUP].contains(&element.id)).unwrap_or(element.body);
+    }
+    Ok(cluster_ticks.zip(least).map(|(cluster, least)| cluster as f64 + least as f64))
+}
+
 /// Several packets in one block: their count less one, the lengths of all but the last, and the packets.
 fn unlace<'a>(
     mut fields: Fields<'a>,

@@ -80,6 +80,7 @@ pub fn open(mut input: Input, start: u64) -> Result<Vec<Entry>> {
     let tick = info.unsigned(TIME_STAMP_SCALE).unwrap_or(1_000_000) as f64 * NANOSECOND;
     let seconds = info.float(DURATION).map(|ticks| ticks * tick);
     let numbers: Vec<u64> = all.iter().filter_map(|entry| entry.unsigned(TRACK_NUMBER)).collect();
+    let earliest_seconds = Some(blocks::earliest_ticks(&mut input, position)?.unwrap_or(0.0) * tick);
     let stream = |index: usize, entry: Body| {
         let (codec, timing) = codec_of(entry)?;
         let number = entry.unsigned(TRACK_NUMBER).with_context(|| damaged_header("Matroska"))?;
@@ -88,7 +89,8 @@ pub fn open(mut input: Input, start: u64) -> Result<Vec<Entry>> {
             stamp_error: timing.stamp_error + tick,
             // The length of the whole says little of one track among several.
             declared_seconds: seconds.filter(|_| all.len() == 1).map(|seconds| seconds - DURATION_SLACK),
-            expected_seconds: seconds,
+            expected_seconds: seconds.zip(earliest_seconds).map(|(end, start)| end - start),
+            earliest_seconds,
             ..timing
         };
         Ok(Stream { codec, timing, events: Box::new(Blocks::new(input.clone(), position, head.segment_end, track)) })

@@ -1,11 +1,7 @@
 //! Which part of an MP4's decoded sound is played, and when: its edit list, or else Apple's `iTunSMPB` tag.
 
 use super::boxes::{Body, Versioned};
-use crate::cli::input::{
-    CONVERT,
-    container::damaged_header,
-    timeline::{Edit, LONGEST_GAP},
-};
+use crate::cli::input::{CONVERT, container::damaged_header, timeline::Edit};
 use anyhow::{Context, Result, ensure};
 
 /// A track's two clocks, each as its tick in seconds: edits last for ticks of the movie's, and start at the media's.
@@ -31,7 +27,6 @@ pub fn listed(track: Body, clocks: Clocks, media_end: Option<f64>) -> Result<Vec
         let (seconds, start) = (ticks as f64 * clocks.movie, start as f64 * clocks.media);
         if start < 0.0 {
             pause += seconds;
-            ensure!(pause <= LONGEST_GAP, "its edit list has a pause of {pause:.0} s, so is likely damaged; {CONVERT}");
             continue;
         }
         // A length is rounded to the movie's clock, and the last one is 0 if it was not known.
@@ -52,6 +47,34 @@ pub fn listed(track: Body, clocks: Clocks, media_end: Option<f64>) -> Result<Vec
     let end = kept.end;
     edits.extend((pause > 0.0).then_some(Edit { pause, kept: end..end }));
     Ok(edits)
+}
+
+/// When a track starts whose first packet is at `first` seconds of its media, by the start of its list.
+pub fn start(track: Body, clocks: Clocks, first: f64) -> f64 {
+    let Some(Versioned { width, mut fields, .. }) = track.find("edts/elst").and_then(Body::versioned) else {
+        return first;
+    };
+    let (mut pause, count) = (0.0, fields.big(4).unwrap_or(0));
+    for ((ticks, start), _) in (0..count).map_while(|_| fields.big(width).zip(fields.signed(width)).zip(fields.big(4)))
+    {
+        if start >= 0 {
+            return pause + (first - start as f64 * clocks.media).max(0.0);
+        }
+        pause += ticks as f64 * clocks.movie;
+    }
+    pause + first
+}
+
+/// Takes `seconds` off the silence before a track: from its first pause, and then from before its media's first
+/// packet. Returns the second part, by which the media's time stamps must be made earlier.
+pub fn advance(edits: &mut [Edit], seconds: f64) -> f64 {
+    let Some(Edit { pause, .. }) = edits.first_mut() else { return seconds };
+    let rest = (seconds - *pause).max(0.0);
+    *pause = (*pause - seconds).max(0.0);
+    for (index, Edit { kept, .. }) in edits.iter_mut().enumerate() {
+        *kept = if index == 0 { kept.start } else { kept.start - rest }..kept.end - rest;
+    }
+    rest
 }
 
 /// The tag's numbers are in hexadecimal: a zero, then the samples of priming, of padding and of sound.

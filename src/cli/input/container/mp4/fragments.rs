@@ -45,6 +45,19 @@ impl Fragments {
         self.position.is_none()
     }
 
+    /// When the track's first packet plays, if it is in one of the first fragments. After damage, it may be at 0.
+    pub fn first_ticks(mut self, input: &mut Input) -> io::Result<Option<u64>> {
+        /// Tracks that start together are all in the first few fragments.
+        const BOXES: usize = 64;
+        for _ in 0..BOXES {
+            let Ok(runs) = self.next(input)? else { return Ok(Some(0)) };
+            if let Some(first) = runs.first() {
+                return Ok(Some(first.start_ticks));
+            }
+        }
+        Ok(None)
+    }
+
     /// The track's packets in the next box, if any. After damage it goes on at the next fragment.
     pub fn next(&mut self, input: &mut Input) -> io::Result<Result<Vec<Run>, Flaw>> {
         let Some(position) = self.position.take().filter(|&position| position < input.length()) else {

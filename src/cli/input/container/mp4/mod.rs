@@ -10,15 +10,18 @@ use super::{Entry, MISSING_INDEX, Stream, damaged_header};
 use crate::cli::input::{
     CONVERT,
     bytes::{Input, text},
-    codec::Codec,
-    timeline::{Edit, Timing},
+    codec::{Codec, Pcm},
+    timeline::{Edit, LONGEST_GAP, Timing},
 };
 use anyhow::{Context, Result, ensure};
-use boxes::{Body, box_at};
+use boxes::{Body, Versioned, box_at};
 use description::Coding;
 use edits::Clocks;
 use fragments::Fragments;
 use samples::{Index, Samples};
+
+/// A file that was converted from Matroska keeps its time stamps, which are whole milliseconds. In seconds.
+const ROUNDING: f64 = 0.001;
 
 pub fn open(mut input: Input) -> Result<Vec<Entry>> {
     /// A track without this flag is an alternative.
@@ -35,13 +38,18 @@ pub fn open(mut input: Input) -> Result<Vec<Entry>> {
     let movie = Body(&movie);
     ensure!(movie.find("cmov").is_none(), "its index is compressed, which is not supported; {CONVERT}");
     ensure!(movie.find("trak").is_some(), damaged_header("MP4"));
-    let is_sound = |track: &Body| track.fields("mdia/hdlr").is_some_and(|handler| handler.0.get(4..8) == Some(b"soun"));
+    let tracks_of = |kinds: &'static [&[u8]]| {
+        let kind = |track: &Body<'_>| track.fields("mdia/hdlr").and_then(|mut handler| handler.skip(4)?.name());
+        movie.children("trak").filter(move |track| kind(track).is_some_and(|kind| kinds.contains(&&kind[..])))
+    };
+    let starts = tracks_of(&[b"soun", b"vide"]).filter_map(|track| start_of(&mut input, movie, track));
+    let earliest = starts.reduce(f64::min).unwrap_or(0.0);
     let entry = |track: Body| Entry {
         name: name_of(track),
         is_default: track.find("tkhd").and_then(Body::versioned).is_some_and(|header| header.flags & ENABLED != 0),
-        stream: stream(&input, movie, track),
+        stream: stream(&input, movie, track, earliest),
     };
-    Ok(movie.children("trak").filter(is_sound).map(entry).collect())
+    Ok(tracks_of(&[b"soun"]).map(entry).collect())
 }
 
 /// A title, or else the handler's name, unless that is one of those that every file has.
@@ -52,11 +60,39 @@ fn name_of(track: Body) -> Option<String> {
     track.find("udta/name").and_then(|name| text(name.0)).or(handler)
 }
 
-fn stream(input: &Input, movie: Body, track: Body) -> Result<Stream> {
+fn clocks_of(movie: Body, track: Body) -> Option<Clocks> {
+    let tick = |rate: u64| 1.0 / rate as f64;
+    Some(Clocks { movie: tick(movie.after_dates("mvhd")?), media: tick(track.after_dates("mdia/mdhd")?) })
+}
+
+/// The track's index. `pcm` is its coding if that is plain.
+fn index_of(track: Body, pcm: Option<Pcm>) -> Option<Index> {
+    let (table, mut index) = track.find("mdia/minf/stbl").and_then(|table| Some((table, Index::read(table, pcm)?)))?;
+    let coding = Body(table.fields("stsd")?.0.get(4..)?).all().next()?.0;
+    if [b"mp4a", b"Opus"].contains(&&coding) {
+        index.find_late_start((2.0 * ROUNDING * track.after_dates("mdia/mdhd")? as f64) as u64);
+    }
+    Some(index)
+}
+
+/// In seconds: when a sound or video track starts.
+fn start_of(input: &mut Input, movie: Body, track: Body) -> Option<f64> {
+    let clocks = clocks_of(movie, track)?;
+    let in_fragments = || Fragments::new(movie, track.after_dates("tkhd")?, 0)?.first_ticks(input).ok()?;
+    let first = index_of(track, None)?.start_ticks().or_else(in_fragments)?;
+    Some(edits::start(track, clocks, first as f64 * clocks.media))
+}
+
+/// The seconds that the track's header states, if it does.
+fn stated_seconds(track: Body, clocks: Clocks) -> Option<f64> {
+    let Versioned { width, mut fields, .. } = track.find("mdia/mdhd")?.versioned()?;
+    fields.skip(2 * width + 4)?.big(width).filter(|&ticks| ticks > 0).map(|ticks| ticks as f64 * clocks.media)
+}
+
+/// `earliest` is when the file's earliest track starts, in seconds.
+fn stream(input: &Input, movie: Body, track: Body, earliest: f64) -> Result<Stream> {
     /// A reference with this flag is to the file itself.
     const SELF_CONTAINED: u64 = 1;
-    /// A file that was converted from Matroska keeps its time stamps, which are whole milliseconds. In seconds.
-    const ROUNDING: f64 = 0.001;
     let damaged = || damaged_header("MP4");
     let references = Body(track.fields("mdia/minf/dinf/dref").and_then(|list| list.0.get(4..)).unwrap_or_default());
     let is_elsewhere =
@@ -64,16 +100,19 @@ fn stream(input: &Input, movie: Body, track: Body) -> Result<Stream> {
     ensure!(!is_elsewhere, "it only points to sound in another file; give that file");
 
     let table = track.find("mdia/minf/stbl").with_context(damaged)?;
-    let (movie_rate, media_rate) =
-        movie.after_dates("mvhd").zip(track.after_dates("mdia/mdhd")).with_context(damaged)?;
-    let clocks = Clocks { movie: 1.0 / movie_rate as f64, media: 1.0 / media_rate as f64 };
+    let (clocks, media_rate) = clocks_of(movie, track).zip(track.after_dates("mdia/mdhd")).with_context(damaged)?;
     let (codec, pcm, delay): (Codec, _, _) = match description::read(table, media_rate)? {
         Coding::Pcm(pcm) => (Box::new(pcm), Some(pcm), 0.0),
         Coding::Packed(codec, delay) => (codec, None, delay),
     };
-    let index = Index::read(table, pcm).with_context(damaged)?;
-    let fragments = Fragments::new(movie, track.after_dates("tkhd").with_context(damaged)?, index.total_ticks());
-    let media_end = fragments.is_none().then(|| index.total_ticks() as f64 * clocks.media);
+    let index = index_of(track, pcm).with_context(damaged)?;
+    let indexed = index.end_ticks() as f64 * clocks.media;
+    ensure!(
+        stated_seconds(track, clocks).is_none_or(|stated| indexed < stated + LONGEST_GAP),
+        "its index runs to {indexed:.0} s, far past the length in its header, so is damaged; {CONVERT}"
+    );
+    let fragments = Fragments::new(movie, track.after_dates("tkhd").with_context(damaged)?, index.end_ticks());
+    let media_end = fragments.is_none().then_some(indexed);
 
     let mut edits = edits::listed(track, clocks, media_end)?;
     let declared_seconds = media_end.map(|end| edits.last().map_or(end, |last| end.max(last.kept.end)));
@@ -87,7 +126,14 @@ fn stream(input: &Input, movie: Body, track: Body) -> Result<Stream> {
         // A conversion from Matroska leaves the delay out of the list.
         edits[0].kept.start = delay;
     }
-    let timing = Timing { edits, stamp_error: clocks.media.max(ROUNDING), declared_seconds, ..Timing::default() };
+    let earliest_seconds = Some(edits::advance(&mut edits, earliest));
+    let timing = Timing {
+        edits,
+        stamp_error: clocks.media.max(ROUNDING),
+        earliest_seconds,
+        declared_seconds,
+        ..Timing::default()
+    };
     let joined_bytes = pcm.map_or(0, |pcm| pcm.packet_frames() * pcm.frame_bytes());
     Ok(Stream {
         codec,

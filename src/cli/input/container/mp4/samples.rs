@@ -62,8 +62,26 @@ impl Index {
         Some(Self { chunks, lengths: table.table("stts", 4)?.into(), common_bytes, sizes, start_ticks: 0 })
     }
 
-    pub fn total_ticks(&self) -> u64 {
-        self.lengths.iter().fold(0, |total, [count, ticks]| total.saturating_add(count * ticks))
+    /// Android adds the time by which a track starts late to its first packet's length. For a codec whose
+    /// packets are all alike, this makes that the start. Up to `rounding` ticks are no such time.
+    pub fn find_late_start(&mut self, rounding: u64) {
+        let packets: u64 = self.lengths.iter().map(|length| length[0]).sum();
+        // The last packet may be short, and then says nothing.
+        if let ([[1, first], [_, usual], ..], 3..) = (self.lengths.make_contiguous(), packets)
+            && *first > *usual + rounding
+        {
+            self.start_ticks = *first - *usual;
+            *first -= self.start_ticks;
+        }
+    }
+
+    /// `None` if it has no packets.
+    pub fn start_ticks(&self) -> Option<u64> {
+        self.lengths.iter().any(|length| length[0] > 0).then_some(self.start_ticks)
+    }
+
+    pub fn end_ticks(&self) -> u64 {
+        self.lengths.iter().fold(self.start_ticks, |total, [count, ticks]| total.saturating_add(count * ticks))
     }
 
     fn next(&mut self) -> Option<Run> {
