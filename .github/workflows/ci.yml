@@ -11,13 +11,18 @@ jobs:
       fail-fast: false
       matrix:
         include:
+          # A binary loads only where glibc is as new as where it was built.
           - os: ubuntu-latest
+            container: ubuntu:22.04
           - os: macos-latest
             targets: aarch64-apple-darwin, x86_64-apple-darwin
           - os: windows-latest
     runs-on: ${{ matrix.os }}
+    container: ${{ matrix.container }}
     steps:
-      - uses: actions/checkout@v4
+      - if: matrix.container
+        run: apt-get update && apt-get install -y --no-install-recommends build-essential ca-certificates curl git
+      - uses: actions/checkout@v6
       - uses: dtolnay/rust-toolchain@stable
         with:
           targets: ${{ matrix.targets }}
@@ -25,7 +30,7 @@ jobs:
       - run: cargo test --locked
       - run: cargo test --locked --package xtask
       - run: cargo xtask dist
-      - uses: actions/upload-artifact@v4
+      - uses: actions/upload-artifact@v7
         with:
           name: unecho-${{ runner.os }}
           path: target/dist/unecho-*
@@ -41,7 +46,7 @@ jobs:
       GH_TOKEN: ${{ github.token }}
       GH_REPO: ${{ github.repository }}
     steps:
-      - uses: actions/download-artifact@v4
+      - uses: actions/download-artifact@v8
         with:
           path: archives
           merge-multiple: true

@@ -2,6 +2,7 @@
 
 use crate::{
     bundle::{Project, copy, remove, run, sign},
+    glibc,
     layout::{FORMATS, bundle_name},
 };
 use anyhow::{Context, Result, bail};
@@ -30,6 +31,10 @@ pub fn pack(project: &Project) -> Result<()> {
     }
     project.copy_built(&command, &contents.join(&command))?;
     sign(&contents.join(&command))?;
+    if OS == "linux" {
+        // The bundles all hold one library.
+        [command, bundle_name("clap")].iter().try_for_each(|binary| glibc::check(&contents.join(binary)))?;
+    }
     for path in ["README.md", "docs", "examples", "LICENSE-MIT", "LICENSE-APACHE"] {
         copy(Path::new(path), &contents.join(path))?;
     }

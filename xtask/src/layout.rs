@@ -1,8 +1,16 @@
 //! What each system's hosts expect to find in a bundle.
 
-use std::path::{Path, PathBuf};
+use std::{
+    path::{Path, PathBuf},
+    sync::LazyLock,
+};
 
-const NAME: &str = "Unecho";
+/// The bundles' name. Plugins on nih-plug and nice-plug keep it in this file.
+static NAME: LazyLock<String> = LazyLock::new(|| {
+    let packages: toml::Table = include_str!("../../bundler.toml").parse().expect("bundler.toml is not TOML");
+    let name = packages.get("unecho").and_then(|package| package.get("name")?.as_str());
+    name.expect("bundler.toml has no name under [unecho]").into()
+});
 /// The plugin's CLAP ID.
 const IDENTIFIER: &str = "org.unecho.unecho";
 
@@ -10,7 +18,7 @@ const IDENTIFIER: &str = "org.unecho.unecho";
 pub const FORMATS: &[&str] = if cfg!(target_os = "linux") { &["clap", "vst3", "lv2"] } else { &["clap", "vst3"] };
 
 pub fn bundle_name(format: &str) -> String {
-    format!("{NAME}.{format}")
+    format!("{}.{format}", *NAME)
 }
 
 /// Where the library goes, from the bundles' folder. `system` and `processor` are as `std::env::consts` has them.
@@ -18,13 +26,13 @@ pub fn library_path(format: &str, system: &str, processor: &str) -> PathBuf {
     let bundle = bundle_name(format);
     let contents = Path::new(&bundle).join("Contents");
     match (format, system, processor) {
-        (_, "macos", _) => contents.join("MacOS").join(NAME),
+        (_, "macos", _) => contents.join("MacOS").join(&*NAME),
         ("clap", ..) => bundle.into(),
         ("lv2", ..) => Path::new(&bundle).join(crate::turtle::BINARY),
         (_, "windows", "aarch64") => contents.join("arm64-win").join(bundle),
         (_, "windows", _) => contents.join(format!("{processor}-win")).join(bundle),
-        (_, _, "x86") => contents.join(format!("i386-linux/{NAME}.so")),
-        _ => contents.join(format!("{processor}-linux/{NAME}.so")),
+        (_, _, "x86") => contents.join(format!("i386-linux/{}.so", *NAME)),
+        _ => contents.join(format!("{processor}-linux/{}.so", *NAME)),
     }
 }
 
@@ -45,10 +53,10 @@ pub fn descriptions(format: &str, system: &str, version: &str) -> Vec<(String, S
 /// A host may load both formats, so each has an identifier of its own.
 fn property_list(format: &str, version: &str) -> String {
     let properties = [
-        ("CFBundleExecutable", NAME),
+        ("CFBundleExecutable", NAME.as_str()),
         ("CFBundleIdentifier", &format!("{IDENTIFIER}.{format}")),
-        ("CFBundleName", NAME),
-        ("CFBundleDisplayName", NAME),
+        ("CFBundleName", &NAME),
+        ("CFBundleDisplayName", &NAME),
         ("CFBundlePackageType", "BNDL"),
         ("CFBundleSignature", "????"),
         ("CFBundleShortVersionString", version),

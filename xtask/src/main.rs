@@ -2,6 +2,7 @@
 
 mod bundle;
 mod dist;
+mod glibc;
 mod install;
 mod layout;
 #[allow(dead_code, unused_imports, reason = "the Turtle needs only part of the table")]
