@@ -106,16 +106,7 @@ fn android_s_late_start_and_wandering_time_stamps_leave_no_holes() {
 #[test]
 fn time_stamps_that_would_make_hours_of_silence_are_refused() {
     let desk = desk();
-    let mut file = with_lengths(&desk, |_| 0x0100_0400);
-    desk.put("endless.mp4", &file);
-    desk.assert_refused(
-        desk.command("clean endless.mp4 silence.wav -o new.wav"),
-        &["far past the length", "convert it"],
-    );
-    // With no length in its header to tell by.
-    let header = *positions(&file, b"mdhd").last().unwrap();
-    file[header + 20..][..4].fill(0);
-    desk.put("endless.mp4", &file);
+    desk.put("endless.mp4", &with_lengths(&desk, |_| 0x0100_0400));
     desk.assert_refused(desk.command("clean endless.mp4 silence.wav -o new.wav"), &["699 s of silence", "convert it"]);
 }
 

@@ -15,6 +15,8 @@ pub struct Calls {
     pub gestures_begun: AtomicUsize,
     pub gestures_ended: AtomicUsize,
     pub values_set: AtomicUsize,
+    /// In pixels: the last width that the editor asked for.
+    pub width: AtomicUsize,
     pub wants_restart: AtomicBool,
 }
 
@@ -27,6 +29,7 @@ impl Default for Calls {
             gestures_begun: 0.into(),
             gestures_ended: 0.into(),
             values_set: 0.into(),
+            width: 0.into(),
             wants_restart: false.into(),
         }
     }

@@ -29,7 +29,7 @@ pub trait Windowed: Sync {
     fn calls(&self) -> &Calls;
     /// One block, at whose start the parameter goes to one end of its range.
     fn play(&self, parameter: &str, is_on: bool);
-    fn open(&self, parent: u32);
+    fn open(&self, parent: u32, scale: f32);
     fn close(&self);
     /// One turn of the main thread's event loop.
     fn idle(&self);
@@ -60,17 +60,25 @@ impl Screen {
         self.0.destroy_window(window).unwrap().check().unwrap();
     }
 
-    /// Presses the knob at a `height` of 0, and otherwise drags it down so many pixels.
-    fn drag(&self, parent: u32, height: i16) {
-        self.point(parent, xproto::MOTION_NOTIFY_EVENT, (KNOB.0, KNOB.1 + height));
-        if height == 0 {
-            self.point(parent, xproto::BUTTON_PRESS_EVENT, KNOB);
+    fn editor_in(&self, parent: u32) -> u32 {
+        self.0.query_tree(parent).unwrap().reply().unwrap().children[0]
+    }
+
+    fn editor_width(&self, parent: u32) -> usize {
+        self.0.get_geometry(self.editor_in(parent)).unwrap().reply().unwrap().width.into()
+    }
+
+    /// Presses at `from` for a `distance` of 0, and otherwise drags so many pixels down and to the left.
+    fn drag(&self, parent: u32, from: (i16, i16), distance: i16) {
+        self.point(parent, xproto::MOTION_NOTIFY_EVENT, (from.0 - distance, from.1 + distance));
+        if distance == 0 {
+            self.point(parent, xproto::BUTTON_PRESS_EVENT, from);
         }
     }
 
     /// Moves the mouse in the editor, or presses its button there.
     fn point(&self, parent: u32, response_type: u8, (x, y): (i16, i16)) {
-        let event = self.0.query_tree(parent).unwrap().reply().unwrap().children[0];
+        let event = self.editor_in(parent);
         let detail = u8::from(response_type == xproto::BUTTON_PRESS_EVENT);
         let (event_x, event_y) = (x, y);
         // Motion has the layout of a press.
@@ -98,7 +106,7 @@ fn open_and_close(host: &impl Windowed, audio: &Mutex<()>) {
     let (screen, calls) = (Screen::new(), host.calls());
     for opening in 0..OPENINGS {
         let parent = screen.new_window();
-        host.open(parent);
+        host.open(parent, 1.0);
         host.idle();
         match opening % 5 {
             0 => host.reload(audio),
@@ -109,9 +117,9 @@ fn open_and_close(host: &impl Windowed, audio: &Mutex<()>) {
             }
             // It closes in the middle of a gesture.
             2 => {
-                let (before, mut heights) = (calls.values_set.load(SeqCst), (0..30).cycle());
+                let (before, mut distances) = (calls.values_set.load(SeqCst), (0..30).cycle());
                 idle_until(host, audio, "an edit", || {
-                    screen.drag(parent, heights.next().unwrap());
+                    screen.drag(parent, KNOB, distances.next().unwrap());
                     calls.values_set.load(SeqCst) > before
                 });
             }
@@ -169,10 +177,10 @@ fn the_lv2_editor_survives_openings_under_automation() {
 /// The plugin is released with its editor open, and a knob in the hand.
 fn survives_release<Host: Windowed>() {
     let (host, screen, audio) = (Host::new(), Screen::new(), Mutex::new(()));
-    let (parent, mut heights) = (screen.new_window(), (0..30).cycle());
-    host.open(parent);
+    let (parent, mut distances) = (screen.new_window(), (0..30).cycle());
+    host.open(parent, 1.0);
     idle_until(&host, &audio, "an edit", || {
-        screen.drag(parent, heights.next().unwrap());
+        screen.drag(parent, KNOB, distances.next().unwrap());
         host.play("suppression", true);
         host.calls().values_set.load(SeqCst) > 0
     });
@@ -183,4 +191,25 @@ fn survives_release<Host: Windowed>() {
 fn a_plugin_may_be_released_before_its_editor() {
     survives_release::<Vst3Window>();
     survives_release::<Clap>();
+}
+
+fn is_scaled_and_resized<Host: Windowed>() {
+    let (host, screen, audio) = (Host::new(), Screen::new(), Mutex::new(()));
+    let (parent, mut distances) = (screen.new_window(), (0..30).cycle());
+    host.open(parent, 2.0);
+    idle_until(&host, &audio, "twice the size", || screen.editor_width(parent) == 1_760);
+    idle_until(&host, &audio, "a narrower window", || {
+        screen.drag(parent, (1_750, 1_110), distances.next().unwrap());
+        let width = screen.editor_width(parent);
+        width < 1_760 && host.calls().width.load(SeqCst) == width
+    });
+    host.close();
+}
+
+#[test]
+#[ignore = "needs an X server"]
+fn each_editor_takes_the_host_s_scale_and_tells_it_of_a_new_size() {
+    is_scaled_and_resized::<Vst3Window>();
+    is_scaled_and_resized::<Clap>();
+    is_scaled_and_resized::<crate::lv2::window::Lv2>();
 }

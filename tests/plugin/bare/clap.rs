@@ -57,7 +57,9 @@ unsafe extern "C" fn rescan(host: *const clap_host, _flags: u32) {
     unsafe { calls_of(host) }.for_main_thread("params.rescan");
 }
 
-extern "C" fn request_resize(_: *const clap_host, _width: u32, _height: u32) -> bool {
+unsafe extern "C" fn request_resize(host: *const clap_host, width: u32, _height: u32) -> bool {
+    // SAFETY: the plugin passes on its host.
+    unsafe { calls_of(host) }.width.store(width as usize, SeqCst);
     true
 }
 

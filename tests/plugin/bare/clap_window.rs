@@ -41,13 +41,14 @@ impl Windowed for Clap {
         super::automate(self, parameter, is_on);
     }
 
-    fn open(&self, parent: u32) {
+    fn open(&self, parent: u32, scale: f32) {
         let parent =
             clap_window { api: CLAP_WINDOW_API_X11.as_ptr(), specific: clap_window_handle { x11: parent.into() } };
         // SAFETY: each call is as CLAP asks.
         unsafe {
             let gui = self.extension::<clap_plugin_gui>(CLAP_EXT_GUI);
             assert!(gui.create.unwrap()(self.plugin, parent.api, false));
+            assert!(gui.set_scale.unwrap()(self.plugin, scale.into()));
             assert!(gui.set_parent.unwrap()(self.plugin, &parent) && gui.show.unwrap()(self.plugin));
         }
     }

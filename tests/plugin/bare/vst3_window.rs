@@ -5,7 +5,7 @@ use super::{Format, vst3::Vst3};
 use crate::{buses::RATE, calls::Calls, editors::Windowed};
 use std::{
     cell::RefCell,
-    sync::{Arc, Mutex},
+    sync::{Arc, Mutex, atomic::Ordering::SeqCst},
 };
 use vst3::{
     Class, ComPtr, ComRef, ComWrapper,
@@ -26,7 +26,10 @@ impl IPlugFrameTrait for Frame {
     unsafe fn resizeView(&self, view: *mut IPlugView, size: *mut ViewRect) -> tresult {
         self.calls.for_main_thread("resizeView");
         // SAFETY: both are the plugin's own.
-        unsafe { ComRef::from_raw(view).unwrap().onSize(size) }
+        unsafe {
+            self.calls.width.store((*size).right as usize, SeqCst);
+            ComRef::from_raw(view).unwrap().onSize(size)
+        }
     }
 }
 
@@ -89,11 +92,12 @@ impl Windowed for Vst3Window {
         super::automate(&self.host, parameter, is_on);
     }
 
-    fn open(&self, parent: u32) {
+    fn open(&self, parent: u32, scale: f32) {
         let view = self.host.view();
         // SAFETY: the frame and the parent outlive the view.
         unsafe {
             assert_eq!(view.setFrame(self.frame.as_com_ref().unwrap().as_ptr()), kResultOk);
+            assert_eq!(view.cast::<IPlugViewContentScaleSupport>().unwrap().setContentScaleFactor(scale), kResultOk);
             assert_eq!(view.attached(parent as usize as _, kPlatformTypeX11EmbedWindowID), kResultOk);
         }
         self.view.replace(Some(view));

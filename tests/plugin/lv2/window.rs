@@ -1,13 +1,16 @@
 //! The LV2 host's window.
 
-use super::{LATENCY, LIBRARY, MICROPHONE, MODE, Mono, OUTPUT, SUPPRESSION};
+use super::{LATENCY, LIBRARY, MICROPHONE, MODE, Mono, OUTPUT, SUPPRESSION, map};
 use crate::{bare::BLOCK, buses::RATE, calls::Calls, editors::Windowed};
-use lv2_sys::{LV2_Feature, LV2UI_Descriptor, LV2UI_Handle, LV2UI_Idle_Interface, LV2UI_Resize, LV2UI_Touch};
+use lv2_sys::{
+    LV2_Feature, LV2_Options_Option, LV2_URID_Map, LV2UI_Descriptor, LV2UI_Handle, LV2UI_Idle_Interface, LV2UI_Resize,
+    LV2UI_Touch,
+};
 use std::{
     cell::Cell,
     ffi::{CStr, c_int, c_void},
     ptr,
-    sync::Mutex,
+    sync::{Mutex, atomic::Ordering::SeqCst},
 };
 
 /// # Safety
@@ -30,9 +33,9 @@ unsafe extern "C" fn touch(handle: *mut c_void, _port: u32, is_held: bool) {
     Calls::count(if is_held { &calls.gestures_begun } else { &calls.gestures_ended });
 }
 
-unsafe extern "C" fn resize(handle: *mut c_void, _width: c_int, _height: c_int) -> c_int {
+unsafe extern "C" fn resize(handle: *mut c_void, width: c_int, _height: c_int) -> c_int {
     // SAFETY: the editor passes on its handle.
-    unsafe { called(handle, "ui_resize") };
+    unsafe { called(handle, "ui_resize") }.width.store(width as usize, SeqCst);
     0
 }
 
@@ -69,16 +72,25 @@ impl Windowed for Lv2 {
         plugin.run(BLOCK);
     }
 
-    fn open(&self, parent: u32) {
+    fn open(&self, parent: u32, scale: f32) {
         let handle = ptr::from_ref(&self.calls).cast_mut().cast();
         let (mut touch, mut resize) =
             (LV2UI_Touch { handle, touch: Some(touch) }, LV2UI_Resize { handle, ui_resize: Some(resize) });
+        let (key, kind) = (c"http://lv2plug.in/ns/extensions/ui#scaleFactor", c"http://lv2plug.in/ns/ext/atom#Float");
+        // SAFETY: both are C strings.
+        let [key, type_] = [key, kind].map(|uri| unsafe { map(handle, uri.as_ptr()) });
+        let scale =
+            LV2_Options_Option { context: 0, subject: 0, key, size: 4, type_, value: ptr::from_ref(&scale).cast() };
+        let (mut options, mut mapper) =
+            ([scale, LV2_Options_Option { key: 0, ..scale }], LV2_URID_Map { handle, map: Some(map) });
         let feature = |uri: &CStr, data: *mut c_void| LV2_Feature { URI: uri.as_ptr(), data };
         let features = [
             feature(c"http://lv2plug.in/ns/ext/instance-access", self.plugin.lock().unwrap().handle),
             feature(c"http://lv2plug.in/ns/extensions/ui#parent", parent as usize as _),
             feature(c"http://lv2plug.in/ns/extensions/ui#touch", (&raw mut touch).cast()),
             feature(c"http://lv2plug.in/ns/extensions/ui#resize", (&raw mut resize).cast()),
+            feature(c"http://lv2plug.in/ns/ext/urid#map", (&raw mut mapper).cast()),
+            feature(c"http://lv2plug.in/ns/ext/options#options", options.as_mut_ptr().cast()),
         ];
         let (features, none) = (Vec::from_iter(features.iter().map(ptr::from_ref).chain([ptr::null()])), c"".as_ptr());
         let (instantiate, mut widget) = (descriptor().instantiate.unwrap(), ptr::null_mut());

@@ -11,10 +11,10 @@ use crate::cli::input::{
     CONVERT,
     bytes::{Input, text},
     codec::{Codec, Pcm},
-    timeline::{Edit, LONGEST_GAP, Timing},
+    timeline::{Edit, Timing},
 };
 use anyhow::{Context, Result, ensure};
-use boxes::{Body, Versioned, box_at};
+use boxes::{Body, box_at};
 use description::Coding;
 use edits::Clocks;
 use fragments::Fragments;
@@ -83,12 +83,6 @@ fn start_of(input: &mut Input, movie: Body, track: Body) -> Option<f64> {
     Some(edits::start(track, clocks, first as f64 * clocks.media))
 }
 
-/// The seconds that the track's header states, if it does.
-fn stated_seconds(track: Body, clocks: Clocks) -> Option<f64> {
-    let Versioned { width, mut fields, .. } = track.find("mdia/mdhd")?.versioned()?;
-    fields.skip(2 * width + 4)?.big(width).filter(|&ticks| ticks > 0).map(|ticks| ticks as f64 * clocks.media)
-}
-
 /// `earliest` is when the file's earliest track starts, in seconds.
 fn stream(input: &Input, movie: Body, track: Body, earliest: f64) -> Result<Stream> {
     /// A reference with this flag is to the file itself.
@@ -106,13 +100,8 @@ fn stream(input: &Input, movie: Body, track: Body, earliest: f64) -> Result<Stre
         Coding::Packed(codec, delay) => (codec, None, delay),
     };
     let index = index_of(track, pcm).with_context(damaged)?;
-    let indexed = index.end_ticks() as f64 * clocks.media;
-    ensure!(
-        stated_seconds(track, clocks).is_none_or(|stated| indexed < stated + LONGEST_GAP),
-        "its index runs to {indexed:.0} s, far past the length in its header, so is damaged; {CONVERT}"
-    );
     let fragments = Fragments::new(movie, track.after_dates("tkhd").with_context(damaged)?, index.end_ticks());
-    let media_end = fragments.is_none().then_some(indexed);
+    let media_end = fragments.is_none().then(|| index.end_ticks() as f64 * clocks.media);
 
     let mut edits = edits::listed(track, clocks, media_end)?;
     let declared_seconds = media_end.map(|end| edits.last().map_or(end, |last| end.max(last.kept.end)));
