@@ -38,40 +38,32 @@ pub fn widened<Step: Copy>(activity: &[Step], before: usize, after: usize, wante
     (0..activity.len()).map(|step| around(step).iter().any(|&activity| wanted(activity))).collect()
 }
 
-/// A voice that has no track may say too little to be matched. It then seems to be each track's own, but is no
-/// louder than their bleed, and far under their talkers. Were it the talker's after all, its bleed would be slight.
-pub fn doubt_faint_turns(activity: &mut [Activity], levels: &Levels) {
+/// By step: whether the track's own sound is no louder than its bleed, and far under its talker. So is a voice
+/// that has no track, and says too little to be matched.
+fn faint(activity: &[Activity], levels: &Levels) -> Vec<bool> {
     let powers = Vec::from_iter((0..activity.len()).map(|step| levels.at(step as i64).iter().sum::<f32>()));
+    let steps = || activity.iter().copied().zip(&powers);
     let loud = |wanted: Activity| {
-        let steps = powers.iter().zip(&*activity).filter(|step| *step.1 == wanted);
-        -quantile(&mut Vec::from_iter(steps.map(|step| -step.0)), LOUD_STEPS)
+        -quantile(&mut Vec::from_iter(steps().filter(|step| step.0 == wanted).map(|step| -step.1)), LOUD_STEPS)
     };
-    let faint = (FAINT_UNDER_TALKER * loud(Activity::Own)).min(FAINT_OVER_BLEED * loud(Activity::Others));
-    let is_plain =
-        Vec::from_iter(activity.iter().zip(&powers).map(|step| *step.0 == Activity::Own && *step.1 >= faint));
-    for (activity, is_turn) in
-        activity.iter_mut().zip(widened(&is_plain, FAINT_REACH, FAINT_REACH, |is_plain| is_plain))
-    {
-        if *activity == Activity::Own && !is_turn {
-            *activity = Activity::Doubtful;
-        }
-    }
+    let least = (FAINT_UNDER_TALKER * loud(Activity::Own)).min(FAINT_OVER_BLEED * loud(Activity::Others));
+    let is_plain = Vec::from_iter(steps().map(|(activity, &power)| activity == Activity::Own && power >= least));
+    let is_turn = widened(&is_plain, FAINT_REACH, FAINT_REACH, |is_plain| is_plain);
+    activity.iter().zip(is_turn).map(|(&activity, is_turn)| activity == Activity::Own && !is_turn).collect()
 }
 
 /// By step: whether a voice that has no track may be heard. A gate that opens looks like one for a moment, so
 /// it takes a whole word somewhere near.
-pub fn spared(activity: &[Activity]) -> Vec<bool> {
-    let is_unowned = |activity: Activity| matches!(activity, Activity::Unowned | Activity::Doubtful);
-    let is_word = |steps: &[Activity]| steps.iter().filter(|&&activity| is_unowned(activity)).count() >= WORD_STEPS / 2;
+pub fn spared(activity: &[Activity], levels: &Levels) -> Vec<bool> {
+    let is_suspect = |(activity, is_faint)| is_faint || matches!(activity, &Activity::Unowned | &Activity::Doubtful);
+    let suspects = Vec::from_iter(activity.iter().zip(faint(activity, levels)).map(is_suspect));
+    let is_word = |steps: &[bool]| steps.iter().filter(|&&is_suspect| is_suspect).count() >= WORD_STEPS / 2;
     let words =
-        Vec::from_iter((0..).zip(activity.windows(WORD_STEPS)).filter(|word| is_word(word.1)).map(|word| word.0));
+        Vec::from_iter((0..).zip(suspects.windows(WORD_STEPS)).filter(|word| is_word(word.1)).map(|word| word.0));
     let is_about =
         |step: i64| nearest(&words, step, |&at| at).is_some_and(|word| (words[word] - step).abs() < ABOUT_REACH);
-    widened(activity, SPARED_REACH, SPARED_REACH, is_unowned)
-        .into_iter()
-        .zip(0..)
-        .map(|(is_near, step)| is_near && is_about(step))
-        .collect()
+    let is_near = widened(&suspects, SPARED_REACH, SPARED_REACH, |is_suspect| is_suspect);
+    is_near.into_iter().zip(0..).map(|(is_near, step)| is_near && is_about(step)).collect()
 }
 
 #[cfg(test)]
@@ -79,30 +71,27 @@ mod tests {
     use super::{Activity::*, *};
     use crate::engine::diarization::BANDS;
 
-    /// Spells of (activity, power, steps), after the doubt.
-    fn doubted(spells: &[(Activity, f32, usize)]) -> Vec<Activity> {
+    /// From spells of (activity, power, steps).
+    fn spared_in(spells: &[(Activity, f32, usize)]) -> Vec<bool> {
         let steps =
             || spells.iter().flat_map(|&(activity, power, steps)| std::iter::repeat_n((activity, power), steps));
-        let (mut activity, mut levels) = (Vec::from_iter(steps().map(|step| step.0)), Levels::default());
+        let mut levels = Levels::default();
         levels.extend(steps().map(|step| [step.1; BANDS]));
-        doubt_faint_turns(&mut activity, &levels);
-        activity
+        spared(&Vec::from_iter(steps().map(|step| step.0)), &levels)
     }
 
     #[test]
-    fn a_sound_as_faint_as_the_bleed_is_the_talker_s_only_beside_a_louder_one() {
-        let activity = doubted(&[(Own, 1.0, 100), (Own, 0.01, 10), (Others, 0.01, 100), (Own, 0.01, 40)]);
-        assert_eq!([activity[105], activity[230]], [Own, Doubtful]);
-        let over_bleed = doubted(&[(Own, 1.0, 100), (Others, 1e-3, 100), (Own, 0.01, 40)]);
-        assert_eq!(over_bleed[220], Own);
+    fn a_sound_as_faint_as_the_bleed_is_spared_unless_it_is_beside_a_louder_one() {
+        let spared = spared_in(&[(Own, 1.0, 100), (Own, 0.01, 10), (Others, 0.01, 100), (Own, 0.01, 40)]);
+        assert_eq!([spared[105], spared[150], spared[230]], [false, false, true]);
+        assert!(!spared_in(&[(Own, 1.0, 100), (Others, 1e-3, 100), (Own, 0.01, 40)]).contains(&true));
     }
 
     #[test]
     fn a_blip_is_spared_only_if_a_voice_with_no_track_has_said_a_word() {
-        let mut activity = vec![Others; 4_000];
-        [100, 3_000].into_iter().for_each(|start| activity[start..start + 5].fill(Unowned));
-        assert!(!spared(&activity).contains(&true));
-        activity[500..530].fill(Unowned);
-        assert_eq!([102, 300, 515, 3_002].map(|step| spared(&activity)[step]), [true, false, true, false]);
+        let (blip, others) = ((Unowned, 1.0, 5), |steps| (Others, 1.0, steps));
+        assert!(!spared_in(&[blip, others(500), blip]).contains(&true));
+        let spared = spared_in(&[blip, others(495), (Unowned, 1.0, 30), others(2_470), blip]);
+        assert_eq!([2, 300, 515, 3_002].map(|step| spared[step]), [true, false, true, false]);
     }
 }

@@ -4,7 +4,7 @@
 //! Times the other track's power, with a room's tail, that is the most that the voice can be here.
 
 use super::{
-    activity::{Activity, doubt_faint_turns, spared, widened},
+    activity::{Activity, spared, widened},
     paths,
     voices::Voices,
 };
@@ -249,7 +249,6 @@ impl Turns {
             }
             before = spell[0];
         }
-        doubt_faint_turns(&mut activity, own);
         let is_own = widened(&activity, TURN_BEFORE, TURN_AFTER, |activity| activity == Activity::Own);
         let [is_others, is_unowned] = [&[Activity::Others][..], &[Activity::Unowned, Activity::Doubtful]]
             .map(|wanted| widened(&activity, FOREIGN_REACH, FOREIGN_REACH, |activity| wanted.contains(&activity)));
@@ -264,7 +263,7 @@ impl Turns {
         let is_owned = (0..activity.len())
             .map(|step| is_source[step] || (is_others[step] && !is_unowned[step] && !has_unowned[step]))
             .collect();
-        Self { is_spared: spared(&activity), activity, is_source, is_owned }
+        Self { is_spared: spared(&activity, own), activity, is_source, is_owned }
     }
 
     /// Whether a voice that has no track may be heard so many seconds in.
