@@ -15,6 +15,9 @@ const FAINT_REACH: usize = 25;
 /// In steps: such a voice says a word if it fills half of so many. It is spared this far around each step.
 const WORD_STEPS: usize = 40;
 const SPARED_REACH: usize = 6;
+/// A phrase has this many steps, 0.8 s, within the second number of each other.
+const PHRASE_STEPS: usize = 40;
+const PHRASE_REACH: usize = 75;
 /// In steps: a word shows that such a voice is about for half a minute on either side.
 const ABOUT_REACH: i64 = 1_500;
 
@@ -52,6 +55,17 @@ fn faint(activity: &[Activity], levels: &Levels) -> Vec<bool> {
     activity.iter().zip(is_turn).map(|(&activity, is_turn)| activity == Activity::Own && !is_turn).collect()
 }
 
+/// A talker's soft replies are short. A faint sound that goes on for a phrase is doubted, and so is no source.
+pub fn doubt_faint_phrases(activity: &mut [Activity], levels: &Levels) {
+    let is_faint = faint(activity, levels);
+    for (step, activity) in activity.iter_mut().enumerate().filter(|&(step, _)| is_faint[step]) {
+        let near = &is_faint[step.saturating_sub(PHRASE_REACH)..is_faint.len().min(step + PHRASE_REACH)];
+        if near.iter().filter(|&&is_faint| is_faint).count() >= PHRASE_STEPS {
+            *activity = Activity::Doubtful;
+        }
+    }
+}
+
 /// By step: whether a voice that has no track may be heard. A gate that opens looks like one for a moment, so
 /// it takes a whole word somewhere near.
 pub fn spared(activity: &[Activity], levels: &Levels) -> Vec<bool> {
@@ -72,12 +86,17 @@ mod tests {
     use crate::engine::diarization::BANDS;
 
     /// From spells of (activity, power, steps).
-    fn spared_in(spells: &[(Activity, f32, usize)]) -> Vec<bool> {
+    fn track(spells: &[(Activity, f32, usize)]) -> (Vec<Activity>, Levels) {
         let steps =
             || spells.iter().flat_map(|&(activity, power, steps)| std::iter::repeat_n((activity, power), steps));
         let mut levels = Levels::default();
         levels.extend(steps().map(|step| [step.1; BANDS]));
-        spared(&Vec::from_iter(steps().map(|step| step.0)), &levels)
+        (steps().map(|step| step.0).collect(), levels)
+    }
+
+    fn spared_in(spells: &[(Activity, f32, usize)]) -> Vec<bool> {
+        let (activity, levels) = track(spells);
+        spared(&activity, &levels)
     }
 
     #[test]
@@ -85,6 +104,15 @@ mod tests {
         let spared = spared_in(&[(Own, 1.0, 100), (Own, 0.01, 10), (Others, 0.01, 100), (Own, 0.01, 40)]);
         assert_eq!([spared[105], spared[150], spared[230]], [false, false, true]);
         assert!(!spared_in(&[(Own, 1.0, 100), (Others, 1e-3, 100), (Own, 0.01, 40)]).contains(&true));
+    }
+
+    #[test]
+    fn a_faint_phrase_is_doubted_and_a_soft_reply_is_not() {
+        for (length, expected) in [(25, Own), (60, Doubtful)] {
+            let (mut activity, levels) = track(&[(Own, 1.0, 200), (Others, 0.01, 100), (Own, 0.01, length)]);
+            doubt_faint_phrases(&mut activity, &levels);
+            assert_eq!([activity[100], activity[310]], [Own, expected]);
+        }
     }
 
     #[test]

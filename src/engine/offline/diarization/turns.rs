@@ -4,7 +4,7 @@
 //! Times the other track's power, with a room's tail, that is the most that the voice can be here.
 
 use super::{
-    activity::{Activity, spared, widened},
+    activity::{Activity, doubt_faint_phrases, spared, widened},
     paths,
     voices::Voices,
 };
@@ -249,6 +249,7 @@ impl Turns {
             }
             before = spell[0];
         }
+        doubt_faint_phrases(&mut activity, own);
         let is_own = widened(&activity, TURN_BEFORE, TURN_AFTER, |activity| activity == Activity::Own);
         let [is_others, is_unowned] = [&[Activity::Others][..], &[Activity::Unowned, Activity::Doubtful]]
             .map(|wanted| widened(&activity, FOREIGN_REACH, FOREIGN_REACH, |activity| wanted.contains(&activity)));
