@@ -41,7 +41,8 @@ class Spelling:
     speech_from: float | None = None
 
     def __str__(self) -> str:
-        return f"{self.codec} in {self.extension}, {self.rate} Hz, {self.channels} channels {self.options} {self.speech_from}"
+        sound = "noise" if self.speech_from is None else f"speech from {self.speech_from:.2f} s"
+        return f"{self.codec} in {self.extension}, {self.rate} Hz, {self.channels} channels of {sound} {self.options}"
 
 
 def plain() -> Iterator[Spelling]:
