@@ -13,6 +13,7 @@ mod print;
 #[cfg(feature = "plugin")]
 mod reader;
 pub mod reading;
+mod sides;
 pub mod stream;
 pub mod suppress;
 #[cfg(test)]

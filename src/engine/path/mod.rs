@@ -444,6 +444,11 @@ impl EchoPath {
         (self.tracker.channels.max(recalled), self.tracker.filters[0].taps().learned_references())
     }
 
+    /// Whether the last path that worked tells the reference's channels apart.
+    pub fn knows_stereo(&self) -> bool {
+        self.kept.line().is_some() && self.kept.taps()[0].learned_references() > 1
+    }
+
     /// Adds one slice to an impulse response. All its slices together make it whole.
     pub fn add_to_response(&mut self, slice: Slice, response: &mut [f32]) {
         self.converter.add(&mut self.tracker.bank, self.tracker.filters[slice.microphone].taps(), slice, response);

@@ -14,10 +14,11 @@ use super::{
     reduction::Reduction,
     reverse::Reverse,
     safeguard::Safeguard,
+    sides::Sides,
     subband::Subband,
 };
 use crate::{
-    dsp::bank::FRAME_POWER,
+    dsp::bank::{FRAME_POWER, HOPS_PER_FRAME},
     engine::{
         config::{Config, Engine, Error, Mode, Settings},
         diarization::Leak,
@@ -34,6 +35,8 @@ use crate::{
 pub struct Canceller {
     geometry: Geometry,
     settings: Settings,
+    microphone_sides: Sides,
+    sidechain_sides: Sides,
     inputs: Inputs,
     guests: Guests,
     reverse: Reverse,
@@ -68,6 +71,8 @@ impl Canceller {
         let mut canceller = Self {
             geometry,
             settings: Settings::default(),
+            microphone_sides: Sides::default(),
+            sidechain_sides: Sides::default(),
             inputs: Inputs::new(&geometry),
             guests: Guests::new(&geometry),
             reverse: Reverse::new(&geometry),
@@ -153,6 +158,7 @@ impl Canceller {
     ) {
         // The first cell of a hop takes the newest frame, and the others share the rest.
         if piece.into_hop == 0 {
+            self.watch_sides();
             self.learn();
         } else if piece.into_cell == 0 {
             self.use_spare_time();
@@ -162,6 +168,12 @@ impl Canceller {
         for (channel, samples) in microphone.iter_mut().enumerate() {
             self.remove(channel, &mut samples.as_mut()[start..start + piece.length], piece);
         }
+    }
+
+    fn watch_sides(&mut self) {
+        self.microphone_sides.begin_hop(self.delays().lag / self.geometry.hop + HOPS_PER_FRAME, || true);
+        // A path that has been learned for two channels needs both, even while one rests.
+        self.sidechain_sides.begin_hop(0, || !self.guests.is_split() && !self.guests.active()[0].path.knows_stereo());
     }
 
     fn learning(&self) -> Learning {
@@ -227,10 +239,21 @@ impl Canceller {
             block[..given.len()].copy_from_slice(given);
             block[given.len()..length].fill(0.0);
         }
+        // Halved, the mid stays what it was, and what is learned of it holds if the other side comes into use.
+        if let [left, right] = &mut self.reference[..self.geometry.references]
+            && let Some(side) = self.sidechain_sides.observe([&left[..length], &right[..length]])
+        {
+            for (left, right) in left[..length].iter_mut().zip(right) {
+                [*left, *right] = [0.5 * [*left, *right][side]; 2];
+            }
+        }
         let sidechain = [0, self.geometry.references - 1].map(|channel| &self.reference[channel][..length]);
         if let Some((first, others)) = microphone.split_first_mut() {
             let first = &first.as_mut()[span.clone()];
-            let microphone = [first, others.first_mut().map_or(first, |second| &second.as_mut()[span])];
+            let microphone = others.first_mut().map_or([first; 2], |second| {
+                let both = [first, &second.as_mut()[span]];
+                self.microphone_sides.observe(both).map_or(both, |side| [both[side]; 2])
+            });
             self.inputs.write(microphone, sidechain);
             self.reverse.take_in(&mut self.inputs, microphone, piece);
         }
@@ -258,6 +281,9 @@ impl Canceller {
         let (heard, removed) = (&self.heard[channel][..piece.length], &mut self.removed[channel][..piece.length]);
         let microphone = &self.inputs.microphone().tapes()[channel];
         guard::spare_silence(microphone, piece.position - lag as i64, heard, removed, look_ahead);
+        if self.microphone_sides.is_unused(channel) {
+            removed.fill(0.0);
+        }
         self.mixers[channel].process(samples, heard, removed, piece);
     }
 
@@ -286,6 +312,7 @@ impl Canceller {
         self.reverse.sleep(&mut self.inputs);
         self.guests.forget(&mut self.inputs);
         self.arbiter.forget();
+        self.sidechain_sides = Sides::default();
         self.reduction = Reduction::default();
     }
 

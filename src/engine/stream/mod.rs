@@ -14,6 +14,7 @@ mod piece;
 mod reduction;
 mod reverse;
 mod safeguard;
+mod sides;
 mod studio;
 mod subband;
 mod voices;
