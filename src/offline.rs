@@ -26,8 +26,8 @@ use crate::{
     engine::{
         audit::Audit,
         offline::{
-            Crew, Plan, Recording, Store, Workshop,
-            episode::{Episode, TRACKS},
+            Crew, Plan, Recording, Store, Workshop, channels,
+            episode::{Episode, Listening, TRACKS},
             pair,
         },
     },
@@ -89,6 +89,23 @@ pub struct Cleaned {
     pub kept: Vec<Range<f64>>,
 }
 
+impl Cleaned {
+    /// Takes the channel `side` from `other`, in which that was cleaned as a track of its own.
+    fn add_side(&mut self, side: usize, mut other: Self) {
+        self.channels[side] = other.channels.swap_remove(side);
+        self.role = if other.role == Role::Talker { Role::Talker } else { self.role };
+        self.leaks.append(&mut other.leaks);
+        self.leaks.sort_by(|a, b| b.level_db.total_cmp(&a.level_db));
+        self.removed_db = self.removed_db.into_iter().chain(other.removed_db).reduce(f32::min);
+        let mut ranked =
+            Vec::from_iter(self.echo_left.drain(..).enumerate().chain(other.echo_left.into_iter().enumerate()));
+        ranked.sort_by_key(|&(rank, _)| rank);
+        self.echo_left = ranked.into_iter().map(|(_, place)| place).collect();
+        self.kept.append(&mut other.kept);
+        self.kept.sort_by(|a, b| a.start.total_cmp(&b.start));
+    }
+}
+
 /// Another track, as it was heard in a cleaned one.
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
@@ -106,9 +123,11 @@ pub struct Leak {
 /// # Errors
 /// If a setting is out of range, or no thread can be started.
 pub fn clean(microphone: &Track, reference: &Track, settings: Settings) -> Result<Cleaned, Error> {
-    let (workshop, tracks) =
-        (workshop([microphone, reference], settings)?, pair::tracks(microphone.recording(), reference.recording()));
-    let run = || collect(&pair::plan(workshop, &tracks)?, &tracks, pair::MICROPHONE, Role::Talker);
+    let workshop = workshop([microphone, reference], settings)?;
+    let run = || {
+        let tracks = pair::tracks(microphone.recording(), reference.recording())?;
+        collect(&pair::plan(workshop, &tracks)?, &tracks, pair::MICROPHONE, Role::Talker)
+    };
     let mut cleaned = run().map_err(|_| Error::Threads)?;
     cleaned.leaks.iter_mut().for_each(|leak| leak.track = 1);
     Ok(cleaned)
@@ -116,21 +135,33 @@ pub fn clean(microphone: &Track, reference: &Track, settings: Settings) -> Resul
 
 /// Finds who is heard in which of 2 to 16 tracks, and takes every other talker out of each.
 ///
+/// Two people on the two channels of one track are taken out of each other too, unless its role is set. It is then
+/// among its own leaks, and has the lower of the two channels' `removed_db`.
+///
 /// # Errors
 /// If there are too few or too many, a setting is out of range, or no thread can be started.
 pub fn clean_episode(tracks: &[Track], settings: Settings) -> Result<Vec<Cleaned>, Error> {
     if !TRACKS.contains(&tracks.len()) {
         return Err(Error::Tracks(tracks.len()));
     }
-    let (workshop, given) = (
-        workshop(tracks, Settings { guest_only: false, ..settings })?,
-        Vec::from_iter(tracks.iter().map(|track| track.role)),
-    );
-    let tracks = Vec::from_iter(tracks.iter().map(Track::recording));
+    let workshop = workshop(tracks, Settings { guest_only: false, ..settings })?;
     let run = || -> io::Result<_> {
-        let Episode { plan, roles, order, .. } = Episode::new(workshop, &tracks, &given)?;
-        let cleaned = order.into_iter().map(|track| Ok((track, collect(&plan, &tracks, track, roles[track])?)));
-        Ok(cleaned.collect::<io::Result<BTreeMap<_, _>>>()?.into_values().collect())
+        let whole = Vec::from_iter(tracks.iter().map(|track| (track.recording(), track.role)));
+        let (owners, recordings): (Vec<usize>, Vec<Recording>) =
+            channels::separate(workshop, &whole)?.into_iter().unzip();
+        let given = owners.iter().map(|&owner| tracks[owner].role).collect();
+        let Episode { mut plan, roles, order, .. } = Episode::new(Listening::new(workshop, &recordings, given)?)?;
+        plan.purify()?;
+        let mut all = BTreeMap::<usize, Cleaned>::new();
+        for track in order {
+            let mut cleaned = collect(&plan, &recordings, track, roles[track])?;
+            cleaned.leaks.iter_mut().for_each(|leak| leak.track = owners[leak.track]);
+            if let Some((other, side)) = all.remove(&owners[track]).zip(recordings[track].channel) {
+                cleaned.add_side(1 - side, other);
+            }
+            all.insert(owners[track], cleaned);
+        }
+        Ok(all.into_values().collect())
     };
     run().map_err(|_| Error::Threads)
 }
@@ -150,10 +181,11 @@ fn workshop<'a>(
 
 fn collect(plan: &Plan, tracks: &[Recording], track: usize, role: Role) -> io::Result<Cleaned> {
     let recording = &tracks[track];
-    let (mut channels, mut audit) = (vec![Vec::new(); recording.channels()], Audit::new(recording.rate as u32));
+    let (mut channels, mut audit) = (vec![Vec::new(); recording.samples.channels()], Audit::new(recording.rate as u32));
     let shares = plan.clean(track, |block, reading| {
-        audit.take(reading, &recording.read_whole(channels[0].len() as i64, block[0].len())?, block);
-        Store::append(&mut channels, block)
+        let start = channels[0].len() as i64;
+        audit.take(reading, &recording.read_whole(start, block[0].len())?, block);
+        Store::append(&mut channels, &recording.with_other_side(start, block)?)
     })?;
     let outcome = audit.finish();
     let leaks = shares

@@ -22,7 +22,8 @@ const EXAMPLES: &str = "Examples:
 const EPISODE_EXAMPLES: &str = "Examples:
   unecho episode recordings -o cleaned --report report.html
   unecho episode anna.wav ben.m4a cleo.webm -o cleaned --align --markers listen.txt
-  unecho episode recorder.wav --split -o cleaned";
+  unecho episode recorder.wav --split -o cleaned
+  unecho episode card --dry-run";
 
 /// Removes a guest's echo from a host's microphone track, and leaves the voice untouched
 #[derive(Parser)]
@@ -119,12 +120,15 @@ pub struct Clean {
 
 #[derive(Args)]
 pub struct Episode {
-    /// 2 to 16 tracks: files, or a folder of them
+    /// Files, or folders of them. Up to 16 tracks may have sound
     #[arg(value_name = "TRACK", required = true)]
     pub tracks: Vec<PathBuf>,
     /// The folder for the cleaned tracks, which keep their names
-    #[arg(short, long, value_name = "DIR")]
-    pub output: PathBuf,
+    #[arg(short, long, value_name = "DIR", required_unless_present = "dry_run")]
+    pub output: Option<PathBuf>,
+    /// Write nothing, and print the tracks, their parts, roles and offsets, who is heard where, and the disk space needed
+    #[arg(long)]
+    pub dry_run: bool,
     /// Take each sound track of a file, or if it has only one each channel, as a track of its own
     #[arg(long)]
     pub split: bool,

@@ -5,6 +5,7 @@ use super::{
     delivery::{Address, Delivery},
     hindsight,
     input::{self, Request, Spool, Track},
+    log::Log,
     markers::Markers,
     output::{
         Destination,
@@ -16,7 +17,7 @@ use super::{
     summary::{Heard, Sheet, file_name, pair::Summary},
 };
 use crate::engine::{
-    offline::{Source, align::Timeline, episode::Role},
+    offline::{Source, episode::Role},
     reading::Reading,
 };
 use anyhow::{Result, ensure};
@@ -35,18 +36,19 @@ pub fn run(options: &Clean) -> Result<Summary> {
     let progress = Progress::new()?;
     let (microphone, reference) = load_tracks(options, reference_path, &progress)?;
     let copy_in = report.as_ref().is_some_and(Report::has_players).then(|| folder_of(&options.output));
-    let mut delivery = Delivery::begin(&microphone, Address { cleaned, removed, timeline: Timeline::SAME, copy_in })?;
-    let remarks = clean(options, &microphone, &reference, &mut delivery, &progress)?;
-    let (mut files, mut log) = delivery.finish()?;
+    let mut delivery = Delivery::begin(&microphone, Address { cleaned: vec![cleaned], removed, timeline: None })?;
+    let (mut log, mut warnings) = (Log::new(microphone.recording(), copy_in)?, microphone.warnings.clone());
+    let remarks = clean(options, [&microphone, &reference], &mut delivery, &mut log, &progress)?;
+    let mut files = delivery.finish(&mut warnings)?;
 
     let played = hindsight::played(&reference, &log.points)?;
     if remarks.is_single_pass {
         log.audit.set_played(played.iter().copied());
     }
-    log.warnings.extend(reference.warnings.iter().cloned());
-    let sheet = Sheet::new(file_name(&options.microphone), Role::Talker, &microphone, Timeline::SAME, log)?;
-    let mut summary = Summary::new(sheet, &reference, played.iter().all(|&power| power == 0.0), remarks);
-    let level_db = summary.sheet.outcome.level_db(summary.sheet.outcome.lost);
+    warnings.extend(reference.warnings.iter().cloned());
+    let sheet = Sheet::new(file_name(&options.microphone), Role::Talker, log)?;
+    let mut summary = Summary::new(sheet, &reference, played.iter().all(|&power| power == 0.0), remarks, warnings);
+    let level_db = Some(summary.sheet.outcome.level_db(summary.sheet.outcome.lost));
     summary.sheet.heard.extend(summary.offset().map(|delay| Heard {
         name: file_name(reference_path),
         level_db,
@@ -76,15 +78,16 @@ pub fn run(options: &Clean) -> Result<Summary> {
 
 fn clean(
     options: &Clean,
-    microphone: &Track,
-    reference: &Track,
+    [microphone, reference]: [&Track; 2],
     delivery: &mut Delivery,
+    log: &mut Log,
     progress: &Progress,
 ) -> Result<Remarks> {
     let mut part = options.streaming().map(|_| progress::STREAMING);
     let mut deliver = |block: &[Vec<f32>], reading: &Reading| {
-        delivery.take(block, reading)?;
-        progress.show(part.get_or_insert_with(|| progress.cleaning()), delivery.share());
+        delivery.take(block)?;
+        log.take(block, reading)?;
+        progress.show(part.get_or_insert_with(|| progress.cleaning()), log.share());
         Ok(())
     };
     let (rate, settings) = (microphone.rate, options.settings());

@@ -75,7 +75,7 @@ fn command(folder: &Path, words: &str) -> Result<String> {
 pub fn run(folder: &Path) -> Result<String> {
     let voice = |bytes: &'static [u8]| decode(Decoder::new(Box::new(Cursor::new(bytes)))?);
     let (guest, host) = (voice(GUEST)?, voice(HOST)?);
-    let _folders = NewFolders::create(&folder.join("episode"))?;
+    let _folders = NewFolders::create(&[folder.join("episode")])?;
     Ok(call(folder, guest.clone(), &host)? + &table(folder, &guest, &host)?)
 }
 

@@ -1,6 +1,6 @@
 //! The reference's level on the microphone's timeline, by delays that may have been found only later.
 
-use super::{delivery::Point, input::Track};
+use super::{input::Track, log::Point};
 use crate::{
     dsp::mean_power,
     engine::{

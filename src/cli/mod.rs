@@ -10,6 +10,7 @@ mod episode;
 mod frames;
 mod hindsight;
 mod input;
+mod log;
 mod markers;
 mod output;
 mod paper;
@@ -68,7 +69,11 @@ fn run(command: Command) -> anyhow::Result<String> {
         Command::Episode(options) => {
             let summary = episode::run(&options)?;
             warn(&summary.warnings);
-            Ok(if options.shared.json { summary.to_json() } else { summary.to_text(&options.output) })
+            Ok(if options.shared.json {
+                summary.to_json()
+            } else {
+                summary.to_text(&options.output.unwrap_or_default())
+            })
         }
         Command::Demo { output } => demo::run(&output),
         #[cfg(feature = "training")]

@@ -42,10 +42,15 @@ impl Pass<'_> {
     /// It keeps its files in `scratch`.
     pub fn offline(&self, scratch: &Path, progress: &Progress, deliver: &mut Deliver) -> Result<Remarks> {
         let tracks =
-            pair::tracks(Recording::new(self.microphone, self.rate), Recording::new(self.reference, self.rate));
-        in_workshop(self.settings, &tracks, scratch, progress, |workshop| {
+            pair::tracks(Recording::new(self.microphone, self.rate), Recording::new(self.reference, self.rate))?;
+        in_workshop(self.settings, crew_for(&tracks), scratch, progress, |workshop| {
             let plan = pair::plan(workshop, &tracks)?;
-            let shares = plan.clean(pair::MICROPHONE, deliver)?;
+            let mut start = 0;
+            let shares = plan.clean(pair::MICROPHONE, |block, reading| {
+                let whole = tracks[pair::MICROPHONE].with_other_side(start, block)?;
+                start += block[0].len() as i64;
+                deliver(&whole, reading)
+            })?;
             let connections = plan.connections(pair::MICROPHONE);
             let mut used =
                 connections.iter().filter(|connection| shares.iter().any(|share| share.source == connection.source));
@@ -100,16 +105,20 @@ impl Pass<'_> {
     }
 }
 
-/// Does offline `work` on `tracks` with all cores, and with its temporary files in `folder`.
+/// All cores, as far as the memory goes with such `tracks`.
+pub fn crew_for(tracks: &[Recording]) -> Crew {
+    Crew::for_tracks(rayon::current_num_threads(), tracks.iter().copied())
+}
+
+/// Does offline `work`, with its temporary files in `folder`.
 pub fn in_workshop<Done>(
     settings: Settings,
-    tracks: &[Recording],
+    crew: Crew,
     folder: &Path,
     progress: &Progress,
     work: impl FnOnce(Workshop) -> Result<Done>,
 ) -> Result<Done> {
     let scratch = |channels| -> io::Result<Box<dyn Store>> { Ok(Box::new(Spool::new(folder, channels, false)?)) };
-    let crew = Crew::for_tracks(rayon::current_num_threads(), tracks.iter().copied());
     work(Workshop { settings, scratch: &scratch, crew, progress: &|stage, share| progress.show_stage(stage, share) })
         .map_err(|error| {
             // An error with no context of its own came from those files.

@@ -127,7 +127,7 @@ fn bad_input_is_named_and_leaves_nothing() {
     desk.put("broken.wav", b"RIFF and no more");
     desk.put("ANNA.flac.wav", &desk.bytes("in/anna.wav"));
     desk.put("Anna.aiff", &desk.bytes("in/anna.wav"));
-    files::write(&desk.path("many.wav"), RATE, &vec![vec![0.1; 100]; 17]);
+    files::write(&desk.path("many.wav"), RATE, &vec![desk.track("in/anna.wav").remove(0); 17]);
     std::fs::create_dir(desk.path("empty")).unwrap();
     let before = desk.bytes("in/anna.wav");
     let cases: [(&str, &[&str]); 11] = [

@@ -113,6 +113,26 @@ fn two_tracks_come_out_as_from_a_pair_each_way() {
 }
 
 #[test]
+fn two_people_in_one_track_are_separated_and_a_stereo_picture_is_not() {
+    let mut meeting = Meeting::new(8, RATE, 30.0, 3);
+    let seats = meeting.table(-15.0);
+    let tracks = microphones(&seats);
+    let cleaned = episode(&[tracks[..2].concat(), tracks[2].clone()]);
+    for (side, output) in cleaned[0].channels.iter().enumerate() {
+        assert_at_least("bleed", meeting.echo_removed(&seats[side], side, output, 0.0), 27.0);
+    }
+    assert_eq!(cleaned[0].leaks.iter().filter(|leak| leak.track == 0).count(), 2);
+
+    // Panned, and as a spaced pair hears two who sit on either side of it.
+    let (first, second) = (meeting.own(0), meeting.own(1));
+    for lag in [0.0, 5e-4] {
+        let side = |near: &[f32], far: &[f32]| sum(near, &scaled(&meeting.later(far, lag), 0.25));
+        let picture = vec![side(&first, &second), side(&second, &first)];
+        assert!(episode(&[picture.clone(), vec![meeting.voices[2].clone()]])[0].channels == picture, "{lag}");
+    }
+}
+
+#[test]
 fn tracks_that_share_nothing_keep_every_bit() {
     let mut meeting = Meeting::new(7, RATE, 40.0, 4);
     let tracks: Vec<Track> = (0..4).map(|person| vec![meeting.own(person)]).collect();

@@ -1,139 +1,190 @@
 //! Which tracks the arguments name, and what each one's output is called.
 
+use super::folders::{self, Found};
 use crate::{
     Error,
     cli::{
         arguments::Episode,
-        input::{self, Plan, Recording, Request, Track},
+        input::{self, Estimate, Plan, Recording, Request, Track},
         output::pending::folder_of,
         progress::{self, Progress},
-        summary::file_name,
+        summary::{file_name, path_name},
     },
     engine::offline::episode::{Role, TRACKS},
 };
-use anyhow::{Context, Result, ensure};
+use anyhow::{Result, bail, ensure};
 use std::path::{Path, PathBuf};
 
-/// In a folder, only files with these endings are tracks.
-const ENDINGS: &str =
-    "aac aif aifc aiff bwf caf flac m4a mka mkv mov mp2 mp3 mp4 oga ogg opus rf64 w64 wav wave weba webm";
-
-/// One track, before it is decoded.
+/// One output's input, before it is decoded.
 pub struct Member {
     /// Its file's index.
     pub file: usize,
-    /// For a part of a file: its sound track and channels, counted from 0.
-    part: Option<(usize, Vec<usize>)>,
+    /// With `--split`: its sound track and channels, counted from 0.
+    selection: Option<(usize, Vec<usize>)>,
     pub name: String,
+    /// Under the output folder.
     pub output: PathBuf,
+    pub estimate: Estimate,
 }
 
 pub struct Cast {
     pub files: Vec<PathBuf>,
+    /// In the order of their files.
     pub members: Vec<Member>,
-}
-
-fn files_in(folder: &Path) -> Result<Vec<PathBuf>> {
-    let entries = folder.read_dir().and_then(|entries| entries.map(|entry| Ok(entry?.path())).collect());
-    let mut files: Vec<PathBuf> = entries.with_context(|| format!("{}: cannot list this folder", folder.display()))?;
-    let is_audio = |path: &Path| {
-        path.extension().is_some_and(|own| ENDINGS.split(' ').any(|ending| own.eq_ignore_ascii_case(ending)))
-    };
-    files.retain(|path| is_audio(path) && !path.is_dir() && !file_name(path).starts_with('.'));
-    ensure!(
-        !files.is_empty(),
-        "{}: it holds no audio files; name the folder with the tracks, or the tracks",
-        folder.display()
-    );
-    files.sort();
-    Ok(files)
+    /// Of what was left out.
+    pub warnings: Vec<String>,
 }
 
 /// The tracks in one file.
-fn members_of(path: &Path, file: usize, options: &Episode) -> Result<Vec<Member>> {
-    let (recording, mut parts) = (Recording::open(path)?, Vec::new());
-    for (index, track) in recording.tracks().iter().enumerate().filter(|_| options.split) {
+fn members_of(found: &Found, file: usize, is_split: bool) -> Result<Vec<Member>> {
+    let (path, recording, mut selections) = (&found.path, Recording::open(&found.path)?, Vec::new());
+    for (index, track) in recording.tracks().iter().enumerate().filter(|_| is_split) {
         match track.channels().unwrap_or(1) {
             count @ ..=2 if recording.tracks().len() > 1 => {
-                parts.push((index, (0..count).collect(), track.name.clone()))
+                selections.push((index, Vec::from_iter(0..count), track.name.clone()))
             }
-            count => parts.extend((0..count).map(|channel| (index, vec![channel], recording.channel_name(channel)))),
+            count => {
+                selections.extend((0..count).map(|channel| (index, vec![channel], recording.channel_name(channel))))
+            }
         }
     }
-    let is_flac = path.extension().is_some_and(|ending| ending.eq_ignore_ascii_case("flac"));
     let output = |suffix: &str| {
+        let kept = path.extension().filter(|own| ["flac", "wav"].iter().any(|ending| own.eq_ignore_ascii_case(ending)));
         let mut name = path.file_stem().unwrap_or_default().to_owned();
-        name.push(suffix);
-        name.push(".");
-        name.push(
-            path.extension().filter(|ending| is_flac || ending.eq_ignore_ascii_case("wav")).unwrap_or("wav".as_ref()),
-        );
-        options.output.join(name)
+        name.extend([suffix.as_ref(), ".".as_ref(), kept.unwrap_or("wav".as_ref())]);
+        found.folder.join(name)
     };
-    if parts.len() < 2 {
-        let channels = recording.tracks()[recording.default_track()].channels().unwrap_or(1);
+    if selections.len() < 2 {
+        let index = recording.default_track();
+        let (channels, name) = (recording.tracks()[index].channels().unwrap_or(1), found.folder.join(file_name(path)));
         ensure!(channels <= 2, "{}: it has {channels} channels; add --split to take each as a track", path.display());
-        return Ok(vec![Member { file, part: None, name: file_name(path), output: output("") }]);
+        let estimate = recording.estimate(index, channels)?;
+        return Ok(vec![Member { file, selection: None, name: path_name(&name), output: output(""), estimate }]);
     }
     let member = |((track, channels, label), number): ((usize, Vec<usize>, Option<String>), usize)| {
-        let output = output(&format!("-{number}"));
-        let name = label.map_or(file_name(&output), |label| format!("{} ({label})", file_name(&output)));
-        Member { file, part: Some((track, channels)), name, output }
+        let (output, estimate) = (output(&format!("-{number}")), recording.estimate(track, channels.len())?);
+        let name = label.map_or(path_name(&output), |label| format!("{} ({label})", path_name(&output)));
+        Ok(Member { file, selection: Some((track, channels)), name, output, estimate })
     };
-    Ok(parts.into_iter().zip(1..).map(member).collect())
+    selections.into_iter().zip(1..).map(member).collect()
 }
 
 impl Cast {
     /// Reads only the files' headers.
     pub fn new(options: &Episode) -> Result<Self> {
-        let (mut files, mut members) = (Vec::new(), Vec::<Member>::new());
+        let (mut found, mut warnings) = (Vec::new(), Vec::new());
         for path in &options.tracks {
-            files.extend(if path.is_dir() { files_in(path)? } else { vec![path.clone()] });
+            found.push(match path.is_dir() {
+                true => folders::search(path, options.output.as_deref(), &mut warnings)?,
+                false => vec![Found::named(path)],
+            });
         }
-        for (index, file) in files.iter().enumerate() {
-            members.extend(members_of(file, index, options)?);
-            let holds = |file: &Path| same_file::is_same_file(folder_of(file), &options.output).unwrap_or(false);
-            let is_held = holds(file) || file.canonicalize().is_ok_and(|real| holds(&real));
-            ensure!(
-                !is_held,
-                "{}: it holds the input {}; give another folder for the outputs",
-                options.output.display(),
-                file_name(file)
+        let mut cast = Self::of(&found, options.split)?;
+        if cast.clash().is_some() && found.len() > 1 {
+            for (path, files) in options.tracks.iter().zip(&mut found).filter(|(path, _)| path.is_dir()) {
+                let name = PathBuf::from(path.canonicalize()?.file_name().unwrap_or_default());
+                files.iter_mut().for_each(|file| file.folder = name.join(&file.folder));
+            }
+            cast = Self::of(&found, options.split)?;
+        }
+        cast.warnings.splice(..0, warnings);
+        options.output.iter().try_for_each(|folder| cast.keep_inputs_out_of(folder))?;
+        ensure!(
+            cast.members.len() >= *TRACKS.start(),
+            "{}; name more, or add --split for a recorder's file{}",
+            Error::Tracks(cast.members.len()),
+            String::from_iter(cast.warnings.iter().map(|warning| format!(" ({warning})")))
+        );
+        if let Some(pair) = cast.clash() {
+            let [first, second] = pair.map(|member| cast.files[cast.members[member].file].display());
+            bail!(
+                "{first} and {second} would both be written as {}; rename one",
+                file_name(&cast.members[pair[1]].output)
             );
         }
-        let remedy = if members.len() < *TRACKS.start() {
-            "name more, or add --split for a recorder's file"
-        } else {
-            "clean them in groups of those who hear each other"
-        };
-        ensure!(TRACKS.contains(&members.len()), "{}; {remedy}", Error::Tracks(members.len()));
-        // Many disks do not tell capitals from small letters.
-        let key = |member: &Member| file_name(&member.output).to_lowercase();
-        for (index, member) in members.iter().enumerate() {
-            if let Some(other) = members[..index].iter().find(|other| key(other) == key(member)) {
-                let [first, second] = [other, member].map(|member| files[member.file].display());
-                anyhow::bail!(
-                    "{first} and {second} would both be written as {}; rename one",
-                    file_name(&member.output)
+        Ok(cast)
+    }
+
+    /// A file that was not meant as a track stops nothing: it is left out if it cannot be read, and its output keeps
+    /// its ending if the plain name is taken.
+    fn of(found: &[Vec<Found>], is_split: bool) -> Result<Self> {
+        let (mut cast, mut is_meant) =
+            (Self { files: Vec::new(), members: Vec::new(), warnings: Vec::new() }, Vec::new());
+        for file in found.iter().flatten() {
+            match members_of(file, cast.files.len(), is_split) {
+                Err(error) if !file.is_meant => cast.warnings.push(format!("left out {error:#}")),
+                members => {
+                    cast.members.extend(members?);
+                    cast.files.push(file.path.clone());
+                    is_meant.push(file.is_meant);
+                }
+            }
+        }
+        while let Some(member) =
+            cast.clash().and_then(|pair| pair.into_iter().rfind(|&member| !is_meant[cast.members[member].file]))
+        {
+            let file = cast.members[member].file;
+            let ending = Path::new(cast.files[file].extension().unwrap_or("audio".as_ref())).with_extension("wav");
+            for member in cast.members.iter_mut().filter(|member| member.file == file) {
+                member.output.set_extension(&ending);
+            }
+            is_meant[file] = true;
+        }
+        Ok(cast)
+    }
+
+    /// Two members whose outputs have one name. Many disks do not tell capitals from small letters.
+    fn clash(&self) -> Option<[usize; 2]> {
+        let keys = Vec::from_iter(self.members.iter().map(|member| member.output.to_string_lossy().to_lowercase()));
+        (0..keys.len()).find_map(|second| Some([keys[..second].iter().position(|key| *key == keys[second])?, second]))
+    }
+
+    /// `output` and each folder under it that gets a file.
+    pub fn folders(&self, output: &Path) -> Vec<PathBuf> {
+        let under = self.members.iter().filter_map(|member| member.output.parent());
+        let under = under.filter(|folder| !folder.as_os_str().is_empty()).map(|folder| output.join(folder));
+        let mut folders = Vec::from_iter([output.into()].into_iter().chain(under));
+        folders.dedup();
+        folders
+    }
+
+    fn keep_inputs_out_of(&self, output: &Path) -> Result<()> {
+        for folder in self.folders(output) {
+            let holds = |file: &Path| same_file::is_same_file(folder_of(file), &folder).unwrap_or(false);
+            let is_held = |file: &&PathBuf| holds(file) || file.canonicalize().is_ok_and(|real| holds(&real));
+            if let Some(file) = self.files.iter().find(is_held) {
+                bail!(
+                    "{}: it holds the input {}; give another folder for the outputs",
+                    folder.display(),
+                    file_name(file)
                 );
             }
         }
-        Ok(Self { files, members })
+        Ok(())
     }
 
     /// By member: the role that `--role` gives it. A track goes by its input's name or its output's, with or
-    /// without the ending.
+    /// without the ending, and with its subfolder if another has that name too.
     pub fn roles(&self, given: &[(String, Role)]) -> Result<Vec<Option<Role>>> {
         let mut roles = vec![None; self.members.len()];
         for (name, role) in given {
-            let wanted = file_name(Path::new(name));
-            let is_named = |member: &Member| {
-                let stem = file_name(&member.output.with_extension(""));
-                [&member.name, &file_name(&member.output), &stem].contains(&&wanted)
+            let names = |member: &Member| {
+                [PathBuf::from(&member.name), member.output.clone(), member.output.with_extension("")]
             };
-            let Some(index) = self.members.iter().position(is_named) else {
+            let matching = |is_match: &dyn Fn(&PathBuf) -> bool| {
+                Vec::from_iter(
+                    (0..self.members.len()).filter(|&index| names(&self.members[index]).iter().any(is_match)),
+                )
+            };
+            let mut found = matching(&|own| Path::new(name).ends_with(own));
+            if found.is_empty() {
+                found = matching(&|own| own.ends_with(name));
+                found.truncate(if found.len() > 1 { 0 } else { 1 });
+            }
+            let depth = |&index: &usize| std::cmp::Reverse(self.members[index].output.components().count());
+            let Some(index) = found.into_iter().min_by_key(depth) else {
                 let names = Vec::from_iter(self.members.iter().map(|member| member.name.as_str())).join(", ");
-                anyhow::bail!("--role: no track is called {name}; use one of {names}");
+                bail!("--role: no track is called {name}; use one of {names}");
             };
             roles[index] = Some(*role);
         }
@@ -143,23 +194,17 @@ impl Cast {
     /// One track for each member, in temporary files in `scratch`.
     pub fn load(&self, scratch: &Path, progress: &Progress) -> Result<Vec<Track>> {
         let mut tracks = Vec::new();
-        let sound_track = |member: &Member| (member.file, member.part.as_ref().map(|part| part.0));
+        let sound_track = |member: &Member| (member.file, member.selection.as_ref().map(|selection| selection.0));
         for together in self.members.chunk_by(|a, b| sound_track(a) == sound_track(b)) {
             let (path, before) = (&self.files[together[0].file], tracks.len() as f64);
             let show = |done: f64, total: Option<f64>| {
-                progress.show(
-                    &progress::READING,
-                    (before + together.len() as f64 * total.map_or(0.0, |total| done / total))
-                        / self.members.len() as f64,
-                );
+                let share = together.len() as f64 * total.map_or(0.0, |total| done / total);
+                progress.show(&progress::READING, (before + share) / self.members.len() as f64);
             };
-            if let Some((index, _)) = together[0].part {
-                let groups: Vec<_> = together.iter().filter_map(|member| Some(member.part.clone()?.1)).collect();
-                tracks.extend(Recording::open(path)?.decode(
-                    index,
-                    &Plan { groups: &groups, rate: None, scratch },
-                    show,
-                )?);
+            if let Some((index, _)) = together[0].selection {
+                let groups: Vec<_> = together.iter().filter_map(|member| Some(member.selection.clone()?.1)).collect();
+                let plan = Plan { groups: &groups, rate: None, scratch };
+                tracks.extend(Recording::open(path)?.decode(index, &plan, show)?);
             } else {
                 let request = Request {
                     path,

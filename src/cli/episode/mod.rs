@@ -1,187 +1,105 @@
-//! `unecho episode`: decode every track, plan, clean each, and tell.
+//! `unecho episode`: find the files, decode them, join their parts, plan, clean each track, and tell.
 
 mod cast;
+mod doubts;
+mod folders;
+mod job;
+mod parts;
+pub mod space;
+mod take;
 
 use super::{
     arguments,
-    delivery::{Address, Delivery},
     input::Track,
     markers::Markers,
     output::{
         Destination,
         pending::{NewFolders, Pending, refuse_clashes},
     },
-    passes::in_workshop,
+    passes::{crew_for, in_workshop},
     progress::Progress,
     report::Report,
-    summary::{Heard, Sheet, episode::Summary, file_name},
+    summary::episode::Summary,
 };
-use crate::engine::{
-    diarization::Leak,
-    offline::{
-        Recording,
-        align::{self, Placement, Timeline},
-        episode::{Episode, Role},
-    },
-    reading::Reading,
-};
+use crate::engine::offline::{Recording, channels};
 use anyhow::Result;
 use cast::Cast;
+use job::Job;
+use space::Space;
+use std::path::Path;
+
+/// Files that are open for each output: its input's copy, the engine's two, and the output twice.
+const FILES_EACH: u64 = 5;
+/// And for everything else.
+const FILES_BESIDES: u64 = 256;
+
+/// All that a run writes, made before the work so that a name that is taken stops it early.
+struct Outputs {
+    /// By member.
+    tracks: Vec<Option<Destination>>,
+    report: Option<Report>,
+    markers: Option<Markers>,
+}
+
+impl Outputs {
+    fn create(options: &arguments::Episode, cast: &Cast, folder: &Path) -> Result<Self> {
+        let (shared, paths) =
+            (&options.shared, Vec::from_iter(cast.members.iter().map(|member| folder.join(&member.output))));
+        refuse_clashes(
+            &Vec::from_iter(&cast.files),
+            &Vec::from_iter(paths.iter().chain(&options.report).chain(&shared.markers)),
+        )?;
+        let tracks = paths.iter().map(|path| Destination::new(path, shared.bits, shared.force).map(Some));
+        Ok(Self {
+            tracks: tracks.collect::<Result<_>>()?,
+            report: options.report.as_ref().map(|path| Report::create(path, &["html"], shared.force)).transpose()?,
+            markers: Markers::create(shared)?,
+        })
+    }
+
+    /// Writes the report and the markers, and gives them and `files` their names.
+    fn finish(self, mut files: Vec<Pending>, summary: &Summary) -> Result<()> {
+        files.extend(self.markers.map(|markers| markers.write(&summary.sheets)).transpose()?);
+        let (title, notes) = (
+            format!("An episode of {} tracks", summary.sheets.len()),
+            [summary.notes(), summary.warnings.clone()].concat(),
+        );
+        files.extend(self.report.map(|report| report.write_page(&title, &notes, &summary.sheets)).transpose()?);
+        Pending::finish_all(files)
+    }
+}
 
 pub fn run(options: &arguments::Episode) -> Result<Summary> {
     let (cast, shared) = (Cast::new(options)?, &options.shared);
-    let given = cast.roles(&options.role)?;
-    let _folders = NewFolders::create(&options.output)?;
-    let outputs = cast.members.iter().map(|member| &member.output).chain(&options.report).chain(&shared.markers);
-    refuse_clashes(&Vec::from_iter(&cast.files), &Vec::from_iter(outputs))?;
-    let destinations = cast.members.iter().map(|member| Destination::new(&member.output, shared.bits, shared.force));
-    let destinations = destinations.collect::<Result<_>>()?;
-    let report = options.report.as_ref().map(|path| Report::create(path, &["html"], shared.force)).transpose()?;
-    let markers = Markers::create(shared)?;
+    let roles = cast.roles(&options.role)?;
+    // If it fails, so may opening a file, which then says so.
+    let _ = rlimit::increase_nofile_limit(FILES_BESIDES + FILES_EACH * cast.members.len() as u64);
+    let folder = options.output.as_deref().unwrap_or(Path::new(""));
+    let _folders = (!options.dry_run).then(|| NewFolders::create(&cast.folders(folder))).transpose()?;
+    let outputs = (!options.dry_run).then(|| Outputs::create(options, &cast, folder)).transpose()?;
+
+    // Temporary files have no names, so a dry run leaves no trace in the nearest folder that exists.
+    let scratch = folder.ancestors().find(|folder| folder.is_dir()).unwrap_or(Path::new("."));
+    let (space, decoded) = (Space::of(scratch), space::decoded(&cast.members));
+    let least = space.needing(decoded + space::outputs(&cast.members, shared.bits));
+    if !options.dry_run || space.needing(decoded).check(scratch).is_err() {
+        least.check(scratch)?;
+    }
 
     let progress = Progress::new()?;
-    let tracks = cast.load(&options.output, &progress)?;
-    let recordings: Vec<Recording> = tracks.iter().map(|track| Recording::new(&track.samples, track.rate)).collect();
-    let (mut files, summary) = in_workshop(shared.settings(), &recordings, &options.output, &progress, |workshop| {
-        let episode = Episode::new(workshop, &recordings, &given)?;
-        let files: Vec<usize> = cast.members.iter().map(|member| member.file).collect();
-        let placements = if options.align { align::place(&episode, &recordings, &files) } else { Vec::new() };
-        Run { options, cast: &cast, tracks: &tracks, given: &given, episode, placements }.clean(destinations, &progress)
-    })?;
-
-    files.extend(markers.map(|markers| markers.write(&summary.sheets)).transpose()?);
-    let (title, notes) = (
-        format!("An episode of {} tracks", tracks.len()),
-        [summary.placements(), summary.kept(), summary.warnings.clone()].concat(),
-    );
-    files.extend(report.map(|report| report.write_page(&title, &notes, &summary.sheets)).transpose()?);
-    Pending::finish_all(files)?;
-    Ok(summary)
-}
-
-struct Run<'a> {
-    options: &'a arguments::Episode,
-    cast: &'a Cast,
-    tracks: &'a [Track],
-    /// By track: the role that the user has set.
-    given: &'a [Option<Role>],
-    episode: Episode<'a>,
-    /// By track, with `--align`.
-    placements: Vec<Placement>,
-}
-
-impl Run<'_> {
-    fn name(&self, track: usize) -> &str {
-        &self.cast.members[track].name
-    }
-
-    fn clean(&self, destinations: Vec<Destination>, progress: &Progress) -> Result<(Vec<Pending>, Summary)> {
-        let (mut jobs, part) = (Vec::from_iter(destinations.into_iter().enumerate()), progress.cleaning());
-        jobs.sort_by_key(|(index, _)| self.episode.order.iter().position(|track| track == index));
-        let clean = |(done, (index, cleaned)): (usize, _)| {
-            let show = |share: f64| progress.show(&part, (done as f64 + share) / self.tracks.len() as f64);
-            Ok((index, self.clean_one(index, cleaned, show)?))
-        };
-        let mut cleaned = jobs.into_iter().enumerate().map(clean).collect::<Result<Vec<_>>>()?;
-        cleaned.sort_by_key(|(index, _)| *index);
-
-        let (mut files, mut summary) =
-            (Vec::new(), Summary { sheets: Vec::new(), outputs: Vec::new(), warnings: Vec::new() });
-        for (index, (written, mut sheet)) in cleaned {
-            files.extend(written);
-            summary.warnings.append(&mut sheet.warnings);
-            summary
-                .warnings
-                .extend(self.doubts(index).chain(self.missing_voice(index)).chain(self.misplacement(index)));
-            let is_placed = self.options.align.then(|| self.company(index).count() > 0);
-            summary.outputs.push((self.cast.members[index].output.clone(), is_placed));
-            summary.sheets.push(sheet);
-        }
-        summary.warnings.dedup();
-        Ok((files, summary))
-    }
-
-    /// `show` is told the share of the track that is done.
-    fn clean_one(&self, index: usize, cleaned: Destination, show: impl Fn(f64)) -> Result<(Vec<Pending>, Sheet)> {
-        let (track, timeline) =
-            (&self.tracks[index], self.placements.get(index).map_or(Timeline::SAME, |placement| placement.timeline));
-        let copy_in = self.options.report.as_ref().map(|_| self.options.output.as_path());
-        let mut delivery = Delivery::begin(track, Address { cleaned, removed: None, timeline, copy_in })?;
-        let shares = self.episode.plan.clean(index, |block, reading: &Reading| {
-            show(delivery.share());
-            delivery.take(block, reading)
-        })?;
-        let (written, log) = delivery.finish()?;
-        let mut sheet = Sheet::new(self.name(index).into(), self.episode.roles[index], track, timeline, log)?;
-        let heard = shares.iter().map(|share| Heard {
-            name: self.name(share.source).into(),
-            level_db: sheet.outcome.level_db(share.loudness),
-            delay: share.delay,
-        });
-        sheet.heard = heard.collect();
-        Ok((written, sheet))
-    }
-
-    /// What was odd about the track's sources. What holds both ways round is told once.
-    fn doubts(&self, track: usize) -> impl Iterator<Item = String> {
-        self.episode.plan.connections(track).iter().filter_map(move |connection| {
-            let (own, other, stated) =
-                (self.name(track), self.name(connection.source), self.tracks[connection.source].rate);
-            match (connection.is_heard(), connection.leak) {
-                (true, _) if connection.rate != f64::from(stated) => Some(format!(
-                    "{other} says {stated} Hz, and is heard in {own} at {:.0} Hz; check both files' rates",
-                    connection.rate
-                )),
-                (false, Some(Leak::Itself)) if track < connection.source => {
-                    Some(format!("{own} and {other} are the same sound, so neither was taken out of the other"))
-                }
-                (false, Some(Leak::Unclear)) if track < connection.source => Some(format!(
-                    "{own} and {other} share a sound that may be either's, and both keep it; if one has no voice of \
-                     its own, say so with --role NAME=room, or clean it against the other with `unecho clean --guest-only`"
-                )),
-                _ => None,
-            }
-        })
-    }
-
-    fn missing_voice(&self, track: usize) -> Option<String> {
-        let (name, output) = (self.name(track), file_name(&self.cast.members[track].output));
-        (self.episode.roles[track] == Role::Room && self.given[track].is_none()).then(|| {
-            format!(
-                "{name} has no voice of its own, so it is left unchanged; if it has one, add --role {output}=talker"
-            )
-        })
-    }
-
-    /// The other tracks that were placed with this one.
-    fn company(&self, track: usize) -> impl Iterator<Item = usize> {
-        (0..self.placements.len())
-            .filter(move |&other| other != track && self.placements[other].leader == self.placements[track].leader)
-    }
-
-    fn misplacement(&self, track: usize) -> Option<String> {
-        let (placement, name, company) =
-            (self.placements.get(track)?, self.name(track), Vec::from_iter(self.company(track)));
-        let is_apart = |other: usize| {
-            self.placements[other].leader != placement.leader && self.company(other).count() >= company.len()
-        };
-        if company.is_empty() {
-            let is_doubtful = self.episode.plan.connections(track).iter().any(|connection| connection.leak.is_some());
-            let cause = match self.episode.roles[track] {
-                Role::Silent => return None,
-                _ if is_doubtful => "shares only sound whose owner is not known",
-                Role::Talker => "shares no sound with another track",
-                _ => "hears no talker",
-            };
-            Some(format!("{name} {cause}, so it cannot be placed; line it up by hand"))
-        } else if placement.is_cut {
-            Some(format!(
-                "{name} or a track that it shares sound with has cuts, so only most of it is in sync; check it by ear"
-            ))
-        } else {
-            let names = Vec::from_iter(company.iter().map(|&other| self.name(other))).join(", ");
-            (placement.leader == track && (0..self.tracks.len()).any(is_apart))
-                .then(|| format!("{name} was placed only with {names}, since they share no sound with the rest; line the groups up by hand"))
-        }
-    }
+    let tracks = cast.load(scratch, &progress)?;
+    let crew = crew_for(&Vec::from_iter(tracks.iter().map(Track::recording)));
+    in_workshop(shared.settings(), crew, scratch, &progress, |workshop| {
+        let takes = take::join(&cast, tracks, &roles, workshop)?;
+        let whole = Vec::from_iter(takes.iter().map(|take| (take.track.recording(), take.role)));
+        let (owners, recordings): (Vec<usize>, Vec<Recording>) =
+            channels::separate(workshop, &whole)?.into_iter().unzip();
+        let job = Job::new(options, workshop, &takes, owners, &recordings)?;
+        let space = space.needing(job.disk_bytes());
+        let Some(mut outputs) = outputs else { return Ok(job.preview(space, scratch, cast.warnings.clone())) };
+        space.check(scratch)?;
+        let (files, summary) = job.clean(&mut outputs.tracks, scratch, &progress, cast.warnings.clone())?;
+        outputs.finish(files, &summary)?;
+        Ok(summary)
+    })
 }

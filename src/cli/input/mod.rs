@@ -14,13 +14,13 @@ mod spool;
 mod tests;
 mod timeline;
 
-pub use recording::{Plan, Recording, SoundTrack};
+pub use recording::{Estimate, Plan, Recording, SoundTrack};
 pub use spool::Spool;
 
 use super::output::{Depth, Metadata};
-use crate::engine::offline::Source;
+use crate::engine::offline::{self, Source};
 use anyhow::{Context, Result, bail, ensure};
-use std::path::Path;
+use std::{ops::Range, path::Path};
 
 /// The samples of each channel.
 type Block = Vec<Vec<f64>>;
@@ -47,11 +47,33 @@ pub struct Track {
     pub stated_rate: u32,
     /// `None` for a lossy codec.
     pub depth: Option<Depth>,
-    pub metadata: Metadata,
+    /// Of each file that it was read from, in order.
+    pub parts: Vec<Metadata>,
     pub warnings: Vec<String>,
 }
 
 impl Track {
+    pub fn recording(&self) -> offline::Recording<'_> {
+        offline::Recording::new(&self.samples, self.rate)
+    }
+
+    pub fn channels(&self) -> usize {
+        self.samples.channels()
+    }
+
+    /// The samples of each part.
+    pub fn spans(&self) -> impl Iterator<Item = Range<i64>> {
+        self.samples.spans()
+    }
+
+    /// With `next`, which has the same format, at its end.
+    pub fn join(mut self, next: Self) -> Self {
+        self.samples.join(next.samples);
+        self.parts.extend(next.parts);
+        self.warnings.extend(next.warnings);
+        self
+    }
+
     pub fn seconds(&self) -> f64 {
         self.samples.length() as f64 / f64::from(self.rate)
     }

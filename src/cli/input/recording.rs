@@ -5,7 +5,7 @@ use crate::{
     cli::output::{Depth, Metadata},
     engine::{config::SAMPLE_RATES, offline::Source},
 };
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result, anyhow, ensure};
 use std::{
     fs::File,
     ops::RangeInclusive,
@@ -27,6 +27,27 @@ impl SoundTrack {
     pub fn channels(&self) -> Option<usize> {
         self.decoder.as_ref().ok().map(Decoder::channels)
     }
+}
+
+/// The size of some channels of a sound track, by its header. It is 0 if that states no length.
+#[derive(Clone, Copy)]
+pub struct Estimate {
+    /// In all those channels.
+    pub samples: f64,
+    pub depth: Option<Depth>,
+    /// Their share of the file.
+    pub stored_bytes: f64,
+}
+
+impl Estimate {
+    pub fn decoded_bytes(&self) -> f64 {
+        self.samples * if is_precise(self.depth) { size_of::<f64>() } else { size_of::<f32>() } as f64
+    }
+}
+
+/// Whether it has more bits than an `f32` holds.
+fn is_precise(depth: Option<Depth>) -> bool {
+    matches!(depth, Some(Depth::Int32 | Depth::Float64))
 }
 
 /// What to make of a sound track.
@@ -84,6 +105,17 @@ impl Recording {
         self.metadata.channel_name(channel).and_then(|name| super::bytes::text(name.as_bytes()))
     }
 
+    /// For so many `channels` of the sound track at `index`. Fails if that cannot be read.
+    pub fn estimate(&self, index: usize, channels: usize) -> Result<Estimate> {
+        /// Opus at 6 kbit/s has so many samples in a byte. A header that states more may be damaged.
+        const MOST_PER_BYTE: f64 = 64.0;
+        let decoder =
+            self.tracks[index].decoder.as_ref().map_err(|error| anyhow!("{}: {error:#}", self.path.display()))?;
+        let stored_bytes = self.path.metadata()?.len() as f64 * channels as f64 / decoder.channels() as f64;
+        let samples = decoder.expected_seconds().unwrap_or(0.0) * f64::from(decoder.rate()) * channels as f64;
+        Ok(Estimate { samples: samples.min(MOST_PER_BYTE * stored_bytes), depth: decoder.depth(), stored_bytes })
+    }
+
     pub fn into_decoder(mut self, index: usize) -> Result<Decoder> {
         self.tracks.swap_remove(index).decoder
     }
@@ -101,11 +133,10 @@ impl Recording {
             stated_rate: decoder.rate(),
             depth: decoder.depth(),
             // Its times are counted in samples, so they hold at the file's own rate only.
-            metadata: if rate == decoder.rate() {
-                metadata.of_channels(group, decoder.channels())
-            } else {
-                Metadata::default()
-            },
+            parts: vec![match rate == decoder.rate() {
+                true => metadata.of_channels(group, decoder.channels()),
+                false => Metadata::default(),
+            }],
             warnings: decoder.warnings().iter().map(|warning| format!("{name}: {warning}")).collect(),
         };
         Ok(spools.into_iter().zip(plan.groups).map(track).collect())
@@ -122,7 +153,7 @@ fn spool(decoder: &mut Decoder, plan: &Plan, mut progress: impl FnMut(f64, Optio
     );
     let (picked, converted) = (plan.groups.concat(), plan.rate.filter(|&to| to != rate));
     let mut resampler = converted.map(|to| Resampler::new(rate, to, picked.len())).transpose()?;
-    let precise = plan.rate.is_none() && matches!(decoder.depth(), Some(Depth::Int32 | Depth::Float64));
+    let precise = plan.rate.is_none() && is_precise(decoder.depth());
     let spooling =
         || format!("cannot decode it into a temporary file in {}; free some space there", plan.scratch.display());
     let spools = plan.groups.iter().map(|group| Spool::new(plan.scratch, group.len(), precise));

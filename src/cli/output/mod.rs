@@ -5,6 +5,7 @@ mod ixml;
 mod metadata;
 pub mod mover;
 pub mod pending;
+pub mod sequence;
 mod wav;
 
 pub use metadata::Metadata;
@@ -17,6 +18,15 @@ use std::{
     io::{BufWriter, Write},
     path::Path,
 };
+
+/// Every output has this among its first bytes, as the name of the software that made it.
+const MARK: &str = "Cleaned by Unecho";
+
+/// Whether a file that begins with `start` was written here.
+pub fn is_output(start: &[u8]) -> bool {
+    let is_ours = [b"RIFF", b"RF64", b"fLaC"].iter().any(|signature| start.starts_with(*signature));
+    is_ours && start.windows(MARK.len()).any(|bytes| bytes == MARK.as_bytes())
+}
 
 #[derive(Clone, Copy, Debug, PartialEq, clap::ValueEnum)]
 pub enum Depth {
@@ -39,7 +49,7 @@ impl Depth {
         [Self::Int8, Self::Int16, Self::Int24].into_iter().find(|depth| depth.bits() >= bits).unwrap_or(Self::Int32)
     }
 
-    fn bits(self) -> u32 {
+    pub fn bits(self) -> u32 {
         match self {
             Self::Int8 => 8,
             Self::Int16 => 16,
@@ -94,7 +104,7 @@ impl Destination {
             self.depth.or(source.filter(|depth| !self.is_flac || depth.bits() <= FLAC_BITS)).unwrap_or(Depth::Int24);
         let (mut file, failed) = (self.file.try_clone()?, || cannot_write(&self.pending.path));
         let sink = if self.is_flac {
-            let mut options = Options::default().no_seektable();
+            let mut options = Options::default().no_seektable().tag("ENCODER", MARK);
             if let Some(stamp) = shape.metadata.time_stamp() {
                 options = options.tag("TIME_REFERENCE", stamp);
             }

@@ -1,14 +1,15 @@
 //! Moves a track onto another timeline on its way to its file.
 
-use super::Writer;
-use crate::{dsp::resampler::Resampler, engine::offline::align::Timeline};
+use super::sequence::Sequence;
+use crate::{
+    cli::input::Track,
+    dsp::resampler::Resampler,
+    engine::offline::{Source, align::Timeline},
+};
 use anyhow::Result;
 
-/// Samples of silence that are written at a time.
-const BLOCK: usize = 1 << 16;
-
 pub struct Mover {
-    /// In the output's samples: where the track starts, how many it has in all, and how many are written.
+    /// In the output's samples: where the track starts, where it ends, and where the next to be written lies.
     start: f64,
     length: u64,
     written: u64,
@@ -21,8 +22,8 @@ pub struct Mover {
 }
 
 impl Mover {
-    /// For a track of `length` samples.
-    pub fn new(timeline: Timeline, rate: u32, channels: usize, length: i64) -> Self {
+    pub fn new(timeline: Timeline, track: &Track) -> Self {
+        let (rate, channels, length) = (track.rate, track.channels(), track.samples.length());
         let (speed, start) = (timeline.speed, timeline.start * f64::from(rate));
         let resampler = (speed != 1.0).then(|| Resampler::fine(1.0 / speed));
         let (start, lead) = resampler.as_ref().map_or((start.round(), 0), |resampler| (start, resampler.reach()));
@@ -30,7 +31,7 @@ impl Mover {
         Self {
             start,
             length,
-            written: 0,
+            written: start.ceil() as u64,
             speed,
             resampler,
             waiting: vec![vec![0.0; lead]; channels],
@@ -38,16 +39,17 @@ impl Mover {
         }
     }
 
-    pub fn length(&self) -> u64 {
-        self.length
+    /// In the output: the first sample at or after this one of the track.
+    pub fn position_of(&self, position: i64) -> u64 {
+        (self.start + self.speed * position as f64).ceil() as u64
+    }
+
+    pub fn is_stretching(&self) -> bool {
+        self.resampler.is_some()
     }
 
     /// `original` is what `block` was before it was cleaned.
-    pub fn write(&mut self, writer: &mut Writer, block: &[Vec<f64>], original: &[Vec<f64>]) -> Result<()> {
-        while let count @ 1.. = (self.start.ceil() as u64).saturating_sub(self.written).min(BLOCK as u64) {
-            writer.write(&vec![vec![0.0; count as usize]; block.len()], None)?;
-            self.written += count;
-        }
+    pub fn write(&mut self, writer: &mut Sequence, block: &[Vec<f64>], original: &[Vec<f64>]) -> Result<()> {
         let Some(resampler) = &self.resampler else { return writer.write(block, Some(original)) };
         self.waiting
             .iter_mut()
@@ -70,7 +72,7 @@ impl Mover {
         Ok(())
     }
 
-    pub fn finish(mut self, writer: &mut Writer) -> Result<()> {
+    pub fn finish(mut self, writer: &mut Sequence) -> Result<()> {
         let Some(resampler) = &self.resampler else { return Ok(()) };
         let silence = vec![vec![0.0; 2 * resampler.reach()]; self.waiting.len()];
         self.write(writer, &silence, &silence)

@@ -32,16 +32,21 @@ pub fn folder_of(path: &Path) -> &Path {
     path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."))
 }
 
-/// The folders that were made for the outputs. Dropping it removes those that are still empty.
+/// The folders that were made for the outputs, the newest first. Dropping it removes those that are still empty.
 pub struct NewFolders(Vec<PathBuf>);
 
 impl NewFolders {
-    pub fn create(folder: &Path) -> Result<Self> {
-        ensure!(!folder.is_file(), "{}: it is a file; give a folder for the outputs", folder.display());
-        let missing = folder.ancestors().take_while(|folder| !folder.as_os_str().is_empty() && !folder.exists());
-        let (made, mut paths) = (Self(missing.map(PathBuf::from).collect()), unfinished());
-        paths.extend(made.0.iter().rev().cloned());
-        std::fs::create_dir_all(folder).with_context(|| format!("{}: cannot make this folder", folder.display()))?;
+    pub fn create(folders: &[PathBuf]) -> Result<Self> {
+        let mut made = Self(Vec::new());
+        for folder in folders {
+            ensure!(!folder.is_file(), "{}: it is a file; give a folder for the outputs", folder.display());
+            let missing = folder.ancestors().take_while(|folder| !folder.as_os_str().is_empty() && !folder.exists());
+            let (missing, mut paths) = (Vec::from_iter(missing.map(PathBuf::from)), unfinished());
+            paths.extend(missing.iter().rev().cloned());
+            made.0.splice(..0, missing);
+            std::fs::create_dir_all(folder)
+                .with_context(|| format!("{}: cannot make this folder", folder.display()))?;
+        }
         Ok(made)
     }
 }
@@ -127,14 +132,15 @@ pub fn refuse_clashes(inputs: &[&PathBuf], outputs: &[&PathBuf]) -> Result<()> {
     let is_same_file =
         |a: &Path, b: &Path| a.is_file() && b.is_file() && same_file::is_same_file(a, b).unwrap_or(false);
     let place = |path: &Path| (folder_of(path).canonicalize().ok(), path.file_name().map(ToOwned::to_owned));
+    let places = Vec::from_iter(outputs.iter().map(|output| place(output)));
     for (index, output) in outputs.iter().enumerate() {
         ensure!(
             !inputs.iter().any(|input| is_same_file(input, output)),
             "{}: it is an input; write to another file",
             output.display()
         );
-        let is_repeated =
-            outputs[..index].iter().any(|other| place(other) == place(output) || is_same_file(other, output));
+        let is_repeated = places[..index].contains(&places[index])
+            || outputs[..index].iter().any(|other| is_same_file(other, output));
         ensure!(!is_repeated, "{}: it is named for two outputs; give each its own file", output.display());
     }
     Ok(())

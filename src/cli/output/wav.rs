@@ -1,6 +1,6 @@
 //! WAV files: plain, Broadcast, and RF64 past 4 GB.
 
-use super::{Depth, Shape, interleave};
+use super::{Depth, MARK, Shape, interleave};
 
 /// Everything before the samples. The length is known beforehand, so it is written only once.
 pub fn header(shape: &Shape, depth: Depth) -> Vec<u8> {
@@ -22,6 +22,7 @@ pub fn header(shape: &Shape, depth: Depth) -> Vec<u8> {
     if depth.is_float() {
         chunks.extend(chunk(b"fact", &u32::try_from(shape.length).unwrap_or(u32::MAX).to_le_bytes()));
     }
+    chunks.extend(chunk(b"LIST", &[&b"INFO"[..], &chunk(b"ISFT", &[MARK.as_bytes(), &[0]].concat())].concat()));
     chunks.extend(shape.metadata.to_chunks(depth.bits()).flat_map(|(name, body)| chunk(name, &body)));
 
     let after_size = 4 + chunks.len() as u64 + 8 + audio_bytes.next_multiple_of(2);

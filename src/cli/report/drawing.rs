@@ -3,7 +3,7 @@
 use crate::{
     cli::{
         chart::{self, Chart, FONT, Series},
-        delivery::Point,
+        log::Point,
         summary::pair::Summary,
     },
     dsp::decibels,

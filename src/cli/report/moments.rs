@@ -1,10 +1,7 @@
 //! A few seconds here and there of a track, for a report's players.
 
 use crate::{
-    cli::{
-        delivery::Point,
-        input::{Spool, Track},
-    },
+    cli::{input::Spool, log::Point},
     dsp::resampler::Resampler,
     engine::{audit::Place, offline::Recording},
 };
@@ -30,7 +27,7 @@ pub struct Moment {
 }
 
 /// Two typical ones, then the worst. `cleaned` is the output for `track`.
-pub fn pick(track: &Track, cleaned: &Spool, points: &[Point], places: &[Place]) -> Result<Vec<Moment>> {
+pub fn pick(track: &Recording, cleaned: &Spool, points: &[Point], places: &[Place]) -> Result<Vec<Moment>> {
     let length = POINTS.min(points.len());
     let best = |score: fn(f32, f32) -> f32| {
         let total = |window: &[Point]| {
@@ -46,23 +43,18 @@ pub fn pick(track: &Track, cleaned: &Spool, points: &[Point], places: &[Place]) 
         places.iter().take(WORST.0).map(|place| ("Echo may be left", first_of(place).min(points.len() - length))),
     );
 
-    let rate = track.rate.min(HIGHEST_RATE);
-    let step = f64::from(track.rate) / f64::from(rate);
+    let rate = (track.rate as u32).min(HIGHEST_RATE);
+    let step = track.rate / f64::from(rate);
     let resampler = Resampler::new(step);
     let moment = |(title, first): (&'static str, usize)| {
         let (start, end) =
             (points[first].seconds, points.get(first + length).map_or(track.seconds(), |point| point.seconds));
-        let read = |samples: &Spool| -> Result<Vec<f32>> {
+        let read = |recording: &Recording| -> Result<Vec<f32>> {
             let count = (((end - start) * f64::from(rate)) as usize).max(1);
-            let channels = Recording::new(samples, track.rate).resample(
-                &resampler,
-                (start * f64::from(track.rate)).round(),
-                step,
-                count,
-            )?;
+            let channels = recording.resample(&resampler, (start * track.rate).round(), step, count)?;
             Ok((0..count).map(|index| channels.iter().map(|channel| channel[index]).sum()).collect())
         };
-        let (before, after) = (read(&track.samples)?, read(cleaned)?);
+        let (before, after) = (read(track)?, read(&Recording::new(cleaned, track.rate as u32))?);
         let removed: Vec<f32> = before.iter().zip(&after).map(|(before, after)| before - after).collect();
         let gain = (PEAK.0 / before.iter().fold(0.0, |peak, sample| sample.abs().max(peak))).min(PEAK.1);
         Ok(Moment {

@@ -3,7 +3,7 @@
 use super::moments::Moment;
 use crate::{
     cli::{
-        delivery::Point,
+        log::Point,
         summary::{
             Sheet, clock,
             episode::{COLUMNS, FIGURES, rows},

@@ -1,7 +1,7 @@
 //! The course of one echo's delay: its offset, its drift and its jumps.
 
 use super::{clock, duration, listed, rounded};
-use crate::{cli::delivery::Point, engine::reading::Timing};
+use crate::{cli::log::Point, engine::reading::Timing};
 use serde_json::{Value, json};
 
 /// A change of delay beyond the drift, in seconds, that counts as a jump.

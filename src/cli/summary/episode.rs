@@ -1,20 +1,35 @@
-//! The summary of `unecho episode`, and the table of who leaked into whom.
+//! The summary of `unecho episode` in words, and the table of who leaked into whom.
 
-use super::{Sheet, clock, duration, rounded};
-use crate::engine::{offline::episode::Role, reading::Reason};
-use serde_json::{Value, json};
-use std::path::{Path, PathBuf};
+use super::{Sheet, clock, duration};
+use crate::{
+    cli::episode::space::{Space, in_words},
+    engine::{offline::episode::Role, reading::Reason},
+};
+use std::{
+    ops::Range,
+    path::{Path, PathBuf},
+};
 
 pub const COLUMNS: [&str; 6] = ["Track", "Heard in it", "Level", "Delay", "Removed", "Listen at"];
 /// The columns that hold figures.
-pub const FIGURES: std::ops::Range<usize> = 2..5;
+pub const FIGURES: Range<usize> = 2..5;
+/// Those of a dry run.
+const PREVIEW_COLUMNS: [&str; 6] = ["Track", "Role", "Length", "Starts at", "Delay", "Heard in it"];
+pub const SIDES: [&str; 2] = ["left", "right"];
+
+pub fn role_name(role: Role) -> &'static str {
+    match role {
+        Role::Talker => "talker",
+        Role::Silent => "silent",
+        Role::Mix => "mix",
+        Role::Room => "room",
+    }
+}
 
 /// One row for each who is heard in the track. Only the first has the track's own cells.
 pub fn rows(sheet: &Sheet) -> Vec<[String; 6]> {
-    let heard = sheet
-        .heard
-        .iter()
-        .map(|heard| [heard.name.clone(), format!("{:+.0} dB", heard.level_db), duration(heard.delay)]);
+    let level = |level_db: Option<f32>| level_db.map(|level_db| format!("{level_db:+.0} dB")).unwrap_or_default();
+    let heard = sheet.heard.iter().map(|heard| [heard.name.clone(), level(heard.level_db), duration(heard.delay)]);
     let mut rows: Vec<_> =
         heard.map(|[name, level, delay]| [String::new(), name, level, delay, String::new(), String::new()]).collect();
     if rows.is_empty() {
@@ -33,30 +48,83 @@ pub fn rows(sheet: &Sheet) -> Vec<[String; 6]> {
     rows
 }
 
+fn table(columns: [&str; 6], rows: impl Iterator<Item = [String; 6]>) -> String {
+    let rows = Vec::from_iter([columns.map(String::from)].into_iter().chain(rows));
+    let widths: [usize; 6] =
+        std::array::from_fn(|column| rows.iter().map(|row| row[column].chars().count()).fold(0, usize::max));
+    let line = |row: &[String; 6]| {
+        let cell = |(column, (cell, width)): (usize, (&String, usize))| {
+            if FIGURES.contains(&column) { format!("  {cell:>width$}") } else { format!("  {cell:width$}") }
+        };
+        format!("{}\n", row.iter().zip(widths).enumerate().map(cell).collect::<String>().trim_end())
+    };
+    rows.iter().map(line).collect()
+}
+
+/// One file that is written.
+pub struct Output {
+    /// Its input's.
+    pub name: String,
+    pub path: PathBuf,
+    /// The sheet of each track in it, and its channel if it does not have them all.
+    pub sides: Vec<(usize, Option<usize>)>,
+    /// What it holds of those tracks.
+    pub seconds: Range<f64>,
+    /// The name of the first part, if the recording has several.
+    pub first_part: Option<String>,
+    /// Whether its start on the common timeline is known.
+    pub is_placed: bool,
+}
+
 pub struct Summary {
+    /// One for each track, with its parts joined.
     pub sheets: Vec<Sheet>,
-    /// By track: its output, and with `--align` whether it was placed with the others.
-    pub outputs: Vec<(PathBuf, Option<bool>)>,
+    pub outputs: Vec<Output>,
     pub warnings: Vec<String>,
+    /// Only of a dry run.
+    pub space: Option<Space>,
 }
 
 impl Summary {
-    /// With `--align`: a sentence for each track that was placed.
-    pub fn placements(&self) -> Vec<String> {
-        let placed = self.sheets.iter().zip(&self.outputs).filter(|(_, output)| output.1 == Some(true));
-        let sentence = |(Sheet { name, timeline, .. }, _): (&Sheet, _)| {
-            let stretch = if timeline.speed == 1.0 {
-                String::new()
-            } else {
-                format!(", stretched by {:+.1} ppm", 1e6 * (timeline.speed - 1.0))
-            };
-            format!("{name} now starts at {:.3} s{stretch}", timeline.start)
+    /// A sentence for each thing that the table does not show.
+    pub fn notes(&self) -> Vec<String> {
+        let firsts = || self.outputs.iter().filter(|output| output.seconds.start == 0.0);
+        let placed = self.outputs.iter().filter(|output| output.is_placed && self.space.is_none());
+        let shapes = firsts().filter_map(|output| self.parts(output)).chain(firsts().filter_map(Self::sides));
+        shapes.chain(placed.map(|output| self.placement(output))).chain(self.kept()).collect()
+    }
+
+    fn parts(&self, first: &Output) -> Option<String> {
+        let name = first.first_part.as_ref().filter(|_| self.sheets[first.sides[0].0].role != Role::Silent)?;
+        let mut parts = Vec::from_iter(self.outputs.iter().filter(|output| output.sides == first.sides));
+        parts.sort_by(|a, b| a.seconds.start.total_cmp(&b.seconds.start));
+        let later = parts[1..].iter().map(|part| format!("{} at {}", part.name, clock(part.seconds.start)));
+        Some(format!("{name} is one recording with its next parts: {}", Vec::from_iter(later).join(", ")))
+    }
+
+    fn sides(Output { name, sides, .. }: &Output) -> Option<String> {
+        match sides[..] {
+            [(_, Some(side))] => {
+                Some(format!("{name} has its sound on the {}; the other side is left as it is", SIDES[side]))
+            }
+            [_, _] => {
+                Some(format!("{name} has a track on each side; if it is one stereo sound, add --role NAME=talker"))
+            }
+            _ => None,
+        }
+    }
+
+    fn placement(&self, output: &Output) -> String {
+        let timeline = self.sheets[output.sides[0].0].timeline;
+        let stretch = match timeline.speed == 1.0 {
+            true => String::new(),
+            false => format!(", stretched by {:+.1} ppm", 1e6 * (timeline.speed - 1.0)),
         };
-        placed.map(sentence).collect()
+        format!("{} now starts at {:.3} s{stretch}", output.name, timeline.at(output.seconds.start))
     }
 
     /// A sentence for each thing that was left in a track on purpose.
-    pub fn kept(&self) -> Vec<String> {
+    fn kept(&self) -> Vec<String> {
         let sentences = |sheet: &Sheet| {
             Vec::from_iter(sheet.kept_in_words().into_iter().map(|words| format!("{} keeps {words}", sheet.name)))
         };
@@ -67,49 +135,36 @@ impl Summary {
         kept
     }
 
-    pub fn to_text(&self, folder: &Path) -> String {
-        let rows = Vec::from_iter([COLUMNS.map(String::from)].into_iter().chain(self.sheets.iter().flat_map(rows)));
-        let widths: [usize; 6] =
-            std::array::from_fn(|column| rows.iter().map(|row| row[column].chars().count()).fold(0, usize::max));
-        let line = |row: &[String; 6]| {
-            let cell = |(column, (cell, width)): (usize, (&String, usize))| {
-                if FIGURES.contains(&column) { format!("  {cell:>width$}") } else { format!("  {cell:width$}") }
-            };
-            format!("{}\n", row.iter().zip(widths).enumerate().map(cell).collect::<String>().trim_end())
-        };
-        let longest = self.sheets.iter().map(|sheet| sheet.timeline.at(sheet.seconds)).fold(0.0, f64::max);
-        let placements: String =
-            [self.placements(), self.kept()].concat().iter().map(|sentence| format!("  {sentence}\n")).collect();
-        let (table, gap): (String, _) =
-            (rows.iter().map(line).collect(), if placements.is_empty() { "" } else { "\n" });
-        format!(
-            "Wrote {} tracks in {} ({})\n\n{table}{gap}{placements}",
-            self.sheets.len(),
-            folder.display(),
-            clock(longest)
-        )
+    fn preview_rows(&self, track: usize) -> Vec<[String; 6]> {
+        let (sheet, mut rows) =
+            (&self.sheets[track], vec![<[String; 6]>::default(); self.sheets[track].heard.len().max(1)]);
+        for (row, heard) in rows.iter_mut().zip(&sheet.heard) {
+            (row[4], row[5]) = (duration(heard.delay), heard.name.clone());
+        }
+        let is_placed =
+            self.outputs.iter().any(|output| output.is_placed && output.sides.iter().any(|side| side.0 == track));
+        let start = if is_placed { format!("{:.3} s", sheet.timeline.start) } else { "not known".into() };
+        rows[0][..4].clone_from_slice(&[sheet.name.clone(), role_name(sheet.role).into(), clock(sheet.seconds), start]);
+        rows
     }
 
-    pub fn to_json(&self) -> String {
-        let track = |(sheet, (output, is_placed)): (&Sheet, &(PathBuf, Option<bool>))| {
-            let heard = sheet.heard.iter().map(|heard| json!({"name": heard.name, "level_db": rounded(heard.level_db, 1), "delay_seconds": rounded(heard.delay, 5)}));
-            let placement = json!({"start_seconds": rounded(sheet.timeline.start, 5), "stretch_ppm": rounded(1e6 * (sheet.timeline.speed - 1.0), 2)});
-            json!({
-                "name": sheet.name,
-                "output": output.to_string_lossy(),
-                "role": match sheet.role { Role::Talker => "talker", Role::Silent => "silent", Role::Mix => "mix", Role::Room => "room" },
-                "duration_seconds": rounded(sheet.seconds, 5),
-                "changed": sheet.is_changed,
-                "heard": heard.collect::<Value>(),
-                "echo_removed_db": sheet.outcome.removed_db.map(|removed| rounded(removed, 1)),
-                "echo_left": sheet.places_as_json(),
-                "kept": sheet.kept_as_json(),
-                "aligned": (*is_placed == Some(true)).then_some(placement),
-            })
+    /// The outputs are in `folder`.
+    pub fn to_text(&self, folder: &Path) -> String {
+        let longest = clock(self.sheets.iter().map(|sheet| sheet.timeline.at(sheet.seconds)).fold(0.0, f64::max));
+        let (count, mut notes) = (self.outputs.len(), self.notes());
+        let (headline, table) = match self.space {
+            None => (
+                format!("Wrote {count} tracks in {} ({longest})", folder.display()),
+                table(COLUMNS, self.sheets.iter().flat_map(rows)),
+            ),
+            Some(Space { needed, free }) => {
+                let free = free.map(|free| format!(", and {} are free", in_words(free))).unwrap_or_default();
+                notes.push(format!("The job needs {} of disk space{free}", in_words(needed)));
+                let rows = (0..self.sheets.len()).flat_map(|track| self.preview_rows(track));
+                (format!("Would write {count} tracks ({longest}); nothing was written"), table(PREVIEW_COLUMNS, rows))
+            }
         };
-        format!(
-            "{:#}\n",
-            json!({"tracks": self.sheets.iter().zip(&self.outputs).map(track).collect::<Value>(), "warnings": self.warnings})
-        )
+        let gap = if notes.is_empty() { "" } else { "\n" };
+        format!("{headline}\n\n{table}{gap}{}", String::from_iter(notes.iter().map(|note| format!("  {note}\n"))))
     }
 }

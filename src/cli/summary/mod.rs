@@ -2,11 +2,11 @@
 
 mod course;
 pub mod episode;
+mod episode_json;
 pub mod pair;
 
 use super::{
-    delivery::{Log, Point},
-    input::Track,
+    log::{Log, Point},
     report::moments::{self, Moment},
 };
 use crate::engine::{
@@ -24,8 +24,8 @@ const LISTED: usize = 5;
 /// Another track, as it was heard in a cleaned one.
 pub struct Heard {
     pub name: String,
-    /// Over the cleaned track's own level.
-    pub level_db: f32,
+    /// Over the cleaned track's own level. A dry run does not measure it.
+    pub level_db: Option<f32>,
     pub delay: f64,
 }
 
@@ -42,20 +42,25 @@ pub struct Sheet {
     pub points: Vec<Point>,
     /// For a report's players, if the log has a copy of the output.
     pub moments: Vec<Moment>,
-    pub warnings: Vec<String>,
 }
 
 impl Sheet {
-    /// With nobody heard yet.
-    pub fn new(name: String, role: Role, track: &Track, timeline: Timeline, log: Log) -> Result<Self> {
-        let (Log { points, audit, is_changed, copy, warnings }, seconds) = (log, track.seconds());
+    /// With nobody heard yet, and on its own timeline.
+    pub fn new(name: String, role: Role, log: Log) -> Result<Self> {
+        let Log { input, points, audit, is_changed, copy, .. } = log;
         let outcome = audit.finish();
         let moments = copy
             .filter(|_| is_changed)
-            .map(|copy| moments::pick(track, &copy, &points, &outcome.places))
+            .map(|copy| moments::pick(&input, &copy, &points, &outcome.places))
             .transpose()?
             .unwrap_or_default();
-        Ok(Self { name, role, seconds, timeline, is_changed, heard: Vec::new(), outcome, points, moments, warnings })
+        Ok(Self { is_changed, outcome, points, moments, ..Self::unmeasured(name, role, input.seconds()) })
+    }
+
+    /// The same, of a track that has not been cleaned.
+    pub fn unmeasured(name: String, role: Role, seconds: f64) -> Self {
+        let (heard, outcome, points, moments) = Default::default();
+        Self { name, role, seconds, timeline: Timeline::SAME, is_changed: false, heard, outcome, points, moments }
     }
 
     /// Where echo is probably left in the output, and its level in dBFS, the worst first.
@@ -84,25 +89,43 @@ impl Sheet {
         [Reason::NoTrack, Reason::Unexplained].into_iter().filter_map(phrase).collect()
     }
 
-    fn kept_as_json(&self) -> Value {
+    /// What `sheets` keep in `span` of the output, in order, and in seconds since `origin`.
+    fn kept_as_json(sheets: &[&Self], span: &Range<f64>, origin: f64) -> Value {
+        let mut kept = Vec::from_iter(sheets.iter().flat_map(|sheet| sheet.kept()));
+        kept.sort_by(|a, b| a.0.start.total_cmp(&b.0.start));
         let place = |(seconds, reason): (Range<f64>, Reason)| {
-            let reason = match reason {
+            let mut place = seconds_as_json(seconds, span, origin)?;
+            place["reason"] = match reason {
                 Reason::NoTrack => "no_track",
                 Reason::Unexplained => "unexplained",
-            };
-            json!({"start_seconds": rounded(seconds.start, 2), "end_seconds": rounded(seconds.end, 2), "reason": reason})
+            }
+            .into();
+            Some(place)
         };
-        self.kept().map(place).collect()
+        kept.into_iter().filter_map(place).collect()
     }
 
     pub fn places_in_words(&self) -> String {
         listed(self.places().map(|(seconds, _)| clock(seconds.start.floor())))
     }
 
-    fn places_as_json(&self) -> Value {
-        let place = |(seconds, level_db): (Range<f64>, f32)| json!({"start_seconds": rounded(seconds.start, 2), "end_seconds": rounded(seconds.end, 2), "level_db": rounded(level_db, 1)});
-        self.places().map(place).collect()
+    /// Likewise where echo is probably left, each one's worst first.
+    fn places_as_json(sheets: &[&Self], span: &Range<f64>, origin: f64) -> Value {
+        let mut places = Vec::from_iter(sheets.iter().flat_map(|sheet| sheet.places().enumerate()));
+        places.sort_by_key(|&(rank, _)| rank);
+        let place = |(_, (seconds, level_db)): (usize, (Range<f64>, f32))| {
+            let mut place = seconds_as_json(seconds, span, origin)?;
+            place["level_db"] = rounded(level_db, 1).into();
+            Some(place)
+        };
+        places.into_iter().filter_map(place).collect()
     }
+}
+
+/// What lies of `seconds` within `span`, counted from `origin`.
+fn seconds_as_json(seconds: Range<f64>, span: &Range<f64>, origin: f64) -> Option<Value> {
+    let (start, end) = (seconds.start.max(span.start), seconds.end.min(span.end));
+    (start < end).then(|| json!({"start_seconds": rounded(start - origin, 2), "end_seconds": rounded(end - origin, 2)}))
 }
 
 pub fn reason_in_words(reason: Reason) -> &'static str {
@@ -113,8 +136,13 @@ pub fn reason_in_words(reason: Reason) -> &'static str {
 }
 
 /// Without control characters, which would break a line, a label or a drawing.
+pub fn path_name(path: &Path) -> String {
+    path.to_string_lossy().replace(char::is_control, "?")
+}
+
+/// The same of its last part.
 pub fn file_name(path: &Path) -> String {
-    path.file_name().unwrap_or_default().to_string_lossy().replace(char::is_control, "?")
+    path_name(path.file_name().unwrap_or_default().as_ref())
 }
 
 pub fn clock(seconds: f64) -> String {
@@ -125,7 +153,7 @@ pub fn clock(seconds: f64) -> String {
 }
 
 fn duration(seconds: f64) -> String {
-    if seconds.abs() < 2.0 { format!("{:.1} ms", seconds * 1e3) } else { format!("{seconds:.3} s") }
+    if seconds.abs() < 2.0 { format!("{:.1} ms", rounded(seconds * 1e3, 1)) } else { format!("{seconds:.3} s") }
 }
 
 fn listed(items: impl ExactSizeIterator<Item = String>) -> String {
@@ -134,6 +162,7 @@ fn listed(items: impl ExactSizeIterator<Item = String>) -> String {
     if more > 0 { format!("{first} and {more} more") } else { first }
 }
 
+/// Adding zero takes the sign off a zero.
 fn rounded(value: impl Into<f64>, places: i32) -> f64 {
-    (value.into() * 10f64.powi(places)).round() / 10f64.powi(places)
+    (value.into() * 10f64.powi(places)).round() / 10f64.powi(places) + 0.0
 }

@@ -24,11 +24,8 @@ pub struct Summary {
 
 impl Summary {
     /// `is_silent` is whether the reference is, for the whole length of the microphone.
-    pub fn new(mut sheet: Sheet, reference: &Track, is_silent: bool, remarks: Remarks) -> Self {
-        let (courses, mut warnings) = (
-            Vec::from_iter((0..2).filter_map(|side| Course::new(&sheet.points, side))),
-            std::mem::take(&mut sheet.warnings),
-        );
+    pub fn new(sheet: Sheet, reference: &Track, is_silent: bool, remarks: Remarks, mut warnings: Vec<String>) -> Self {
+        let courses = Vec::from_iter((0..2).filter_map(|side| Course::new(&sheet.points, side)));
         warnings.dedup();
         let is_alone = !courses.is_empty() && sheet.outcome.removed_db.is_some();
         warnings.extend(match (remarks.out_of_reach, remarks.leak) {
@@ -138,8 +135,8 @@ impl Summary {
             ("echo_found", json!(!self.courses.is_empty())),
             ("second_guest", json!(self.courses.get(1).map(|course| Course::to_json(Some(course))))),
             ("echo_removed_db", json!(self.removed_db().map(|removed| rounded(removed, 1)))),
-            ("echo_left", self.sheet.places_as_json()),
-            ("kept", self.sheet.kept_as_json()),
+            ("echo_left", Sheet::places_as_json(&[&self.sheet], &(0.0..self.sheet.seconds), 0.0)),
+            ("kept", Sheet::kept_as_json(&[&self.sheet], &(0.0..self.sheet.seconds), 0.0)),
             ("microphone_in_reference", json!(self.leak().map(|leak| leak.0))),
             ("reference_rate", json!(self.rates.map(|rates| rates.1))),
             ("searched", json!(self.searched())),

@@ -94,6 +94,14 @@ impl Connection {
         self.links.iter().flatten().map(|link| link.score).sum()
     }
 
+    /// In seconds, where it is first plainly heard.
+    #[cfg(feature = "cli")]
+    pub fn delay(&self) -> Option<f64> {
+        let delay =
+            |link: &Link| link.heard_at.first().and_then(|&time| Some(link.map.piece_near(time)?.delay_at(time)));
+        self.links.iter().flatten().find_map(delay)
+    }
+
     /// How many times the delay leaps.
     pub fn steps(&self) -> usize {
         self.links.iter().flatten().map(|link| link.map.steps().count()).sum()

@@ -1,16 +1,15 @@
 //! The plan for any number of tracks, each of which may hear the others.
 
 use super::{
-    Stage, Workshop, connection::Connection, diarization::Hints, plan::Plan, source::Recording, survey::Survey,
+    Stage, Workshop, channels, connection::Connection, diarization::Hints, plan::Plan, source::Recording,
+    survey::Survey,
 };
 use std::{io, ops::RangeInclusive};
 
 /// The work grows with the square of the number.
 pub const TRACKS: RangeInclusive<usize> = 2..=16;
-/// A track is silent if its loudest steps are under this power, -80 dBFS, or under this many times its quietest.
-const SILENT: (f32, f32) = (1e-8, 4.0);
-/// Those are the steps that one in so many exceed, and that one in so many fall short of.
-const EXTREMES: (usize, usize) = (1_000, 5);
+/// A track is silent if it is steady, or stays under this power: -80 dBFS.
+const SILENT: f32 = 1e-8;
 
 /// What a track is to its episode.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -36,15 +35,33 @@ pub struct Episode<'a> {
     parts: Vec<Vec<Connection>>,
 }
 
-impl<'a> Episode<'a> {
+/// The tracks of an episode, of which so far it is only known whether they sound.
+pub struct Listening<'a> {
+    survey: Survey<'a>,
+    given: Vec<Option<Role>>,
+    pub roles: Vec<Role>,
+}
+
+impl<'a> Listening<'a> {
     /// `given` has the role of each track that the user has set.
-    pub fn new(workshop: Workshop<'a>, tracks: &'a [Recording<'a>], given: &[Option<Role>]) -> io::Result<Self> {
+    pub fn new(workshop: Workshop<'a>, tracks: &'a [Recording<'a>], given: Vec<Option<Role>>) -> io::Result<Self> {
         let (mut survey, mut roles) = (Survey::new(workshop, tracks), Vec::new());
         for (track, given) in given.iter().enumerate() {
             let is_silent = is_silent(&survey.sketch(track)?.powers);
             roles.push(given.unwrap_or(if is_silent { Role::Silent } else { Role::Talker }));
+            if roles[track] == Role::Silent {
+                survey.forget(track);
+            }
             (workshop.progress)(Stage::Listening, (track + 1) as f64 / tracks.len() as f64);
         }
+        Ok(Self { survey, given, roles })
+    }
+}
+
+impl<'a> Episode<'a> {
+    /// Its plan is yet to be purified.
+    pub fn new(Listening { mut survey, given, mut roles }: Listening<'a>) -> io::Result<Self> {
+        let tracks = survey.tracks;
         // By their sound, so that their places in the list change nothing.
         let mut sounding = Vec::from_iter((0..tracks.len()).filter(|&track| roles[track] != Role::Silent));
         survey.sort_by_sound(&mut sounding);
@@ -109,8 +126,6 @@ fn is_mix(parts: &[Connection]) -> bool {
 }
 
 fn is_silent(powers: &[f32]) -> bool {
-    let mut powers = powers.to_vec();
-    powers.sort_by(f32::total_cmp);
-    let loud = powers.iter().rev().nth(powers.len() / EXTREMES.0).copied().unwrap_or(0.0);
-    loud < SILENT.0 || loud < SILENT.1 * powers[powers.len() / EXTREMES.1]
+    let extremes = channels::extremes(powers);
+    extremes.loud < SILENT || extremes.is_steady()
 }

@@ -7,6 +7,7 @@
 #[cfg(feature = "cli")]
 pub mod align;
 mod blend;
+pub mod channels;
 mod connection;
 mod crew;
 mod diarization;
@@ -23,6 +24,8 @@ mod source;
 mod stretch;
 mod survey;
 mod sweep;
+#[cfg(feature = "cli")]
+pub mod witness;
 
 pub use crew::Crew;
 pub use plan::Plan;

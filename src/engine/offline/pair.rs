@@ -1,6 +1,8 @@
 //! The plan for one microphone and its reference.
 
-use super::{Workshop, connection::Connection, diarization::Hints, plan::Plan, source::Recording, survey::Survey};
+use super::{
+    Workshop, channels, connection::Connection, diarization::Hints, plan::Plan, source::Recording, survey::Survey,
+};
 use std::io;
 
 /// The places of the tracks in a pair's plan.
@@ -10,11 +12,12 @@ const CHANNELS: [usize; 2] = [2, 3];
 /// Echoes of the two channels that are this many seconds apart did not come from one pair of loudspeakers.
 const APART_SECONDS: f64 = 3e-3;
 
-/// Both, and each channel of the reference as a track of its own.
-pub fn tracks<'a>(microphone: Recording<'a>, reference: Recording<'a>) -> Vec<Recording<'a>> {
+/// Both, without a channel that is unused, and each channel of the reference as a track of its own.
+pub fn tracks<'a>(microphone: Recording<'a>, reference: Recording<'a>) -> io::Result<Vec<Recording<'a>>> {
+    let (microphone, reference) = (channels::in_use(microphone)?, channels::in_use(reference)?);
     let channels =
         (0..2).filter(|_| reference.channels() == 2).map(|channel| Recording { channel: Some(channel), ..reference });
-    [microphone, reference].into_iter().chain(channels).collect()
+    Ok([microphone, reference].into_iter().chain(channels).collect())
 }
 
 /// `tracks` came from [`tracks`].
@@ -37,7 +40,9 @@ pub fn plan<'a>(workshop: Workshop<'a>, tracks: &'a [Recording<'a>]) -> io::Resu
     };
     let pairs = if has_two_guests { CHANNELS.map(with).to_vec() } else { vec![with(REFERENCE)] };
     survey.diarize(&pairs)?;
-    Plan::new(survey, &pairs, &[MICROPHONE])
+    let mut plan = Plan::new(survey, &pairs, &[MICROPHONE])?;
+    plan.purify()?;
+    Ok(plan)
 }
 
 /// Whether the channels are different sounds, rather than one that is panned.

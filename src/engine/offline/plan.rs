@@ -39,6 +39,8 @@ fn partners(pairs: &[(usize, usize, Hints)], track: usize) -> Vec<usize> {
 pub struct Plan<'a> {
     workshop: Workshop<'a>,
     tracks: &'a [Recording<'a>],
+    /// Those that are to be cleaned.
+    wanted: Vec<usize>,
     /// By track, the strongest first.
     connections: Vec<Vec<Connection>>,
     turns: Vec<Turns>,
@@ -51,12 +53,23 @@ pub struct Plan<'a> {
 
 impl<'a> Plan<'a> {
     /// For cleaning the `wanted` tracks. `pairs` are those that may hear each other, and have been diarized.
+    /// It must be [purified](Self::purify) first.
     pub(super) fn new(mut survey: Survey<'a>, pairs: &[(usize, usize, Hints)], wanted: &[usize]) -> io::Result<Self> {
         let (workshop, tracks) = (survey.workshop, survey.tracks);
         let (connections, purified) = tracks.iter().map(|_| (Vec::new(), None)).unzip();
         let (inputs, outputs) = (0..tracks.len()).map(|track| (survey.levels(track), OnceLock::new())).unzip();
         let prints = (0..tracks.len()).map(|track| survey.prints(track)).collect();
-        let mut plan = Self { workshop, tracks, connections, turns: Vec::new(), purified, inputs, prints, outputs };
+        let mut plan = Self {
+            workshop,
+            tracks,
+            wanted: wanted.to_vec(),
+            connections,
+            turns: Vec::new(),
+            purified,
+            inputs,
+            prints,
+            outputs,
+        };
         let partners = Vec::from_iter((0..tracks.len()).map(|track| partners(pairs, track)));
         let turns_of = |survey: &Survey, track: usize| match &partners[track][..] {
             [] => Turns::default(),
@@ -85,8 +98,6 @@ impl<'a> Plan<'a> {
             }
         }
         plan.connect(&survey, &unmixed, &partners)?;
-        drop(survey);
-        plan.purify(wanted)?;
         Ok(plan)
     }
 
@@ -116,8 +127,8 @@ impl<'a> Plan<'a> {
         self.connections[track].iter().filter(|connection| connection.is_heard())
     }
 
-    /// Purifies the sources of the `wanted` tracks.
-    fn purify(&mut self, wanted: &[usize]) -> io::Result<()> {
+    /// The tracks that each round purifies.
+    pub fn rounds(&self) -> [Vec<usize>; 2] {
         let sources_of = |tracks: &[usize]| -> Vec<usize> {
             let is_source = |source: usize| {
                 tracks
@@ -128,8 +139,14 @@ impl<'a> Plan<'a> {
             let has_room = |track: usize| self.heard_in(track).any(|connection| !connection.is_digital());
             (0..self.tracks.len()).filter(|&source| is_source(source) && has_room(source)).collect()
         };
-        let last = sources_of(wanted);
+        let last = sources_of(&self.wanted);
         let first = if self.loudest_loop() > NOTABLE_LOOP { sources_of(&last) } else { Vec::new() };
+        [first, last]
+    }
+
+    /// Purifies the sources of the tracks that are wanted.
+    pub fn purify(&mut self) -> io::Result<()> {
+        let [first, last] = self.rounds();
         let middle = first.len() as f64 / (first.len() + last.len()).max(1) as f64;
         self.purify_all(&first, |_| true, |share| middle * share)?;
         self.purify_all(&last, |_| true, |share| middle + (1.0 - middle) * share)

@@ -114,6 +114,14 @@ impl<'a> Recording<'a> {
         self.read_as(start, length, |sample| if sample.is_finite() { sample } else { 0.0 })
     }
 
+    /// `block`, which stands for this from `start` on, with the other channel of its source as that is.
+    pub fn with_other_side(&self, start: i64, block: &[Vec<f32>]) -> io::Result<Vec<Vec<f32>>> {
+        let Some(channel) = self.channel else { return Ok(block.to_vec()) };
+        let mut both = Self { channel: None, ..*self }.read_whole(start, block[0].len())?;
+        both[channel].copy_from_slice(&block[0]);
+        Ok(both)
+    }
+
     fn read_as(&self, start: i64, length: usize, fit: impl Fn(f32) -> f32) -> io::Result<Vec<Vec<f32>>> {
         let mut block = vec![vec![0.0; length]; self.samples.channels()];
         self.samples.read(start, &mut block)?;

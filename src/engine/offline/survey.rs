@@ -46,6 +46,10 @@ impl<'a> Survey<'a> {
         Ok(&self.sketches[&track])
     }
 
+    pub fn forget(&mut self, track: usize) {
+        self.sketches.remove(&track);
+    }
+
     /// Those of a track that has not been sketched are silent.
     pub fn levels(&self, track: usize) -> Levels {
         self.sketches.get(&track).map(|sketch| sketch.levels.clone()).unwrap_or_default()

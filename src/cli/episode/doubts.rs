@@ -1,0 +1,79 @@
+//! The warnings about an episode's tracks: whose a sound is, and where a track lies.
+
+use super::job::Job;
+use crate::{
+    cli::summary::path_name,
+    engine::{diarization::Leak, offline::episode::Role},
+};
+
+impl Job<'_> {
+    pub fn doubts(&self, track: usize) -> impl Iterator<Item = String> {
+        self.odd_sources(track).chain(self.missing_voice(track)).chain(self.misplacement(track))
+    }
+
+    /// What holds both ways round is told once.
+    fn odd_sources(&self, track: usize) -> impl Iterator<Item = String> {
+        self.episode.plan.connections(track).iter().filter_map(move |connection| {
+            let (own, other, stated) =
+                (self.name(track), self.name(connection.source), self.tracks[connection.source].rate);
+            match (connection.is_heard(), connection.leak) {
+                (true, _) if connection.rate != stated => Some(format!(
+                    "{other} says {stated} Hz, and is heard in {own} at {:.0} Hz; check both files' rates",
+                    connection.rate
+                )),
+                (false, Some(Leak::Itself)) if track < connection.source => {
+                    Some(format!("{own} and {other} are the same sound, so neither was taken out of the other"))
+                }
+                (false, Some(Leak::Unclear)) if track < connection.source => Some(format!(
+                    "{own} and {other} share a sound that may be either's, and both keep it; if one has no voice of \
+                     its own, say so with --role NAME=room, or clean it against the other with `unecho clean --guest-only`"
+                )),
+                _ => None,
+            }
+        })
+    }
+
+    fn missing_voice(&self, track: usize) -> Option<String> {
+        let (name, take) = (self.name(track), self.take_of(track));
+        let output = &take.members[0].output;
+        let remedy = match self.shared_side(track) {
+            Some(side) => format!("--split and --role {}-{}=talker", path_name(&output.with_extension("")), side + 1),
+            None => format!("--role {}=talker", path_name(output)),
+        };
+        (self.episode.roles[track] == Role::Room && take.role.is_none())
+            .then(|| format!("{name} has no voice of its own, so it is left unchanged; if it has one, add {remedy}"))
+    }
+
+    /// The other tracks that were placed with this one.
+    pub fn company(&self, track: usize) -> Vec<usize> {
+        let is_with = |&other: &usize| other != track && self.placements[other].leader == self.placements[track].leader;
+        (0..self.placements.len()).filter(is_with).collect()
+    }
+
+    fn misplacement(&self, track: usize) -> Option<String> {
+        let placement = self.placements.get(track).filter(|_| self.options.align)?;
+        let (name, company) = (self.name(track), self.company(track));
+        let is_apart = |other: usize| {
+            self.placements[other].leader != placement.leader && self.company(other).len() >= company.len()
+        };
+        if company.is_empty() {
+            let is_doubtful = self.episode.plan.connections(track).iter().any(|connection| connection.leak.is_some());
+            let cause = match self.episode.roles[track] {
+                Role::Silent => return None,
+                _ if is_doubtful => "shares only sound whose owner is not known",
+                Role::Talker => "shares no sound with another track",
+                _ => "hears no talker",
+            };
+            Some(format!("{name} {cause}, so it cannot be placed; line it up by hand"))
+        } else if placement.is_cut {
+            Some(format!(
+                "{name} or a track that it shares sound with has cuts, so only most of it is in sync; check it by ear"
+            ))
+        } else {
+            let names = Vec::from_iter(company.iter().map(|&other| self.name(other))).join(", ");
+            (placement.leader == track && (0..self.tracks.len()).any(is_apart)).then(|| {
+                format!("{name} was placed only with {names}, since they share no sound with the rest; line the groups up by hand")
+            })
+        }
+    }
+}

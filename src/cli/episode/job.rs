@@ -1,0 +1,212 @@
+//! An episode that has been planned: what it needs, what it would do, and doing it.
+
+use super::{
+    space::{self, Space},
+    take::Take,
+};
+use crate::{
+    Error,
+    cli::{
+        arguments,
+        delivery::{Address, Delivery},
+        input::Spool,
+        log::Log,
+        output::{Destination, pending::Pending},
+        progress::Progress,
+        summary::{
+            Heard, Sheet,
+            episode::{Output, SIDES, Summary},
+        },
+    },
+    engine::{
+        offline::{
+            Recording, Source, Store, Workshop,
+            align::{self, Placement, Timeline},
+            episode::{Episode, Listening, Role, TRACKS},
+        },
+        reading::Reading,
+    },
+};
+use anyhow::{Result, ensure};
+use std::{collections::BTreeSet, path::Path};
+
+/// A *track* here is the engine's: a take, or one side of a take that holds two people.
+pub struct Job<'a> {
+    pub options: &'a arguments::Episode,
+    pub takes: &'a [Take<'a>],
+    /// By track: the index of its take.
+    owners: Vec<usize>,
+    pub tracks: &'a [Recording<'a>],
+    pub episode: Episode<'a>,
+    /// By track, with `--align` or `--dry-run`.
+    pub placements: Vec<Placement>,
+}
+
+impl<'a> Job<'a> {
+    pub fn new(
+        options: &'a arguments::Episode,
+        workshop: Workshop<'a>,
+        takes: &'a [Take<'a>],
+        owners: Vec<usize>,
+        tracks: &'a [Recording<'a>],
+    ) -> Result<Self> {
+        let listening = Listening::new(workshop, tracks, owners.iter().map(|&owner| takes[owner].role).collect())?;
+        let sounding = owners.iter().zip(&listening.roles).filter(|(_, role)| **role != Role::Silent);
+        let count = BTreeSet::from_iter(sounding.map(|(owner, _)| owner)).len();
+        ensure!(
+            count <= *TRACKS.end(),
+            "{} with sound; clean them in groups of those who hear each other",
+            Error::Tracks(count)
+        );
+        let episode = Episode::new(listening)?;
+        let files = Vec::from_iter(owners.iter().map(|&owner| takes[owner].members[0].file));
+        let is_placed = options.align || options.dry_run;
+        let placements = if is_placed { align::place(&episode, tracks, &files) } else { Vec::new() };
+        Ok(Self { options, takes, owners, tracks, episode, placements })
+    }
+
+    pub fn take_of(&self, track: usize) -> &Take<'a> {
+        &self.takes[self.owners[track]]
+    }
+
+    /// The tracks of a take.
+    fn tracks_of(&self, take: usize) -> Vec<usize> {
+        (0..self.tracks.len()).filter(|&track| self.owners[track] == take).collect()
+    }
+
+    /// Its side, if the other is a track too.
+    pub fn shared_side(&self, track: usize) -> Option<usize> {
+        self.tracks[track].channel.filter(|_| self.tracks_of(self.owners[track]).len() > 1)
+    }
+
+    /// That of its first part.
+    pub fn name(&self, track: usize) -> String {
+        let name = &self.take_of(track).members[0].name;
+        self.shared_side(track).map_or(name.clone(), |side| format!("{name} ({})", SIDES[side]))
+    }
+
+    /// Where `--align` moves it.
+    fn timeline(&self, track: usize) -> Option<Timeline> {
+        self.placements.get(track).filter(|_| self.options.align).map(|placement| placement.timeline)
+    }
+
+    /// The most that the run holds on the disk at any time.
+    pub fn disk_bytes(&self) -> f64 {
+        let copies = |tracks: &[usize]| tracks.iter().map(|&track| space::copy(&self.tracks[track])).sum::<f64>();
+        let [first, last] = self.episode.plan.rounds().map(|round| copies(&round));
+        let outputs = |(index, take): (usize, &Take)| {
+            space::outputs_of(take, self.timeline(self.tracks_of(index)[0]), self.options.shared.bits)
+        };
+        let held = Vec::from_iter((0..self.tracks.len()).filter(|&track| self.shared_side(track) == Some(0)));
+        let played = self.tracks.iter().filter(|_| self.options.report.is_some()).map(space::copy).fold(0.0, f64::max);
+        let cleaning = self.takes.iter().enumerate().map(outputs).sum::<f64>() + copies(&held) + played;
+        self.takes.iter().map(|take| take.track.samples.bytes() as f64).sum::<f64>() + last + first.max(cleaning)
+    }
+
+    /// What was found, with nothing cleaned. The temporary files would go in `scratch`.
+    pub fn preview(&self, space: Space, scratch: &Path, mut warnings: Vec<String>) -> Summary {
+        let sheet = |track: usize| {
+            let mut sheet =
+                Sheet::unmeasured(self.name(track), self.episode.roles[track], self.tracks[track].seconds());
+            for connection in self.episode.connections(track) {
+                let name = self.name(connection.source);
+                if let Some(delay) = connection.delay().filter(|_| sheet.heard.iter().all(|heard| heard.name != name)) {
+                    sheet.heard.push(Heard { name, level_db: None, delay });
+                }
+            }
+            Sheet { timeline: self.placements[track].timeline, ..sheet }
+        };
+        warnings.extend(space.check(scratch).err().map(|error| error.to_string()));
+        Summary { space: Some(space), ..self.summary((0..self.tracks.len()).map(sheet).collect(), warnings) }
+    }
+
+    /// `destinations` are by member, and are all taken. Returns their files, which still have no names.
+    pub fn clean(
+        mut self,
+        destinations: &mut [Option<Destination>],
+        scratch: &Path,
+        progress: &Progress,
+        mut warnings: Vec<String>,
+    ) -> Result<(Vec<Pending>, Summary)> {
+        self.episode.plan.purify()?;
+        let (part, mut files, mut sheets) = (progress.cleaning(), Vec::new(), Vec::new());
+        // By take: the side that was cleaned first waits for the other.
+        let mut held: Vec<Option<Spool>> = self.takes.iter().map(|_| None).collect();
+        for (done, &track) in self.episode.order.iter().enumerate() {
+            let (take, recording, held) = (self.take_of(track), self.tracks[track], &mut held[self.owners[track]]);
+            let show = |share: f64| progress.show(&part, (done as f64 + share) / self.tracks.len() as f64);
+            if self.shared_side(track).is_some() && held.is_none() {
+                let spool = held.insert(Spool::new(scratch, 1, false)?);
+                sheets
+                    .push((track, self.clean_one(track, scratch, show, |_, block| Ok(Store::append(spool, block)?))?));
+                continue;
+            }
+            let (other, cleaned) = (held.take(), take.indices.iter().filter_map(|&index| destinations[index].take()));
+            let address = Address { cleaned: cleaned.collect(), removed: None, timeline: self.timeline(track) };
+            let mut delivery = Delivery::begin(&take.track, address)?;
+            let deliver = |start: i64, block: &[Vec<f32>]| {
+                let mut whole = recording.with_other_side(start, block)?;
+                if let Some((other, side)) = other.as_ref().zip(recording.channel) {
+                    other.read(start, &mut whole[1 - side..][..1])?;
+                }
+                delivery.take(&whole)
+            };
+            sheets.push((track, self.clean_one(track, scratch, show, deliver)?));
+            files.extend(delivery.finish(&mut warnings)?);
+        }
+        sheets.sort_by_key(|(track, _)| *track);
+        Ok((files, self.summary(sheets.into_iter().map(|(_, sheet)| sheet).collect(), warnings)))
+    }
+
+    /// `show` is told the share of the track that is done, and `deliver` each block with its start.
+    fn clean_one(
+        &self,
+        track: usize,
+        scratch: &Path,
+        show: impl Fn(f64),
+        mut deliver: impl FnMut(i64, &[Vec<f32>]) -> Result<()>,
+    ) -> Result<Sheet> {
+        let mut log = Log::new(self.tracks[track], self.options.report.as_ref().map(|_| scratch))?;
+        let shares = self.episode.plan.clean(track, |block, reading: &Reading| -> Result<()> {
+            show(log.share());
+            deliver(log.position, block)?;
+            Ok(log.take(block, reading)?)
+        })?;
+        let mut sheet = Sheet::new(self.name(track), self.episode.roles[track], log)?;
+        let heard = shares.iter().map(|share| Heard {
+            name: self.name(share.source),
+            level_db: Some(sheet.outcome.level_db(share.loudness)),
+            delay: share.delay,
+        });
+        sheet.heard = heard.collect();
+        Ok(Sheet { timeline: self.timeline(track).unwrap_or(Timeline::SAME), ..sheet })
+    }
+
+    /// `sheets` are by track.
+    fn summary(&self, sheets: Vec<Sheet>, mut warnings: Vec<String>) -> Summary {
+        let mut outputs = Vec::new();
+        for (index, take) in self.takes.iter().enumerate() {
+            let tracks = self.tracks_of(index);
+            warnings.extend(take.track.warnings.iter().cloned());
+            warnings.extend(tracks.iter().flat_map(|&track| self.doubts(track)));
+            let is_placed =
+                !self.placements.is_empty() && (take.members.len() > 1 || !self.company(tracks[0]).is_empty());
+            let seconds = |position: i64| position as f64 / f64::from(take.track.rate);
+            for ((member, &place), span) in take.members.iter().zip(&take.indices).zip(take.track.spans()) {
+                let output = Output {
+                    name: member.name.clone(),
+                    path: self.options.output.clone().unwrap_or_default().join(&member.output),
+                    sides: tracks.iter().map(|&track| (track, self.tracks[track].channel)).collect(),
+                    seconds: seconds(span.start)..seconds(span.end),
+                    first_part: (take.members.len() > 1).then(|| take.members[0].name.clone()),
+                    is_placed,
+                };
+                outputs.push((place, output));
+            }
+        }
+        outputs.sort_by_key(|(place, _)| *place);
+        let mut told = BTreeSet::new();
+        warnings.retain(|warning| told.insert(warning.clone()));
+        Summary { sheets, outputs: outputs.into_iter().map(|(_, output)| output).collect(), warnings, space: None }
+    }
+}

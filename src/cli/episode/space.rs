@@ -1,0 +1,89 @@
+//! How much of the disk an episode needs, in bytes.
+
+use super::{cast::Member, take::Take};
+use crate::{
+    cli::{
+        input::Estimate,
+        output::{Depth, mover::Mover, sequence},
+    },
+    engine::offline::{Recording, align::Timeline},
+};
+use anyhow::{Result, ensure};
+use std::path::Path;
+
+/// What the engine keeps of a sample.
+const SAMPLE_BYTES: f64 = size_of::<f32>() as f64;
+
+#[derive(Clone, Copy)]
+pub struct Space {
+    pub needed: u64,
+    /// Before the run, if the system tells.
+    pub free: Option<u64>,
+}
+
+impl Space {
+    /// On the disk of `folder`, with nothing needed yet.
+    pub fn of(folder: &Path) -> Self {
+        // Some network and virtual disks report no size at all.
+        let about = fs4::statvfs(folder).ok().filter(|about| about.total_space() > 0);
+        Self { needed: 0, free: about.map(|about| about.available_space()) }
+    }
+
+    pub fn needing(self, bytes: f64) -> Self {
+        Self { needed: bytes as u64, ..self }
+    }
+
+    /// `folder` is the one for the outputs.
+    pub fn check(self, folder: &Path) -> Result<()> {
+        let free = self.free.unwrap_or(u64::MAX);
+        ensure!(
+            self.needed <= free,
+            "{}: the outputs and the temporary files need at least {}, and its disk has {} free; free some space, \
+             or give -o a folder on another disk",
+            folder.display(),
+            in_words(self.needed),
+            in_words(free)
+        );
+        Ok(())
+    }
+}
+
+pub fn in_words(bytes: u64) -> String {
+    if bytes < 1_000_000_000 {
+        format!("{} MB", bytes.div_ceil(1_000_000))
+    } else {
+        format!("{:.1} GB", bytes as f64 / 1e9)
+    }
+}
+
+/// Of a `member` with so many samples in all its channels. FLAC is taken to be as small as its input.
+fn output(member: &Member, samples: f64, bits: Option<Depth>) -> f64 {
+    let Estimate { depth, stored_bytes, .. } = member.estimate;
+    match member.output.extension().is_some_and(|ending| ending.eq_ignore_ascii_case("flac")) {
+        true => stored_bytes,
+        false => samples * f64::from(bits.or(depth).unwrap_or(Depth::Int24).bits() / 8),
+    }
+}
+
+/// By the headers: the decoded tracks.
+pub fn decoded(members: &[Member]) -> f64 {
+    members.iter().map(|member| member.estimate.decoded_bytes()).sum()
+}
+
+/// By the headers: the outputs, unless they are aligned.
+pub fn outputs(members: &[Member], bits: Option<Depth>) -> f64 {
+    members.iter().map(|member| output(member, member.estimate.samples, bits)).sum()
+}
+
+/// The outputs of `take`, which may be put on a `timeline`.
+pub fn outputs_of(take: &Take, timeline: Option<Timeline>, bits: Option<Depth>) -> f64 {
+    let mover = Mover::new(timeline.unwrap_or(Timeline::SAME), &take.track);
+    let parts = sequence::layout(&take.track, &mover, timeline.is_some()).into_iter().zip(&take.members);
+    let samples = |frames: u64| frames as f64 * take.track.channels() as f64;
+    parts.map(|((span, silence), member)| output(member, samples(silence + span.end - span.start), bits)).sum()
+}
+
+/// A copy of a track that the engine keeps.
+pub fn copy(track: &Recording) -> f64 {
+    SAMPLE_BYTES * track.length() as f64 * track.channels() as f64
+}

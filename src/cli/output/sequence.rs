@@ -1,0 +1,79 @@
+//! Writes one track into the files of its parts, one after the other.
+
+use super::{Destination, Metadata, Shape, Writer, mover::Mover, pending::Pending};
+use crate::cli::input::Track;
+use anyhow::Result;
+use std::ops::Range;
+
+/// Samples of silence that are written at a time.
+const BLOCK: usize = 1 << 16;
+
+struct Part {
+    writer: Writer,
+    /// The samples of the whole output that it holds.
+    span: Range<u64>,
+}
+
+pub struct Sequence {
+    parts: Vec<Part>,
+    position: u64,
+}
+
+/// By part of `track`: its span in the output of `mover`, and the silence before it.
+pub fn layout(track: &Track, mover: &Mover, is_aligned: bool) -> Vec<(Range<u64>, u64)> {
+    let part = |span: Range<i64>| {
+        let span = mover.position_of(span.start)..mover.position_of(span.end);
+        (span.clone(), if is_aligned { span.start } else { 0 })
+    };
+    track.spans().map(part).collect()
+}
+
+impl Sequence {
+    /// With a destination for each part of `track`. If it `is_aligned`, every file starts at the timeline's start.
+    pub fn begin(track: &Track, destinations: Vec<Destination>, mover: &Mover, is_aligned: bool) -> Result<Self> {
+        let (none, mut parts) = (Metadata::default(), Vec::new());
+        let places = layout(track, mover, is_aligned);
+        for ((destination, own), (span, silence)) in destinations.into_iter().zip(&track.parts).zip(places) {
+            // Its time stamp and its markers would be wrong on another timeline.
+            let metadata = if silence == 0 && !mover.is_stretching() { own } else { &none };
+            let length = silence + span.end - span.start;
+            let shape = Shape { rate: track.rate, channels: track.channels(), length, metadata };
+            let mut writer = destination.begin(&shape, track.depth)?;
+            for done in (0..silence).step_by(BLOCK) {
+                writer.write(&vec![vec![0.0; (silence - done).min(BLOCK as u64) as usize]; shape.channels], None)?;
+            }
+            parts.push(Part { writer, span });
+        }
+        Ok(Self { parts, position: mover.position_of(0) })
+    }
+
+    /// As [`Writer::write`].
+    pub fn write(&mut self, block: &[Vec<f64>], original: Option<&[Vec<f64>]>) -> Result<()> {
+        let (start, end) = (self.position, self.position + block[0].len() as u64);
+        for part in self.parts.iter_mut().filter(|part| part.span.start < end && start < part.span.end) {
+            let span = (part.span.start.max(start) - start) as usize..(part.span.end.min(end) - start) as usize;
+            let cut = |block: &[Vec<f64>]| Vec::from_iter(block.iter().map(|channel| channel[span.clone()].to_vec()));
+            match span.len() == block[0].len() {
+                true => part.writer.write(block, original)?,
+                false => part.writer.write(&cut(block), original.map(cut).as_deref())?,
+            }
+        }
+        self.position = end;
+        Ok(())
+    }
+
+    /// The files are whole, but still without their names. Those that were clipped add to `warnings`.
+    pub fn finish(self, warnings: &mut Vec<String>) -> Result<Vec<Pending>> {
+        let finish = |Part { writer, .. }| {
+            let (clipped, file) = (writer.clipped, writer.finish()?);
+            if clipped > 0 {
+                let name = file.path.display();
+                warnings.push(format!(
+                    "{name}: {clipped} samples are over full scale and were clipped; a WAV with --bits float keeps them"
+                ));
+            }
+            Ok(file)
+        };
+        self.parts.into_iter().map(finish).collect()
+    }
+}

@@ -1,0 +1,101 @@
+//! What the two channels of a recording are: one sound in stereo, one sound on one side, or two people.
+
+use super::{
+    Workshop,
+    diarization::Hints,
+    episode::Role,
+    map::{matches::LEAST_SCORE, sketch::RATE},
+    source::Recording,
+    survey::Survey,
+};
+use crate::{
+    dsp::{TINY, mean_power, quantile},
+    engine::{
+        geometry::Geometry,
+        sides::{BLOCK_HOPS, Extremes, only_side},
+    },
+};
+use std::io;
+
+/// A channel's extremes are the powers that one block in so many exceeds, and that one in so many is under.
+const LOUD_BLOCKS: usize = 1_000;
+const QUIET_BLOCKS: usize = 5;
+/// In seconds: a stereo pair's capsules are under 30 cm apart, and two people's microphones are further.
+const STEREO_LAG: f64 = 1e-3;
+/// A channel sounds alone if it has this many times the other's power, 10 dB, and this share of its own loudest.
+const ALONE: f32 = 10.0;
+const NOTABLE: f32 = 0.01;
+/// Each of two people does so for a second.
+const ALONE_BLOCKS: usize = 20;
+
+/// The power of each block of both channels. Empty unless there are two that differ.
+fn powers(recording: &Recording) -> io::Result<[Vec<f32>; 2]> {
+    const BLOCKS_AT_A_TIME: usize = 64;
+    let (mut powers, mut differ) = ([Vec::new(), Vec::new()], false);
+    let block = BLOCK_HOPS * Geometry::new(recording.rate as u32, 1, 1).hop;
+    for start in (0..recording.length()).step_by(BLOCKS_AT_A_TIME * block).filter(|_| recording.channels() == 2) {
+        let channels = recording.read(start, (BLOCKS_AT_A_TIME * block).min((recording.length() - start) as usize))?;
+        differ |= channels[0] != channels[1];
+        powers
+            .iter_mut()
+            .zip(&channels)
+            .for_each(|(powers, samples)| powers.extend(samples.chunks(block).map(mean_power)));
+    }
+    Ok(if differ { powers } else { Default::default() })
+}
+
+/// Of a channel whose blocks have these `powers`.
+pub fn extremes(powers: &[f32]) -> Extremes {
+    let mut negated = Vec::from_iter(powers.iter().map(|power| -power));
+    Extremes { loud: -quantile(&mut negated, LOUD_BLOCKS), quiet: quantile(&mut powers.to_vec(), QUIET_BLOCKS) }
+}
+
+fn narrowed<'a>(recording: Recording<'a>, powers: &[Vec<f32>; 2]) -> Recording<'a> {
+    let channel = only_side([extremes(&powers[0]), extremes(&powers[1])]);
+    Recording { channel: recording.channel.or(channel), ..recording }
+}
+
+/// `recording`, without a channel that is unused.
+pub fn in_use(recording: Recording) -> io::Result<Recording> {
+    Ok(narrowed(recording, &powers(&recording)?))
+}
+
+/// The same for each of `recordings`, with its index. Two people's channels become two tracks, unless the user has
+/// set a role for both together.
+pub fn separate<'a>(
+    workshop: Workshop,
+    recordings: &[(Recording<'a>, Option<Role>)],
+) -> io::Result<Vec<(usize, Recording<'a>)>> {
+    let mut tracks = Vec::new();
+    for (index, &(recording, role)) in recordings.iter().enumerate() {
+        let powers = powers(&recording)?;
+        let (whole, sides) =
+            (narrowed(recording, &powers), [0, 1].map(|side| Recording { channel: Some(side), ..recording }));
+        let may_be_two = role.is_none() && whole.channels() == 2 && !powers[0].is_empty();
+        match may_be_two && are_two_people(workshop, &sides, &powers)? {
+            true => tracks.extend(sides.map(|side| (index, side))),
+            false => tracks.push((index, whole)),
+        }
+    }
+    Ok(tracks)
+}
+
+/// Each has a voice of its own. Voices in a stereo picture may have too, but reach both channels at once.
+fn are_two_people(workshop: Workshop, sides: &[Recording; 2], powers: &[Vec<f32>; 2]) -> io::Result<bool> {
+    let mut survey = Survey::new(Workshop { progress: &|_, _| {}, ..workshop }, sides);
+    survey.diarize(&[(0, 1, Hints::default())])?;
+    let (mut at_once, mut apart) = (0.0, 0.0);
+    for (found, _) in &survey.voices(0, 1).matches {
+        *(if f64::from(found.lag.abs()) <= STEREO_LAG * RATE { &mut at_once } else { &mut apart }) += found.score;
+    }
+    let has_voice = |side: usize| survey.borrowed_share(side, &[1 - side]).is_none();
+    let sounds_alone = |side: usize| {
+        let least = NOTABLE * extremes(&powers[side]).loud + TINY;
+        let blocks = powers[side].iter().zip(&powers[1 - side]);
+        blocks.filter(|&(&own, &other)| own > least.max(ALONE * other)).count() >= ALONE_BLOCKS
+    };
+    Ok(match at_once + apart > LEAST_SCORE {
+        true => apart > at_once && has_voice(0) && has_voice(1),
+        false => sounds_alone(0) && sounds_alone(1),
+    })
+}

@@ -1,0 +1,82 @@
+//! Whether one track takes up where another ends, by where both are heard in a third.
+
+use super::{
+    Workshop,
+    map::{
+        search::{self, Anchor},
+        sketch::{RATE, STEP, Sketch},
+    },
+    source::Recording,
+};
+use std::io;
+
+/// An offset near a track's end is the median of so many anchors.
+const NEAREST: usize = 5;
+/// In seconds: the anchors' steps and a call's jitter may add up to this, and a recorder that is restarted takes longer.
+const SLACK_SECONDS: f64 = 0.1;
+
+/// In steps: two recorders' clocks drift a second apart in some hours.
+const DRIFT_STEPS: u64 = 50;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Testimony {
+    Abutting,
+    /// There is a gap between them, or they sound at the same time.
+    Apart,
+    /// No track hears both, but one hears the first.
+    FirstHeard,
+    Unheard,
+}
+
+pub struct Witnesses(Vec<Sketch>);
+
+impl Witnesses {
+    pub fn new(workshop: Workshop, tracks: &[Recording]) -> io::Result<Self> {
+        tracks
+            .iter()
+            .map(|track| Sketch::new(track, workshop.scratch, workshop.crew))
+            .collect::<Result<_, _>>()
+            .map(Self)
+    }
+
+    /// Where `track` has sound of `other`, in order, if they plainly share any.
+    fn shared(&self, track: usize, other: usize) -> io::Result<Vec<Anchor>> {
+        let mut anchors = search::anchors(&self.0[track], &self.0[other])?;
+        anchors.retain(Anchor::is_sure);
+        Ok(if search::is_convincing(&anchors) { anchors } else { Vec::new() })
+    }
+
+    /// Whether they share sound at one offset for over half of the shorter one. A jingle that recurs does not.
+    fn are_side_by_side(&self, first: usize, second: usize) -> io::Result<bool> {
+        let mut anchors = self.shared(first, second)?;
+        let Some(usual) = median_offset(&anchors) else { return Ok(false) };
+        anchors.retain(|anchor| anchor.offset.abs_diff(usual) < DRIFT_STEPS);
+        let span = anchors[anchors.len() - 1].steps.end - anchors[0].steps.start;
+        Ok(2 * span > self.0[first].levels.steps().min(self.0[second].levels.steps()))
+    }
+
+    /// On whether `second` follows `first`, which lasts so many `seconds`.
+    pub fn ask(&self, first: usize, seconds: f64, second: usize) -> io::Result<Testimony> {
+        let gap = |before: i64, after: i64| (before - after) as f64 * STEP as f64 / RATE - seconds;
+        let mut testimony = Testimony::Unheard;
+        for witness in (0..self.0.len()).filter(|witness| ![first, second].contains(witness)) {
+            let before = self.shared(first, witness)?;
+            let Some(before) = median_offset(&before[before.len().saturating_sub(NEAREST)..]) else { continue };
+            let after = self.shared(second, witness)?;
+            let is_heard = after.len() >= NEAREST;
+            testimony = match median_offset(&after[..after.len().min(NEAREST)]) {
+                Some(after) if gap(before, after).abs() < SLACK_SECONDS => return Ok(Testimony::Abutting),
+                Some(_) if is_heard => Testimony::Apart,
+                _ if testimony == Testimony::Unheard => Testimony::FirstHeard,
+                _ => testimony,
+            };
+        }
+        Ok(if self.are_side_by_side(first, second)? { Testimony::Apart } else { testimony })
+    }
+}
+
+fn median_offset(anchors: &[Anchor]) -> Option<i64> {
+    let mut offsets = Vec::from_iter(anchors.iter().map(|anchor| anchor.offset));
+    offsets.sort_unstable();
+    offsets.get(offsets.len() / 2).copied()
+}
