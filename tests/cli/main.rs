@@ -4,6 +4,7 @@
 #[path = "../common/mod.rs"]
 mod common;
 
+mod cards;
 mod commands;
 mod episode;
 mod failures;
