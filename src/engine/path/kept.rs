@@ -38,8 +38,8 @@ impl Kept {
         &mut self.taps[..self.channels]
     }
 
-    pub fn narrow(&mut self, sign: f32) {
-        self.taps.iter_mut().for_each(|taps| taps.narrow(sign));
+    pub fn change(&mut self, change: impl Fn(&mut Taps)) {
+        self.taps.iter_mut().for_each(change);
     }
 
     pub fn retime(&mut self, line: Line) {

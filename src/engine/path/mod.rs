@@ -25,7 +25,7 @@ pub use align::{
     tracer::{Trace, Tracer},
 };
 pub use echo::{Belief, Echo, Progress, Sum, Timing};
-pub use filter::{Estimate, Levels, group_power};
+pub use filter::{Estimate, Levels, group_power, taps::Taps};
 pub use lock::Standing;
 pub use past::PAST_SECONDS;
 pub use response::Slice;
@@ -281,11 +281,21 @@ impl EchoPath {
     pub fn narrow(&mut self, signals: Signals, line: Line, sign: f32) {
         let present = self.tracker.line();
         if self.kept.line().is_some() && self.is_on(line) {
-            self.kept.narrow(sign);
+            self.kept.change(|taps| taps.narrow(sign));
             self.recall(signals, present);
         } else {
             self.lock_on(signals, line);
         }
+    }
+
+    /// Goes on with other tapes of the same reference, for which `change` rewrites every path that it holds.
+    pub fn change_basis(&mut self, signals: Signals, change: impl Fn(&mut Taps)) {
+        self.tracker.filters.iter_mut().for_each(|filter| change(filter.taps_mut()));
+        self.spare.iter_mut().chain([&mut self.kept]).for_each(|kept| kept.change(&change));
+        self.tracker.realign(signals);
+        self.steps.cancel();
+        self.past.rest();
+        self.generation = self.generation.wrapping_add(1);
     }
 
     /// Forgets the taps, the delay and the drift.

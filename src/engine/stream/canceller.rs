@@ -174,6 +174,7 @@ impl Canceller {
         self.microphone_sides.begin_hop(self.delays().lag / self.geometry.hop + HOPS_PER_FRAME, || true);
         // A path that has been learned for two channels needs both, even while one rests.
         self.sidechain_sides.begin_hop(0, || !self.guests.is_split() && !self.guests.active()[0].path.knows_stereo());
+        self.guests.listen_to_side(&self.inputs, self.sidechain_sides.only());
     }
 
     fn learning(&self) -> Learning {
@@ -239,13 +240,10 @@ impl Canceller {
             block[..given.len()].copy_from_slice(given);
             block[given.len()..length].fill(0.0);
         }
-        // Halved, the mid stays what it was, and what is learned of it holds if the other side comes into use.
         if let [left, right] = &mut self.reference[..self.geometry.references]
             && let Some(side) = self.sidechain_sides.observe([&left[..length], &right[..length]])
         {
-            for (left, right) in left[..length].iter_mut().zip(right) {
-                [*left, *right] = [0.5 * [*left, *right][side]; 2];
-            }
+            [right, left][side][..length].fill(0.0);
         }
         let sidechain = [0, self.geometry.references - 1].map(|channel| &self.reference[channel][..length]);
         if let Some((first, others)) = microphone.split_first_mut() {

@@ -131,7 +131,7 @@ impl FullBand {
             let line = Line { delay: line.delay - LEAD_SECONDS * self.geometry.rate, ..line };
             let line = if line.delay + self.lag as f64 > REACH + 1.0 { line } else { Line::default() };
             match guest.feed() {
-                Feed::Whole => self.lines.fill(line),
+                Feed::Whole | Feed::Mid(_) => self.lines.fill(line),
                 Feed::Channel(channel) => self.lines[channel] = line,
             }
         }

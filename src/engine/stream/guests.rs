@@ -11,7 +11,7 @@ use crate::{
     engine::{
         config::Mode,
         geometry::{EARLIEST_SECONDS, Geometry, LATEST_SECONDS},
-        path::{EchoPath, Learning, Levels, Restart},
+        path::{EchoPath, Learning, Levels, Restart, Taps},
         track::Signals,
     },
 };
@@ -113,6 +113,11 @@ fn coming_power(signals: Signals, delay: f64, hop: usize) -> f32 {
     FRAME_POWER * signals.reference.iter().map(power).sum::<f32>()
 }
 
+/// The sign with which the side holds `channel`.
+fn sign_of(channel: usize) -> f32 {
+    if channel == 0 { 1.0 } else { -1.0 }
+}
+
 pub struct Guests {
     geometry: Geometry,
     mode: Mode,
@@ -133,7 +138,7 @@ impl Guests {
     }
 
     pub fn is_split(&self) -> bool {
-        self.guests[0].feed != Feed::Whole
+        matches!(self.guests[0].feed, Feed::Channel(_))
     }
 
     /// Those that have a path at work.
@@ -170,9 +175,22 @@ impl Guests {
         guest.path.restart(inputs.signals(guest.feed), restart);
     }
 
+    /// Has an unsplit path learn a reference on this one `side` as it would a mono one, or with `None` learn both again.
+    pub fn listen_to_side(&mut self, inputs: &Inputs, side: Option<usize>) {
+        let guest = &mut self.guests[0];
+        let (feed, change, channel): (_, fn(&mut Taps, f32), _) = match (guest.feed, side) {
+            (Feed::Whole, Some(channel)) => (Feed::Mid(channel), Taps::gather_in_mid, channel),
+            (Feed::Mid(channel), None) => (Feed::Whole, Taps::share_with_side, channel),
+            _ => return,
+        };
+        guest.feed = feed;
+        guest.path.change_basis(inputs.signals(feed), |taps| change(taps, sign_of(channel)));
+    }
+
     /// Gives the first path `channel` of the reference and the second the other, or with `None` the first all of it.
     pub fn assign(&mut self, inputs: &mut Inputs, channel: Option<usize>) {
         let channel = channel.filter(|_| self.guests.len() > 1);
+        self.listen_to_side(inputs, None);
         inputs.set_split(channel.is_some());
         let frame = self.guests[0].path.echo().frame();
         for index in 0..self.guests.len() {
@@ -187,7 +205,7 @@ impl Guests {
     pub fn split(&mut self, inputs: &mut Inputs, channel: usize, lines: [Line; 2]) {
         self.assign(inputs, Some(channel));
         if let [first, second] = &mut self.guests[..] {
-            first.path.narrow(inputs.signals(first.feed), lines[0], if channel == 0 { 1.0 } else { -1.0 });
+            first.path.narrow(inputs.signals(first.feed), lines[0], sign_of(channel));
             second.path.lock_on(inputs.signals(second.feed), lines[1]);
         }
         for guest in &mut self.guests {
@@ -197,6 +215,7 @@ impl Guests {
     }
 
     pub fn forget(&mut self, inputs: &mut Inputs) {
+        self.listen_to_side(inputs, None);
         if self.is_split() {
             self.assign(inputs, None);
         }

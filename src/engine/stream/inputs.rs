@@ -16,6 +16,8 @@ pub const TAPE_SECONDS: f64 = LATEST_SECONDS + 0.75 + PAST_SECONDS + 0.25;
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Feed {
     Whole,
+    /// The mid alone, while only this channel is in use and the side adds nothing to it.
+    Mid(usize),
     Channel(usize),
 }
 
@@ -61,6 +63,7 @@ impl Inputs {
     pub fn signals(&self, feed: Feed) -> Signals<'_> {
         let reference = match feed {
             Feed::Whole => &self.reference,
+            Feed::Mid(_) => &self.reference[..1],
             Feed::Channel(channel) => &self.reference[channel..=channel],
         };
         Signals { microphone: &self.microphone, reference }

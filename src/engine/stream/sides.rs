@@ -43,11 +43,17 @@ impl Sides {
             }
             // In a long pause both are steady, and nothing has changed.
             let held = self.only.filter(|&side| !self.extremes[1 - side].sounds_beside(&self.extremes[side]));
-            self.only = only_side(self.extremes).filter(|_| self.only.is_some() || may_narrow()).or(held);
+            let may_be = |&side: &usize| self.only.map_or_else(&may_narrow, |only| only == side);
+            self.only = only_side(self.extremes).filter(may_be).or(held);
         }
         for (channel, hops) in self.unused_hops.iter_mut().enumerate() {
             *hops = if self.only == Some(1 - channel) { lag_hops + 1 } else { hops.saturating_sub(1) };
         }
+    }
+
+    /// The channel that is in use, if the other is not.
+    pub fn only(&self) -> Option<usize> {
+        self.only
     }
 
     /// Whether the engine's output for `channel` was made from the other one.

@@ -121,10 +121,38 @@ impl Taps {
                 mid.uncertainty = (mid.uncertainty + side.uncertainty) * 0.25;
                 side.weight = Bins::ZERO;
             }
-            for prior in &mut self.priors {
-                (prior.played_squared, prior.gain) = (4.0 * prior.played_squared, prior.gain / 2.0);
-                prior.heard_by_played *= 2.0;
+            self.rescale_priors(2.0);
+        }
+    }
+
+    /// For a reference whose side is its mid times `sign`: makes both paths into one from the mid.
+    pub fn gather_in_mid(&mut self, sign: f32) {
+        if let [mid, side] = &mut self.by_reference[..] {
+            for (mid, side) in mid.iter_mut().zip(side) {
+                *mid = Tap { weight: mid.weight + side.weight * sign, uncertainty: mid.uncertainty + side.uncertainty };
+                side.weight = Bins::ZERO;
             }
+            self.rescale_priors(0.5);
+        }
+    }
+
+    /// Undoes that, so that a sound on the other channel is given no echo.
+    pub fn share_with_side(&mut self, sign: f32) {
+        if let [mid, side] = &mut self.by_reference[..] {
+            for (mid, side) in mid.iter_mut().zip(side) {
+                *mid = Tap { weight: mid.weight * 0.5, uncertainty: mid.uncertainty * 0.5 };
+                *side = Tap { weight: mid.weight * sign, ..*mid };
+            }
+            self.rescale_priors(2.0);
+        }
+    }
+
+    /// For tapes that hold the same sound with this `ratio` of its power.
+    fn rescale_priors(&mut self, ratio: f32) {
+        for prior in &mut self.priors {
+            prior.played_squared *= f64::from(ratio * ratio);
+            prior.heard_by_played *= f64::from(ratio);
+            prior.gain /= ratio;
         }
     }
 

@@ -36,7 +36,7 @@ impl Record {
     }
 
     fn store(&mut self, geometry: &Geometry, guest: &Guest) {
-        let references = if guest.feed() == Feed::Whole { geometry.references } else { 1 };
+        let references = if matches!(guest.feed(), Feed::Channel(_)) { 1 } else { geometry.references };
         if let Some(line) = guest.path.save(&mut self.path, references) {
             let knots = guest.timeline.knots();
             (self.timing, self.knot_count) = (Knot::of(geometry, &line, 0.0), knots.len());
