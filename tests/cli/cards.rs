@@ -95,8 +95,9 @@ fn a_guest_who_rejoined_and_two_guests_side_by_side_are_not_joined() {
     ["rejoined", "two"].iter().for_each(|folder| put(&desk, &format!("{folder}/host.wav"), &host));
     put(&desk, "rejoined/guest_01.wav", &part(&guests[0], 0..cut));
     put(&desk, "rejoined/guest_02.wav", &part(&guests[0], back..meeting.length));
-    put(&desk, "two/guest_01.wav", &guests[0]);
-    put(&desk, "two/guest_02.wav", &part(&guests[1], 0..meeting.at(39.0)));
+    // Neither has the host's length, so both are placed by their echoes.
+    put(&desk, "two/guest_01.wav", &part(&guests[0], 0..meeting.at(39.0)));
+    put(&desk, "two/guest_02.wav", &part(&guests[1], 0..meeting.at(38.0)));
     for (folder, start) in [("rejoined", 24.0), ("two", 0.0)] {
         let summary = desk.json(&format!("episode {folder} --dry-run"));
         let starts = column(&summary, "/aligned/start_seconds");
@@ -184,6 +185,8 @@ fn subfolders_are_mirrored_and_earlier_outputs_are_not_read() {
     let (again, warnings) = outputs("episode in -o again");
     assert!(again.len() == 2 && warnings.contains("earlier outputs"), "{warnings}");
     assert_eq!(outputs("episode in/Zoë in/李 -o two").0, ["two/MONO.wav", "two/day 1/MONO.wav"]);
+    put(&desk, "mono.wav", &tracks[1]);
+    assert_eq!(outputs("episode in/Zoë mono.wav -o clash").0, ["clash/Zoë/MONO.wav", "clash/mono.wav"]);
     desk.assert_refused(desk.command("episode in -o in --force"), &["holds the input"]);
     desk.assert_refused(desk.command("episode in -o out --role MONO=room"), &["MONO", "use one of"]);
     assert_eq!(column(&desk.json("episode in --dry-run --role Zoë/MONO=room"), "/role"), ["room", "talker"]);

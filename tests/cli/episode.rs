@@ -123,17 +123,17 @@ fn tracks_may_differ_in_rate_start_and_clock_and_are_aligned_on_request() {
 
 #[test]
 fn bad_input_is_named_and_leaves_nothing() {
-    let (desk, ..) = table(4, 4.0);
+    let (desk, mut meeting, _) = table(4, 4.0);
     desk.put("broken.wav", b"RIFF and no more");
     desk.put("ANNA.flac.wav", &desk.bytes("in/anna.wav"));
     desk.put("Anna.aiff", &desk.bytes("in/anna.wav"));
-    files::write(&desk.path("many.wav"), RATE, &vec![desk.track("in/anna.wav").remove(0); 17]);
+    files::write(&desk.path("many.wav"), RATE, &vec![meeting.own(meeting.turns[0].0); 17]);
     std::fs::create_dir(desk.path("empty")).unwrap();
     let before = desk.bytes("in/anna.wav");
     let cases: [(&str, &[&str]); 11] = [
         ("in broken.wav -o out/deep", &["broken.wav"]),
         ("in missing.wav -o out", &["missing.wav", "cannot open"]),
-        ("in Anna.aiff -o out", &["anna.wav", "Anna.aiff", "rename"]),
+        ("in/anna.wav Anna.aiff -o out", &["anna.wav", "Anna.aiff", "rename"]),
         ("in -o in/../in --force", &["holds the input", "another folder"]),
         ("in ANNA.flac.wav -o .", &["holds the input"]),
         ("many.wav --split -o out", &["2 to 16 tracks, not 17"]),

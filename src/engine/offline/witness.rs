@@ -4,7 +4,7 @@ use super::{
     Workshop,
     map::{
         search::{self, Anchor},
-        sketch::{RATE, STEP, Sketch},
+        sketch::{RATE, STEP, Sketch, step_at},
     },
     source::Recording,
 };
@@ -28,20 +28,23 @@ pub enum Testimony {
     Unheard,
 }
 
-pub struct Witnesses(Vec<Sketch>);
+pub struct Witnesses {
+    sketches: Vec<Sketch>,
+    seconds: Vec<f64>,
+}
 
 impl Witnesses {
     pub fn new(workshop: Workshop, tracks: &[Recording]) -> io::Result<Self> {
-        tracks
-            .iter()
-            .map(|track| Sketch::new(track, workshop.scratch, workshop.crew))
-            .collect::<Result<_, _>>()
-            .map(Self)
+        let sketches = tracks.iter().map(|track| Sketch::new(track, workshop.scratch, workshop.crew));
+        Ok(Self {
+            sketches: sketches.collect::<Result<_, _>>()?,
+            seconds: tracks.iter().map(Recording::seconds).collect(),
+        })
     }
 
     /// Where `track` has sound of `other`, in order, if they plainly share any.
     fn shared(&self, track: usize, other: usize) -> io::Result<Vec<Anchor>> {
-        let mut anchors = search::anchors(&self.0[track], &self.0[other])?;
+        let mut anchors = search::anchors(&self.sketches[track], &self.sketches[other])?;
         anchors.retain(Anchor::is_sure);
         Ok(if search::is_convincing(&anchors) { anchors } else { Vec::new() })
     }
@@ -52,17 +55,29 @@ impl Witnesses {
         let Some(usual) = median_offset(&anchors) else { return Ok(false) };
         anchors.retain(|anchor| anchor.offset.abs_diff(usual) < DRIFT_STEPS);
         let span = anchors[anchors.len() - 1].steps.end - anchors[0].steps.start;
-        Ok(2 * span > self.0[first].levels.steps().min(self.0[second].levels.steps()))
+        Ok(2 * span > self.sketches[first].levels.steps().min(self.sketches[second].levels.steps()))
     }
 
-    /// On whether `second` follows `first`, which lasts so many `seconds`.
-    pub fn ask(&self, first: usize, seconds: f64, second: usize) -> io::Result<Testimony> {
-        let gap = |before: i64, after: i64| (before - after) as f64 * STEP as f64 / RATE - seconds;
+    /// The same for all of a recording, whose `parts` are tracks in a row.
+    fn shared_with_row(&self, track: usize, parts: &[usize]) -> io::Result<Vec<Anchor>> {
+        let (mut anchors, mut start) = (Vec::new(), 0.0);
+        for &part in parts {
+            let moved = |anchor: Anchor| Anchor { offset: anchor.offset - step_at(start), ..anchor };
+            anchors.extend(self.shared(track, part)?.into_iter().map(moved));
+            start += self.seconds[part];
+        }
+        anchors.sort_by_key(|anchor| anchor.steps.start);
+        Ok(anchors)
+    }
+
+    /// On whether `second` follows `first`. Each of `rows` lists the tracks that are known to be one recording.
+    pub fn ask(&self, first: usize, second: usize, rows: &[Vec<usize>]) -> io::Result<Testimony> {
+        let gap = |before: i64, after: i64| (before - after) as f64 * STEP as f64 / RATE - self.seconds[first];
         let mut testimony = Testimony::Unheard;
-        for witness in (0..self.0.len()).filter(|witness| ![first, second].contains(witness)) {
-            let before = self.shared(first, witness)?;
+        for witness in rows.iter().filter(|row| !row.contains(&first) && !row.contains(&second)) {
+            let before = self.shared_with_row(first, witness)?;
             let Some(before) = median_offset(&before[before.len().saturating_sub(NEAREST)..]) else { continue };
-            let after = self.shared(second, witness)?;
+            let after = self.shared_with_row(second, witness)?;
             let is_heard = after.len() >= NEAREST;
             testimony = match median_offset(&after[..after.len().min(NEAREST)]) {
                 Some(after) if gap(before, after).abs() < SLACK_SECONDS => return Ok(Testimony::Abutting),

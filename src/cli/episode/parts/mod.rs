@@ -143,7 +143,7 @@ pub fn find(files: &[File], workshop: Workshop) -> io::Result<Vec<Vec<usize>>> {
         let Some((before, after)) = before.zip(after).filter(|(before, after)| before != after) else { continue };
         let is_part = match ground {
             Ground::Possible { is_counted, evidence } => {
-                is_borne_out(files, [first, second], (is_counted, evidence), &mut witnesses, workshop)?
+                is_borne_out(files, &rows, [first, second], (is_counted, evidence), &mut witnesses, workshop)?
             }
             _ => true,
         };
@@ -160,6 +160,7 @@ pub fn find(files: &[File], workshop: Workshop) -> io::Result<Vec<Vec<usize>>> {
 /// or a recorder's names and limit with a sign that they are not two people who were recorded side by side.
 fn is_borne_out(
     files: &[File],
+    rows: &[Vec<usize>],
     [first, second]: [usize; 2],
     (is_counted, evidence): (bool, f64),
     witnesses: &mut Option<Witnesses>,
@@ -178,7 +179,7 @@ fn is_borne_out(
             witnesses.insert(Witnesses::new(workshop, &tracks)?)
         }
     };
-    Ok(match witnesses.ask(first, files[first].tracks[0].seconds(), second)? {
+    Ok(match witnesses.ask(first, second, rows)? {
         Testimony::Abutting => true,
         Testimony::FirstHeard => is_likely,
         Testimony::Unheard => runs_on || (is_likely && is_shorter),
