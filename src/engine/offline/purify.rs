@@ -26,6 +26,8 @@ const LEAST_OWN_FRAMES: f32 = 4.0;
 const SYLLABLE_FRAMES: usize = 10;
 /// The levels would have shown a talker this many times the bleed, so there such a frame is one that the filter missed.
 const MOST_HIDDEN: f32 = 3.0;
+/// In steps: a louder talker can hide a word of a turn from the levels, 0.6 s.
+const HIDDEN_STEPS: i64 = 30;
 
 /// The room's tone is the power that one frame in so many is under.
 const QUIET_FRAMES: usize = 10;
@@ -80,6 +82,12 @@ fn measure(stretch: &Stretch, cancelled: &Cancelled) -> Vec<Vec<Levels>> {
     (0..stretch.count()).map(frame).collect()
 }
 
+/// Whether `step` lies in a turn, or in a short gap of one.
+fn is_within_turn(is_turn: &[bool], step: i64) -> bool {
+    let distance = |sign: i64| (0..=HIDDEN_STEPS).find(|far| is_turn.get((step + sign * far) as usize) != Some(&false));
+    distance(-1).zip(distance(1)).is_some_and(|(before, after)| before + after <= HIDDEN_STEPS)
+}
+
 /// By frame: whether the track has a sound of its own, or nothing of another's.
 fn openings(stretch: &Stretch, cancelled: &Cancelled, is_turn: &[bool]) -> Vec<bool> {
     let (mut frames, mut gate) = (measure(stretch, cancelled), Gate::NEW);
@@ -99,9 +107,22 @@ fn openings(stretch: &Stretch, cancelled: &Cancelled, is_turn: &[bool]) -> Vec<b
     let is_borne_out = |index: usize| {
         let near = (index.saturating_sub(SYLLABLE_FRAMES)..frames.len().min(index + SYLLABLE_FRAMES + 1))
             .filter(|&near| frames[near].1 < MOST_HIDDEN);
-        is_turn.get(step_at(stretch.time_of(index)) as usize) != Some(&false)
+        is_within_turn(is_turn, step_at(stretch.time_of(index)))
             || near.map(|near| frames[near].1.min(1.0)).sum::<f32>() > LEAST_OWN_FRAMES / 2.0
     };
     let is_open = spells.flat_map(|spell| std::iter::repeat_n(spell[0].0 && is_word(spell), spell.len()));
     is_open.enumerate().map(|(index, is_open)| is_open && is_borne_out(index)).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_short_gap_belongs_to_its_turn_and_a_long_one_does_not() {
+        let spells = [(true, 50), (false, 20), (true, 50), (false, 60), (true, 50)];
+        let is_turn = Vec::from_iter(spells.into_iter().flat_map(|(is_turn, steps)| vec![is_turn; steps]));
+        let within = [10, 50, 60, 69, 120, 150, 179, 300].map(|step| is_within_turn(&is_turn, step));
+        assert_eq!(within, [true, true, true, true, false, false, false, true]);
+    }
 }
