@@ -41,10 +41,14 @@ pub fn run(options: &Clean) -> Result<Summary> {
     let remarks = clean(options, [&microphone, &reference], &mut delivery, &mut log, &progress)?;
     let mut files = delivery.finish(&mut warnings)?;
 
+    if remarks.is_single_pass {
+        hindsight::assign_sides(&mut log.points);
+    }
     let played = hindsight::played(&reference, &log.points)?;
     if remarks.is_single_pass {
-        log.audit.set_played(played.iter().copied());
+        log.audit.set_played(&played);
     }
+    let played = Vec::from_iter(played.iter().map(|hop| hop.power));
     warnings.extend(reference.warnings.iter().cloned());
     let sheet = Sheet::new(file_name(&options.microphone), Role::Talker, log)?;
     let mut summary = Summary::new(sheet, &reference, played.iter().all(|&power| power == 0.0), remarks, warnings);

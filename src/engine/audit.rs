@@ -91,6 +91,14 @@ impl Outcome {
     }
 }
 
+/// The power of the reference whose echo is due in a hop, and the part of it whose delay was found only later.
+#[cfg(feature = "cli")]
+#[derive(Clone, Copy, Default)]
+pub struct Played {
+    pub power: f32,
+    pub unfound: f32,
+}
+
 #[derive(Clone, Copy)]
 struct Entry {
     hop: Hop,
@@ -155,8 +163,15 @@ impl Audit {
 
     /// For a stream, which knows its delays only afterwards: what was due in each hop.
     #[cfg(feature = "cli")]
-    pub fn set_played(&mut self, played: impl Iterator<Item = f32>) {
-        self.entries.iter_mut().zip(played).for_each(|(entry, played)| entry.hop.played = played);
+    pub fn set_played(&mut self, played: &[Played]) {
+        /// A guest who was not yet found passes for the near end, if they are this share of what is due: -10 dB.
+        const NOTABLE: f32 = 0.1;
+        for (Entry { hop, .. }, played) in self.entries.iter_mut().zip(played) {
+            hop.played = played.power;
+            if played.unfound > NOTABLE * played.power && hop.sound != Sound::Echo {
+                hop.sound = Sound::Doubt;
+            }
+        }
     }
 
     pub fn finish(mut self) -> Outcome {

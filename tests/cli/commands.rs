@@ -4,6 +4,7 @@ use crate::{
     Desk,
     common::{
         assert_at_least, files,
+        meeting::Meeting,
         scene::{self, Studio},
         signal::{difference, energy, ratio_db, scaled, sum},
     },
@@ -70,6 +71,32 @@ fn the_summary_gives_offset_drift_jumps_and_echo_removed() {
     }
     let (printed, progress) = desk.run("clean mic.wav ref.wav -o out.wav --force");
     assert!(printed.contains("+70.0 ms at 0:11") && progress.is_empty(), "{printed}{progress}");
+}
+
+#[test]
+fn a_single_pass_sums_up_two_guests_alike_whichever_side_talks_first() {
+    for seed in 1..11 {
+        let mut meeting = Meeting::new(seed, 16_000, 24.0, 3);
+        let played = sum(&meeting.later(&meeting.voices[1], 0.1), &meeting.later(&meeting.voices[2], 0.9));
+        let echo = meeting.heard(&played, -6.0, 0.0);
+        let mut take = meeting.take(echo, meeting.voices[1..].to_vec());
+        let claims = [(); 2].map(|()| {
+            let desk = Desk::with(&take);
+            let summary = desk.json("clean mic.wav ref.wav -o out.wav --single-pass");
+            let [heard, left] = ["mic.wav", "out.wav"].map(|name| {
+                let track = desk.track(name).remove(0);
+                let blocks = track.chunks(1_600).zip(meeting.voices[0].chunks(1_600));
+                blocks.filter(|(_, host)| energy(host) == 0.0).map(|(block, _)| energy(block)).sum()
+            });
+            let truth = ratio_db(heard, left).min(30.0);
+            let claim = summary["echo_removed_db"].as_f64().unwrap().min(30.0);
+            assert!(claim < truth + 3.0, "{seed}: claims {claim} dB for {truth}");
+            assert!(summary["jumps"][0].is_null() && summary["second_guest"]["jumps"][0].is_null(), "{summary}");
+            take.reference.reverse();
+            claim
+        });
+        assert!((claims[0] - claims[1]).abs() < 1.0, "{seed}: {claims:?}");
+    }
 }
 
 #[test]
