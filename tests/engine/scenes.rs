@@ -22,6 +22,15 @@ fn the_filter_cancels_steady_echoes() {
 }
 
 #[test]
+fn a_held_chord_is_not_taken_for_the_near_voice() {
+    for seed in [1, 6, 9] {
+        let take = scene::named("music", seed, 48_000);
+        let output = clean(&take, Mode::Studio, Settings::default());
+        assert_at_least(&format!("seed {seed}"), take.echo_removed(&output, 2.0..7.0), 35.0);
+    }
+}
+
+#[test]
 fn echoes_are_found_across_the_window() {
     for delay in [-0.245, -0.02, 0.0, 0.001, 0.4, 1.98] {
         let take = Studio::new(3, RATE).with_delay(delay).plain();

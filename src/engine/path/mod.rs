@@ -272,6 +272,13 @@ impl EchoPath {
         }
     }
 
+    /// Whether its estimate has been nearly all that the microphone heard in the last second.
+    pub fn explains_microphone(&self) -> bool {
+        /// 15 dB: a near voice that is more than a murmur beside the echo leaves more.
+        const NEARLY_ALL: f32 = 32.0;
+        self.health.summary().reduction > NEARLY_ALL
+    }
+
     /// While withheld, it learns as ever, but claims no lock.
     pub fn withhold(&mut self, withheld: bool) {
         self.withheld = withheld;

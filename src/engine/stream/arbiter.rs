@@ -358,6 +358,12 @@ impl Arbiter {
         learning: Learning,
     ) {
         let Parties { inputs, guests, reverse } = parties;
+        // A held chord matches itself at any delay. A microphone that a known echo explains holds no other voice.
+        let explains =
+            |guest: &Guest| self.is_echo(guest) && guest.path.explains_microphone() && !guest.path.is_on(line);
+        if matches!(subject, Subject::Sighting(..)) && !finding.is_exact && guests.active().iter().any(explains) {
+            return;
+        }
         for guest in guests.active_mut() {
             let is_suspect = guest.trust() == Trust::Unproven || !self.is_echo(guest);
             if is_suspect && guest.path.is_on(line) && !learning.is_frozen() {
