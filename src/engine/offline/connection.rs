@@ -53,6 +53,7 @@ impl Link {
             let heard_at = found.iter().map(|found| found.position() as f64 / RATE).collect();
             (TimeMap::straight(&seconds, f64::from(middle.lag) / RATE, 0.0), heard_at)
         });
+        let map = if is_digital { map } else { map.extended(microphone, source.sketch, &seconds) };
         Ok(Some(Self { map, finding: voice.finding, score, heard_at }))
     }
 

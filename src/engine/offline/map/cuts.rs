@@ -29,7 +29,7 @@ pub struct Cutter<'a> {
 }
 
 /// The index before which the sum of `scores` is highest, the last of equals, and that sum.
-fn best_end(scores: impl Iterator<Item = f32>) -> (usize, f32) {
+pub fn best_end(scores: impl Iterator<Item = f32>) -> (usize, f32) {
     /// A score this near the best is as good: the source is silent there.
     const TIE: f32 = 1e-3;
     let (mut sum, mut best) = (0.0, (0, 0.0));

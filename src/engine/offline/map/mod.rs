@@ -6,6 +6,7 @@
 
 pub mod chart;
 mod cuts;
+mod extend;
 mod fit;
 mod frames;
 pub mod levels;
@@ -21,6 +22,9 @@ pub use frames::HOP;
 use super::source::Recording;
 use crate::dsp::resampler::Resampler;
 use std::{io, ops::Range};
+
+/// The taps reach this far before a stretch.
+const MARGIN_SECONDS: f64 = 1.0;
 
 /// A part of the microphone's track over which the delay follows a straight line. All in seconds.
 #[derive(Clone, Debug, PartialEq)]
@@ -48,10 +52,8 @@ pub struct TimeMap {
 impl TimeMap {
     /// One line over all of `seconds`, with this delay at their start.
     pub fn straight(seconds: &Range<f64>, delay: f64, drift: f64) -> Self {
-        /// In seconds: the taps reach this far before a stretch.
-        const MARGIN: f64 = 1.0;
-        let span = seconds.start - MARGIN..seconds.end + MARGIN;
-        Self { pieces: vec![Piece { span, delay: delay - drift * MARGIN, drift, is_joined: false }] }
+        let span = seconds.start - MARGIN_SECONDS..seconds.end + MARGIN_SECONDS;
+        Self { pieces: vec![Piece { span, delay: delay - drift * MARGIN_SECONDS, drift, is_joined: false }] }
     }
 
     /// The piece at `time`, or the last one before it, or the first.
