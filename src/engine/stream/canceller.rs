@@ -355,9 +355,7 @@ impl Canceller {
     fn status(&self) -> Status {
         /// A guest's track may be cut to silence between their turns, so a found echo gets longer.
         const SILENCE_SECONDS: (f64, f64) = (3.0, 20.0);
-        /// Under a long, loud voice any filter seems to remove nothing. Its ERLE holds, and is over this many dB.
-        const WORKING_DB: f32 = 10.0;
-        let (guests, is_poor) = (self.guests.active(), self.subband.gauge().erle_db() < WORKING_DB);
+        let guests = self.guests.active();
         let is_locked = guests.iter().any(|guest| guest.path.echo().belief.is_locked());
         let silence = self.geometry.samples(if is_locked { SILENCE_SECONDS.1 } else { SILENCE_SECONDS.0 });
         let is_elusive = |guest: &Guest| guest.path.echo().belief.is_elusive || !guest.path.echo().belief.is_locked();
@@ -366,7 +364,7 @@ impl Canceller {
             _ if self.inputs.sidechain().is_silent_since(self.inputs.end() - silence) => Status::NoReference,
             (_, Some(Leak::Itself)) => Status::ReferenceIsMicrophone,
             _ if self.settings.freeze => Status::Frozen,
-            _ if is_locked && is_poor && guests.iter().all(is_elusive) => Status::Suppressing,
+            _ if is_locked && guests.iter().all(is_elusive) => Status::Suppressing,
             _ if is_locked => Status::Cancelling,
             (_, Some(Leak::Mixed)) => Status::VoiceInReference,
             (_, Some(Leak::Echoed)) => Status::EchoOnOtherTrack,

@@ -36,6 +36,8 @@ const FRUITLESS: u32 = 4 * SECOND;
 const FAILING: u32 = 2 * SECOND;
 /// A filter that takes off 10 dB has found an echo, even if the correlation has no clear peak.
 const CONVINCING_REDUCTION: f32 = 10.0;
+/// Under a long, loud voice even such a filter seems to remove nothing. It is trusted until it has misfitted this long.
+const MOST_DOUBTS: u32 = SECOND / 4;
 /// Under 6 dB, a filter may be locked on the wrong peak.
 const POOR_REDUCTION: f32 = 4.0;
 /// Under 1 dB, it is of no use. Once that is known, it must do 3 dB better to count again.
@@ -82,6 +84,8 @@ struct Hold {
     /// Loud frames in a row in which the filter did poorly, and whether that is because the echo cannot be learned.
     failing: u32,
     elusive: bool,
+    /// If the filter has been convincing: by how many frames those that misfit have outnumbered those that fit since.
+    doubts: Option<u32>,
 }
 
 /// A confirmed peak away from the present delay.
@@ -162,7 +166,13 @@ impl Lock {
                 } else {
                     0
                 };
+                hold.doubts = match hold.doubts {
+                    _ if now.fit.reduction > CONVINCING_REDUCTION => Some(0),
+                    Some(doubts) if now.fit.misfits => Some(doubts + 1).filter(|&doubts| doubts < MOST_DOUBTS),
+                    doubts => doubts.map(|doubts| doubts.saturating_sub(1)),
+                };
                 hold.elusive = frame.is_traced
+                    && hold.doubts.is_none()
                     && hold.failing > FAILING
                     && now.fit.reduction < USELESS_REDUCTION * if hold.elusive { 2.0 } else { 1.0 };
                 let keeping = self.mind_trouble(frame, now);

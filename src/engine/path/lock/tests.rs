@@ -140,6 +140,20 @@ fn an_echo_whose_prints_still_follow_is_held_as_elusive() {
 }
 
 #[test]
+fn a_filter_that_still_fits_under_a_long_loud_voice_is_not_elusive() {
+    const DROWNED: Fit = Fit { helps: true, misfits: false, ..USELESS };
+    let (mut rig, traced) = (Rig::settled(), Frame { is_traced: true, ..PLAYED });
+    for _ in 0..20 {
+        rig.play(10, USELESS, traced);
+        rig.play(40, DROWNED, traced);
+        assert!(!rig.lock.is_elusive());
+    }
+    rig.play(30, USELESS, traced);
+    rig.play(100, DROWNED, traced);
+    assert!(rig.lock.is_elusive());
+}
+
+#[test]
 fn prints_alone_give_an_elusive_lock_but_never_move_a_working_one() {
     let mut rig = Rig::searching();
     assert_eq!(rig.tell(Event::Trace(at(300.0))), Some(start_at(300.0)));
