@@ -134,6 +134,8 @@ impl Sum {
 pub struct Timing {
     /// Held at the current frame.
     pub line: Line,
+    /// The step in the delay that this frame took with the same taps, in samples.
+    pub shift: f64,
     pub is_locked: bool,
     /// Whether the newest frame bears the delay out.
     pub is_sure: bool,

@@ -158,6 +158,11 @@ impl EchoPath {
     /// Estimates the echo in the next frame, and learns from it.
     pub fn step(&mut self, signals: Signals, learning: Learning) -> Echo<'_> {
         let distrust = self.steps.enter_frame(&mut self.tracker);
+        if self.steps.shift() != 0.0 {
+            // The search and a review would lead back to the old delay.
+            self.dismiss_peak();
+            self.past.rest();
+        }
         let blind = (self.lock.is_locked() && self.tracker.spans(self.splice)) || distrust > 0.0;
         self.wary = learning.wary;
         let pace = Pace { misfit: self.health.misfits(), ..learning.pace() };
@@ -383,6 +388,7 @@ impl EchoPath {
         let line = self.tracker.line();
         if let Some((kept, delay)) = self.kept.line().zip(self.lock.delay_to_review(line.delay))
             && self.has_estimate
+            && !self.steps.has_moved_within(align::review::FRAMES as usize)
         {
             self.past.begin_review(self.tracker.frames.now(), Line { delay, drift: kept.drift, ..line });
         }
@@ -427,6 +433,7 @@ impl EchoPath {
         const NOTICE: i64 = 6;
         Timing {
             line: self.tracker.line(),
+            shift: self.steps.shift(),
             is_locked: self.lock.is_locked(),
             is_sure: self.has_estimate && self.lock.is_steady() && self.health.is_cancelling(),
             broke_at: self.lock.broke_at() - NOTICE * self.tracker.geometry.hop as i64,

@@ -85,6 +85,10 @@ impl Steps {
         if self.since_step == 0 { self.last_shift } else { 0.0 }
     }
 
+    pub fn has_moved_within(&self, frames: usize) -> bool {
+        self.since_step < frames && self.last_shift != 0.0
+    }
+
     /// Notes that the reference was cut and put back in time at `frame`, which is the next that is due.
     pub fn mind_cut(&mut self, frame: i64, now: i64) {
         if frame - LEAD_HOPS == now + 1 {

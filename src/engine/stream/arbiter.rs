@@ -128,6 +128,11 @@ impl Arbiter {
         self.voice.take_if(|(_, line)| !reverse.is_awake() && inputs.end() - line.position > memory);
         for guest in guests.active_mut() {
             let timing = guest.path.timing();
+            // Else each delay of a jitter buffer would be another voice, and they would be judged against each other.
+            if timing.shift != 0.0 {
+                self.restart();
+                self.voices.follow_step(timing.line, timing.shift);
+            }
             if timing.is_locked && self.is_late(timing.line) && reverse.hears_guest_alone() {
                 guest.witness();
             }

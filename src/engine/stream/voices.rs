@@ -172,6 +172,17 @@ impl Voices {
             .for_each(|(_, entry)| *entry = None);
     }
 
+    /// The voice that was `shift` samples earlier has moved to `line`. It takes the place of any that was seen there.
+    pub fn follow_step(&mut self, line: Line, shift: f64) {
+        let Some(moved) =
+            self.index(Line { delay: line.delay - shift, ..line }).and_then(|old| self.entries[old].take())
+        else {
+            return;
+        };
+        let place = self.index(line).or_else(|| self.entries.iter().position(Option::is_none)).unwrap_or(0);
+        self.entries[place] = Some(Entry { line: line.at(moved.line.position), ..moved });
+    }
+
     /// Drops the window under way.
     pub fn close(&mut self) {
         self.open = None;

@@ -30,6 +30,8 @@ const WINDOW: i64 = 12;
 const STRIDE: i64 = 2;
 /// In hops either way. The search finds larger jumps.
 const REACH: i64 = 3;
+/// But a Bluetooth buffer that has filled is emptied by up to this many.
+const LONGEST_FALL: i64 = 6;
 /// Under this share of what a right estimate would give, the delay in use is in doubt.
 const DOUBTFUL_FIT: f32 = 0.45;
 /// A shifted estimate must fit by a share in this range, and gain this much in groups that hold nothing but echo.
@@ -149,7 +151,7 @@ impl Scout {
 
     fn search(&mut self, bank: &mut Bank, window: std::ops::Range<i64>) -> Option<Step> {
         let (size, hop) = (self.geometry.frame, self.geometry.hop as i64);
-        let candidates = (-REACH..=REACH).map(|hops| {
+        let candidates = (-LONGEST_FALL..=REACH).map(|hops| {
             let (cross, due) = self.cross(window.clone(), hops);
             let correlation = bank.fft.inverse(&cross);
             let at = |lag: i64| correlation[lag.rem_euclid(size as i64) as usize];
@@ -175,7 +177,8 @@ impl Scout {
         // Frames that span the step would blur its size.
         let (cross, _) = self.cross((best.1 + 1).min(window.end - 2)..now + 1, hops);
         let shift = (hops * hop) as f64 + peak::refine(&cross, size, lag as f64).shift;
-        (best.0 > 2.0 * LEAST_GAINED && shift.abs() > SMALLEST_STEP * self.geometry.rate)
-            .then_some(Step { frame: best.1, shift })
+        // A held vowel fits some periods earlier too, and such a fall is rare.
+        let enough = if hops < -REACH { 4.0 } else { 2.0 } * LEAST_GAINED;
+        (best.0 > enough && shift.abs() > SMALLEST_STEP * self.geometry.rate).then_some(Step { frame: best.1, shift })
     }
 }
