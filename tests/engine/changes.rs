@@ -48,6 +48,16 @@ fn a_jump_or_a_new_gain_keeps_the_learned_path() {
 }
 
 #[test]
+fn a_buffer_that_fills_in_steps_and_is_then_emptied_is_followed() {
+    let removed = |seed| {
+        // As with Bluetooth: 4 ms more every two seconds, and then 40 ms less.
+        let take = Studio::monologue(seed, RATE, 50.0).wandering(|seconds| 0.004 * ((seconds / 2.0).floor() % 11.0));
+        take.echo_removed(&clean(&take, Mode::Studio, Settings::default()), 15.0..50.0)
+    };
+    assert_at_least("as a mean", (1..=3).map(removed).sum::<f64>() / 3.0, 22.0);
+}
+
+#[test]
 fn a_new_path_is_learned_within_two_seconds() {
     check("moved microphone", linear(), [28.0, 20.0, 25.0]);
     let appearing = scene::named("echo appears", 1, RATE);

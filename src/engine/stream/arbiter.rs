@@ -129,7 +129,9 @@ impl Arbiter {
         for guest in guests.active_mut() {
             let timing = guest.path.timing();
             // Else each delay of a jitter buffer would be another voice, and they would be judged against each other.
-            if timing.shift != 0.0 {
+            // In one room a step may lead to the host's own voice, so there each delay is judged afresh.
+            let is_remote = self.voice.is_none() && matches!(self.order(timing.line), Prior::Echo | Prior::GuestOnly);
+            if timing.shift != 0.0 && is_remote {
                 self.restart();
                 self.voices.follow_step(timing.line, timing.shift);
             }

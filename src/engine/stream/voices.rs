@@ -172,10 +172,12 @@ impl Voices {
             .for_each(|(_, entry)| *entry = None);
     }
 
-    /// The voice that was `shift` samples earlier has moved to `line`. It takes the place of any that was seen there.
+    /// The voice that was `shift` samples earlier has moved to `line`, unless one of another colour is known there.
     pub fn follow_step(&mut self, line: Line, shift: f64) {
+        let there = self.entry(line).filter(|there| there.is_ample()).map(|there| there.voice);
+        let is_alone = |entry: &mut Entry| there.is_none_or(|there| there.has_colour_of(&entry.voice));
         let Some(moved) =
-            self.index(Line { delay: line.delay - shift, ..line }).and_then(|old| self.entries[old].take())
+            self.index(Line { delay: line.delay - shift, ..line }).and_then(|old| self.entries[old].take_if(is_alone))
         else {
             return;
         };

@@ -205,7 +205,7 @@ mod tests {
             for transport in (seconds.start * RATE..seconds.end * RATE).step_by(80) {
                 let timing = |at: i64| {
                     let line = Line { position: self.position, delay: delay(at), drift: 0.0 };
-                    Timing { line, is_locked: true, is_sure: true, broke_at: self.position }
+                    Timing { line, shift: 0.0, is_locked: true, is_sure: true, broke_at: self.position }
                 };
                 self.timeline.locate(self.position, Some(transport));
                 orders.extend(self.timeline.steer(&timing(transport - 80)).map(|order| (transport / RATE, order)));
