@@ -17,6 +17,9 @@ const SHARPNESS: i32 = 4;
 const DOUBT: f32 = 2.0;
 /// A sweep that subtracts nothing must be 7.5 dB quieter to count alike.
 const IDLE_STANDING: f32 = 1e-3;
+/// So must the forward one until it has fitted in so many frames, about a syllable. It starts from nothing, and
+/// under the track's own talker it learns their voice.
+const PROVING_FRAMES: usize = 15;
 
 /// One channel of both sweeps.
 pub struct Blend<'a> {
@@ -36,12 +39,15 @@ impl Blend<'_> {
         let [forward, backward] = self.sweeps.each_ref().map(|sweep| &sweep.channels[self.channel]);
         // The backward estimate, and then each group's share of the way from that to the forward one.
         echo.iter_mut().zip(&backward.echo).for_each(|(sum, sample)| *sum += sample);
+        let mut proven = 0;
         let blend = |index: usize| {
             let moments = self.sweeps.each_ref().map(|sweep| sweep.moments[index]);
             if !moments[0].is_engaged() && !moments[1].is_engaged() {
                 return Moment::default();
             }
-            self.weigh(index, &mut errors, &mut shares);
+            let counts = [moments[0].belief.helps && proven >= PROVING_FRAMES, moments[1].belief.helps];
+            proven += usize::from(moments[0].belief.is_proven);
+            self.weigh(index, counts, &mut errors, &mut shares);
             let (at, cells) = (index * hop, index * groups);
             gap.iter_mut()
                 .zip(forward.echo[at..].iter().zip(&backward.echo[at..]))
@@ -64,8 +70,8 @@ impl Blend<'_> {
         (0..self.sweeps[0].moments.len()).map(blend).collect()
     }
 
-    /// Fills `shares` with the forward sweep's weight in each group.
-    fn weigh(&self, index: usize, errors: &mut [Vec<f32>; 2], shares: &mut [f32]) {
+    /// Fills `shares` with the forward sweep's weight in each group. `counts` says which sweeps can be relied on.
+    fn weigh(&self, index: usize, counts: [bool; 2], errors: &mut [Vec<f32>; 2], shares: &mut [f32]) {
         let groups = shares.len();
         errors.iter_mut().for_each(|errors| errors.fill(TINY));
         for near in index.saturating_sub(REACH)..(index + REACH + 1).min(self.sweeps[0].moments.len()) {
@@ -80,8 +86,7 @@ impl Blend<'_> {
             }
         }
         // Under a loud voice both look alike, and one that subtracts nothing must not count.
-        let [ahead, behind] =
-            self.sweeps.each_ref().map(|sweep| if sweep.moments[index].belief.helps { 1.0 } else { IDLE_STANDING });
+        let [ahead, behind] = counts.map(|counts| if counts { 1.0 } else { IDLE_STANDING });
         for ((share, forward), backward) in shares.iter_mut().zip(&errors[0]).zip(&errors[1]) {
             *share = ahead / (ahead + behind * (forward / backward).clamp(1e-4, 1e4).powi(SHARPNESS));
         }
