@@ -6,7 +6,7 @@ use crate::{
         assert_at_least, clean, clean_offline, linear,
         meeting::{Meeting, scraps},
         scene::{self, OVERLAP, SETTLED, SOLO, START, Studio},
-        signal::{at_level, energy, noise, scaled, sum},
+        signal::{at_level, energy, noise, scaled, spliced, sum},
     },
 };
 use std::f32::consts::TAU;
@@ -21,7 +21,7 @@ fn suppression_takes_what_the_filter_cannot() {
             assert_at_least(name, take.echo_removed(&suppressed, SETTLED), take.echo_removed(&plain, SETTLED) + gain);
             // By magnitudes, since Live mode's suppressor turns the phase.
             let voice = |output| take.over_spectral_error(&take.wanted, output, OVERLAP);
-            assert_at_least(name, voice(&suppressed), voice(&plain) - 4.0);
+            assert_at_least(name, voice(&suppressed), voice(&plain) - 3.5);
             assert_at_least(name, take.voice_kept(&suppressed, SOLO), 60.0);
         }
     }
@@ -87,6 +87,19 @@ fn scraps_of_an_echo_are_turned_down_and_said_to_be() {
         assert_at_least(way, meeting.echo_removed(&take, 0, &output[0], 12.0), floor);
         assert_at_least(way, meeting.voice_kept(&take, 0, &output[0]), 50.0);
     }
+}
+
+#[test]
+fn an_echo_that_turns_to_scraps_is_suppressed_offline_as_in_a_stream() {
+    let mut meeting = Meeting::new(2, RATE, 48.0, 2);
+    let mut take = meeting.call(|meeting, guest| meeting.later(guest, 0.1));
+    take.echo[0] = spliced(&take.echo[0], &scraps(&mut meeting.random, RATE, &take.echo[0]), take.at(18.0));
+    let [single, offline] =
+        [clean(&take, Mode::Studio, Settings::default()), clean_offline(&take, Settings::default()).channels];
+    let removed = |output: &[f32]| meeting.echo_removed(&take, 0, output, 26.0);
+    assert_at_least("single pass", removed(&single[0]), 20.0);
+    assert_at_least("offline", removed(&offline[0]), removed(&single[0]).min(35.0) - 1.0);
+    assert_at_least("voice", meeting.voice_kept(&take, 0, &offline[0]), 50.0);
 }
 
 #[test]

@@ -15,6 +15,11 @@ pub fn bands_of(spectrum: &[Bins]) -> Bands {
     from_fn(|band| (spectrum[1 + 2 * band].power() + spectrum[2 + 2 * band].power()).sum())
 }
 
+/// The band that holds this group of a spectrum, or is nearest to it.
+pub fn band_of(group: usize) -> usize {
+    (group.saturating_sub(1) / 2).min(BANDS - 1)
+}
+
 /// One step of a track.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Envelope {

@@ -14,7 +14,7 @@ mod voice;
 mod window;
 
 pub use gate::Gate;
-pub use levels::{BANDS, Bands, Envelope, bands_of};
+pub use levels::{BANDS, Bands, Envelope, band_of, bands_of};
 pub use ownership::{Finding, Leak, Owner, Prior};
 pub use signature::Signature;
 pub use voice::Voice;

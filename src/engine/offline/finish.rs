@@ -1,7 +1,11 @@
 //! Suppresses what the filters left of one channel of a stretch, with the future in view, and guards the result.
 
-use super::stretch::{Cancelled, Stretch};
+use super::{
+    diarization::Turns,
+    stretch::{Cancelled, Stretch},
+};
 use crate::{
+    Settings,
     dsp::{
         bank::{Bank, HOPS_PER_FRAME},
         lanes::{Bins, Lanes},
@@ -11,10 +15,12 @@ use crate::{
         geometry::LEAD_HOPS,
         path::{Levels, group_power},
         suppress::{
+            self,
             features::{Features, Inputs, Scene, Use},
             gauge::Gauge,
             guard::Guard,
             network::{FUTURE, Network, State},
+            restraint::strength_by_levels,
             spectral,
             tone::{Noise, Tone},
         },
@@ -29,6 +35,8 @@ const REHEARSED_FRAMES: usize = 1_200;
 const TONE_STRIDE: usize = 3;
 /// Frames that wait for their future.
 const WAITING: usize = FUTURE[FUTURE.len() - 1];
+/// The lock finds an echo elusive up to so many frames after it has turned so.
+const ELUSIVE_AFTER: usize = 600;
 
 /// What was heard in one frame.
 #[derive(Clone, Copy, Default)]
@@ -51,7 +59,10 @@ pub struct Finish<'a> {
     stretch: &'a Stretch,
     cancelled: &'a Cancelled,
     channel: usize,
-    strength: &'a [f32],
+    turns: &'a Turns,
+    settings: Settings,
+    /// By frame: whether an echo cannot be learned there.
+    is_elusive: Vec<bool>,
     bank: Bank,
     tone: Tone,
     /// The microphone's tone before cancelling, if a source is in the same room.
@@ -66,13 +77,20 @@ pub struct Finish<'a> {
 }
 
 impl<'a> Finish<'a> {
-    /// In each frame, the network's gains will be raised to the power `strength`.
-    pub fn new(stretch: &'a Stretch, cancelled: &'a Cancelled, channel: usize, strength: &'a [f32]) -> Self {
+    pub fn new(
+        stretch: &'a Stretch,
+        cancelled: &'a Cancelled,
+        channel: usize,
+        turns: &'a Turns,
+        settings: Settings,
+    ) -> Self {
         Self {
             stretch,
             cancelled,
             channel,
-            strength,
+            turns,
+            settings,
+            is_elusive: elusive_frames(cancelled, stretch.count()),
             bank: Bank::new(stretch.geometry.hop),
             tone: Tone::new(stretch.geometry.groups),
             room_tone: cancelled.shares_room.then(|| Tone::new(stretch.geometry.groups)),
@@ -179,6 +197,7 @@ impl<'a> Finish<'a> {
             microphone,
             echo,
             believed: true,
+            is_elusive: self.is_elusive[index],
             restlessness: moments.map(|moment| moment.restlessness).fold(0.0, f32::max),
             reference: &[],
             ahead: &[],
@@ -189,15 +208,30 @@ impl<'a> Finish<'a> {
         }
     }
 
+    /// The power that the network's gains are raised to in the frame with this index.
+    fn strength(&self, index: usize, microphone: &[Bins]) -> f32 {
+        let (time, wanted) = (self.stretch.time_of(index), suppress::strength(self.settings.suppression));
+        // The network would take a voice that both tracks hear for echo.
+        if self.turns.may_hold_unowned(time) {
+            return 0.0;
+        }
+        if self.settings.guest_only {
+            return wanted;
+        }
+        let speech = &microphone[..self.stretch.geometry.speech_groups()];
+        wanted * strength_by_levels(speech, &self.turns.over_bleed_at(time))
+    }
+
     fn suppress_oldest(&mut self) {
         let (geometry, last) = (&self.stretch.geometry, self.waiting.len() - 1);
         let Seen { index, microphone, echo, inputs, state } = &self.waiting[0];
-        if self.strength[*index] > 0.0 {
+        let strength = self.strength(*index, microphone);
+        if strength > 0.0 {
             let [soon, later] = FUTURE.map(|frames| &self.waiting[frames.min(last)].state);
             let (scene, mut spectrum) = (self.scene(*index, microphone, echo), vec![Bins::ZERO; geometry.groups]);
             let noise = self.noise.frame(self.stretch.frames.start + *index as i64, self.channel);
             dispatch!(self.bank.fft.level, simd => {
-                let gains = self.network.gains(simd, Use::Offline, inputs, &[state, soon, later], self.strength[*index]);
+                let gains = self.network.gains(simd, Use::Offline, inputs, &[state, soon, later], strength);
                 spectral::remove(&scene, &gains, &self.tone, noise, &mut spectrum);
                 if let Some(room_tone) = &self.room_tone {
                     spectral::spare_tone(microphone, [&self.tone, room_tone], &mut spectrum);
@@ -217,6 +251,18 @@ impl<'a> Finish<'a> {
         Guard::apply(&self.stretch.geometry, &tape, 0, &mut removed);
         removed
     }
+}
+
+/// By frame: whether the lock finds any echo elusive, there or soon after.
+fn elusive_frames(cancelled: &Cancelled, count: usize) -> Vec<bool> {
+    let (mut frames, mut next) = (vec![false; count], usize::MAX);
+    for (index, is_elusive) in frames.iter_mut().enumerate().rev() {
+        if cancelled.moments.iter().filter_map(|moments| moments.get(index)).any(|moment| moment.belief.is_elusive) {
+            next = index;
+        }
+        *is_elusive = next - index <= ELUSIVE_AFTER;
+    }
+    frames
 }
 
 fn levels_of(scene: &Scene, groups: usize) -> Vec<Levels> {

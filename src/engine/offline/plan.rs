@@ -24,7 +24,6 @@ use crate::engine::{
     diarization::Leak,
     path::Learning,
     reading::{READING_HOPS, Reading},
-    suppress,
 };
 use std::{io, sync::OnceLock};
 
@@ -251,8 +250,7 @@ impl<'a> Plan<'a> {
         mut deliver: impl FnMut(&[Vec<f32>], &Reading) -> Result<(), Error>,
     ) -> Result<Vec<Share>, Error> {
         let (recording, mut seam, mut shares) = (&self.tracks[track], Seam::default(), Vec::new());
-        let (strength, stretches) =
-            (suppress::strength(self.workshop.settings.suppression), Stretch::all_of(recording));
+        let (settings, stretches) = (self.workshop.settings, Stretch::all_of(recording));
         let source = |connection| self.as_checked(connection);
         let (sources, mut left) = (Vec::from_iter(self.heard_in(track).map(source)), Vec::new());
         let work = |(index, stretch): (usize, &'_ Stretch)| {
@@ -260,12 +258,9 @@ impl<'a> Plan<'a> {
             let Some(cancelled) = stretch.cancel(recording, feeds)? else {
                 return Ok((index, Vec::new(), Vec::new(), (readings::of_unchanged(stretch, turns), Vec::new())));
             };
-            // The network would take a voice that both tracks hear for echo.
-            let strength_in = |frame| if turns.may_hold_unowned(stretch.time_of(frame)) { 0.0 } else { strength };
-            let strengths = Vec::from_iter((0..stretch.count()).map(strength_in));
-            let finish = |channel| Finish::new(stretch, &cancelled, channel, &strengths).run();
+            let finish = |channel| Finish::new(stretch, &cancelled, channel, turns, settings).run();
             let (mut removed, heard): (Vec<_>, Vec<_>) = (0..cancelled.heard.len()).map(finish).unzip();
-            let verdicts = match self.workshop.settings.guest_only {
+            let verdicts = match settings.guest_only {
                 true => Vec::new(),
                 false => {
                     safeguard::check((index, stretch), &self.inputs[track], &sources, &cancelled.heard, &mut removed)

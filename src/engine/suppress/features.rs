@@ -74,6 +74,8 @@ pub struct Scene<'a> {
     pub echo: &'a [Bins],
     /// Whether the echo is subtracted.
     pub believed: bool,
+    /// Whether the echo can no longer be learned, whatever the filter did before.
+    pub is_elusive: bool,
     /// From 0 for a path that stands still to 1 for one that keeps moving.
     pub restlessness: f32,
     /// The reference whose direct sound falls in this frame, and the power of that about 20 ms on.
@@ -213,6 +215,9 @@ impl Features {
         let alike = self.describe_bins(scene, &sums);
         self.describe_bands(scene, &sums, alike);
         let [error, echo, residual] = [&sums.error, &sums.echo, &sums.residual].map(|powers| powers.iter().sum());
+        if scene.is_elusive {
+            self.restraint = Restraint::NEW;
+        }
         self.inputs.leeway = self.restraint.observe(Powers { error, echo, residual }, scene.believed);
         &self.inputs
     }

@@ -14,7 +14,7 @@ pub mod loss;
 pub mod network;
 #[cfg(feature = "training")]
 pub mod recorder;
-mod restraint;
+pub mod restraint;
 pub mod spectral;
 pub mod tone;
 

@@ -3,7 +3,10 @@
 //! The network has met many bad paths, and suspects any sound that resembles the reference. The
 //! host's first word does, if the reference holds it too.
 
-use crate::dsp::TINY;
+use crate::{
+    dsp::{TINY, lanes::Bins},
+    engine::diarization::{Bands, band_of},
+};
 
 /// Per frame: the expected echo's tail falls by 0.2 dB, and the filter's best is forgotten by 1.3 dB a second.
 const TAIL_KEEP: f32 = 0.95;
@@ -14,6 +17,22 @@ const WORKS: f32 = 0.01;
 const LOUDEST_ECHO: f32 = 10.0;
 /// Live mode's ceiling falls with the share that was left, from -23 dB to -38 dB.
 const CEILING_FALLS: (f32, f32) = (5e-3, 1.5e-4);
+/// A frame over this many times all the bleed that the tracks' levels explain is the track's own: 18 dB.
+const LOUDEST_BLEED: f32 = 64.0;
+
+/// Offline: how much of the network's strength may act on a frame of the `microphone`, whatever the filter did.
+/// `over_bleed` is in bels, as the diarization gives it.
+pub fn strength_by_levels(microphone: &[Bins], over_bleed: &Bands) -> f32 {
+    let shares = over_bleed.map(|bels| 10.0_f32.powf(-bels.max(0.0)));
+    let (mut heard, mut bleed) = (TINY, TINY);
+    // The lowest group is mostly rumble.
+    for (group, bins) in microphone.iter().enumerate().skip(1) {
+        let power = bins.power().sum();
+        heard += power;
+        bleed += power * shares[band_of(group)];
+    }
+    (LOUDEST_BLEED * bleed / heard).min(1.0).powi(2)
+}
 
 /// One frame's powers. The residual is what the filter expects to have left.
 pub struct Powers {
@@ -55,12 +74,23 @@ impl Restraint {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::dsp::lanes::Lanes;
 
     /// For a frame with this error, after one in which the filter left `left` of an echo of power 1.
     fn leeway(left: f32, believed: bool, error: f32) -> Leeway {
         let mut restraint = Restraint::NEW;
         restraint.observe(Powers { error: left, echo: 1.0, residual: 0.0 }, believed);
         restraint.observe(Powers { error, echo: 1.0, residual: 0.0 }, believed)
+    }
+
+    #[test]
+    fn a_frame_far_over_the_bleed_holds_the_network_back_unless_a_loud_band_is_bleed() {
+        let microphone = [Bins { re: Lanes::splat(1.0), im: Lanes::ZERO }; 20];
+        let mut over_bleed: Bands = std::array::from_fn(|_| 3.0);
+        assert!(strength_by_levels(&microphone, &over_bleed) < 0.01);
+        over_bleed[2] = 0.0;
+        assert_eq!(strength_by_levels(&microphone, &over_bleed), 1.0);
+        assert_eq!(strength_by_levels(&microphone, &Bands::default()), 1.0);
     }
 
     #[test]

@@ -9,7 +9,11 @@ use super::{
     voices::Voices,
 };
 use crate::{
-    dsp::{TINY, fast::exp2, nearest, quantile},
+    dsp::{
+        TINY,
+        fast::{exp2, log10},
+        nearest, quantile,
+    },
     engine::{
         diarization::{BANDS, Bands, Finding, Owner},
         offline::map::{levels::Levels, matches::Match, sketch::step_at},
@@ -54,6 +58,9 @@ const PAUSE_REACH: usize = 15;
 const TALKER_STEPS: f32 = 25.0;
 const TALKER_SHARE: f32 = 0.003;
 
+/// In bels: the unit in which the level over the bleed is stored, half a dB.
+const LEVEL_UNIT: f32 = 0.05;
+
 /// By step of the track's sketch.
 #[derive(Clone, Default)]
 pub struct Turns {
@@ -64,6 +71,8 @@ pub struct Turns {
     pub is_owned: Vec<bool>,
     /// Whether such a voice may be heard.
     pub is_spared: Vec<bool>,
+    /// The track's level over the most that the other tracks' voices and its noise can be.
+    pub over_bleed: Vec<[i8; BANDS]>,
 }
 
 /// The most that the other tracks' voices can be in one step: those that have a track, and all.
@@ -187,8 +196,13 @@ fn exceeds(powers: &Bands, bleed: &Bands, floor: &Bands, fewest_bands: usize) ->
         && over.map(|band| powers[band]).sum::<f32>() > LEAST_SHARE * powers.iter().sum::<f32>()
 }
 
-/// Also says whether a voice that has no track is about.
-fn activity_in(own: &Levels, others: &[Heard], steps: Range<i64>) -> (Vec<Activity>, bool) {
+/// Also says whether a voice that has no track is about, and adds each step's levels to `over_bleed`.
+fn activity_in(
+    own: &Levels,
+    others: &[Heard],
+    steps: Range<i64>,
+    over_bleed: &mut Vec<[i8; BANDS]>,
+) -> (Vec<Activity>, bool) {
     let bleed = |step: i64| {
         let mut bleed = Bleed::default();
         others.iter().for_each(|other| other.add_to(&mut bleed, step));
@@ -202,6 +216,9 @@ fn activity_in(own: &Levels, others: &[Heard], steps: Range<i64>) -> (Vec<Activi
         (with_owned(|bleed| bleed.owned), with_owned(|bleed| bleed.all), with_owned(|bleed| bleed.possible));
     let powers = smoothed(&Vec::from_iter(steps.map(|step| own.at(step))));
     let floor = noise_floor(&powers);
+    over_bleed.extend(powers.iter().zip(&owned).map(|(powers, bleed)| {
+        from_fn(|band| (log10((powers[band] + TINY) / (bleed[band] + floor[band] + TINY)) / LEVEL_UNIT).round() as i8)
+    }));
     let is_over = |step: usize, bleed: &Bands, bands: usize| exceeds(&powers[step], bleed, &floor, bands);
     let activity = |step: usize| {
         let has_unowned = all[step].iter().sum::<f32>() > 2.0 * owned[step].iter().sum::<f32>();
@@ -237,8 +254,8 @@ impl Turns {
             Vec::from_iter(levels.into_iter().zip(&pairs).map(|(levels, voices)| Heard::new(own, levels, voices)));
         let blocks = (own.steps() + BLOCK - 1) / BLOCK;
         let block = |index: i64| own.steps() * index / blocks..own.steps() * (index + 1) / blocks;
-        let (mut activity, mut has_unowned) = (Vec::new(), Vec::new());
-        for (found, is_about) in (0..blocks).map(|index| activity_in(own, &others, block(index))) {
+        let (mut activity, mut has_unowned, mut over_bleed) = (Vec::new(), Vec::new(), Vec::new());
+        for (found, is_about) in (0..blocks).map(|index| activity_in(own, &others, block(index), &mut over_bleed)) {
             activity.extend(found);
             has_unowned.resize(activity.len(), is_about);
         }
@@ -249,12 +266,16 @@ impl Turns {
             }
             before = spell[0];
         }
-        doubt_faint_phrases(&mut activity, own);
+        // A voice with no track is in danger only where a source may hear it too.
+        let is_overheard = pairs.iter().any(|voices| voices.score(|finding| finding.owner != Owner::Reference) > 0.0);
+        if is_overheard {
+            doubt_faint_phrases(&mut activity, own);
+        }
         let is_own = widened(&activity, TURN_BEFORE, TURN_AFTER, |activity| activity == Activity::Own);
         let [is_others, is_unowned] = [&[Activity::Others][..], &[Activity::Unowned, Activity::Doubtful]]
             .map(|wanted| widened(&activity, FOREIGN_REACH, FOREIGN_REACH, |activity| wanted.contains(&activity)));
         if !is_others.contains(&true) && !is_unowned.contains(&true) {
-            return Self { activity, ..Self::default() };
+            return Self { activity, over_bleed, ..Self::default() };
         }
         // A fan is no voice, and must not be cancelled. So a track that hears the room is no source in its pauses.
         let is_near = widened(&activity, PAUSE_REACH, PAUSE_REACH, |activity| activity == Activity::Own);
@@ -264,7 +285,8 @@ impl Turns {
         let is_owned = (0..activity.len())
             .map(|step| is_source[step] || (is_others[step] && !is_unowned[step] && !has_unowned[step]))
             .collect();
-        Self { is_spared: spared(&activity, own), activity, is_source, is_owned }
+        let is_spared = if is_overheard { spared(&activity, own) } else { Vec::new() };
+        Self { is_spared, activity, is_source, is_owned, over_bleed }
     }
 
     /// Whether a voice that has no track may be heard so many seconds in.
@@ -275,6 +297,12 @@ impl Turns {
     /// What the track holds so many seconds in.
     pub fn at(&self, seconds: f64) -> Activity {
         self.activity.get(step_at(seconds) as usize).copied().unwrap_or(Activity::Quiet)
+    }
+
+    /// In bels, so many seconds in: the track's level over the most that its bleed and its noise can be.
+    pub fn over_bleed_at(&self, seconds: f64) -> Bands {
+        let units = self.over_bleed.get(step_at(seconds) as usize).copied().unwrap_or_default();
+        units.map(|units| f32::from(units) * LEVEL_UNIT)
     }
 
     /// The share of the track's energy in steps with this `activity`. Its steps have these `powers`.
