@@ -48,8 +48,7 @@ fn a_table_is_cleaned_at_any_gains_and_in_any_order() {
         assert_clean(&meeting, &seats, &cleaned);
         for track in &cleaned {
             assert!(
-                track.leaks.len() == people - 1
-                    && track.echo_left.iter().map(|span| span.end - span.start).sum::<f64>() < 0.6,
+                track.leaks.len() == people - 1 && track.echo_left.is_empty(),
                 "{:?} {:?}",
                 track.leaks,
                 track.echo_left
