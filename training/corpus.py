@@ -1,15 +1,17 @@
-"""The user's folders of speech and noise."""
+"""The user's folders of speech, noise and impulse responses."""
 
 from pathlib import Path
 
 import numpy as np
 import soundfile
 import soxr
-from studio import Sound, Studio
+from studio import Sound, Studio, gains
 
 SUFFIXES = {".wav", ".flac", ".ogg", ".opus", ".mp3"}
 # A clip is trimmed to where it is within 30 dB of its loudest, and this much more.
 TRIM_SHARE, TRIM_MARGIN_SECONDS = 0.03, 0.08
+# A measured response begins where it first reaches this share of its peak, and is cut after so many seconds.
+ONSET_SHARE, LONGEST_RESPONSE_SECONDS = 0.2, 1.2
 
 
 def files_in(folder: Path) -> list[Path]:
@@ -28,12 +30,31 @@ def read(studio: Studio, path: Path, speed: float) -> Sound:
         return np.asarray(soxr.resample(samples, file.samplerate * speed, studio.rate), np.float32)
 
 
+def read_response(studio: Studio, files: list[Path], seconds: float) -> Sound:
+    """One of the `files`, a little larger or smaller, and damped by 60 dB more in `seconds`. Its energy is 1."""
+    samples, rate = soundfile.read(files[studio.random.integers(len(files))], dtype="float32", always_2d=True)
+    channel = samples[:, studio.random.integers(samples.shape[1])]
+    onset = int(np.argmax(abs(channel) >= ONSET_SHARE * abs(channel).max()))
+    part = channel[max(0, onset - rate // 1_000) :][: round(rate * min(seconds, LONGEST_RESPONSE_SECONDS))]
+    response = np.asarray(soxr.resample(part, rate * studio.scaled(0.8, 1.25), studio.rate), np.float32)
+    response *= gains(-60 * studio.times(len(response)) / seconds)
+    return np.asarray(response / np.linalg.norm(response), np.float32)
+
+
 class Corpus:
     """Each folder of speech is drawn from as often as its number of talkers deserves: name one twice to favour it."""
 
-    def __init__(self, speech: list[Path], noise: list[Path]) -> None:
+    def __init__(self, speech: list[Path], noise: list[Path], rooms: list[Path], loudspeakers: list[Path]) -> None:
         self.speech = [files_in(folder) for folder in speech]
-        self.noise = [file for folder in noise for file in files_in(folder)]
+        self.noise, self.rooms, self.loudspeakers = (
+            [file for folder in folders for file in files_in(folder)] for folders in (noise, rooms, loudspeakers)
+        )
+
+    def room(self, studio: Studio) -> Sound:
+        return read_response(studio, self.rooms, studio.scaled(0.3, 3))
+
+    def loudspeaker(self, studio: Studio) -> Sound:
+        return read_response(studio, self.loudspeakers, 0.15)
 
     def talker(self, studio: Studio, seconds: float) -> Sound:
         """Phrases from one folder, at one speed, with short pauses."""

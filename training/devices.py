@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 import numpy as np
-from scipy import ndimage, signal
+from scipy import ndimage
 from studio import TINY, Sound, Studio, gain, gains
 
 Effect = Callable[[Sound], Sound]
@@ -18,7 +18,15 @@ def room(studio: Studio, sound: Sound, seconds: float, tail_db: float) -> Sound:
     tail[studio.random.integers(1, studio.samples(0.02), 6)] += studio.noise(6) * np.linalg.norm(tail) / 4
     response = tail * np.minimum(1, times / 0.002) * (gain(tail_db) / np.linalg.norm(tail))
     response[0] += 1
-    return np.asarray(signal.oaconvolve(sound, response.astype(np.float32))[: len(sound)], np.float32)
+    return studio.convolve(sound, response)
+
+
+def ringing(studio: Studio, sound: Sound) -> Sound:
+    """The bass goes on for longer than any filter's taps: in a room's modes, or as one late reflection."""
+    bass = studio.cut(sound, studio.scaled(120, 400), "low", 4)
+    if studio.chance(0.4):
+        return sound + studio.later(bass, studio.between(0.3, 0.7)) * gain(studio.between(-22, -4))
+    return sound + (room(studio, bass, studio.between(1, 2.5), 0) - bass) * gain(studio.between(-12, 3))
 
 
 def compression(studio: Studio, sound: Sound) -> Sound:
@@ -56,12 +64,15 @@ def coded(studio: Studio, sound: Sound) -> Sound:
 
 
 def mistimed(studio: Studio, sound: Sound) -> Sound:
-    """Drift, a wobbling clock, or steps."""
-    times, kind = studio.times(len(sound)), studio.random.integers(3)
+    """Drift, a wobbling clock, a buffer that fills in steps and is emptied, or random steps."""
+    times, kind = studio.times(len(sound)), studio.random.integers(4)
     if kind == 0:
         return studio.warp(sound, times * studio.between(-1, 1) * studio.scaled(2e-5, 1.5e-3))
     if kind == 1:
         return studio.warp(sound, studio.wander(studio.scaled(0.2, 8), len(sound)) * studio.scaled(5e-6, 6e-4))
+    if kind == 2:
+        filled = np.floor(times / studio.between(1, 4)) % studio.random.integers(3, 12)
+        return studio.warp(sound, filled * studio.scaled(1e-3, 6e-3))
     delay, size = studio.silence(), studio.scaled(3e-4, 0.03)
     for _ in range(studio.random.integers(1, 8)):
         delay[studio.random.integers(len(sound)) :] += size * studio.between(-1, 1)
@@ -109,6 +120,15 @@ def denoiser(studio: Studio, heard: Sound) -> Effect:
 def leveller(studio: Studio, heard: Sound) -> Effect:
     kept = compression(studio, heard)
     return lambda sound: sound * kept
+
+
+def dropouts(studio: Studio, heard: Sound) -> Effect:
+    """A radio link is lost for a moment now and then."""
+    kept = np.ones(len(heard), np.float32)
+    for time in studio.random.uniform(0, studio.seconds, studio.random.integers(1, 12)):
+        kept[studio.samples(time) :][: studio.samples(studio.scaled(0.01, 0.4))] = 0
+    smoothed = ndimage.uniform_filter1d(kept, studio.samples(0.002)).round(5)
+    return lambda sound: sound * smoothed
 
 
 def overload(studio: Studio, heard: Sound) -> Effect:

@@ -1,31 +1,51 @@
 """Fits the network to the frames of many scenes."""
 
+import pickle
+from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
 import jax
-import jax.numpy as jnp
 import loss
 import network
 import numpy as np
 import optax
-from frames import STORED, USES, Frames
+from frames import STORED, WAYS, Frames
 from jax import Array
 from loss import Batch
 from network import Memories, Weights
 
-# A step learns from this many frames in a row of so many scenes, all of one use. The memories go on at the next.
-FRAMES, ROWS = 100, 12
-# The uses of the lanes, which take turns, so that one step's scenes are not the last one's.
-LANES = ["studio", "offline", "live", "studio", "offline", "studio", "live"] * 3
-PEAK_RATE, WARM_UP_STEPS, WEIGHT_DECAY, LARGEST_GRADIENT = 3e-3, 300, 0.01, 2.0
-REPORT_STEPS = 700
+# A batch is this many frames in a row of so many scenes, all of one way. The memories go on at the next.
+FRAMES, ROWS = 100, 6
+# The ways of the lanes, which take turns, so that one step's scenes are not the last one's.
+LANES = ["studio", "offline", "live", "studio", "episode", "studio", "live", "offline", "studio", "offline", "live"] * 4
+PEAK_RATE, WARM_UP_SHARE, WEIGHT_DECAY, LARGEST_GRADIENT = 2.5e-3, 0.01, 0.01, 2.0
+# After each of so many parts the network is validated and saved. A run that was stopped goes on from there.
+PARTS = 10
+# A network that has settled guesses at rare soft sounds, and may erase one whole. So a last stage follows, as long as
+# one part. It has a lower peak rate, more care for all that is wanted, and each delicate scene so many times.
+LAST_RATE, LAST_CARE, DELICATE_TIMES = 6e-4, 1.6, 4
+# Validation takes one batch of each way for every so many steps of a part.
+STEPS_PER_VALIDATED = 100
+
+
+@partial(jax.jit, static_argnums=1)
+@partial(jax.grad, has_aux=True)
+def slopes_of(
+    weights: Weights, use: str, batch: Batch, memories: Memories, care: float
+) -> tuple[Array, tuple[Array, Memories]]:
+    terms, memories = loss.terms(
+        weights, use, {name: values.astype(np.float32) for name, values in batch.items()}, memories, care
+    )
+    total = terms @ loss.TERM_WEIGHTS
+    return total, (total, memories)
 
 
 class Lane:
     """Rows that each play one scene after another."""
 
-    def __init__(self, use: str, scenes: list[Path], random: np.random.Generator) -> None:
-        self.use, self.scenes, self.random = use, scenes, random
+    def __init__(self, way: str, scenes: list[Path], seed: list[int]) -> None:
+        self.use, self.scenes, self.random = WAYS[way][0], scenes, np.random.default_rng(seed)
         self.rests: list[Frames] = [np.zeros(0, STORED)] * ROWS
         self.memories = network.empty_memories(ROWS)
 
@@ -40,47 +60,72 @@ class Lane:
                 self.rests[row], fresh[row] = np.load(self.scenes[self.random.integers(len(self.scenes))], "r"), True
             part, self.rests[row] = self.rests[row][:FRAMES], self.rests[row][FRAMES:]
             frames[: len(part), row], counts[: len(part), row] = part, 1
-        fields = {name: frames[name].astype(np.float32) for name in STORED.names or []}
-        return {name: jnp.asarray(values) for name, values in {**fields, "counts": counts, "fresh": fresh}.items()}
+        fields = {name: np.ascontiguousarray(frames[name]) for name in STORED.names or []}
+        return dict(jax.device_put({**fields, "counts": counts, "fresh": fresh}))
+
+    def step(self, weights: Weights, care: float = 1.0) -> tuple[Weights, Array]:
+        """The slopes of the next batch's loss, and the loss."""
+        slopes, (total, self.memories) = slopes_of(weights, self.use, self.batch(), self.memories, care)
+        return slopes, total
 
 
-def fit(folder: Path, weights: Weights, seed: int, steps: int) -> Weights:
-    random = np.random.default_rng(seed)
-    # A scene in which the engine found no echo has no frames.
-    scenes = {
-        use: [path for path in sorted(folder.glob(f"{use}-*.npy")) if len(np.load(path, "r")) >= FRAMES] for use in USES
+def tracks_in(folder: Path, purpose: str) -> dict[str, list[Path]]:
+    """By way. A track in which the engine found no echo has no frames."""
+    tracks = {
+        way: [path for path in sorted(folder.glob(f"{purpose}-{way}-*/*.npy")) if len(np.load(path, "r")) >= FRAMES]
+        for way in WAYS
     }
-    if not all(scenes.values()):
+    if purpose == "training" and not all(tracks.values()):
         raise SystemExit(
             "the engine found an echo in too few scenes; ask for more, and check that the folders hold speech"
         )
-    lanes = [Lane(use, scenes[use], random) for use in LANES]
-    rate = optax.join_schedules(
-        [
-            optax.linear_schedule(0, PEAK_RATE, WARM_UP_STEPS),
-            optax.linear_schedule(PEAK_RATE, 0, steps - WARM_UP_STEPS),
-        ],
-        [WARM_UP_STEPS],
+    return {way: paths for way, paths in tracks.items() if paths}
+
+
+def validate(tracks: dict[str, list[Path]], weights: Weights, batches: int) -> str:
+    """Each way's loss, always on the same frames."""
+
+    def of_way(number: int, way: str) -> str:
+        lane = Lane(way, tracks[way], [number])
+        return f"{way} {np.mean([lane.step(weights)[1] for _ in range(batches)]):.3f}"
+
+    return ", ".join(map(of_way, range(len(tracks)), tracks))
+
+
+def rise_and_fall(peak: float, steps: int) -> optax.Schedule:
+    warm_up = max(1, round(WARM_UP_SHARE * steps))
+    return optax.join_schedules(
+        [optax.linear_schedule(0, peak, warm_up), optax.linear_schedule(peak, 0, steps - warm_up)], [warm_up]
     )
+
+
+def fit(folder: Path, seed: int, steps: int) -> Iterator[Weights]:
+    """The weights after each part."""
+    training, validation = tracks_in(folder, "training"), tracks_in(folder, "validation")
+    delicate = tracks_in(folder, "delicate")
+    rate = optax.join_schedules([rise_and_fall(PEAK_RATE, steps), rise_and_fall(LAST_RATE, steps // PARTS)], [steps])
     optimiser = optax.chain(
         optax.clip_by_global_norm(LARGEST_GRADIENT), optax.adamw(rate, b2=0.99, weight_decay=WEIGHT_DECAY)
     )
 
-    def total(weights: Weights, use: str, batch: Batch, memories: Memories) -> tuple[Array, tuple[Array, Memories]]:
-        terms, memories = loss.terms(weights, use, batch, memories)
-        return terms @ loss.TERM_WEIGHTS, (terms, memories)
-
+    @jax.jit
     def learn(weights: Weights, state: optax.OptState, slopes: Weights) -> tuple[Weights, optax.OptState]:
         changes, state = optimiser.update(slopes, state, weights)
         return optax.apply_updates(weights, changes), state
 
-    slopes_of, learned = jax.jit(jax.grad(total, has_aux=True), static_argnums=1), jax.jit(learn)
-    state, seen = optimiser.init(weights), {use: np.zeros((0, 4)) for use in USES}
-    for step in range(steps):
-        lane = lanes[step % len(lanes)]
-        slopes, (terms, lane.memories) = slopes_of(weights, lane.use, lane.batch(), lane.memories)
-        weights, state = learned(weights, state, slopes)
-        seen[lane.use] = np.vstack([seen[lane.use][-REPORT_STEPS // 3 :], terms * loss.TERM_WEIGHTS])
-        if (step + 1) % REPORT_STEPS == 0:
-            print(f"step {step + 1} of {steps}:", *(f"{use} {seen[use].mean(0).round(3)}" for use in USES), flush=True)
-    return weights
+    saved, weights = folder / f"fit-{seed}-{steps}.pickle", network.initial(seed)
+    done, weights, state = pickle.loads(saved.read_bytes()) if saved.exists() else (0, weights, optimiser.init(weights))
+    yield weights
+    for part in range(done, PARTS + 1):
+        times, care = (DELICATE_TIMES, LAST_CARE) if part == PARTS else (0, 1.0)
+        lanes = [
+            Lane(way, training[way] + times * delicate.get(way, []), [seed, part, number])
+            for number, way in enumerate(LANES)
+        ]
+        for step in range(steps * part // PARTS, steps * (part + 1) // PARTS):
+            weights, state = learn(weights, state, lanes[step % len(lanes)].step(weights, care)[0])
+        saved.with_suffix(".new").write_bytes(pickle.dumps(jax.device_get((part + 1, weights, state))))
+        saved.with_suffix(".new").replace(saved)
+        losses = validate(validation, weights, 1 + steps // PARTS // STEPS_PER_VALIDATED)
+        print(f"part {part + 1} of {PARTS + 1}, validation loss: {losses}", flush=True)
+        yield weights

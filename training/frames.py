@@ -7,19 +7,27 @@ from typing import Any
 
 import numpy as np
 import scenes
+import tables
 from corpus import Corpus
 from numpy.typing import NDArray
+from scenes import Track
 from studio import Sound, Studio
 
 Frames = NDArray[Any]
 # As in src/engine/suppress/features.rs. A cell is what one gain acts on: a fine bin, or a band above those.
-BANDS, FINE_GROUPS, LANES, BY_BAND, BY_BIN = 32, 20, 8, 24, 4
+BANDS, FINE_GROUPS, LANES, BY_BAND, BY_BIN = 32, 20, 8, 28, 5
 FINE_BINS = FINE_GROUPS * LANES
 CELLS = FINE_BINS + BANDS - FINE_GROUPS
 USES = ["studio", "live", "offline"]
-USE_SHARES = [0.45, 0.25, 0.3]
+# The ways in which the engine is run: each one's use of the network, and its share of the scenes.
+WAYS = {"studio": ("studio", 0.42), "live": ("live", 0.26), "offline": ("offline", 0.25), "episode": ("offline", 0.07)}
 RATES = {16_000: 0.58, 48_000: 0.34, 8_000: 0.02, 24_000: 0.03, 32_000: 0.03}
-SCENE_SECONDS = 14
+# A table takes longer than a call, since each talker must be heard alone. So many of the pairs are from one.
+CALL_SECONDS, TABLE_SECONDS, TABLE_SHARE = 14, 20, 0.1
+# One scene in so many is never trained on, and tells how good the network is.
+VALIDATED = 16
+# For every so many scenes there is one more, a delicate one, which only the last stage of the fit sees.
+SCENES_PER_DELICATE = 6
 # Features lie within ±3, and are stored in bytes.
 FEATURE_STEP = 3 / 127
 # Magnitudes are raised to this power, which is about how loud they seem.
@@ -27,6 +35,7 @@ LOUDNESS = 0.3
 
 PRINTED = np.dtype(
     [
+        ("track", "f4"),
         ("frame", "f4"),
         ("power", "f4"),
         ("by_band", "f4", (BY_BAND, BANDS)),
@@ -54,14 +63,26 @@ def frame_powers(sound: Sound, hop: int) -> Sound:
     return np.asarray((hops[:-1] + hops[1:]) / 2)
 
 
-def of_scene(engine: Path, scene: scenes.Scene, rate: int, use: str) -> Frames:
-    tracks = np.concatenate([scene.microphone, scene.reference, scene.wanted]).astype(np.float32)
-    run = subprocess.run([engine, "frames", str(rate), use], input=tracks.tobytes(), stdout=subprocess.PIPE, check=True)
-    printed = np.frombuffer(run.stdout, PRINTED)
-    printed = printed[(printed["frame"] >= 0) & (printed["frame"] < 100 * len(scene.wanted) // rate)]
-    parts = [scene.own, scene.wanted - scene.own, scene.microphone - scene.wanted]
+def of_scene(engine: Path, tracks: list[Track], rate: int, way: str) -> list[Frames]:
+    """For each track that the engine cleaned."""
+    samples = np.concatenate([track.recorded for track in tracks] + [track.wanted for track in tracks]).astype(
+        np.float32
+    )
+    command = [str(engine), "frames", str(rate), way, str(len(tracks))]
+    printed = np.frombuffer(
+        subprocess.run(command, input=samples.tobytes(), stdout=subprocess.PIPE, check=True).stdout, PRINTED
+    )
+    return [
+        of_track(tracks[int(number)], printed[printed["track"] == number], rate)
+        for number in np.unique(printed["track"])
+    ]
+
+
+def of_track(track: Track, printed: Frames, rate: int) -> Frames:
+    printed = printed[(printed["frame"] >= 0) & (printed["frame"] < 100 * len(track.wanted) // rate)]
+    parts = [track.own, track.wanted - track.own, track.recorded - track.wanted]
     own, tone, echo = (frame_powers(part, rate // 100)[printed["frame"].astype(int)] for part in parts)
-    level = np.mean(scene.microphone**2) + 1e-20
+    level = np.mean(track.recorded**2) + 1e-20
 
     def loudness(name: str) -> Sound:
         return np.asarray((printed[name] / level) ** (LOUDNESS / 2))
@@ -74,23 +95,38 @@ def of_scene(engine: Path, scene: scenes.Scene, rate: int, use: str) -> Frames:
     return stored
 
 
-def make_some(engine: Path, corpus: Corpus, folder: Path, seed: int, numbers: range) -> None:
+def make_some(engine: Path, corpus: Corpus, folder: Path, seed: int, numbers: range, is_delicate: bool) -> None:
+    """Each scene gets a folder, with a file for each track."""
     for number in numbers:
         dice = np.random.default_rng([seed, number, 0])
-        rate, use = int(dice.choice(list(RATES), p=list(RATES.values()))), str(dice.choice(USES, p=USE_SHARES))
-        path = folder / f"{use}-{seed}-{number:05}.npy"
-        if not path.exists():
-            frames = of_scene(engine, scenes.make(Studio([seed, number, 1], rate, SCENE_SECONDS), corpus), rate, use)
-            np.save(folder / f"part-{number}.npy", frames)
-            (folder / f"part-{number}.npy").rename(path)
+        rate = int(dice.choice(list(RATES), p=list(RATES.values())))
+        way = str(dice.choice(list(WAYS), p=[share for _, share in WAYS.values()]))
+        purpose = "delicate" if is_delicate else "training" if number % VALIDATED else "validation"
+        path = folder / f"{purpose}-{way}-{seed}-{number:05}"
+        if path.exists():
+            continue
+        if way == "episode":
+            tracks = tables.make(Studio([seed, number, 1], rate, TABLE_SECONDS), corpus)
+        elif dice.random() < TABLE_SHARE:
+            tracks = tables.as_pair(Studio([seed, number, 1], rate, TABLE_SECONDS), corpus)
+        else:
+            tracks = scenes.make(Studio([seed, number, 1], rate, CALL_SECONDS), corpus, is_delicate)
+        unfinished = folder / f"unfinished-{number}"
+        unfinished.mkdir(exist_ok=True)
+        for track, frames in enumerate(of_scene(engine, tracks, rate, way)):
+            np.save(unfinished / f"{track}.npy", frames)
+        unfinished.rename(path)
 
 
 def make_all(engine: Path, corpus: Corpus, folder: Path, seed: int, count: int) -> None:
     """Scenes that `folder` already holds are kept."""
     per_job = 20
     folder.mkdir(parents=True, exist_ok=True)
+    kinds = {False: range(count), True: range(count, count + count // SCENES_PER_DELICATE)}
     jobs = [
-        (engine, corpus, folder, seed, range(first, min(count, first + per_job))) for first in range(0, count, per_job)
+        (engine, corpus, folder, seed, numbers[first : first + per_job], is_delicate)
+        for is_delicate, numbers in kinds.items()
+        for first in range(0, len(numbers), per_job)
     ]
     with get_context("spawn").Pool() as pool:
         pool.starmap(make_some, jobs, chunksize=1)

@@ -24,6 +24,8 @@ TERM_WEIGHTS = np.array([60.0, 0.065, 0.035, 0.3], np.float32)
 NEGLIGIBLE = (3e-6, 0.02)
 # Live mode: the power taken out peaks this far over a frame's mean, and its deepest cut is 50 dB.
 CREST, LEAST_LOG_GAIN = 3.0, float(np.log(3e-3))
+# Offline, so many of a batch's last frames lack their future.
+UNCOUNTED_FRAMES = 10
 
 
 def minimum_phase() -> tuple[Sound, Sound]:
@@ -59,9 +61,10 @@ def played_live(power_gains: Array, power: Array, ceiling: Array) -> tuple[Array
     return (1 - share * taken) ** 2 + (share * aside) ** 2, (share * aside) ** 2
 
 
-def terms(weights: Weights, use: str, batch: Batch, memories: Memories) -> tuple[Array, Memories]:
+def terms(weights: Weights, use: str, batch: Batch, memories: Memories, care: float) -> tuple[Array, Memories]:
+    """With `care` over 1, losing any wanted sound counts so many times as much again, the room's tone too."""
     by_band, by_bin = batch["by_band"] * FEATURE_STEP, batch["by_bin"] * FEATURE_STEP
-    memories = memories[0] * ~batch["fresh"][:, None, None], memories[1] * ~batch["fresh"][:, None]
+    memories = memories[0] * (1 - batch["fresh"][:, None, None]), memories[1] * (1 - batch["fresh"][:, None])
     local, known, whole = network.listen(weights, by_band, memories)
     log_gains, log_tone = map(network.log_gains, network.logits(weights, use, local, known, by_bin))
     talk_logit, octaves = network.verdicts(weights, whole)
@@ -76,10 +79,10 @@ def terms(weights: Weights, use: str, batch: Batch, memories: Memories) -> tuple
         gains, aside = played_live(gains, size**2, ceiling)
     log_gains = 0.5 * jnp.log(gains + 1e-9)
 
-    # Offline, a batch's last frames lack their future.
-    counts = batch["counts"] * (jnp.arange(len(error)) < len(error) - network.FUTURE[-1] * (use == "offline"))[:, None]
+    counts = batch["counts"] * (jnp.arange(len(error)) < len(error) - UNCOUNTED_FRAMES * (use == "offline"))[:, None]
     miss = error * jnp.exp(LOUDNESS * log_gains) - wanted
-    loudness = (CELL_WEIGHTS * miss**2 * (1 + (VOICE_WEIGHTS[use] - 1) * (miss < 0) * talk[..., None])).mean(-1)
+    of_loss = care * (1 + (VOICE_WEIGHTS[use] - 1) * talk[..., None])
+    loudness = (CELL_WEIGHTS * miss**2 * jnp.where(miss < 0, of_loss, 1)).mean(-1)
     wrong = ((size * jnp.exp(log_gains) - wanted_size) ** 2 + aside * jnp.minimum(size, wanted_size) ** 2).sum(-1)
 
     def decibels(frames: Array, negligible: float) -> Array:

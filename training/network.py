@@ -9,8 +9,7 @@ from jax import Array
 Weights = dict[str, Array]
 # Of each band, and of the whole.
 Memories = tuple[Array, Array]
-LOCAL, SHARED, MEMORY, WHOLE, HEAD, OUTPUTS = 32, 4, 24, 64, 24, 8
-FUTURE = [3, 10]
+LOCAL, SHARED, MEMORY, WHOLE, FUTURE, HEAD, OUTPUTS = 32, 4, 24, 64, 16, 24, 8
 HEADROOM = 1.1
 
 # In the order of the file. Matrices are by input, then output.
@@ -27,10 +26,13 @@ SHAPES: dict[str, tuple[int, ...]] = {
     "band_in": (LOCAL + SHARED, 2 * MEMORY),
     "band_own": (MEMORY, 2 * MEMORY),
     "band_bias": (2 * MEMORY,),
+    "future_in": (SHARED + MEMORY, 2 * FUTURE),
+    "future_own": (FUTURE, 2 * FUTURE),
+    "future_bias": (2 * FUTURE,),
     "verdicts": (2, WHOLE + 1),
 }
-for _use, _moments in zip(USES, [1, 1, 1 + len(FUTURE)], strict=True):
-    SHAPES[f"{_use}_hidden"] = (LOCAL + _moments * (SHARED + MEMORY), HEAD)
+for _use, _future in zip(USES, [0, 0, FUTURE], strict=True):
+    SHAPES[f"{_use}_hidden"] = (LOCAL + SHARED + MEMORY + _future, HEAD)
     SHAPES[f"{_use}_hidden_bias"] = (HEAD,)
     SHAPES[f"{_use}_output"] = (HEAD, OUTPUTS)
     SHAPES[f"{_use}_output_bias"] = (OUTPUTS,)
@@ -53,6 +55,7 @@ def initial(seed: int) -> Weights:
         np.linspace(-1, 3, WHOLE) ** 2 - 1,
         np.linspace(0, 3, MEMORY) ** 2 - 1,
     )
+    weights["future_bias"][:FUTURE] = np.linspace(0, 2.5, FUTURE) ** 2 - 1
     for use in USES:
         weights[f"{use}_output_bias"][1 + BY_BIN] = 1.5
     return {name: jnp.asarray(values, jnp.float32) for name, values in weights.items()}
@@ -70,13 +73,13 @@ def soft(values: Array) -> Array:
     return values / (1 + abs(values))
 
 
-def remember(memory: Array, inputs: Array, own: Array) -> Array:
+def remember(memory: Array, inputs: Array, own: Array, backwards: bool = False) -> Array:
     def step(memory: Array, given: Array) -> tuple[Array, Array]:
         keep, new = jnp.split(soft(given + memory @ own), 2, -1)
         memory = new + 0.5 * (1 + keep) * (memory - new)
         return memory, memory
 
-    return jax.lax.scan(step, memory, inputs)[1]
+    return jax.lax.scan(step, memory, inputs, reverse=backwards)[1]
 
 
 def listen(weights: Weights, by_band: Array, memories: Memories) -> tuple[Array, Array, Array]:
@@ -93,6 +96,13 @@ def listen(weights: Weights, by_band: Array, memories: Memories) -> tuple[Array,
     return local, jnp.concatenate([told, memory.reshape(frames, rows, BANDS, MEMORY)], -1), whole
 
 
+def future(weights: Weights, known: Array) -> Array:
+    """Each band's backward memory, which is empty after the last frame."""
+    gates = (known @ weights["future_in"] + weights["future_bias"]).reshape(len(known), -1, 2 * FUTURE)
+    memory = remember(jnp.zeros((gates.shape[1], FUTURE)), gates, weights["future_own"], backwards=True)
+    return memory.reshape(*known.shape[:3], FUTURE)
+
+
 def verdicts(weights: Weights, whole: Array) -> tuple[Array, Array]:
     """The logit that the near end sounds, and Live mode's ceiling in octaves."""
     both = whole @ weights["verdicts"][:, :WHOLE].T + weights["verdicts"][:, WHOLE]
@@ -101,7 +111,7 @@ def verdicts(weights: Weights, whole: Array) -> tuple[Array, Array]:
 
 def logits(weights: Weights, use: str, local: Array, known: Array, by_bin: Array) -> tuple[Array, Array]:
     """Of the gains, by cell, and of the room's share of the steady noise, by band."""
-    later = [jnp.concatenate([known[ahead:], *[known[-1:]] * ahead]) for ahead in FUTURE if use == "offline"]
+    later = [future(weights, known)] if use == "offline" else []
     hidden = jax.nn.relu(
         jnp.concatenate([local, known, *later], -1) @ weights[f"{use}_hidden"] + weights[f"{use}_hidden_bias"]
     )

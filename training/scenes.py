@@ -13,12 +13,22 @@ CLEAN_SHARE = 0.36
 
 
 @dataclass
-class Scene:
-    microphone: Sound
-    reference: Sound
+class Track:
+    recorded: Sound
     wanted: Sound
     # The part of `wanted` that is not the room's tone.
     own: Sound
+
+    def times(self, factor: float) -> "Track":
+        return self.through(lambda sound: sound * np.float32(factor))
+
+    def through(self, effect: devices.Effect) -> "Track":
+        return Track(effect(self.recorded), effect(self.wanted), effect(self.own))
+
+
+def reference_track(recorded: Sound) -> Track:
+    """A track that is not cleaned."""
+    return Track(recorded, recorded, recorded)
 
 
 def turns(studio: Studio, corpus: Corpus, share: float, start: float) -> Sound:
@@ -73,6 +83,8 @@ def host(studio: Studio, corpus: Corpus) -> Sound:
         voice += studio.at_level(sounds.clicks(studio), studio.between(-20, 6))
     if studio.chance(0.04):
         voice += studio.at_level(sounds.music(studio), studio.between(-25, 0))
+    if studio.chance(0.03):
+        voice += studio.at_level(sounds.bass_line(studio), studio.between(-20, 0))
     if studio.chance(0.6):
         voice = devices.room(studio, voice, studio.between(0.15, 0.7), studio.between(-18, 3))
     return voice
@@ -95,14 +107,18 @@ def copy_of_host(studio: Studio, own: Sound, microphone: Sound) -> Sound:
     return studio.colour(heard, 3) * gain(studio.between(-28, -6))
 
 
-def clean_echo(studio: Studio, played: Sound) -> Sound:
+def clean_echo(studio: Studio, corpus: Corpus, played: Sound) -> Sound:
     seconds, tail_db = studio.scaled(0.06, 0.55), studio.between(-20, 0)
-    heard = devices.room(studio, played, seconds, tail_db)
+    heard = (
+        studio.convolve(played, corpus.room(studio))
+        if studio.chance(0.3)
+        else devices.room(studio, played, seconds, tail_db)
+    )
     heard = moved(studio, heard, devices.room(studio, played, seconds, tail_db)) if studio.chance(0.2) else heard
     return studio.cut(studio.colour(heard, 3), studio.scaled(50, 500), "high")
 
 
-def faulty_echo(studio: Studio, played: Sound) -> Sound:
+def faulty_echo(studio: Studio, corpus: Corpus, played: Sound) -> Sound:
     if studio.chance(0.4):
         played = played * devices.compression(studio, played)
     for share, fault in [
@@ -112,9 +128,14 @@ def faulty_echo(studio: Studio, played: Sound) -> Sound:
         (0.15, devices.rattling),
     ]:
         played = fault(studio, played) if studio.chance(share) else played
-    played = studio.cut(studio.colour(played, 5), studio.scaled(80, 900), "high", int(studio.random.choice([2, 4])))
+    played = studio.convolve(played, corpus.loudspeaker(studio)) if studio.chance(0.3) else studio.colour(played, 5)
+    played = studio.cut(played, studio.scaled(80, 900), "high", int(studio.random.choice([2, 4])))
     seconds, tail_db = studio.scaled(0.1, 0.9), studio.between(-15, 6)
-    heard = devices.room(studio, played, seconds, tail_db)
+    heard = (
+        studio.convolve(played, corpus.room(studio))
+        if studio.chance(0.35)
+        else devices.room(studio, played, seconds, tail_db)
+    )
     if studio.chance(0.3):
         hertz, depth = studio.scaled(0.3, 8), studio.scaled(0.03, 1)
         for _ in range(2):
@@ -128,13 +149,32 @@ def faulty_echo(studio: Studio, played: Sound) -> Sound:
     return devices.scraps(studio, heard) if studio.chance(0.2) else heard
 
 
-def make(studio: Studio, corpus: Corpus) -> Scene:
+def picked_up(studio: Studio, steady: Sound, faulty: Sound) -> Sound:
+    """A steady echo turns to scraps, or the other way round."""
+    change = np.clip((studio.times(studio.length) - studio.between(4, 9)) / 0.2, 0, 1)
+    change = change if studio.chance(0.8) else 1 - change
+    after = studio.at_level(devices.scraps(studio, faulty), studio.between(-8, 4)) * studio.level(steady)
+    return np.asarray(steady + (after - steady) * change, np.float32)
+
+
+def make(studio: Studio, corpus: Corpus, is_delicate: bool = False) -> list[Track]:
+    """The microphone, then the reference. A delicate call has many soft sounds of the host's, and more often bass."""
     is_clean, reference, own = studio.chance(CLEAN_SHARE), guest(studio, corpus), host(studio, corpus)
+    for _ in range(studio.random.integers(1, 6) if is_delicate else 0):
+        studio.place(
+            own, studio.at_level(sounds.rustle(studio), studio.between(-32, -8)), studio.between(2, studio.seconds - 1)
+        )
+    has_bass = studio.chance(0.35 if is_delicate else 0.1)
+    if has_bass:
+        reference = reference + studio.at_level(sounds.bass_line(studio), studio.between(-8, 8))
     played = studio.later(
         reference, 0.03 + studio.scaled(1e-3, 0.4) if studio.chance(0.8) else studio.scaled(2e-3, 0.03)
     )
     echo_db = studio.between(-28, 6) if is_clean or studio.chance(0.3) else studio.between(-10, 22)
-    echo = studio.at_level((clean_echo if is_clean else faulty_echo)(studio, played), echo_db)
+    echo = (clean_echo if is_clean else faulty_echo)(studio, corpus, played)
+    if not is_clean and studio.chance(0.08):
+        echo = picked_up(studio, clean_echo(studio, corpus, played), echo)
+    echo = studio.at_level(devices.ringing(studio, echo) if studio.chance(0.7 if has_bass else 0.04) else echo, echo_db)
     if studio.chance(0.08):
         # The host puts on headphones.
         echo[studio.samples(studio.between(3, 9)) :] = 0
@@ -146,6 +186,7 @@ def make(studio: Studio, corpus: Corpus) -> Scene:
             (0.25, devices.leveller),
             (0.2, devices.denoiser),
             (0.15, devices.gate),
+            (0.04, devices.dropouts),
         ]:
             if studio.chance(share):
                 effect = make_effect(studio, wanted + echo)
@@ -158,7 +199,5 @@ def make(studio: Studio, corpus: Corpus) -> Scene:
             reference = reference + back * gain(studio.between(-35, -12))
     if studio.chance(0.3 if is_clean else 0.06):
         reference = reference + copy_of_host(studio, own, wanted + echo)
-    volume = np.float32(gain(studio.between(-40, -20)))
-    return Scene(
-        (wanted + echo) * volume, studio.at_level(reference, studio.between(-36, -18)), wanted * volume, own * volume
-    )
+    microphone = Track(wanted + echo, wanted, own).times(gain(studio.between(-40, -20)))
+    return [microphone, reference_track(studio.at_level(reference, studio.between(-36, -18)))]

@@ -59,6 +59,13 @@ def breath(studio: Studio) -> Sound:
     return 0.1 * studio.fade(studio.cut(vowel(studio, studio.noise(studio.samples(seconds))), 500, "high"), seconds / 2)
 
 
+def rustle(studio: Studio) -> Sound:
+    """A sigh, a sleeve or paper: noise of any colour that swells and fades."""
+    seconds = studio.scaled(0.3, 2)
+    noise = studio.colour(studio.noise(studio.samples(seconds)), studio.between(0, 5), studio.between(-4, 1))
+    return studio.fade(noise, seconds * studio.between(0.05, 0.5))
+
+
 def knock(studio: Studio, seconds: float) -> Sound:
     length = studio.samples(6 * seconds + 0.02)
     return studio.colour(studio.noise(length) * np.exp(-studio.times(length) / seconds), 7, studio.between(-6, 1))
@@ -82,6 +89,17 @@ def clicks(studio: Studio) -> Sound:
 def hum(studio: Studio) -> Sound:
     pitch = np.full(studio.length, studio.random.choice([50, 60, 100, 120]), np.float32)
     return studio.colour(buzz(studio, pitch, studio.between(0.5, 2.5)), 6)
+
+
+def bass_line(studio: Studio) -> Sound:
+    """As long as the scene: low notes of few harmonics, from some point on."""
+    track, time, slope = studio.silence(), studio.between(0, 0.7 * studio.seconds), studio.between(1.5, 7)
+    while time < studio.seconds:
+        seconds = studio.scaled(0.25, 2)
+        note = buzz(studio, np.full(studio.samples(seconds), studio.scaled(45, 200), np.float32), slope)
+        studio.place(track, studio.fade(note, seconds * studio.scaled(0.02, 0.6)), time)
+        time += seconds * studio.between(1, 1.6)
+    return track
 
 
 def music(studio: Studio) -> Sound:

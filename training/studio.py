@@ -80,6 +80,9 @@ class Studio:
             ),
         )
 
+    def convolve(self, sound: Sound, response: Sound) -> Sound:
+        return np.asarray(signal.oaconvolve(sound, response.astype(np.float32))[: len(sound)], np.float32)
+
     def cut(self, sound: Sound, hertz: float, kind: str, order: int = 2) -> Sound:
         sections = signal.butter(order, min(hertz, 0.47 * self.rate), kind, fs=self.rate, output="sos")
         return np.asarray(signal.sosfilt(sections, sound), np.float32)

@@ -1,4 +1,4 @@
-"""Remakes the suppressor's weights from folders of speech and noise. docs/suppressor.md says more."""
+"""Remakes the suppressor's weights from folders of speech, noise and impulse responses. See docs/suppressor.md."""
 
 import argparse
 import subprocess
@@ -55,22 +55,26 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--speech", type=Path, nargs="+", required=True, help="folders, each drawn from as often")
     parser.add_argument("--noise", type=Path, nargs="+", required=True, help="folders")
+    parser.add_argument("--rooms", type=Path, nargs="+", required=True, help="folders of impulse responses")
+    parser.add_argument("--loudspeakers", type=Path, nargs="+", required=True, help="folders of impulse responses")
+    parser.add_argument("--engine", type=Path, help="an unecho with the feature `training`; by default one is built")
     parser.add_argument(
         "--work", type=Path, default=ROOT / "target" / "training", help="for 3 MB a scene; empty it after any change"
     )
     parser.add_argument(
         "--output", type=Path, default=ROOT / "src" / "engine" / "suppress", help="for weights.bin and proof.bin"
     )
-    parser.add_argument("--scenes", type=int, default=3_000)
-    parser.add_argument("--steps", type=int, default=40_000)
+    parser.add_argument("--scenes", type=int, default=2_600)
+    parser.add_argument("--steps", type=int, default=100_000)
     parser.add_argument("--seed", type=int, default=1)
     options = parser.parse_args()
 
-    corpus, folder = Corpus(options.speech, options.noise), options.work.resolve()
-    frames.make_all(build_engine(folder / "engine"), corpus, folder / "frames", options.seed, options.scenes)
-    weights = fit.fit(folder / "frames", network.initial(options.seed), options.seed, options.steps)
-    (options.output / "weights.bin").write_bytes(network.to_bytes(weights))
-    (options.output / "proof.bin").write_bytes(proof(weights))
+    corpus, folder = Corpus(options.speech, options.noise, options.rooms, options.loudspeakers), options.work.resolve()
+    engine = options.engine or build_engine(folder / "engine")
+    frames.make_all(engine, corpus, folder / "frames", options.seed, options.scenes)
+    for weights in fit.fit(folder / "frames", options.seed, options.steps):
+        (options.output / "weights.bin").write_bytes(network.to_bytes(weights))
+        (options.output / "proof.bin").write_bytes(proof(weights))
 
 
 if __name__ == "__main__":

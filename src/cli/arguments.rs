@@ -63,8 +63,9 @@ pub enum Command {
     #[cfg(feature = "training")]
     Frames {
         rate: u32,
-        #[arg(value_parser = ["studio", "live", "offline"])]
-        purpose: String,
+        #[arg(value_parser = ["studio", "live", "offline", "episode"])]
+        way: String,
+        tracks: usize,
     },
     /// Print a completion script for a shell
     Completions { shell: clap_complete::Shell },

@@ -1,13 +1,21 @@
 //! `unecho frames`: runs a scene through the engine, and prints what the suppressor saw. `training/frames.py` reads it.
 //!
-//! The input is the microphone, the reference and the wanted output, one after another. All numbers are `f32`.
+//! The input is each track, one after another, and then each one's wanted output. Unless they are an episode, the
+//! tracks are a microphone and its reference. All numbers are `f32`.
 
-use super::{passes::Pass, progress::Progress};
+use super::{
+    passes::{Pass, crew_for, in_workshop},
+    progress::Progress,
+};
 use crate::{
     Mode, Settings,
     dsp::{bank::Bank, lanes::Bins, tape::Tape},
     engine::{
         geometry::Geometry,
+        offline::{
+            Recording,
+            episode::{Episode, Listening},
+        },
         suppress::{
             features::{BANDS, FINE_GROUPS, groups_of},
             recorder,
@@ -20,32 +28,52 @@ use std::io::{self, Read, Write};
 /// Live mode's gains act on the coming hop. That is the middle of the frame that ends this many hops later.
 const LIVE_FORESIGHT: f64 = 2.75;
 
-pub fn run(rate: u32, purpose: &str) -> Result<String> {
+pub fn run(rate: u32, way: &str, count: usize) -> Result<String> {
     let mut bytes = Vec::new();
     io::stdin().read_to_end(&mut bytes)?;
     let samples: Vec<f32> = bytes.as_chunks().0.iter().map(|bytes| f32::from_ne_bytes(*bytes)).collect();
-    let length = samples.len() / 3;
-    let [microphone, reference, wanted] = [0, 1, 2].map(|track| vec![&samples[track * length..][..length]]);
-    let pass = Pass {
-        rate,
-        settings: Settings { suppression: 0.0, ..Settings::default() },
-        microphone: &microphone,
-        reference: &reference,
-    };
-    let [mut error, mut target] = [(); 2].map(|()| Tape::new(length.max(1)));
-    target.write(wanted[0]);
-    let mut deliver = |block: &[Vec<f32>], _: &_| {
-        error.write(&block[0]);
-        Ok(())
-    };
-    match purpose {
-        "offline" => pass.offline(&std::env::temp_dir(), &Progress::new()?, &mut deliver)?,
-        _ => pass.streaming(if purpose == "live" { Mode::Live } else { Mode::Studio }, &mut deliver)?,
-    };
+    let tracks = Vec::from_iter(samples.chunks(samples.len() / (2 * count)).map(|track| vec![track]));
+    let (tracks, wanted) = tracks.split_at(count);
+    let (settings, scratch) = (Settings { suppression: 0.0, ..Settings::default() }, std::env::temp_dir());
+    let mut error = Vec::new();
+    if way == "episode" {
+        let tracks = Vec::from_iter(tracks.iter().map(|track| Recording::new(track, rate)));
+        in_workshop(settings, crew_for(&tracks), &scratch, &Progress::new()?, |workshop| {
+            let Episode { mut plan, order, .. } = Episode::new(Listening::new(workshop, &tracks, vec![None; count])?)?;
+            plan.purify()?;
+            order.into_iter().try_for_each(|track| {
+                plan.clean(track, |block, _| append(&mut error, block))?;
+                print(rate, false, track, [&std::mem::take(&mut error), wanted[track][0]])
+            })
+        })?;
+    } else {
+        let pass = Pass { rate, settings, microphone: &tracks[0], reference: &tracks[1] };
+        let mut deliver = |block: &[Vec<f32>], _: &_| append(&mut error, block);
+        match way {
+            "offline" => pass.offline(&scratch, &Progress::new()?, &mut deliver)?,
+            "live" => pass.streaming(Mode::Live, &mut deliver)?,
+            _ => pass.streaming(Mode::Studio, &mut deliver)?,
+        };
+        print(rate, way == "live", 0, [&error, wanted[0][0]])?;
+    }
+    Ok(String::new())
+}
 
+fn append(track: &mut Vec<f32>, block: &[Vec<f32>]) -> Result<()> {
+    track.extend(&block[0]);
+    Ok(())
+}
+
+/// Prints the frames that have been noted of `track`. `sounds` are what the filter left of it, and what is wanted.
+fn print(rate: u32, is_live: bool, track: usize, sounds: [&[f32]; 2]) -> Result<()> {
+    let tapes = sounds.map(|samples| {
+        let mut tape = Tape::new(samples.len().max(1));
+        tape.write(samples);
+        tape
+    });
     let geometry = Geometry::new(rate, 1, 1);
     let (mut bank, mut spectrum, mut output) = (Bank::new(geometry.hop), vec![Bins::ZERO; geometry.groups], Vec::new());
-    if purpose == "live" {
+    if is_live {
         // A window of three hops in place of four, for the same power.
         let shorter = |index: usize| bank.analysis[index * 4 / 3] * (4.0_f32 / 3.0).sqrt();
         let shorter: Vec<f32> = (0..3 * geometry.hop).map(shorter).collect();
@@ -53,12 +81,12 @@ pub fn run(rate: u32, purpose: &str) -> Result<String> {
         bank.analysis[geometry.hop / 2..][..shorter.len()].copy_from_slice(&shorter);
     }
     for (frame, inputs) in recorder::take() {
-        let frame = frame as f64 + if purpose == "live" { LIVE_FORESIGHT } else { 0.0 };
-        output.extend([frame.round() as f32, inputs.power]);
+        let frame = frame as f64 + if is_live { LIVE_FORESIGHT } else { 0.0 };
+        output.extend([track as f32, frame.round() as f32, inputs.power]);
         output.extend(inputs.by_band.as_flattened());
         output.extend(inputs.by_bin.as_flattened().iter().flat_map(|lanes| lanes.0));
         // The power under each gain: of each fine bin, then of each band above those.
-        for tape in [&error, &target] {
+        for tape in &tapes {
             bank.analyse(tape, frame * geometry.hop as f64, &mut spectrum);
             output.extend(spectrum[..FINE_GROUPS].iter().flat_map(|bins| bins.power().0));
             let power =
@@ -66,6 +94,5 @@ pub fn run(rate: u32, purpose: &str) -> Result<String> {
             output.extend((FINE_GROUPS..BANDS).map(power));
         }
     }
-    io::stdout().write_all(bytemuck::cast_slice(&output))?;
-    Ok(String::new())
+    Ok(io::stdout().write_all(bytemuck::cast_slice(&output))?)
 }

@@ -77,7 +77,7 @@ fn run(command: Command) -> anyhow::Result<String> {
         }
         Command::Demo { output } => demo::run(&output),
         #[cfg(feature = "training")]
-        Command::Frames { rate, purpose } => frames::run(rate, &purpose),
+        Command::Frames { rate, way, tracks } => frames::run(rate, &way, tracks),
         Command::Paper { output, trials, seed } => paper::run(&output, trials, seed),
         Command::Completions { shell } => {
             let mut script = Vec::new();

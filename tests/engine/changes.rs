@@ -54,7 +54,7 @@ fn a_buffer_that_fills_in_steps_and_is_then_emptied_is_followed() {
         let take = Studio::monologue(seed, RATE, 50.0).wandering(|seconds| 0.004 * ((seconds / 2.0).floor() % 11.0));
         take.echo_removed(&clean(&take, Mode::Studio, Settings::default()), 15.0..50.0)
     };
-    assert_at_least("as a mean", (1..=3).map(removed).sum::<f64>() / 3.0, 22.0);
+    assert_at_least("as a mean", (1..=3).map(removed).sum::<f64>() / 3.0, 25.0);
 }
 
 #[test]

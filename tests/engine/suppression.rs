@@ -21,7 +21,7 @@ fn suppression_takes_what_the_filter_cannot() {
             assert_at_least(name, take.echo_removed(&suppressed, SETTLED), take.echo_removed(&plain, SETTLED) + gain);
             // By magnitudes, since Live mode's suppressor turns the phase.
             let voice = |output| take.over_spectral_error(&take.wanted, output, OVERLAP);
-            assert_at_least(name, voice(&suppressed), voice(&plain) - 3.5);
+            assert_at_least(name, voice(&suppressed), voice(&plain) - 3.0);
             assert_at_least(name, take.voice_kept(&suppressed, SOLO), 60.0);
         }
     }
@@ -55,8 +55,7 @@ fn an_echo_that_never_stands_still_is_suppressed_and_the_voice_kept() {
 }
 
 #[test]
-fn a_note_that_rings_past_the_filter_s_tail_does_not_upset_the_rest() {
-    // Each note comes back after the tail has ended. That part may be the host's own hum, and stays.
+fn a_note_that_rings_past_the_filter_s_tail_is_suppressed() {
     let mut studio = Studio::monologue(1, RATE, 14.0);
     let note = |n: usize| {
         let seconds = n as f32 / RATE as f32;
@@ -66,7 +65,7 @@ fn a_note_that_rings_past_the_filter_s_tail_does_not_upset_the_rest() {
     studio.far = sum(&studio.far, &bass);
     let echo = sum(&studio.echo(), &scaled(&studio.delayed(&bass, |_| 0.45), 0.2));
     let take = studio.take(echo);
-    assert_at_least("bass", take.echo_removed(&clean(&take, Mode::Studio, Settings::default()), 11.0..13.9), 13.0);
+    assert_at_least("bass", take.echo_removed(&clean(&take, Mode::Studio, Settings::default()), 11.0..13.9), 30.0);
 }
 
 #[test]

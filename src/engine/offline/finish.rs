@@ -19,7 +19,7 @@ use crate::{
             features::{Features, Inputs, Scene, Use},
             gauge::Gauge,
             guard::Guard,
-            network::{FUTURE, Network, State},
+            network::{Future, NO_FUTURE, Network, State},
             restraint::strength_by_levels,
             spectral,
             tone::{Noise, Tone},
@@ -33,8 +33,10 @@ use std::collections::VecDeque;
 const REHEARSED_FRAMES: usize = 1_200;
 /// The tone is listened for at every so many frames.
 const TONE_STRIDE: usize = 3;
-/// Frames that wait for their future.
-const WAITING: usize = FUTURE[FUTURE.len() - 1];
+/// The backward memory starts afresh for each block of so many frames, from the second number of frames after it.
+/// Together they are the span that it was trained on.
+const BLOCK: usize = 80;
+const RUN_UP: usize = 20;
 /// The lock finds an echo elusive up to so many frames after it has turned so.
 const ELUSIVE_AFTER: usize = 600;
 
@@ -60,7 +62,10 @@ pub struct Finish<'a> {
     cancelled: &'a Cancelled,
     channel: usize,
     turns: &'a Turns,
-    settings: Settings,
+    /// The network's gains are raised to this power.
+    strength: f32,
+    /// Whether the user has vouched that the sources hold nothing of this track's.
+    guest_only: bool,
     /// By frame: whether an echo cannot be learned there.
     is_elusive: Vec<bool>,
     bank: Bank,
@@ -71,7 +76,7 @@ pub struct Finish<'a> {
     network: Network,
     /// The sources' spectra from the frame in hand on.
     played: VecDeque<Vec<Bins>>,
-    waiting: VecDeque<Seen>,
+    waiting: Vec<Seen>,
     /// What is suppressed, beyond the echo.
     suppressed: Vec<f32>,
 }
@@ -89,7 +94,8 @@ impl<'a> Finish<'a> {
             cancelled,
             channel,
             turns,
-            settings,
+            strength: suppress::strength(settings.suppression),
+            guest_only: settings.guest_only,
             is_elusive: elusive_frames(cancelled, stretch.count()),
             bank: Bank::new(stretch.geometry.hop),
             tone: Tone::new(stretch.geometry.groups),
@@ -97,7 +103,7 @@ impl<'a> Finish<'a> {
             noise: Noise::new(),
             network: Network::new(),
             played: VecDeque::new(),
-            waiting: VecDeque::new(),
+            waiting: Vec::new(),
             suppressed: vec![0.0; cancelled.played.len()],
         }
     }
@@ -120,14 +126,14 @@ impl<'a> Finish<'a> {
             let levels = levels_of(&self.scene(index, &seen.microphone, &seen.echo), geometry.speech_groups());
             gauge.observe_levels(&levels, self.tone.total(), true);
             heard.talker = Some(self.network.hears_talker(&state));
-            self.waiting.push_back(seen);
-            if self.waiting.len() > WAITING {
-                self.suppress_oldest();
+            if self.strength > 0.0 {
+                self.waiting.push(seen);
+            }
+            if self.waiting.len() == BLOCK + RUN_UP {
+                self.suppress_oldest(BLOCK);
             }
         }
-        while !self.waiting.is_empty() {
-            self.suppress_oldest();
-        }
+        self.suppress_oldest(self.waiting.len());
         (self.guarded(), heard)
     }
 
@@ -205,42 +211,43 @@ impl<'a> Finish<'a> {
             latest: &[],
             residual: &self.cancelled.residual[self.channel][index * groups..][..groups],
             tone: self.tone.power(),
+            context: self.turns.context(self.stretch.time_of(index), self.cancelled.shares_room),
         }
     }
 
-    /// The power that the network's gains are raised to in the frame with this index.
-    fn strength(&self, index: usize, microphone: &[Bins]) -> f32 {
-        let (time, wanted) = (self.stretch.time_of(index), suppress::strength(self.settings.suppression));
-        // The network would take a voice that both tracks hear for echo.
-        if self.turns.may_hold_unowned(time) {
-            return 0.0;
+    /// Runs the backward memory over all the frames that wait, and suppresses the first `count` of them.
+    fn suppress_oldest(&mut self, count: usize) {
+        let (mut waiting, mut future) = (std::mem::take(&mut self.waiting), NO_FUTURE);
+        for (place, seen) in waiting.iter().enumerate().rev() {
+            dispatch!(self.bank.fft.level, simd => self.network.step_back(simd, &seen.state, &mut future));
+            // The network would take a voice that both tracks hear for echo.
+            if place < count && !self.turns.may_hold_unowned(self.stretch.time_of(seen.index)) {
+                self.suppress(seen, &future);
+            }
         }
-        if self.settings.guest_only {
-            return wanted;
-        }
-        let speech = &microphone[..self.stretch.geometry.speech_groups()];
-        wanted * strength_by_levels(speech, &self.turns.over_bleed_at(time))
+        waiting.drain(..count);
+        self.waiting = waiting;
     }
 
-    fn suppress_oldest(&mut self) {
-        let (geometry, last) = (&self.stretch.geometry, self.waiting.len() - 1);
-        let Seen { index, microphone, echo, inputs, state } = &self.waiting[0];
-        let strength = self.strength(*index, microphone);
-        if strength > 0.0 {
-            let [soon, later] = FUTURE.map(|frames| &self.waiting[frames.min(last)].state);
-            let (scene, mut spectrum) = (self.scene(*index, microphone, echo), vec![Bins::ZERO; geometry.groups]);
-            let noise = self.noise.frame(self.stretch.frames.start + *index as i64, self.channel);
-            dispatch!(self.bank.fft.level, simd => {
-                let gains = self.network.gains(simd, Use::Offline, inputs, &[state, soon, later], strength);
-                spectral::remove(&scene, &gains, &self.tone, noise, &mut spectrum);
-                if let Some(room_tone) = &self.room_tone {
-                    spectral::spare_tone(microphone, [&self.tone, room_tone], &mut spectrum);
-                }
-                spectrum.iter_mut().zip(echo).for_each(|(removed, &echo)| *removed = *removed - echo);
-            });
-            self.bank.synthesise(&spectrum, &mut self.suppressed[index * geometry.hop..][..geometry.frame]);
-        }
-        self.waiting.pop_front();
+    fn suppress(&mut self, Seen { index, microphone, echo, inputs, state }: &Seen, future: &Future) {
+        let geometry = &self.stretch.geometry;
+        let (scene, mut spectrum) = (self.scene(*index, microphone, echo), vec![Bins::ZERO; geometry.groups]);
+        let noise = self.noise.frame(self.stretch.frames.start + *index as i64, self.channel);
+        let strength = match self.guest_only {
+            true => self.strength,
+            false => {
+                self.strength * strength_by_levels(&microphone[..geometry.speech_groups()], &scene.context.over_bleed)
+            }
+        };
+        dispatch!(self.bank.fft.level, simd => {
+            let gains = self.network.gains(simd, Use::Offline, inputs, state, future, strength);
+            spectral::remove(&scene, &gains, &self.tone, noise, &mut spectrum);
+            if let Some(room_tone) = &self.room_tone {
+                spectral::spare_tone(microphone, [&self.tone, room_tone], &mut spectrum);
+            }
+            spectrum.iter_mut().zip(echo).for_each(|(removed, &echo)| *removed = *removed - echo);
+        });
+        self.bank.synthesise(&spectrum, &mut self.suppressed[index * geometry.hop..][..geometry.frame]);
     }
 
     fn guarded(self) -> Vec<f32> {

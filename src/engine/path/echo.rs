@@ -32,6 +32,8 @@ pub struct Belief {
     /// Whether the echo's prints are heard at this delay, and whether its waveform cannot be learned all the same.
     pub is_traced: bool,
     pub is_elusive: bool,
+    /// Whether the reference may hold the near end's voice too.
+    pub is_wary: bool,
 }
 
 impl Belief {

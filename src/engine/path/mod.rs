@@ -424,6 +424,7 @@ impl EchoPath {
             on_probation: self.lock.is_on_probation(),
             is_traced: self.tracer.holds(self.tracker.delay()),
             is_elusive: self.lock.is_elusive(),
+            is_wary: self.wary,
         };
         Echo { tracker: &self.tracker, sum: None, belief }
     }

@@ -1,10 +1,13 @@
 //! What the network is told of each frame. All are ratios, so neither track's level matters.
 
 use super::restraint::{Leeway, Powers, Restraint};
-use crate::dsp::{
-    TINY,
-    fast::{limit, log10},
-    lanes::{Bins, LANES, Lanes},
+use crate::{
+    dsp::{
+        TINY,
+        fast::{limit, log10},
+        lanes::{Bins, LANES, Lanes},
+    },
+    engine::diarization,
 };
 use std::{array::from_fn, ops::Range};
 
@@ -47,10 +50,12 @@ const EDGES: [usize; BANDS + 1] = [
 ];
 /// In these groups each bin gets a gain of its own.
 pub const FINE_GROUPS: usize = 20;
-pub const BY_BAND: usize = 24;
-pub const BY_BIN: usize = 4;
+pub const BY_BAND: usize = 28;
+pub const BY_BIN: usize = 5;
 /// Coherence is measured in this many groups of a band at most.
 const PROBED: usize = 3;
+/// Per frame: the reference's long tail falls by 9 dB a second, so it still holds a note that rings past the taps.
+const RINGING_KEEP: f32 = 0.98;
 
 pub type Bands = [f32; BANDS];
 
@@ -66,6 +71,17 @@ pub enum Use {
     Studio,
     Live,
     Offline,
+}
+
+/// What the diarization knows of a frame. A stream knows only whether the room is shared.
+#[derive(Clone, Copy, Default)]
+pub struct Context {
+    /// Whether the reference hears this track too.
+    pub shares_room: bool,
+    /// 1 in a turn of the track's own talker, -1 while only others talk, and otherwise 0.
+    pub turn: f32,
+    /// In bels: the track's level over the bleed that the other tracks' levels explain.
+    pub over_bleed: diarization::Bands,
 }
 
 /// One frame of one channel, as the filter left it. Spectra and powers are by group.
@@ -88,6 +104,7 @@ pub struct Scene<'a> {
     pub tone: &'a [f32],
     /// In Live mode: the power of the error's last few milliseconds, which the frame's window all but hides.
     pub latest: &'a [f32],
+    pub context: Context,
 }
 
 impl Scene<'_> {
@@ -125,6 +142,8 @@ struct Recent {
     error: Lanes,
     echo: Lanes,
     reference: Lanes,
+    /// The reference's power with its long tail.
+    ringing: Lanes,
 }
 
 /// One frame's sums over each band.
@@ -161,8 +180,9 @@ pub struct Features {
     frames: u32,
     /// The mean power of the microphone and of the reference, over about three seconds.
     levels: [f32; 2],
-    /// Powers with a tail: the error's, the echo's and the reference's.
+    /// Powers with a tail: the error's, the echo's and the reference's. Then the reference's with its long tail.
     tails: [Bands; 3],
+    ringing: Bands,
     /// Levels are in bels. The least share of the echo that the filter has lately left.
     best: Bands,
     /// A low and a middle quantile of the error over the reference, and a low one over the whole echo.
@@ -182,6 +202,7 @@ impl Features {
             frames: 0,
             levels: [0.0; 2],
             tails: [[0.0; BANDS]; 3],
+            ringing: [0.0; BANDS],
             best: [0.0; BANDS],
             couplings: [[0.0; BANDS]; 3],
             usual: [[0.0; BANDS]; 2],
@@ -194,7 +215,7 @@ impl Features {
     /// Forgets all.
     pub fn restart(&mut self, purpose: Use) {
         self.recent.fill(Recent::default());
-        self.restraint = Restraint::NEW;
+        (self.restraint, self.ringing) = (Restraint::NEW, [0.0; BANDS]);
         (self.purpose, self.frames, self.tails, self.best) = (purpose, 0, [[0.0; BANDS]; 3], [0.0; BANDS]);
     }
 
@@ -298,13 +319,16 @@ impl Features {
         let bels = |above: Lanes, below: Lanes| above.zip(below, |above, below| limit(log10(above / below), 3.0));
         let mut alike = [0.0; BANDS];
         for (group, alike) in alike.iter_mut().enumerate().take(FINE_GROUPS) {
-            let (recent, error) = (&self.recent[group * PROBED], scene.error(group).power() + floor);
+            let (recent, error) = (&mut self.recent[group * PROBED], scene.error(group).power() + floor);
+            recent.ringing = recent.ringing * RINGING_KEEP + recent.reference * (TAKE * (1.0 - RINGING_KEEP)) + TINY;
             let played = recent.reference * TAKE + scene.coming[group].power() + played_floor;
             let error_fine = bels(error, Lanes::splat(sums.error[group] / LANES as f32 + floor));
             let played_fine = bels(played, Lanes::splat(played.sum() / LANES as f32));
-            let [over_echo, own, theirs, over_microphone] = &mut self.inputs.by_bin;
+            let [over_echo, own, theirs, over_microphone, over_ringing] = &mut self.inputs.by_bin;
             over_echo[group] = bels(error, recent.echo * TAKE + floor);
             over_microphone[group] = bels(error, scene.microphone[group].power() + floor);
+            over_ringing[group] =
+                bels(error * (1.0 / self.levels[0]), (recent.ringing + played_floor) * (1.0 / self.levels[1])) * 0.5;
             (own[group], theirs[group]) = (error_fine, played_fine);
             let centred = |fine: Lanes| fine - fine.sum() / LANES as f32;
             let (own, theirs) = (centred(error_fine), centred(played_fine));
@@ -323,6 +347,7 @@ impl Features {
         for (tail, powers) in self.tails.iter_mut().zip([&sums.error, &sums.echo, &sums.reference]) {
             follow(tail, powers.map(|power| power + TINY), TAIL_KEEP);
         }
+        follow(&mut self.ringing, sums.reference.map(|power| power + TINY), RINGING_KEEP);
         let bels = |powers: &Bands, floor: f32| -> Bands { from_fn(|band| log10(powers[band] + floor)) };
         let [heard, error, echo, residual, tone, latest, error_tail, echo_tail] = [
             &sums.microphone,
@@ -335,8 +360,8 @@ impl Features {
             &self.tails[1],
         ]
         .map(|powers| bels(powers, floor));
-        let [played, ahead, played_tail] =
-            [&sums.reference, &sums.ahead, &self.tails[2]].map(|powers| bels(powers, played_floor));
+        let [played, ahead, played_tail, ringing] =
+            [&sums.reference, &sums.ahead, &self.tails[2], &self.ringing].map(|powers| bels(powers, played_floor));
         let [level, played_level] = self.levels.map(log10);
         let whole_echo = log10(self.tails[1].iter().sum::<f32>() / BANDS as f32 + floor);
         self.best = from_fn(|band| {
@@ -390,6 +415,10 @@ impl Features {
             [if scene.believed { scene.restlessness } else { -1.0 }; BANDS],
             from_fn(|band| (latest[band] - error[band]) * f32::from(self.purpose == Use::Live)),
             [f32::from(self.purpose == Use::Offline) - f32::from(self.purpose == Use::Live); BANDS],
+            from_fn(|band| (ringing[band] - played_tail[band]) / 2.0),
+            [f32::from(scene.context.shares_room); BANDS],
+            [scene.context.turn; BANDS],
+            from_fn(|band| scene.context.over_bleed[diarization::band_of(EDGES[band])] / 2.0),
         ];
         self.inputs.by_band.as_flattened_mut().iter_mut().for_each(|value| *value = limit(*value, 3.0));
         self.inputs.power = sums.error.iter().chain(&sums.echo).sum::<f32>() + 1e-3 * self.levels[0];

@@ -1,7 +1,7 @@
 //! The suppressor's ear on each channel of a stream: the room's tone, the features and the network's memory.
 
 use super::{
-    features::{FINE_GROUPS, Features, Scene, Use},
+    features::{Context, FINE_GROUPS, Features, Scene, Use},
     network::{Gains, Network, State},
     tone::{Noise, Tone},
 };
@@ -193,6 +193,7 @@ impl Listeners {
             residual: &backdrop.residual,
             tone: tone.power(),
             latest: frame.latest,
+            context: Context { shares_room: frame.echo.belief.is_wary, ..Context::default() },
         };
         let (network, purpose, strength) = (self.network, self.purpose, self.strength);
         let (gains, power) = dispatch!(self.level, simd => {
@@ -200,7 +201,7 @@ impl Listeners {
             #[cfg(feature = "training")]
             super::recorder::note(frame.number, inputs);
             network.step(simd, inputs, state);
-            (network.gains(simd, purpose, inputs, &[state], strength), inputs.power * inputs.leeway.ceiling)
+            (network.gains(simd, purpose, inputs, state, &[], strength), inputs.power * inputs.leeway.ceiling)
         });
         self.hears_talker = Some(self.hears_talker == Some(true) || network.hears_talker(state));
         let ceiling = power * network.ceiling(state) * strength / super::strength(50.0);

@@ -1,7 +1,8 @@
 //! The network that turns a frame's features into gains. `training/network.py` is the same, layer for layer.
 //!
 //! All bands share their weights, which is what lets a few hours of speech be enough. Each band has
-//! a memory of its own, and one more memory sees all the bands.
+//! a memory of its own, and one more memory sees all the bands. Offline, each band has a second
+//! memory, which runs backwards in time.
 
 use super::{
     features::{BANDS, BY_BAND, BY_BIN, Bands, FINE_GROUPS, Inputs, Use},
@@ -22,8 +23,8 @@ const MEMORY: usize = 24;
 const WHOLE: usize = 64;
 const HEAD: usize = 24;
 const OUTPUTS: usize = 8;
-/// Offline, the head also sees the memories of so many frames later.
-pub const FUTURE: [usize; 2] = [3, 10];
+/// Channels of a band's backward memory.
+const FUTURE: usize = 16;
 /// The sigmoid is scaled by this, so that a gain can be exactly 1.
 const HEADROOM: f32 = 1.1;
 
@@ -48,6 +49,9 @@ struct Weights {
     band_in: Vec<f32>,
     band_own: Vec<f32>,
     band_bias: Vec<f32>,
+    future_in: Vec<f32>,
+    future_own: Vec<f32>,
+    future_bias: Vec<f32>,
     /// For each of the two figures of the whole frame: the weights, then the bias.
     verdicts: Vec<f32>,
     heads: [Head; 3],
@@ -70,9 +74,12 @@ static WEIGHTS: LazyLock<Weights> = LazyLock::new(|| {
         band_in: take((LOCAL + SHARED) * 2 * MEMORY),
         band_own: take(MEMORY * 2 * MEMORY),
         band_bias: take(2 * MEMORY),
+        future_in: take((SHARED + MEMORY) * 2 * FUTURE),
+        future_own: take(FUTURE * 2 * FUTURE),
+        future_bias: take(2 * FUTURE),
         verdicts: take(2 * (WHOLE + 1)),
-        heads: [1, 1, 1 + FUTURE.len()].map(|moments| Head {
-            hidden: take((LOCAL + moments * (SHARED + MEMORY)) * HEAD),
+        heads: [0, 0, FUTURE].map(|future| Head {
+            hidden: take((LOCAL + SHARED + MEMORY + future) * HEAD),
             hidden_bias: take(HEAD),
             output: take(HEAD * OUTPUTS),
             output_bias: take(OUTPUTS),
@@ -87,6 +94,10 @@ pub struct State {
     channels: [Bands; LOCAL + SHARED + MEMORY],
     whole: [f32; WHOLE],
 }
+
+/// What the backward memory holds of a frame and those after it.
+pub type Future = [Bands; FUTURE];
+pub const NO_FUTURE: Future = [[0.0; BANDS]; FUTURE];
 
 /// From 0 to 1.
 #[derive(Clone)]
@@ -151,6 +162,15 @@ impl Network {
         remember(memory.as_flattened_mut(), gates.as_flattened());
     }
 
+    /// Carries `future` back to the frame of `state`, from the one after it.
+    #[inline(always)]
+    pub fn step_back<S: Simd>(self, simd: S, state: &State, future: &mut Future) {
+        let mut gates: [Bands; 2 * FUTURE] = from_fn(|channel| [self.0.future_bias[channel]; BANDS]);
+        add_in_bands(simd, &state.channels[LOCAL..], &self.0.future_in, &mut gates);
+        add_in_bands(simd, future, &self.0.future_own, &mut gates);
+        remember(future.as_flattened_mut(), gates.as_flattened());
+    }
+
     fn verdict(self, which: usize, state: &State) -> f32 {
         let weights = &self.0.verdicts[which * (WHOLE + 1)..][..=WHOLE];
         weights[WHOLE] + weights.iter().zip(&state.whole).map(|(weight, value)| weight * value).sum::<f32>()
@@ -168,20 +188,26 @@ impl Network {
         exp2(limit(4.0 * self.verdict(1, state), RANGE))
     }
 
-    /// The gains for the frame of `inputs` and `states[0]`, to the power `strength`. Offline, the
-    /// other states are those of [`FUTURE`].
+    /// The gains for the frame of `inputs` and `state`, to the power `strength`. `future` is empty unless offline.
     #[inline(always)]
-    pub fn gains<S: Simd>(self, simd: S, purpose: Use, inputs: &Inputs, states: &[&State], strength: f32) -> Gains {
+    pub fn gains<S: Simd>(
+        self,
+        simd: S,
+        purpose: Use,
+        inputs: &Inputs,
+        state: &State,
+        future: &[Bands],
+        strength: f32,
+    ) -> Gains {
         /// How much of each bin's output comes from the band below, and from the band above.
         const BELOW: Lanes = Lanes([0.4375, 0.3125, 0.1875, 0.0625, 0.0, 0.0, 0.0, 0.0]);
         const ABOVE: Lanes = Lanes([0.0, 0.0, 0.0, 0.0, 0.0625, 0.1875, 0.3125, 0.4375]);
         let head = &self.0.heads[purpose as usize];
-        let (mut hidden, mut weights): ([Bands; HEAD], _) =
-            (from_fn(|channel| [head.hidden_bias[channel]; BANDS]), &head.hidden[..]);
-        for (moment, state) in states.iter().enumerate() {
-            let channels = &state.channels[if moment == 0 { 0 } else { LOCAL }..];
-            add_in_bands(simd, channels, weights, &mut hidden);
-            weights = &weights[channels.len() * HEAD..];
+        let mut hidden: [Bands; HEAD] = from_fn(|channel| [head.hidden_bias[channel]; BANDS]);
+        let (of_past, of_future) = head.hidden.split_at(state.channels.len() * HEAD);
+        add_in_bands(simd, &state.channels, of_past, &mut hidden);
+        if !future.is_empty() {
+            add_in_bands(simd, future, of_future, &mut hidden);
         }
         rectify(&mut hidden);
         let mut outputs: [Bands; OUTPUTS] = from_fn(|channel| [head.output_bias[channel]; BANDS]);
@@ -220,6 +246,7 @@ mod tests {
     #[test]
     fn the_gains_are_the_trainers() {
         const FRAME: usize = 19;
+        const FRAMES: usize = 30;
         let proof: Vec<f32> =
             include_bytes!("proof.bin").as_chunks().0.iter().map(|bytes| f32::from_le_bytes(*bytes)).collect();
         for level in [Level::baseline(), Level::new()] {
@@ -237,11 +264,14 @@ mod tests {
                 dispatch!(level, simd => network.step(simd, &inputs, &mut state));
                 (inputs, state.clone())
             };
-            let frames: Vec<_> = (0..=FRAME + FUTURE[1]).map(step).collect();
-            let (inputs, states) = (&frames[FRAME].0, [0, FUTURE[0], FUTURE[1]].map(|ahead| &frames[FRAME + ahead].1));
-            let mut got = vec![network.verdict(0, states[0]), network.ceiling(states[0]).log2()];
-            for (purpose, moments) in [(Use::Studio, 1), (Use::Live, 1), (Use::Offline, 3)] {
-                let gains = dispatch!(level, simd => network.gains(simd, purpose, inputs, &states[..moments], 1.0));
+            let (frames, mut future) = (Vec::from_iter((0..FRAMES).map(step)), NO_FUTURE);
+            for (_, state) in frames[FRAME..].iter().rev() {
+                dispatch!(level, simd => network.step_back(simd, state, &mut future));
+            }
+            let (inputs, state) = &frames[FRAME];
+            let mut got = vec![network.verdict(0, state), network.ceiling(state).log2()];
+            for (purpose, future) in [(Use::Studio, &[][..]), (Use::Live, &[]), (Use::Offline, &future)] {
+                let gains = dispatch!(level, simd => network.gains(simd, purpose, inputs, state, future, 1.0));
                 got.extend(gains.by_bin.iter().flat_map(|lanes| lanes.0));
                 got.extend(&gains.by_band[FINE_GROUPS..]);
                 got.extend(gains.tone.map(f32::sqrt));

@@ -17,6 +17,7 @@ use crate::{
     engine::{
         diarization::{BANDS, Bands, Finding, Owner},
         offline::map::{levels::Levels, matches::Match, sketch::step_at},
+        suppress::features::Context,
     },
 };
 use std::{array::from_fn, ops::Range};
@@ -299,10 +300,15 @@ impl Turns {
         self.activity.get(step_at(seconds) as usize).copied().unwrap_or(Activity::Quiet)
     }
 
-    /// In bels, so many seconds in: the track's level over the most that its bleed and its noise can be.
-    pub fn over_bleed_at(&self, seconds: f64) -> Bands {
-        let units = self.over_bleed.get(step_at(seconds) as usize).copied().unwrap_or_default();
-        units.map(|units| f32::from(units) * LEVEL_UNIT)
+    /// What the suppressor is told of the moment so many seconds in.
+    pub fn context(&self, seconds: f64, shares_room: bool) -> Context {
+        let turn = match self.at(seconds) {
+            Activity::Own => 1.0,
+            Activity::Others => -1.0,
+            Activity::Quiet | Activity::Unowned | Activity::Doubtful => 0.0,
+        };
+        let over_bleed = self.over_bleed.get(step_at(seconds) as usize).copied().unwrap_or_default();
+        Context { shares_room, turn, over_bleed: over_bleed.map(|units| f32::from(units) * LEVEL_UNIT) }
     }
 
     /// The share of the track's energy in steps with this `activity`. Its steps have these `powers`.

@@ -1,0 +1,31 @@
+#!/usr/bin/env bash
+# Runs a tiny training from end to end, on the demo's voices and generated noise. The network must learn, and
+# its files must have the sizes that the engine reads.
+# Usage: scripts/check-training.sh [AN UNECHO WITH THE FEATURE `training`]
+# Needs ffmpeg, and Python as for python.sh.
+set -euo pipefail
+root=$(cd "$(dirname "$0")/.." && pwd)
+source "$root/scripts/python.sh"
+cd "$root"
+python -m pip install --quiet --disable-pip-version-check --requirement training/requirements.txt
+[[ $# -gt 0 ]] || cargo build --locked --no-default-features --features training --bin unecho
+
+work=$(mktemp -d)
+trap 'rm -r "$work"' EXIT
+mkdir "$work/noise"
+ffmpeg -v error -f lavfi -i anoisesrc=color=pink:seed=1:duration=2 "$work/noise/pink.wav"
+# The trainer damps each impulse response, so steady noise serves as one too.
+python training/train.py --engine "${1:-${CARGO_TARGET_DIR:-target}/debug/unecho}" --speech assets \
+    --noise "$work/noise" --rooms "$work/noise" --loudspeakers "$work/noise" \
+    --work "$work" --output "$work" --scenes 33 --steps 60 | tee "$work/losses"
+
+for file in weights.bin proof.bin; do
+    [[ $(wc -c <"$work/$file") -eq $(wc -c <"src/engine/suppress/$file") ]] || {
+        echo "the trainer's $file is not the size of the engine's; retrain, as docs/suppressor.md says" >&2
+        exit 1
+    }
+done
+awk 'NR == 1 { first = $8 + 0 } { last = $8 + 0 } END { exit !(last > 0 && last < 0.9 * first) }' "$work/losses" || {
+    echo "the validation loss did not fall by a tenth" >&2
+    exit 1
+}
