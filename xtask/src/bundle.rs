@@ -57,7 +57,9 @@ impl Project {
 
     fn build(&self) -> Result<()> {
         let mut cargo = Command::new(std::env::var_os("CARGO").unwrap_or("cargo".into()));
-        cargo.args(["build", "--package", "unecho"]).args(self.release.then_some("--release"));
+        // With the examples, the dependencies have the features that they have in the tests, so one build serves both.
+        let profile = if self.release { "--release" } else { "--examples" };
+        cargo.args(["build", "--package", "unecho", "--lib", "--bins", profile]);
         run(cargo.args(MAC_TARGETS.iter().filter(|_| self.is_universal).flat_map(|target| ["--target", target])))
     }
 
