@@ -2,7 +2,7 @@
 
 use super::{
     fft::Fft,
-    kaiser,
+    is_silent, kaiser,
     lanes::{Bins, rotate},
     tape::Tape,
 };
@@ -21,6 +21,8 @@ pub struct Bank {
     pub analysis: Vec<f32>,
     /// The dual of `analysis`, with the FFT's scaling folded in.
     pub synthesis: Vec<f32>,
+    /// For a frame that does not lie on its tape in one piece.
+    frame: Vec<f32>,
 }
 
 impl Bank {
@@ -33,6 +35,7 @@ impl Bank {
             fft: Fft::new(size),
             analysis: shape.iter().map(|w| (w / area) as f32).collect(),
             synthesis: (0..size).map(|n| (shape[n] * area / overlap(n) / size as f64) as f32).collect(),
+            frame: vec![0.0; size],
         }
     }
 
@@ -41,16 +44,22 @@ impl Bank {
     pub fn analyse(&mut self, tape: &Tape, end: f64, spectrum: &mut [Bins]) -> bool {
         let size = self.analysis.len();
         let start = end.round() as i64 - size as i64;
-        let sounding = !tape.is_silent_since(start) && {
-            tape.read(start, &mut self.fft.samples);
-            // A block at a time, which vectorises.
-            self.fft.samples.chunks(64).any(|block| block.iter().fold(false, |any, &sample| any | (sample != 0.0)))
-        };
+        let sounding = !tape.is_silent_since(start)
+            && match tape.view(start, size) {
+                Some(samples) => self.apply_window(samples),
+                None => {
+                    let mut samples = std::mem::take(&mut self.frame);
+                    tape.read(start, &mut samples);
+                    let sounding = self.apply_window(&samples);
+                    self.frame = samples;
+                    sounding
+                }
+            };
         if !sounding {
             spectrum.fill(Bins::ZERO);
             return false;
         }
-        self.transform(spectrum);
+        self.fft.forward(spectrum);
         let fraction = end - end.round();
         if fraction != 0.0 {
             dispatch!(self.fft.level, _simd => rotate(spectrum, TAU * fraction / size as f64));
@@ -58,16 +67,26 @@ impl Bank {
         true
     }
 
-    fn transform(&mut self, spectrum: &mut [Bins]) {
-        let (samples, weights) = (&mut self.fft.samples[..], &self.analysis[..]);
-        dispatch!(self.fft.level, _simd => samples.iter_mut().zip(weights).for_each(|(sample, weight)| *sample *= weight));
-        self.fft.forward(spectrum);
+    /// Puts `samples` under the window into the FFT, unless they are silent. Says whether it did.
+    fn apply_window(&mut self, samples: &[f32]) -> bool {
+        let (windowed, weights) = (&mut self.fft.samples[..], &self.analysis[..]);
+        dispatch!(self.fft.level, _simd => !is_silent(samples) && {
+            for ((windowed, sample), weight) in windowed.iter_mut().zip(samples).zip(weights) {
+                *windowed = sample * weight;
+            }
+            true
+        })
     }
 
-    /// The spectrum of `samples`, which is a frame long.
-    pub fn analyse_samples(&mut self, samples: &[f32], spectrum: &mut [Bins]) {
-        self.fft.samples.copy_from_slice(samples);
-        self.transform(spectrum);
+    /// The spectrum of `samples`, which is a frame long. Returns whether there was any sound in it.
+    pub fn analyse_samples(&mut self, samples: &[f32], spectrum: &mut [Bins]) -> bool {
+        let sounding = self.apply_window(samples);
+        if sounding {
+            self.fft.forward(spectrum);
+        } else {
+            spectrum.fill(Bins::ZERO);
+        }
+        sounding
     }
 
     /// Adds one frame to `overlap`, which is a frame long.

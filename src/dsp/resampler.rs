@@ -1,7 +1,11 @@
 //! Reads samples at any positions, through a windowed sinc.
 
-use super::{dot::dot, kaiser, sinc};
-use fearless_simd::{Level, dispatch};
+use super::{
+    dot::{decimate, dot},
+    kaiser, sinc,
+};
+use fearless_simd::{Level, dispatch, f32x16, prelude::*};
+use std::sync::{Arc, LazyLock};
 
 /// Kernels are multiples of this long, which is what the dot product takes at a time.
 const SHORTEST: usize = 32;
@@ -13,17 +17,28 @@ const QUICK: (usize, f64, usize) = (512, 6.0, 1);
 #[cfg(feature = "cli")]
 const FINE: (usize, f64, usize) = (16_384, 10.0, 4);
 
+/// A drift is no change of rate: steps up to this need no filter against aliasing.
+const SAME_RATE: f64 = 1.01;
+/// Samples that [`Resampler::read_blocks`] takes at one fraction.
+pub const BLOCK: usize = 16;
+/// The largest drift for that. A block's ends are then 0.003 samples off, which is -55 dB at a tenth of the rate.
+pub const SLOW_DRIFT: f64 = 4e-4;
+
+/// Every echo path has some of these, and the table takes a millisecond to make.
+static SAME_RATE_RESAMPLER: LazyLock<Resampler> = LazyLock::new(|| Resampler::with(1.0, QUICK));
+
+#[derive(Clone)]
 pub struct Resampler {
     taps: usize,
     phases: usize,
-    kernels: Vec<f32>,
+    kernels: Arc<[f32]>,
     level: Level,
 }
 
 impl Resampler {
     /// For positions that lie about `step` samples apart. What would alias at that is filtered out.
     pub fn new(step: f64) -> Self {
-        Self::with(step, QUICK)
+        if step <= SAME_RATE { SAME_RATE_RESAMPLER.clone() } else { Self::with(step, QUICK) }
     }
 
     /// The same for sound that will be listened to.
@@ -33,8 +48,6 @@ impl Resampler {
     }
 
     fn with(step: f64, (phases, beta, lengths): (usize, f64, usize)) -> Self {
-        /// A drift is no change of rate.
-        const SAME_RATE: f64 = 1.01;
         let cutoff = if step > SAME_RATE { 1.0 / step } else { 1.0 };
         let taps = lengths * SHORTEST * (step / 2.0).round().max(1.0) as usize;
         let reach = (taps / 2) as f64;
@@ -60,9 +73,37 @@ impl Resampler {
         dispatch!(self.level, simd => for (index, sample) in output.iter_mut().enumerate() {
             let (whole, fraction) = source(index);
             let first = (whole + 1).saturating_sub(self.reach()).min(input.len() - self.taps);
-            let phase = (fraction * self.phases as f64 + 0.5) as i32 as usize;
-            *sample = dot(simd, &self.kernels[phase * self.taps..][..self.taps], &input[first..][..self.taps]);
+            *sample = dot(simd, self.kernel(fraction), &input[first..][..self.taps]);
         });
+    }
+
+    /// The same, many times faster, for positions that lie one sample apart within each block. `source` gives the first
+    /// position of the block with its index.
+    #[inline(always)]
+    pub fn read_blocks(&self, input: &[f32], source: impl Fn(usize) -> (usize, f64), output: &mut [[f32; BLOCK]]) {
+        dispatch!(self.level, simd => for (index, block) in output.iter_mut().enumerate() {
+            let (whole, fraction) = source(index);
+            let first = (whole + 1).saturating_sub(self.reach()).min(input.len() - self.taps - BLOCK);
+            let mut sums = [f32x16::splat(simd, 0.0); 4];
+            let samples = input[first..].array_windows::<{ BLOCK + 3 }>().step_by(sums.len());
+            for (weights, samples) in self.kernel(fraction).as_chunks::<4>().0.iter().zip(samples) {
+                for (tap, sum) in sums.iter_mut().enumerate() {
+                    *sum = f32x16::from_slice(simd, &samples[tap..tap + BLOCK]).mul_add(weights[tap], *sum);
+                }
+            }
+            ((sums[0] + sums[1]) + (sums[2] + sums[3])).store_array(block);
+        });
+    }
+
+    /// The same for positions that lie a whole `step` apart, from `input[first]` on.
+    pub fn decimate(&self, input: &[f32], first: usize, step: usize, output: &mut [f32]) {
+        dispatch!(self.level, simd => decimate(simd, self.kernel(0.0), &input[first + 1 - self.reach()..], step, output));
+    }
+
+    #[inline(always)]
+    fn kernel(&self, fraction: f64) -> &[f32] {
+        let phase = (fraction * self.phases as f64 + 0.5) as i32 as usize;
+        &self.kernels[phase * self.taps..][..self.taps]
     }
 }
 
@@ -81,6 +122,18 @@ mod tests {
             .enumerate()
             .map(|(index, &got)| (f64::from(got) - gain * tone(at(index))).abs())
             .fold(0.0, f64::max)
+    }
+
+    #[test]
+    fn blocks_match_single_samples() {
+        let mut random = fastrand::Rng::with_seed(1);
+        let (input, resampler) = (Vec::from_iter((0..200).map(|_| random.f32() - 0.5)), Resampler::new(1.0));
+        for fraction in [0.0, 0.3, 0.9999] {
+            let (mut single, mut blocks) = ([0.0; 3 * BLOCK], [[0.0; BLOCK]; 3]);
+            resampler.read(&input, |index| (40 + index, fraction), &mut single);
+            resampler.read_blocks(&input, |index| (40 + index * BLOCK, fraction), &mut blocks);
+            assert!(single.iter().zip(blocks.as_flattened()).all(|(a, b)| (a - b).abs() < 1e-6), "{fraction}");
+        }
     }
 
     #[test]

@@ -35,7 +35,9 @@ impl Tape {
     }
 
     pub fn write(&mut self, block: &[f32]) {
-        if let Some(last) = block.iter().rposition(|&sample| sample != 0.0) {
+        if !super::is_silent(block)
+            && let Some(last) = block.iter().rposition(|&sample| sample != 0.0)
+        {
             self.sound_end = self.end + last as i64 + 1;
         }
         self.put(self.end, block);
@@ -52,7 +54,7 @@ impl Tape {
 
     /// Drops what lies from `position` on, or adds silence up to there.
     pub fn end_at(&mut self, position: i64) {
-        const SILENCE: [f32; 256] = [0.0; 256];
+        static SILENCE: [f32; 2_048] = [0.0; 2_048];
         while self.end < position {
             self.write(&SILENCE[..SILENCE.len().min((position - self.end) as usize)]);
         }
@@ -93,6 +95,22 @@ impl Tape {
         let (first, wrapped) = block[from..to].split_at_mut((to - from).min(self.samples.len() - at));
         first.copy_from_slice(&self.samples[at..at + first.len()]);
         wrapped.copy_from_slice(&self.samples[..wrapped.len()]);
+    }
+
+    /// The samples from `position` on, if all are on the tape and lie in one piece.
+    pub fn view(&self, position: i64, length: usize) -> Option<&[f32]> {
+        let is_held = position >= self.start && position + length as i64 <= self.end;
+        self.samples[self.index(position)..].get(..length).filter(|_| is_held)
+    }
+
+    /// The samples from `position` on, which must all be on the tape, in the two pieces in which they lie.
+    pub fn slices(&self, position: i64, length: usize) -> [&[f32]; 2] {
+        let first = &self.samples[self.index(position)..];
+        [&first[..length.min(first.len())], &self.samples[..length.saturating_sub(first.len())]]
+    }
+
+    pub fn capacity(&self) -> usize {
+        self.samples.len()
     }
 
     fn index(&self, position: i64) -> usize {

@@ -9,7 +9,7 @@ use super::{
     reading::{Hop, READING_HOPS, Reading, Reason, Sound},
 };
 use crate::dsp::{TINY, decibels, quantile};
-use std::ops::Range;
+use std::{array::from_fn, ops::Range};
 
 /// Rumble and hum under this are no part of any voice.
 const LOWEST_HERTZ: f64 = 100.0;
@@ -110,26 +110,27 @@ pub struct Audit {
     hop: usize,
     rate: f64,
     entries: Vec<Entry>,
-    /// For each channel, before and after.
-    filters: [[HighPass; 2]; MAX_CHANNELS],
+    filters: [HighPass; MAX_CHANNELS],
 }
 
-/// Two poles at [`LOWEST_HERTZ`].
+/// Two poles at [`LOWEST_HERTZ`], each for a channel before and after. Both go through one loop, since it is bound by
+/// the poles' latency.
 #[derive(Clone, Copy, Default)]
-struct HighPass([f64; 2]);
+struct HighPass([[f64; 2]; 2]);
 
 impl HighPass {
-    fn mean_power(&mut self, samples: &[f32], rate: f64) -> f32 {
-        let (share, mut sum) = (std::f64::consts::TAU * LOWEST_HERTZ / rate, 0.0);
-        for &sample in samples {
-            let mut value = f64::from(sample);
-            for low in &mut self.0 {
-                *low += share * (value - *low) + f64::from(TINY);
-                value -= *low;
+    fn mean_powers(&mut self, heard: &[f32], left: &[f32], rate: f64) -> [f32; 2] {
+        let (share, mut sums, mut poles) = (std::f64::consts::TAU * LOWEST_HERTZ / rate, [0.0; 2], self.0);
+        for (&heard, &left) in heard.iter().zip(left) {
+            let mut values = [heard, left].map(f64::from);
+            for lows in &mut poles {
+                *lows = from_fn(|which| (1.0 - share) * lows[which] + (share * values[which] + f64::from(TINY)));
+                values = from_fn(|which| values[which] - lows[which]);
             }
-            sum += value * value;
+            sums = from_fn(|which| sums[which] + values[which] * values[which]);
         }
-        (sum / samples.len() as f64) as f32
+        self.0 = poles;
+        sums.map(|sum| (sum / heard.len() as f64) as f32)
     }
 }
 
@@ -151,12 +152,12 @@ impl Audit {
     /// Takes the samples of one reading, before and after.
     pub fn take(&mut self, reading: &Reading, heard: &[Vec<f32>], left: &[Vec<f32>]) {
         for (start, &hop) in (0..heard[0].len()).step_by(self.hop).zip(&reading.hops) {
-            let [heard, left] = [(0, heard), (1, left)].map(|(which, track)| {
-                let power = |(channel, filters): (&Vec<f32>, &mut [HighPass; 2])| {
-                    filters[which].mean_power(&channel[start..channel.len().min(start + self.hop)], self.rate)
-                };
-                (track.iter().zip(&mut self.filters).map(power).sum::<f32>() / track.len() as f32).min(f32::MAX.sqrt())
-            });
+            let (span, mut sums) = (start..heard[0].len().min(start + self.hop), [0.0; 2]);
+            for ((heard, left), filter) in heard.iter().zip(left).zip(&mut self.filters) {
+                let powers = filter.mean_powers(&heard[span.clone()], &left[span.clone()], self.rate);
+                sums = from_fn(|which| sums[which] + powers[which]);
+            }
+            let [heard, left] = sums.map(|sum: f32| (sum / heard.len() as f32).min(f32::MAX.sqrt()));
             self.entries.push(Entry { hop, heard, left });
         }
     }

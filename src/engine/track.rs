@@ -7,7 +7,7 @@ const QUIETEST: f32 = 1e-9;
 /// 40 dB over full scale. Anything louder is a fault upstream, and would overflow the statistics.
 const LOUDEST: f32 = 100.0;
 /// Samples that are made safe at a time.
-const BLOCK: usize = 128;
+const BLOCK: usize = 512;
 
 #[inline(always)]
 pub fn tamed(sample: f32) -> f32 {
@@ -70,6 +70,16 @@ impl Track {
     pub fn restart_at(&mut self, position: i64) {
         self.tapes.iter_mut().for_each(|tape| tape.restart_at(position));
         self.differed_until = self.differed_until.min(position);
+    }
+
+    /// Becomes a new track that starts at `position`, in the same memory if that will do.
+    pub fn renew(&mut self, channels: usize, capacity: usize, position: i64) {
+        /// Stretches differ by a little, so a tape gets one part in so many to spare.
+        const SPARE: usize = 100;
+        self.tapes.retain(|tape| tape.capacity() >= capacity);
+        self.tapes.resize_with(channels, || Tape::new(capacity + capacity / SPARE));
+        self.differed_until = i64::MIN;
+        self.restart_at(position);
     }
 
     /// A mono track gives its one channel twice.

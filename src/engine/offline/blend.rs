@@ -1,15 +1,22 @@
-//! Blends the two sweeps of a stretch.
+//! Blends the two sweeps of a stretch, as the backward one goes.
 //!
 //! Both errors hold the same voice, so the one that is locally quieter holds less echo.
 
-use super::sweep::{Moment, Sweep};
+use super::sweep::{Moment, Powers, Sweep};
 use crate::{
-    dsp::{TINY, bank::Bank, lanes::Bins},
-    engine::geometry::Geometry,
+    dsp::{
+        TINY,
+        bank::{Bank, HOPS_PER_FRAME},
+        lanes::Bins,
+    },
+    engine::{geometry::Geometry, path::Echo},
 };
+use fearless_simd::dispatch;
 
 /// "Locally" is this many frames either side, in one group.
-const REACH: usize = 7;
+const REACH: i64 = 7;
+/// The frames that one weight depends on.
+const SLOTS: i64 = 2 * REACH + 1;
 /// A sweep's weight is its error's power to the minus this: 1 dB louder is 4 dB less weight.
 const SHARPNESS: i32 = 4;
 /// A filter that is still learning fast also takes some of the voice, and looks the quieter for it.
@@ -17,78 +24,198 @@ const SHARPNESS: i32 = 4;
 const DOUBT: f32 = 2.0;
 /// A sweep that subtracts nothing must be 7.5 dB quieter to count alike.
 const IDLE_STANDING: f32 = 1e-3;
-/// So must the forward one until it has fitted in so many frames, about a syllable. It starts from nothing, and
-/// under the track's own talker it learns their voice.
-const PROVING_FRAMES: usize = 15;
 
-/// One channel of both sweeps.
-pub struct Blend<'a> {
-    pub geometry: &'a Geometry,
-    pub sweeps: &'a [Sweep; 2],
-    pub channel: usize,
+/// Where a blend goes.
+pub trait Sink {
+    /// Takes the echo in the hop with this index. Hops come last first, and silent ones not at all.
+    fn add_echo(&mut self, channel: usize, hop: usize, echo: &[f32]);
+    /// By group: the power that should be left of the echo in the frame with this index.
+    fn add_residual(&mut self, channel: usize, frame: usize, residual: &[f32]);
 }
 
-impl Blend<'_> {
-    /// Adds the blend to `echo` and what it should leave to `residual`, both laid out as a sweep's.
-    /// Returns the moments of the sweep that counted for most.
-    pub fn add_to(&self, echo: &mut [f32], residual: &mut [f32]) -> Vec<Moment> {
-        let Geometry { hop, frame, groups, .. } = *self.geometry;
-        let (mut bank, mut spectrum) = (Bank::new(hop), vec![Bins::ZERO; groups]);
-        let (mut errors, mut shares, mut gap) =
-            ([vec![0.0; groups], vec![0.0; groups]], vec![0.0; groups], vec![0.0; frame]);
-        let [forward, backward] = self.sweeps.each_ref().map(|sweep| &sweep.channels[self.channel]);
-        // The backward estimate, and then each group's share of the way from that to the forward one.
-        echo.iter_mut().zip(&backward.echo).for_each(|(sum, sample)| *sum += sample);
-        let mut proven = 0;
-        let blend = |index: usize| {
-            let moments = self.sweeps.each_ref().map(|sweep| sweep.moments[index]);
-            if !moments[0].is_engaged() && !moments[1].is_engaged() {
-                return Moment::default();
-            }
-            let counts = [moments[0].belief.helps && proven >= PROVING_FRAMES, moments[1].belief.helps];
-            proven += usize::from(moments[0].belief.is_proven);
-            self.weigh(index, counts, &mut errors, &mut shares);
-            let (at, cells) = (index * hop, index * groups);
-            gap.iter_mut()
-                .zip(forward.echo[at..].iter().zip(&backward.echo[at..]))
-                .for_each(|(gap, (a, b))| *gap = a - b);
-            bank.analyse_samples(&gap, &mut spectrum);
-            spectrum.iter_mut().zip(&shares).for_each(|(bins, &share)| *bins = *bins * share);
-            bank.synthesise(&spectrum, &mut echo[at..at + frame]);
-            for (group, residual) in residual[cells..cells + groups].iter_mut().enumerate() {
-                let expected = [forward, backward].map(|channel| channel.powers[cells + group].residual);
-                *residual += match moments.map(|moment| moment.is_engaged()) {
-                    [true, true] => expected[0].min(expected[1]),
-                    _ => expected[0].max(expected[1]),
-                };
-            }
-            let speech = &shares[..self.geometry.speech_groups()];
-            let leads = !moments[1].is_engaged()
-                || (moments[0].is_engaged() && 2.0 * speech.iter().sum::<f32>() > speech.len() as f32);
-            moments[usize::from(!leads)]
+/// One channel at one frame, by group.
+#[derive(Clone)]
+struct Cell {
+    /// The backward estimate.
+    echo: Vec<Bins>,
+    /// What counts against each sweep, and the lower of the residuals that they expect.
+    forward_cost: Vec<f32>,
+    backward_cost: Vec<f32>,
+    residual: Vec<f32>,
+}
+
+#[derive(Clone)]
+struct Slot {
+    forward: Moment,
+    backward: Moment,
+    channels: Vec<Cell>,
+}
+
+impl Slot {
+    fn is_engaged(&self) -> bool {
+        self.forward.is_engaged() || self.backward.is_engaged()
+    }
+}
+
+pub struct Blend<'a, Output> {
+    geometry: Geometry,
+    forward: &'a Sweep,
+    output: &'a mut Output,
+    /// The index of the earliest frame that has been taken in.
+    earliest: i64,
+    slots: Vec<Slot>,
+    /// By channel: the overlap-add under the frame that was blended last, and how many of its hops hold anything.
+    overlaps: Vec<Vec<f32>>,
+    sounding_hops: usize,
+    /// By frame: that of the sweep that counted for most.
+    moments: Vec<Moment>,
+    bank: Bank,
+    spectrum: Vec<Bins>,
+    /// By group: the forward sweep's weight, and room for the backward one's cost.
+    shares: Vec<f32>,
+    costs: Vec<f32>,
+}
+
+impl<'a, Output: Sink> Blend<'a, Output> {
+    pub fn new(geometry: &Geometry, forward: &'a Sweep, output: &'a mut Output) -> Self {
+        let (spectrum, powers) = (vec![Bins::ZERO; geometry.groups], vec![0.0; geometry.groups]);
+        let cell = Cell {
+            echo: spectrum.clone(),
+            forward_cost: powers.clone(),
+            backward_cost: powers.clone(),
+            residual: powers.clone(),
         };
-        (0..self.sweeps[0].moments.len()).map(blend).collect()
+        let slot = Slot {
+            forward: Moment::default(),
+            backward: Moment::default(),
+            channels: vec![cell; geometry.microphones],
+        };
+        Self {
+            geometry: *geometry,
+            forward,
+            output,
+            earliest: forward.moments.len() as i64,
+            slots: vec![slot; SLOTS as usize],
+            overlaps: vec![vec![0.0; geometry.frame]; geometry.microphones],
+            sounding_hops: 0,
+            moments: vec![Moment::default(); forward.moments.len()],
+            bank: Bank::new(geometry.hop),
+            spectrum,
+            shares: powers.clone(),
+            costs: powers,
+        }
     }
 
-    /// Fills `shares` with the forward sweep's weight in each group. `counts` says which sweeps can be relied on.
-    fn weigh(&self, index: usize, counts: [bool; 2], errors: &mut [Vec<f32>; 2], shares: &mut [f32]) {
-        let groups = shares.len();
-        errors.iter_mut().for_each(|errors| errors.fill(TINY));
-        for near in index.saturating_sub(REACH)..(index + REACH + 1).min(self.sweeps[0].moments.len()) {
-            for (own, errors) in errors.iter_mut().enumerate() {
-                // An idle sweep leaves the microphone, whose power the other has measured.
-                let is_idle = !self.sweeps[own].moments[near].is_engaged();
-                let powers = &self.sweeps[own ^ usize::from(is_idle)].channels[self.channel].powers[near * groups..];
-                let undone = f32::from(is_idle);
-                errors.iter_mut().zip(powers).for_each(|(sum, powers)| {
-                    *sum += (powers.error - undone * powers.change).max(0.0) + DOUBT * powers.residual
-                });
+    /// Takes the backward sweep's frame with this index. It had no estimate in those that it has left out.
+    pub fn take(&mut self, index: usize, echo: Echo) {
+        while self.earliest > index as i64 + 1 {
+            self.step_back(None);
+        }
+        self.step_back(Some(echo));
+    }
+
+    /// Returns, by frame, the moment of the sweep that counted for most.
+    pub fn finish(mut self) -> Vec<Moment> {
+        while self.earliest > -REACH - HOPS_PER_FRAME as i64 {
+            self.step_back(None);
+        }
+        self.moments
+    }
+
+    fn step_back(&mut self, echo: Option<Echo>) {
+        self.earliest -= 1;
+        self.fill_slot(echo);
+        let index = self.earliest + REACH;
+        if self.slots[slot_of(index)].is_engaged() {
+            // The first channel goes last, and leaves its shares.
+            (0..self.geometry.microphones).rev().for_each(|channel| self.blend(index as usize, channel));
+            self.moments[index as usize] = self.leader(index);
+            self.sounding_hops = HOPS_PER_FRAME;
+        }
+        if self.sounding_hops > 0 {
+            self.sounding_hops -= 1;
+            // No earlier frame reaches the last hop.
+            let (hop, kept) = (self.geometry.hop, self.geometry.frame - self.geometry.hop);
+            for (channel, overlap) in self.overlaps.iter_mut().enumerate() {
+                self.output.add_echo(channel, (index + HOPS_PER_FRAME as i64 - 1) as usize, &overlap[kept..]);
+                overlap.copy_within(..kept, hop);
+                overlap[..hop].fill(0.0);
             }
         }
-        // Under a loud voice both look alike, and one that subtracts nothing must not count.
-        let [ahead, behind] = counts.map(|counts| if counts { 1.0 } else { IDLE_STANDING });
-        for ((share, forward), backward) in shares.iter_mut().zip(&errors[0]).zip(&errors[1]) {
-            *share = ahead / (ahead + behind * (forward / backward).clamp(1e-4, 1e4).powi(SHARPNESS));
+    }
+
+    fn fill_slot(&mut self, echo: Option<Echo>) {
+        let (index, slot) = (self.earliest as usize, &mut self.slots[slot_of(self.earliest)]);
+        slot.forward = self.forward.moments.get(index).copied().unwrap_or_default();
+        slot.backward = echo.map_or_else(Moment::default, |echo| Moment::of(echo, self.geometry.rate));
+        if !slot.is_engaged() {
+            return;
+        }
+        for (channel, cell) in slot.channels.iter_mut().enumerate() {
+            let ahead = slot.forward.is_engaged().then(|| self.forward.powers(channel, index));
+            let estimate = echo.map(|echo| echo.estimate(channel.min(echo.channels() - 1)));
+            let believed = estimate.filter(|_| slot.backward.belief.helps).map_or(&[][..], |estimate| &estimate.echo);
+            cell.echo[..believed.len()].copy_from_slice(believed);
+            cell.echo[believed.len()..].fill(Bins::ZERO);
+            for group in 0..self.geometry.groups {
+                let ahead = ahead.map(|powers| powers[group]);
+                let behind = estimate.map(|estimate| Powers::of(estimate, group, slot.backward.belief.helps));
+                // An idle sweep leaves the microphone, whose power the other has measured.
+                let ahead = ahead.or(behind.map(Powers::idle)).unwrap_or_default();
+                let behind = behind.unwrap_or(ahead.idle());
+                cell.forward_cost[group] = ahead.error + DOUBT * ahead.residual;
+                cell.backward_cost[group] = behind.error + DOUBT * behind.residual;
+                cell.residual[group] = if ahead.residual < behind.residual { ahead.residual } else { behind.residual };
+            }
         }
     }
+
+    /// Adds the backward estimate to the overlap, with each group's share of the way from that to the forward one.
+    fn blend(&mut self, index: usize, channel: usize) {
+        self.weigh(index, channel);
+        let cell = &self.slots[slot_of(index as i64)].channels[channel];
+        self.bank.analyse_samples(self.forward.echo_under(channel, index), &mut self.spectrum);
+        dispatch!(self.bank.fft.level, simd => {
+            for ((bins, behind), &share) in self.spectrum.iter_mut().zip(&cell.echo).zip(&self.shares) {
+                let behind = behind.load(simd);
+                *bins = (behind + (bins.load(simd) - behind).scaled(share)).store();
+            }
+        });
+        self.bank.synthesise(&self.spectrum, &mut self.overlaps[channel]);
+        self.output.add_residual(channel, index, &cell.residual);
+    }
+
+    /// Fills `shares` with the forward sweep's weight in each group.
+    fn weigh(&mut self, index: usize, channel: usize) {
+        // Under a loud voice both look alike, and one that subtracts nothing must not count.
+        let slot = &self.slots[slot_of(index as i64)];
+        let counts = [slot.forward.belief.helps && index >= self.forward.reliable_from, slot.backward.belief.helps];
+        let [ahead, behind] = counts.map(|counts| if counts { 1.0 } else { IDLE_STANDING });
+        let (forward, backward) = (&mut self.shares[..], &mut self.costs[..]);
+        dispatch!(self.bank.fft.level, _simd => {
+            forward.fill(TINY);
+            backward.fill(TINY);
+            for slot in self.slots.iter().filter(|slot| slot.is_engaged()) {
+                forward.iter_mut().zip(&slot.channels[channel].forward_cost).for_each(|(sum, cost)| *sum += cost);
+                backward.iter_mut().zip(&slot.channels[channel].backward_cost).for_each(|(sum, cost)| *sum += cost);
+            }
+            for (forward, backward) in forward.iter_mut().zip(backward) {
+                *forward = ahead / (ahead + behind * (*forward / *backward).clamp(1e-4, 1e4).powi(SHARPNESS));
+            }
+        });
+    }
+
+    fn leader(&self, index: i64) -> Moment {
+        let (slot, speech) = (&self.slots[slot_of(index)], &self.shares[..self.geometry.speech_groups()]);
+        let is_mostly_forward = 2.0 * speech.iter().sum::<f32>() > speech.len() as f32;
+        if !slot.backward.is_engaged() || (slot.forward.is_engaged() && is_mostly_forward) {
+            slot.forward
+        } else {
+            slot.backward
+        }
+    }
+}
+
+fn slot_of(index: i64) -> usize {
+    index.rem_euclid(SLOTS) as usize
 }

@@ -1,19 +1,16 @@
 //! Suppresses what the filters left of one channel of a stretch, with the future in view, and guards the result.
 
-use super::{
-    diarization::Turns,
-    stretch::{Cancelled, Stretch},
-};
+use super::{cancel::Cancelled, diarization::Turns, stretch::Stretch};
 use crate::{
     Settings,
     dsp::{
         bank::{Bank, HOPS_PER_FRAME},
-        lanes::{Bins, Lanes},
-        tape::Tape,
+        lanes::Bins,
+        widened,
     },
     engine::{
         geometry::LEAD_HOPS,
-        path::{Levels, group_power},
+        path::Levels,
         suppress::{
             self,
             features::{Features, Inputs, Scene, Use},
@@ -26,8 +23,8 @@ use crate::{
         },
     },
 };
-use fearless_simd::dispatch;
-use std::collections::VecDeque;
+use fearless_simd::{dispatch, prelude::*};
+use std::{mem::swap, ops::Range};
 
 /// So many frames are heard twice, so that the room's tone and the echo's level are known from the start.
 const REHEARSED_FRAMES: usize = 1_200;
@@ -40,6 +37,9 @@ const RUN_UP: usize = 20;
 /// The lock finds an echo elusive up to so many frames after it has turned so.
 const ELUSIVE_AFTER: usize = 600;
 
+/// Frames beyond the stretch's own that are suppressed too: for the seam, and for what the checks look at around it.
+const MARGIN_FRAMES: usize = 50;
+
 /// What was heard in one frame.
 #[derive(Clone, Copy, Default)]
 pub struct Heard {
@@ -49,6 +49,7 @@ pub struct Heard {
 }
 
 /// A frame that the network has seen.
+#[derive(Clone)]
 struct Seen {
     index: usize,
     microphone: Vec<Bins>,
@@ -75,10 +76,18 @@ pub struct Finish<'a> {
     noise: Noise,
     network: Network,
     /// The sources' spectra from the frame in hand on.
-    played: VecDeque<Vec<Bins>>,
+    played: [Vec<Bins>; LEAD_HOPS as usize + 1],
+    /// The index of the first frame that those do not hold.
+    played_until: usize,
+    ahead: Vec<f32>,
+    /// The spectra of the frame in hand: the microphone and its echo.
+    microphone: Vec<Bins>,
+    echo: Vec<Bins>,
+    /// The first so many wait for their future.
     waiting: Vec<Seen>,
-    /// What is suppressed, beyond the echo.
-    suppressed: Vec<f32>,
+    waiting_count: usize,
+    /// The echo, and what has been suppressed so far.
+    removed: Vec<f32>,
 }
 
 impl<'a> Finish<'a> {
@@ -89,6 +98,16 @@ impl<'a> Finish<'a> {
         turns: &'a Turns,
         settings: Settings,
     ) -> Self {
+        let spectrum = vec![Bins::ZERO; stretch.geometry.groups];
+        let blank = Seen {
+            index: 0,
+            microphone: spectrum.clone(),
+            echo: spectrum.clone(),
+            inputs: Inputs::ZERO,
+            state: State::NEW,
+        };
+        let is_elusive = |index: usize| cancelled.moments_at(index).any(|moment| moment.belief.is_elusive);
+        let is_elusive = Vec::from_iter((0..stretch.count()).map(is_elusive));
         Self {
             stretch,
             cancelled,
@@ -96,15 +115,20 @@ impl<'a> Finish<'a> {
             turns,
             strength: suppress::strength(settings.suppression),
             guest_only: settings.guest_only,
-            is_elusive: elusive_frames(cancelled, stretch.count()),
+            is_elusive: widened(&is_elusive, ELUSIVE_AFTER, 0, |is_elusive| is_elusive),
             bank: Bank::new(stretch.geometry.hop),
             tone: Tone::new(stretch.geometry.groups),
             room_tone: cancelled.shares_room.then(|| Tone::new(stretch.geometry.groups)),
             noise: Noise::new(),
             network: Network::new(),
-            played: VecDeque::new(),
-            waiting: Vec::new(),
-            suppressed: vec![0.0; cancelled.played.len()],
+            played: std::array::from_fn(|_| spectrum.clone()),
+            played_until: 0,
+            ahead: vec![0.0; stretch.geometry.groups],
+            microphone: spectrum.clone(),
+            echo: spectrum,
+            waiting: vec![blank; BLOCK + RUN_UP],
+            waiting_count: 0,
+            removed: cancelled.echo[channel].clone(),
         }
     }
 
@@ -116,95 +140,122 @@ impl<'a> Finish<'a> {
         for index in 0..count.min(if self.stretch.own.start == 0 { REHEARSED_FRAMES } else { 0 }) {
             self.see(index, &mut features, &mut state);
         }
-        self.played.clear();
-        let mut heard = vec![Heard::default(); count];
-        for (index, heard) in heard.iter_mut().enumerate() {
+        self.played_until = 0;
+        let (mut heard, mut levels, wanted) = (vec![Heard::default(); count], Vec::new(), self.wanted_frames());
+        for (index, heard) in heard.iter_mut().enumerate().take(wanted.end) {
             heard.erle_db = gauge.erle_db();
-            let Some(seen) = self.see(index, &mut features, &mut state) else { continue };
+            let Some(inputs) = self.see(index, &mut features, &mut state) else { continue };
             #[cfg(feature = "training")]
-            crate::engine::suppress::recorder::note(self.stretch.frames.start + index as i64, &seen.inputs);
-            let levels = levels_of(&self.scene(index, &seen.microphone, &seen.echo), geometry.speech_groups());
+            crate::engine::suppress::recorder::note(self.stretch.frames.start + index as i64, inputs);
+            let residual =
+                &self.cancelled.residual[self.channel][index * geometry.groups..][..geometry.speech_groups()];
+            levels.clear();
+            dispatch!(self.bank.fft.level, simd => for (group, &residual) in residual.iter().enumerate() {
+                levels.push(Levels::new(group, self.microphone[group].load(simd), self.echo[group].load(simd), residual));
+            });
             gauge.observe_levels(&levels, self.tone.total(), true);
             heard.talker = Some(self.network.hears_talker(&state));
-            if self.strength > 0.0 {
-                self.waiting.push(seen);
-            }
-            if self.waiting.len() == BLOCK + RUN_UP {
-                self.suppress_oldest(BLOCK);
+            if self.strength > 0.0 && wanted.contains(&index) {
+                self.keep(index, inputs, &state);
             }
         }
-        self.suppress_oldest(self.waiting.len());
-        (self.guarded(), heard)
+        self.suppress_oldest(self.waiting_count);
+        Guard::apply(&geometry, &self.cancelled.heard[self.channel], &mut self.removed);
+        (self.removed, heard)
+    }
+
+    /// The indices of the frames that are to be suppressed.
+    fn wanted_frames(&self) -> Range<usize> {
+        let Stretch { own, geometry, frames, .. } = self.stretch;
+        let [start, end] =
+            [own.start, own.end].map(|position| (position / geometry.hop as i64 - frames.start) as usize);
+        start.saturating_sub(MARGIN_FRAMES)..end + MARGIN_FRAMES
     }
 
     /// Takes in the frame with this index, and shows it to the network if an echo is due in it.
-    fn see(&mut self, index: usize, features: &mut Features, state: &mut State) -> Option<Seen> {
+    fn see<'f>(&mut self, index: usize, features: &'f mut Features, state: &mut State) -> Option<&'f Inputs> {
         let (is_engaged, has_tone) = (self.cancelled.is_engaged(index), index.is_multiple_of(TONE_STRIDE));
-        self.played.pop_front();
-        let (microphone, echo) = (is_engaged || has_tone).then(|| self.spectra(index))?;
+        if is_engaged || has_tone {
+            let geometry = &self.stretch.geometry;
+            let span = index * geometry.hop..index * geometry.hop + geometry.frame;
+            self.bank.analyse_samples(&self.cancelled.heard[self.channel][span.clone()], &mut self.microphone);
+            self.bank.analyse_samples(&self.cancelled.echo[self.channel][span], &mut self.echo);
+        }
         if has_tone {
-            self.hear_tone(index, &microphone, &echo);
+            self.hear_tone(index);
         }
-        is_engaged.then(|| {
-            while self.played.len() <= LEAD_HOPS as usize {
-                let spectrum = self.spectrum(&self.cancelled.played, index + self.played.len());
-                self.played.push_back(spectrum);
+        if !is_engaged {
+            return None;
+        }
+        self.read_played(index);
+        let played = &self.played[index % self.played.len()];
+        let scene = Scene {
+            reference: played,
+            coming: played,
+            ahead: &self.ahead,
+            ..self.scene(index, &self.microphone, &self.echo)
+        };
+        Some(dispatch!(self.bank.fft.level, simd => {
+            let inputs = features.observe(simd, &scene);
+            self.network.step(simd, inputs, state);
+            inputs
+        }))
+    }
+
+    /// Reads the sources' spectra from the frame with this index on, and the powers of the last.
+    fn read_played(&mut self, index: usize) {
+        let (geometry, slots) = (&self.stretch.geometry, self.played.len());
+        for frame in self.played_until.max(index)..index + slots {
+            let spectrum = &mut self.played[frame % slots];
+            match self.cancelled.played.get(frame * geometry.hop..frame * geometry.hop + geometry.frame) {
+                Some(samples) => drop(self.bank.analyse_samples(samples, spectrum)),
+                None => spectrum.fill(Bins::ZERO),
             }
-            let ahead: Vec<f32> = self.played[LEAD_HOPS as usize].iter().map(|bins| bins.power().sum()).collect();
-            let scene = Scene {
-                reference: &self.played[0],
-                coming: &self.played[0],
-                ahead: &ahead,
-                ..self.scene(index, &microphone, &echo)
-            };
-            let inputs = dispatch!(self.bank.fft.level, simd => {
-                let inputs = features.observe(&scene);
-                self.network.step(simd, inputs, state);
-                inputs.clone()
-            });
-            Seen { index, microphone, echo, inputs, state: state.clone() }
-        })
-    }
-
-    fn spectrum(&mut self, samples: &[f32], index: usize) -> Vec<Bins> {
-        let (geometry, mut spectrum) = (&self.stretch.geometry, vec![Bins::ZERO; self.stretch.geometry.groups]);
-        let frame = samples.get(index * geometry.hop..index * geometry.hop + geometry.frame);
-        if let Some(frame) = frame.filter(|frame| frame.iter().any(|&sample| sample != 0.0)) {
-            self.bank.analyse_samples(frame, &mut spectrum);
         }
-        spectrum
+        self.played_until = index + slots;
+        let last = &self.played[(index + slots - 1) % slots];
+        dispatch!(self.bank.fft.level, simd => for (power, bins) in self.ahead.iter_mut().zip(last) {
+            *power = bins.load(simd).power().reduce_sum();
+        });
     }
 
-    /// Of the microphone and of its echo.
-    fn spectra(&mut self, index: usize) -> (Vec<Bins>, Vec<Bins>) {
-        let Cancelled { heard, echo, .. } = self.cancelled;
-        (self.spectrum(&heard[self.channel], index), self.spectrum(&echo[self.channel], index))
-    }
-
-    fn hear_tone(&mut self, index: usize, microphone: &[Bins], echo: &[Bins]) {
+    fn hear_tone(&mut self, index: usize) {
         // Frames that reach past either end would pass for a silent room.
         if self.stretch.frames.start + index as i64 >= HOPS_PER_FRAME as i64
             && index + 2 * HOPS_PER_FRAME < self.stretch.count()
         {
-            dispatch!(self.bank.fft.level, _simd => {
-                self.tone.observe(microphone, Some(echo), TONE_STRIDE as u32);
+            dispatch!(self.bank.fft.level, simd => {
+                self.tone.observe(simd, &self.microphone, Some(&self.echo), TONE_STRIDE as u32);
                 if let Some(room_tone) = &mut self.room_tone {
-                    room_tone.observe(microphone, None, TONE_STRIDE as u32);
+                    room_tone.observe(simd, &self.microphone, None, TONE_STRIDE as u32);
                 }
             });
+        }
+    }
+
+    /// Lets the frame in hand wait for its future.
+    fn keep(&mut self, index: usize, inputs: &Inputs, state: &State) {
+        let seen = &mut self.waiting[self.waiting_count];
+        seen.index = index;
+        swap(&mut seen.microphone, &mut self.microphone);
+        swap(&mut seen.echo, &mut self.echo);
+        seen.inputs.clone_from(inputs);
+        seen.state.clone_from(state);
+        self.waiting_count += 1;
+        if self.waiting_count == self.waiting.len() {
+            self.suppress_oldest(BLOCK);
         }
     }
 
     /// All of it but the reference.
     fn scene<'s>(&'s self, index: usize, microphone: &'s [Bins], echo: &'s [Bins]) -> Scene<'s> {
         let groups = self.stretch.geometry.groups;
-        let moments = self.cancelled.moments.iter().filter_map(|moments| moments.get(index));
         Scene {
             microphone,
             echo,
             believed: true,
             is_elusive: self.is_elusive[index],
-            restlessness: moments.map(|moment| moment.restlessness).fold(0.0, f32::max),
+            restlessness: self.cancelled.moments_at(index).map(|moment| moment.restlessness).fold(0.0, f32::max),
             reference: &[],
             ahead: &[],
             coming: &[],
@@ -218,20 +269,25 @@ impl<'a> Finish<'a> {
     /// Runs the backward memory over all the frames that wait, and suppresses the first `count` of them.
     fn suppress_oldest(&mut self, count: usize) {
         let (mut waiting, mut future) = (std::mem::take(&mut self.waiting), NO_FUTURE);
-        for (place, seen) in waiting.iter().enumerate().rev() {
+        for (place, seen) in waiting[..self.waiting_count].iter().enumerate().rev() {
             dispatch!(self.bank.fft.level, simd => self.network.step_back(simd, &seen.state, &mut future));
             // The network would take a voice that both tracks hear for echo.
             if place < count && !self.turns.may_hold_unowned(self.stretch.time_of(seen.index)) {
                 self.suppress(seen, &future);
             }
         }
-        waiting.drain(..count);
+        for place in count..self.waiting_count {
+            waiting.swap(place - count, place);
+        }
+        self.waiting_count -= count;
         self.waiting = waiting;
     }
 
     fn suppress(&mut self, Seen { index, microphone, echo, inputs, state }: &Seen, future: &Future) {
         let geometry = &self.stretch.geometry;
-        let (scene, mut spectrum) = (self.scene(*index, microphone, echo), vec![Bins::ZERO; geometry.groups]);
+        // The frame in hand has been kept, so its buffer is free.
+        let mut spectrum = std::mem::take(&mut self.echo);
+        let scene = self.scene(*index, microphone, echo);
         let noise = self.noise.frame(self.stretch.frames.start + *index as i64, self.channel);
         let strength = match self.guest_only {
             true => self.strength,
@@ -241,43 +297,15 @@ impl<'a> Finish<'a> {
         };
         dispatch!(self.bank.fft.level, simd => {
             let gains = self.network.gains(simd, Use::Offline, inputs, state, future, strength);
-            spectral::remove(&scene, &gains, &self.tone, noise, &mut spectrum);
+            spectral::remove(simd, &scene, &gains, &self.tone, noise, &mut spectrum);
             if let Some(room_tone) = &self.room_tone {
-                spectral::spare_tone(microphone, [&self.tone, room_tone], &mut spectrum);
+                spectral::spare_tone(simd, microphone, [&self.tone, room_tone], &mut spectrum);
             }
-            spectrum.iter_mut().zip(echo).for_each(|(removed, &echo)| *removed = *removed - echo);
+            for (removed, echo) in spectrum.iter_mut().zip(echo) {
+                *removed = (removed.load(simd) - echo.load(simd)).store();
+            }
         });
-        self.bank.synthesise(&spectrum, &mut self.suppressed[index * geometry.hop..][..geometry.frame]);
+        self.bank.synthesise(&spectrum, &mut self.removed[index * geometry.hop..][..geometry.frame]);
+        self.echo = spectrum;
     }
-
-    fn guarded(self) -> Vec<f32> {
-        let (heard, mut removed) = (&self.cancelled.heard[self.channel], self.suppressed);
-        removed.iter_mut().zip(&self.cancelled.echo[self.channel]).for_each(|(sum, echo)| *sum += echo);
-        let mut tape = Tape::new(heard.len());
-        tape.write(heard);
-        Guard::apply(&self.stretch.geometry, &tape, 0, &mut removed);
-        removed
-    }
-}
-
-/// By frame: whether the lock finds any echo elusive, there or soon after.
-fn elusive_frames(cancelled: &Cancelled, count: usize) -> Vec<bool> {
-    let (mut frames, mut next) = (vec![false; count], usize::MAX);
-    for (index, is_elusive) in frames.iter_mut().enumerate().rev() {
-        if cancelled.moments.iter().filter_map(|moments| moments.get(index)).any(|moment| moment.belief.is_elusive) {
-            next = index;
-        }
-        *is_elusive = next - index <= ELUSIVE_AFTER;
-    }
-    frames
-}
-
-fn levels_of(scene: &Scene, groups: usize) -> Vec<Levels> {
-    let levels = |group: usize| {
-        let mut levels =
-            Levels { microphone: group_power(group, scene.microphone[group].power()), ..Levels::default() };
-        levels.measure(group, scene.echo[group], scene.error(group), Lanes::ZERO);
-        Levels { residual: scene.residual[group], ..levels }
-    };
-    (0..groups).map(levels).collect()
 }

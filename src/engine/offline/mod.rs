@@ -6,7 +6,9 @@
 
 #[cfg(feature = "cli")]
 pub mod align;
+mod audibility;
 mod blend;
+mod cancel;
 pub mod channels;
 mod connection;
 mod crew;
@@ -21,6 +23,7 @@ mod purify;
 mod readings;
 mod safeguard;
 mod source;
+mod sparse;
 mod stretch;
 mod survey;
 mod sweep;
@@ -34,6 +37,13 @@ pub use source::Source;
 pub use source::{Recording, Scratch, Store};
 
 use super::config::Settings;
+
+/// Makes `buffer` so many zeros, with no more room than that takes.
+fn silence(buffer: &mut Vec<f32>, length: usize) {
+    buffer.clear();
+    buffer.reserve_exact(length);
+    buffer.resize(length, 0.0);
+}
 
 /// The work that comes before any track is cleaned.
 #[derive(Clone, Copy, Debug, PartialEq)]

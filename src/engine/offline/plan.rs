@@ -5,27 +5,29 @@
 
 use super::{
     Stage, Workshop,
+    audibility::audible_steps,
+    cancel::{Buffers, Cancelled, Feed},
     connection::Connection,
     diarization::{Hints, Turns},
     finish::Finish,
     leftovers,
     map::{
         levels::Levels,
-        sketch::{RATE, STEP},
+        sketch::{RATE, STEP, step_at},
     },
     purify,
     readings::{self, Share},
     safeguard,
     source::{Gate, Recording, Store},
-    stretch::{Feed, Seam, Stretch},
+    sparse::Sparse,
+    stretch::{Seam, Stretch},
     survey::Survey,
 };
-use crate::engine::{
-    diarization::Leak,
-    path::Learning,
-    reading::{READING_HOPS, Reading},
+use crate::engine::{diarization::Leak, path::Learning, reading::Reading};
+use std::{
+    io,
+    sync::{Mutex, OnceLock, PoisonError},
 };
-use std::{io, sync::OnceLock};
 
 /// A second round helps only where the first left a talker's sound going round at more than this: -24 dB.
 const NOTABLE_LOOP: f32 = 4e-3;
@@ -33,6 +35,16 @@ const NOTABLE_LOOP: f32 = 4e-3;
 /// The tracks that `pairs` have with `track`.
 fn partners(pairs: &[(usize, usize, Hints)], track: usize) -> Vec<usize> {
     pairs.iter().filter(|pair| pair.0 == track || pair.1 == track).map(|pair| pair.0 + pair.1 - track).collect()
+}
+
+/// What cleaning a stretch gives.
+#[derive(Default)]
+struct Finished {
+    /// By channel that differs.
+    removed: Vec<Vec<f32>>,
+    verdicts: Vec<safeguard::Verdict>,
+    readings: Vec<Reading>,
+    shares: Vec<Share>,
 }
 
 pub struct Plan<'a> {
@@ -43,11 +55,13 @@ pub struct Plan<'a> {
     /// By track, the strongest first.
     connections: Vec<Vec<Connection>>,
     turns: Vec<Turns>,
-    purified: Vec<Option<Box<dyn Store>>>,
+    purified: Vec<Option<Sparse>>,
     /// By track: its levels as it came, and those of its output once it has been cleaned.
     inputs: Vec<Levels>,
     prints: Vec<Vec<u64>>,
     outputs: Vec<OnceLock<Levels>>,
+    /// Those that no thread is using.
+    buffers: Mutex<Vec<Buffers>>,
 }
 
 impl<'a> Plan<'a> {
@@ -68,6 +82,7 @@ impl<'a> Plan<'a> {
             inputs,
             prints,
             outputs,
+            buffers: Mutex::default(),
         };
         let partners = Vec::from_iter((0..tracks.len()).map(|track| partners(pairs, track)));
         let turns_of = |survey: &Survey, track: usize| match &partners[track][..] {
@@ -143,6 +158,14 @@ impl<'a> Plan<'a> {
         [first, last]
     }
 
+    /// About the share of `track` that is not silent once it has been purified, and so takes room.
+    #[cfg(feature = "cli")]
+    pub fn purified_share(&self, track: usize) -> f64 {
+        let activity = &self.turns[track].activity;
+        activity.iter().filter(|&&activity| activity != super::diarization::Activity::Others).count() as f64
+            / activity.len().max(1) as f64
+    }
+
     /// Purifies the sources of the tracks that are wanted.
     pub fn purify(&mut self) -> io::Result<()> {
         let [first, last] = self.rounds();
@@ -171,76 +194,100 @@ impl<'a> Plan<'a> {
         uses: fn(&Connection) -> bool,
         of_stage: impl Fn(f64) -> f64,
     ) -> io::Result<()> {
-        let mut stores = Vec::new();
-        for (done, &track) in tracks.iter().enumerate() {
-            let (recording, mut seam) = (&self.tracks[track], Seam::default());
-            let (mut store, stretches) = ((self.workshop.scratch)(recording.channels())?, Stretch::all_of(recording));
-            let work = |(index, stretch): (usize, &'_ Stretch)| {
-                let cancelled = stretch.cancel(recording, &self.feeds(track, index, uses))?;
-                Ok((
-                    index,
-                    cancelled
-                        .map(|cancelled| {
-                            stretch.trim(purify::removed(stretch, cancelled, &self.turns[track].is_source))
-                        })
-                        .unwrap_or_default(),
-                ))
-            };
-            self.workshop.crew.each(stretches.iter().enumerate(), work, |(index, removed)| {
-                let share = (done as f64 + (index + 1) as f64 / stretches.len() as f64) / tracks.len() as f64;
-                (self.workshop.progress)(Stage::Separating, of_stage(share));
-                store.append(&seam.join(recording, &stretches[index], removed)?)
-            })?;
-            stores.push(store);
-        }
-        tracks.iter().zip(stores).for_each(|(&track, store)| self.purified[track] = Some(store));
+        let stretches = |place: usize| {
+            let stretches = Stretch::all_of(&self.tracks[tracks[place]]).into_iter().enumerate();
+            stretches.map(move |(index, stretch)| (place, index, stretch))
+        };
+        let jobs = Vec::from_iter((0..tracks.len()).flat_map(stretches));
+        let store = |&track: &usize| {
+            Ok((Sparse::new((self.workshop.scratch)(self.tracks[track].channels())?), Seam::default()))
+        };
+        let mut stores = tracks.iter().map(store).collect::<io::Result<Vec<_>>>()?;
+        let work = |job: usize| {
+            let (place, index, stretch) = &jobs[job];
+            let (track, feeds) = (tracks[*place], self.feeds(tracks[*place], *index, stretch, uses));
+            let removed = |cancelled: &Cancelled| Ok(purify::removed(stretch, cancelled, &self.turns[track].is_source));
+            Ok((job, self.cancel(track, stretch, &feeds, removed)?.unwrap_or_default()))
+        };
+        self.workshop.crew.each(0..jobs.len(), work, |(job, removed)| {
+            (self.workshop.progress)(Stage::Separating, of_stage((job + 1) as f64 / jobs.len() as f64));
+            let (place, _, stretch) = &jobs[job];
+            let (store, seam) = &mut stores[*place];
+            seam.join(&self.tracks[tracks[*place]], stretch, removed, |block| store.append(block))
+        })?;
+        tracks.iter().zip(stores).for_each(|(&track, (store, _))| self.purified[track] = Some(store));
         Ok(())
+    }
+
+    /// Takes the echo of `feeds` out of a `stretch` of `track`, and hands the result to `finish` if there was any.
+    fn cancel<Done>(
+        &self,
+        track: usize,
+        stretch: &Stretch,
+        feeds: &[Feed],
+        finish: impl FnOnce(&Cancelled) -> io::Result<Done>,
+    ) -> io::Result<Option<Done>> {
+        let spare = || self.buffers.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut buffers = spare().pop().unwrap_or_default();
+        let done = buffers.cancel(stretch, &self.tracks[track], feeds)?.map(finish).transpose();
+        spare().push(buffers);
+        done
     }
 
     /// The purest that there is of `track`.
     fn source(&self, track: usize) -> Recording<'_> {
         let raw = self.tracks[track];
         match &self.purified[track] {
-            Some(store) => Recording { samples: store.as_ref(), channel: None, ..raw },
+            Some(store) => Recording { samples: store, channel: None, ..raw },
             None => raw,
         }
     }
 
-    fn feeds(&self, track: usize, stretch: usize, uses: fn(&Connection) -> bool) -> Vec<Feed<'_>> {
-        fn feed<'p>(plan: &'p Plan, track: usize, connection: &'p Connection, stretch: usize) -> Option<Feed<'p>> {
-            let (link, source) = (connection.links[stretch].as_ref()?, connection.source);
-            // A copy made in a computer is of the raw track, with all that this hears.
-            let is_raw = connection.is_digital() || plan.purified[source].is_none();
-            let wary = is_raw && (connection.leak.is_some() || plan.heard_in(source).next().is_some());
-            let (settings, gain) = (plan.workshop.settings, link.finding.echo_gain());
-            let learning =
-                Learning { alpha: settings.alpha, order: settings.order, wary, known_gain: gain, may_move: !wary };
-            // The purifier hears a talker under another's bleed better than the levels do, but knows no third voice.
-            let turns = &plan.turns[source];
-            let is_open = if is_raw { &turns.is_source } else { &turns.is_owned };
-            let gate = |is_open, rate: f64| Gate { is_open, step: rate * STEP as f64 / RATE };
-            let gates = Some([gate(is_open, plan.tracks[source].rate), gate(&connection.is_open, connection.rate)]);
-            let recording =
-                if connection.is_digital() { plan.tracks[source] } else { Recording { gates, ..plan.source(source) } };
-            let source = Recording { rate: connection.rate, ..recording };
-            Some(Feed {
-                track: connection.source,
-                source,
-                side: plan.tracks[connection.source].channel.unwrap_or(0),
-                is_main: plan
-                    .heard_in(track)
-                    .find(|other| other.source == connection.source)
-                    .is_some_and(|first| std::ptr::eq(first, connection)),
-                hears_room: !is_raw,
-                map: &link.map,
-                learning,
-                gain,
-            })
-        }
-        self.heard_in(track)
-            .filter(|connection| uses(connection))
-            .filter_map(|connection| feed(self, track, connection, stretch))
-            .collect()
+    /// The sources that are heard in the `stretch` of `track` with this `index`, and that it `uses`.
+    fn feeds(&self, track: usize, index: usize, stretch: &Stretch, uses: fn(&Connection) -> bool) -> Vec<Feed<'_>> {
+        let connections = self.heard_in(track).filter(|connection| uses(connection));
+        connections.filter_map(|connection| self.feed(track, connection, index, stretch)).collect()
+    }
+
+    fn feed<'p>(
+        &'p self,
+        track: usize,
+        connection: &'p Connection,
+        index: usize,
+        stretch: &Stretch,
+    ) -> Option<Feed<'p>> {
+        let (link, source) = (connection.links[index].as_ref()?, connection.source);
+        // A copy made in a computer is of the raw track, with all that this hears.
+        let is_raw = connection.is_digital() || self.purified[source].is_none();
+        let wary = is_raw && (connection.leak.is_some() || self.heard_in(source).next().is_some());
+        let (settings, gain) = (self.workshop.settings, link.finding.echo_gain());
+        let learning =
+            Learning { alpha: settings.alpha, order: settings.order, wary, known_gain: gain, may_move: !wary };
+        // The purifier hears a talker under another's bleed better than the levels do, but knows no third voice.
+        let turns = &self.turns[source];
+        let is_open = if is_raw { &turns.is_source } else { &turns.is_owned };
+        let gate = |is_open, rate: f64| Gate { is_open, step: rate * STEP as f64 / RATE };
+        let gates = Some([gate(is_open, self.tracks[source].rate), gate(&connection.is_open, connection.rate)]);
+        let recording =
+            if connection.is_digital() { self.tracks[source] } else { Recording { gates, ..self.source(source) } };
+        let source = Recording { rate: connection.rate, ..recording };
+        let (checked, samples) = (self.as_checked(connection), stretch.samples());
+        let played_at = |time: f64| checked.input.at(step_at(checked.time_heard_at(link, time)));
+        let seconds = samples.start as f64 / stretch.geometry.rate..samples.end as f64 / stretch.geometry.rate;
+        Some(Feed {
+            track: connection.source,
+            source,
+            side: self.tracks[connection.source].channel.unwrap_or(0),
+            is_main: self
+                .heard_in(track)
+                .find(|other| other.source == connection.source)
+                .is_some_and(|first| std::ptr::eq(first, connection)),
+            hears_room: !is_raw,
+            map: &link.map,
+            is_audible: audible_steps(&self.inputs[track], seconds, gain, played_at),
+            learning,
+            gain,
+        })
     }
 
     /// Hands `deliver` the cleaned `track`, in order, and says who was taken out of it, the loudest first.
@@ -254,41 +301,34 @@ impl<'a> Plan<'a> {
         let source = |connection| self.as_checked(connection);
         let (sources, mut left) = (Vec::from_iter(self.heard_in(track).map(source)), Vec::new());
         let work = |(index, stretch): (usize, &'_ Stretch)| {
-            let (feeds, turns) = (&self.feeds(track, index, |_| true), &self.turns[track]);
-            let Some(cancelled) = stretch.cancel(recording, feeds)? else {
-                return Ok((index, Vec::new(), Vec::new(), (readings::of_unchanged(stretch, turns), Vec::new())));
-            };
-            let finish = |channel| Finish::new(stretch, &cancelled, channel, turns, settings).run();
-            let (mut removed, heard): (Vec<_>, Vec<_>) = (0..cancelled.heard.len()).map(finish).unzip();
-            let verdicts = match settings.guest_only {
-                true => Vec::new(),
-                false => {
-                    safeguard::check((index, stretch), &self.inputs[track], &sources, &cancelled.heard, &mut removed)
-                }
-            };
-            let left = leftovers::find((index, stretch), turns, &sources, [&cancelled.heard[0], &removed[0]]);
-            let readings = readings::of(stretch, feeds, &cancelled, (&heard[0], &verdicts, &left), turns)?;
-            Ok((index, stretch.trim(removed), verdicts, readings))
+            let (feeds, turns) = (&self.feeds(track, index, stretch, |_| true), &self.turns[track]);
+            let finished = self.cancel(track, stretch, feeds, |cancelled| {
+                let finish = |channel| Finish::new(stretch, cancelled, channel, turns, settings).run();
+                let (mut removed, heard): (Vec<_>, Vec<_>) = (0..cancelled.heard.len()).map(finish).unzip();
+                let verdicts = match settings.guest_only {
+                    true => Vec::new(),
+                    false => safeguard::check(
+                        (index, stretch),
+                        &self.inputs[track],
+                        &sources,
+                        &cancelled.heard,
+                        &mut removed,
+                    ),
+                };
+                let left = leftovers::find((index, stretch), turns, &sources, [&cancelled.heard[0], &removed[0]]);
+                let (readings, shares) = readings::of(stretch, feeds, cancelled, (&heard[0], &verdicts, &left), turns)?;
+                Ok(Finished { removed, verdicts, readings, shares })
+            })?;
+            let unchanged = || Finished { readings: readings::of_unchanged(stretch, turns), ..Finished::default() };
+            Ok((index, finished.unwrap_or_else(unchanged)))
         };
-        self.workshop.crew.each(
-            stretches.iter().enumerate(),
-            work,
-            |(index, removed, verdicts, (readings, found))| {
-                left.extend(safeguard::left_by_step(&stretches[index], &verdicts));
-                shares.extend(found);
-                let (cleaned, size) =
-                    (seam.join(recording, &stretches[index], removed)?, READING_HOPS * stretches[index].geometry.hop);
-                let readings = readings.into_iter().chain(std::iter::repeat(Reading::default()));
-                (0..cleaned[0].len()).step_by(size).zip(readings).try_for_each(|(start, reading)| {
-                    deliver(
-                        &Vec::from_iter(
-                            cleaned.iter().map(|channel| channel[start..channel.len().min(start + size)].to_vec()),
-                        ),
-                        &reading,
-                    )
-                })
-            },
-        )?;
+        self.workshop.crew.each(stretches.iter().enumerate(), work, |(index, finished)| {
+            left.extend(safeguard::left_by_step(&stretches[index], &finished.verdicts));
+            shares.extend(finished.shares);
+            let mut readings = finished.readings.into_iter();
+            let deliver = |block: &[Vec<f32>]| deliver(block, &readings.next().unwrap_or_default());
+            seam.join(recording, &stretches[index], finished.removed, deliver)
+        })?;
         self.outputs[track].get_or_init(|| self.inputs[track].times(&left));
         Ok(Share::of_whole_track(shares))
     }

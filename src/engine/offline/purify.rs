@@ -1,14 +1,11 @@
 //! Makes a track fit to cancel with: its own talker alone, and silence while only others are heard in it.
 
-use super::{
-    map::sketch::step_at,
-    stretch::{Cancelled, Stretch},
-};
+use super::{cancel::Cancelled, map::sketch::step_at, stretch::Stretch};
 use crate::{
     dsp::{
         TINY,
         bank::{Bank, HOPS_PER_FRAME},
-        lanes::{Bins, Lanes},
+        lanes::Bins,
         quantile,
     },
     engine::{
@@ -16,6 +13,7 @@ use crate::{
         path::{Levels, group_power},
     },
 };
+use fearless_simd::dispatch;
 
 /// The gate opens this many frames before it has heard the talker.
 const EARLY_FRAMES: usize = 6;
@@ -35,12 +33,12 @@ const QUIET_FRAMES: usize = 10;
 const GAINS: std::ops::Range<f32> = 0.1..10.0;
 
 /// What is to be removed from each channel. `is_turn` is by step, and holds beyond its end.
-pub fn removed(stretch: &Stretch, cancelled: Cancelled, is_turn: &[bool]) -> Vec<Vec<f32>> {
-    let (hop, is_open) = (stretch.geometry.hop, openings(stretch, &cancelled, is_turn));
+pub fn removed(stretch: &Stretch, cancelled: &Cancelled, is_turn: &[bool]) -> Vec<Vec<f32>> {
+    let (hop, is_open) = (stretch.geometry.hop, openings(stretch, cancelled, is_turn));
     let gain = |frame: usize| {
         f32::from(is_open[frame.min(is_open.len() - 1)..].iter().take(1 + EARLY_FRAMES).any(|&open| open))
     };
-    let mut removed = cancelled.echo;
+    let mut removed = cancelled.echo.clone();
     for (removed, heard) in removed.iter_mut().zip(&cancelled.heard) {
         for (index, (removed, heard)) in removed.chunks_mut(hop).zip(heard.chunks(hop)).enumerate() {
             let (from, to) =
@@ -64,20 +62,20 @@ fn measure(stretch: &Stretch, cancelled: &Cancelled) -> Vec<Vec<Levels>> {
         let span = index * geometry.hop..index * geometry.hop + geometry.frame;
         bank.analyse_samples(&cancelled.heard[0][span.clone()], &mut heard);
         bank.analyse_samples(&cancelled.echo[0][span], &mut echo);
-        let total =
-            |part: &dyn Fn(usize) -> Lanes| (0..groups).map(|group| group_power(group, part(group))).sum::<f32>();
-        let gain = (total(&|group| heard[group].correlate(echo[group]).re)
-            / (total(&|group| echo[group].power()) + TINY))
-            .clamp(GAINS.start, GAINS.end);
-        let levels = |group: usize| {
-            let (mut levels, echo) = (
-                Levels { microphone: group_power(group, heard[group].power()), ..Levels::default() },
-                echo[group] * gain,
-            );
-            levels.measure(group, echo, heard[group] - echo, Lanes::ZERO);
-            Levels { residual: cancelled.residual[0][index * geometry.groups + group], ..levels }
-        };
-        (0..groups).map(levels).collect()
+        let residual = &cancelled.residual[0][index * geometry.groups..][..groups];
+        let mut levels = Vec::with_capacity(groups);
+        dispatch!(bank.fft.level, simd => {
+            let (mut shared, mut power) = (0.0, TINY);
+            for (group, (heard, echo)) in heard.iter().zip(&echo).enumerate() {
+                shared += group_power(group, heard.load(simd).correlate(echo.load(simd)).re);
+                power += group_power(group, echo.load(simd).power());
+            }
+            let gain = (shared / power).clamp(GAINS.start, GAINS.end);
+            for (group, &residual) in residual.iter().enumerate() {
+                levels.push(Levels::new(group, heard[group].load(simd), echo[group].load(simd).scaled(gain), residual));
+            }
+        });
+        levels
     };
     (0..stretch.count()).map(frame).collect()
 }

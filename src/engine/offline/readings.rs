@@ -1,11 +1,12 @@
 //! What a cleaned stretch tells the summary.
 
 use super::{
+    cancel::{Cancelled, Feed},
     diarization::{Activity, Turns},
     finish::Heard,
     leftovers::Leftover,
     safeguard::Verdict,
-    stretch::{Cancelled, Feed, Stretch},
+    stretch::Stretch,
     sweep::Moment,
 };
 use crate::{
@@ -61,7 +62,7 @@ pub fn of(
 ) -> io::Result<(Vec<Reading>, Vec<Share>)> {
     let hop = stretch.geometry.hop;
     let at_frame = |(index, heard): (usize, &Heard)| {
-        let beliefs = cancelled.moments.iter().filter_map(|moments| moments.get(index)).map(|moment| moment.belief);
+        let beliefs = cancelled.moments_at(index).map(|moment| moment.belief);
         let best = beliefs.filter(|belief| belief.is_engaged()).max_by_key(|belief| belief.helps || belief.is_elusive);
         let sound = match (turns.at(stretch.time_of(index)), best, heard.talker) {
             (Activity::Own, ..) if findings[index] == Leftover::Unknown => Sound::Unrecorded,

@@ -1,6 +1,13 @@
 //! Where whole tracks are read from, and where the cleaner keeps what it makes on the way.
 
-use crate::{dsp::resampler::Resampler, engine::track::tamed};
+use crate::{
+    dsp::{
+        is_silent,
+        resampler::{BLOCK, Resampler, SLOW_DRIFT},
+    },
+    engine::track::tamed,
+};
+use fearless_simd::{Level, dispatch};
 use std::io;
 
 /// A track that can be read anywhere.
@@ -69,8 +76,14 @@ pub struct Gate<'a> {
 }
 
 impl Gate<'_> {
+    /// Whether it mutes all of `length` samples from `start` on.
+    pub fn is_shut(&self, start: i64, length: usize) -> bool {
+        let [first, last] = [start, start + length as i64].map(|position| (position as f64 / self.step).floor() as i64);
+        (first - 1..=last).all(|step| self.is_open.get(step as usize) == Some(&false))
+    }
+
     /// `samples` begin at the position `start`. The gain takes a step to change.
-    fn apply(&self, start: i64, samples: &mut [f32]) {
+    pub fn apply(&self, start: i64, samples: &mut [f32]) {
         let length = samples.len() as i64;
         let gain = |number: i64| f32::from(self.is_open.get(number as usize) != Some(&false));
         for number in (start as f64 / self.step).floor() as i64..=((start + length) as f64 / self.step) as i64 {
@@ -123,12 +136,17 @@ impl<'a> Recording<'a> {
     }
 
     fn read_as(&self, start: i64, length: usize, fit: impl Fn(f32) -> f32) -> io::Result<Vec<Vec<f32>>> {
+        if self.gates.iter().flatten().any(|gate| gate.is_shut(start, length)) {
+            return Ok(vec![vec![0.0; length]; self.channels()]);
+        }
         let mut block = vec![vec![0.0; length]; self.samples.channels()];
         self.samples.read(start, &mut block)?;
         if let Some(channel) = self.channel {
             block = vec![block.swap_remove(channel)];
         }
-        block.iter_mut().for_each(|channel| channel.iter_mut().for_each(|sample| *sample = fit(*sample)));
+        dispatch!(Level::new(), _simd => for channel in &mut block {
+            channel.iter_mut().for_each(|sample| *sample = fit(*sample));
+        });
         for gate in self.gates.iter().flatten().filter(|gate| !gate.is_open.is_empty()) {
             block.iter_mut().for_each(|channel| gate.apply(start, channel));
         }
@@ -140,17 +158,25 @@ impl<'a> Recording<'a> {
         if step == 1.0 && first.fract() == 0.0 {
             return self.read(first as i64, length);
         }
-        let start = first.floor() as i64 - resampler.reach() as i64;
-        let input = self.read(start, (step * length as f64) as usize + 2 * resampler.reach() + 2)?;
-        let source = |index: usize| {
-            let at = first - start as f64 + step * index as i32 as f64;
-            (at as i32 as usize, at - f64::from(at as i32))
-        };
+        let start = first.floor() as i64 - resampler.reach() as i64 - 1;
+        let input = self.read(start, (step * (length + BLOCK) as f64) as usize + 2 * resampler.reach() + BLOCK)?;
+        let first = first - start as f64;
+        let split = |at: f64| (at as i32 as usize, at - f64::from(at as i32));
         let resampled = |input: Vec<f32>| {
-            let mut output = vec![0.0; length];
-            if input.iter().any(|&sample| sample != 0.0) {
-                resampler.read(&input, source, &mut output);
+            if is_silent(&input) {
+                return vec![0.0; length];
             }
+            let mut output = vec![0.0; length.next_multiple_of(BLOCK)];
+            if (step - 1.0).abs() <= SLOW_DRIFT {
+                let middle = (BLOCK / 2) as f64;
+                let of_block = |index: usize| split(first + step * ((index * BLOCK) as i32 as f64 + middle) - middle);
+                resampler.read_blocks(&input, of_block, output.as_chunks_mut().0);
+            } else if step.fract() == 0.0 && first.fract() == 0.0 {
+                resampler.decimate(&input, first as usize, step as usize, &mut output[..length]);
+            } else {
+                resampler.read(&input, |index| split(first + step * index as i32 as f64), &mut output[..length]);
+            }
+            output.truncate(length);
             output
         };
         Ok(input.into_iter().map(resampled).collect())

@@ -4,16 +4,16 @@ use crate::{
     dsp::{bank::Bank, line::Line},
     engine::{
         geometry::{Geometry, LOOK_AHEAD_HOPS},
-        path::{Belief, Echo, EchoPath, Learning, Restart, Trail},
+        path::{Belief, Echo, EchoPath, Estimate, Learning, Restart, Trail},
         reading::Timing,
         track::Tracks,
     },
 };
 use std::ops::Range;
 
-/// A synthetic voice or a loop repeats itself exactly, and can raise a false lock. So a stretch has
-/// an echo only if the lock was borne out in this many frames: about one syllable.
-const FEWEST_BORNE_OUT: u32 = 15;
+/// An estimate counts once it has fitted in this many frames: about one syllable. A synthetic voice or a loop repeats
+/// itself exactly, and can raise a false lock. And a filter that starts under the track's own talker learns their voice.
+const PROVING_FRAMES: u32 = 15;
 /// How far from the map's delay the path may go, in seconds.
 const REACH_SECONDS: f64 = 0.1;
 
@@ -28,6 +28,15 @@ pub struct Moment {
 }
 
 impl Moment {
+    pub fn of(echo: Echo, rate: f64) -> Self {
+        Self {
+            belief: echo.belief,
+            timing: Timing::of(echo, rate),
+            step_size: echo.step_size(),
+            restlessness: echo.estimate(0).restlessness,
+        }
+    }
+
     pub fn is_engaged(&self) -> bool {
         self.belief.is_engaged()
     }
@@ -36,30 +45,88 @@ impl Moment {
 /// The powers in one group at one frame.
 #[derive(Clone, Copy, Default)]
 pub struct Powers {
-    /// What the subtraction adds to the microphone's: negative if it helps.
-    pub change: f32,
+    pub microphone: f32,
+    /// What is left, and what the filter expects to have left of the echo.
     pub error: f32,
-    /// What the filter expects to have left.
     pub residual: f32,
 }
 
-/// One microphone channel of a sweep.
-pub struct Channel {
-    /// The estimate of the echo. The frame numbered `index` from the first starts at `index × hop`.
-    pub echo: Vec<f32>,
-    /// By frame, then group.
-    pub powers: Vec<Powers>,
+impl Powers {
+    #[inline(always)]
+    pub fn of(estimate: &Estimate, group: usize, is_subtracted: bool) -> Self {
+        let levels = estimate.levels.get(group).copied().unwrap_or_default();
+        let error = if is_subtracted { levels.error } else { levels.microphone };
+        Self { microphone: levels.microphone, error, residual: levels.residual }
+    }
+
+    /// The same with nothing subtracted.
+    #[inline(always)]
+    pub fn idle(self) -> Self {
+        Self { error: self.microphone, ..self }
+    }
 }
 
+/// One microphone channel of a sweep.
+#[derive(Default)]
+struct Channel {
+    /// The estimate of the echo. The frame numbered `index` from the first starts at `index × hop`.
+    echo: Vec<f32>,
+    /// By frame, then group. Those of a frame that is not engaged are stale.
+    powers: Vec<Powers>,
+}
+
+/// What a forward sweep found. The next one uses its buffers again.
+#[derive(Default)]
 pub struct Sweep {
     pub moments: Vec<Moment>,
-    pub channels: Vec<Channel>,
+    /// The index of the first frame at which the estimate had proved itself.
+    pub reliable_from: usize,
+    channels: Vec<Channel>,
+    hop: usize,
+    frame: usize,
+    groups: usize,
+}
+
+impl Sweep {
+    pub fn powers(&self, channel: usize, index: usize) -> &[Powers] {
+        &self.channels[channel].powers[index * self.groups..][..self.groups]
+    }
+
+    /// The estimate's samples under the frame with this index.
+    pub fn echo_under(&self, channel: usize, index: usize) -> &[f32] {
+        &self.channels[channel].echo[index * self.hop..][..self.frame]
+    }
+
+    fn clear(&mut self, geometry: &Geometry, frames: usize) {
+        (self.hop, self.frame, self.groups) = (geometry.hop, geometry.frame, geometry.groups);
+        self.moments = vec![Moment::default(); frames];
+        self.channels.resize_with(geometry.microphones, Channel::default);
+        for channel in &mut self.channels {
+            super::silence(&mut channel.echo, frames * geometry.hop + geometry.frame);
+            channel.powers.reserve_exact((frames * geometry.groups).saturating_sub(channel.powers.len()));
+            channel.powers.resize(frames * geometry.groups, Powers::default());
+        }
+    }
+
+    fn record(&mut self, index: usize, moment: Moment, echo: Echo, bank: &mut Bank) {
+        self.moments[index] = moment;
+        for (number, channel) in self.channels.iter_mut().enumerate() {
+            let estimate = echo.estimate(number.min(echo.channels() - 1));
+            for (group, powers) in channel.powers[index * self.groups..][..self.groups].iter_mut().enumerate() {
+                *powers = Powers::of(estimate, group, echo.belief.helps);
+            }
+            if echo.belief.helps {
+                bank.synthesise(&estimate.echo, &mut channel.echo[index * self.hop..][..self.frame]);
+            }
+        }
+    }
 }
 
 /// Some frames of a microphone, and of a source that has been put on its timeline.
 pub struct Excerpt<'a> {
     pub geometry: &'a Geometry,
     pub tracks: &'a Tracks,
+    pub learning: Learning,
     pub frames: Range<i64>,
     /// The frames at which the source was cut, in order, and the position at which the microphone ends.
     pub steps: Vec<i64>,
@@ -67,58 +134,36 @@ pub struct Excerpt<'a> {
 }
 
 impl Excerpt<'_> {
-    /// `None` if no echo was borne out.
-    pub fn sweep(&self, learning: Learning) -> Option<[Sweep; 2]> {
+    /// Fills `sweep`. Returns the path as it ended and its trail, unless no echo was borne out.
+    pub fn sweep_forwards(&self, sweep: &mut Sweep) -> Option<(EchoPath, Trail)> {
         let (Geometry { hop, rate, .. }, signals) = (*self.geometry, self.tracks.signals());
-        let path = if learning.may_move { EchoPath::searching } else { EchoPath::new };
-        let (mut path, mut bank) = (path(self.geometry), Bank::new(hop));
+        let mut path = match self.learning.may_move {
+            true => EchoPath::searching_within(self.geometry, -REACH_SECONDS..REACH_SECONDS),
+            false => EchoPath::new(self.geometry),
+        };
         let (position, reach) = (self.frames.start * hop as i64, REACH_SECONDS * rate);
         path.restart(signals, Restart { frame: self.frames.start - 1, position, reach: -reach..=reach });
         path.set_out(signals, Line { position, ..Line::default() });
         path.note_splice(self.end);
 
-        let (mut forward, mut trail) = (self.empty_sweep(), Trail::new(self.frames.clone(), self.steps.clone()));
-        for frame in self.frames.clone() {
+        sweep.clear(self.geometry, (self.frames.end - self.frames.start) as usize);
+        let (mut bank, mut trail) = (Bank::new(hop), Trail::new(self.frames.clone(), self.steps.clone()));
+        for (index, frame) in self.frames.clone().enumerate() {
             let until = ((frame + LOOK_AHEAD_HOPS) * hop as i64).min(self.end);
-            path.advance(signals, until, learning, &mut trail, |echo| self.record(&mut forward, &mut bank, echo));
+            path.advance(signals, until, self.learning, &mut trail, |echo| {
+                if echo.belief.is_engaged() {
+                    sweep.record(index, Moment::of(echo, rate), echo, &mut bank);
+                }
+            });
         }
-        (trail.borne_out() >= FEWEST_BORNE_OUT).then(|| {
-            let mut backward = self.empty_sweep();
-            path.retrace(signals, learning, trail, |echo| self.record(&mut backward, &mut bank, echo));
-            [forward, backward]
-        })
+        let mut proven = sweep.moments.iter().enumerate().filter(|(_, moment)| moment.belief.is_proven);
+        sweep.reliable_from = proven.nth(PROVING_FRAMES as usize - 1).map_or(usize::MAX, |(index, _)| index + 1);
+        (trail.borne_out() >= PROVING_FRAMES).then_some((path, trail))
     }
 
-    fn empty_sweep(&self) -> Sweep {
-        let (geometry, frames) = (self.geometry, (self.frames.end - self.frames.start) as usize);
-        let channel = |_| Channel {
-            echo: vec![0.0; frames * geometry.hop + geometry.frame],
-            powers: vec![Powers::default(); frames * geometry.groups],
-        };
-        Sweep { moments: vec![Moment::default(); frames], channels: (0..geometry.microphones).map(channel).collect() }
-    }
-
-    fn record(&self, sweep: &mut Sweep, bank: &mut Bank, echo: Echo) {
-        if !echo.belief.is_engaged() {
-            return;
-        }
-        let Geometry { hop, frame, groups, rate, .. } = *self.geometry;
-        let (index, believed) = ((echo.frame() - self.frames.start) as usize, echo.belief.helps);
-        sweep.moments[index] = Moment {
-            belief: echo.belief,
-            timing: Timing::of(echo, rate),
-            step_size: echo.step_size(),
-            restlessness: echo.estimate(0).restlessness,
-        };
-        for (number, channel) in sweep.channels.iter_mut().enumerate() {
-            let estimate = echo.estimate(number.min(echo.channels() - 1));
-            for (powers, levels) in channel.powers[index * groups..].iter_mut().zip(&estimate.levels) {
-                let error = if believed { levels.error } else { levels.microphone };
-                *powers = Powers { change: error - levels.microphone, error, residual: levels.residual };
-            }
-            if believed {
-                bank.synthesise(&estimate.echo, &mut channel.echo[index * hop..][..frame]);
-            }
-        }
+    /// Shows `visit` each frame that has an estimate, with its index, from the last to the first.
+    pub fn sweep_backwards(&self, path: EchoPath, trail: Trail, mut visit: impl FnMut(usize, Echo)) {
+        let visit = |echo: Echo| visit((echo.frame() - self.frames.start) as usize, echo);
+        path.retrace(self.tracks.signals(), self.learning, trail, visit);
     }
 }

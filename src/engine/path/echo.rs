@@ -124,7 +124,11 @@ impl Sum {
             return if rank(&second) > rank(&first) { second } else { first };
         }
         for (channel, sum) in self.0.iter_mut().enumerate().take(first.channels()) {
-            sum.add_up(first.microphone(channel), [first.estimate(channel), second.estimate(channel)]);
+            sum.add_up(
+                first.tracker.bank.fft.level,
+                first.microphone(channel),
+                [first.estimate(channel), second.estimate(channel)],
+            );
         }
         let louder = if second.reference_power() > first.reference_power() { second } else { first };
         Echo { sum: Some(&self.0), ..louder }

@@ -11,7 +11,7 @@ use crate::{
     },
     parameters::MAX_ORDER,
 };
-use fearless_simd::dispatch;
+use fearless_simd::{dispatch, prelude::*};
 
 /// A power of two that holds the taps and the rows.
 const SLOTS: usize = 64;
@@ -187,8 +187,7 @@ impl Frames {
                     for (block, start) in self.samples.chunks_mut(hop).zip(starts) {
                         self.interpolator.read(tape, &line, start, block);
                     }
-                    bank.analyse_samples(&self.samples, &mut self.spectrum);
-                    self.samples.iter().any(|&sample| sample != 0.0)
+                    bank.analyse_samples(&self.samples, &mut self.spectrum)
                 }
                 Some(tape) => bank.analyse(tape, end, &mut self.spectrum),
                 None => {
@@ -198,13 +197,13 @@ impl Frames {
             };
             *sounding = if has_sound { *sounding | bit } else { *sounding & !bit };
             if has_sound || had_sound {
-                dispatch!(bank.fft.level, _simd => {
+                dispatch!(bank.fft.level, simd => {
                     if !is_fast {
                         line.stretch(&mut self.spectrum);
                     }
                     for ((ring, bins), power) in rings.iter_mut().zip(&self.spectrum).zip(power.iter_mut()) {
                         ring.set(frame, *bins);
-                        *power += bins.power().sum();
+                        *power += bins.load(simd).power().reduce_sum();
                     }
                 });
             }

@@ -33,7 +33,10 @@ pub use retrace::Trail;
 #[cfg(feature = "plugin")]
 pub use saved::{SavedPath, Shape};
 
-use super::{geometry::Geometry, track::Signals};
+use super::{
+    geometry::{Geometry, SEARCHED_SECONDS},
+    track::Signals,
+};
 use crate::dsp::{TINY, line::Line};
 use align::finder::Finder;
 use filter::Pace;
@@ -43,7 +46,7 @@ use kept::Kept;
 use lock::{Change, Event, Lock, Situation};
 use past::Past;
 use response::Converter;
-use std::ops::RangeInclusive;
+use std::ops::{Range, RangeInclusive};
 use steps::Steps;
 use tracker::Tracker;
 
@@ -132,7 +135,12 @@ impl EchoPath {
 
     /// One that can also search for its delay.
     pub fn searching(geometry: &Geometry) -> Self {
-        Self { finder: Some(Finder::new(geometry)), ..Self::new(geometry) }
+        Self::searching_within(geometry, SEARCHED_SECONDS.0..SEARCHED_SECONDS.1)
+    }
+
+    /// The same among these delays in `seconds`.
+    pub fn searching_within(geometry: &Geometry, seconds: Range<f64>) -> Self {
+        Self { finder: Some(Finder::new(geometry, seconds)), ..Self::new(geometry) }
     }
 
     /// With room to [`switch_to`](Self::switch_to) another voice and back.

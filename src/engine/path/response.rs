@@ -12,6 +12,7 @@ use crate::{
     },
     engine::geometry::{Geometry, tap_span},
 };
+use fearless_simd::dispatch;
 use std::f64::consts::TAU;
 
 /// Groups 70 dB under the reference's loudest are left out. Their taps are fitted to noise and may
@@ -71,14 +72,14 @@ impl Converter {
         if direct != direct.round() {
             rotate(&mut self.spectrum, TAU * (direct.round() - direct) / size as f64);
         }
-        let periodic = bank.fft.inverse(&self.spectrum);
+        let (level, periodic) = (bank.fft.level, bank.fft.inverse(&self.spectrum));
         let middle = (age * self.geometry.hop) as i64 - self.geometry.lead() + direct.round() as i64;
         for (taper, start) in self.taper.chunks_exact(size).zip([middle - size as i64, middle]) {
             let skipped = (-start).clamp(0, size as i64) as usize;
             let Some(response) = response.get_mut(start.max(0) as usize..) else { continue };
-            for ((sum, sample), weight) in response.iter_mut().zip(&periodic[skipped..]).zip(&taper[skipped..]) {
+            dispatch!(level, _simd => for ((sum, sample), weight) in response.iter_mut().zip(&periodic[skipped..]).zip(&taper[skipped..]) {
                 *sum += sample * weight;
-            }
+            });
         }
     }
 }

@@ -52,7 +52,7 @@ impl Studio {
             match listens.then(|| listeners.listen(frame, &mut self.backdrop)).flatten() {
                 Some(opinion) => {
                     let (spectrum, noise) = (&mut self.spectrum[..estimate.len()], opinion.noise());
-                    dispatch!(bank.fft.level, _simd => spectral::remove(&opinion.scene, &opinion.gains, opinion.tone, noise, spectrum));
+                    dispatch!(bank.fft.level, simd => spectral::remove(simd, &opinion.scene, &opinion.gains, opinion.tone, noise, spectrum));
                     overlap.advance(bank, Some(spectrum));
                 }
                 None => overlap.advance(bank, (engaged && echo.belief.helps).then_some(estimate)),

@@ -4,11 +4,13 @@ use super::restraint::{Leeway, Powers, Restraint};
 use crate::{
     dsp::{
         TINY,
+        complex::Complex,
         fast::{limit, log10},
         lanes::{Bins, LANES, Lanes},
     },
     engine::diarization,
 };
+use fearless_simd::{f32x8, prelude::*};
 use std::{array::from_fn, ops::Range};
 
 pub const BANDS: usize = 32;
@@ -146,6 +148,44 @@ struct Recent {
     ringing: Lanes,
 }
 
+impl Recent {
+    /// Takes the powers of the microphone, the error, the echo and the reference, and the error's cross-spectra.
+    #[inline(always)]
+    fn observe<S: Simd>(&mut self, powers: [f32x8<S>; 4], by_echo: Complex<S>, by_reference: Complex<S>) {
+        const KEEP: f32 = 0.75;
+        /// Keeps the running means clear of the denormals.
+        const OFFSET: f32 = 1e-30;
+        let simd = by_echo.re.simd;
+        for (mean, cross) in [(&mut self.error_by_echo, by_echo), (&mut self.error_by_reference, by_reference)] {
+            *mean = (mean.load(simd).scaled(KEEP) + cross + Complex::splat(simd, OFFSET)).store();
+        }
+        let means = [&mut self.microphone, &mut self.error, &mut self.echo, &mut self.reference];
+        for (mean, power) in means.into_iter().zip(powers) {
+            *mean = Lanes::store(mean.load(simd) * KEEP + power + TINY);
+        }
+    }
+
+    /// For each coherence of [`Sums`]: the power of the cross-spectrum, and the most that it could be. That multiplies
+    /// powers, so `scales` first brings the microphone's and the reference's to about 1.
+    #[inline(always)]
+    fn coherences<S: Simd>(&self, simd: S, scales: [f32; 2], subtracted: f32) -> [(f32x8<S>, f32x8<S>); 3] {
+        /// Keeps the products clear of the denormals.
+        const LEAST_POWER: f32 = 1e-10;
+        let least_cross = Complex::splat(simd, 1e-15);
+        let heard = self.microphone.load(simd) * scales[0] + LEAST_POWER;
+        let error = self.error.load(simd) * scales[0] + LEAST_POWER;
+        let played = self.reference.load(simd) * scales[1] + LEAST_POWER;
+        let echo = self.echo.load(simd) * scales[0];
+        let by_echo = self.error_by_echo.load(simd).scaled(scales[0]) + least_cross;
+        let by_reference = self.error_by_reference.load(simd).scaled(scales[0].sqrt() * scales[1].sqrt()) + least_cross;
+        [
+            (by_echo.power(), error * (echo + LEAST_POWER)),
+            (Complex { re: by_echo.re + echo * subtracted, ..by_echo }.power(), heard * (echo + LEAST_POWER)),
+            (by_reference.power(), error * played),
+        ]
+    }
+}
+
 /// One frame's sums over each band.
 #[derive(Default)]
 struct Sums {
@@ -159,6 +199,11 @@ struct Sums {
     latest: Bands,
     /// Of the error with the echo, the microphone with the echo, and the error with the reference.
     coherence: [Bands; 3],
+}
+
+#[inline(always)]
+fn bels(above: Lanes, below: Lanes) -> Lanes {
+    above.zip(below, |above, below| limit(log10(above / below), 3.0))
 }
 
 /// Follows a quantile of a level: it rises by `rise` under higher ones, and falls by `fall` under lower.
@@ -226,14 +271,14 @@ impl Features {
     }
 
     #[inline(always)]
-    pub fn observe(&mut self, scene: &Scene) -> &Inputs {
+    pub fn observe<S: Simd>(&mut self, simd: S, scene: &Scene) -> &Inputs {
         self.frames = self.frames.saturating_add(1);
-        let sums = self.sum_bands(scene);
+        let sums = self.sum_bands(simd, scene);
         let keep = self.keep(0.997);
         for (level, powers) in self.levels.iter_mut().zip([&sums.microphone, &sums.reference]) {
             *level = keep * *level + (1.0 - keep) * powers.iter().sum::<f32>() / BANDS as f32 + TINY;
         }
-        let alike = self.describe_bins(scene, &sums);
+        let alike = self.describe_bins(simd, scene, &sums);
         self.describe_bands(scene, &sums, alike);
         let [error, echo, residual] = [&sums.error, &sums.echo, &sums.residual].map(|powers| powers.iter().sum());
         if scene.is_elusive {
@@ -256,51 +301,36 @@ impl Features {
     }
 
     #[inline(always)]
-    fn sum_bands(&mut self, scene: &Scene) -> Sums {
-        const KEEP: f32 = 0.75;
-        /// Keeps the running means clear of the denormals.
-        const OFFSET: f32 = 1e-30;
+    fn sum_bands<S: Simd>(&mut self, simd: S, scene: &Scene) -> Sums {
         let (mut sums, subtracted) = (Sums::default(), f32::from(scene.believed));
-        // Coherence multiplies powers, so they are first brought to about 1.
-        let scales = [0, 1].map(|track| 1.0 / (self.levels[track] + 1e-14));
+        let scales = self.levels.map(|level| 1.0 / (level + 1e-14));
+        let zero = f32x8::splat(simd, 0.0);
         for band in 0..BANDS {
             let groups = groups_of(band, scene.echo.len());
-            let (mut powers, mut shared, mut possible) = ([Lanes::ZERO; 4], [Lanes::ZERO; 3], [Lanes::ZERO; 3]);
+            let (mut powers, mut shared, mut possible) = ([zero; 4], [zero; 3], [zero; 3]);
             for (index, group) in groups.clone().enumerate() {
-                let (heard, echo, played, error) =
-                    (scene.microphone[group], scene.echo[group], scene.reference[group], scene.error(group));
+                let (heard, echo) = (scene.microphone[group].load(simd), scene.echo[group].load(simd));
+                let (played, error) = (scene.reference[group].load(simd), heard - echo.scaled(subtracted));
                 let now = [heard.power(), error.power(), echo.power(), played.power()];
-                powers = from_fn(|kind| powers[kind] + now[kind]);
+                for (sum, power) in powers.iter_mut().zip(now) {
+                    *sum += power;
+                }
                 if index < PROBED {
                     let recent = &mut self.recent[band * PROBED + index];
-                    let offset = Bins { re: Lanes::splat(OFFSET), im: Lanes::splat(OFFSET) };
-                    recent.error_by_echo = recent.error_by_echo * KEEP + error.correlate(echo) + offset;
-                    recent.error_by_reference = recent.error_by_reference * KEEP + error.correlate(played) + offset;
-                    recent.microphone = recent.microphone * KEEP + now[0] + TINY;
-                    recent.error = recent.error * KEEP + now[1] + TINY;
-                    recent.echo = recent.echo * KEEP + now[2] + TINY;
-                    recent.reference = recent.reference * KEEP + now[3] + TINY;
-                    let (heard, error, echo) =
-                        (recent.microphone * scales[0], recent.error * scales[0], recent.echo * scales[0]);
-                    let by_echo =
-                        recent.error_by_echo * scales[0] + Bins { re: Lanes::splat(1e-15), im: Lanes::splat(1e-15) };
-                    let by_reference = recent.error_by_reference * (scales[0].sqrt() * scales[1].sqrt())
-                        + Bins { re: Lanes::splat(1e-15), im: Lanes::splat(1e-15) };
-                    let crosses = [by_echo, Bins { re: by_echo.re + echo * subtracted, ..by_echo }, by_reference];
-                    let (heard, error) = (heard + 1e-10, error + 1e-10);
-                    let products = [
-                        error * (echo + 1e-10),
-                        heard * (echo + 1e-10),
-                        error * (recent.reference * scales[1] + 1e-10),
-                    ];
-                    shared = from_fn(|kind| shared[kind] + crosses[kind].power());
-                    possible = from_fn(|kind| possible[kind] + products[kind]);
+                    recent.observe(now, error.correlate(echo), error.correlate(played));
+                    for (kind, (cross, product)) in recent.coherences(simd, scales, subtracted).into_iter().enumerate()
+                    {
+                        shared[kind] += cross;
+                        possible[kind] += product;
+                    }
                 }
             }
-            [sums.microphone[band], sums.error[band], sums.echo[band], sums.reference[band]] =
-                [powers[0].sum(), powers[1].sum(), powers[2].sum(), powers[3].sum()];
+            let totals = [&mut sums.microphone, &mut sums.error, &mut sums.echo, &mut sums.reference];
+            for (totals, powers) in totals.into_iter().zip(powers) {
+                totals[band] = powers.reduce_sum();
+            }
             for kind in 0..3 {
-                sums.coherence[kind][band] = shared[kind].sum() / (possible[kind].sum() + TINY);
+                sums.coherence[kind][band] = shared[kind].reduce_sum() / (possible[kind].reduce_sum() + TINY);
             }
             sums.ahead[band] = scene.ahead[groups.clone()].iter().sum();
             sums.residual[band] = scene.residual[groups.clone()].iter().sum();
@@ -312,27 +342,31 @@ impl Features {
 
     /// Returns how alike the harmonics of the error and of the reference are in each band.
     #[inline(always)]
-    fn describe_bins(&mut self, scene: &Scene, sums: &Sums) -> Bands {
+    fn describe_bins<S: Simd>(&mut self, simd: S, scene: &Scene, sums: &Sums) -> Bands {
         /// What a running mean of `Recent` is multiplied by to give a power.
         const TAKE: f32 = 0.25;
         let [floor, played_floor] = self.floors().map(|floor| floor / LANES as f32);
-        let bels = |above: Lanes, below: Lanes| above.zip(below, |above, below| limit(log10(above / below), 3.0));
-        let mut alike = [0.0; BANDS];
-        for (group, alike) in alike.iter_mut().enumerate().take(FINE_GROUPS) {
+        for group in 0..FINE_GROUPS {
             let (recent, error) = (&mut self.recent[group * PROBED], scene.error(group).power() + floor);
             recent.ringing = recent.ringing * RINGING_KEEP + recent.reference * (TAKE * (1.0 - RINGING_KEEP)) + TINY;
             let played = recent.reference * TAKE + scene.coming[group].power() + played_floor;
             let error_fine = bels(error, Lanes::splat(sums.error[group] / LANES as f32 + floor));
-            let played_fine = bels(played, Lanes::splat(played.sum() / LANES as f32));
+            let played_fine = bels(played, Lanes::splat(played.load(simd).reduce_sum() / LANES as f32));
             let [over_echo, own, theirs, over_microphone, over_ringing] = &mut self.inputs.by_bin;
             over_echo[group] = bels(error, recent.echo * TAKE + floor);
             over_microphone[group] = bels(error, scene.microphone[group].power() + floor);
             over_ringing[group] =
                 bels(error * (1.0 / self.levels[0]), (recent.ringing + played_floor) * (1.0 / self.levels[1])) * 0.5;
             (own[group], theirs[group]) = (error_fine, played_fine);
-            let centred = |fine: Lanes| fine - fine.sum() / LANES as f32;
-            let (own, theirs) = (centred(error_fine), centred(played_fine));
-            *alike = (own * theirs).sum() / ((own * own).sum() * (theirs * theirs).sum() + 0.1).sqrt();
+            // Keeps the compiler from vectorising across groups, which gathers every lane.
+            std::hint::black_box(());
+        }
+        let mut alike = [0.0; BANDS];
+        for ((alike, own), theirs) in alike.iter_mut().zip(&self.inputs.by_bin[1]).zip(&self.inputs.by_bin[2]) {
+            let (own, theirs) = (own.load(simd), theirs.load(simd));
+            let (own, theirs) = (own - own.reduce_sum() / LANES as f32, theirs - theirs.reduce_sum() / LANES as f32);
+            *alike =
+                (own * theirs).reduce_sum() / ((own * own).reduce_sum() * (theirs * theirs).reduce_sum() + 0.1).sqrt();
         }
         alike
     }

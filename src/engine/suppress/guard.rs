@@ -129,9 +129,12 @@ impl Guard {
         self.cells[0] = Powers::default();
     }
 
-    /// Guards all of `removed`, which starts at `position` on `microphone`, looking ahead.
-    pub fn apply(geometry: &Geometry, microphone: &Tape, position: i64, removed: &mut [f32]) {
+    /// Guards all of `removed`, which is as long as `microphone`, looking ahead.
+    pub fn apply(geometry: &Geometry, microphone: &[f32], removed: &mut [f32]) {
         let size = geometry.cell();
+        // It holds the cell in hand, and one on either side.
+        let (mut tape, mut cells) = (Tape::new(3 * size), microphone.chunks(size));
+        tape.write(cells.next().unwrap_or_default());
         let (mut guard, mut heard) = (Self::OPEN, vec![0.0; size]);
         for start in (0..removed.len() + LOOK_AHEAD_CELLS * size).step_by(size) {
             if let Some(behind) = start.checked_sub(LOOK_AHEAD_CELLS * size) {
@@ -139,9 +142,10 @@ impl Guard {
                     *sample *= guard.gain(done as f32 / size as f32);
                 }
             }
-            microphone.read(position + start as i64, &mut heard);
+            tape.write(cells.next().unwrap_or_default());
+            tape.read(start as i64, &mut heard);
             let removed = removed.get_mut(start..).unwrap_or(&mut []);
-            spare_silence(microphone, position + start as i64, &heard, removed, LOOK_AHEAD_CELLS * size);
+            spare_silence(&tape, start as i64, &heard, removed, LOOK_AHEAD_CELLS * size);
             guard.observe(&heard, removed);
             guard.end_cell();
         }

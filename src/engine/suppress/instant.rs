@@ -105,7 +105,7 @@ impl Instant {
         let (mut noise, mut cuts, mut fills) = (opinion.noise(), false, false);
         self.spectrum.fill(Bins::ZERO);
         self.tone_spectrum.fill(Bins::ZERO);
-        dispatch!(self.level, _simd => spectral::each_cut(&opinion.scene, &opinion.gains, opinion.tone, #[inline(always)] |group, cut| {
+        dispatch!(self.level, simd => spectral::each_cut(simd, &opinion.scene, &opinion.gains, opinion.tone, #[inline(always)] |group, cut| {
             if let Some((cut, noise)) = cut.zip(noise.next()) {
                 self.spectrum[group].re = cut.gain.zip(Lanes::splat(LEAST_GAIN), |gain, least| log2(if gain > least { gain } else { least }));
                 self.tone_spectrum[group] = noise * cut.fill;

@@ -1,47 +1,55 @@
 //! The network's arithmetic.
 
 use super::features::{BANDS, Bands};
-use fearless_simd::{f32x16, prelude::*};
+use fearless_simd::prelude::*;
 
 /// Outputs that are summed at once. Every layer has a multiple of this many.
 const BLOCK: usize = 4;
-const WIDE: usize = 16;
+/// Registers of sums that hide the latency of a multiply-add.
+const SUMS: usize = 8;
 
 /// Adds `inputs` times `weights`, which are by input and then output, to `outputs` in every band.
 #[inline(always)]
 pub fn add_in_bands<S: Simd>(simd: S, inputs: &[Bands], weights: &[f32], outputs: &mut [Bands]) {
-    let width = outputs.len();
+    // Two registers of bands for each output of a block make `SUMS`.
+    let (width, wide) = (outputs.len(), S::f32s::LEN);
     for (block, outputs) in outputs.as_chunks_mut::<BLOCK>().0.iter_mut().enumerate() {
-        for first in (0..BANDS).step_by(WIDE) {
-            let mut sums = [f32x16::splat(simd, 0.0); BLOCK];
+        for first in (0..BANDS).step_by(2 * wide) {
+            let (low, high) = (first..first + wide, first + wide..first + 2 * wide);
+            let mut sums = [[S::f32s::splat(simd, 0.0); 2]; BLOCK];
+            for (sums, output) in sums.iter_mut().zip(&*outputs) {
+                *sums =
+                    [S::f32s::from_slice(simd, &output[low.clone()]), S::f32s::from_slice(simd, &output[high.clone()])];
+            }
             for (input, weights) in inputs.iter().zip(weights.chunks_exact(width)) {
-                let input = f32x16::from_slice(simd, &input[first..first + WIDE]);
-                for (sum, &weight) in sums.iter_mut().zip(&weights[block * BLOCK..][..BLOCK]) {
-                    *sum = input.mul_add(f32x16::splat(simd, weight), *sum);
+                let input =
+                    [S::f32s::from_slice(simd, &input[low.clone()]), S::f32s::from_slice(simd, &input[high.clone()])];
+                for (sums, &weight) in sums.iter_mut().zip(&weights[block * BLOCK..][..BLOCK]) {
+                    *sums = [input[0].mul_add(weight, sums[0]), input[1].mul_add(weight, sums[1])];
                 }
             }
-            for (output, sum) in outputs.iter_mut().zip(sums) {
-                let output = &mut output[first..first + WIDE];
-                (f32x16::from_slice(simd, output) + sum).store_slice(output);
+            for (output, sums) in outputs.iter_mut().zip(sums) {
+                sums[0].store_slice(&mut output[low.clone()]);
+                sums[1].store_slice(&mut output[high.clone()]);
             }
         }
     }
 }
 
-/// Adds `inputs` times `weights`, which are by input and then output, to `outputs`: a multiple of 64.
+/// Adds `inputs` times `weights`, which are by input and then output, to `outputs`: a multiple of 128.
 #[inline(always)]
 pub fn add<S: Simd>(simd: S, inputs: &[f32], weights: &[f32], outputs: &mut [f32]) {
-    let width = outputs.len();
-    for (block, outputs) in outputs.as_chunks_mut::<{ BLOCK * WIDE }>().0.iter_mut().enumerate() {
-        let mut sums = [f32x16::splat(simd, 0.0); BLOCK];
+    let (width, wide) = (outputs.len(), S::f32s::LEN);
+    for (block, outputs) in outputs.chunks_exact_mut(SUMS * wide).enumerate() {
+        let mut sums = [S::f32s::splat(simd, 0.0); SUMS];
         for (&input, weights) in inputs.iter().zip(weights.chunks_exact(width)) {
-            let weights = weights[block * BLOCK * WIDE..][..BLOCK * WIDE].as_chunks::<WIDE>().0;
-            for (sum, weights) in sums.iter_mut().zip(weights) {
-                *sum = f32x16::from_slice(simd, weights).mul_add(f32x16::splat(simd, input), *sum);
+            let weights = &weights[block * SUMS * wide..][..SUMS * wide];
+            for (sum, weights) in sums.iter_mut().zip(weights.chunks_exact(wide)) {
+                *sum = S::f32s::from_slice(simd, weights).mul_add(input, *sum);
             }
         }
-        for (output, sum) in outputs.as_chunks_mut::<WIDE>().0.iter_mut().zip(sums) {
-            (f32x16::from_slice(simd, output) + sum).store_slice(output);
+        for (output, sum) in outputs.chunks_exact_mut(wide).zip(sums) {
+            (S::f32s::from_slice(simd, output) + sum).store_slice(output);
         }
     }
 }

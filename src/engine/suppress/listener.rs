@@ -169,7 +169,7 @@ impl Listeners {
 
     /// Listens for the room's tone in a frame that stands for `frames` frames.
     pub fn hear_tone(&mut self, channel: usize, microphone: &[Bins], echo: Option<&[Bins]>, frames: u32) {
-        dispatch!(self.level, _simd => self.listeners[channel].tone.observe(microphone, echo, frames));
+        dispatch!(self.level, simd => self.listeners[channel].tone.observe(simd, microphone, echo, frames));
     }
 
     /// `None` if nothing is to be suppressed.
@@ -197,7 +197,7 @@ impl Listeners {
         };
         let (network, purpose, strength) = (self.network, self.purpose, self.strength);
         let (gains, power) = dispatch!(self.level, simd => {
-            let inputs = features.observe(&scene);
+            let inputs = features.observe(simd, &scene);
             #[cfg(feature = "training")]
             super::recorder::note(frame.number, inputs);
             network.step(simd, inputs, state);

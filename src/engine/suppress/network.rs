@@ -143,6 +143,8 @@ impl Network {
             let mut padded = [0.0; BANDS + 2];
             padded[1..=BANDS].copy_from_slice(first);
             *local = from_fn(|band| bias + below * padded[band] + above * padded[band + 2]);
+            // Keeps the compiler from vectorising across channels, which gathers every band.
+            std::hint::black_box(());
         }
         add_in_bands(simd, &first, &weights.second, local);
         rectify(local);

@@ -4,9 +4,10 @@
 //! host's first word does, if the reference holds it too.
 
 use crate::{
-    dsp::{TINY, lanes::Bins},
+    dsp::{TINY, fast::exp2, lanes::Bins},
     engine::diarization::{Bands, band_of},
 };
+use std::f32::consts::LOG2_10;
 
 /// Per frame: the expected echo's tail falls by 0.2 dB, and the filter's best is forgotten by 1.3 dB a second.
 const TAIL_KEEP: f32 = 0.95;
@@ -23,7 +24,7 @@ const LOUDEST_BLEED: f32 = 64.0;
 /// Offline: how much of the network's strength may act on a frame of the `microphone`, whatever the filter did.
 /// `over_bleed` is in bels, as the diarization gives it.
 pub fn strength_by_levels(microphone: &[Bins], over_bleed: &Bands) -> f32 {
-    let shares = over_bleed.map(|bels| 10.0_f32.powf(-bels.max(0.0)));
+    let shares = over_bleed.map(|bels| exp2(-LOG2_10 * bels.max(0.0)));
     let (mut heard, mut bleed) = (TINY, TINY);
     // The lowest group is mostly rumble.
     for (group, bins) in microphone.iter().enumerate().skip(1) {

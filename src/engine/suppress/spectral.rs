@@ -9,6 +9,7 @@ use crate::dsp::{
     TINY,
     lanes::{Bins, Lanes},
 };
+use fearless_simd::{f32x8, prelude::*};
 
 /// In a group this many times over the room's tone, the tone is lost in what is left of the echo.
 const ALL_ECHO: f32 = 10.0;
@@ -27,23 +28,34 @@ pub struct Cut {
 
 /// Shows `visit` each group in turn, with its cut unless it is left whole.
 #[inline(always)]
-pub fn each_cut(scene: &Scene, gains: &Gains, tone: &Tone, mut visit: impl FnMut(usize, Option<Cut>)) {
+pub fn each_cut<S: Simd>(
+    simd: S,
+    scene: &Scene,
+    gains: &Gains,
+    tone: &Tone,
+    mut visit: impl FnMut(usize, Option<Cut>),
+) {
+    let subtracted = f32::from(scene.believed);
     for band in 0..BANDS {
         for group in groups_of(band, scene.echo.len()) {
-            let gain = if group < FINE_GROUPS { gains.by_bin[group] } else { Lanes::splat(gains.by_band[band]) };
-            let power = scene.error(group).power();
-            let tone_share = gains.tone[band] * tone.power()[group] / (power.sum() + TINY);
-            if tone_share >= 1.0 || gain == Lanes::splat(1.0) {
+            let gain = if group < FINE_GROUPS {
+                gains.by_bin[group].load(simd)
+            } else {
+                f32x8::splat(simd, gains.by_band[band])
+            };
+            let power = (scene.microphone[group].load(simd) - scene.echo[group].load(simd).scaled(subtracted)).power();
+            let tone_share = gains.tone[band] * tone.power()[group] / (power.reduce_sum() + TINY);
+            if tone_share >= 1.0 || gain.simd_eq(1.0).all_true() {
                 visit(group, None);
                 continue;
             }
             // The room's tone stays. Far over it, what is left is all echo, and noise stands in for it.
             let faked = (1.0 - ALL_ECHO * tone_share).max(0.0);
-            let gain = gain.max(Lanes::splat((tone_share * (1.0 - faked)).sqrt()));
-            let missing = (tone.bands(group) * gains.tone[band] - power * gain * gain).max(Lanes::ZERO)
-                * (Lanes::splat(1.0) - gain)
+            let gain = gain.max((tone_share * (1.0 - faked)).sqrt());
+            let missing = (tone.bands(simd, group) * gains.tone[band] - power * gain * gain).max(0.0)
+                * (f32x8::splat(simd, 1.0) - gain)
                 * faked;
-            visit(group, Some(Cut { gain, fill: missing.sqrt() * Noise::GAIN }));
+            visit(group, Some(Cut { gain: Lanes::store(gain), fill: Lanes::store(missing.sqrt() * Noise::GAIN) }));
         }
     }
 }
@@ -51,10 +63,10 @@ pub fn each_cut(scene: &Scene, gains: &Gains, tone: &Tone, mut visit: impl FnMut
 /// A source in the same room holds its noise too, a fan say, so the filter would cancel some of that while the source
 /// talks, and it would pump. This spares the groups that hold under twice the tone. `left` is the tone after cancelling.
 #[inline(always)]
-pub fn spare_tone(microphone: &[Bins], [left, room]: [&Tone; 2], removed: &mut [Bins]) {
+pub fn spare_tone<S: Simd>(simd: S, microphone: &[Bins], [left, room]: [&Tone; 2], removed: &mut [Bins]) {
     for (group, (heard, removed)) in microphone.iter().zip(removed).enumerate() {
         let (left, tone) = (left.power()[group], room.power()[group]);
-        let over_tone = heard.power().sum() / (tone.min(MOST_CANCELLED * left) + TINY);
+        let over_tone = heard.load(simd).power().reduce_sum() / (tone.min(MOST_CANCELLED * left) + TINY);
         if tone > LEAST_CANCELLED * left {
             *removed = *removed * (over_tone - 1.0).clamp(0.0, 1.0);
         }
@@ -63,8 +75,16 @@ pub fn spare_tone(microphone: &[Bins], [left, room]: [&Tone; 2], removed: &mut [
 
 /// Writes all that is to be taken out of the microphone: the echo's estimate, and what is suppressed.
 #[inline(always)]
-pub fn remove(scene: &Scene, gains: &Gains, tone: &Tone, mut noise: impl Iterator<Item = Bins>, removed: &mut [Bins]) {
+pub fn remove<S: Simd>(
+    simd: S,
+    scene: &Scene,
+    gains: &Gains,
+    tone: &Tone,
+    mut noise: impl Iterator<Item = Bins>,
+    removed: &mut [Bins],
+) {
     each_cut(
+        simd,
         scene,
         gains,
         tone,

@@ -4,6 +4,7 @@ use crate::dsp::{
     TINY,
     lanes::{Bins, LANES, Lanes},
 };
+use fearless_simd::{f32x8, prelude::*};
 
 /// The minimum is taken over this many spells of this many frames.
 const SPELLS: usize = 4;
@@ -53,7 +54,7 @@ impl Tone {
 
     /// Takes a frame that stands for `frames` frames, less its `echo` wherever that makes it quieter.
     #[inline(always)]
-    pub fn observe(&mut self, microphone: &[Bins], echo: Option<&[Bins]>, frames: u32) {
+    pub fn observe<S: Simd>(&mut self, simd: S, microphone: &[Bins], echo: Option<&[Bins]>, frames: u32) {
         // A track may begin with digital silence, which is not the room's.
         if self.frames == 0 && microphone.iter().all(|bins| *bins == Bins::ZERO) {
             return;
@@ -64,10 +65,14 @@ impl Tone {
         let (spell, new_spell) =
             ((self.frames / SPELL_FRAMES) as usize % SPELLS, self.frames / SPELL_FRAMES != spell_before);
         for (index, (group, tone)) in self.groups.iter_mut().zip(&mut self.power).enumerate() {
-            let heard = microphone[index].power();
-            let left = echo.and_then(|echo| echo.get(index)).map_or(heard, |&echo| (microphone[index] - echo).power());
-            let bands = if left.sum() < heard.sum() { left } else { heard };
-            let power = bands.sum() + TINY;
+            let heard = microphone[index].load(simd);
+            let left = match echo.and_then(|echo| echo.get(index)) {
+                Some(echo) => (heard - echo.load(simd)).power(),
+                None => heard.power(),
+            };
+            let (heard_total, left_total) = (heard.power().reduce_sum(), left.reduce_sum());
+            let is_quieter = f32x8::splat(simd, left_total).simd_lt(heard_total);
+            let (bands, power) = (is_quieter.select(left, heard.power()), left_total.min(heard_total) + TINY);
             let keep = if group.smoothed == 0.0 { 0.0 } else { keep };
             group.smoothed = keep * group.smoothed + (1.0 - keep) * power;
             let so_far = if new_spell { f32::MAX } else { group.minima[spell] };
@@ -75,15 +80,15 @@ impl Tone {
             *tone =
                 BIAS * group.minima.into_iter().fold(f32::MAX, |least, next| if next < least { next } else { least });
             let take = if power < 2.0 * *tone { (1.0 - SHAPE_KEEP) / power } else { 0.0 };
-            group.shape = group.shape * (1.0 - take * power) + (bands + TINY) * take;
+            group.shape = Lanes::store(group.shape.load(simd) * (1.0 - take * power) + (bands + TINY) * take);
         }
     }
 
     /// The tone's power in each band of `group`.
     #[inline(always)]
-    pub fn bands(&self, group: usize) -> Lanes {
-        let shape = self.groups[group].shape;
-        shape * (self.power[group] / shape.sum())
+    pub fn bands<S: Simd>(&self, simd: S, group: usize) -> f32x8<S> {
+        let shape = self.groups[group].shape.load(simd);
+        shape * (self.power[group] / shape.reduce_sum())
     }
 }
 

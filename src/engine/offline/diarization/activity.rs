@@ -1,7 +1,7 @@
 //! What each step of a track holds, and the steps in which a voice that has no track may be hiding.
 
 use crate::{
-    dsp::{nearest, quantile},
+    dsp::{nearest, quantile, widened},
     engine::offline::map::levels::Levels,
 };
 
@@ -33,12 +33,6 @@ pub enum Activity {
     Unowned,
     /// Such a voice or its own talker, under another.
     Doubtful,
-}
-
-/// By step: whether one that is `wanted` lies up to `after` steps before it, or `before` steps after it.
-pub fn widened<Step: Copy>(activity: &[Step], before: usize, after: usize, wanted: impl Fn(Step) -> bool) -> Vec<bool> {
-    let around = |step: usize| &activity[step.saturating_sub(after)..activity.len().min(step + before + 1)];
-    (0..activity.len()).map(|step| around(step).iter().any(|&activity| wanted(activity))).collect()
 }
 
 /// By step: whether the track's own sound is no louder than its bleed, and far under its talker. So is a voice

@@ -4,7 +4,7 @@
 //! Times the other track's power, with a room's tail, that is the most that the voice can be here.
 
 use super::{
-    activity::{Activity, doubt_faint_phrases, spared, widened},
+    activity::{Activity, doubt_faint_phrases, spared},
     paths,
     voices::Voices,
 };
@@ -12,7 +12,7 @@ use crate::{
     dsp::{
         TINY,
         fast::{exp2, log10},
-        nearest, quantile,
+        nearest, quantile, widened,
     },
     engine::{
         diarization::{BANDS, Bands, Finding, Owner},

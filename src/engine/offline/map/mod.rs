@@ -66,20 +66,40 @@ impl TimeMap {
         self.pieces.windows(2).filter(|pair| !pair[1].is_joined).flat_map(|pair| [pair[0].span.end, pair[1].span.start])
     }
 
-    /// `source` as it is heard over the samples `span` of a track at `rate`.
-    pub fn warp(&self, source: &Recording, rate: f64, span: Range<i64>) -> io::Result<Vec<Vec<f32>>> {
-        let mut warped = vec![vec![0.0; (span.end - span.start) as usize]; source.channels()];
-        let resampler = Resampler::new(source.rate / rate);
-        for piece in &self.pieces {
+    /// `source` as it is heard in a track at `rate`.
+    pub fn warp<'a>(&'a self, source: Recording<'a>, rate: f64) -> Warp<'a> {
+        Warp { pieces: &self.pieces, source, rate, resampler: Resampler::new(source.rate / rate) }
+    }
+}
+
+/// A source on the timeline of a track that hears it.
+pub struct Warp<'a> {
+    pieces: &'a [Piece],
+    source: Recording<'a>,
+    rate: f64,
+    resampler: Resampler,
+}
+
+impl Warp<'_> {
+    /// `length` samples of each channel from `start` on.
+    pub fn read(&self, start: i64, length: usize) -> io::Result<Vec<Vec<f32>>> {
+        let (source, rate) = (&self.source, self.rate);
+        let mut warped = vec![vec![0.0; length]; source.channels()];
+        for piece in self.pieces {
             let [from, to] = [piece.span.start, piece.span.end]
-                .map(|time| ((time * rate).round() as i64).clamp(span.start, span.end));
+                .map(|time| ((time * rate).round() as i64).clamp(start, start + length as i64));
+            if from >= to {
+                continue;
+            }
             let (time, step) = (from as f64 / rate, (1.0 - piece.drift) * source.rate / rate);
-            let first = (time - piece.delay_at(time)) * source.rate;
             // With one piece and no drift, the path can take up a fraction of a sample itself.
-            let first = if self.pieces.len() == 1 && step == 1.0 { first.round() } else { first };
-            let block = source.resample(&resampler, first, step, (to - from).max(0) as usize)?;
+            let first = match self.pieces.len() == 1 && step == 1.0 {
+                true => from as f64 - (piece.delay * rate).round(),
+                false => (time - piece.delay_at(time)) * source.rate,
+            };
+            let block = source.resample(&self.resampler, first, step, (to - from) as usize)?;
             for (warped, block) in warped.iter_mut().zip(block) {
-                warped[(from - span.start) as usize..][..block.len()].copy_from_slice(&block);
+                warped[(from - start) as usize..][..block.len()].copy_from_slice(&block);
             }
         }
         Ok(warped)

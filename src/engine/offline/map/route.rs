@@ -1,6 +1,8 @@
 //! The best route through the lags, with a price for each step: Viterbi's algorithm.
 
 use super::frames::HOP;
+use crate::dsp;
+use fearless_simd::{Level, dispatch};
 use std::ops::Range;
 
 /// In the units of the scores: the price of a step of any size, and of each sample of drift.
@@ -41,7 +43,7 @@ fn locate(tried: &[i64], lag: i64) -> Option<(usize, usize)> {
 /// `tried` has each frame's partitions in order, and `score` fills in the lags of one at one frame.
 pub fn best_route(tried: &[Vec<i64>], mut score: impl FnMut(usize, i64, &mut [f32; HOP])) -> Vec<Place> {
     let (mut columns, mut totals, mut best) = (Vec::new(), Vec::<[f32; HOP]>::new(), 0);
-    let mut before: &[i64] = &[];
+    let (mut before, level): (&[i64], _) = (&[], Level::new());
     for (frame, partitions) in tried.iter().enumerate() {
         let count = partitions.len();
         let mut column = Column { moves: vec![[STEPPED; HOP]; count], scores: vec![[0.0; HOP]; count], origin: best };
@@ -53,20 +55,20 @@ pub fn best_route(tried: &[Vec<i64>], mut score: impl FnMut(usize, i64, &mut [f3
                     part.copy_from_slice(&totals[found]);
                 }
             }
-            for moved in [0_i8, -1, 1, -2, 2].into_iter().take(1 + 2 * MOST_DRIFT) {
-                let (from, price) =
-                    (&earlier[HOP.wrapping_add_signed(-moved as isize)..], DRIFT_PRICE * f32::from(moved.abs()));
-                for ((total, chosen), from) in next[index].iter_mut().zip(&mut column.moves[index]).zip(from) {
+            let (totals, moves) = (&mut next[index], &mut column.moves[index]);
+            dispatch!(level, _simd => for moved in [0_i8, -1, 1, -2, 2].into_iter().take(1 + 2 * MOST_DRIFT) {
+                let (from, price) = (&earlier[HOP.wrapping_add_signed(-moved as isize)..][..HOP], DRIFT_PRICE * f32::from(moved.abs()));
+                for ((total, chosen), from) in totals.iter_mut().zip(moves.iter_mut()).zip(from) {
                     let is_better = from - price > *total;
                     (*total, *chosen) = if is_better { (from - price, moved) } else { (*total, *chosen) };
                 }
-            }
+            });
             score(frame, partition, &mut column.scores[index]);
             let pull = PULL * (partition.abs() as f32).min(1_000.0);
             let share = if partition.abs() > NEAR_PARTITIONS { FAR_SHARE } else { 1.0 };
             next[index].iter_mut().zip(&column.scores[index]).for_each(|(total, score)| *total += share * score - pull);
         }
-        let highest = next.as_flattened().iter().fold(f32::MIN, |a, &b| if b > a { b } else { a });
+        let highest = dsp::highest(next.as_flattened(), f32::MIN);
         if let Some(at) = next.as_flattened().iter().position(|&total| total == highest) {
             best = partitions[at / HOP] * HOP as i64 + (at % HOP) as i64 - HOP as i64 / 2;
         }

@@ -19,8 +19,8 @@ pub const RATE: f64 = 8_000.0;
 const HOP: usize = RATE as usize / HOPS_PER_SECOND;
 /// Samples from one print to the next.
 pub const STEP: usize = STEP_HOPS * HOP;
-/// Steps in one job: half a minute.
-const JOB_STEPS: usize = 1_500;
+/// Steps in one job: ten seconds.
+const JOB_STEPS: usize = 500;
 /// Steps before the first that its print depends on.
 const LEAD_STEPS: usize = SETTLING_STEPS;
 

@@ -7,20 +7,17 @@ use super::pacer::{self, SPAN_STEPS};
 use crate::{
     dsp::{
         TINY,
-        dot::dot,
+        dot::decimate,
         fft::Fft,
-        kaiser,
+        is_silent, kaiser,
         lanes::{Bins, LANES, Lanes, rotate},
         sinc,
         tape::Tape,
     },
-    engine::{
-        geometry::{Geometry, SEARCHED_SECONDS},
-        track::Signals,
-    },
+    engine::{geometry::Geometry, track::Signals},
 };
-use fearless_simd::{Level, dispatch};
-use std::{f32::consts::PI, f64::consts::TAU};
+use fearless_simd::{Level, dispatch, f32x8, prelude::*};
+use std::{f32::consts::PI, f64::consts::TAU, ops::Range};
 
 /// The rate that the tracks are decimated to, roughly.
 const SEARCH_HERTZ: f64 = 12_000.0;
@@ -48,11 +45,34 @@ pub const SECOND_CHANNEL: f32 = 0.5;
 pub type Spectrum = [Bins; GROUPS];
 const SILENT: Spectrum = [Bins::ZERO; GROUPS];
 
-/// One frame of one track.
+/// One frame of one track. Its spectra are stale if its power is 0.
 #[derive(Clone)]
 struct Frame {
     whitened: Spectrum,
     power: f32,
+    /// That times the conjugate of the frame `SPAN_STEPS` earlier, if both have sound.
+    turn: Spectrum,
+    has_turn: bool,
+}
+
+impl Frame {
+    /// Turns the plain spectrum in `whitened` into all the rest. `loudness` is the recent peak of its track's power.
+    #[inline(always)]
+    fn whiten<S: Simd>(&mut self, simd: S, earlier: &Self, loudness: &mut f32) {
+        let mut powers = f32x8::splat(simd, 0.0);
+        for bins in &self.whitened {
+            powers += bins.load(simd).power();
+        }
+        self.power = powers.reduce_sum();
+        self.has_turn = self.power > 0.0 && earlier.power > 0.0;
+        *loudness = self.power.max(*loudness);
+        let floor = WHITENING_FLOOR * *loudness / (GROUPS * LANES) as f32;
+        for ((bins, turn), earlier) in self.whitened.iter_mut().zip(&mut self.turn).zip(&earlier.whitened) {
+            let plain = bins.load(simd);
+            let whitened = plain.scaled(f32x8::splat(simd, 1.0) / (plain.power() + floor).sqrt());
+            (*bins, *turn) = (whitened.store(), whitened.correlate(earlier.load(simd)).store());
+        }
+    }
 }
 
 struct Track {
@@ -65,13 +85,17 @@ impl Track {
     fn new(frames: usize) -> Self {
         Self {
             decimated: vec![0.0; FRAME],
-            frames: vec![Frame { whitened: SILENT, power: 0.0 }; frames],
+            frames: vec![Frame { whitened: SILENT, power: 0.0, turn: SILENT, has_turn: false }; frames],
             loudness: 0.0,
         }
     }
 
     fn frame(&self, step: i64) -> &Frame {
-        &self.frames[step.rem_euclid(self.frames.len() as i64) as usize]
+        &self.frames[self.slot(step)]
+    }
+
+    fn slot(&self, step: i64) -> usize {
+        step.rem_euclid(self.frames.len() as i64) as usize
     }
 }
 
@@ -88,21 +112,21 @@ impl Cross {
     pub const EMPTY: Self = Self { spectrum: SILENT, power: 0.0, by_chance: 0.0 };
 
     #[inline(always)]
-    fn add(&mut self, microphone: &Frame, reference: &Frame, keep: f32) {
+    fn add<S: Simd>(&mut self, simd: S, microphone: &Frame, reference: &Frame, keep: f32) {
         if microphone.power > 0.0 && reference.power > 0.0 {
-            self.add_products(keep, |group| microphone.whitened[group].correlate(reference.whitened[group]));
+            self.correlate(simd, &microphone.whitened, &reference.whitened, keep);
         }
     }
 
     #[inline(always)]
-    fn add_products(&mut self, keep: f32, product: impl Fn(usize) -> Bins) {
-        let (mut power, mut news) = (Lanes::ZERO, Lanes::ZERO);
-        for (group, sum) in self.spectrum.iter_mut().enumerate() {
-            let product = product(group);
-            *sum = *sum * keep + product;
-            (power, news) = (power + sum.power(), news + product.power());
+    fn correlate<S: Simd>(&mut self, simd: S, microphone: &Spectrum, reference: &Spectrum, keep: f32) {
+        let [mut power, mut news] = [f32x8::splat(simd, 0.0); 2];
+        for ((sum, heard), played) in self.spectrum.iter_mut().zip(microphone).zip(reference) {
+            let product = heard.load(simd).correlate(played.load(simd));
+            let next = sum.load(simd).scaled(keep) + product;
+            (*sum, power, news) = (next.store(), power + next.power(), news + product.power());
         }
-        (self.power, self.by_chance) = (power.sum(), keep * keep * self.by_chance + news.sum());
+        (self.power, self.by_chance) = (power.reduce_sum(), keep * keep * self.by_chance + news.reduce_sum());
     }
 
     pub fn promise(&self) -> f32 {
@@ -134,10 +158,11 @@ pub struct Correlator {
 }
 
 impl Correlator {
-    pub fn new(geometry: &Geometry) -> Self {
+    /// Over these delays in `seconds`, which include none at all.
+    pub fn new(geometry: &Geometry, seconds: Range<f64>) -> Self {
         let factor = ((geometry.rate / SEARCH_HERTZ).round() as usize).max(1);
         let steps = |seconds: f64| (seconds.abs() * geometry.rate / (STEP * factor) as f64).ceil() as usize;
-        let (early, late) = (steps(SEARCHED_SECONDS.0), steps(SEARCHED_SECONDS.1));
+        let (early, late) = (steps(seconds.start), steps(seconds.end));
         let taps = FILTER_TAPS * factor.div_ceil(8);
         let low_pass = (0..taps).map(|n| {
             let from_middle = n as f64 - (taps / 2) as f64;
@@ -183,7 +208,7 @@ impl Correlator {
         self.steps = position.div_euclid((STEP * self.factor) as i64);
         for track in [&mut self.microphone, &mut self.reference] {
             track.decimated.fill(0.0);
-            track.frames.iter_mut().for_each(|frame| frame.power = 0.0);
+            track.frames.iter_mut().for_each(|frame| (frame.power, frame.has_turn) = (0.0, false));
         }
     }
 
@@ -199,8 +224,8 @@ impl Correlator {
         let mut partitions = std::mem::take(&mut self.partitions);
         partitions.iter_mut().for_each(|cross| self.carry(cross));
         self.partitions = partitions;
-        self.read(signals.microphone.tapes(), SECOND_CHANNEL, end, |this| &mut this.microphone);
-        self.read(signals.reference, self.blend, end, |this| &mut this.reference);
+        self.read(signals.microphone.tapes(), SECOND_CHANNEL, end, true);
+        self.read(signals.reference, self.blend, end, false);
         self.steps
     }
 
@@ -219,11 +244,10 @@ impl Correlator {
     /// Adds the newest step to every partition's turn, and measures the drift in the clearest.
     pub fn pace(&mut self) {
         let mut turns = std::mem::take(&mut self.turns);
-        dispatch!(self.level, _simd => for (partition, turn) in turns.iter_mut().enumerate() {
-            let [newest, earlier] = [0, SPAN_STEPS].map(|age| self.pair(partition, age));
-            if [newest.0, newest.1, earlier.0, earlier.1].iter().all(|frame| frame.power > 0.0) {
-                let cross = |pair: (&Frame, &Frame), group: usize| pair.0.whitened[group].correlate(pair.1.whitened[group]);
-                turn.add_products(KEEP, |group| cross(newest, group).correlate(cross(earlier, group)));
+        dispatch!(self.level, simd => for (partition, turn) in turns.iter_mut().enumerate() {
+            let (microphone, reference) = self.pair(partition);
+            if microphone.has_turn && reference.has_turn {
+                turn.correlate(simd, &microphone.turn, &reference.turn, KEEP);
             }
         });
         if let Some(clearest) = turns.iter().max_by(|a, b| a.promise().total_cmp(&b.promise())) {
@@ -242,17 +266,17 @@ impl Correlator {
     /// Adds the newest step to every partition, which keeps the share `keep` of its past.
     pub fn accumulate(&mut self, keep: f32) {
         let mut partitions = std::mem::take(&mut self.partitions);
-        dispatch!(self.level, _simd => for (partition, cross) in partitions.iter_mut().enumerate() {
-            let (microphone, reference) = self.pair(partition, 0);
-            cross.add(microphone, reference, keep);
+        dispatch!(self.level, simd => for (partition, cross) in partitions.iter_mut().enumerate() {
+            let (microphone, reference) = self.pair(partition);
+            cross.add(simd, microphone, reference, keep);
         });
         self.partitions = partitions;
     }
 
     /// Adds the newest step of `partition` to `cross`.
     pub fn add_newest(&self, partition: usize, cross: &mut Cross) {
-        let (microphone, reference) = self.pair(partition, 0);
-        cross.add(microphone, reference, 1.0);
+        let (microphone, reference) = self.pair(partition);
+        dispatch!(self.level, simd => cross.add(simd, microphone, reference, 1.0));
     }
 
     /// The partition that holds `lag`, in decimated samples.
@@ -271,25 +295,25 @@ impl Correlator {
     pub fn scores(&mut self, partition: usize, cross: Option<&Cross>, scores: &mut [f32; FRAME]) -> f32 {
         let cross = cross.unwrap_or(&self.partitions[partition]);
         let (later, earlier) = self.fft.inverse(&cross.spectrum).split_at(STEP);
-        scores[..STEP].copy_from_slice(earlier);
-        scores[STEP..].copy_from_slice(later);
-        scores.iter_mut().for_each(|score| *score = score.abs());
+        for (scores, half) in scores.chunks_mut(STEP).zip([earlier, later]) {
+            scores.iter_mut().zip(half).for_each(|(score, value)| *score = value.abs());
+        }
         // Sustained notes repeat themselves from step to step, and spread wider than chance alone.
         let middle = &scores[STEP / 2..STEP / 2 + STEP];
         let mean_size =
             middle.as_chunks::<LANES>().0.iter().fold(Lanes::ZERO, |sum, &part| sum + Lanes(part)).sum() / STEP as f32;
         let spread = (CHANCE_FACTOR * cross.by_chance).sqrt().max(DEVIATION_PER_MEAN * mean_size) + TINY;
-        scores.iter_mut().for_each(|score| *score /= spread);
+        scores.iter_mut().for_each(|score| *score *= 1.0 / spread);
         spread
     }
 
     #[inline(always)]
-    fn pair(&self, partition: usize, age: i64) -> (&Frame, &Frame) {
-        let (from_zero, step) = (partition as i64 - self.zero as i64, self.steps - age);
+    fn pair(&self, partition: usize) -> (&Frame, &Frame) {
+        let (from_zero, step) = (partition as i64 - self.zero as i64, self.steps);
         (self.microphone.frame(step + from_zero.min(0)), self.reference.frame(step - from_zero.max(0)))
     }
 
-    fn read(&mut self, tapes: &[Tape], blend: f32, end: i64, track: fn(&mut Self) -> &mut Track) {
+    fn read(&mut self, tapes: &[Tape], blend: f32, end: i64, is_microphone: bool) {
         let start = end - self.mixed.len() as i64;
         let mut newest = [0.0; STEP];
         if !tapes.iter().all(|tape| tape.is_silent_since(start)) {
@@ -298,33 +322,29 @@ impl Correlator {
                 second.read(start, &mut self.channel);
                 self.mixed.iter_mut().zip(&self.channel).for_each(|(mixed, sample)| *mixed += blend * sample);
             }
-            dispatch!(self.level, simd => for (n, sample) in newest.iter_mut().enumerate() {
-                *sample = dot(simd, &self.low_pass, &self.mixed[n * self.factor..][..self.low_pass.len()]);
-            });
-        }
-        let mut samples = [0.0; FRAME];
-        let decimated = &mut track(self).decimated;
-        decimated.copy_within(STEP.., 0);
-        decimated[STEP..].copy_from_slice(&newest);
-        samples.copy_from_slice(decimated);
-
-        let mut whitened = SILENT;
-        if samples.iter().any(|&sample| sample != 0.0) {
-            for ((windowed, sample), weight) in self.fft.samples.iter_mut().zip(samples).zip(&self.window) {
-                *windowed = sample * weight;
+            if self.factor == 1 {
+                // The filter is then a delay by half its length.
+                newest.copy_from_slice(&self.mixed[self.low_pass.len() / 2..][..STEP]);
+            } else if !is_silent(&self.mixed) {
+                dispatch!(self.level, simd => decimate(simd, &self.low_pass, &self.mixed, self.factor, &mut newest));
             }
-            self.fft.forward(&mut whitened);
-            whitened[..FIRST_GROUP].fill(Bins::ZERO);
         }
-        let power: f32 = whitened.iter().map(|bins| bins.power().sum()).sum();
-        let step = self.steps;
-        let track = track(self);
-        track.loudness = power.max(KEEP * track.loudness).max(TINY);
-        let floor = WHITENING_FLOOR * track.loudness / (GROUPS * LANES) as f32;
-        for bins in &mut whitened {
-            *bins = *bins * (Lanes::splat(1.0) / (bins.power() + floor).sqrt());
+        let Self { steps, microphone, reference, window, fft, level, .. } = self;
+        let track = if is_microphone { microphone } else { reference };
+        track.decimated.copy_within(STEP.., 0);
+        track.decimated[STEP..].copy_from_slice(&newest);
+        let (slot, earlier) = (track.slot(*steps), track.slot(*steps - SPAN_STEPS));
+        let Ok([frame, earlier]) = track.frames.get_disjoint_mut([slot, earlier]) else { return };
+        (frame.power, frame.has_turn) = (0.0, false);
+        track.loudness = (KEEP * track.loudness).max(TINY);
+        if is_silent(&track.decimated) {
+            return;
         }
-        let slot = step.rem_euclid(track.frames.len() as i64) as usize;
-        track.frames[slot] = Frame { whitened, power };
+        for ((windowed, sample), weight) in fft.samples.iter_mut().zip(&track.decimated).zip(window) {
+            *windowed = sample * *weight;
+        }
+        fft.forward(&mut frame.whitened);
+        frame.whitened[..FIRST_GROUP].fill(Bins::ZERO);
+        dispatch!(*level, simd => frame.whiten(simd, earlier, &mut track.loudness));
     }
 }

@@ -8,9 +8,10 @@ use super::{
     correlator::{Correlator, Cross, SECOND_CHANNEL, STEP},
 };
 use crate::{
-    dsp::line::Line,
+    dsp::{highest, line::Line},
     engine::{geometry::Geometry, track::Signals},
 };
+use std::ops::Range;
 
 /// In standard deviations. Chance reaches about 5 somewhere in the window.
 const SUSPECT_SCORE: f32 = 6.0;
@@ -24,6 +25,8 @@ const RIVAL_MARGIN: f32 = 1.4;
 /// Partitions examined in turn at each step, besides the most promising one.
 const SWEEP_SEARCHING: usize = 6;
 const SWEEP_RESTING: usize = 2;
+/// A narrow search takes this many steps to go through its partitions, which is still faster than a wide one.
+const FEWEST_SWEEP_STEPS: usize = 7;
 /// While the delay in use works well, only one step in this many is correlated.
 const RESTING_STRIDE: i64 = 2;
 /// In decimated samples: how far drift may carry a peak during its trial.
@@ -83,9 +86,10 @@ pub struct Finder {
 }
 
 impl Finder {
-    pub fn new(geometry: &Geometry) -> Self {
+    /// It searches these delays in `seconds`.
+    pub fn new(geometry: &Geometry, seconds: Range<f64>) -> Self {
         Self {
-            correlator: Correlator::new(geometry),
+            correlator: Correlator::new(geometry, seconds),
             trial: None,
             fresh: Box::new(Cross::EMPTY),
             swept: 0,
@@ -163,7 +167,7 @@ impl Finder {
 
     fn best_peak(&mut self, sweep: usize) -> Peak {
         let (count, promising) = (self.correlator.partitions().len(), self.most_promising());
-        let swept = self.swept;
+        let (swept, sweep) = (self.swept, sweep.min(count.div_ceil(FEWEST_SWEEP_STEPS)));
         self.swept = (swept + sweep) % count;
         let mut best = Peak { lag: 0, score: 0.0 };
         for partition in (swept..swept + sweep).map(|partition| partition % count).chain([promising]) {
@@ -197,11 +201,10 @@ impl Finder {
         let first_lag = self.correlator.middle_of(partition) - STEP as i64;
         let index = |lag: i64| (lag - first_lag).clamp(0, self.scores.len() as i64) as usize;
         let from = index(lag - reach as i64);
-        let near = self.scores[from..index(lag + reach as i64 + 1)].iter().zip(first_lag + from as i64..);
-        near.fold(
-            Peak { lag, score: 0.0 },
-            |best, (&score, lag)| if score > best.score { Peak { lag, score } } else { best },
-        )
+        let near = &self.scores[from..index(lag + reach as i64 + 1)];
+        let score = highest(near, 0.0);
+        let place = near.iter().position(|&near| near == score && score > 0.0);
+        Peak { lag: place.map_or(lag, |place| first_lag + (from + place) as i64), score }
     }
 
     /// The newest frame's middle, on the microphone's track.
@@ -260,7 +263,7 @@ mod tests {
 
     /// All that is seen in the whole of both tracks.
     fn sightings(microphone: &[f32], reference: &[f32], present: Option<Line>) -> Vec<Sighting> {
-        let (tracks, mut finder) = (tracks(microphone, reference), Finder::new(&geometry()));
+        let (tracks, mut finder) = (tracks(microphone, reference), Finder::new(&geometry(), -0.6..2.2));
         let step = || finder.is_due(tracks.end()).then(|| finder.advance(tracks.signals(), present, Outlook::Unsure));
         std::iter::from_fn(step).flatten().collect()
     }

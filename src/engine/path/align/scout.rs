@@ -62,6 +62,11 @@ struct Sight {
     unknown: f32,
 }
 
+impl Sight {
+    const BLANK: Self =
+        Self { heard: [Bins::ZERO; GROUPS], echo: [Bins::ZERO; GROUPS], fit: 0.0, due: 0.0, unknown: 0.0 };
+}
+
 pub struct Scout {
     geometry: Geometry,
     frames: Frames,
@@ -80,8 +85,7 @@ fn weight(heard: &Bins, echo: &Bins, floor: f32) -> f32 {
 impl Scout {
     pub fn new(geometry: &Geometry) -> Self {
         let geometry = Geometry { groups: GROUPS, microphones: 1, ..*geometry };
-        let blank = Sight { heard: [Bins::ZERO; GROUPS], echo: [Bins::ZERO; GROUPS], fit: 0.0, due: 0.0, unknown: 0.0 };
-        Self { geometry, frames: Frames::new(&geometry), sights: vec![blank; SLOTS], first: 0, loudest: 0.0 }
+        Self { geometry, frames: Frames::new(&geometry), sights: vec![Sight::BLANK; SLOTS], first: 0, loudest: 0.0 }
     }
 
     /// The newest frame that it has read.
@@ -112,6 +116,11 @@ impl Scout {
         }
         let (floor, references) = (self.floor(), self.frames.sounding_references());
         let sight = &mut self.sights[now.rem_euclid(SLOTS as i64) as usize];
+        if references == 0 {
+            *sight = Sight::BLANK;
+            self.loudest = (FLOOR.1 * self.loudest).max(TINY);
+            return None;
+        }
         bank.analyse(&signals.microphone.tapes()[0], (now * self.geometry.hop as i64) as f64, &mut sight.heard);
         (sight.fit, sight.due, sight.unknown) = (0.0, 0.0, 0.0);
         let mut level = 0.0;

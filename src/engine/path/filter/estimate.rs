@@ -1,6 +1,10 @@
 //! What one step of the filter gives.
 
-use crate::dsp::lanes::{Bins, Lanes};
+use crate::dsp::{
+    complex::Complex,
+    lanes::{Bins, Lanes},
+};
+use fearless_simd::{Level, dispatch, f32x8, prelude::*};
 
 /// The powers in one group at one frame.
 #[derive(Clone, Copy, Debug, Default)]
@@ -13,19 +17,22 @@ pub struct Levels {
 }
 
 #[inline(always)]
-pub fn group_power(group: usize, power: Lanes) -> f32 {
+pub fn group_power<S: Simd>(group: usize, power: f32x8<S>) -> f32 {
     /// Bands under 75 Hz hold DC and rumble, which must not pass for the level of the track.
     const ABOVE_RUMBLE: Lanes = Lanes([0.0, 0.0, 0.0, 1.0, 1.0, 1.0, 1.0, 1.0]);
-    if group == 0 { (power * ABOVE_RUMBLE).sum() } else { power.sum() }
+    if group == 0 { power * ABOVE_RUMBLE.load(power.simd) } else { power }.reduce_sum()
 }
 
 impl Levels {
-    /// Fills in all but the microphone's.
+    /// Of the `microphone` and an estimate of its `echo`, which should leave the power `residual`.
     #[inline(always)]
-    pub fn measure(&mut self, group: usize, echo: Bins, error: Bins, residual: Lanes) {
-        self.echo = group_power(group, echo.power());
-        self.error = group_power(group, error.power());
-        self.residual = group_power(group, residual);
+    pub fn new<S: Simd>(group: usize, microphone: Complex<S>, echo: Complex<S>, residual: f32) -> Self {
+        Self {
+            microphone: group_power(group, microphone.power()),
+            echo: group_power(group, echo.power()),
+            error: group_power(group, (microphone - echo).power()),
+            residual,
+        }
     }
 
     /// The sums over `groups`.
@@ -60,14 +67,15 @@ impl Estimate {
     }
 
     /// Becomes the sum of two estimates of `microphone`.
-    pub fn add_up(&mut self, microphone: &[Bins], [first, second]: [&Self; 2]) {
+    pub fn add_up(&mut self, level: Level, microphone: &[Bins], [first, second]: [&Self; 2]) {
         self.use_groups(first.echo.len().min(second.echo.len()));
-        for (group, levels) in self.levels.iter_mut().enumerate() {
+        dispatch!(level, simd => for (group, levels) in self.levels.iter_mut().enumerate() {
             let (echo, residual) =
                 (first.echo[group] + second.echo[group], first.residual[group] + second.residual[group]);
-            (self.echo[group], self.residual[group], *levels) = (echo, residual, first.levels[group]);
-            levels.measure(group, echo, microphone[group] - echo, residual);
-        }
+            (self.echo[group], self.residual[group]) = (echo, residual);
+            let residual = group_power(group, residual.load(simd));
+            *levels = Levels::new(group, microphone[group].load(simd), echo.load(simd), residual);
+        });
         self.restlessness = first.restlessness.max(second.restlessness);
     }
 

@@ -18,13 +18,14 @@ use super::frames::Frames;
 use crate::{
     dsp::{
         TINY,
-        lanes::{Bins, LANES, Lanes},
+        complex::Complex,
+        lanes::{LANES, Lanes},
     },
     engine::geometry::{BAND_HERTZ, Geometry, tap_span},
     parameters::MAX_ORDER,
 };
 use change::{Change, Groups};
-use fearless_simd::{Level, Simd, dispatch};
+use fearless_simd::{Level, dispatch, f32x8, prelude::*};
 use kernels::{Ageing, Row};
 use overhearing::Overhearing;
 use std::{f32::consts::TAU, ops::Range};
@@ -141,7 +142,7 @@ impl Filter {
         self.estimate.use_groups(groups);
         let mut heard = 0.0;
         for (group, (levels, bins)) in self.estimate.levels.iter_mut().zip(microphone).enumerate() {
-            levels.microphone = group_power(group, bins.power());
+            levels.microphone = group_power(group, bins.load(simd).power());
             heard += levels.microphone;
         }
         self.played.fill(0.0);
@@ -184,14 +185,17 @@ impl Filter {
                 played,
             );
         }
-        let mut errors = [Bins::ZERO; POOL];
+        let mut errors = [Complex::splat(simd, 0.0); POOL];
         for (group, error) in pool.clone().zip(&mut errors) {
             let (echo, residual) = self.predict(simd, job, group, now);
-            *error = job.frames.microphone(job.channel, now)[group] - echo; // (3)
-            (self.estimate.echo[group], self.estimate.residual[group]) = (echo, residual);
-            self.estimate.levels[group].measure(group, echo, *error, residual);
-            let keep = job.pace.power_keep;
-            self.error_power[group] = self.error_power[group] * keep + (error.power() + TINY) * (1.0 - keep);
+            *error = job.frames.microphone(job.channel, now)[group].load(simd) - echo; // (3)
+            (self.estimate.echo[group], self.estimate.residual[group]) = (echo.store(), Lanes::store(residual));
+            let (levels, power, keep) = (&mut self.estimate.levels[group], error.power(), job.pace.power_keep);
+            levels.echo = group_power(group, echo.power());
+            levels.error = group_power(group, power);
+            levels.residual = group_power(group, residual);
+            self.error_power[group] =
+                Lanes::store(self.error_power[group].load(simd) * keep + (power + TINY) * (1.0 - keep));
         }
         let (levels, is_tonal) = (Levels::total(&self.estimate.levels[pool.clone()]), pool.start < TONAL_GROUPS);
         let is_faint = !is_tonal && levels.echo + levels.residual < FAINT * levels.microphone && !job.pace.misfit;
@@ -201,16 +205,13 @@ impl Filter {
             return;
         }
 
-        let mut steps = [Step::default(); POOL];
-        for ((group, step), error) in pool.clone().zip(&mut steps).zip(errors) {
-            *step = Step::new(error, self.estimate.residual[group], self.error_power[group]);
-        }
-        if pool.start < self.speech_groups {
-            self.tally(pool.clone(), &errors, &steps, job, tally);
-        }
-        if job.rows > 0 {
-            for (group, step) in pool.zip(&steps) {
-                self.learn(simd, job, group, step, rows);
+        for (group, error) in pool.zip(errors) {
+            let step = Step::new(error, self.estimate.residual[group].load(simd), self.error_power[group].load(simd));
+            if group < self.speech_groups {
+                self.tally(simd, group, error, &step, job, tally);
+            }
+            if job.rows > 0 {
+                self.learn(simd, job, group, &step, rows);
             }
         }
     }
@@ -218,51 +219,47 @@ impl Filter {
     /// The echo of one group at `frame`, and the power expected to be left: E[e²] - E[v²], in
     /// place of (17).
     #[inline(always)]
-    fn predict<S: Simd>(&self, simd: S, job: &Job, group: usize, frame: i64) -> (Bins, Lanes) {
-        let (mut echo, mut residual) = (Bins::ZERO, Lanes::splat(TINY));
+    fn predict<S: Simd>(&self, simd: S, job: &Job, group: usize, frame: i64) -> (Complex<S>, f32x8<S>) {
+        let (mut echo, mut residual) = (Complex::splat(simd, 0.0), f32x8::splat(simd, TINY));
         for (taps, rings) in self.taps.by_reference.iter().zip(job.frames.reference()).take(job.references) {
             let part = kernels::predict(simd, &taps[tap_span(group)], &rings[group], frame);
-            (echo, residual) = (echo + part.0, residual + part.1);
+            (echo, residual) = (echo + part.0.load(simd), residual + part.1.load(simd));
         }
         (echo, residual)
     }
 
     #[inline(always)]
-    fn learn<S: Simd>(&mut self, simd: S, job: &Job, group: usize, newest: &Step, rows: &mut [Row]) {
+    fn learn<S: Simd>(&mut self, simd: S, job: &Job, group: usize, newest: &Step<S>, rows: &mut [Row]) {
         let frames = job.frames;
         let (order, share) = if group < TONAL_GROUPS { (job.rows, job.share) } else { (1, 1.0) };
         rows[0] = Row { frame: frames.now(), push: newest.push(share) };
         for (index, row) in rows.iter_mut().enumerate().take(order).skip(1) {
             let frame = frames.row_frame(index);
             let (echo, residual) = self.predict(simd, job, group, frame);
-            let error = frames.microphone(job.channel, frame)[group] - echo;
-            *row = Row { frame, push: Step::new(error, residual, self.error_power[group]).push(share) };
+            let error = frames.microphone(job.channel, frame)[group].load(simd) - echo;
+            *row = Row { frame, push: Step::new(error, residual, self.error_power[group].load(simd)).push(share) };
         }
-        let ageing = Ageing { learned: newest.trust * LEARNING_SHARE, wander: self.change.wander() };
+        let ageing = Ageing { learned: Lanes::store(newest.trust * LEARNING_SHARE), wander: self.change.wander() };
         for (taps, rings) in self.taps.by_reference.iter_mut().zip(frames.reference()).take(job.references) {
             kernels::update(simd, &mut taps[tap_span(group)], &rings[group], &rows[..order], ageing); // (8)
         }
         if job.watching {
             let rings = frames.reference()[..job.references].iter().map(|rings| &rings[group]);
-            let size = newest.size + self.estimate.residual[group].sqrt();
+            let size = newest.size + self.estimate.residual[group].load(simd).sqrt();
             self.findings[group] = self.watches[group].observe(rings, frames.now(), newest.sign, size, job.pace);
         }
     }
 
     #[inline(always)]
-    fn tally(&self, pool: Range<usize>, errors: &[Bins], steps: &[Step], job: &Job, tally: &mut Tally) {
-        let [mut timing, mut timing_weight, mut step_size] = [Lanes::ZERO; 3];
-        for ((group, error), step) in pool.zip(errors).zip(steps) {
-            let (echo, played) = (self.estimate.echo[group], self.played[group]);
-            let radians_per_second = (Lanes::RAMP + (group * LANES) as f32) * (TAU * BAND_HERTZ);
-            let weight = radians_per_second * step.trust;
-            timing = timing - error.correlate(echo).im * weight;
-            timing_weight = timing_weight + echo.power() * weight * radians_per_second;
-            step_size = step_size + step.reach * self.estimate.residual[group] / step.size * played;
-            tally.step_weight += played * LANES as f32;
+    fn tally<S: Simd>(&self, simd: S, group: usize, error: Complex<S>, step: &Step<S>, job: &Job, tally: &mut Tally) {
+        let (echo, played) = (self.estimate.echo[group].load(simd), self.played[group]);
+        let radians_per_second = (Lanes::RAMP.load(simd) + (group * LANES) as f32) * (TAU * BAND_HERTZ);
+        let weight = radians_per_second * step.trust;
+        tally.timing -= (error.correlate(echo).im * weight).reduce_sum();
+        tally.timing_weight += (echo.power() * weight * radians_per_second).reduce_sum();
+        tally.step_weight += played * LANES as f32;
+        if job.rows > 0 {
+            tally.step += (step.reach * self.estimate.residual[group].load(simd) / step.size).reduce_sum() * played;
         }
-        tally.timing += timing.sum();
-        tally.timing_weight += timing_weight.sum();
-        tally.step += if job.rows > 0 { step_size.sum() } else { 0.0 };
     }
 }

@@ -1,9 +1,7 @@
 //! The variable step size, and what α and P ask of it.
 
-use crate::dsp::{
-    TINY,
-    lanes::{Bins, Lanes},
-};
+use crate::dsp::{TINY, complex::Complex, lanes::Bins};
+use fearless_simd::{f32x8, prelude::*};
 
 /// What one frame's learning is to be like.
 #[derive(Clone, Copy, Debug)]
@@ -54,31 +52,31 @@ pub fn share_per_row(rows: usize) -> f32 {
 }
 
 /// The step of one row.
-#[derive(Clone, Copy, Default)]
-pub struct Step {
+pub struct Step<S: Simd> {
     /// sgn(e), which for a complex error is e / |e|.
-    pub sign: Bins,
+    pub sign: Complex<S>,
     /// |e|.
-    pub size: Lanes,
+    pub size: f32x8<S>,
     /// 1 / (E[v²] + the residual's power), with an upper bound for E[v²].
-    pub trust: Lanes,
+    pub trust: f32x8<S>,
     /// μ of (16), over the residual's power, which is the row's norm in (8).
-    pub reach: Lanes,
+    pub reach: f32x8<S>,
 }
 
-impl Step {
+impl<S: Simd> Step<S> {
     #[inline(always)]
-    pub fn new(error: Bins, residual: Lanes, error_power: Lanes) -> Self {
-        let power = error.power() + TINY;
-        let (size, near, one) = (power.sqrt(), error_power.max(power), Lanes::splat(1.0));
+    pub fn new(error: Complex<S>, residual: f32x8<S>, error_power: f32x8<S>) -> Self {
+        let (power, one) = (error.power() + TINY, f32x8::splat(residual.simd, 1.0));
+        let (size, near) = (power.sqrt(), error_power.max(power));
+        let per_size = one / size;
         // (16): μ = √(r + v) - √v, doubled since v is an upper bound, and never past the error.
-        let reach = one / (((near + residual).sqrt() + near.sqrt()) * 0.5).max(residual / size);
-        Self { sign: error * (one / size), size, trust: one / (near + residual), reach }
+        let reach = one / (((near + residual).sqrt() + near.sqrt()) * 0.5).max(residual * per_size);
+        Self { sign: error.scaled(per_size), size, trust: one / (near + residual), reach }
     }
 
     /// What (8) multiplies the row's reference by.
     #[inline(always)]
     pub fn push(&self, share: f32) -> Bins {
-        self.sign * (self.reach * share)
+        self.sign.scaled(self.reach * share).store()
     }
 }

@@ -6,10 +6,12 @@ use super::Pace;
 use crate::{
     dsp::{
         TINY,
-        lanes::{Bins, LANES, Lanes},
+        complex::Complex,
+        lanes::{Bins, LANES},
     },
     engine::{geometry::MAX_CHANNELS, path::frames::Ring},
 };
+use fearless_simd::{f32x8, prelude::*};
 
 /// A change shows first around the direct sound, which lies at tap 1.8.
 const FIRST_TAP: i64 = 1;
@@ -42,40 +44,41 @@ pub struct Finding {
 impl Watch {
     /// `sign` is sgn(e), and `size` is |e| with the expected residual added.
     #[inline(always)]
-    pub fn observe<'a>(
+    pub fn observe<'a, S: Simd>(
         &mut self,
         rings: impl Iterator<Item = &'a Ring> + Clone,
         frame: i64,
-        sign: Bins,
-        size: Lanes,
+        sign: Complex<S>,
+        size: f32x8<S>,
         pace: Pace,
     ) -> Finding {
-        let (keep, take) = (pace.watch_keep, 1.0 - pace.watch_keep);
-        let watched = |ring: &'a Ring, tap: usize| *ring.at(frame - FIRST_TAP - tap as i64);
-        let mut played = Lanes::splat(TINY);
+        let (simd, keep, take) = (size.simd, pace.watch_keep, 1.0 - pace.watch_keep);
+        let watched = |ring: &'a Ring, tap: usize| ring.at(frame - FIRST_TAP - tap as i64);
+        let mut played = f32x8::splat(simd, TINY);
         for ring in rings.clone() {
             for tap in 0..TAPS {
-                played = played + watched(ring, tap).power();
+                played += watched(ring, tap).load(simd).power();
             }
         }
-        let error_gain = (size * size).sum() / played.sum();
+        let error_gain = (size * size).reduce_sum() / played.reduce_sum();
         let ceiling =
             if pace.misfit || self.by_chance == 0.0 { f32::MAX } else { CEILING_RISE * self.least_error_gain };
         self.least_error_gain = error_gain.min(ceiling);
         let played = played.sqrt();
         // The offset keeps a correlation that nothing feeds from decaying into denormals.
-        let (unit_sign, offset) = (sign * (Lanes::splat(take) / played), Lanes::splat(1e-12));
-        let mut power = Lanes::ZERO;
+        let (unit_sign, offset) = (sign.scaled(f32x8::splat(simd, take) / played), Complex::splat(simd, 1e-12));
+        let mut power = f32x8::splat(simd, 0.0);
         for (ring, with_sign) in rings.zip(&mut self.with_sign) {
             for (tap, with_sign) in with_sign.iter_mut().enumerate() {
-                *with_sign =
-                    *with_sign * keep + unit_sign.correlate(watched(ring, tap)) + Bins { re: offset, im: offset }; // (25)
-                power = power + with_sign.power();
+                let news = unit_sign.correlate(watched(ring, tap).load(simd));
+                let mean = with_sign.load(simd).scaled(keep) + news + offset; // (25)
+                *with_sign = mean.store();
+                power += mean.power();
             }
         }
-        let power = power.sum() / LANES as f32;
+        let power = power.reduce_sum() / LANES as f32;
         self.by_chance = keep * keep * self.by_chance + take * take;
-        self.excitation = keep * self.excitation + take * (played / size).sum() / LANES as f32;
+        self.excitation = keep * self.excitation + take * (played / size).reduce_sum() / LANES as f32;
         Finding {
             surprise: power / self.by_chance,
             mismatch: (TAPS as f32 * power / (self.excitation * self.excitation + TINY))

@@ -20,6 +20,8 @@ pub struct Response {
     head: Vec<f32>,
     /// The spectra of the later hops.
     tail: Vec<Vec<Bins>>,
+    /// How many partitions have been set, from the head on. The others are stale.
+    length: usize,
 }
 
 impl Response {
@@ -27,13 +29,15 @@ impl Response {
         Self {
             head: vec![0.0; geometry.hop],
             tail: vec![vec![Bins::ZERO; Fft::groups(2 * geometry.hop)]; PARTITIONS - 1],
+            length: 0,
         }
     }
 
-    /// Takes one hop of `samples`, which holds the whole response. `fft` is two hops long.
+    /// Takes one hop of `samples`, which holds the whole response, and ends there. `fft` is two hops long.
     pub fn set_partition(&mut self, fft: &mut Fft, samples: &[f32], partition: usize) {
         let hop = self.head.len();
         let samples = &samples[partition * hop..][..hop];
+        self.length = partition + 1;
         if partition == 0 {
             self.head.copy_from_slice(samples);
             return self.head.reverse();
@@ -91,7 +95,7 @@ impl Input {
     pub fn add_tail(&self, response: &Response, sum: &mut [Bins]) -> bool {
         let sounding = self.silent_hops <= PARTITIONS;
         if sounding {
-            dispatch!(self.level, simd => for (input, partition) in self.spectra.iter().zip(&response.tail) {
+            dispatch!(self.level, simd => for (input, partition) in self.spectra.iter().zip(&response.tail).take(response.length - 1) {
                 for ((sum, input), weight) in sum.iter_mut().zip(input).zip(partition) {
                     let ([a, b], [c, d]) = ([input.re.load(simd), input.im.load(simd)], [weight.re.load(simd), weight.im.load(simd)]);
                     sum.re = Lanes::store(b.mul_add(-d, a.mul_add(c, sum.re.load(simd))));
