@@ -16,8 +16,12 @@ use crate::{
     },
 };
 
-/// A path is rebuilt in this many jobs: its taps, then its partitions.
+/// A path is rebuilt in this many jobs: one for each tap, and one for each partition.
 const JOBS: usize = MAX_TAPS + PARTITIONS;
+/// A partition is whole once the taps up to so many hops after it have been added: their frame, and the lead.
+const TAPS_AHEAD: usize = 6;
+/// The jobs that give the first two partitions. Those are all that the first two hops of an echo need.
+const FIRST_JOBS: usize = TAPS_AHEAD + 4;
 /// Jobs per call of `spare_time`: a new response every 22, 4 or 2 hops.
 const JOBS_SETTLED: usize = 1;
 const JOBS_UNSETTLED: usize = 6;
@@ -27,6 +31,25 @@ const LEAD_SHARE: f64 = 0.85;
 /// The path's frames are this many hops old. A doubt that passes sooner is about the silence
 /// before an echo, and acting on it would let the echo itself through.
 const DOUBT_HOPS: u32 = 4;
+
+enum Job {
+    /// Adds the taps of this age to the samples.
+    Tap(usize),
+    Partition(usize),
+}
+
+impl Job {
+    /// Each partition comes as soon as it can.
+    fn numbered(number: usize) -> Self {
+        let (paired, pairs) = (number.saturating_sub(TAPS_AHEAD), MAX_TAPS - TAPS_AHEAD);
+        match number {
+            ..TAPS_AHEAD => Self::Tap(number),
+            _ if paired >= 2 * pairs => Self::Partition(paired - pairs),
+            _ if paired.is_multiple_of(2) => Self::Tap(TAPS_AHEAD + paired / 2),
+            _ => Self::Partition(paired / 2),
+        }
+    }
+}
 
 /// A response for each microphone and reference channel, and whether it is in use.
 struct Set {
@@ -79,6 +102,8 @@ pub struct Player {
     playing: Set,
     spare: Set,
     fading: bool,
+    /// Whether the set in use is itself the one that is being built.
+    is_growing: bool,
     /// The response of each path, while it is being summed.
     samples: Vec<[Vec<f32>; MAX_CHANNELS]>,
     next_job: usize,
@@ -106,6 +131,7 @@ impl Player {
             playing: Set::new(geometry),
             spare: Set::new(geometry),
             fading: false,
+            is_growing: false,
             samples: vec![samples; geometry.microphones],
             next_job: 0,
             lead: None,
@@ -121,6 +147,7 @@ impl Player {
     /// Drops the audio history and the response.
     pub fn clear(&mut self) {
         (self.generation, self.playing.channels, self.fading, self.belief) = (None, 0, false, (0.0, 0.0));
+        self.is_growing = false;
     }
 
     /// Prepares the hop that starts at the end of `reference`.
@@ -159,11 +186,13 @@ impl Player {
     pub fn spare_time(&mut self, path: &mut EchoPath) {
         let (belief, progress) = (path.echo().belief, path.progress());
         let needed = belief.is_locked() || progress.is_unsettled;
-        if self.fading || !needed || (!belief.has_estimate && self.playing.channels > 0) {
+        let is_idle = !needed || (!belief.has_estimate && self.playing.channels > 0);
+        if self.fading || (is_idle && !self.is_growing) {
             return;
         }
         let jobs = match self.playing.channels {
             0 => JOBS_URGENT,
+            _ if self.is_growing => JOBS_URGENT,
             _ if progress.is_moving || self.lead.is_none() => JOBS_UNSETTLED,
             _ => JOBS_SETTLED,
         };
@@ -217,36 +246,39 @@ impl Player {
         }
         (self.generation, self.playing.channels, self.next_job) = (Some(path.progress().generation), 0, 0);
         self.doubted_hops = 0;
-        // A known path is wanted at once: a render must be clean from its first word.
-        if path.echo().belief.is_locked() && path.progress().is_known {
-            self.build(path, JOBS);
+        // A known path is wanted at once: a render must be clean from its first word. All of it would take most of a
+        // short block, so its tail follows in the next hops.
+        self.is_growing = path.echo().belief.is_locked() && path.progress().is_known;
+        if self.is_growing {
+            self.build(path, FIRST_JOBS);
         }
     }
 
     fn build(&mut self, path: &mut EchoPath, jobs: usize) {
         let direct = self.lead.unwrap_or(path.echo().line().delay);
+        let set = if self.is_growing { &mut self.playing } else { &mut self.spare };
         if self.next_job == 0 {
-            (self.spare.channels, self.spare.references) = path.responses();
+            (set.channels, set.references) = path.responses();
         }
         let jobs = self.next_job..(self.next_job + jobs).min(JOBS);
         self.next_job = jobs.end;
-        for channel in 0..self.spare.channels {
-            for reference in 0..self.spare.references {
-                let samples = &mut self.samples[channel][reference];
-                for job in jobs.clone() {
-                    if job == 0 {
-                        samples.fill(0.0);
-                    }
-                    match job.checked_sub(MAX_TAPS) {
-                        None => {
-                            path.add_to_response(Slice { microphone: channel, reference, age: job, direct }, samples)
-                        }
-                        Some(partition) => {
-                            self.spare.responses[channel][reference].set_partition(&mut self.fft, samples, partition)
-                        }
+        for microphone in 0..set.channels {
+            for reference in 0..set.references {
+                let (samples, response) =
+                    (&mut self.samples[microphone][reference], &mut set.responses[microphone][reference]);
+                if jobs.start == 0 {
+                    samples.fill(0.0);
+                }
+                for job in jobs.clone().map(Job::numbered) {
+                    match job {
+                        Job::Tap(age) => path.add_to_response(Slice { microphone, reference, age, direct }, samples),
+                        Job::Partition(partition) => response.set_partition(&mut self.fft, samples, partition),
                     }
                 }
             }
+        }
+        if self.is_growing && self.next_job == JOBS {
+            (self.is_growing, self.next_job) = (false, 0);
         }
     }
 }
