@@ -12,8 +12,9 @@ use super::{
         pending::{Pending, folder_of, refuse_clashes},
     },
     passes::{Pass, Remarks},
-    progress::{self, Progress},
+    progress::{Progress, Shares},
     report::{Report, drawing},
+    schedule::{Part, Schedule},
     summary::{Heard, Sheet, file_name, pair::Summary},
 };
 use crate::engine::{
@@ -33,7 +34,8 @@ pub fn run(options: &Clean) -> Result<Summary> {
         options.report.as_ref().map(|path| Report::create(path, &["html", "svg"], shared.force)).transpose()?;
     let markers = Markers::create(shared)?;
 
-    let progress = Progress::new()?;
+    let progress =
+        Progress::new(if options.streaming().is_some() { Schedule::single_pass() } else { Schedule::pair() })?;
     let (microphone, reference) = load_tracks(options, reference_path, &progress)?;
     let copy_in = report.as_ref().is_some_and(Report::has_players).then(|| folder_of(&options.output));
     let mut delivery = Delivery::begin(&microphone, Address { cleaned: vec![cleaned], removed, timeline: None })?;
@@ -87,11 +89,10 @@ fn clean(
     log: &mut Log,
     progress: &Progress,
 ) -> Result<Remarks> {
-    let mut part = options.streaming().map(|_| progress::STREAMING);
     let mut deliver = |block: &[Vec<f32>], reading: &Reading| {
         delivery.take(block)?;
         log.take(block, reading)?;
-        progress.show(part.get_or_insert_with(|| progress.cleaning()), log.share());
+        progress.show(Part::Cleaning, log.share());
         Ok(())
     };
     let (rate, settings) = (microphone.rate, options.settings());
@@ -104,29 +105,33 @@ fn clean(
 
 /// (microphone, reference), both at the microphone's rate.
 fn load_tracks(options: &Clean, reference_path: &Path, progress: &Progress) -> Result<(Track, Track)> {
-    let load = |request: Request| {
-        let before = f64::from(request.rate.is_some());
-        let show = |done: f64, total: Option<f64>| {
-            progress.show(&progress::READING, (before + total.map_or(0.0, |total| done / total)) / 2.0)
-        };
-        input::load(&request, folder_of(&options.output), show)
-    };
-    let microphone = load(Request {
+    let shares = Shares::new(progress, 2);
+    let load = |index: usize, request: Request| input::load(&request, folder_of(&options.output), shares.reader(index));
+    let microphone = Request {
         path: &options.microphone,
         track: options.mic_track,
         channels: &options.mic_channel,
         track_flag: "--mic-track",
         channel_flag: "--mic-channel",
         rate: None,
-    })?;
-    let reference = load(Request {
+    };
+    let reference = Request {
         path: reference_path,
         track: options.ref_track,
         channels: &options.ref_channel,
         track_flag: "--ref-track",
         channel_flag: "--ref-channel",
-        rate: Some(microphone.rate),
-    })?;
+        rate: None,
+    };
+    let (microphone, reference) = match input::rate_of(&microphone) {
+        Some(rate) => rayon::join(|| load(0, microphone), || load(1, Request { rate: Some(rate), ..reference })),
+        None => {
+            let microphone = load(0, microphone)?;
+            let reference = load(1, Request { rate: Some(microphone.rate), ..reference });
+            (Ok(microphone), reference)
+        }
+    };
+    let (microphone, reference) = (microphone?, reference?);
     ensure!(
         !are_the_same(&microphone.samples, &reference.samples)?,
         "the microphone ({}) and the reference ({}) hold the same audio, so nothing would be left; give the guest's track as the reference",

@@ -35,9 +35,10 @@ impl<'a> Delivery<'a> {
     /// Takes the next samples of every channel.
     pub fn take(&mut self, block: &[Vec<f32>]) -> Result<()> {
         let mut heard = vec![vec![0.0; block[0].len()]; self.track.samples.channels()];
-        self.track
-            .samples
-            .read_as(self.position, &mut heard, |sample| if (sample as f32).is_finite() { sample } else { 0.0 })?;
+        self.track.samples.read_precisely(self.position, &mut heard)?;
+        for channel in &mut heard {
+            channel.iter_mut().for_each(|sample| *sample = if (*sample as f32).is_finite() { *sample } else { 0.0 });
+        }
         // Where the engine changed nothing, the sample keeps any bits that an `f32` does not hold.
         let output = combine(&heard, block, |heard, output| if output == heard as f32 { heard } else { output.into() });
         self.mover.write(&mut self.cleaned, &output, &heard)?;

@@ -6,6 +6,7 @@
 use super::{
     passes::{Pass, crew_for, in_workshop},
     progress::Progress,
+    schedule::Schedule,
 };
 use crate::{
     Mode, Settings,
@@ -38,7 +39,7 @@ pub fn run(rate: u32, way: &str, count: usize) -> Result<String> {
     let mut error = Vec::new();
     if way == "episode" {
         let tracks = Vec::from_iter(tracks.iter().map(|track| Recording::new(track, rate)));
-        in_workshop(settings, crew_for(&tracks), &scratch, &Progress::new()?, |workshop| {
+        in_workshop(settings, crew_for(&tracks), &scratch, &Progress::new(Schedule::pair())?, |workshop| {
             let Episode { mut plan, order, .. } = Episode::new(Listening::new(workshop, &tracks, vec![None; count])?)?;
             plan.purify()?;
             order.into_iter().try_for_each(|track| {
@@ -50,7 +51,7 @@ pub fn run(rate: u32, way: &str, count: usize) -> Result<String> {
         let pass = Pass { rate, settings, microphone: &tracks[0], reference: &tracks[1] };
         let mut deliver = |block: &[Vec<f32>], _: &_| append(&mut error, block);
         match way {
-            "offline" => pass.offline(&scratch, &Progress::new()?, &mut deliver)?,
+            "offline" => pass.offline(&scratch, &Progress::new(Schedule::pair())?, &mut deliver)?,
             "live" => pass.streaming(Mode::Live, &mut deliver)?,
             _ => pass.streaming(Mode::Studio, &mut deliver)?,
         };

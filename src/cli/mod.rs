@@ -17,6 +17,7 @@ mod paper;
 mod passes;
 mod progress;
 mod report;
+mod schedule;
 mod summary;
 
 use arguments::{Arguments, Command};

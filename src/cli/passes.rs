@@ -1,6 +1,6 @@
 //! Drives the engine over two whole tracks: offline on all cores, or in one pass as the plugin does.
 
-use super::{input::Spool, progress::Progress};
+use super::{input::Spool, progress::Progress, schedule::Part};
 use crate::{
     Canceller, Config, Mode, Settings, Status,
     engine::{
@@ -119,14 +119,19 @@ pub fn in_workshop<Done>(
     work: impl FnOnce(Workshop) -> Result<Done>,
 ) -> Result<Done> {
     let scratch = |channels| -> io::Result<Box<dyn Store>> { Ok(Box::new(Spool::new(folder, channels, false)?)) };
-    work(Workshop { settings, scratch: &scratch, crew, progress: &|stage, share| progress.show_stage(stage, share) })
-        .map_err(|error| {
-            // An error with no context of its own came from those files.
-            match error.chain().count() == 1 && error.is::<io::Error>() {
-                true => {
-                    error.context(format!("cannot keep temporary files in {}; free some space there", folder.display()))
-                }
-                false => error,
+    work(Workshop {
+        settings,
+        scratch: &scratch,
+        crew,
+        progress: &|stage, share| progress.show(Part::Planning(stage), share),
+    })
+    .map_err(|error| {
+        // An error with no context of its own came from those files.
+        match error.chain().count() == 1 && error.is::<io::Error>() {
+            true => {
+                error.context(format!("cannot keep temporary files in {}; free some space there", folder.display()))
             }
-        })
+            false => error,
+        }
+    })
 }

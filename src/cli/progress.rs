@@ -1,50 +1,59 @@
 //! One progress bar for a whole run. It shows only on a terminal.
 
-use crate::engine::offline::Stage;
+use super::schedule::{Part, Schedule};
 use anyhow::Result;
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+use std::sync::{Mutex, MutexGuard, PoisonError};
 
 const STEPS: f64 = 1e4;
 
-/// A part of the run: its name, and where it starts and ends in the time of a usual one.
-pub struct Part(&'static str, f64, f64);
-
-pub const READING: Part = Part("Reading", 0.0, 0.04);
-const CLEANING: Part = Part("Cleaning", 0.3, 1.0);
-/// Where sources had to be separated first.
-const CLEANING_SEPARATED: Part = Part("Cleaning", 0.65, 1.0);
-pub const STREAMING: Part = Part("Cleaning", READING.2, 1.0);
-
-pub struct Progress(ProgressBar);
+pub struct Progress {
+    bar: ProgressBar,
+    schedule: Mutex<Schedule>,
+}
 
 impl Progress {
-    pub fn new() -> Result<Self> {
-        let style = ProgressStyle::with_template("{msg:10} {wide_bar} {percent:>3}%  {eta} left")?;
-        Ok(Self(ProgressBar::new(STEPS as u64).with_style(style).with_finish(ProgressFinish::AndClear)))
+    pub fn new(schedule: Schedule) -> Result<Self> {
+        let style = ProgressStyle::with_template("{msg:10} {wide_bar} {percent:>3}%  {prefix:>10}")?;
+        let bar = ProgressBar::new(STEPS as u64).with_style(style).with_finish(ProgressFinish::AndClear);
+        Ok(Self { bar, schedule: Mutex::new(schedule) })
+    }
+
+    pub fn schedule(&self) -> MutexGuard<'_, Schedule> {
+        self.schedule.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
     /// `share` of the part is done. The bar never goes back.
-    pub fn show(&self, Part(name, start, end): &Part, share: f64) {
-        let position = (STEPS * (start + (end - start) * share.clamp(0.0, 1.0))) as u64;
-        if position > self.0.position() {
-            self.0.set_message(*name);
-            self.0.set_position(position);
+    pub fn show(&self, part: Part, share: f64) {
+        let (mut schedule, now) = (self.schedule(), self.bar.elapsed().as_secs_f64());
+        schedule.note(part, share, now);
+        let position = (STEPS * schedule.share_done()) as u64;
+        if position > self.bar.position() {
+            let left = schedule.seconds_left(now).map(|seconds| seconds.ceil() as u64);
+            self.bar.set_prefix(left.map_or_else(String::new, |left| format!("{}:{:02} left", left / 60, left % 60)));
+            self.bar.set_message(schedule.part().name());
+            self.bar.set_position(position);
         }
     }
+}
 
-    pub fn show_stage(&self, stage: Stage, share: f64) {
-        let part = match stage {
-            Stage::Listening => Part("Listening", READING.2, 0.07),
-            Stage::Searching => Part("Searching", 0.07, 0.1),
-            Stage::Diarizing => Part("Diarizing", 0.1, 0.22),
-            Stage::Aligning => Part("Aligning", 0.22, CLEANING.1),
-            Stage::Separating => Part("Separating", CLEANING.1, CLEANING_SEPARATED.1),
-        };
-        self.show(&part, share);
+/// The progress of several sound tracks that are read side by side.
+pub struct Shares<'a> {
+    progress: &'a Progress,
+    shares: Mutex<Vec<f64>>,
+}
+
+impl<'a> Shares<'a> {
+    pub fn new(progress: &'a Progress, count: usize) -> Self {
+        Self { progress, shares: Mutex::new(vec![0.0; count]) }
     }
 
-    /// The part that follows the stages so far.
-    pub fn cleaning(&self) -> Part {
-        if self.0.position() as f64 > STEPS * CLEANING.1 + 1.0 { CLEANING_SEPARATED } else { CLEANING }
+    /// To be told the seconds that are done of the track with this `index`, and its total if that is known.
+    pub fn reader(&self, index: usize) -> impl Fn(f64, Option<f64>) {
+        move |done, total| {
+            let mut shares = self.shares.lock().unwrap_or_else(PoisonError::into_inner);
+            shares[index] = total.map_or(0.0, |total| done / total);
+            self.progress.show(Part::Reading, shares.iter().sum::<f64>() / shares.len() as f64);
+        }
     }
 }

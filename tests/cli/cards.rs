@@ -241,7 +241,7 @@ fn a_dry_run_tells_what_a_run_would_find_and_writes_nothing() {
         assert_eq!(column(&preview, pointer), column(&summary, pointer));
     }
     let written = (desk.bytes("out/deep/anna.wav").len() + desk.bytes("out/deep/ben.wav").len()) as u64;
-    assert!((2 * written..5 * written).contains(&preview["disk"]["needed_bytes"].as_u64().unwrap()), "{preview}");
+    assert!((written..3 * written).contains(&preview["disk"]["needed_bytes"].as_u64().unwrap()), "{preview}");
     let keys = Vec::from_iter(summary["tracks"][0].as_object().unwrap().keys().map(String::as_str)).join(" ");
     assert_eq!(keys, "aligned changed duration_seconds echo_left echo_removed_db heard kept name output role");
 }

@@ -156,8 +156,8 @@ fn bad_input_is_named_and_leaves_nothing() {
 #[test]
 fn a_full_disk_and_ctrl_c_leave_nothing() {
     let (desk, ..) = table(5, 120.0);
-    // Too few bytes for a decoded track, and then only for a header more than that.
-    for (bytes, words) in [(100_000, ["anna.wav", "space"]), (120 * 8_000 * 4, ["anna.wav", "cannot write"])] {
+    // Too few bytes for the temporary files, and then only for a header more than a track.
+    for (bytes, words) in [(100_000, ["temporary files", "space"]), (120 * 8_000 * 4, ["anna.wav", "cannot write"])] {
         desk.assert_refused(desk.with_room_for(bytes, "episode in -o out"), &words);
     }
     desk.assert_interrupted("episode in -o out/deep --report page.html", |names| names.len() > 3);

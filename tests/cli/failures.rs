@@ -58,11 +58,26 @@ fn an_existing_file_needs_force_and_an_input_is_never_replaced() {
 #[test]
 fn a_full_disk_leaves_nothing() {
     let desk = Desk::with_fixtures();
-    // Too few bytes for the decoded input, then only for a header more than that.
-    for (bytes, words) in [(51_200, ["microphone-broadcast.wav", "space"]), (96_256, ["out.wav", "cannot write"])] {
-        let line = "clean microphone-broadcast.wav reference.wav -o out.wav --bits float";
-        desk.assert_refused(desk.with_room_for(bytes, line), &words);
+    desk.run("clean microphone-broadcast.wav reference.wav -o packed.flac");
+    // Too few bytes for a decoded input, then only for a header more than the output's sound.
+    for (bytes, input, words) in [
+        (51_200, "packed.flac", ["packed.flac", "space"]),
+        (96_256, "microphone-broadcast.wav", ["out.wav", "cannot write"]),
+    ] {
+        let line = format!("clean {input} reference.wav -o out.wav --bits float");
+        desk.assert_refused(desk.with_room_for(bytes, &line), &words);
     }
+}
+
+#[cfg(unix)]
+#[test]
+fn pcm_needs_no_room_for_a_decoded_copy() {
+    let desk = Desk::with(&crate::common::scene::Studio::monologue(1, 48_000, 3.0).plain());
+    desk.run("clean mic.wav ref.wav -o free.wav --bits 16");
+    // The output takes 288 kB, and a decoded copy would take twice that.
+    let line = "clean mic.wav ref.wav -o tight.wav --bits 16";
+    assert!(desk.with_room_for(400_000, line).output().unwrap().status.success());
+    assert!(desk.bytes("tight.wav") == desk.bytes("free.wav"));
 }
 
 #[cfg(unix)]

@@ -7,12 +7,13 @@ use crate::{
         arguments::Episode,
         input::{self, Estimate, Plan, Recording, Request, Track},
         output::pending::folder_of,
-        progress::{self, Progress},
+        progress::{Progress, Shares},
         summary::{file_name, path_name},
     },
     engine::offline::episode::{Role, TRACKS},
 };
 use anyhow::{Result, bail, ensure};
+use rayon::prelude::*;
 use std::path::{Path, PathBuf};
 
 /// One output's input, before it is decoded.
@@ -193,18 +194,15 @@ impl Cast {
 
     /// One track for each member, in temporary files in `scratch`.
     pub fn load(&self, scratch: &Path, progress: &Progress) -> Result<Vec<Track>> {
-        let mut tracks = Vec::new();
         let sound_track = |member: &Member| (member.file, member.selection.as_ref().map(|selection| selection.0));
-        for together in self.members.chunk_by(|a, b| sound_track(a) == sound_track(b)) {
-            let (path, before) = (&self.files[together[0].file], tracks.len() as f64);
-            let show = |done: f64, total: Option<f64>| {
-                let share = together.len() as f64 * total.map_or(0.0, |total| done / total);
-                progress.show(&progress::READING, (before + share) / self.members.len() as f64);
-            };
+        let sound_tracks = Vec::from_iter(self.members.chunk_by(|a, b| sound_track(a) == sound_track(b)));
+        let shares = Shares::new(progress, sound_tracks.len());
+        let load = |(place, together): (usize, &&[Member])| {
+            let (path, show) = (&self.files[together[0].file], shares.reader(place));
             if let Some((index, _)) = together[0].selection {
                 let groups: Vec<_> = together.iter().filter_map(|member| Some(member.selection.clone()?.1)).collect();
                 let plan = Plan { groups: &groups, rate: None, scratch };
-                tracks.extend(Recording::open(path)?.decode(index, &plan, show)?);
+                Recording::open(path)?.decode(index, &plan, show)
             } else {
                 let request = Request {
                     path,
@@ -214,9 +212,11 @@ impl Cast {
                     channel_flag: "--split",
                     rate: None,
                 };
-                tracks.push(input::load(&request, scratch, show)?);
+                Ok(vec![input::load(&request, scratch, show)?])
             }
-        }
-        Ok(tracks)
+        };
+        // The error is that of the first file, whichever fails first.
+        let loaded: Vec<Result<Vec<Track>>> = sound_tracks.par_iter().enumerate().map(load).collect();
+        Ok(loaded.into_iter().collect::<Result<Vec<_>>>()?.into_iter().flatten().collect())
     }
 }

@@ -13,6 +13,7 @@ use crate::{
         log::Log,
         output::{Destination, pending::Pending},
         progress::Progress,
+        schedule::Part,
         summary::{
             Heard, Sheet,
             episode::{Output, SIDES, Summary},
@@ -93,14 +94,17 @@ impl<'a> Job<'a> {
     /// The most that the run holds on the disk at any time.
     pub fn disk_bytes(&self) -> f64 {
         let copies = |tracks: &[usize]| tracks.iter().map(|&track| space::copy(&self.tracks[track])).sum::<f64>();
-        let [first, last] = self.episode.plan.rounds().map(|round| copies(&round));
+        let purified = |&track: &usize| self.episode.plan.purified_share(track) * space::copy(&self.tracks[track]);
+        let [first, last] = self.episode.plan.rounds().map(|round| round.iter().map(purified).sum::<f64>());
         let outputs = |(index, take): (usize, &Take)| {
             space::outputs_of(take, self.timeline(self.tracks_of(index)[0]), self.options.shared.bits)
         };
         let held = Vec::from_iter((0..self.tracks.len()).filter(|&track| self.shared_side(track) == Some(0)));
         let played = self.tracks.iter().filter(|_| self.options.report.is_some()).map(space::copy).fold(0.0, f64::max);
         let cleaning = self.takes.iter().enumerate().map(outputs).sum::<f64>() + copies(&held) + played;
-        self.takes.iter().map(|take| take.track.samples.bytes() as f64).sum::<f64>() + last + first.max(cleaning)
+        self.takes.iter().map(|take| take.track.samples.scratch_bytes() as f64).sum::<f64>()
+            + last
+            + first.max(cleaning)
     }
 
     /// What was found, with nothing cleaned. The temporary files would go in `scratch`.
@@ -128,13 +132,19 @@ impl<'a> Job<'a> {
         progress: &Progress,
         mut warnings: Vec<String>,
     ) -> Result<(Vec<Pending>, Summary)> {
+        let efforts = Vec::from_iter((0..self.tracks.len()).map(|track| self.effort(track)));
+        let separated = self.episode.plan.rounds().iter().flatten().map(|&track| efforts[track]).sum();
+        let (total, mut done) = (efforts.iter().sum::<f64>(), 0.0);
+        progress.schedule().expect(separated, total);
         self.episode.plan.purify()?;
-        let (part, mut files, mut sheets) = (progress.cleaning(), Vec::new(), Vec::new());
+        let (mut files, mut sheets) = (Vec::new(), Vec::new());
         // By take: the side that was cleaned first waits for the other.
         let mut held: Vec<Option<Spool>> = self.takes.iter().map(|_| None).collect();
-        for (done, &track) in self.episode.order.iter().enumerate() {
+        for &track in &self.episode.order {
             let (take, recording, held) = (self.take_of(track), self.tracks[track], &mut held[self.owners[track]]);
-            let show = |share: f64| progress.show(&part, (done as f64 + share) / self.tracks.len() as f64);
+            let (before, effort) = (done, efforts[track]);
+            let show = |share: f64| progress.show(Part::Cleaning, (before + share * effort) / total);
+            done += effort;
             if self.shared_side(track).is_some() && held.is_none() {
                 let spool = held.insert(Spool::new(scratch, 1, false)?);
                 sheets
@@ -156,6 +166,19 @@ impl<'a> Job<'a> {
         }
         sheets.sort_by_key(|(track, _)| *track);
         Ok((files, self.summary(sheets.into_iter().map(|(_, sheet)| sheet).collect(), warnings)))
+    }
+
+    /// The work that a track takes, over that for one of the mean length at a table of four.
+    fn effort(&self, track: usize) -> f64 {
+        /// Copying a track takes this, suppressing its echo this, and each source this. A source talks the less, the
+        /// more there are.
+        const COPYING: f64 = 0.06;
+        const CLEANING: f64 = 0.7;
+        const EACH_SOURCE: f64 = 0.08;
+        let sources = self.episode.plan.connections(track).iter().filter(|connection| connection.is_heard()).count();
+        let mean_seconds = self.tracks.iter().map(Recording::seconds).sum::<f64>() / self.tracks.len() as f64;
+        let cleaning = if sources == 0 { 0.0 } else { CLEANING + EACH_SOURCE * sources as f64 };
+        (COPYING + cleaning) * self.tracks[track].seconds() / mean_seconds
     }
 
     /// `show` is told the share of the track that is done, and `deliver` each block with its start.

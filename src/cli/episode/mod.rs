@@ -19,6 +19,7 @@ use super::{
     passes::{crew_for, in_workshop},
     progress::Progress,
     report::Report,
+    schedule::Schedule,
     summary::episode::Summary,
 };
 use crate::engine::offline::{Recording, channels};
@@ -86,7 +87,7 @@ pub fn run(options: &arguments::Episode) -> Result<Summary> {
         least.check(scratch)?;
     }
 
-    let progress = Progress::new()?;
+    let progress = Progress::new(Schedule::episode(cast.members.len()))?;
     let tracks = cast.load(scratch, &progress)?;
     let crew = crew_for(&Vec::from_iter(tracks.iter().map(Track::recording)));
     in_workshop(shared.settings(), crew, scratch, &progress, |workshop| {

@@ -37,11 +37,14 @@ impl Input {
         if start < self.window_start || start + count > self.window_start + self.window.len() as u64 {
             self.window.resize(count.max(WINDOW_BYTES).min(left) as usize, 0);
             self.window_start = start;
-            let mut source = self.source.lock().unwrap_or_else(PoisonError::into_inner);
-            source.seek(SeekFrom::Start(start))?;
-            source.read_exact(&mut self.window)?;
+            read_at(&self.source, start, &mut self.window)?;
         }
         Ok(&self.window[(start - self.window_start) as usize..][..count as usize])
+    }
+
+    /// Fills `bytes` from `start` on, past the window.
+    pub fn read(&self, start: u64, bytes: &mut [u8]) -> io::Result<()> {
+        read_at(&self.source, start, bytes)
     }
 
     /// The first position from `start` on that holds `first_byte` and that `parse` makes something of.
@@ -60,6 +63,12 @@ impl Input {
         }
         Ok(None)
     }
+}
+
+pub fn read_at(file: &Mutex<impl Read + Seek>, start: u64, bytes: &mut [u8]) -> io::Result<()> {
+    let mut file = file.lock().unwrap_or_else(PoisonError::into_inner);
+    file.seek(SeekFrom::Start(start))?;
+    file.read_exact(bytes)
 }
 
 /// Takes fields off the front. Each gives `None` if the bytes run out.

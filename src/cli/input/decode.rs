@@ -4,11 +4,11 @@ use super::{
     Block, CONVERT,
     bytes::Input,
     codec::Sound,
-    container::{self, Event, Flaw, Stream},
+    container::{self, Event, Flaw, PlainSound, Stream},
     recording::Recording,
     timeline::{Account, LONGEST_GAP, Piece, Stamp, Timeline},
 };
-use crate::cli::output::Depth;
+use crate::{cli::output::Depth, engine::geometry::MAX_CHANNELS};
 use anyhow::{Context, Result, ensure};
 use std::path::Path;
 use symphonia::core::io::MediaSource;
@@ -105,6 +105,20 @@ impl Decoder {
         };
         self.given += block[0].len() as u64;
         Ok(true)
+    }
+
+    /// All of the sound, if it is better read where it lies than from a copy. The channels of a file with more than two
+    /// are not, since reading one would read them all.
+    pub fn plain(&self) -> Option<&PlainSound> {
+        self.stream.events.plain().filter(|sound| sound.pcm.channels <= MAX_CHANNELS as u64)
+    }
+
+    /// The same, which then counts as read.
+    pub fn take_plain(&mut self) -> Option<PlainSound> {
+        let sound = self.plain()?.clone();
+        self.given = sound.frames;
+        sound.flaw.into_iter().for_each(|flaw| self.note(flaw));
+        Some(sound)
     }
 
     /// Complete once all has been read.

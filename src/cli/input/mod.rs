@@ -1,4 +1,4 @@
-//! Audio files of any kind, decoded into temporary files that can be read anywhere.
+//! Audio files of any kind, made readable anywhere: where they lie, or decoded into temporary files.
 //!
 //! A `container` finds a sound track's packets, a `codec` makes samples of them, and a `timeline` places those.
 
@@ -18,7 +18,10 @@ pub use recording::{Estimate, Plan, Recording, SoundTrack};
 pub use spool::Spool;
 
 use super::output::{Depth, Metadata};
-use crate::engine::offline::{self, Source};
+use crate::engine::{
+    config::SAMPLE_RATES,
+    offline::{self, Source},
+};
 use anyhow::{Context, Result, bail, ensure};
 use std::{ops::Range, path::Path};
 
@@ -99,6 +102,15 @@ pub fn load(request: &Request, scratch: &Path, progress: impl FnMut(f64, Option<
     };
     track.warnings.extend(notice.map(|notice| format!("{name}: it has several sound tracks; {notice}")));
     Ok(track)
+}
+
+/// The rate that the file states for the track that `request` picks. If there is none that the engine takes,
+/// [`load`] says why.
+pub fn rate_of(request: &Request) -> Option<u32> {
+    let recording = Recording::open(request.path).ok()?;
+    let index = pick_track(request, &recording).ok()?;
+    pick_channels(request, &recording, index).ok()?;
+    Some(recording.into_decoder(index).ok()?.rate()).filter(|rate| SAMPLE_RATES.contains(rate))
 }
 
 /// Such as `1 "Desktop" (stereo), 2 (mono)`.

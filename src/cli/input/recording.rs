@@ -37,10 +37,15 @@ pub struct Estimate {
     pub depth: Option<Depth>,
     /// Their share of the file.
     pub stored_bytes: f64,
+    is_read_in_place: bool,
 }
 
 impl Estimate {
+    /// Of its temporary file.
     pub fn decoded_bytes(&self) -> f64 {
+        if self.is_read_in_place {
+            return 0.0;
+        }
         self.samples * if is_precise(self.depth) { size_of::<f64>() } else { size_of::<f32>() } as f64
     }
 }
@@ -113,7 +118,12 @@ impl Recording {
             self.tracks[index].decoder.as_ref().map_err(|error| anyhow!("{}: {error:#}", self.path.display()))?;
         let stored_bytes = self.path.metadata()?.len() as f64 * channels as f64 / decoder.channels() as f64;
         let samples = decoder.expected_seconds().unwrap_or(0.0) * f64::from(decoder.rate()) * channels as f64;
-        Ok(Estimate { samples: samples.min(MOST_PER_BYTE * stored_bytes), depth: decoder.depth(), stored_bytes })
+        Ok(Estimate {
+            samples: samples.min(MOST_PER_BYTE * stored_bytes),
+            depth: decoder.depth(),
+            stored_bytes,
+            is_read_in_place: decoder.plain().is_some(),
+        })
     }
 
     pub fn into_decoder(mut self, index: usize) -> Result<Decoder> {
@@ -125,7 +135,7 @@ impl Recording {
     pub fn decode(mut self, index: usize, plan: &Plan, progress: impl FnMut(f64, Option<f64>)) -> Result<Vec<Track>> {
         let (name, metadata) = (self.path.display().to_string(), std::mem::take(&mut self.metadata));
         let mut decoder = self.into_decoder(index).with_context(|| name.clone())?;
-        let spools = spool(&mut decoder, plan, progress).with_context(|| name.clone())?;
+        let spools = spool(&mut decoder, &name, plan, progress).with_context(|| name.clone())?;
         let rate = plan.rate.unwrap_or(decoder.rate());
         let track = |(samples, group): (Spool, &Vec<usize>)| Track {
             samples,
@@ -143,7 +153,13 @@ impl Recording {
     }
 }
 
-fn spool(decoder: &mut Decoder, plan: &Plan, mut progress: impl FnMut(f64, Option<f64>)) -> Result<Vec<Spool>> {
+/// `name` is that of its file.
+fn spool(
+    decoder: &mut Decoder,
+    name: &str,
+    plan: &Plan,
+    mut progress: impl FnMut(f64, Option<f64>),
+) -> Result<Vec<Spool>> {
     let (rate, rates) = (decoder.rate(), if plan.rate.is_some() { CONVERTED_RATES } else { SAMPLE_RATES });
     ensure!(
         rates.contains(&rate),
@@ -152,6 +168,11 @@ fn spool(decoder: &mut Decoder, plan: &Plan, mut progress: impl FnMut(f64, Optio
         rates.end()
     );
     let (picked, converted) = (plan.groups.concat(), plan.rate.filter(|&to| to != rate));
+    if converted.is_none()
+        && let Some(sound) = decoder.take_plain()
+    {
+        return Ok(plan.groups.iter().map(|group| Spool::in_place(name, sound.clone(), group)).collect());
+    }
     let mut resampler = converted.map(|to| Resampler::new(rate, to, picked.len())).transpose()?;
     let precise = plan.rate.is_none() && is_precise(decoder.depth());
     let spooling =

@@ -7,8 +7,8 @@ use rubato::{Fft, FixedSync, Resampler as _, WindowFunction, audioadapter_buffer
 const CHUNK: usize = 4096;
 
 pub struct Resampler {
-    inner: Fft<f64>,
-    waiting: Vec<Vec<f64>>,
+    inner: Fft<f32>,
+    waiting: Vec<Vec<f32>>,
     /// Output samples still to be dropped, which are the filter's delay.
     delay: usize,
     taken: usize,
@@ -35,12 +35,12 @@ impl Resampler {
         self.taken += block[0].len();
         for (waiting, block) in self.waiting.iter_mut().zip(block) {
             // One NaN would spread over a whole chunk.
-            waiting.extend(block.iter().map(|&sample| if sample.is_finite() { sample } else { 0.0 }));
+            waiting.extend(block.iter().map(|&sample| if (sample as f32).is_finite() { sample as f32 } else { 0.0 }));
         }
         let mut ready = vec![Vec::new(); channels];
         while self.waiting[0].len() >= self.inner.input_frames_next() {
             let (needed, made) = (self.inner.input_frames_next(), self.inner.output_frames_next());
-            let mut output = vec![vec![0.0; made]; channels];
+            let mut output = vec![vec![0.0_f32; made]; channels];
             let input = SequentialSliceOfVecs::new(&self.waiting, channels, needed)?;
             self.inner.process_into_buffer(
                 &input,
@@ -51,7 +51,7 @@ impl Resampler {
             self.delay -= dropped;
             for ((waiting, ready), output) in self.waiting.iter_mut().zip(&mut ready).zip(output) {
                 waiting.drain(..needed);
-                ready.extend_from_slice(&output[dropped..]);
+                ready.extend(output[dropped..].iter().map(|&sample| f64::from(sample)));
             }
         }
         self.given += ready[0].len();

@@ -1,56 +1,113 @@
-//! Decoded audio in nameless temporary files, so that memory does not grow with its length.
+//! Audio that can be read anywhere, so that memory does not grow with its length: PCM in the file where it lies,
+//! and anything else decoded into a nameless temporary file.
 
+use super::{
+    bytes::read_at,
+    codec::{Number, Pcm},
+    container::PlainSound,
+};
 use crate::{
     cli::output::interleave,
     engine::offline::{Source, Store},
 };
-use bytemuck::{Pod, cast_slice, cast_slice_mut};
+use anyhow::anyhow;
+use bytemuck::cast_slice;
 use std::{
     fs::File,
-    io::{self, BufWriter, Read, Seek, SeekFrom, Write},
+    io::{self, Seek, SeekFrom, Write},
     ops::Range,
     path::Path,
     sync::{Mutex, PoisonError},
 };
 
+/// Bytes that are written at a time: a packet has too few for a call into the system.
+const WRITTEN_BYTES: usize = 1 << 16;
+
+enum Storage {
+    /// With the bytes at its end that have yet to be written.
+    Scratch { file: Mutex<File>, unwritten: Vec<u8> },
+    /// With its file's name.
+    InPlace { sound: PlainSound, name: String },
+}
+
 struct Part {
-    file: Mutex<BufWriter<File>>,
+    storage: Storage,
+    pcm: Pcm,
+    /// Those of the stored channels that are read.
+    channels: Vec<usize>,
     /// The samples of the whole that it holds.
     span: Range<i64>,
+}
+
+impl Part {
+    /// The bytes of these frames of its own.
+    fn read(&self, frames: Range<i64>) -> io::Result<Vec<u8>> {
+        let [start, end] = [frames.start, frames.end].map(|frame| frame as u64 * self.pcm.frame_bytes());
+        let mut bytes = vec![0; (end - start) as usize];
+        match &self.storage {
+            Storage::Scratch { file, .. } => read_at(file, start, &mut bytes)?,
+            Storage::InPlace { sound, name } => sound.input.read(sound.start + start, &mut bytes).map_err(|error| {
+                let remedy = "leave it as it is, and its disk plugged in, until the run has ended";
+                io::Error::other(anyhow!(error).context(format!("{name}: it can no longer be read; {remedy}")))
+            })?,
+        }
+        Ok(bytes)
+    }
 }
 
 pub struct Spool {
     /// Never empty. Only the last can grow.
     parts: Vec<Part>,
-    channels: usize,
-    /// Whether samples take eight bytes, for files with more bits than an `f32` holds.
-    precise: bool,
 }
 
 impl Spool {
+    /// An empty one. It is `precise` for files with more bits than an `f32` holds.
     pub fn new(folder: &Path, channels: usize, precise: bool) -> io::Result<Self> {
-        let file = Mutex::new(BufWriter::with_capacity(1 << 16, tempfile::tempfile_in(folder)?));
-        Ok(Self { parts: vec![Part { file, span: 0..0 }], channels, precise })
+        let storage = Storage::Scratch { file: Mutex::new(tempfile::tempfile_in(folder)?), unwritten: Vec::new() };
+        let pcm = Pcm {
+            number: Number::Float,
+            width: if precise { size_of::<f64>() } else { size_of::<f32>() } as u64,
+            is_big_endian: cfg!(target_endian = "big"),
+            channels: channels as u64,
+            rate: 0,
+        };
+        Ok(Self { parts: vec![Part { storage, pcm, channels: (0..channels).collect(), span: 0..0 }] })
     }
 
-    /// The last file, which is about to get so many more samples.
-    fn grow(&mut self, samples: usize) -> &mut BufWriter<File> {
-        let last = self.parts.len() - 1;
-        self.parts[last].span.end += samples as i64;
-        self.parts[last].file.get_mut().unwrap_or_else(PoisonError::into_inner)
+    /// These `channels` of the `sound` in the file with this `name`.
+    pub fn in_place(name: &str, sound: PlainSound, channels: &[usize]) -> Self {
+        let (pcm, span) = (sound.pcm, 0..sound.frames as i64);
+        let storage = Storage::InPlace { sound, name: name.into() };
+        Self { parts: vec![Part { storage, pcm, channels: channels.to_vec(), span }] }
     }
 
+    /// It can be read after a [`flush`](Self::flush).
     pub fn append(&mut self, block: &[impl AsRef<[f64]>]) -> io::Result<()> {
-        let (precise, file) = (self.precise, self.grow(block[0].as_ref().len()));
-        match precise {
-            true => file.write_all(cast_slice(&interleave(block, |sample| sample))),
-            false => file.write_all(cast_slice(&interleave(block, |sample| sample as f32))),
+        match self.parts[self.parts.len() - 1].pcm.width as usize == size_of::<f64>() {
+            true => self.write(cast_slice(&interleave(block, |sample| sample)), WRITTEN_BYTES),
+            false => self.write(cast_slice(&interleave(block, |sample| sample as f32)), WRITTEN_BYTES),
         }
     }
 
-    /// Ends the writing.
     pub fn flush(&mut self) -> io::Result<()> {
-        self.grow(0).flush()
+        self.write(&[], 0)
+    }
+
+    /// Adds whole frames, and writes to the file once at least `enough` bytes wait.
+    fn write(&mut self, bytes: &[u8], enough: usize) -> io::Result<()> {
+        let Some(Part { storage: Storage::Scratch { file, unwritten }, pcm, span, .. }) = self.parts.last_mut() else {
+            return Err(io::Error::other("an input cannot be written to"));
+        };
+        span.end += (bytes.len() as u64 / pcm.frame_bytes()) as i64;
+        unwritten.extend_from_slice(bytes);
+        if unwritten.len() >= enough {
+            let file = file.get_mut().unwrap_or_else(PoisonError::into_inner);
+            // A reader may have moved the file's position.
+            file.seek(SeekFrom::End(0))?;
+            file.write_all(unwritten)?;
+            unwritten.clear();
+        }
+        Ok(())
     }
 
     /// Puts `next`, which has the same format, at its end. Nothing is copied.
@@ -66,52 +123,32 @@ impl Spool {
         self.parts.iter().map(|part| part.span.clone())
     }
 
-    /// On the disk.
-    pub fn bytes(&self) -> u64 {
-        self.length() as u64 * (self.channels * if self.precise { size_of::<f64>() } else { size_of::<f32>() }) as u64
+    /// Of its temporary files.
+    pub fn scratch_bytes(&self) -> u64 {
+        let scratch = self.parts.iter().filter(|part| matches!(part.storage, Storage::Scratch { .. }));
+        scratch.map(|part| (part.span.end - part.span.start) as u64 * part.pcm.frame_bytes()).sum()
     }
 
-    /// Fills a buffer for each channel from `start` on, with silence beyond either end.
-    pub fn read_as<T: Copy + Default>(
+    /// As [`Source::read`], with every bit that the file holds.
+    pub fn read_precisely(&self, start: i64, channels: &mut [Vec<f64>]) -> io::Result<()> {
+        self.read_with(start, channels, Pcm::read_doubles)
+    }
+
+    fn read_with<T: Copy + Default>(
         &self,
         start: i64,
         channels: &mut [Vec<T>],
-        convert: impl Fn(f64) -> T,
+        decode: fn(&Pcm, &[u8], usize, &mut [T]),
     ) -> io::Result<()> {
-        if self.precise {
-            self.read_stored(start, channels, convert)
-        } else {
-            self.read_stored(start, channels, |sample: f32| convert(sample.into()))
-        }
-    }
-
-    fn read_stored<Stored: Pod, T: Copy + Default>(
-        &self,
-        start: i64,
-        channels: &mut [Vec<T>],
-        convert: impl Fn(Stored) -> T,
-    ) -> io::Result<()> {
-        channels.iter_mut().for_each(|channel| channel.fill(T::default()));
         let end = start + channels[0].len() as i64;
-        for Part { file, span } in self.parts.iter().filter(|part| part.span.start < end && start < part.span.end) {
-            let (from, to) = (start.max(span.start), end.min(span.end));
-            let mut stored = vec![Stored::zeroed(); (to - from) as usize * self.channels];
-            {
-                let mut file = file.lock().unwrap_or_else(PoisonError::into_inner);
-                let frame_bytes = (self.channels * size_of::<Stored>()) as u64;
-                file.get_mut().seek(SeekFrom::Start((from - span.start) as u64 * frame_bytes))?;
-                file.get_mut().read_exact(cast_slice_mut(&mut stored))?;
-            }
-            for (index, channel) in channels.iter_mut().enumerate() {
-                let samples = channel[(from - start) as usize..].iter_mut();
-                if self.channels == 1 {
-                    // Without a stride, the loop is vectorised.
-                    samples.zip(&stored).for_each(|(sample, &stored)| *sample = convert(stored));
-                } else {
-                    samples
-                        .zip(stored.chunks_exact(self.channels))
-                        .for_each(|(sample, frame)| *sample = convert(frame[index]));
-                }
+        if start < 0 || end > self.length() {
+            channels.iter_mut().for_each(|channel| channel.fill(T::default()));
+        }
+        for part in self.parts.iter().filter(|part| part.span.start < end && start < part.span.end) {
+            let (from, to) = (start.max(part.span.start), end.min(part.span.end));
+            let bytes = part.read(from - part.span.start..to - part.span.start)?;
+            for (samples, &channel) in channels.iter_mut().zip(&part.channels) {
+                decode(&part.pcm, &bytes, channel, &mut samples[(from - start) as usize..]);
             }
         }
         Ok(())
@@ -120,7 +157,7 @@ impl Spool {
 
 impl Source for Spool {
     fn channels(&self) -> usize {
-        self.channels
+        self.parts[0].channels.len()
     }
 
     fn length(&self) -> i64 {
@@ -128,23 +165,39 @@ impl Source for Spool {
     }
 
     fn read(&self, start: i64, channels: &mut [Vec<f32>]) -> io::Result<()> {
-        self.read_as(start, channels, |sample| sample as f32)
+        self.read_with(start, channels, Pcm::read_singles)
     }
 }
 
 impl Store for Spool {
     fn append(&mut self, block: &[Vec<f32>]) -> io::Result<()> {
-        // A reader may have moved the file's position.
-        self.grow(0).seek(SeekFrom::End(0))?;
         match block {
-            [mono] if !self.precise => self.grow(mono.len()).write_all(cast_slice(mono))?,
-            _ => Spool::append(
-                self,
-                &Vec::from_iter(
-                    block.iter().map(|channel| Vec::from_iter(channel.iter().map(|&sample| f64::from(sample)))),
-                ),
-            )?,
+            [mono] if self.parts[0].pcm.width as usize == size_of::<f32>() => self.write(cast_slice(mono), 0),
+            _ => {
+                let widened = |channel: &Vec<f32>| Vec::from_iter(channel.iter().map(|&sample| f64::from(sample)));
+                Spool::append(self, &Vec::from_iter(block.iter().map(widened)))?;
+                self.flush()
+            }
         }
-        self.flush()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::{super::bytes::Input, *};
+
+    #[test]
+    fn an_input_that_is_cut_short_during_the_run_is_named() {
+        let mut file = tempfile::tempfile().unwrap();
+        file.write_all(&[0x40; 200]).unwrap();
+        let pcm = Pcm { number: Number::Signed, width: 2, is_big_endian: false, channels: 1, rate: 8_000 };
+        let input = Input::new(Box::new(file.try_clone().unwrap()));
+        let spool = Spool::in_place("anna.wav", PlainSound { input, pcm, start: 0, frames: 100, flaw: None }, &[0]);
+        let mut block = [vec![0.0; 100]];
+        spool.read(0, &mut block).unwrap();
+        assert!(block[0].iter().all(|&sample| sample == f32::from(0x4040_i16) / 32_768.0));
+        file.set_len(100).unwrap();
+        let error = spool.read(0, &mut block).unwrap_err().to_string();
+        assert!(error.starts_with("anna.wav: it can no longer be read"), "{error}");
     }
 }

@@ -11,6 +11,7 @@ mod wav;
 pub use metadata::Metadata;
 
 use anyhow::{Context, Result, bail, ensure};
+use fearless_simd::{Level, dispatch};
 use flac_codec::encode::{FlacSampleWriter, Options};
 use pending::{Pending, cannot_write};
 use std::{
@@ -167,18 +168,20 @@ impl Writer {
         const NO_CHANGE: f64 = 0.01;
         let (full_scale, length) = (2f64.powi(self.depth.bits() as i32 - 1), block[0].len());
         // The same for both channels, so that a mono track stays mono.
-        let dither: Vec<f64> = (0..length).map(|_| self.dither.f64() - self.dither.f64()).collect();
+        let dither: Vec<f64> = (0..length).map(|_| triangular(self.dither.u32(..))).collect();
         let (mut levels, silence) =
             (vec![0; length * block.len()], vec![0.0; if original.is_none() { length } else { 0 }]);
+        let mut quantised = vec![0; length];
         for (channel, samples) in block.iter().enumerate() {
             let original = original.map_or(&silence, |original| &original[channel]);
-            for (frame, ((sample, original), dither)) in
-                levels.chunks_exact_mut(block.len()).zip(samples.iter().zip(original).zip(&dither))
+            dispatch!(Level::new(), _simd => for (quantised, ((sample, original), dither)) in
+                quantised.iter_mut().zip(samples.iter().zip(original).zip(&dither))
             {
                 let is_changed = ((sample - original) * full_scale).abs() > NO_CHANGE;
                 let level = sample * full_scale + if is_changed { *dither } else { 0.0 };
-                frame[channel] = nearest(level.clamp(-full_scale, full_scale - 1.0));
-            }
+                *quantised = nearest(level.clamp(-full_scale, full_scale - 1.0));
+            });
+            levels.chunks_exact_mut(block.len()).zip(&quantised).for_each(|(frame, &level)| frame[channel] = level);
             self.clipped += samples.iter().filter(|sample| sample.abs() > 1.0).count() as u64;
         }
         levels
@@ -210,9 +213,17 @@ pub fn interleave<Stored: Copy + Default>(block: &[impl AsRef<[f64]>], convert: 
     stored
 }
 
-/// As `round`, which on x86-64 is a call into the maths library for every sample.
+/// From -1 to 1: the difference of the two halves of random `bits`.
+fn triangular(bits: u32) -> f64 {
+    f64::from((bits >> 16).cast_signed() - (bits & 0xFFFF).cast_signed()) / 65_536.0
+}
+
+/// As `round_ties_even`, in a form that is vectorised: the sum has the whole number in its lowest bits.
+#[inline(always)]
 fn nearest(level: f64) -> i32 {
-    (level + 0.5_f64.next_down().copysign(level)) as i32
+    /// 1.5 × 2⁵².
+    const ROUNDER: f64 = 6_755_399_441_055_744.0;
+    (level + ROUNDER).to_bits() as i32
 }
 
 #[cfg(test)]
@@ -225,7 +236,7 @@ mod tests {
         for level in
             wholes.map(|whole| f64::from(whole) + 0.5).flat_map(|half| [half.next_down(), half, half.next_up()])
         {
-            assert_eq!(nearest(level), level.round() as i32, "{level}");
+            assert_eq!(nearest(level), level.round_ties_even() as i32, "{level}");
         }
     }
 }

@@ -40,9 +40,13 @@ pub fn header(shape: &Shape, depth: Depth) -> Vec<u8> {
 /// The bytes of `block`, or for a depth of whole numbers those of its interleaved `levels`.
 pub fn samples(block: &[Vec<f64>], levels: &[i32], depth: Depth) -> Vec<u8> {
     fn whole<const WIDTH: usize>(levels: &[i32], offset: i32) -> Vec<u8> {
-        let lowest =
-            |level: &i32| -> [u8; WIDTH] { std::array::from_fn(|byte| ((level + offset) >> (8 * byte)) as u8) };
-        Vec::from_iter(levels.iter().map(lowest)).into_flattened()
+        // Each is written whole, and the next overwrites its highest bytes. That is several times faster.
+        let mut bytes = vec![0; levels.len() * WIDTH + size_of::<i32>()];
+        for (index, level) in levels.iter().enumerate() {
+            bytes[index * WIDTH..][..size_of::<i32>()].copy_from_slice(&(level + offset).to_le_bytes());
+        }
+        bytes.truncate(levels.len() * WIDTH);
+        bytes
     }
     match depth {
         // WAV's 8-bit samples are unsigned.

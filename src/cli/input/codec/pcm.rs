@@ -3,6 +3,7 @@
 use super::{Decode, Sound, unsupported};
 use crate::cli::output::Depth;
 use anyhow::{Result, ensure};
+use fearless_simd::{Level, dispatch};
 
 /// A packet of about this many bytes keeps the work per packet small, and its samples in the cache.
 const PACKET_BYTES: u64 = 32 << 10;
@@ -52,38 +53,63 @@ impl Pcm {
         PACKET_BYTES / self.frame_bytes()
     }
 
-    /// `convert` gets each sample in the top bits of its number.
-    fn split<const WIDTH: usize>(&self, packet: &[u8], convert: impl Fn(u64) -> f64) -> Vec<Vec<f64>> {
-        let frames = packet.as_chunks::<WIDTH>().0.chunks_exact(self.channels as usize);
-        let sample = |bytes: &[u8; WIDTH]| {
-            let mut padded = [0; 8];
-            padded[..WIDTH].copy_from_slice(bytes);
-            convert(if self.is_big_endian {
-                u64::from_be_bytes(padded)
-            } else {
-                u64::from_le_bytes(padded) << (64 - 8 * WIDTH)
-            })
-        };
-        (0..self.channels as usize)
-            .map(|channel| frames.clone().map(|frame| sample(&frame[channel])).collect())
-            .collect()
+    /// Fills `samples` with one `channel` of the frames in `bytes`, each as `convert` makes it.
+    #[inline(always)]
+    fn read<T>(&self, bytes: &[u8], channel: usize, samples: &mut [T], convert: impl Fn(f64) -> T) {
+        let offset = u32::from(self.number == Number::Unsigned) << 31;
+        let whole = |bits: u32| convert(f64::from((bits ^ offset).cast_signed()) / -f64::from(i32::MIN));
+        match (self.number, self.width) {
+            (Number::ALaw, _) => self.split(bytes, channel, samples, |[code]| convert(a_law(code))),
+            (Number::MuLaw, _) => self.split(bytes, channel, samples, |[code]| convert(mu_law(code))),
+            (Number::Float, 4) => {
+                self.split(bytes, channel, samples, |bytes| convert(f32::from_le_bytes(bytes).into()))
+            }
+            (Number::Float, _) => self.split(bytes, channel, samples, |bytes| convert(f64::from_le_bytes(bytes))),
+            (_, 1) => self.split(bytes, channel, samples, |[a]| whole(u32::from_le_bytes([0, 0, 0, a]))),
+            (_, 2) => self.split(bytes, channel, samples, |[a, b]| whole(u32::from_le_bytes([0, 0, a, b]))),
+            (_, 3) => self.split(bytes, channel, samples, |[a, b, c]| whole(u32::from_le_bytes([0, a, b, c]))),
+            _ => self.split(bytes, channel, samples, |bytes| whole(u32::from_le_bytes(bytes))),
+        }
+    }
+
+    /// `convert` gets each sample's bytes with the lowest first.
+    #[inline(always)]
+    fn split<const WIDTH: usize, T>(
+        &self,
+        bytes: &[u8],
+        channel: usize,
+        samples: &mut [T],
+        convert: impl Fn([u8; WIDTH]) -> T,
+    ) {
+        let stored = bytes.as_chunks::<WIDTH>().0;
+        if self.channels == 1 && !self.is_big_endian {
+            // Without a stride, the loop is vectorised.
+            return samples.iter_mut().zip(stored).for_each(|(sample, &bytes)| *sample = convert(bytes));
+        }
+        for (sample, frame) in samples.iter_mut().zip(stored.chunks_exact(self.channels as usize)) {
+            let mut bytes = frame[channel];
+            if self.is_big_endian {
+                bytes.reverse();
+            }
+            *sample = convert(bytes);
+        }
+    }
+
+    /// Fills `samples` with one `channel` of the frames in `bytes`.
+    pub fn read_singles(&self, bytes: &[u8], channel: usize, samples: &mut [f32]) {
+        dispatch!(Level::new(), _simd => self.read(bytes, channel, samples, |sample| sample as f32));
+    }
+
+    /// The same with every bit that a file can hold.
+    pub fn read_doubles(&self, bytes: &[u8], channel: usize, samples: &mut [f64]) {
+        self.read(bytes, channel, samples, |sample| sample);
     }
 }
 
 impl Decode for Pcm {
     fn decode(&mut self, packet: &[u8]) -> Result<Option<Sound>> {
-        let offset = u64::from(self.number == Number::Unsigned) << 63;
-        let whole = |bits: u64| f64::from(((bits ^ offset) >> 32) as i32) / -f64::from(i32::MIN);
-        let block = match (self.number, self.width) {
-            (Number::ALaw, _) => self.split::<1>(packet, |bits| a_law((bits >> 56) as u8)),
-            (Number::MuLaw, _) => self.split::<1>(packet, |bits| mu_law((bits >> 56) as u8)),
-            (Number::Float, 4) => self.split::<4>(packet, |bits| f32::from_bits((bits >> 32) as u32).into()),
-            (Number::Float, _) => self.split::<8>(packet, f64::from_bits),
-            (_, 1) => self.split::<1>(packet, whole),
-            (_, 2) => self.split::<2>(packet, whole),
-            (_, 3) => self.split::<3>(packet, whole),
-            _ => self.split::<4>(packet, whole),
-        };
+        let mut block = vec![vec![0.0; packet.len() / self.frame_bytes() as usize]; self.channels as usize];
+        block.iter_mut().enumerate().for_each(|(channel, samples)| self.read_doubles(packet, channel, samples));
         Ok(Some(Sound { rate: self.rate, block }))
     }
 

@@ -2,7 +2,7 @@
 //!
 //! A recorder that died leaves that chunk's length at zero, at its largest, or as it was some time before.
 
-use super::{Event, Events, Flaw, Stream};
+use super::{Event, Events, Flaw, PlainSound, Stream};
 use crate::cli::input::{
     bytes::{Fields, Input},
     codec::{Codec, Pcm},
@@ -132,10 +132,12 @@ impl Dialect {
 impl Extent {
     pub fn stream_of_pcm(self, input: Input, pcm: Pcm) -> Result<Stream> {
         let pcm = pcm.checked()?;
-        let seconds = ((self.bytes.end - self.bytes.start) / pcm.frame_bytes()) as f64 / f64::from(pcm.rate);
-        let timing = Timing { declared_seconds: Some(seconds), ..Timing::default() };
+        let frames = (self.bytes.end - self.bytes.start) / pcm.frame_bytes();
+        let timing = Timing { declared_seconds: Some(frames as f64 / f64::from(pcm.rate)), ..Timing::default() };
         let packet = Size { bytes: pcm.packet_frames() * pcm.frame_bytes(), frames: pcm.packet_frames() };
-        Ok(self.stream(input, Box::new(pcm), timing, pcm.rate, std::iter::repeat(packet)))
+        let plain = Some(PlainSound { input: input.clone(), pcm, start: self.bytes.start, frames, flaw: self.flaw });
+        let packets = Packets { input, rest: self, sizes: std::iter::repeat(packet), rate: pcm.rate, frames: 0, plain };
+        Ok(Stream { codec: Box::new(pcm), timing, events: Box::new(packets) })
     }
 
     pub fn stream(
@@ -146,7 +148,7 @@ impl Extent {
         rate: u32,
         sizes: impl Iterator<Item = Size> + Send + 'static,
     ) -> Stream {
-        Stream { codec, timing, events: Box::new(Packets { input, rest: self, sizes, rate, frames: 0 }) }
+        Stream { codec, timing, events: Box::new(Packets { input, rest: self, sizes, rate, frames: 0, plain: None }) }
     }
 }
 
@@ -163,6 +165,7 @@ struct Packets<Sizes> {
     sizes: Sizes,
     rate: u32,
     frames: u64,
+    plain: Option<PlainSound>,
 }
 
 impl<Sizes: Iterator<Item = Size> + Send> Events for Packets<Sizes> {
@@ -175,5 +178,9 @@ impl<Sizes: Iterator<Item = Size> + Send> Events for Packets<Sizes> {
             (self.input.at(start, size.bytes.min(end - start))?, self.frames as f64 / f64::from(self.rate));
         (self.rest.bytes.start, self.frames) = (start + packet.len() as u64, self.frames.saturating_add(size.frames));
         Ok(Some(Event::Packets(vec![packet.to_vec()], Stamp::start(stamp))))
+    }
+
+    fn plain(&self) -> Option<&PlainSound> {
+        self.plain.as_ref()
     }
 }

@@ -14,7 +14,7 @@ mod wav;
 use super::{
     CONVERT,
     bytes::Input,
-    codec::Codec,
+    codec::{Codec, Pcm},
     timeline::{Stamp, Timing},
 };
 use crate::cli::output::Metadata;
@@ -48,6 +48,22 @@ pub struct Stream {
 pub trait Events: Send {
     /// `None` at the end. An error is the disk's: damage to the file is a [`Flaw`].
     fn next(&mut self) -> Result<Option<Event>>;
+
+    /// All of the sound, if it can be read where it lies.
+    fn plain(&self) -> Option<&PlainSound> {
+        None
+    }
+}
+
+/// PCM frames that lie one after another in a file.
+#[derive(Clone)]
+pub struct PlainSound {
+    pub input: Input,
+    pub pcm: Pcm,
+    /// Where the first begins, in bytes.
+    pub start: u64,
+    pub frames: u64,
+    pub flaw: Option<Flaw>,
 }
 
 pub enum Event {
