@@ -254,6 +254,7 @@ impl<'a> Finish<'a> {
             microphone,
             echo,
             believed: true,
+            misfits: self.cancelled.moments_at(index).any(|moment| moment.belief.misfits),
             is_elusive: self.is_elusive[index],
             restlessness: self.cancelled.moments_at(index).map(|moment| moment.restlessness).fold(0.0, f32::max),
             reference: &[],

@@ -25,7 +25,6 @@ pub struct Belief {
     pub helps: bool,
     /// Whether the newest frames bear it out, and whether they show it to be off.
     pub is_proven: bool,
-    #[cfg_attr(not(feature = "cli"), expect(dead_code, reason = "only the command's summary of a stream reads it"))]
     pub misfits: bool,
     /// Whether the path was recalled, and has yet to be seen to fit.
     pub on_probation: bool,

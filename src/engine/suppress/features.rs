@@ -54,6 +54,8 @@ const EDGES: [usize; BANDS + 1] = [
 pub const FINE_GROUPS: usize = 20;
 pub const BY_BAND: usize = 28;
 pub const BY_BIN: usize = 5;
+/// The bands under 400 Hz.
+const BASS_BANDS: usize = 2;
 /// Coherence is measured in this many groups of a band at most.
 const PROBED: usize = 3;
 /// Per frame: the reference's long tail falls by 9 dB a second, so it still holds a note that rings past the taps.
@@ -92,6 +94,8 @@ pub struct Scene<'a> {
     pub echo: &'a [Bins],
     /// Whether the echo is subtracted.
     pub believed: bool,
+    /// Whether the newest frames show the estimate to be off.
+    pub misfits: bool,
     /// Whether the echo can no longer be learned, whatever the filter did before.
     pub is_elusive: bool,
     /// From 0 for a path that stands still to 1 for one that keeps moving.
@@ -280,11 +284,14 @@ impl Features {
         }
         let alike = self.describe_bins(simd, scene, &sums);
         self.describe_bands(scene, &sums, alike);
-        let [error, echo, residual] = [&sums.error, &sums.echo, &sums.residual].map(|powers| powers.iter().sum());
+        let [whole, above_bass] = [0, BASS_BANDS].map(|first| {
+            let sum = |powers: &Bands| powers[first..].iter().sum();
+            Powers { error: sum(&sums.error), echo: sum(&sums.echo), residual: sum(&sums.residual) }
+        });
         if scene.is_elusive {
             self.restraint = Restraint::NEW;
         }
-        self.inputs.leeway = self.restraint.observe(Powers { error, echo, residual }, scene.believed);
+        self.inputs.leeway = self.restraint.observe(whole, above_bass, scene.believed, scene.misfits);
         &self.inputs
     }
 

@@ -185,6 +185,7 @@ impl Listeners {
             microphone: frame.microphone,
             echo: frame.estimate,
             believed: frame.echo.belief.helps,
+            misfits: frame.echo.belief.misfits,
             is_elusive: frame.echo.belief.is_elusive,
             restlessness: estimate.restlessness,
             reference: &backdrop.reference,

@@ -12,6 +12,7 @@ mod layers;
 pub mod listener;
 pub mod loss;
 pub mod network;
+mod onset;
 #[cfg(feature = "training")]
 pub mod recorder;
 pub mod restraint;

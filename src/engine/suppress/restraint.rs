@@ -3,6 +3,7 @@
 //! The network has met many bad paths, and suspects any sound that resembles the reference. The
 //! host's first word does, if the reference holds it too.
 
+use super::onset::Onset;
 use crate::{
     dsp::{TINY, fast::exp2, lanes::Bins},
     engine::diarization::{Bands, band_of},
@@ -36,6 +37,7 @@ pub fn strength_by_levels(microphone: &[Bins], over_bleed: &Bands) -> f32 {
 }
 
 /// One frame's powers. The residual is what the filter expects to have left.
+#[derive(Clone, Copy)]
 pub struct Powers {
     pub error: f32,
     pub echo: f32,
@@ -53,20 +55,26 @@ pub struct Leeway {
 pub struct Restraint {
     expected: f32,
     least_left: f32,
+    onset: Onset,
 }
 
 impl Restraint {
-    pub const NEW: Self = Self { expected: 0.0, least_left: 1.0 };
+    pub const NEW: Self = Self { expected: 0.0, least_left: 1.0, onset: Onset::NEW };
 
-    /// `believed` is whether the echo was subtracted.
+    /// Takes the powers of the whole spectrum, and of that above the bass, where a room rings longest. `believed` is
+    /// whether the echo was subtracted, and `misfits` whether the newest frames show it to be off.
     #[inline(always)]
-    pub fn observe(&mut self, Powers { error, echo, residual }: Powers, believed: bool) -> Leeway {
+    pub fn observe(&mut self, whole: Powers, above_bass: Powers, believed: bool, misfits: bool) -> Leeway {
+        let Powers { error, echo, residual } = whole;
         let left = if believed { (error + TINY) / (echo + TINY) } else { 1.0 };
         self.expected = (echo + residual + TINY).max(TAIL_KEEP * self.expected);
         self.least_left = (FORGETTING * self.least_left).min(left).clamp(CEILING_FALLS.1, 1.0);
-        let explained = (LOUDEST_ECHO * self.expected / (error + TINY)).min(1.0);
+        let works = self.least_left < WORKS;
+        let has_onset =
+            self.onset.observe(above_bass.error, above_bass.echo + above_bass.residual + TINY, works && !misfits);
+        let explained = if has_onset { 0.0 } else { (LOUDEST_ECHO * self.expected / (error + TINY)).min(1.0) };
         Leeway {
-            strength: if self.least_left < WORKS { explained * explained } else { 1.0 },
+            strength: if works { explained * explained } else { 1.0 },
             ceiling: (self.least_left / CEILING_FALLS.0).min(1.0),
         }
     }
@@ -80,8 +88,9 @@ mod tests {
     /// For a frame with this error, after one in which the filter left `left` of an echo of power 1.
     fn leeway(left: f32, believed: bool, error: f32) -> Leeway {
         let mut restraint = Restraint::NEW;
-        restraint.observe(Powers { error: left, echo: 1.0, residual: 0.0 }, believed);
-        restraint.observe(Powers { error, echo: 1.0, residual: 0.0 }, believed)
+        let [before, now] = [left, error].map(|error| Powers { error, echo: 1.0, residual: 0.0 });
+        restraint.observe(before, before, believed, true);
+        restraint.observe(now, now, believed, true)
     }
 
     #[test]
