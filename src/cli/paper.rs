@@ -9,7 +9,8 @@ use anyhow::{Context, Result};
 use std::{fmt::Write, path::Path};
 
 /// In pixels.
-const SIZE: (u32, u32) = (900, 440);
+const WIDTH: u32 = 900;
+const HEIGHT: u32 = 440;
 /// Steps are drawn down to this.
 const SMALLEST_STEP: f64 = 1e-5;
 
@@ -34,7 +35,7 @@ pub fn run(folder: &Path, trials: u32, seed: u64) -> Result<String> {
             };
             Pending::write_text(
                 &folder.join(format!("figure-{number}{part}.svg")),
-                &chart::svg(SIZE, |page| chart.draw(page))?,
+                &chart::svg((WIDTH, HEIGHT), |page| chart.draw(page))?,
             )
         };
         figure('a', "Misalignment (dB)", false, |curve| curve.misalignment_db.clone())?;

@@ -31,8 +31,9 @@ impl Line {
         const SLIGHTEST_DRIFT: f64 = 2e-5;
         /// Past 8 kHz the first order no longer holds at the largest drift.
         const GROUPS: usize = 40;
-        /// The least-squares fit of θ by a·sin θ - b·sin 2θ under the window's power, halved.
-        const WEIGHTS: (f32, f32) = (0.80, 0.17);
+        /// The least-squares fit of θ by a·sin θ - b·sin 2θ under the window's power: a and b, halved.
+        const NEAR_WEIGHT: f32 = 0.80;
+        const FAR_WEIGHT: f32 = 0.17;
         if self.drift.abs() < SLIGHTEST_DRIFT {
             return;
         }
@@ -45,7 +46,7 @@ impl Line {
                 let near = |by: isize| {
                     Lanes(std::array::from_fn(|lane| all.as_flattened()[(LANES + lane).wrapping_add_signed(by)]))
                 };
-                ((near(-1) - near(1)) * WEIGHTS.0 + (near(-2) - near(2)) * WEIGHTS.1) * scale
+                ((near(-1) - near(1)) * NEAR_WEIGHT + (near(-2) - near(2)) * FAR_WEIGHT) * scale
             };
             spectrum[group] =
                 here + Bins { re: slope(before.re, here.re, after.re), im: slope(before.im, here.im, after.im) };

@@ -10,12 +10,20 @@ use std::sync::{Arc, LazyLock};
 /// Kernels are multiples of this long, which is what the dot product takes at a time.
 const SHORTEST: usize = 32;
 
-/// (fractions of a sample in the table, the window's shape, kernel lengths).
+/// How a table of windowed sinc kernels is made.
+struct Design {
+    /// Fractions of a sample in the table.
+    phases: usize,
+    /// The Kaiser window's shape.
+    beta: f64,
+    /// A kernel's length, in units of [`SHORTEST`].
+    lengths: usize,
+}
+
 /// The nearest fraction is within -50 dB at a quarter of the rate, which does for a reference.
-const QUICK: (usize, f64, usize) = (512, 6.0, 1);
+const QUICK: Design = Design { phases: 512, beta: 6.0, lengths: 1 };
 /// Within -85 dB there, and flat to 95% of the band.
-#[cfg(feature = "cli")]
-const FINE: (usize, f64, usize) = (16_384, 10.0, 4);
+const FINE: Design = Design { phases: 16_384, beta: 10.0, lengths: 4 };
 
 /// A drift is no change of rate: steps up to this need no filter against aliasing.
 const SAME_RATE: f64 = 1.01;
@@ -42,12 +50,11 @@ impl Resampler {
     }
 
     /// The same for sound that will be listened to.
-    #[cfg(feature = "cli")]
     pub fn fine(step: f64) -> Self {
         Self::with(step, FINE)
     }
 
-    fn with(step: f64, (phases, beta, lengths): (usize, f64, usize)) -> Self {
+    fn with(step: f64, Design { phases, beta, lengths }: Design) -> Self {
         let cutoff = if step > SAME_RATE { 1.0 / step } else { 1.0 };
         let taps = lengths * SHORTEST * (step / 2.0).round().max(1.0) as usize;
         let reach = (taps / 2) as f64;

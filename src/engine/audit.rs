@@ -27,15 +27,20 @@ const TAIL_KEEP: f32 = 0.8;
 const AUDIBLE: f32 = 1e-3;
 /// In hops: talk goes on over gaps this long, and is taken to reach as far past its ends.
 const TALK_GAP: usize = 8;
-/// Fewer hops of it than this may be a blip of echo: if there is doubt nearby, or it is under this share of the
-/// microphone.
-const BLIP: (usize, f32) = (20, 0.05);
+/// Talk that is shorter than this may be a blip of echo, if there is doubt nearby or it is faint.
+const BLIP_HOPS: usize = 20;
+/// A blip is faint if it keeps under this share of the microphone's power.
+const FAINT_BLIP: f32 = 0.05;
 /// In doubt, the microphone is the echo alone if it is within these ratios of what was due.
 const AS_DUE: Range<f32> = 0.1..5.0;
-/// The echo has gone if, within this many blocks, it is this far under what was due more often than not.
-const GONE: (usize, f32) = (20, 0.03);
-/// Echo is left in a block that keeps this share of the echo's usual power, and so many times the room's tone.
-const LEFT: (f32, f32) = (0.01, 10.0);
+/// Whether the echo has gone is judged over this many blocks on either side: five seconds.
+const GONE_BLOCKS: usize = 20;
+/// It has gone if the microphone is mostly under this share of the echo that was due: -15 dB.
+const GONE_SHARE: f32 = 0.03;
+/// Echo is left in a block that keeps this share of the echo's usual power: -20 dB.
+const LEFT_SHARE: f32 = 0.01;
+/// Such a block must also be this many times the room's tone.
+const LEFT_OVER_TONE: f32 = 10.0;
 /// Such blocks are one place if no more than this many lie between them.
 const PLACE_GAP: usize = 4;
 
@@ -255,8 +260,8 @@ impl Audit {
         for (index, (shares, block)) in
             shares.chunks_mut(READING_HOPS).zip(self.entries.chunks(READING_HOPS)).enumerate()
         {
-            let near = ratios[index.saturating_sub(GONE.0)..].iter().take(2 * GONE.0).flatten();
-            let has_gone = near.map(|&ratio| if ratio < GONE.1 { 1 } else { -1 }).sum::<i32>() > 0;
+            let near = ratios[index.saturating_sub(GONE_BLOCKS)..].iter().take(2 * GONE_BLOCKS).flatten();
+            let has_gone = near.map(|&ratio| if ratio < GONE_SHARE { 1 } else { -1 }).sum::<i32>() > 0;
             let is_echo = !has_gone
                 && AS_DUE.contains(&(total(block, |entry| entry.heard) / total(block, |entry| entry.hop.played)));
             for (share, entry) in shares.iter_mut().zip(block) {
@@ -276,7 +281,7 @@ impl Audit {
             );
             let left = total(&self.entries[run.clone()], |entry| entry.left);
             // Unless it was turned down all the same.
-            shares[run].fill(if due > usual && left > LEFT.0 * heard { (due / heard).min(1.0) } else { 0.0 });
+            shares[run].fill(if due > usual && left > LEFT_SHARE * heard { (due / heard).min(1.0) } else { 0.0 });
         }
         let mut levels: Vec<f32> = self
             .entries
@@ -310,11 +315,11 @@ impl Audit {
     fn is_blip(&self, run: &Range<usize>, usual: f32) -> bool {
         let (entries, near) = (&self.entries[run.clone()], &self.entries[self.around(run, TALK_GAP)]);
         let count = |entries: &[Entry], sound: Sound| entries.iter().filter(|entry| entry.hop.sound == sound).count();
-        let is_faint = total(entries, |entry| entry.left) < BLIP.1 * total(entries, |entry| entry.heard);
+        let is_faint = total(entries, |entry| entry.left) < FAINT_BLIP * total(entries, |entry| entry.heard);
         // A turn that is far louder than the echo ever is cannot be a blip of it.
         let is_loud = total(entries, |entry| entry.heard) > AS_DUE.end * usual * entries.len() as f32;
         let is_doubted = count(near, Sound::Doubt) > 0 && !(is_loud && count(entries, Sound::Turn) > 0);
-        count(entries, Sound::Talk) + count(entries, Sound::Turn) < BLIP.0 && (is_faint || is_doubted)
+        count(entries, Sound::Talk) + count(entries, Sound::Turn) < BLIP_HOPS && (is_faint || is_doubted)
     }
 
     /// From the power of the echo that is left in each hop.
@@ -324,7 +329,7 @@ impl Audit {
             .chunks(READING_HOPS)
             .map(|block| total(block, |entry| entry.left) / block.len() as f32)
             .collect();
-        let least = (LEFT.0 * usual).max(LEFT.1 * quantile(&mut levels, QUIET_BLOCKS));
+        let least = (LEFT_SHARE * usual).max(LEFT_OVER_TONE * quantile(&mut levels, QUIET_BLOCKS));
         let blocks: Vec<f32> =
             left.chunks(READING_HOPS).map(|block| block.iter().sum::<f32>() / READING_HOPS as f32).collect();
         let seconds = |block: usize| ((block * READING_HOPS).min(left.len()) * self.hop) as f64 / self.rate;

@@ -25,7 +25,7 @@ pub const LATEST_SECONDS: f64 = 2.0;
 /// How far the search runs ahead of the filter where there is time to: the earliest echo and the lead, rounded up.
 pub const LOOK_AHEAD_HOPS: i64 = 27;
 /// The search is wider, so that the status can say what is wrong. Offline, all of it can be cancelled.
-pub const SEARCHED_SECONDS: (f64, f64) = (-0.6, 2.2);
+pub const SEARCHED_SECONDS: Range<f64> = -0.6..2.2;
 /// The groups up to 24 kHz.
 pub const AUDIBLE_GROUPS: usize = 121;
 /// Decisions rest on the groups below 6.4 kHz, where speech has its power.

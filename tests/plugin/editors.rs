@@ -20,7 +20,8 @@ use x11rb::{
 
 const OPENINGS: usize = 50;
 /// Where the Smoothing knob is, in pixels.
-const KNOB: (i16, i16) = (100, 480);
+const KNOB_X: i16 = 100;
+const KNOB_Y: i16 = 480;
 
 /// A host that can show the editor. Only `play` is called from the audio thread.
 pub trait Windowed: Sync {
@@ -119,7 +120,7 @@ fn open_and_close(host: &impl Windowed, audio: &Mutex<()>) {
             2 => {
                 let (before, mut distances) = (calls.values_set.load(SeqCst), (0..30).cycle());
                 idle_until(host, audio, "an edit", || {
-                    screen.drag(parent, KNOB, distances.next().unwrap());
+                    screen.drag(parent, (KNOB_X, KNOB_Y), distances.next().unwrap());
                     calls.values_set.load(SeqCst) > before
                 });
             }
@@ -180,7 +181,7 @@ fn survives_release<Host: Windowed>() {
     let (parent, mut distances) = (screen.new_window(), (0..30).cycle());
     host.open(parent, 1.0);
     idle_until(&host, &audio, "an edit", || {
-        screen.drag(parent, KNOB, distances.next().unwrap());
+        screen.drag(parent, (KNOB_X, KNOB_Y), distances.next().unwrap());
         host.play("suppression", true);
         host.calls().values_set.load(SeqCst) > 0
     });

@@ -7,9 +7,9 @@ use crate::{
 
 pub const BINARY: &str = "unecho.so";
 const DESCRIPTION: &str = "unecho.ttl";
-/// LV2's own version. Hosts take an odd or zero minor version for a development build.
 /// The minor version must grow whenever a port is added.
-const VERSION: (u32, u32) = (6, 0);
+const MINOR_VERSION: u32 = 6;
+const MICRO_VERSION: u32 = 0;
 
 const PREFIXES: &str = "@prefix atom: <http://lv2plug.in/ns/ext/atom#> .
 @prefix doap: <http://usefulinc.com/ns/doap#> .
@@ -41,7 +41,7 @@ pub fn files() -> [(&'static str, String); 2] {
     );
     let mut description = PREFIXES.to_string();
     for (uri, channels) in PLUGINS {
-        let (uri, (minor, micro)) = (uri.to_string_lossy(), VERSION);
+        let (uri, minor, micro) = (uri.to_string_lossy(), MINOR_VERSION, MICRO_VERSION);
         let ports: Vec<String> =
             ports::ports(channels).enumerate().map(|(index, port)| describe(index, port, channels)).collect();
         manifest += &format!(

@@ -13,7 +13,8 @@ use anyhow::Result;
 use plotters::prelude::Text;
 
 /// In pixels.
-const SIZE: (u32, u32) = (1100, 1040);
+const WIDTH: u32 = 1100;
+const HEIGHT: u32 = 1040;
 const HEADING: u32 = 84;
 /// Digital silence is drawn at this level.
 const QUIETEST_DB: f32 = -100.0;
@@ -72,7 +73,7 @@ pub fn draw(title: &str, summary: &Summary, played: &[f32]) -> Result<String> {
             vec![series("", &|point| point.gauges.timing().map(|timing| timing.delay * 1e3))],
         ),
     ];
-    chart::svg(SIZE, |page| {
+    chart::svg((WIDTH, HEIGHT), |page| {
         let (heading, body) = page.split_vertically(HEADING);
         heading.draw(&Text::new(title, (24, 18), (FONT, 26)))?;
         heading.draw(&Text::new(summary.headline(), (24, 52), (FONT, 19)))?;

@@ -11,12 +11,16 @@ use std::io::Cursor;
 
 /// A moment lasts this many points: five seconds.
 const POINTS: usize = 20;
-/// So many of the worst places are played, each from this many points before it.
-const WORST: (usize, usize) = (3, 6);
+/// So many of the worst places are played.
+const WORST_PLACES: usize = 3;
+/// Each is played from a second and a half before it.
+const LEAD_POINTS: usize = 6;
 /// In hertz. It keeps a page for sixteen tracks small enough to send.
 const HIGHEST_RATE: u32 = 24_000;
-/// All versions of a moment get the gain that brings its peak to this, up to 30 dB.
-const PEAK: (f32, f32) = (0.7, 30.0);
+/// All versions of a moment get the gain that brings its peak to this.
+const PEAK: f32 = 0.7;
+/// A quiet moment is raised by 30 dB at most.
+const MOST_GAIN: f32 = 30.0;
 
 pub struct Moment {
     pub title: &'static str,
@@ -38,9 +42,9 @@ pub fn pick(track: &Recording, cleaned: &Spool, points: &[Point], places: &[Plac
     let mut picked = vec![("Others talk", best(|lost, left| lost - left)), ("Voices overlap", best(f32::min))];
     picked.dedup_by(|b, a| a.1.abs_diff(b.1) < length / 2);
     let first_of =
-        |place: &Place| points.partition_point(|point| point.seconds < place.seconds.start).saturating_sub(WORST.1);
+        |place: &Place| points.partition_point(|point| point.seconds < place.seconds.start).saturating_sub(LEAD_POINTS);
     picked.extend(
-        places.iter().take(WORST.0).map(|place| ("Echo may be left", first_of(place).min(points.len() - length))),
+        places.iter().take(WORST_PLACES).map(|place| ("Echo may be left", first_of(place).min(points.len() - length))),
     );
 
     let rate = (track.rate as u32).min(HIGHEST_RATE);
@@ -56,7 +60,7 @@ pub fn pick(track: &Recording, cleaned: &Spool, points: &[Point], places: &[Plac
         };
         let (before, after) = (read(track)?, read(&Recording::new(cleaned, track.rate as u32))?);
         let removed: Vec<f32> = before.iter().zip(&after).map(|(before, after)| before - after).collect();
-        let gain = (PEAK.0 / before.iter().fold(0.0, |peak, sample| sample.abs().max(peak))).min(PEAK.1);
+        let gain = (PEAK / before.iter().fold(0.0, |peak, sample| sample.abs().max(peak))).min(MOST_GAIN);
         Ok(Moment {
             title,
             start,

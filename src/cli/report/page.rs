@@ -14,7 +14,8 @@ use crate::{
 use base64::{Engine, prelude::BASE64_STANDARD};
 
 /// The size of a track's strip in its own units. It is as many decibels high.
-const STRIP: (usize, f32) = (600, 70.0);
+const STRIP_WIDTH: usize = 600;
+const STRIP_HEIGHT: f32 = 70.0;
 /// The times under it.
 const TICKS: usize = 4;
 
@@ -52,7 +53,7 @@ fn row(tag: &str, cells: &[String]) -> String {
 }
 
 fn track(sheet: &Sheet, longest: f64) -> String {
-    let (width, height) = STRIP;
+    let (width, height) = (STRIP_WIDTH, STRIP_HEIGHT);
     let across = |seconds: f64| seconds / longest * width as f64;
     let columns: Vec<&[Point]> = sheet.points.chunks(sheet.points.len().div_ceil(width).max(1)).collect();
     let level = |column: &[Point], power: fn(&Point) -> f32| {

@@ -11,19 +11,23 @@ use crate::{
 const GROUPS: usize = 32;
 /// An error this many times the expected remnant is the track's own sound.
 const MARGIN: f32 = 6.0;
-/// It opens the gate from 11 dB under the copy's recent peak, which a codec's noise does not reach,
-/// and keeps it open from 23 dB under.
-const NOTABLE: (f32, f32) = (0.08, 5e-3);
+/// The track's own sound opens the gate from 11 dB under the copy's recent peak. A codec's noise stays lower.
+const OPENING_SHARE: f32 = 0.08;
+/// An open gate stays open for a sound down to 23 dB under that peak.
+const HOLDING_SHARE: f32 = 5e-3;
 /// The gate stays open for this many frames after it.
 const HOLD_FRAMES: u32 = 15;
 /// Per frame: the remnant's tail, and the copy's peak, which lasts a third of a second.
 const TAIL_KEEP: f32 = 0.75;
 const PEAK_KEEP: f32 = 0.95;
-/// The remnant's share of the copy: at first, and its range.
+/// The remnant's share of the copy before any is measured: -15 dB.
 const FIRST_SHARE: f32 = 0.03;
-const SHARES: (f32, f32) = (1e-3, 0.3);
+/// The remnant's share of the copy lies between -30 dB and -5 dB.
+const LEAST_SHARE: f32 = 1e-3;
+const MOST_SHARE: f32 = 0.3;
 /// Per frame: the ratios by which a share rises and falls, so that it settles on an upper quantile.
-const NUDGES: (f32, f32) = (1.06, 0.97);
+const SHARE_RISE: f32 = 1.06;
+const SHARE_FALL: f32 = 0.97;
 /// Shares are learned while the filter leaves less than this of the whole track.
 const COPY_ALONE: f32 = 0.25;
 
@@ -56,15 +60,15 @@ impl Gate {
                 if is_subtracted { (levels.error, *share * *copy) } else { (levels.microphone, *copy / 2.0) };
             own += (left - MARGIN * (remnant + levels.residual)).max(0.0);
             if total.error < COPY_ALONE * total.microphone {
-                let nudge = if levels.error > *share * *copy { NUDGES.0 } else { NUDGES.1 };
-                *share = (*share * nudge).clamp(SHARES.0, SHARES.1);
+                let nudge = if levels.error > *share * *copy { SHARE_RISE } else { SHARE_FALL };
+                *share = (*share * nudge).clamp(LEAST_SHARE, MOST_SHARE);
             }
         }
         let copy = self.copies.iter().sum::<f32>() + total.residual;
         smooth(&mut self.peak, 0.0, PEAK_KEEP);
         self.peak = self.peak.max(copy.min(total.microphone));
         self.own_share = own / (self.peak + TINY);
-        let notable = if self.open_frames == 0 { NOTABLE.0 } else { NOTABLE.1 };
+        let notable = if self.open_frames == 0 { OPENING_SHARE } else { HOLDING_SHARE };
         self.open_frames = if own > notable * self.peak { HOLD_FRAMES } else { self.open_frames.saturating_sub(1) };
         self.open_frames > 0 || copy < COPY_ALONE * total.microphone
     }

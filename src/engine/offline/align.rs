@@ -6,14 +6,17 @@ use super::{connection::Connection, episode::Episode, source::Recording};
 
 /// A line is fitted through at most so many moments.
 const MOMENTS: usize = 300;
-/// In seconds, and per second between them: two moments this close to the usual drift have no cut between them.
-const UNCUT: (f64, f64) = (2e-3, 2e-5);
+/// Two moments have no cut between them if their delays are this close to what the usual drift gives.
+const UNCUT_SECONDS: f64 = 2e-3;
+/// That tolerance grows by this much for each second between them.
+const UNCUT_DRIFT: f64 = 2e-5;
 /// In seconds: a drift that adds up to less over a whole track is none.
 const NO_DRIFT: f64 = 2e-4;
 /// In seconds: what crosses a room. Tracks of one length that are no further apart came from one recorder.
 const ACROSS_ROOM: f64 = 0.03;
-/// A track is taken to be cut if this share of its moments lies so many seconds off its line.
-const CUT: (f64, f64) = (0.05, 0.05);
+/// A track is taken to be cut if this share of its moments lies over `CUT_SECONDS` off its line.
+const CUT_SHARE: f64 = 0.05;
+const CUT_SECONDS: f64 = 0.05;
 
 /// A track's time `t` is `start + t × speed` on another timeline.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -69,12 +72,13 @@ fn fit(connection: &Connection) -> Option<Bond> {
     let moments: Vec<_> = moments.iter().step_by(moments.len().div_ceil(MOMENTS).max(1)).collect();
     let usual = median(moments.iter().map(|moment| moment.2))?;
     let pairs = moments.iter().flat_map(|a| moments.iter().map(move |b| (b.0 - a.0, b.1 - a.1)));
-    let uncut =
-        pairs.filter(|&(apart, change)| apart > 0.0 && (change - usual * apart).abs() < UNCUT.0 + UNCUT.1 * apart);
+    let uncut = pairs
+        .filter(|&(apart, change)| apart > 0.0 && (change - usual * apart).abs() < UNCUT_SECONDS + UNCUT_DRIFT * apart);
     let drift = median(uncut.map(|(apart, change)| change / apart)).unwrap_or(usual);
     let delays = || moments.iter().map(|moment| moment.1 - drift * moment.0);
     let delay = median(delays())?;
-    let is_cut = delays().filter(|other| (other - delay).abs() > CUT.1).count() as f64 > CUT.0 * moments.len() as f64;
+    let is_cut =
+        delays().filter(|other| (other - delay).abs() > CUT_SECONDS).count() as f64 > CUT_SHARE * moments.len() as f64;
     Some(Bond { timeline: Timeline { start: -delay, speed: 1.0 - drift }, weight: connection.score(), is_cut })
 }
 

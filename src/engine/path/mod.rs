@@ -135,7 +135,7 @@ impl EchoPath {
 
     /// One that can also search for its delay.
     pub fn searching(geometry: &Geometry) -> Self {
-        Self::searching_within(geometry, SEARCHED_SECONDS.0..SEARCHED_SECONDS.1)
+        Self::searching_within(geometry, SEARCHED_SECONDS)
     }
 
     /// The same among these delays in `seconds`.

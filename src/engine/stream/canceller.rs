@@ -353,11 +353,13 @@ impl Canceller {
     }
 
     fn status(&self) -> Status {
+        /// A reference that is silent for this long counts as missing.
+        const SILENCE_SECONDS: f64 = 3.0;
         /// A guest's track may be cut to silence between their turns, so a found echo gets longer.
-        const SILENCE_SECONDS: (f64, f64) = (3.0, 20.0);
+        const LOCKED_SILENCE_SECONDS: f64 = 20.0;
         let guests = self.guests.active();
         let is_locked = guests.iter().any(|guest| guest.path.echo().belief.is_locked());
-        let silence = self.geometry.samples(if is_locked { SILENCE_SECONDS.1 } else { SILENCE_SECONDS.0 });
+        let silence = self.geometry.samples(if is_locked { LOCKED_SILENCE_SECONDS } else { SILENCE_SECONDS });
         let is_elusive = |guest: &Guest| guest.path.echo().belief.is_elusive || !guest.path.echo().belief.is_locked();
         match (guests[0].path.echo().belief.standing, self.arbiter.leak()) {
             _ if self.settings.bypass => Status::Bypassed,

@@ -28,8 +28,10 @@ const LATE_HOPS: i64 = LOOK_AHEAD_HOPS - HOPS_PER_FRAME as i64 - 1;
 const EARLY_ECHO_SECONDS: f64 = -0.002;
 /// The cleaned microphone is the source only if it is ready this many seconds before it is needed.
 const READY_SECONDS: f64 = 0.012;
-/// A path gives way once it has taken nothing out for so many hops: to another delay, and to its own.
-const FAILING_HOPS: (u32, u32) = (HOPS_PER_SECOND as u32 / 2, 6 * HOPS_PER_SECOND as u32);
+/// A path gives way to another delay once it has taken nothing out for half a second.
+const FAILING_HOPS: u32 = HOPS_PER_SECOND as u32 / 2;
+/// It starts afresh at its own delay after six seconds of that.
+const STUCK_HOPS: u32 = 6 * HOPS_PER_SECOND as u32;
 
 /// A path is young until it has worked in so many hops.
 const YOUNG_HOPS: u32 = 50;
@@ -101,7 +103,7 @@ impl Reverse {
 
     /// Whether a voice that has just been seen in the reference, at its own delay or not, calls for a fresh start.
     pub fn has_failed(&self, is_at_own_delay: bool) -> bool {
-        !self.is_awake || self.idle_hops > if is_at_own_delay { FAILING_HOPS.1 } else { FAILING_HOPS.0 }
+        !self.is_awake || self.idle_hops > if is_at_own_delay { STUCK_HOPS } else { FAILING_HOPS }
     }
 
     /// Whether most of the sidechain has lately been its own sound.

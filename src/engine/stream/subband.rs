@@ -13,8 +13,10 @@ use crate::{
     },
 };
 
-/// The room's tone is heard at every this many frames, with a reference and without.
-const TONE_STRIDES: (i64, i64) = (3, 9);
+/// The room's tone is measured in one frame of this many.
+const TONE_STRIDE: i64 = 3;
+/// While the reference is silent, each measurement costs an FFT of its own, so there are fewer.
+const IDLE_TONE_STRIDE: i64 = 9;
 
 pub struct Subband {
     geometry: Geometry,
@@ -151,8 +153,8 @@ fn hear_tone(
     let stride = match belief.has_estimate {
         // The first frames may be the only ones before the echo begins.
         _ if since_start < 2 * geometry.frame as i64 => 1,
-        true => TONE_STRIDES.0,
-        false => TONE_STRIDES.1,
+        true => TONE_STRIDE,
+        false => IDLE_TONE_STRIDE,
     };
     // Frames that reach back before the first sample would pass for a silent room.
     if since_start < geometry.frame as i64 / 2 || echo.frame() % stride != 0 {

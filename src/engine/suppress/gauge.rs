@@ -10,8 +10,10 @@ const ERLE_KEEP: f32 = 0.98;
 const STEP_KEEP: f32 = 0.7;
 /// An echo counts while it is this many times the room's tone.
 const AUDIBLE: f32 = 4.0;
-/// A near sound counts from 17 dB under the echo's peak, and is taken to go on for this many frames.
-const TALKER: (f32, u32) = (0.02, 100);
+/// A sound of the near end's counts from 17 dB under the echo's peak.
+const TALKER_SHARE: f32 = 0.02;
+/// Such a sound is taken to go on for a second.
+const TALKER_FRAMES: u32 = 100;
 
 /// Smooths μ(n) and ERLE.
 #[derive(Clone)]
@@ -32,8 +34,8 @@ impl Gauge {
     pub fn observe_levels(&mut self, levels: &[Levels], tone: f32, believed: bool) -> bool {
         let Levels { microphone: heard, echo, error, .. } = Levels::total(levels);
         self.ear.admits(levels, true);
-        let is_talking = believed && self.ear.own_share() > TALKER.0 && error > AUDIBLE * AUDIBLE * tone;
-        self.talker_frames = if is_talking { TALKER.1 } else { self.talker_frames.saturating_sub(1) };
+        let is_talking = believed && self.ear.own_share() > TALKER_SHARE && error > AUDIBLE * AUDIBLE * tone;
+        self.talker_frames = if is_talking { TALKER_FRAMES } else { self.talker_frames.saturating_sub(1) };
         let counts = echo > AUDIBLE * tone && (!believed || self.talker_frames == 0);
         if counts {
             self.observe_powers(heard, if believed { error } else { heard });

@@ -24,8 +24,9 @@ const CEPSTRUM_HOPS: f32 = 1.5;
 const FADE_SHARE: f32 = 0.49;
 /// 50 dB. A deeper cut would need a longer filter.
 const LEAST_GAIN: f32 = 3e-3;
-/// The time constant in seconds with which the power that is taken out is measured, and falls again.
-const POWER_SECONDS: (f64, f64) = (0.0015, 0.01);
+/// The time constants with which the limiter measures the power that is taken out, and lets go of it.
+const ATTACK_SECONDS: f64 = 0.0015;
+const RELEASE_SECONDS: f64 = 0.01;
 
 /// What one hop is to be filtered by.
 #[derive(Clone)]
@@ -72,7 +73,7 @@ impl Instant {
             blocks: [(); 2].map(|()| vec![0.0; geometry.cell()]),
             power: 0.0,
             held_power: 0.0,
-            keeps: (keep(POWER_SECONDS.0), keep(POWER_SECONDS.1)),
+            keeps: (keep(ATTACK_SECONDS), keep(RELEASE_SECONDS)),
             tone: Overlap::new(geometry.hop),
             tone_spectrum: vec![Bins::ZERO; geometry.groups],
         }

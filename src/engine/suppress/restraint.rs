@@ -17,8 +17,9 @@ const FORGETTING: f32 = 1.003;
 const WORKS: f32 = 0.01;
 /// An error over this many times such a filter's whole echo is a sound of the near end's.
 const LOUDEST_ECHO: f32 = 10.0;
-/// Live mode's ceiling falls with the share that was left, from -23 dB to -38 dB.
-const CEILING_FALLS: (f32, f32) = (5e-3, 1.5e-4);
+/// Live mode's ceiling falls with the share of the echo that the filter has left, from -23 dB down to -38 dB.
+const FULL_CEILING_LEFT: f32 = 5e-3;
+const LEAST_LEFT: f32 = 1.5e-4;
 /// A frame over this many times all the bleed that the tracks' levels explain is the track's own: 18 dB.
 const LOUDEST_BLEED: f32 = 64.0;
 
@@ -68,14 +69,14 @@ impl Restraint {
         let Powers { error, echo, residual } = whole;
         let left = if believed { (error + TINY) / (echo + TINY) } else { 1.0 };
         self.expected = (echo + residual + TINY).max(TAIL_KEEP * self.expected);
-        self.least_left = (FORGETTING * self.least_left).min(left).clamp(CEILING_FALLS.1, 1.0);
+        self.least_left = (FORGETTING * self.least_left).min(left).clamp(LEAST_LEFT, 1.0);
         let works = self.least_left < WORKS;
         let has_onset =
             self.onset.observe(above_bass.error, above_bass.echo + above_bass.residual + TINY, works && !misfits);
         let explained = if has_onset { 0.0 } else { (LOUDEST_ECHO * self.expected / (error + TINY)).min(1.0) };
         Leeway {
             strength: if works { explained * explained } else { 1.0 },
-            ceiling: (self.least_left / CEILING_FALLS.0).min(1.0),
+            ceiling: (self.least_left / FULL_CEILING_LEFT).min(1.0),
         }
     }
 }

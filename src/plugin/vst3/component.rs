@@ -23,7 +23,8 @@ use vst3::{
 const AUDIO: MediaType = MediaTypes_::kAudio as _;
 const INPUT: BusDirection = BusDirections_::kInput as _;
 const OUTPUT: BusDirection = BusDirections_::kOutput as _;
-const SIDECHAIN: (BusDirection, i32) = (INPUT, 1);
+/// The index of the sidechain among the input buses.
+const SIDECHAIN: i32 = 1;
 
 /// What the audio thread works with.
 pub struct Audio {
@@ -71,7 +72,7 @@ impl Instance {
     pub fn bus(&self, direction: BusDirection, index: i32) -> Option<(&'static str, SpeakerArrangement)> {
         match (direction, index) {
             (INPUT, 0) => Some(("Microphone", self.main.load(SeqCst))),
-            SIDECHAIN => Some(("Reference", self.sidechain.load(SeqCst))),
+            (INPUT, SIDECHAIN) => Some(("Reference", self.sidechain.load(SeqCst))),
             (OUTPUT, 0) => Some(("Output", self.main.load(SeqCst))),
             _ => None,
         }
@@ -141,7 +142,7 @@ impl IComponentTrait for Instance {
             direction,
             channelCount: speakers.count_ones() as i32,
             name: utf16(name),
-            busType: if (direction, index) == SIDECHAIN { BusTypes_::kAux } else { BusTypes_::kMain } as _,
+            busType: if (direction, index) == (INPUT, SIDECHAIN) { BusTypes_::kAux } else { BusTypes_::kMain } as _,
             flags: BusInfo_::BusFlags_::kDefaultActive as _,
         });
         // SAFETY: the host gives room for the answer.
@@ -161,7 +162,7 @@ impl IComponentTrait for Instance {
         if media != AUDIO || self.bus(direction, index).is_none() {
             return kInvalidArgument;
         }
-        if (direction, index) == SIDECHAIN {
+        if (direction, index) == (INPUT, SIDECHAIN) {
             self.sidechain_is_active.store(is_on != 0, SeqCst);
         }
         kResultOk

@@ -152,9 +152,7 @@ impl Clustering {
         let (own, delay) = (cluster.lines[0], cluster.lines[0].delay / RATE);
         let prior = match hints {
             Hints { is_guest_only: true, .. } => Prior::GuestOnly,
-            Hints { is_ordered: true, .. } if (SEARCHED_SECONDS.0..SEARCHED_SECONDS.1).contains(&delay) => {
-                Prior::of_delay(delay)
-            }
+            Hints { is_ordered: true, .. } if SEARCHED_SECONDS.contains(&delay) => Prior::of_delay(delay),
             _ => Prior::Unknown,
         };
         let shares_room = |other: &&Cluster| {

@@ -88,14 +88,16 @@ fn trace(pairing: &Pairing, template: &Template, is_masked: &[bool]) -> Vec<Plac
 /// A short turn under the near voice leaves no prints. But what lies between two runs in the source
 /// is likely to lie between them in the microphone too, so all such lags are tried.
 fn widened<'a>(pairing: &Pairing<'a>, route: &[Place]) -> io::Result<Option<Pairing<'a>>> {
-    /// Pairs of frames that may be tried in one gap, and in all.
-    const MOST_PAIRS: (usize, usize) = (30_000, 100_000);
+    /// Pairs of frames that may be tried in one gap, and in all. This bounds the time.
+    const MOST_PAIRS_IN_GAP: usize = 30_000;
+    const MOST_PAIRS: usize = 100_000;
     let played = |frame: usize| pairing.heard.first + frame as i64 - frames::partition_of(route[frame].lag as f64);
-    let (mut wider, mut budget, mut has_grown) = (None, MOST_PAIRS.1, false);
+    let (mut wider, mut budget, mut has_grown) = (None, MOST_PAIRS, false);
     for pair in route::runs(route).0.windows(2) {
         let (last, next) = (pair[0].span().end - 1, pair[1].span().start);
         let pairs = (next - last) * (played(next) - played(last)).max(0) as usize;
-        if route[last].lag.abs_diff(route[next].lag) > 2 * HOP as u64 && (1..budget.min(MOST_PAIRS.0)).contains(&pairs)
+        if route[last].lag.abs_diff(route[next].lag) > 2 * HOP as u64
+            && (1..budget.min(MOST_PAIRS_IN_GAP)).contains(&pairs)
         {
             let is_wider =
                 wider.get_or_insert_with(|| pairing.clone()).widen(last + 1..next, played(last) + 1..played(next))?;

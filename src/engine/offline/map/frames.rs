@@ -25,8 +25,9 @@ pub const SIZE: usize = 512;
 pub const HOP: usize = SIZE / 2;
 /// The groups up to 3.75 kHz. The first, under 125 Hz, is left empty.
 pub const GROUPS: usize = 30;
-/// Frames for which an anchor's offset is tried on either side of it, if it is sure and if not.
-const SPREADS: (i64, i64) = (300, 60);
+/// In frames: a sure anchor's offset is tried for ten seconds on either side of it, and another's for two.
+const SURE_SPREAD: i64 = 300;
+const UNSURE_SPREAD: i64 = 60;
 /// The most partitions that are tried at one frame.
 const MOST_TRIED: usize = 14;
 /// Bands 35 dB under a track's mean are noise, and count for less.
@@ -98,10 +99,11 @@ impl<'a> Heard<'a> {
 
     /// The lags in a stream's window at which its search confirms a peak.
     pub fn sightings(&self, source: &Sketch) -> io::Result<Vec<Anchor>> {
-        /// Samples before and after: the latest echo, and the earliest.
-        const MARGINS: (i64, usize) = (3 * RATE as i64, RATE as usize);
+        /// Samples that are read before the frames, for the latest echo, and after them, for the earliest.
+        const BEFORE: i64 = 3 * RATE as i64;
+        const AFTER: usize = RATE as usize;
         let geometry = Geometry::new(RATE as u32, 1, 1);
-        let (start, length) = (self.position(0) - MARGINS.0, MARGINS.0 as usize + self.frames.len() * HOP + MARGINS.1);
+        let (start, length) = (self.position(0) - BEFORE, BEFORE as usize + self.frames.len() * HOP + AFTER);
         let (mut tracks, mut path) = (Tracks::new(&geometry, length), EchoPath::searching(&geometry));
         tracks.restart_at(start);
         for (track, sketch) in [(&mut tracks.microphone, self.sketch), (&mut tracks.reference, source)] {
@@ -201,7 +203,7 @@ impl<'a> Pairing<'a> {
         let mut distances = vec![BTreeMap::new(); count as usize];
         for anchor in anchors {
             let (from, to) = (index_of(anchor.steps.start), index_of(anchor.steps.end));
-            let spread = if anchor.is_sure() { SPREADS.0 } else { SPREADS.1 };
+            let spread = if anchor.is_sure() { SURE_SPREAD } else { UNSURE_SPREAD };
             let mut reach = from - spread..to + spread;
             if anchor.is_sure() && (reach.start < count && reach.end > 0) {
                 reach.start = reach.start.min(last_before(from).unwrap_or(0));
@@ -209,7 +211,7 @@ impl<'a> Pairing<'a> {
             }
             let lag = (anchor.offset * STEP as i64) as f64;
             for index in reach.start.max(0)..reach.end.min(count) {
-                let distance = (from - index).max(index - to).max(0) * SPREADS.0 / spread + SPREADS.0 - spread;
+                let distance = (from - index).max(index - to).max(0) * SURE_SPREAD / spread + SURE_SPREAD - spread;
                 for partition in partition_of(lag - SLACK)..=partition_of(lag + SLACK) {
                     let nearest = distances[index as usize].entry(partition).or_insert(distance);
                     *nearest = distance.min(*nearest);

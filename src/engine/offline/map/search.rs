@@ -15,8 +15,10 @@ use std::{io, ops::Range};
 /// In steps: a probe lasts about five seconds, and a piece about one.
 const PROBE: usize = 256;
 const PIECE: usize = 64;
-/// The most probes at the source's stated rate, and at each other.
-const PROBES: (usize, usize) = (48, 12);
+/// The most probes at the source's stated rate.
+const PROBES: usize = 48;
+/// The most probes at each rate that it may really have. There are six, so each gets fewer.
+const WRONG_RATE_PROBES: usize = 12;
 /// In steps either way from an offset: where a piece is looked for first, and at all.
 const NEAR: i64 = 1_000;
 const FAR: i64 = 33_000;
@@ -97,7 +99,7 @@ fn probe(
 
 /// In order of time. None means that the tracks share nothing that prints can show.
 pub fn anchors(microphone: &Sketch, source: &Sketch) -> io::Result<Vec<Anchor>> {
-    let mut anchors = probe(microphone, &source.powers, PROBES.0, |steps| Ok(source.prints[steps].to_vec()))?;
+    let mut anchors = probe(microphone, &source.powers, PROBES, |steps| Ok(source.prints[steps].to_vec()))?;
     anchors.sort_by_key(|anchor| anchor.steps.start);
     let probes: Vec<Anchor> = anchors.iter().filter(|anchor| anchor.is_sure()).cloned().collect();
     let mut last = probes.first().map_or(0, |anchor| anchor.offset);
@@ -134,7 +136,13 @@ pub fn true_rate(microphone: &Sketch, source: &Recording, sketch: &Sketch, to_be
         let resampler = Resampler::new(source.rate / RATE);
         let power = |step: usize| sketch.powers.get((step as f64 * ratio) as usize).copied().unwrap_or(0.0);
         let powers: Vec<f32> = (0..sketch::steps_in(&source)).map(power).collect();
-        let found = probe(microphone, &powers, PROBES.1, |steps| Ok(Excerpt::new(&source, &resampler, steps)?.prints))?;
+        let found =
+            probe(
+                microphone,
+                &powers,
+                WRONG_RATE_PROBES,
+                |steps| Ok(Excerpt::new(&source, &resampler, steps)?.prints),
+            )?;
         let score = weight(&found);
         if score > best.0 {
             best = (score, Some(source.rate));

@@ -15,11 +15,13 @@ use std::ops::Range;
 
 /// In standard deviations. Chance reaches about 5 somewhere in the window.
 const SUSPECT_SCORE: f32 = 6.0;
-/// Two voices may share a pitch for a syllable, so a short trial needs more than a long one.
-const CONFIRMED_SCORE: (f32, f32) = (6.0, 4.5);
+/// The score that confirms a peak. Two voices may share a pitch for a syllable, so a short trial needs more.
+const SHORT_TRIAL_SCORE: f32 = 6.0;
+const LONG_TRIAL_SCORE: f32 = 4.5;
 const LONG_TRIAL_STEPS: u32 = 10;
-/// A trial needs this many steps with sound, and is given up after the second number.
-const TRIAL_STEPS: (u32, u32) = (2, 100);
+/// A trial needs at least the first of these numbers of steps with sound, and is given up after the second.
+const FEWEST_TRIAL_STEPS: u32 = 2;
+const MOST_TRIAL_STEPS: u32 = 100;
 /// A peak must be this much higher than another to take its place.
 const RIVAL_MARGIN: f32 = 1.4;
 /// Partitions examined in turn at each step, besides the most promising one.
@@ -186,13 +188,15 @@ impl Finder {
 
     /// The near voice's copy lies just before its echo at a table, and must not wait for that peak to fade.
     fn challenger(&mut self, present: i64, score: f32) -> Option<Peak> {
-        /// In decimated samples: from 2 to 20 ms before, where the filter's lead would learn it.
-        const BEFORE: (i64, usize) = (132, 108);
+        /// In decimated samples: the middle and the reach of 2 to 20 ms before, where the filter's lead would learn
+        /// it.
+        const LAG_BEFORE: i64 = 132;
+        const REACH: usize = 108;
         /// The share of the present peak's height that it needs. A voice's own pitch gives less.
         const SHARE: f32 = 0.5;
-        let partition = self.correlator.partition_of(present - BEFORE.0);
+        let partition = self.correlator.partition_of(present - LAG_BEFORE);
         self.correlator.scores(partition, None, &mut self.scores);
-        Some(self.peak_near(partition, present - BEFORE.0, BEFORE.1))
+        Some(self.peak_near(partition, present - LAG_BEFORE, REACH))
             .filter(|peak| peak.score > SUSPECT_SCORE.max(SHARE * score))
     }
 
@@ -235,11 +239,11 @@ impl Finder {
         self.correlator.add_newest(partition, &mut self.fresh);
         self.correlator.scores(partition, Some(&self.fresh), &mut self.scores);
         let fresh = self.peak_near(partition, lag, SLACK);
-        let needed = if steps < LONG_TRIAL_STEPS { CONFIRMED_SCORE.0 } else { CONFIRMED_SCORE.1 };
-        if steps < TRIAL_STEPS.0 || fresh.score < needed {
+        let needed = if steps < LONG_TRIAL_STEPS { SHORT_TRIAL_SCORE } else { LONG_TRIAL_SCORE };
+        if steps < FEWEST_TRIAL_STEPS || fresh.score < needed {
             // A high peak that is real comes back quickly.
-            let allowed = TRIAL_STEPS.1 as f32 * (SUSPECT_SCORE / score).powi(2);
-            if steps as f32 >= allowed.max(3.0 * TRIAL_STEPS.0 as f32) {
+            let allowed = MOST_TRIAL_STEPS as f32 * (SUSPECT_SCORE / score).powi(2);
+            if steps as f32 >= allowed.max(3.0 * FEWEST_TRIAL_STEPS as f32) {
                 self.trial = None;
             }
             return None;
@@ -252,7 +256,7 @@ impl Finder {
             self.correlator.scores(partition, None, &mut self.scores);
             peak.score > RIVAL_MARGIN * self.peak_near(partition, present, SAME_PEAK).score
         });
-        Some(Sighting::Echo { line: self.line_at(peak.lag), outshines_present, plain: steps <= TRIAL_STEPS.0 + 1 })
+        Some(Sighting::Echo { line: self.line_at(peak.lag), outshines_present, plain: steps <= FEWEST_TRIAL_STEPS + 1 })
     }
 }
 

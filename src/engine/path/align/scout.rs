@@ -39,8 +39,10 @@ const GOOD_FIT: std::ops::Range<f32> = 0.65..1.3;
 const LEAST_GAINED: f32 = 9.0;
 /// A smaller shift, in seconds, is the clock's to follow.
 const SMALLEST_STEP: f64 = 1e-4;
-/// Groups 30 dB under the recent estimate are pauses. Per frame, the second share of that level remains.
-const FLOOR: (f32, f32) = (1e-3, 0.99);
+/// Groups 30 dB under the estimate's recent peak are pauses.
+const PAUSE_SHARE: f32 = 1e-3;
+/// Per frame: that peak is remembered for about a second.
+const PEAK_KEEP: f32 = 0.99;
 
 type Spectrum = [Bins; GROUPS];
 
@@ -104,7 +106,7 @@ impl Scout {
     }
 
     fn floor(&self) -> f32 {
-        FLOOR.0 * self.loudest + TINY
+        PAUSE_SHARE * self.loudest + TINY
     }
 
     /// Reads the next frame on `line`, and returns a step if it has become plain.
@@ -118,7 +120,7 @@ impl Scout {
         let sight = &mut self.sights[now.rem_euclid(SLOTS as i64) as usize];
         if references == 0 {
             *sight = Sight::BLANK;
-            self.loudest = (FLOOR.1 * self.loudest).max(TINY);
+            self.loudest = (PEAK_KEEP * self.loudest).max(TINY);
             return None;
         }
         bank.analyse(&signals.microphone.tapes()[0], (now * self.geometry.hop as i64) as f64, &mut sight.heard);
@@ -136,7 +138,7 @@ impl Scout {
             sight.unknown += residual * weight;
             (sight.due, level) = (sight.due + power * weight, level + power);
         });
-        self.loudest = (FLOOR.1 * self.loudest).max(level / GROUPS as f32).max(TINY);
+        self.loudest = (PEAK_KEEP * self.loudest).max(level / GROUPS as f32).max(TINY);
 
         let window = (now + 1 - REACH - WINDOW).max(self.first)..now + 1 - REACH;
         let total = |part: fn(&Sight) -> f32| window.clone().map(|frame| part(self.sight(frame))).sum::<f32>();

@@ -15,13 +15,15 @@ use fearless_simd::dispatch;
 
 const STEPS_PER_SECOND: f64 = (HOPS_PER_SECOND / STEP_HOPS) as f64;
 /// Lags before and after none at all. An early peak is no echo, but its flanks must not pass for one.
-const EARLY: usize = (-SEARCHED_SECONDS.0 * STEPS_PER_SECOND) as usize;
-const LATE: usize = (SEARCHED_SECONDS.1 * STEPS_PER_SECOND) as usize;
+const EARLY: usize = (-SEARCHED_SECONDS.start * STEPS_PER_SECOND) as usize;
+const LATE: usize = (SEARCHED_SECONDS.end * STEPS_PER_SECOND) as usize;
 const LAGS: usize = EARLY + 1 + LATE;
 /// Per step in which the reference plays: a memory of six seconds.
 const KEEP: f32 = 0.997;
-/// It plays while within 30 dB of its peak, of which the second share remains after each step.
-const PLAYS: (f32, f32) = (1e-3, 0.998);
+/// The reference counts as playing while it is within 30 dB of its peak.
+const PLAYING_SHARE: f32 = 1e-3;
+/// Per step: a track's peak is remembered for about ten seconds.
+const PEAK_KEEP: f32 = 0.998;
 /// A score is a sum over this many times the root of its steps, or over the spread of all lags if that is more.
 const DEVIATION: f32 = 22.0;
 /// The scores at which an echo is found, and still there.
@@ -101,7 +103,7 @@ impl History {
     /// A print under the share `least` of the peak counts as silent.
     fn add(&mut self, step: i64, spectrum: &[Bins; GROUPS], least: f32) {
         let (mut print, slot) = (self.printer.print(spectrum), step.rem_euclid(self.prints.len() as i64) as usize);
-        self.loudest = print.power.max(PLAYS.1 * self.loudest).max(TINY);
+        self.loudest = print.power.max(PEAK_KEEP * self.loudest).max(TINY);
         let share = print.power / self.loudest;
         print.power *= f32::from(share > least);
         self.prints[slot] = (print, log2(share + TINY));
@@ -164,7 +166,7 @@ impl Tracer {
             spectrum
         };
         self.heard.add(now, &spectrum(&signals.microphone.tapes()[0]), 0.0);
-        self.played.add(now, &spectrum(&signals.reference[0]), PLAYS.0);
+        self.played.add(now, &spectrum(&signals.reference[0]), PLAYING_SHARE);
         if is_idle {
             return None;
         }

@@ -8,16 +8,21 @@ use crate::dsp::{TINY, smooth};
 const THRESHOLD: f32 = 2.5;
 /// Two voices correlate by chance more often than noise does, so talk adds this to the threshold.
 const THRESHOLD_IN_TALK: f32 = 3.0;
-/// An error over this share of an estimate that fits is talk. Per frame, the second share of it lingers.
-const TALK: (f32, f32) = (0.1, 0.9);
+/// An error over this share of an estimate that fits is double talk: -10 dB.
+const TALK_SHARE: f32 = 0.1;
+/// Per frame: double talk is remembered for about 100 ms.
+const TALK_KEEP: f32 = 0.9;
 /// A running mean underestimates a mismatch that has just begun.
 const BOOST: f32 = 4.0;
 /// A mismatch under this share of the echo is learning still under way, and no news.
 const NOTABLE_MISMATCH: f32 = 0.02;
 /// Uncertainty added per frame, relative to a tap's power: from a still room to a laptop on a knee.
-const WANDER: (f32, f32) = (1e-5, 2e-3);
-/// It rises while the mean surprise is over this, and otherwise falls, by the second ratio per frame.
-const RESTLESS: (f32, f32) = (1.4, 1.05);
+const LEAST_WANDER: f32 = 1e-5;
+const MOST_WANDER: f32 = 2e-3;
+/// The wander rises while the mean surprise is over this, and otherwise falls.
+const RESTLESS_SURPRISE: f32 = 1.4;
+/// Per frame: the ratio by which the wander moves, 0.2 dB.
+const WANDER_STEP: f32 = 1.05;
 
 /// One frame, by group.
 pub struct Groups<'a> {
@@ -35,7 +40,7 @@ pub struct Change {
 }
 
 impl Change {
-    pub const NONE: Self = Self { talk: 0.0, wander: WANDER.0 };
+    pub const NONE: Self = Self { talk: 0.0, wander: LEAST_WANDER };
 
     pub fn wander(&self) -> f32 {
         self.wander
@@ -43,7 +48,7 @@ impl Change {
 
     /// From 0 for a path that stands still to 1 for one that keeps moving.
     pub fn restlessness(&self) -> f32 {
-        (self.wander / WANDER.0).ln() / (WANDER.1 / WANDER.0).ln()
+        (self.wander / LEAST_WANDER).ln() / (MOST_WANDER / LEAST_WANDER).ln()
     }
 
     /// Returns how many of the first `speech_groups` changed notably.
@@ -56,16 +61,19 @@ impl Change {
         pace: Pace,
     ) -> usize {
         let total = Levels::total(levels);
-        smooth(&mut self.talk, 0.0, TALK.1);
-        if total.error > TALK.0 * total.echo && !pace.misfit {
+        smooth(&mut self.talk, 0.0, TALK_KEEP);
+        if total.error > TALK_SHARE * total.echo && !pace.misfit {
             self.talk = 1.0;
         }
         let mean_surprise =
             |findings: &[Finding]| findings.iter().map(|finding| finding.surprise).sum::<f32>() / findings.len() as f32;
         if total.microphone < 2.0 * total.echo {
-            let nudge =
-                if mean_surprise(&findings[..speech_groups]) > RESTLESS.0 { RESTLESS.1 } else { 1.0 / RESTLESS.1 };
-            self.wander = (self.wander * nudge).clamp(WANDER.0, WANDER.1);
+            let nudge = if mean_surprise(&findings[..speech_groups]) > RESTLESS_SURPRISE {
+                WANDER_STEP
+            } else {
+                1.0 / WANDER_STEP
+            };
+            self.wander = (self.wander * nudge).clamp(LEAST_WANDER, MOST_WANDER);
         }
         let threshold = THRESHOLD + if pace.misfit { 0.0 } else { THRESHOLD_IN_TALK * self.talk };
         let mut notable = 0;

@@ -35,8 +35,9 @@ pub struct Prior {
 
 impl Prior {
     const UNKNOWN: Self = Self { heard_by_played: 0.0, played_squared: 0.0, gain: 1.0, age: 0 };
-    /// -100 to +60 dB.
-    const GAINS: (f64, f64) = (1e-10, 1e6);
+    /// The range of an echo's power gain: -100 to +60 dB.
+    const LEAST_GAIN: f64 = 1e-10;
+    const MOST_GAIN: f64 = 1e6;
     /// For this many frames, the path is still in proportion to its prior.
     const YOUNG_FRAMES: u32 = 50;
     /// Per frame: a memory of half a minute.
@@ -174,7 +175,7 @@ impl Taps {
         prior.heard_by_played = Prior::KEEP * prior.heard_by_played + heard * played;
         prior.played_squared = Prior::KEEP * prior.played_squared + played * played;
         prior.age = prior.age.saturating_add(1);
-        let gain = (prior.heard_by_played / prior.played_squared).clamp(Prior::GAINS.0, Prior::GAINS.1) as f32;
+        let gain = (prior.heard_by_played / prior.played_squared).clamp(Prior::LEAST_GAIN, Prior::MOST_GAIN) as f32;
         for group in groups {
             let old_gain = self.priors[group].gain;
             self.priors[group] = Prior { gain: old_gain, ..prior };

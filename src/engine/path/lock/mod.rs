@@ -308,13 +308,14 @@ impl Lock {
         /// One that leaves under this share is not, up to ±60 dB.
         const PLAIN_FIT: f32 = 0.1;
         const WIDEST_GAINS: std::ops::Range<f32> = 1e-3..1e3;
-        /// A path that fits this many seconds earlier and this many times louder is fitting the near voice's copy.
-        const ONTO_VOICE: (f64, f32) = (1e-3, 2.0);
+        /// A path that fits this much earlier, and at this much more gain, is fitting the near voice's copy.
+        const VOICE_EARLIER_SECONDS: f64 = 1e-3;
+        const VOICE_GAIN: f32 = 2.0;
 
         let Verdict { line, gain, .. } = verdict;
         let better = verdict.left + LEAST_GAINED < CLEARLY_BETTER * verdict.left_by_running.min(1.0);
         let is_own_voice = now.kept.is_some_and(|kept| {
-            kept.delay_at(line.position) - line.delay > ONTO_VOICE.0 * self.rate && gain.abs() > ONTO_VOICE.1
+            kept.delay_at(line.position) - line.delay > VOICE_EARLIER_SECONDS * self.rate && gain.abs() > VOICE_GAIN
         });
         let is_plausible =
             GAINS.contains(&gain.abs()) || (verdict.left < PLAIN_FIT && WIDEST_GAINS.contains(&gain.abs()));
