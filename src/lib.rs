@@ -29,9 +29,12 @@
 
 #[cfg(feature = "cli")]
 mod cli;
+// The engine is the same in every build. Some of it serves only the command, and some only the plugins.
+#[cfg_attr(not(all(feature = "cli", feature = "plugin")), allow(dead_code, unused_imports))]
 mod dsp;
 #[cfg(feature = "plugin")]
 mod editor;
+#[cfg_attr(not(all(feature = "cli", feature = "plugin")), allow(dead_code, unused_imports))]
 mod engine;
 pub mod offline;
 mod paper;

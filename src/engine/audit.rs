@@ -97,7 +97,6 @@ impl Outcome {
 }
 
 /// The power of the reference whose echo is due in a hop, and the part of it whose delay was found only later.
-#[cfg(feature = "cli")]
 #[derive(Clone, Copy, Default)]
 pub struct Played {
     pub power: f32,
@@ -168,7 +167,6 @@ impl Audit {
     }
 
     /// For a stream, which knows its delays only afterwards: what was due in each hop.
-    #[cfg(feature = "cli")]
     pub fn set_played(&mut self, played: &[Played]) {
         /// A guest who was not yet found passes for the near end, if they are this share of what is due: -10 dB.
         const NOTABLE: f32 = 0.1;

@@ -10,7 +10,6 @@ pub mod meters;
 pub mod offline;
 mod path;
 mod print;
-#[cfg(feature = "plugin")]
 mod reader;
 pub mod reading;
 mod sides;

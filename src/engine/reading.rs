@@ -1,6 +1,6 @@
 //! What the engine saw in a quarter of a second, for summaries and reports.
 
-use super::path::Echo;
+use super::path::{Belief, Echo};
 
 /// Hops in one [`Reading`].
 pub const READING_HOPS: usize = 25;
@@ -58,8 +58,7 @@ pub enum Reason {
 
 impl Sound {
     /// Of a stream's frame. `talker` is the network's word, if it listened.
-    #[cfg(feature = "cli")]
-    pub fn new(belief: super::path::Belief, talker: Option<bool>) -> Self {
+    pub fn new(belief: Belief, talker: Option<bool>) -> Self {
         match talker {
             Some(false) => Self::Echo,
             Some(true) if belief.is_elusive || !belief.misfits => Self::Talk,
@@ -81,7 +80,6 @@ pub struct Gauges {
     /// Of the reference, or of each of its channels if they hold two guests, while that echo was borne out.
     pub timings: [Option<Timing>; 2],
     pub step_size: f32,
-    #[cfg_attr(not(feature = "cli"), expect(dead_code, reason = "only the command draws it"))]
     pub erle_db: f32,
 }
 

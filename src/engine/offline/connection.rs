@@ -96,7 +96,6 @@ impl Connection {
     }
 
     /// In seconds, where it is first plainly heard.
-    #[cfg(feature = "cli")]
     pub fn delay(&self) -> Option<f64> {
         let delay =
             |link: &Link| link.heard_at.first().and_then(|&time| Some(link.map.piece_near(time)?.delay_at(time)));

@@ -31,7 +31,6 @@ pub struct Episode<'a> {
     /// The tracks, in the order in which to clean them.
     pub order: Vec<usize>,
     /// By track: how the talkers are heard in one that is left unchanged.
-    #[cfg_attr(not(feature = "cli"), expect(dead_code, reason = "only the command aligns"))]
     parts: Vec<Vec<Connection>>,
 }
 
@@ -110,7 +109,6 @@ impl<'a> Episode<'a> {
     }
 
     /// How other tracks are heard in `track`, be it a mix or not.
-    #[cfg(feature = "cli")]
     pub fn connections(&self, track: usize) -> impl Iterator<Item = &Connection> {
         self.plan.heard_in(track).chain(&self.parts[track])
     }

@@ -4,7 +4,6 @@
 //! [`Plan`] purifies the sources, and then cleans a track a stretch at a time: each source is put on
 //! its timeline, swept forwards and backwards, and blended, and what is left is suppressed.
 
-#[cfg(feature = "cli")]
 pub mod align;
 mod audibility;
 mod blend;
@@ -27,12 +26,10 @@ mod sparse;
 mod stretch;
 mod survey;
 mod sweep;
-#[cfg(feature = "cli")]
 pub mod witness;
 
 pub use crew::Crew;
 pub use plan::Plan;
-#[cfg(feature = "cli")]
 pub use source::Source;
 pub use source::{Recording, Scratch, Store};
 

@@ -132,7 +132,6 @@ impl<'a> Plan<'a> {
         Ok(())
     }
 
-    #[cfg(feature = "cli")]
     pub fn connections(&self, track: usize) -> &[Connection] {
         &self.connections[track]
     }
@@ -159,7 +158,6 @@ impl<'a> Plan<'a> {
     }
 
     /// About the share of `track` that is not silent once it has been purified, and so takes room.
-    #[cfg(feature = "cli")]
     pub fn purified_share(&self, track: usize) -> f64 {
         let activity = &self.turns[track].activity;
         activity.iter().filter(|&&activity| activity != super::diarization::Activity::Others).count() as f64

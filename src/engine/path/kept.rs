@@ -32,7 +32,6 @@ impl Kept {
     }
 
     /// Makes room for `channels` saved channels.
-    #[cfg(feature = "plugin")]
     pub fn taps_to_fill(&mut self, channels: usize) -> &mut [Taps] {
         self.channels = channels.min(self.taps.len());
         &mut self.taps[..self.channels]

@@ -13,7 +13,6 @@ mod lock;
 mod past;
 mod response;
 mod retrace;
-#[cfg(feature = "plugin")]
 mod saved;
 mod steps;
 #[cfg(test)]
@@ -30,7 +29,6 @@ pub use lock::Standing;
 pub use past::PAST_SECONDS;
 pub use response::Slice;
 pub use retrace::Trail;
-#[cfg(feature = "plugin")]
 pub use saved::{SavedPath, Shape};
 
 use super::{
@@ -466,7 +464,6 @@ impl EchoPath {
     }
 
     /// The power gain to the first channel in each 10 ms from the start of the taps.
-    #[cfg(feature = "plugin")]
     pub fn profile(&self) -> [f32; super::geometry::MAX_TAPS] {
         if self.lock.is_locked() { self.tracker.filters[0].taps().profile() } else { Default::default() }
     }

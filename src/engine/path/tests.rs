@@ -58,7 +58,6 @@ fn two_paths_run_in_opposite_directions_over_one_pair_of_tracks() {
     assert!((reverse.echo().line().delay - 2_000.0).abs() < 1.0);
 }
 
-#[cfg(feature = "plugin")]
 #[test]
 fn a_saved_path_cancels_at_once_in_another() {
     let reference = noise(1, 3 * RATE);

@@ -1,6 +1,5 @@
 //! The streaming canceller: the whole signal flow is [`Canceller::process_piece`].
 
-#[cfg(feature = "plugin")]
 use super::memory::Memory;
 use super::{
     arbiter::{Arbiter, Parties},
@@ -22,9 +21,10 @@ use crate::{
     engine::{
         config::{Config, Engine, Error, Mode, Settings},
         diarization::Leak,
-        geometry::Geometry,
+        geometry::{Geometry, MAX_TAPS},
         meters::{Meters, Status},
         path::{Learning, Standing},
+        reading::{Reason, Sound, Timing},
         suppress::{self, guard},
     },
 };
@@ -380,7 +380,7 @@ impl Canceller {
     }
 }
 
-#[cfg(feature = "plugin")]
+/// What a plugin needs to save and show the learned paths.
 impl Canceller {
     pub(crate) fn config(&self) -> Config {
         Config::new(self.geometry.rate as u32, self.geometry.microphones, self.geometry.references)
@@ -400,12 +400,12 @@ impl Canceller {
     }
 
     /// The power gain of the first microphone's path in each 10 ms from the start of the filter.
-    pub(crate) fn path_profile(&self) -> [f32; crate::engine::geometry::MAX_TAPS] {
+    pub(crate) fn path_profile(&self) -> [f32; MAX_TAPS] {
         self.guests.active()[0].path.profile()
     }
 }
 
-#[cfg(feature = "cli")]
+/// What a summary of a stream needs.
 impl Canceller {
     /// From now on the network listens with no suppression too, for the sake of [`sound`](Self::sound).
     pub(crate) fn be_curious(&mut self) {
@@ -413,8 +413,7 @@ impl Canceller {
     }
 
     /// What the newest frame held.
-    pub(crate) fn sound(&self) -> crate::engine::reading::Sound {
-        use crate::engine::reading::{Reason, Sound};
+    pub(crate) fn sound(&self) -> Sound {
         if self.safeguard.has_kept() && self.safeguard.ceiling() < f32::MAX {
             Sound::Kept(Reason::Unexplained)
         } else {
@@ -427,11 +426,11 @@ impl Canceller {
     }
 
     /// Of each guest whose echo is borne out just now.
-    pub(crate) fn timings(&self) -> [Option<crate::engine::reading::Timing>; 2] {
+    pub(crate) fn timings(&self) -> [Option<Timing>; 2] {
         let mut timings = [None; 2];
         for guest in self.guests.active() {
             let (echo, side) = (guest.path.echo(), usize::from(guest.feed() == Feed::Channel(1)));
-            timings[side] = crate::engine::reading::Timing::of(echo, self.geometry.rate);
+            timings[side] = Timing::of(echo, self.geometry.rate);
         }
         timings
     }

@@ -93,7 +93,6 @@ impl FullBand {
     }
 
     /// Drops the learned path too.
-    #[cfg(feature = "plugin")]
     pub fn forget(&mut self) {
         (self.next_position, self.starts) = (i64::MIN, None);
     }

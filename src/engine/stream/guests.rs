@@ -21,7 +21,6 @@ use crate::{
 pub enum Trust {
     Unproven,
     /// It was taken for one when it was saved.
-    #[cfg_attr(not(feature = "plugin"), expect(dead_code, reason = "only the plugin saves a path"))]
     Recalled,
     Proven,
 }

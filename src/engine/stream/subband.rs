@@ -9,6 +9,7 @@ use crate::{
         config::Mode,
         geometry::Geometry,
         path::{Belief, Echo, Sum},
+        reading::Sound,
         suppress::{features::Use, gauge::Gauge, listener::Listeners},
     },
 };
@@ -67,12 +68,10 @@ impl Subband {
         self.echo_alone
     }
 
-    #[cfg(feature = "cli")]
-    pub fn sound(&self) -> crate::engine::reading::Sound {
-        crate::engine::reading::Sound::new(self.belief, self.listeners.hears_talker())
+    pub fn sound(&self) -> Sound {
+        Sound::new(self.belief, self.listeners.hears_talker())
     }
 
-    #[cfg(feature = "cli")]
     pub fn listeners(&mut self) -> &mut Listeners {
         &mut self.listeners
     }

@@ -135,13 +135,11 @@ impl Listeners {
         }
     }
 
-    #[cfg(feature = "cli")]
     pub fn be_curious(&mut self) {
         self.is_curious = true;
     }
 
     /// Whether the newest frame held a sound of the near end's own, if the network heard it.
-    #[cfg(feature = "cli")]
     pub fn hears_talker(&self) -> Option<bool> {
         self.hears_talker
     }

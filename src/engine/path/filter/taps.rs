@@ -71,7 +71,6 @@ impl Taps {
     }
 
     /// Opens the paths from reference channel `first` on to their priors.
-    #[cfg(feature = "plugin")]
     pub fn forget_references_from(&mut self, first: usize) {
         for taps in self.by_reference.iter_mut().skip(first) {
             for (group, prior) in self.priors.iter().enumerate() {
@@ -89,7 +88,6 @@ impl Taps {
     }
 
     /// The power gain at each tap's age, as a mean over the heart of the speech band.
-    #[cfg(feature = "plugin")]
     pub fn profile(&self) -> [f32; MAX_TAPS] {
         /// 200 Hz to 3.4 kHz.
         const GROUPS: Range<usize> = 1..17;

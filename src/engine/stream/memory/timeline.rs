@@ -82,7 +82,6 @@ impl Timeline {
         }
     }
 
-    #[cfg(feature = "plugin")]
     pub fn knots(&self) -> &[Knot] {
         &self.knots
     }
