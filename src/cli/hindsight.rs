@@ -32,7 +32,7 @@ pub fn played(reference: &Track, points: &[Point]) -> io::Result<Vec<Played>> {
     let mut played = vec![Played::default(); points.len() * READING_HOPS];
     let found_at = [0, 1].map(|side| points.iter().position(|point| point.gauges.timings[side].is_some()));
     let is_split = found_at[1].is_some();
-    for side in 0..=usize::from(is_split) {
+    for side in 0..if is_split { 2 } else { 1 } {
         let source = Recording { channel: is_split.then_some(side), ..whole };
         // Before the first guest is found, the stream is in doubt by itself.
         let is_unfound =

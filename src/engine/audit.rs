@@ -248,7 +248,11 @@ impl Audit {
         let mut shares: Vec<f32> = self
             .entries
             .iter()
-            .map(|entry| f32::from(is_due(entry) && !matches!(entry.hop.sound, Sound::Own | Sound::Kept(_))))
+            .map(
+                |entry| {
+                    if is_due(entry) && !matches!(entry.hop.sound, Sound::Own | Sound::Kept(_)) { 1.0 } else { 0.0 }
+                },
+            )
             .collect();
         let ratio = |block: &[Entry]| {
             Some(total(block, |entry| entry.heard) / total(block, |entry| entry.hop.played))
@@ -263,7 +267,9 @@ impl Audit {
             let is_echo = !has_gone
                 && AS_DUE.contains(&(total(block, |entry| entry.heard) / total(block, |entry| entry.hop.played)));
             for (share, entry) in shares.iter_mut().zip(block) {
-                *share *= f32::from(!has_gone && (is_echo || entry.hop.sound != Sound::Doubt));
+                if has_gone || (!is_echo && entry.hop.sound == Sound::Doubt) {
+                    *share = 0.0;
+                }
             }
         }
         self.runs_of(&[Sound::Missed], 0).into_iter().for_each(|run| shares[run].fill(1.0));

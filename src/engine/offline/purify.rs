@@ -36,7 +36,8 @@ const GAINS: std::ops::Range<f32> = 0.1..10.0;
 pub fn removed(stretch: &Stretch, cancelled: &Cancelled, is_turn: &[bool]) -> Vec<Vec<f32>> {
     let (hop, is_open) = (stretch.geometry.hop, openings(stretch, cancelled, is_turn));
     let gain = |frame: usize| {
-        f32::from(is_open[frame.min(is_open.len() - 1)..].iter().take(1 + EARLY_FRAMES).any(|&open| open))
+        let mut coming = is_open[frame.min(is_open.len() - 1)..].iter().take(1 + EARLY_FRAMES);
+        if coming.any(|&open| open) { 1.0 } else { 0.0_f32 }
     };
     let mut removed = cancelled.echo.clone();
     for (removed, heard) in removed.iter_mut().zip(&cancelled.heard) {

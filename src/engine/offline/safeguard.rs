@@ -174,7 +174,7 @@ fn restore(stretch: &Stretch, verdicts: &[Verdict], removed: &mut [f32]) {
     let step = STEP_HOPS * stretch.geometry.hop;
     for (samples, pair) in removed[stretch.geometry.frame / 2..].chunks_mut(step).zip(verdicts.windows(2)) {
         if pair[0].is_restored || pair[1].is_restored {
-            let [from, to] = [pair[0], pair[1]].map(|verdict| f32::from(!verdict.is_restored));
+            let [from, to] = [pair[0], pair[1]].map(|verdict| if verdict.is_restored { 0.0 } else { 1.0_f32 });
             samples
                 .iter_mut()
                 .zip(0..)

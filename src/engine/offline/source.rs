@@ -85,7 +85,7 @@ impl Gate<'_> {
     /// `samples` begin at the position `start`. The gain takes a step to change.
     pub fn apply(&self, start: i64, samples: &mut [f32]) {
         let length = samples.len() as i64;
-        let gain = |number: i64| f32::from(self.is_open.get(number as usize) != Some(&false));
+        let gain = |number: i64| if self.is_open.get(number as usize) == Some(&false) { 0.0 } else { 1.0_f32 };
         for number in (start as f64 / self.step).floor() as i64..=((start + length) as f64 / self.step) as i64 {
             let [from, to] = [number, number + 1].map(|number| (number as f64 * self.step).ceil() as i64 - start);
             let (first, slope) = (gain(number - 1), (gain(number) - gain(number - 1)) / (to - from) as f32);

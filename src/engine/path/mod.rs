@@ -193,7 +193,8 @@ impl EchoPath {
             self.lock.end_probation();
         }
         let is_trying = self.lock.is_searching() && !learning.is_frozen();
-        if if blind { self.health.is_proven() } else { self.is_believed() || is_trying } {
+        let is_timed = if blind { self.health.is_proven() } else { self.is_believed() || is_trying };
+        if is_timed {
             self.tracker.follow_clock();
         }
         if !blind {

@@ -89,7 +89,9 @@ impl EchoPath {
         if let Some(footprint) = trail.footprints.get_mut(index) {
             let (belief, sure_line) = (self.echo().belief, timing.is_sure.then_some(self.tracker.clock.line()));
             *footprint = Footprint { sure_line, belief, shift: timing.shift, distrust: self.steps.distrust() };
-            trail.borne_out += u32::from(is_engaged && (belief.is_proven || belief.is_traced));
+            if is_engaged && (belief.is_proven || belief.is_traced) {
+                trail.borne_out += 1;
+            }
         }
         for _ in 0..SPARE_CALLS {
             if !self.can_search(until) {

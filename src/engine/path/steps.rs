@@ -55,7 +55,9 @@ impl Steps {
     }
 
     pub fn note_fit(&mut self, is_cancelling: bool) {
-        self.cancelled_frames = self.cancelled_frames.saturating_add(is_cancelling.into());
+        if is_cancelling {
+            self.cancelled_frames = self.cancelled_frames.saturating_add(1);
+        }
     }
 
     pub fn forget_fit(&mut self) {

@@ -115,7 +115,7 @@ impl Canceller {
             self.arbiter.set_guest_only(settings.guest_only);
         }
         self.settings = settings;
-        self.engine_fader.aim(f32::from(settings.engine == Engine::FullBand));
+        self.engine_fader.aim(if settings.engine == Engine::FullBand { 1.0 } else { 0.0 });
         if self.inputs.end() == self.inputs.microphone().start() {
             self.engine_fader.settle();
         }
@@ -332,7 +332,7 @@ impl Canceller {
             if self.settings.engine == Engine::FullBand { self.full_band.gauge() } else { self.subband.gauge() };
         let mut lines = [None; 2];
         for guest in self.guests.active().iter().filter(|guest| guest.path.echo().belief.is_locked()) {
-            lines[usize::from(guest.feed() == Feed::Channel(1))] = Some(guest.path.timing().line);
+            lines[guest.feed().side()] = Some(guest.path.timing().line);
         }
         let lines = if lines[0].is_none() { [lines[1], None] } else { lines };
         let [delay_ms, second_delay_ms] =
@@ -429,8 +429,7 @@ impl Canceller {
     pub(crate) fn timings(&self) -> [Option<Timing>; 2] {
         let mut timings = [None; 2];
         for guest in self.guests.active() {
-            let (echo, side) = (guest.path.echo(), usize::from(guest.feed() == Feed::Channel(1)));
-            timings[side] = Timing::of(echo, self.geometry.rate);
+            timings[guest.feed().side()] = Timing::of(guest.path.echo(), self.geometry.rate);
         }
         timings
     }

@@ -142,7 +142,7 @@ impl Guests {
 
     /// Those that have a path at work.
     pub fn active(&self) -> &[Guest] {
-        &self.guests[..1 + usize::from(self.is_split())]
+        if self.is_split() { &self.guests } else { &self.guests[..1] }
     }
 
     pub fn active_mut(&mut self) -> &mut [Guest] {
@@ -193,7 +193,8 @@ impl Guests {
         inputs.set_split(channel.is_some());
         let frame = self.guests[0].path.echo().frame();
         for index in 0..self.guests.len() {
-            self.guests[index].feed = channel.map_or(Feed::Whole, |channel| Feed::Channel(channel ^ index));
+            self.guests[index].feed =
+                channel.map_or(Feed::Whole, |first| Feed::Channel(if index == 0 { first } else { 1 - first }));
             self.guests[index].coupling = Coupling::default();
             self.guests[index].path.aim_search(inputs.reference_end(), None);
             self.restart_one(index, inputs, frame);

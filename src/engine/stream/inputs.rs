@@ -21,6 +21,13 @@ pub enum Feed {
     Channel(usize),
 }
 
+impl Feed {
+    /// Where the path's figures stand in a pair of them: 1 if it has the right channel to itself, and otherwise 0.
+    pub fn side(self) -> usize {
+        if let Self::Channel(channel) = self { channel } else { 0 }
+    }
+}
+
 pub struct Inputs {
     microphone: Track,
     /// As it came.

@@ -201,16 +201,21 @@ impl Reverse {
         let (levels, is_subtracted) = (&echo.estimate(0).levels, echo.belief.has_estimate && echo.belief.helps);
         let total = Levels::total(levels);
         let has_worked = is_subtracted && 2.0 * total.error < total.microphone;
-        self.idle_hops = if has_worked { 0 } else { self.idle_hops.saturating_add(1) };
-        self.worked_hops = self.worked_hops.saturating_add(has_worked.into());
+        if has_worked {
+            self.idle_hops = 0;
+            self.worked_hops = self.worked_hops.saturating_add(1);
+        } else {
+            self.idle_hops = self.idle_hops.saturating_add(1);
+        }
         // A young filter does not know how much it leaves, so only a sound too loud for the copy may pass.
         let may_pass = self.worked_hops > YOUNG_HOPS || echo.hears_near_voice();
         let is_open = !echo.belief.has_estimate || (self.gate.admits(levels, is_subtracted) && may_pass);
-        let left = f32::from(is_open) * if is_subtracted { total.error } else { total.microphone };
+        let gain = if is_open { 1.0 } else { 0.0 };
+        let left = gain * if is_subtracted { total.error } else { total.microphone };
         let powers = if echo.belief.has_estimate { (total.microphone, left) } else { (self.powers.0, self.powers.0) };
         smooth(&mut self.powers.0, powers.0, POWER_KEEP);
         smooth(&mut self.powers.1, powers.1, POWER_KEEP);
-        self.opening = (self.opening.1, f32::from(is_open));
+        self.opening = (self.opening.1, gain);
         if self.mode == Mode::Live {
             return self.player.begin_hop(&mut self.path, self.voice.tapes());
         }
@@ -259,7 +264,8 @@ impl Reverse {
     pub fn note_removed(&mut self, removed: &[Vec<f32>], piece: Piece) {
         let (Geometry { hop, rate, .. }, lag) = (self.geometry, Delays::of(&self.geometry, self.mode).lag as i64);
         let needed_at = (self.held_hops * hop as i64) as f64 + self.path.timing().line.delay;
-        let margin = (LEAD_SECONDS + READY_SECONDS) * rate + (2 * hop) as f64 * f64::from(self.mode == Mode::Live);
+        let held = if self.mode == Mode::Live { held_hops(Mode::Live) * hop as i64 } else { 0 };
+        let margin = (LEAD_SECONDS + READY_SECONDS) * rate + held as f64;
         if self.is_awake && !self.is_digital && needed_at > lag as f64 + margin {
             let (tape, block) = (&mut self.voice.tapes_mut()[0], &mut self.block[..piece.length]);
             tape.read(piece.position - lag, block);

@@ -455,9 +455,13 @@ impl Features {
             alike,
             [if scene.believed { scene.restlessness } else { -1.0 }; BANDS],
             from_fn(|band| (latest[band] - error[band]) * f32::from(self.purpose == Use::Live)),
-            [f32::from(self.purpose == Use::Offline) - f32::from(self.purpose == Use::Live); BANDS],
+            [match self.purpose {
+                Use::Live => -1.0,
+                Use::Studio => 0.0,
+                Use::Offline => 1.0,
+            }; BANDS],
             from_fn(|band| (ringing[band] - played_tail[band]) / 2.0),
-            [f32::from(scene.context.shares_room); BANDS],
+            [if scene.context.shares_room { 1.0 } else { 0.0 }; BANDS],
             [scene.context.turn; BANDS],
             from_fn(|band| scene.context.over_bleed[diarization::band_of(EDGES[band])] / 2.0),
         ];

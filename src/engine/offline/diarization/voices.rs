@@ -228,7 +228,7 @@ impl Voices {
             };
             let mut balances = vec![0.0; pair.voices.len()];
             for found in &pair.matches {
-                balances[found.1 as usize] += f32::from(is_third(found, SAME_SECONDS)) - MOSTLY;
+                balances[found.1 as usize] += if is_third(found, SAME_SECONDS) { 1.0 - MOSTLY } else { -MOSTLY };
             }
             let reach = |voice: u32| if balances[voice as usize] < 0.0 { SAME_SECONDS } else { UNMATCHED_SECONDS };
             let kept = pair.matches.iter().filter(|found| !is_third(found, reach(found.1)));
@@ -250,7 +250,8 @@ impl Voices {
         let quiet = OVER_FLOOR * quantile(&mut powers, QUIET_STEPS);
         let mut balances = vec![0.0; self.voices.len()];
         for &(found, voice) in &self.matches {
-            balances[voice as usize] += found.score * (f32::from(power(found.step()) < quiet) - QUIET_SHARE);
+            let weight = if power(found.step()) < quiet { 1.0 - QUIET_SHARE } else { -QUIET_SHARE };
+            balances[voice as usize] += found.score * weight;
         }
         // A voice may come from the fan's direction. It is then loud while no track's talker is.
         let is_voice = |&(found, voice): &(Match, u32)| {

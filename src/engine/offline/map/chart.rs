@@ -101,7 +101,10 @@ fn widened<'a>(pairing: &Pairing<'a>, route: &[Place]) -> io::Result<Option<Pair
         {
             let is_wider =
                 wider.get_or_insert_with(|| pairing.clone()).widen(last + 1..next, played(last) + 1..played(next))?;
-            (budget, has_grown) = (budget - pairs * usize::from(is_wider), has_grown || is_wider);
+            if is_wider {
+                budget -= pairs;
+                has_grown = true;
+            }
         }
     }
     Ok(wider.filter(|_| has_grown))

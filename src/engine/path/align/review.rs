@@ -128,7 +128,9 @@ impl Review {
             self.estimated += echo.power().sum() * weight;
         }
         self.running += record.weighted_error;
-        self.sounding_frames += i64::from(!record.is_pause);
+        if !record.is_pause {
+            self.sounding_frames += 1;
+        }
     }
 
     /// Whether there was too little sound to judge by: a room's dying tail fits any path poorly.

@@ -105,7 +105,9 @@ impl History {
         let (mut print, slot) = (self.printer.print(spectrum), step.rem_euclid(self.prints.len() as i64) as usize);
         self.loudest = print.power.max(PEAK_KEEP * self.loudest).max(TINY);
         let share = print.power / self.loudest;
-        print.power *= f32::from(share > least);
+        if share <= least {
+            print.power = 0.0;
+        }
         self.prints[slot] = (print, log2(share + TINY));
     }
 }

@@ -84,9 +84,9 @@ impl Change {
                     pool.len() as f32 / pool.iter().map(|finding| 1.0 / (finding.mismatch + TINY)).sum::<f32>();
                 for group in first..first + pool.len() {
                     taps.reopen(group, BOOST * mismatch);
-                    notable += usize::from(
-                        group < speech_groups && mismatch * played[group] > NOTABLE_MISMATCH * levels[group].echo,
-                    );
+                    if group < speech_groups && mismatch * played[group] > NOTABLE_MISMATCH * levels[group].echo {
+                        notable += 1;
+                    }
                 }
             }
         }

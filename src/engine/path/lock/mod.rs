@@ -149,6 +149,7 @@ impl Lock {
             *count = count.saturating_add(1);
         }
         self.trouble.count_frame();
+        let counted = |frames: u32| if frame.is_played { frames.saturating_add(1) } else { frames };
         match self.state {
             // Tones give no clear peak, but the filter learns them all the same.
             State::Searching { .. }
@@ -157,15 +158,11 @@ impl Lock {
                 self.state = State::Locked(Hold::default());
             }
             State::Searching { fruitless } => {
-                self.state = State::Searching { fruitless: fruitless.saturating_add(frame.is_played.into()) };
+                self.state = State::Searching { fruitless: counted(fruitless) };
             }
             State::Locked(mut hold) => {
-                hold.unconfirmed = hold.unconfirmed.saturating_add(frame.is_played.into());
-                hold.failing = if now.fit.reduction < POOR_REDUCTION {
-                    hold.failing.saturating_add(frame.is_played.into())
-                } else {
-                    0
-                };
+                hold.unconfirmed = counted(hold.unconfirmed);
+                hold.failing = if now.fit.reduction < POOR_REDUCTION { counted(hold.failing) } else { 0 };
                 hold.doubts = match hold.doubts {
                     _ if now.fit.reduction > CONVINCING_REDUCTION => Some(0),
                     Some(doubts) if now.fit.misfits => Some(doubts + 1).filter(|&doubts| doubts < MOST_DOUBTS),

@@ -179,7 +179,7 @@ impl Player {
         let is_barred = echo.belief.on_probation && self.doubted_hops > DOUBT_HOPS;
         self.doubted_hops = if echo.belief.helps && !is_barred { 0 } else { self.doubted_hops.saturating_add(1) };
         let believed = echo.belief.is_locked() && self.doubted_hops <= DOUBT_HOPS;
-        self.belief = (self.belief.1, f32::from(believed));
+        self.belief = (self.belief.1, if believed { 1.0 } else { 0.0 });
     }
 
     /// Builds some more of the next response.

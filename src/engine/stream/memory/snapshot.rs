@@ -70,7 +70,7 @@ impl Memory {
     }
 
     pub(super) fn records(&self) -> &[Record] {
-        &self.records[..1 + usize::from(self.first_channel.is_some())]
+        if self.first_channel.is_some() { &self.records } else { &self.records[..1] }
     }
 
     pub fn is_empty(&self) -> bool {
