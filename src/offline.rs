@@ -19,7 +19,7 @@
 //! # Ok::<(), unecho::Error>(())
 //! ```
 
-pub use crate::engine::offline::episode::Role;
+pub use crate::engine::offline::Role;
 
 use crate::{
     Config, Error, Settings,
@@ -27,7 +27,7 @@ use crate::{
         audit::Audit,
         offline::{
             Crew, Plan, Recording, Store, Workshop, channels,
-            episode::{Episode, Listening, TRACKS},
+            episode::{Episode, TRACKS},
             pair,
         },
     },
@@ -146,11 +146,12 @@ pub fn clean_episode(tracks: &[Track], settings: Settings) -> Result<Vec<Cleaned
     }
     let workshop = workshop(tracks, Settings { guest_only: false, ..settings })?;
     let run = || -> io::Result<_> {
-        let whole = Vec::from_iter(tracks.iter().map(|track| (track.recording(), track.role)));
+        let whole = Vec::from_iter(tracks.iter().map(|track| (track.recording(), track.role.is_some())));
         let (owners, recordings): (Vec<usize>, Vec<Recording>) =
             channels::separate(workshop, &whole)?.into_iter().unzip();
-        let given = owners.iter().map(|&owner| tracks[owner].role).collect();
-        let Episode { mut plan, roles, order, .. } = Episode::new(Listening::new(workshop, &recordings, given)?)?;
+        let given = Vec::from_iter(owners.iter().map(|&owner| tracks[owner].role));
+        let Episode { mut plan, roles, order, .. } =
+            Episode::plan(workshop, &recordings, &given, |_| io::Result::Ok(()))?;
         plan.purify()?;
         let mut all = BTreeMap::<usize, Cleaned>::new();
         for track in order {

@@ -18,7 +18,7 @@ use super::{
     summary::{Heard, Sheet, file_name, pair::Summary},
 };
 use crate::engine::{
-    offline::{Source, episode::Role},
+    offline::{Role, Source},
     reading::Reading,
 };
 use anyhow::{Result, ensure};

@@ -27,7 +27,8 @@ pub struct Delivery<'a> {
 impl<'a> Delivery<'a> {
     pub fn begin(track: &'a Track, address: Address) -> Result<Self> {
         let mover = Mover::new(address.timeline.unwrap_or(Timeline::SAME), track);
-        let begin = |destinations| Sequence::begin(track, destinations, &mover, address.timeline.is_some());
+        let begin =
+            |destinations| Sequence::begin(track, destinations, mover.layout(track, address.timeline.is_some()));
         let (cleaned, removed) = (begin(address.cleaned)?, address.removed.map(|file| begin(vec![file])).transpose()?);
         Ok(Self { track, cleaned, removed, mover, position: 0 })
     }

@@ -2,7 +2,7 @@
 
 use super::{
     arguments::Arguments,
-    input::decode::Decoder,
+    input::{Recording, decode::Decoder},
     output::{
         Depth, Destination, Shape,
         pending::{NewFolders, Pending},
@@ -42,6 +42,10 @@ fn decode(mut decoder: Decoder) -> Result<Vec<f64>> {
         all.extend_from_slice(&block[0]);
     }
     Ok(all)
+}
+
+fn read(path: &Path) -> Result<Vec<f64>> {
+    decode(Recording::open(path)?.into_decoder(0)?)
 }
 
 fn write(path: &Path, track: &[f64]) -> Result<()> {
@@ -104,7 +108,7 @@ fn call(folder: &Path, mut guest: Vec<f64>, host: &[f64]) -> Result<String> {
     write(&folder.join("microphone.wav"), &microphone)?;
     write(&folder.join("reference.wav"), &guest)?;
     command(folder, "unecho clean /microphone.wav /reference.wav --force -o /cleaned.wav")?;
-    let cleaned = decode(Decoder::open(&folder.join("cleaned.wav"))?)?;
+    let cleaned = read(&folder.join("cleaned.wav"))?;
     let error_db = |track: &[f64], span: Range<usize>| error_db(track, &wanted, span);
     let voice_db = error_db(&vec![0.0; wanted.len()], both.clone());
     Ok(format!(
@@ -149,7 +153,7 @@ fn table(folder: &Path, guest: &[f64], host: &[f64]) -> Result<String> {
         command(folder, &format!("unecho episode {seats} --force -o /episode-cleaned --report /episode.html"))?;
     let mut least = f64::MAX;
     for (name, wanted, microphone) in &tracks {
-        let cleaned = decode(Decoder::open(&folder.join("episode-cleaned").join(name))?)?;
+        let cleaned = read(&folder.join("episode-cleaned").join(name))?;
         least = least.min(error_db(microphone, wanted, 0..length) - error_db(&cleaned, wanted, 0..length));
     }
     Ok(format!(

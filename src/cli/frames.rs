@@ -13,10 +13,7 @@ use crate::{
     dsp::{bank::Bank, lanes::Bins, tape::Tape},
     engine::{
         geometry::Geometry,
-        offline::{
-            Recording,
-            episode::{Episode, Listening},
-        },
+        offline::{Recording, episode::Episode},
         suppress::{
             features::{BANDS, FINE_GROUPS, groups_of},
             recorder,
@@ -40,7 +37,8 @@ pub fn run(rate: u32, way: &str, count: usize) -> Result<String> {
     if way == "episode" {
         let tracks = Vec::from_iter(tracks.iter().map(|track| Recording::new(track, rate)));
         in_workshop(settings, crew_for(&tracks), &scratch, &Progress::new(Schedule::pair())?, |workshop| {
-            let Episode { mut plan, order, .. } = Episode::new(Listening::new(workshop, &tracks, vec![None; count])?)?;
+            let Episode { mut plan, order, .. } =
+                Episode::plan(workshop, &tracks, &vec![None; count], |_| io::Result::Ok(()))?;
             plan.purify()?;
             order.into_iter().try_for_each(|track| {
                 plan.clean(track, |block, _| append(&mut error, block))?;

@@ -10,7 +10,7 @@ use crate::{
         progress::{Progress, Shares},
         summary::{file_name, path_name},
     },
-    engine::offline::episode::{Role, TRACKS},
+    engine::offline::{Role, episode::TRACKS},
 };
 use anyhow::{Result, bail, ensure};
 use rayon::prelude::*;

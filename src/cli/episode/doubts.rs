@@ -3,7 +3,7 @@
 use super::job::Job;
 use crate::{
     cli::summary::path_name,
-    engine::{diarization::Leak, offline::episode::Role},
+    engine::{diarization::Leak, offline::Role},
 };
 
 impl Job<'_> {

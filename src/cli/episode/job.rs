@@ -21,9 +21,9 @@ use crate::{
     },
     engine::{
         offline::{
-            Recording, Source, Store, Workshop,
+            Recording, Role, Source, Store, Workshop,
             align::{self, Placement, Timeline},
-            episode::{Episode, Listening, Role, TRACKS},
+            episode::{Episode, TRACKS},
         },
         reading::Reading,
     },
@@ -51,15 +51,17 @@ impl<'a> Job<'a> {
         owners: Vec<usize>,
         tracks: &'a [Recording<'a>],
     ) -> Result<Self> {
-        let listening = Listening::new(workshop, tracks, owners.iter().map(|&owner| takes[owner].role).collect())?;
-        let sounding = owners.iter().zip(&listening.roles).filter(|(_, role)| **role != Role::Silent);
-        let count = BTreeSet::from_iter(sounding.map(|(owner, _)| owner)).len();
-        ensure!(
-            count <= *TRACKS.end(),
-            "{} with sound; clean them in groups of those who hear each other",
-            Error::Tracks(count)
-        );
-        let episode = Episode::new(listening)?;
+        let given = Vec::from_iter(owners.iter().map(|&owner| takes[owner].role));
+        let episode = Episode::plan(workshop, tracks, &given, |roles| {
+            let sounding = owners.iter().zip(roles).filter(|(_, role)| **role != Role::Silent);
+            let count = BTreeSet::from_iter(sounding.map(|(owner, _)| owner)).len();
+            ensure!(
+                count <= *TRACKS.end(),
+                "{} with sound; clean them in groups of those who hear each other",
+                Error::Tracks(count)
+            );
+            Ok(())
+        })?;
         let files = Vec::from_iter(owners.iter().map(|&owner| takes[owner].members[0].file));
         let is_placed = options.align || options.dry_run;
         let placements = if is_placed { align::place(&episode, tracks, &files) } else { Vec::new() };

@@ -92,7 +92,7 @@ pub fn run(options: &arguments::Episode) -> Result<Summary> {
     let crew = crew_for(&Vec::from_iter(tracks.iter().map(Track::recording)));
     in_workshop(shared.settings(), crew, scratch, &progress, |workshop| {
         let takes = take::join(&cast, tracks, &roles, workshop)?;
-        let whole = Vec::from_iter(takes.iter().map(|take| (take.track.recording(), take.role)));
+        let whole = Vec::from_iter(takes.iter().map(|take| (take.track.recording(), take.role.is_some())));
         let (owners, recordings): (Vec<usize>, Vec<Recording>) =
             channels::separate(workshop, &whole)?.into_iter().unzip();
         let job = Job::new(options, workshop, &takes, owners, &recordings)?;

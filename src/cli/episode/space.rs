@@ -4,7 +4,7 @@ use super::{cast::Member, take::Take};
 use crate::{
     cli::{
         input::Estimate,
-        output::{Depth, mover::Mover, sequence},
+        output::{Depth, mover::Mover, sequence::Layout},
     },
     engine::offline::{Recording, align::Timeline},
 };
@@ -78,9 +78,11 @@ pub fn outputs(members: &[Member], bits: Option<Depth>) -> f64 {
 /// The outputs of `take`, which may be put on a `timeline`.
 pub fn outputs_of(take: &Take, timeline: Option<Timeline>, bits: Option<Depth>) -> f64 {
     let mover = Mover::new(timeline.unwrap_or(Timeline::SAME), &take.track);
-    let parts = sequence::layout(&take.track, &mover, timeline.is_some()).into_iter().zip(&take.members);
+    let parts = mover.layout(&take.track, timeline.is_some()).into_iter().zip(&take.members);
     let samples = |frames: u64| frames as f64 * take.track.channels() as f64;
-    parts.map(|((span, silence), member)| output(member, samples(silence + span.end - span.start), bits)).sum()
+    parts
+        .map(|(Layout { span, silence, .. }, member)| output(member, samples(silence + span.end - span.start), bits))
+        .sum()
 }
 
 /// A copy of a track that the engine keeps.

@@ -6,7 +6,7 @@ use super::{
 };
 use crate::{
     cli::input::Track,
-    engine::offline::{Workshop, episode::Role},
+    engine::offline::{Role, Workshop},
 };
 use std::io;
 

@@ -5,12 +5,10 @@ use super::{
     bytes::Input,
     codec::Sound,
     container::{self, Event, Flaw, PlainSound, Stream},
-    recording::Recording,
     timeline::{Account, LONGEST_GAP, Piece, Stamp, Timeline},
 };
 use crate::{cli::output::Depth, engine::geometry::MAX_CHANNELS};
 use anyhow::{Context, Result, ensure};
-use std::path::Path;
 use symphonia::core::io::MediaSource;
 
 /// A damaged packet may seem to have another rate or other channels. This many in a row really do.
@@ -43,13 +41,6 @@ impl Decoder {
     pub fn new(source: Box<dyn MediaSource>) -> Result<Self> {
         let first = container::open(Input::new(source))?.entries.into_iter().next();
         Self::begin(first.context("it has no sound track")?.stream?)
-    }
-
-    /// For the default sound track of a file.
-    pub fn open(path: &Path) -> Result<Self> {
-        let recording = Recording::open(path)?;
-        let index = recording.default_track();
-        recording.into_decoder(index)
     }
 
     /// Fails unless there is a first block.

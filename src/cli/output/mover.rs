@@ -1,12 +1,13 @@
 //! Moves a track onto another timeline on its way to its file.
 
-use super::sequence::Sequence;
+use super::sequence::{Layout, Sequence};
 use crate::{
     cli::input::Track,
     dsp::resampler::Resampler,
     engine::offline::{Source, align::Timeline},
 };
 use anyhow::Result;
+use std::ops::Range;
 
 pub struct Mover {
     /// In the output's samples: where the track starts, where it ends, and where the next to be written lies.
@@ -39,13 +40,20 @@ impl Mover {
         }
     }
 
-    /// In the output: the first sample at or after this one of the track.
-    pub fn position_of(&self, position: i64) -> u64 {
-        (self.start + self.speed * position as f64).ceil() as u64
+    /// By part of `track`: its span in the output, and the silence before it.
+    pub fn layout(&self, track: &Track, is_aligned: bool) -> Vec<Layout> {
+        let part = |span: Range<i64>| {
+            let span = self.position_of(span.start)..self.position_of(span.end);
+            let silence = if is_aligned { span.start } else { 0 };
+            // Its time stamp and its markers would be wrong on another timeline.
+            Layout { span, silence, keeps_metadata: silence == 0 && self.resampler.is_none() }
+        };
+        track.spans().map(part).collect()
     }
 
-    pub fn is_stretching(&self) -> bool {
-        self.resampler.is_some()
+    /// In the output: the first sample at or after this one of the track.
+    fn position_of(&self, position: i64) -> u64 {
+        (self.start + self.speed * position as f64).ceil() as u64
     }
 
     /// `original` is what `block` was before it was cleaned.

@@ -1,12 +1,20 @@
 //! Writes one track into the files of its parts, one after the other.
 
-use super::{Destination, Metadata, Shape, Writer, mover::Mover, pending::Pending};
+use super::{Destination, Metadata, Shape, Writer, pending::Pending};
 use crate::cli::input::Track;
 use anyhow::Result;
 use std::ops::Range;
 
 /// Samples of silence that are written at a time.
 const BLOCK: usize = 1 << 16;
+
+/// Where one part of a track lies in the whole output, in samples.
+pub struct Layout {
+    pub span: Range<u64>,
+    /// Its file begins with so much silence.
+    pub silence: u64,
+    pub keeps_metadata: bool,
+}
 
 struct Part {
     writer: Writer,
@@ -19,23 +27,13 @@ pub struct Sequence {
     position: u64,
 }
 
-/// By part of `track`: its span in the output of `mover`, and the silence before it.
-pub fn layout(track: &Track, mover: &Mover, is_aligned: bool) -> Vec<(Range<u64>, u64)> {
-    let part = |span: Range<i64>| {
-        let span = mover.position_of(span.start)..mover.position_of(span.end);
-        (span.clone(), if is_aligned { span.start } else { 0 })
-    };
-    track.spans().map(part).collect()
-}
-
 impl Sequence {
-    /// With a destination for each part of `track`. If it `is_aligned`, every file starts at the timeline's start.
-    pub fn begin(track: &Track, destinations: Vec<Destination>, mover: &Mover, is_aligned: bool) -> Result<Self> {
-        let (none, mut parts) = (Metadata::default(), Vec::new());
-        let places = layout(track, mover, is_aligned);
-        for ((destination, own), (span, silence)) in destinations.into_iter().zip(&track.parts).zip(places) {
-            // Its time stamp and its markers would be wrong on another timeline.
-            let metadata = if silence == 0 && !mover.is_stretching() { own } else { &none };
+    /// With a destination and a layout for each part of `track`.
+    pub fn begin(track: &Track, destinations: Vec<Destination>, layouts: Vec<Layout>) -> Result<Self> {
+        let (none, mut parts, position) = (Metadata::default(), Vec::new(), layouts[0].span.start);
+        for ((destination, own), layout) in destinations.into_iter().zip(&track.parts).zip(layouts) {
+            let Layout { span, silence, keeps_metadata } = layout;
+            let metadata = if keeps_metadata { own } else { &none };
             let length = silence + span.end - span.start;
             let shape = Shape { rate: track.rate, channels: track.channels(), length, metadata };
             let mut writer = destination.begin(&shape, track.depth)?;
@@ -44,7 +42,7 @@ impl Sequence {
             }
             parts.push(Part { writer, span });
         }
-        Ok(Self { parts, position: mover.position_of(0) })
+        Ok(Self { parts, position })
     }
 
     /// As [`Writer::write`].

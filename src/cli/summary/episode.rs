@@ -3,7 +3,7 @@
 use super::{Sheet, clock, duration};
 use crate::{
     cli::episode::space::{Space, in_words},
-    engine::{offline::episode::Role, reading::Reason},
+    engine::{offline::Role, reading::Reason},
 };
 use std::{
     ops::Range,

@@ -5,7 +5,7 @@ use super::{
     episode::{Output, SIDES, Summary, role_name},
     rounded,
 };
-use crate::engine::offline::episode::Role;
+use crate::engine::offline::Role;
 use serde_json::{Value, json};
 
 fn extend(object: &mut Value, more: Value) {

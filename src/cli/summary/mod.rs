@@ -11,7 +11,7 @@ use super::{
 };
 use crate::engine::{
     audit::Outcome,
-    offline::{align::Timeline, episode::Role},
+    offline::{Role, align::Timeline},
     reading::Reason,
 };
 use anyhow::Result;

@@ -3,7 +3,6 @@
 use super::{
     Workshop,
     diarization::Hints,
-    episode::Role,
     map::{matches::LEAST_SCORE, sketch::RATE},
     source::Recording,
     survey::Survey,
@@ -60,18 +59,18 @@ pub fn in_use(recording: Recording) -> io::Result<Recording> {
     Ok(narrowed(recording, &powers(&recording)?))
 }
 
-/// The same for each of `recordings`, with its index. Two people's channels become two tracks, unless the user has
-/// set a role for both together.
+/// Each of `recordings` without a channel that is unused, with its index. Two people's channels become two tracks,
+/// unless its flag says that the user has set a role for both together.
 pub fn separate<'a>(
     workshop: Workshop,
-    recordings: &[(Recording<'a>, Option<Role>)],
+    recordings: &[(Recording<'a>, bool)],
 ) -> io::Result<Vec<(usize, Recording<'a>)>> {
     let mut tracks = Vec::new();
-    for (index, &(recording, role)) in recordings.iter().enumerate() {
+    for (index, &(recording, has_role)) in recordings.iter().enumerate() {
         let powers = powers(&recording)?;
         let (whole, sides) =
             (narrowed(recording, &powers), [0, 1].map(|side| Recording { channel: Some(side), ..recording }));
-        let may_be_two = role.is_none() && whole.channels() == 2 && !powers[0].is_empty();
+        let may_be_two = !has_role && whole.channels() == 2 && !powers[0].is_empty();
         match may_be_two && are_two_people(workshop, &sides, &powers)? {
             true => tracks.extend(sides.map(|side| (index, side))),
             false => tracks.push((index, whole)),

@@ -20,6 +20,7 @@ pub mod pair;
 mod plan;
 mod purify;
 mod readings;
+mod roles;
 mod safeguard;
 mod source;
 mod sparse;
@@ -30,6 +31,7 @@ pub mod witness;
 
 pub use crew::Crew;
 pub use plan::Plan;
+pub use roles::Role;
 pub use source::Source;
 pub use source::{Recording, Scratch, Store};
 

@@ -3,8 +3,7 @@
 //! From one moment to a later one, the cross-spectrum turns by the delay that was gained, whatever
 //! the delay and the room are.
 
-use super::correlator::{STEP, Spectrum};
-use crate::dsp::{TINY, fft::Fft};
+use crate::dsp::{TINY, fft::Fft, lanes::Bins};
 
 /// Steps between the two moments: their frames do not overlap, and a syllable's pitch has changed.
 pub const SPAN_STEPS: i64 = 4;
@@ -16,15 +15,17 @@ const SURE_SCORE: f32 = 7.0;
 pub const FAST_DRIFT: f64 = 7e-4;
 
 /// The drift in `turn`, a sum of such turns, if it stands out from chance. A slow one is given as none at all.
-pub fn drift_of(turn: &Spectrum, fft: &mut Fft) -> Option<f64> {
+pub fn drift_of(turn: &[Bins], fft: &mut Fft) -> Option<f64> {
     let correlation = fft.inverse(turn);
+    // Frames are half their length apart.
+    let step = correlation.len() / 2;
     let at = |shift: i64| correlation[shift.rem_euclid(correlation.len() as i64) as usize];
-    let spread = (correlation[STEP / 8..STEP / 2].iter().map(|value| value * value).sum::<f32>()
-        / (STEP / 2 - STEP / 8) as f32)
+    let spread = (correlation[step / 8..step / 2].iter().map(|value| value * value).sum::<f32>()
+        / (step / 2 - step / 8) as f32)
         .sqrt();
     let shift = (-REACH..=REACH).max_by(|&a, &b| at(a).total_cmp(&at(b)))?;
     let (before, peak, after) = (at(shift - 1), at(shift), at(shift + 1));
     let between = (0.5 * (after - before) / (2.0 * peak - before - after + TINY)).clamp(-0.5, 0.5);
-    let drift = (shift as f64 + f64::from(between)) / (SPAN_STEPS * STEP as i64) as f64;
+    let drift = (shift as f64 + f64::from(between)) / (SPAN_STEPS * step as i64) as f64;
     (peak > SURE_SCORE * spread).then_some(if drift.abs() < FAST_DRIFT { 0.0 } else { drift })
 }

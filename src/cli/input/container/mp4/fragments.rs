@@ -2,7 +2,7 @@
 
 use super::{
     boxes::{Body, Versioned, box_at},
-    samples::Run,
+    run::Run,
 };
 use crate::cli::input::{
     bytes::{Fields, Input},

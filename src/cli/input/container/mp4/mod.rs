@@ -4,6 +4,7 @@ mod boxes;
 mod description;
 mod edits;
 mod fragments;
+mod run;
 mod samples;
 
 use super::{Entry, MISSING_INDEX, Stream, damaged_header};

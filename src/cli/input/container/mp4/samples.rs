@@ -1,6 +1,6 @@
 //! Where each packet of an MP4's sound track is and when it plays, from the index and then from any fragments.
 
-use super::{boxes::Body, fragments::Fragments};
+use super::{boxes::Body, fragments::Fragments, run::Run};
 use crate::cli::input::{
     bytes::Input,
     codec::Pcm,
@@ -9,28 +9,6 @@ use crate::cli::input::{
 };
 use anyhow::Result;
 use std::collections::VecDeque;
-
-/// Packets of one size and length, side by side in the file. MP4 calls each a sample.
-#[derive(Clone, Copy)]
-pub struct Run {
-    pub position: u64,
-    pub count: u64,
-    pub bytes: u64,
-    /// When the first one plays, and for how long each does.
-    pub start_ticks: u64,
-    pub ticks: u64,
-}
-
-impl Run {
-    /// Takes up to `most` packets off the front.
-    pub fn take(&mut self, most: u64) -> Self {
-        let taken = Self { count: self.count.min(most), ..*self };
-        self.position = self.position.saturating_add(taken.count * self.bytes);
-        self.start_ticks = self.start_ticks.saturating_add(taken.count * self.ticks);
-        self.count -= taken.count;
-        taken
-    }
-}
 
 /// The tables of a `stbl` box, each read from its front.
 pub struct Index {
