@@ -13,8 +13,12 @@ pub mod peak;
 pub mod resampler;
 pub mod tape;
 
+use std::cmp::Ordering;
+
 /// Added to powers before dividing by them: 200 dB under full scale, yet far from the denormals.
 pub const TINY: f32 = 1e-20;
+/// √(π/2): a Gaussian's standard deviation over its mean size.
+pub const DEVIATION_PER_MEAN: f32 = 1.25;
 
 /// One step of a running mean that keeps the share `keep` of its past.
 #[inline(always)]
@@ -48,6 +52,13 @@ pub fn is_silent(samples: &[f32]) -> bool {
 /// The value that one of `values` in so many is under, or 0 if there are none. It reorders them.
 pub fn quantile(values: &mut [f32], one_in: usize) -> f32 {
     if values.is_empty() { 0.0 } else { *values.select_nth_unstable_by(values.len() / one_in, f32::total_cmp).1 }
+}
+
+/// The middle one of `values` in this `order`, or the upper of the middle two.
+pub fn median<T: Copy>(values: impl IntoIterator<Item = T>, order: fn(&T, &T) -> Ordering) -> Option<T> {
+    let mut values = Vec::from_iter(values);
+    let middle = values.len() / 2;
+    (!values.is_empty()).then(|| *values.select_nth_unstable_by(middle, order).1)
 }
 
 /// The index of the one of `items`, which are in order, whose position is nearest to `position`.

@@ -4,6 +4,9 @@ use crate::dsp::{bank::HOPS_PER_FRAME, fft::Fft, lanes::LANES};
 use std::ops::Range;
 
 pub const MAX_CHANNELS: usize = 2;
+/// The share of a second channel that is added to the first for a search. Unequal, so that opposite polarities do
+/// not cancel.
+pub const SECOND_CHANNEL: f32 = 0.5;
 /// A hop is 10 ms, so bands are 25 Hz apart. That is exact at every multiple of 100 Hz, and a path
 /// learned at one of those rates suits them all.
 pub const HOPS_PER_SECOND: usize = 100;

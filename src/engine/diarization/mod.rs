@@ -22,3 +22,5 @@ pub use window::{Side, Window};
 
 /// Delays further apart than this are not one room's reflections, nor a jitter buffer's steps.
 pub const PATHS_APART_SECONDS: f64 = 0.025;
+/// Echoes of a reference's two channels that are this far apart did not come from one pair of loudspeakers.
+pub const CHANNELS_APART_SECONDS: f64 = 3e-3;

@@ -9,7 +9,7 @@ use crate::{
         line::Line,
     },
     engine::{
-        geometry::{Geometry, HOPS_PER_SECOND},
+        geometry::{Geometry, HOPS_PER_SECOND, SECOND_CHANNEL},
         track::Signals,
     },
 };
@@ -114,8 +114,6 @@ impl Window {
 
     /// Reads up to `frames` more frames, and says whether that was all. The reference is mid and side.
     pub fn read(&mut self, signals: Signals, frames: usize) -> bool {
-        /// Unequal, so that channels in opposite polarity do not cancel.
-        const SECOND_CHANNEL: f32 = 0.5;
         for _ in 0..frames {
             if self.next > self.until {
                 break;

@@ -3,6 +3,7 @@
 //! Each track moves as a whole, on a straight line, so that nothing of it is dropped or repeated.
 
 use super::{connection::Connection, episode::Episode, source::Recording};
+use crate::dsp::median;
 
 /// A line is fitted through at most so many moments.
 const MOMENTS: usize = 300;
@@ -54,12 +55,6 @@ struct Bond {
     is_cut: bool,
 }
 
-fn median(values: impl Iterator<Item = f64>) -> Option<f64> {
-    let mut values: Vec<f64> = values.collect();
-    values.sort_by(f64::total_cmp);
-    values.get(values.len() / 2).copied()
-}
-
 /// Theil and Sen's line through the delays, from the track that hears to its source.
 fn fit(connection: &Connection) -> Option<Bond> {
     let links = connection.links.iter().flatten();
@@ -70,13 +65,13 @@ fn fit(connection: &Connection) -> Option<Bond> {
     });
     let moments: Vec<_> = moments.collect();
     let moments: Vec<_> = moments.iter().step_by(moments.len().div_ceil(MOMENTS).max(1)).collect();
-    let usual = median(moments.iter().map(|moment| moment.2))?;
+    let usual = median(moments.iter().map(|moment| moment.2), f64::total_cmp)?;
     let pairs = moments.iter().flat_map(|a| moments.iter().map(move |b| (b.0 - a.0, b.1 - a.1)));
     let uncut = pairs
         .filter(|&(apart, change)| apart > 0.0 && (change - usual * apart).abs() < UNCUT_SECONDS + UNCUT_DRIFT * apart);
-    let drift = median(uncut.map(|(apart, change)| change / apart)).unwrap_or(usual);
+    let drift = median(uncut.map(|(apart, change)| change / apart), f64::total_cmp).unwrap_or(usual);
     let delays = || moments.iter().map(|moment| moment.1 - drift * moment.0);
-    let delay = median(delays())?;
+    let delay = median(delays(), f64::total_cmp)?;
     let is_cut =
         delays().filter(|other| (other - delay).abs() > CUT_SECONDS).count() as f64 > CUT_SHARE * moments.len() as f64;
     Some(Bond { timeline: Timeline { start: -delay, speed: 1.0 - drift }, weight: connection.score(), is_cut })

@@ -2,17 +2,15 @@
 //! the microphone's own noise, and then needs no filter.
 
 use super::map::{
-    levels::Levels,
+    levels::{Levels, noise_floor},
     sketch::{RATE, STEP, step_at},
 };
 use crate::{
-    dsp::{TINY, quantile, widened},
+    dsp::{TINY, widened},
     engine::diarization::{BANDS, Bands},
 };
-use std::{array::from_fn, ops::Range};
+use std::ops::Range;
 
-/// A track's noise is the power that one step in so many is under.
-const QUIET_STEPS: usize = 10;
 /// A source pauses while no band is over this many times its noise, which steady noise seldom reaches.
 const OVER_NOISE: f32 = 8.0;
 /// The echo of its noise goes unheard under this share of the microphone's noise, as a mean of the bands: -8 dB.
@@ -20,10 +18,6 @@ const MASKED: f32 = 0.15;
 /// In steps: the filter runs from 0.2 s before a sound until 0.4 s after it, for parts too soft or too high to show.
 const BEFORE: usize = 10;
 const AFTER: usize = 20;
-
-fn noise(steps: &[Bands]) -> Bands {
-    from_fn(|band| quantile(&mut Vec::from_iter(steps.iter().map(|bands| bands[band])), QUIET_STEPS))
-}
 
 /// By step of these `seconds` of the `microphone`; empty if the echo can be heard throughout. `played_at` gives the
 /// source's levels whose echo comes at a time, and `gain` is that echo's power over theirs.
@@ -37,7 +31,7 @@ pub fn audible_steps(
     let times = (0..((seconds.end - seconds.start) / step) as usize).map(|index| seconds.start + index as f64 * step);
     let (heard, played): (Vec<Bands>, Vec<Bands>) =
         times.map(|time| (microphone.at(step_at(time)), played_at(time))).unzip();
-    let (tone, hiss) = (noise(&heard), noise(&played));
+    let (tone, hiss) = (noise_floor(&heard), noise_floor(&played));
     let over_tone = (0..BANDS).map(|band| gain * hiss[band] / (tone[band] + TINY)).sum::<f32>() / BANDS as f32;
     if over_tone > MASKED {
         return Vec::new();

@@ -3,14 +3,13 @@
 use super::{
     Workshop, channels, connection::Connection, diarization::Hints, plan::Plan, source::Recording, survey::Survey,
 };
+use crate::engine::diarization::CHANNELS_APART_SECONDS;
 use std::io;
 
 /// The places of the tracks in a pair's plan.
 pub const MICROPHONE: usize = 0;
 const REFERENCE: usize = 1;
 const CHANNELS: [usize; 2] = [2, 3];
-/// Echoes of the two channels that are this many seconds apart did not come from one pair of loudspeakers.
-const APART_SECONDS: f64 = 3e-3;
 
 /// Both, without a channel that is unused, and each channel of the reference as a track of its own.
 pub fn tracks<'a>(microphone: Recording<'a>, reference: Recording<'a>) -> io::Result<Vec<Recording<'a>>> {
@@ -81,11 +80,11 @@ fn count_guests(left: &Connection, right: &Connection) -> Guests {
     let mut gaps: Vec<f64> = gaps.collect();
     gaps.sort_by(f64::total_cmp);
     let [low, high] = [1, 9].map(|tenths| gaps.get(gaps.len() * tenths / 10).copied().unwrap_or(0.0));
-    let meet_often = OFTEN * gaps.iter().filter(|gap| gap.abs() < APART_SECONDS).count() > gaps.len();
-    match low.abs().max(high.abs()) > APART_SECONDS {
+    let meet_often = OFTEN * gaps.iter().filter(|gap| gap.abs() < CHANNELS_APART_SECONDS).count() > gaps.len();
+    match low.abs().max(high.abs()) > CHANNELS_APART_SECONDS {
         _ if left.rate != right.rate => Guests::Two,
         true if meet_often => Guests::Either,
-        false if high - low <= APART_SECONDS / 10.0 => Guests::One,
+        false if high - low <= CHANNELS_APART_SECONDS / 10.0 => Guests::One,
         _ => Guests::Two,
     }
 }

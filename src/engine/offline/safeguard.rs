@@ -8,7 +8,7 @@ use super::{
     connection::{Connection, Link},
     diarization::Turns,
     map::{
-        levels::Levels,
+        levels::{Levels, noise_floor},
         sketch::{RATE, STEP, step_at},
     },
     stretch::Stretch,
@@ -27,8 +27,6 @@ use std::array::from_fn;
 const LOW_MOMENTS: usize = 3;
 /// Its spread is measured down to the one that one moment in so many is under.
 const LOWEST_MOMENTS: usize = 10;
-/// The noise is the power that one step in so many is under.
-const QUIET_STEPS: usize = 10;
 /// A sound is lost if under this share of it is left: -6 dB.
 const LEFT: f32 = 0.25;
 /// In steps: a loss must last this long, and the input is put back this far around it.
@@ -99,8 +97,7 @@ pub fn check(
 ) -> Vec<Verdict> {
     let frames = || (0..stretch.count()).step_by(STEP_HOPS);
     let powers = Vec::from_iter(frames().map(|frame| own.at(step_at(stretch.time_of(frame)))));
-    let noise: Bands =
-        from_fn(|band| quantile(&mut Vec::from_iter(powers.iter().map(|bands| bands[band])), QUIET_STEPS));
+    let noise = noise_floor(&powers);
     let shares = shares_left(stretch, heard, removed);
     let mut bleeds = vec![noise.map(|power| loss::OVER_NOISE * power); powers.len()];
     for source in sources {

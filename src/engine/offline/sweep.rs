@@ -138,7 +138,7 @@ impl Excerpt<'_> {
     pub fn sweep_forwards(&self, sweep: &mut Sweep) -> Option<(EchoPath, Trail)> {
         let (Geometry { hop, rate, .. }, signals) = (*self.geometry, self.tracks.signals());
         let mut path = match self.learning.may_move {
-            true => EchoPath::searching_within(self.geometry, -REACH_SECONDS..REACH_SECONDS),
+            true => EchoPath::searching(self.geometry, -REACH_SECONDS..REACH_SECONDS),
             false => EchoPath::new(self.geometry),
         };
         let (position, reach) = (self.frames.start * hop as i64, REACH_SECONDS * rate);

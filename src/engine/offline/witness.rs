@@ -8,6 +8,7 @@ use super::{
     },
     source::Recording,
 };
+use crate::dsp::median;
 use std::io;
 
 /// An offset near a track's end is the median of so many anchors.
@@ -91,7 +92,5 @@ impl Witnesses {
 }
 
 fn median_offset(anchors: &[Anchor]) -> Option<i64> {
-    let mut offsets = Vec::from_iter(anchors.iter().map(|anchor| anchor.offset));
-    offsets.sort_unstable();
-    offsets.get(offsets.len() / 2).copied()
+    median(anchors.iter().map(|anchor| anchor.offset), i64::cmp)
 }

@@ -20,7 +20,7 @@ mod tests;
 mod tracker;
 
 pub use align::{
-    finder::Sighting,
+    finder::{Finder, Outlook, Sighting},
     tracer::{Trace, Tracer},
 };
 pub use echo::{Belief, Echo, Progress, Sum, Timing};
@@ -31,12 +31,8 @@ pub use response::Slice;
 pub use retrace::Trail;
 pub use saved::{SavedPath, Shape};
 
-use super::{
-    geometry::{Geometry, SEARCHED_SECONDS},
-    track::Signals,
-};
+use super::{geometry::Geometry, track::Signals};
 use crate::dsp::{TINY, line::Line};
-use align::finder::Finder;
 use filter::Pace;
 use frames::Direction;
 use health::Health;
@@ -131,13 +127,8 @@ impl EchoPath {
         }
     }
 
-    /// One that can also search for its delay.
-    pub fn searching(geometry: &Geometry) -> Self {
-        Self::searching_within(geometry, SEARCHED_SECONDS)
-    }
-
-    /// The same among these delays in `seconds`.
-    pub fn searching_within(geometry: &Geometry, seconds: Range<f64>) -> Self {
+    /// A path that can also search for its delay, among these delays in `seconds`.
+    pub fn searching(geometry: &Geometry, seconds: Range<f64>) -> Self {
         Self { finder: Some(Finder::new(geometry, seconds)), ..Self::new(geometry) }
     }
 

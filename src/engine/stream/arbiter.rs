@@ -13,7 +13,7 @@ use super::{
 use crate::{
     dsp::line::Line,
     engine::{
-        diarization::{Finding, Leak, Owner, PATHS_APART_SECONDS, Prior, Side},
+        diarization::{CHANNELS_APART_SECONDS, Finding, Leak, Owner, PATHS_APART_SECONDS, Prior, Side},
         geometry::Geometry,
         path::{Learning, Sighting},
     },
@@ -26,8 +26,6 @@ const ROUTINE_SECONDS: f64 = 2.0;
 const VOICE_SECONDS: f64 = 0.5;
 /// A voice that cannot be taken out of the reference counts for this many seconds after it was seen.
 const MEMORY_SECONDS: f64 = 30.0;
-/// Echoes of the two channels that are this many seconds apart did not come from one pair of loudspeakers.
-const APART_SECONDS: f64 = 3e-3;
 
 /// All that the arbiter works on.
 pub struct Parties<'a> {
@@ -413,7 +411,7 @@ impl Arbiter {
     /// Says whether it did either.
     fn regroup(&mut self, inputs: &mut Inputs, guests: &mut Guests) -> bool {
         let (end, rate) = (inputs.end(), self.geometry.rate);
-        let are_apart = |a: Line, b: Line| (a.delay_at(end) - b.delay_at(end)).abs() > APART_SECONDS * rate;
+        let are_apart = |a: Line, b: Line| (a.delay_at(end) - b.delay_at(end)).abs() > CHANNELS_APART_SECONDS * rate;
         if let [first, second] = guests.active() {
             let (first, second) = (first.path.timing(), second.path.timing());
             let is_mono = inputs.sidechain().distinct_channels_since(end - self.geometry.samples(ROUTINE_SECONDS)) == 1;

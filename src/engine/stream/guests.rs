@@ -10,7 +10,7 @@ use crate::{
     dsp::{bank::FRAME_POWER, line::Line, mean_power, tape::Tape},
     engine::{
         config::Mode,
-        geometry::{EARLIEST_SECONDS, Geometry, LATEST_SECONDS},
+        geometry::{EARLIEST_SECONDS, Geometry, LATEST_SECONDS, SEARCHED_SECONDS},
         path::{EchoPath, Learning, Levels, Restart, Taps},
         track::Signals,
     },
@@ -38,7 +38,7 @@ pub struct Guest {
 
 impl Guest {
     fn new(geometry: &Geometry) -> Self {
-        let (path, timeline) = (EchoPath::searching(geometry).with_spare(), Timeline::new(geometry));
+        let (path, timeline) = (EchoPath::searching(geometry, SEARCHED_SECONDS).with_spare(), Timeline::new(geometry));
         Self {
             path,
             timeline,

@@ -12,11 +12,15 @@ use crate::{
     dsp::{
         TINY,
         fast::{exp2, log10},
-        nearest, quantile, widened,
+        median, nearest, quantile, widened,
     },
     engine::{
         diarization::{BANDS, Bands, Finding, Owner},
-        offline::map::{levels::Levels, matches::Match, sketch::step_at},
+        offline::map::{
+            levels::{Levels, noise_floor},
+            matches::Match,
+            sketch::step_at,
+        },
         suppress::features::Context,
     },
 };
@@ -24,8 +28,7 @@ use std::{array::from_fn, ops::Range};
 
 /// Steps that are judged at a time, against one noise floor: a minute.
 const BLOCK: i64 = 3_000;
-/// The noise floor is the power that one step in so many is under, and no less than -60 dB of the loudest.
-const QUIET_STEPS: usize = 10;
+/// The noise floor counts as no less than -60 dB of the loudest step, since a gate leaves digital silence.
 const LEAST_FLOOR: f32 = 1e-6;
 /// A band sounds if it is this many times its noise floor.
 const OVER_FLOOR: f32 = 8.0;
@@ -99,11 +102,6 @@ struct Heard<'a> {
     unowned: Vec<usize>,
 }
 
-fn median(values: impl Iterator<Item = f32>) -> Option<f32> {
-    let mut values: Vec<f32> = values.collect();
-    (!values.is_empty()).then(|| quantile(&mut values, 2))
-}
-
 impl<'a> Heard<'a> {
     fn new(own: &Levels, levels: &'a Levels, voices: &'a Voices) -> Self {
         let ratios = |(found, _): &(Match, u32)| -> Bands {
@@ -114,23 +112,26 @@ impl<'a> Heard<'a> {
             (Vec::from_iter(voices.matches.iter().map(ratios)), vec![Vec::new(); voices.voices.len()]);
         voices.matches.iter().enumerate().for_each(|(index, &(_, voice))| by_voice[voice as usize].push(index));
         let judged = voices.matches.iter().map(|&(_, voice)| voices.voices[voice as usize]);
-        let own_level =
-            median(judged.filter(|voice| voice.finding.owner == Owner::Microphone).map(|voice| voice.level));
+        let own_level = median(
+            judged.filter(|voice| voice.finding.owner == Owner::Microphone).map(|voice| voice.level),
+            f32::total_cmp,
+        );
 
         let (mut gains, mut boosts) = (Vec::new(), vec![1.0; ratios.len()]);
         for (voice, matches) in voices.voices.iter().zip(&by_voice) {
-            let usual: Bands = from_fn(|band| median(matches.iter().map(|&index| ratios[index][band])).unwrap_or(0.0));
+            let usual: Bands =
+                from_fn(|band| median(matches.iter().map(|&index| ratios[index][band]), f32::total_cmp).unwrap_or(0.0));
             // A change of gain raises every band, and a second talker only some.
             let raised = |&index: &usize| {
                 let mut over_usual: Bands = from_fn(|band| ratios[index][band] / (usual[band] + TINY));
                 quantile(&mut over_usual, BOOST_BANDS)
             };
             let raised: Vec<f32> = matches.iter().map(raised).collect();
-            let typical = median(raised.iter().copied()).unwrap_or(0.0) + TINY;
+            let typical = median(raised.iter().copied(), f32::total_cmp).unwrap_or(0.0) + TINY;
             for (place, &index) in matches.iter().enumerate() {
                 let around = place.saturating_sub(BOOST_MATCHES)..matches.len().min(place + BOOST_MATCHES + 1);
-                boosts[index] =
-                    median(raised[around].iter().copied()).map_or(1.0, |raised| (raised / typical).max(1.0));
+                boosts[index] = median(raised[around].iter().copied(), f32::total_cmp)
+                    .map_or(1.0, |raised| (raised / typical).max(1.0));
             }
             let margin = own_level.map_or(MARGIN, |own| (MARGIN_SHARE * (own - voice.level)).clamp(0.0, MARGIN));
             gains.push(usual.map(|gain| exp2(margin) * gain));
@@ -184,11 +185,9 @@ fn smoothed(steps: &[Bands]) -> Vec<Bands> {
         .collect()
 }
 
-fn noise_floor(steps: &[Bands]) -> Bands {
-    from_fn(|band| {
-        let mut powers: Vec<f32> = steps.iter().map(|bands| bands[band]).collect();
-        quantile(&mut powers, QUIET_STEPS).max(LEAST_FLOOR * powers.iter().copied().fold(0.0, f32::max))
-    })
+fn raised_noise_floor(steps: &[Bands]) -> Bands {
+    let floor = noise_floor(steps);
+    from_fn(|band| floor[band].max(LEAST_FLOOR * steps.iter().map(|bands| bands[band]).fold(0.0, f32::max)))
 }
 
 fn exceeds(powers: &Bands, bleed: &Bands, floor: &Bands, fewest_bands: usize) -> bool {
@@ -216,7 +215,7 @@ fn activity_in(
     let (owned, all, possible) =
         (with_owned(|bleed| bleed.owned), with_owned(|bleed| bleed.all), with_owned(|bleed| bleed.possible));
     let powers = smoothed(&Vec::from_iter(steps.map(|step| own.at(step))));
-    let floor = noise_floor(&powers);
+    let floor = raised_noise_floor(&powers);
     over_bleed.extend(powers.iter().zip(&owned).map(|(powers, bleed)| {
         from_fn(|band| (log10((powers[band] + TINY) / (bleed[band] + floor[band] + TINY)) / LEVEL_UNIT).round() as i8)
     }));
@@ -323,7 +322,7 @@ impl Turns {
             powers.iter().zip(&self.activity).filter(move |step| wanted(*step.1)).map(|step| *step.0)
         };
         let foreign = of(|activity| matches!(activity, Activity::Others | Activity::Unowned));
-        let (usual, foreign) = (median(foreign.clone()).unwrap_or(0.0), foreign.count() as f32);
+        let (usual, foreign) = (median(foreign.clone(), f32::total_cmp).unwrap_or(0.0), foreign.count() as f32);
         let own = of(|activity| activity == Activity::Own).filter(|&power| power > usual);
         own.count() as f32 >= foreign.min(TALKER_STEPS + TALKER_SHARE * foreign)
     }

@@ -13,8 +13,8 @@ use crate::{
         lanes::{Bins, LANES, Lanes},
     },
     engine::{
-        geometry::Geometry,
-        path::{EchoPath, Restart, Sighting},
+        geometry::{Geometry, SEARCHED_SECONDS},
+        path::{Finder, Outlook, Sighting},
         track::Tracks,
     },
 };
@@ -104,16 +104,16 @@ impl<'a> Heard<'a> {
         const AFTER: usize = RATE as usize;
         let geometry = Geometry::new(RATE as u32, 1, 1);
         let (start, length) = (self.position(0) - BEFORE, BEFORE as usize + self.frames.len() * HOP + AFTER);
-        let (mut tracks, mut path) = (Tracks::new(&geometry, length), EchoPath::searching(&geometry));
+        let (mut tracks, mut finder) = (Tracks::new(&geometry, length), Finder::new(&geometry, SEARCHED_SECONDS));
         tracks.restart_at(start);
         for (track, sketch) in [(&mut tracks.microphone, self.sketch), (&mut tracks.reference, source)] {
             let samples = sketch.read(start, length)?;
             track.write(&samples, &samples);
         }
-        path.restart(tracks.signals(), Restart { frame: 0, position: start, reach: 0.0..=0.0 });
+        finder.restart_at(start);
         let mut anchors = Vec::new();
-        while path.can_search(tracks.end()) {
-            if let Some(Sighting::Echo { line, .. }) = path.search(tracks.signals()) {
+        while finder.is_due(tracks.end()) {
+            if let Some(Sighting::Echo { line, .. }) = finder.advance(tracks.signals(), None, Outlook::Unsure) {
                 let (step, offset) = (line.position / STEP as i64, (line.delay / STEP as f64).round() as i64);
                 anchors.push(Anchor { steps: step..step + 1, offset, score: f32::MAX });
             }

@@ -1,7 +1,17 @@
 //! A whole track's powers in a few bands, by step.
 
-use crate::engine::diarization::{BANDS, Bands, Envelope};
-use std::ops::Range;
+use crate::{
+    dsp::quantile,
+    engine::diarization::{BANDS, Bands, Envelope},
+};
+use std::{array::from_fn, ops::Range};
+
+/// The noise floor in each band of `steps`, by quantile-based noise estimation.
+pub fn noise_floor(steps: &[Bands]) -> Bands {
+    /// It is the power that one step in so many is under. Speech pauses for longer than that.
+    const QUIET_STEPS: usize = 10;
+    from_fn(|band| quantile(&mut Vec::from_iter(steps.iter().map(|bands| bands[band])), QUIET_STEPS))
+}
 
 /// Only the upper half of each number is kept, which is right to 0.03 dB.
 #[derive(Clone, Default)]

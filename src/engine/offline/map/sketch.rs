@@ -5,7 +5,7 @@ use crate::{
     dsp::{bank::Bank, lanes::Bins, resampler::Resampler},
     engine::{
         diarization::{Bands, bands_of},
-        geometry::HOPS_PER_SECOND,
+        geometry::{HOPS_PER_SECOND, SECOND_CHANNEL},
         offline::{
             crew::Crew,
             source::{Recording, Scratch, Store},
@@ -35,8 +35,6 @@ pub struct Excerpt {
 
 impl Excerpt {
     pub fn new(recording: &Recording, resampler: &Resampler, steps: Range<usize>) -> io::Result<Self> {
-        /// Unequal, so that channels in opposite polarity do not cancel.
-        const SECOND_CHANNEL: f32 = 0.5;
         let (step, first) = (recording.rate / RATE, (steps.start as f64 - LEAD_STEPS as f64) * STEP as f64);
         let mut channels =
             recording.resample(resampler, first * step, step, (steps.len() + LEAD_STEPS) * STEP)?.into_iter();

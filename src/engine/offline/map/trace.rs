@@ -6,7 +6,7 @@ use super::{
     sketch::{RATE, STEP, Sketch},
 };
 use crate::{
-    dsp::bank::Bank,
+    dsp::{bank::Bank, median},
     engine::{geometry::Geometry, path::Tracer, print::likeness, track::Tracks},
 };
 use std::{io, ops::Range};
@@ -46,7 +46,5 @@ fn median_lag(microphone: &Sketch, source: &Sketch, span: Range<i64>) -> io::Res
     let (mut tracer, mut bank) = (Tracer::new(&geometry), Bank::new(geometry.hop));
     let ends = (STEP as i64..length as i64).step_by(STEP);
     let traces = ends.filter_map(|end| tracer.advance(&mut bank, tracks.signals(), end));
-    let mut lags: Vec<f64> = traces.map(|trace| trace.line.delay).collect();
-    lags.sort_by(f64::total_cmp);
-    Ok(lags.get(lags.len() / 2).copied())
+    Ok(median(traces.map(|trace| trace.line.delay), f64::total_cmp))
 }

@@ -6,7 +6,7 @@
 use super::pacer::{self, SPAN_STEPS};
 use crate::{
     dsp::{
-        TINY,
+        DEVIATION_PER_MEAN, TINY,
         dot::decimate,
         fft::Fft,
         is_silent, kaiser,
@@ -14,7 +14,10 @@ use crate::{
         sinc,
         tape::Tape,
     },
-    engine::{geometry::Geometry, track::Signals},
+    engine::{
+        geometry::{Geometry, SECOND_CHANNEL},
+        track::Signals,
+    },
 };
 use fearless_simd::{Level, dispatch, f32x8, prelude::*};
 use std::{f32::consts::PI, f64::consts::TAU, ops::Range};
@@ -34,13 +37,8 @@ const WHITENING_FLOOR: f32 = 1e-3;
 /// The variance of a partition's middle over its spectrum's power: 2 for a real signal, and more
 /// since the windows favour the middle.
 const CHANCE_FACTOR: f32 = 3.0;
-/// √(π/2): a Gaussian's standard deviation over its mean size.
-const DEVIATION_PER_MEAN: f32 = 1.25;
 /// The length of the decimation filter, in samples.
 const FILTER_TAPS: usize = 32;
-
-/// The share of a second channel that is added to the first. Unequal, so that opposite polarities do not cancel.
-pub const SECOND_CHANNEL: f32 = 0.5;
 
 pub type Spectrum = [Bins; GROUPS];
 const SILENT: Spectrum = [Bins::ZERO; GROUPS];

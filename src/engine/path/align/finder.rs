@@ -5,11 +5,14 @@
 
 use super::{
     FAST_DRIFT,
-    correlator::{Correlator, Cross, SECOND_CHANNEL, STEP},
+    correlator::{Correlator, Cross, STEP},
 };
 use crate::{
     dsp::{highest, line::Line},
-    engine::{geometry::Geometry, track::Signals},
+    engine::{
+        geometry::{Geometry, SECOND_CHANNEL},
+        track::Signals,
+    },
 };
 use std::ops::Range;
 

@@ -4,7 +4,7 @@
 //! cannot be cancelled, but it can be turned down once its delay is known.
 
 use crate::{
-    dsp::{TINY, bank::Bank, dot::dot, fast::log2, lanes::Bins, line::Line, tape::Tape},
+    dsp::{DEVIATION_PER_MEAN, TINY, bank::Bank, dot::dot, fast::log2, lanes::Bins, line::Line, tape::Tape},
     engine::{
         geometry::{Geometry, HOPS_PER_SECOND, SEARCHED_SECONDS},
         print::{GROUPS, Print, Printer, STEP_HOPS},
@@ -186,8 +186,6 @@ impl Tracer {
     }
 
     fn judge(&mut self, position: i64) -> Option<Trace> {
-        /// √(π/2): a Gaussian's standard deviation over its mean size.
-        const DEVIATION_PER_MEAN: f32 = 1.25;
         self.scores = self.sums.map(|sums| sums.score());
         let tried = self.sums.iter().filter(|sums| sums.weights > 0.0).count().max(1) as f32;
         let spread =
