@@ -13,13 +13,15 @@ use crate::{
         path::Levels,
         suppress::{
             self,
-            features::{Features, Inputs, Scene, Use},
+            comfort_noise::Noise,
+            features::{Features, Inputs},
             gauge::Gauge,
             guard::Guard,
             network::{Future, NO_FUTURE, Network, State},
             restraint::strength_by_levels,
+            scene::{Scene, Use},
             spectral,
-            tone::{Noise, Tone},
+            tone::Tone,
         },
     },
 };

@@ -1,5 +1,6 @@
 use super::{EchoPath, Learning, Levels, Restart, Sighting};
 use crate::engine::{
+    geometry::SEARCHED_SECONDS,
     testing::{RATE, delayed, geometry, noise, tracks},
     track::Signals,
 };
@@ -9,7 +10,7 @@ const LEARNING: Learning = Learning { alpha: 0.9, order: 2, wary: false, known_g
 const HOP: i64 = RATE as i64 / 100;
 
 fn started(signals: Signals, frame: i64) -> EchoPath {
-    let mut path = EchoPath::searching(&geometry(), crate::engine::geometry::SEARCHED_SECONDS);
+    let mut path = EchoPath::searching(&geometry(), SEARCHED_SECONDS);
     path.restart(signals, Restart { frame, position: frame * HOP, reach: 0.0..=RATE as f64 });
     path
 }

@@ -10,7 +10,7 @@ use crate::{
         geometry::Geometry,
         path::{Belief, Echo, Sum},
         reading::Sound,
-        suppress::{features::Use, gauge::Gauge, listener::Listeners},
+        suppress::{gauge::Gauge, listener::Listeners, scene::Use},
     },
 };
 

@@ -1,6 +1,7 @@
 //! What the network is told of each frame. All are ratios, so neither track's level matters.
 
 use super::restraint::{Leeway, Powers, Restraint};
+use super::scene::{Scene, Use};
 use crate::{
     dsp::{
         TINY,
@@ -67,57 +68,6 @@ pub type Bands = [f32; BANDS];
 #[inline(always)]
 pub fn groups_of(band: usize, groups: usize) -> Range<usize> {
     EDGES[band].min(groups)..EDGES[band + 1].min(groups)
-}
-
-/// Where the gains will be used. Each use has its own last layers.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Use {
-    Studio,
-    Live,
-    Offline,
-}
-
-/// What the diarization knows of a frame. A stream knows only whether the room is shared.
-#[derive(Clone, Copy, Default)]
-pub struct Context {
-    /// Whether the reference hears this track too.
-    pub shares_room: bool,
-    /// 1 in a turn of the track's own talker, -1 while only others talk, and otherwise 0.
-    pub turn: f32,
-    /// In bels: the track's level over the bleed that the other tracks' levels explain.
-    pub over_bleed: diarization::Bands,
-}
-
-/// One frame of one channel, as the filter left it. Spectra and powers are by group.
-pub struct Scene<'a> {
-    pub microphone: &'a [Bins],
-    pub echo: &'a [Bins],
-    /// Whether the echo is subtracted.
-    pub believed: bool,
-    /// Whether the newest frames show the estimate to be off.
-    pub misfits: bool,
-    /// Whether the echo can no longer be learned, whatever the filter did before.
-    pub is_elusive: bool,
-    /// From 0 for a path that stands still to 1 for one that keeps moving.
-    pub restlessness: f32,
-    /// The reference whose direct sound falls in this frame, and the power of that about 20 ms on.
-    pub reference: &'a [Bins],
-    pub ahead: &'a [f32],
-    /// The reference whose direct sound the gains will meet. Only in Live mode is it a later one.
-    pub coming: &'a [Bins],
-    /// The power that the filter expects to have left, and that of the room's tone.
-    pub residual: &'a [f32],
-    pub tone: &'a [f32],
-    /// In Live mode: the power of the error's last few milliseconds, which the frame's window all but hides.
-    pub latest: &'a [f32],
-    pub context: Context,
-}
-
-impl Scene<'_> {
-    #[inline(always)]
-    pub fn error(&self, group: usize) -> Bins {
-        self.microphone[group] - self.echo[group] * f32::from(self.believed)
-    }
 }
 
 #[derive(Clone)]

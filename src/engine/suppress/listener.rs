@@ -1,9 +1,11 @@
 //! The suppressor's ear on each channel of a stream: the room's tone, the features and the network's memory.
 
 use super::{
-    features::{Context, FINE_GROUPS, Features, Scene, Use},
+    comfort_noise::Noise,
+    features::{FINE_GROUPS, Features},
     network::{Gains, Network, State},
-    tone::{Noise, Tone},
+    scene::{Context, Scene, Use},
+    tone::Tone,
 };
 use crate::{
     dsp::lanes::Bins,

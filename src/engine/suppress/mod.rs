@@ -3,6 +3,7 @@
 //! Each frame's [`features`] go through the [`network`]. Its gains are applied to the frame itself
 //! ([`spectral`]), or in Live mode to the samples that follow it ([`instant`]).
 
+pub mod comfort_noise;
 pub mod features;
 pub mod gauge;
 pub mod guard;
@@ -16,6 +17,7 @@ mod onset;
 #[cfg(feature = "training")]
 pub mod recorder;
 pub mod restraint;
+pub mod scene;
 pub mod spectral;
 pub mod tone;
 

@@ -5,8 +5,9 @@
 //! memory, which runs backwards in time.
 
 use super::{
-    features::{BANDS, BY_BAND, BY_BIN, Bands, FINE_GROUPS, Inputs, Use},
+    features::{BANDS, BY_BAND, BY_BIN, Bands, FINE_GROUPS, Inputs},
     layers::{add, add_in_bands, rectify, soft},
+    scene::Use,
 };
 use crate::dsp::{
     fast::{exp2, limit, log2, sigmoid},

@@ -1,9 +1,11 @@
 //! Applies the network's gains to the frame that they were made for, and keeps the room's tone.
 
 use super::{
-    features::{BANDS, FINE_GROUPS, Scene, groups_of},
+    comfort_noise::Noise,
+    features::{BANDS, FINE_GROUPS, groups_of},
     network::Gains,
-    tone::{Noise, Tone},
+    scene::Scene,
+    tone::Tone,
 };
 use crate::dsp::{
     TINY,

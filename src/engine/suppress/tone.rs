@@ -2,7 +2,7 @@
 
 use crate::dsp::{
     TINY,
-    lanes::{Bins, LANES, Lanes},
+    lanes::{Bins, Lanes},
 };
 use fearless_simd::{f32x8, prelude::*};
 
@@ -14,8 +14,6 @@ const KEEP: f32 = 0.8;
 const SHAPE_KEEP: f32 = 0.97;
 /// The minimum of a noise's smoothed power lies about this far under its mean.
 const BIAS: f32 = 2.4;
-/// Phases for the noise are drawn from a table this long.
-const PHASES: usize = 256;
 
 #[derive(Clone, Copy)]
 struct Group {
@@ -89,27 +87,5 @@ impl Tone {
     pub fn bands<S: Simd>(&self, simd: S, group: usize) -> f32x8<S> {
         let shape = self.groups[group].shape.load(simd);
         shape * (self.power[group] / shape.reduce_sum())
-    }
-}
-
-/// Spectra of unit size and random phase. The same frame always gets the same noise.
-pub struct Noise(Vec<Bins>);
-
-impl Noise {
-    /// Frames of unrelated noise overlap-add to less power than a real sound's would.
-    pub const GAIN: f32 = 1.6;
-
-    pub fn new() -> Self {
-        let mut random = fastrand::Rng::with_seed(1);
-        let draw = |_| {
-            let angles: [f32; LANES] = std::array::from_fn(|_| random.f32() * std::f32::consts::TAU);
-            Bins { re: Lanes(angles.map(f32::cos)), im: Lanes(angles.map(f32::sin)) }
-        };
-        Self((0..PHASES).map(draw).collect())
-    }
-
-    pub fn frame(&self, frame: i64, channel: usize) -> impl Iterator<Item = Bins> {
-        let mut random = fastrand::Rng::with_seed((frame as u64).wrapping_mul(2).wrapping_add(channel as u64));
-        std::iter::repeat_with(move || self.0[usize::from(random.u8(..))])
     }
 }

@@ -21,7 +21,7 @@ use crate::{
             matches::Match,
             sketch::step_at,
         },
-        suppress::features::Context,
+        suppress::scene::Context,
     },
 };
 use std::{array::from_fn, ops::Range};

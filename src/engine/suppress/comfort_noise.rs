@@ -1,0 +1,30 @@
+//! Comfort noise: it stands in for the room's tone wherever the suppressor takes that out with the echo.
+//!
+//! This makes it white. [`spectral`](super::spectral) gives it the colour and the level of the tone.
+
+use crate::dsp::lanes::{Bins, LANES, Lanes};
+
+/// Phases for the noise are drawn from a table this long.
+const PHASES: usize = 256;
+
+/// Spectra of unit size and random phase. The same frame always gets the same noise.
+pub struct Noise(Vec<Bins>);
+
+impl Noise {
+    /// Frames of unrelated noise overlap-add to less power than a real sound's would.
+    pub const GAIN: f32 = 1.6;
+
+    pub fn new() -> Self {
+        let mut random = fastrand::Rng::with_seed(1);
+        let draw = |_| {
+            let angles: [f32; LANES] = std::array::from_fn(|_| random.f32() * std::f32::consts::TAU);
+            Bins { re: Lanes(angles.map(f32::cos)), im: Lanes(angles.map(f32::sin)) }
+        };
+        Self((0..PHASES).map(draw).collect())
+    }
+
+    pub fn frame(&self, frame: i64, channel: usize) -> impl Iterator<Item = Bins> {
+        let mut random = fastrand::Rng::with_seed((frame as u64).wrapping_mul(2).wrapping_add(channel as u64));
+        std::iter::repeat_with(move || self.0[usize::from(random.u8(..))])
+    }
+}
