@@ -146,3 +146,18 @@ pub fn place(episode: &Episode, tracks: &[Recording], files: &[usize]) -> Vec<Pl
     };
     placed.iter().map(from_zero).collect()
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::engine::offline::testing::connection;
+
+    #[test]
+    fn a_cut_leaves_the_line_on_the_longer_part_and_is_told() {
+        for (cut, is_cut) in [(0.0, false), (1.5, true)] {
+            let bond = fit(&connection(|time| 2.0 + 1e-4 * time + if time < 15.0 { cut } else { 0.0 }, false)).unwrap();
+            assert!((bond.timeline.at(40.0) - 37.996).abs() < 1e-6, "{:?}", bond.timeline);
+            assert_eq!(bond.is_cut, is_cut);
+        }
+    }
+}

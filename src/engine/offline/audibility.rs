@@ -42,6 +42,7 @@ pub fn audible_steps(
 #[cfg(test)]
 mod tests {
     use super::*;
+    use std::array::from_fn;
 
     /// Of ten seconds with a tone of power 1, whose source has a word in one band from 4 to 5 s.
     fn audible(hiss: f32) -> Vec<bool> {

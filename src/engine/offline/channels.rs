@@ -98,3 +98,23 @@ fn are_two_people(workshop: Workshop, sides: &[Recording; 2], powers: &[Vec<f32>
         false => sounds_alone(0) && sounds_alone(1),
     })
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::engine::testing::{delayed, noise};
+
+    #[test]
+    fn a_side_with_only_hiss_or_crosstalk_is_unused() {
+        let swing = |samples: Vec<f32>| {
+            let gain = |index: usize| if index % 8_000 < 4_000 { 1.0 } else { 1e-3 };
+            Vec::from_iter(samples.iter().enumerate().map(|(index, sample)| sample * gain(index)))
+        };
+        let (voice, other) = (swing(noise(1, 40_000)), swing(noise(2, 40_000)));
+        let side = |left: Vec<f32>| in_use(Recording::new(&vec![left, voice.clone()], 8_000)).unwrap().channel;
+        assert_eq!(side(delayed(&noise(3, 40_000), 0, 0.01)), Some(1));
+        assert_eq!(side(delayed(&voice, 0, 0.003)), Some(1));
+        assert_eq!(side(delayed(&other, 0, 0.1)), None);
+        assert_eq!(side(voice.clone()), None);
+    }
+}

@@ -125,3 +125,19 @@ impl Connection {
             > self.score()
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::engine::offline::testing::connection;
+
+    #[test]
+    fn a_stretch_with_no_map_is_tried_on_the_line_of_the_nearest() {
+        let link = |delay: f64| connection(|_| delay, false).links.remove(0);
+        let found = [link(0.1), None, None, link(0.4)].map(|link| (0.0..60.0, link));
+        let links = Connection::links_from(&found);
+        let delays = links.iter().flatten().map(|link| link.map.piece_near(30.0).unwrap().delay_at(30.0));
+        assert_eq!(Vec::from_iter(delays), [0.1, 0.1, 0.4, 0.4]);
+        assert!(Connection::links_from(&[(0.0..60.0, None)])[0].is_none());
+    }
+}

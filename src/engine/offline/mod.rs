@@ -27,6 +27,8 @@ mod sparse;
 mod stretch;
 mod survey;
 mod sweep;
+#[cfg(test)]
+mod testing;
 pub mod witness;
 
 pub use crew::Crew;

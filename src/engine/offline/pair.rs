@@ -88,3 +88,28 @@ fn count_guests(left: &Connection, right: &Connection) -> Guests {
         _ => Guests::Two,
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::engine::{
+        offline::testing::connection,
+        testing::{delayed, noise},
+    };
+
+    #[test]
+    fn two_guests_are_told_by_delays_that_lie_or_move_apart() {
+        let beside = |delay_at: fn(f64) -> f64| count_guests(&connection(|_| 0.1, false), &connection(delay_at, false));
+        assert!(beside(|_| 0.101) == Guests::One);
+        assert!(beside(|_| 0.3) == Guests::Two);
+        assert!(beside(|time| 0.1 + 3e-5 * time) == Guests::Two);
+        assert!(beside(|time| if time < 30.0 { 0.1 } else { 0.3 }) == Guests::Either);
+    }
+
+    #[test]
+    fn a_panned_sound_is_one_sound_in_either_polarity() {
+        let differ = |right: Vec<f32>| channels_differ(&Recording::new(&vec![noise(1, 8_000), right], 8_000)).unwrap();
+        assert!(differ(noise(2, 8_000)));
+        assert!(!differ(delayed(&noise(1, 8_000), 0, -0.2)));
+    }
+}

@@ -76,3 +76,40 @@ fn is_silent(powers: &[f32]) -> bool {
     let extremes = channels::extremes(powers);
     extremes.loud < SILENT || extremes.is_steady()
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::engine::offline::testing::connection;
+
+    #[test]
+    fn a_mix_gives_way_to_its_parts_in_any_order() {
+        const MIX: usize = 2;
+        let borrowed_share = |track: usize, others: &[usize]| match track {
+            MIX => (others.len() == 2).then_some(1.0),
+            _ => others.contains(&MIX).then_some(0.6),
+        };
+        assert_eq!(with_own_voice(vec![0, 1, MIX], borrowed_share), [0, 1]);
+        assert_eq!(with_own_voice(vec![MIX, 1, 0], borrowed_share), [1, 0]);
+    }
+
+    #[test]
+    fn of_two_tracks_that_explain_each_other_one_stays_a_talker() {
+        assert_eq!(with_own_voice(vec![0, 1], |_, others| (!others.is_empty()).then_some(1.0)), [1]);
+    }
+
+    #[test]
+    fn a_listener_is_a_mix_if_its_parts_are_digital_or_come_at_one_delay() {
+        let role = |delays: [f64; 2], is_digital| of_listener(&delays.map(|delay| connection(|_| delay, is_digital)));
+        assert_eq!(role([0.003, 0.007], false), Role::Room);
+        assert_eq!(role([0.003, 0.003], false), Role::Mix);
+        assert_eq!(role([0.003, 0.007], true), Role::Mix);
+        assert_eq!(of_listener(&[]), Role::Room);
+    }
+
+    #[test]
+    fn a_steady_noise_is_silence_however_loud_and_a_faint_voice_is_not() {
+        let swinging = |peak: f32| Vec::from_iter((0..500).map(|step| if step % 50 < 20 { peak } else { 1e-3 * peak }));
+        assert!(is_silent(&[1e-2; 500]) && is_silent(&swinging(1e-9)) && !is_silent(&swinging(1e-7)));
+    }
+}

@@ -182,3 +182,26 @@ impl<'a> Recording<'a> {
         Ok(input.into_iter().map(resampled).collect())
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_gate_is_shut_only_where_it_mutes_every_sample_and_blocks_change_nothing() {
+        let mut random = fastrand::Rng::with_seed(1);
+        let is_open = Vec::from_iter((0..100).map(|_| random.u8(..4) == 0));
+        let (gate, mut whole, mut shut) = (Gate { is_open: &is_open, step: 14.7 }, vec![1.0; 1_600], 0);
+        gate.apply(0, &mut whole);
+        for _ in 0..300 {
+            let (start, mut block) = (random.usize(..1_500), vec![1.0; random.usize(1..60)]);
+            gate.apply(start as i64, &mut block);
+            assert_eq!(block, whole[start..][..block.len()]);
+            if gate.is_shut(start as i64, block.len()) {
+                assert!(is_silent(&block));
+                shut += 1;
+            }
+        }
+        assert!(shut > 30, "{shut}");
+    }
+}

@@ -118,3 +118,26 @@ fn subtract(block: &mut [Vec<f32>], parts: &[Vec<f32>], start: usize) {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn what_all_stretches_remove_alike_comes_through_the_seams_unchanged() {
+        let mut random = fastrand::Rng::with_seed(1);
+        for seconds in [0.01, 59.9, 60.1, 150.0] {
+            let samples = vec![vec![1.0; (seconds * 8_000.0) as usize + random.usize(..80)]];
+            let (track, mut seam, mut output) = (Recording::new(&samples, 8_000), Seam::default(), Vec::<f32>::new());
+            for stretch in Stretch::all_of(&track) {
+                let deliver = |block: &[Vec<f32>]| {
+                    output.extend(&block[0]);
+                    io::Result::Ok(())
+                };
+                seam.join(&track, &stretch, vec![vec![0.25; stretch.sample_count()]], deliver).unwrap();
+            }
+            assert_eq!(output.len(), samples[0].len());
+            assert!(output.iter().all(|sample| (sample - 0.75).abs() < 1e-6), "{seconds} s");
+        }
+    }
+}

@@ -121,3 +121,39 @@ pub fn paths(voices: &Voices, sketches: [&Sketch; 2]) -> io::Result<Vec<Path>> {
     };
     Ok(members.iter().map(path).collect())
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// The voices of each path, from each voice's first and last frame and its lag.
+    fn grouped(voices: &[[i32; 3]]) -> Vec<Vec<usize>> {
+        let extent = |(voice, &[first, last, lag]): (usize, &[i32; 3])| Extent {
+            voice,
+            first,
+            last,
+            lag,
+            count: (last - first) as usize,
+        };
+        let groups = group(voices.iter().enumerate().map(extent).collect());
+        groups.iter().map(|group| group.iter().map(|extent| extent.voice).collect()).collect()
+    }
+
+    #[test]
+    fn voices_that_take_turns_far_apart_get_a_path_each() {
+        assert_eq!(grouped(&[[0, 900, 800], [100, 800, 4_000]]), [[0], [1]]);
+    }
+
+    #[test]
+    fn a_jump_a_near_delay_and_a_brief_voice_share_the_path() {
+        for second in [[901, 1_500, 4_000], [100, 800, 900], [100, 120, 4_000]] {
+            assert_eq!(grouped(&[[0, 900, 800], second]), [[0, 1]], "{second:?}");
+        }
+    }
+
+    #[test]
+    fn the_paths_are_limited_and_no_voice_is_left_out() {
+        let groups = grouped(&Vec::from_iter((0..9).map(|voice| [0, 900, 1_000 * voice])));
+        assert_eq!((groups.len(), groups.concat().len()), (MOST_PATHS, 9));
+    }
+}

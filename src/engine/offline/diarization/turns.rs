@@ -327,3 +327,19 @@ impl Turns {
         own.count() as f32 >= foreign.min(TALKER_STEPS + TALKER_SHARE * foreign)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_step_is_the_track_s_own_if_enough_of_it_stands_over_the_bleed_and_the_noise() {
+        let is_own = |over: &[f32], floor: f32| {
+            let powers: Bands = from_fn(|band| over.get(band).copied().unwrap_or(0.9));
+            exceeds(&powers, &[1.0; BANDS], &[floor; BANDS], FEWEST_BANDS)
+        };
+        assert!(is_own(&[2.0, 2.0], 0.0));
+        assert!(!is_own(&[50.0], 0.0), "one band may be a room's mode");
+        assert!(!is_own(&[2.0, 2.0], 0.2), "it is within the noise");
+    }
+}

@@ -83,3 +83,16 @@ impl TimeMap {
         Self { pieces }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_map_is_carried_as_far_as_the_evidence_and_never_on_a_little() {
+        let after = |alike: usize, unlike: usize| reach([vec![10.0; alike], vec![-PAR; unlike]].concat().into_iter());
+        assert_eq!(after(20, 500), 0.0);
+        assert_eq!(after(100, 500), 2.0);
+        assert_eq!(after(100, 20), f64::MAX);
+    }
+}

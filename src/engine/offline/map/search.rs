@@ -160,3 +160,28 @@ pub fn is_convincing(anchors: &[Anchor]) -> bool {
 pub fn weight(anchors: &[Anchor]) -> f32 {
     anchors.iter().filter(|anchor| anchor.is_sure()).map(|anchor| anchor.score).sum()
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn prints_are_found_with_a_third_of_their_bits_wrong_and_unrelated_ones_are_not_sure() {
+        let mut random = fastrand::Rng::with_seed(1);
+        for _ in 0..10 {
+            let (track, start) = (Vec::from_iter((0..5_000).map(|_| random.u64(..))), random.usize(..4_000));
+            let errors = Vec::from_iter((0..PIECE).map(|_| random.u64(..) & (random.u64(..) | random.u64(..))));
+            let sought = Vec::from_iter(track[start..].iter().zip(&errors).map(|(print, errors)| print ^ errors));
+            let (place, score) = find(&sought, &track, 0..5_000, 0).unwrap();
+            assert!(place == start as i64 && score > SURE_SCORE, "{place} for {start}, at {score}");
+            assert!(find(&errors, &track, 0..5_000, 0).unwrap().1 < LIKELY_SCORE);
+        }
+    }
+
+    #[test]
+    fn of_a_loop_s_repeats_the_nearest_is_taken() {
+        let mut random = fastrand::Rng::with_seed(2);
+        let bar = Vec::from_iter((0..300).map(|_| random.u64(..)));
+        assert_eq!(find(&bar[..PIECE], &bar.repeat(8), 0..2_400, 1_150).unwrap().0, 1_200);
+    }
+}
