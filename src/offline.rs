@@ -24,12 +24,12 @@ pub use crate::engine::offline::Role;
 use crate::{
     Config, Error, Settings,
     engine::{
-        audit::Audit,
         offline::{
             Crew, Plan, Recording, Store, Workshop, channels,
             episode::{Episode, TRACKS},
             pair,
         },
+        removal::RemovalEstimator,
     },
 };
 use std::{collections::BTreeMap, io, num::NonZero, ops::Range, thread};
@@ -182,27 +182,28 @@ fn workshop<'a>(
 
 fn collect(plan: &Plan, tracks: &[Recording], track: usize, role: Role) -> io::Result<Cleaned> {
     let recording = &tracks[track];
-    let (mut channels, mut audit) = (vec![Vec::new(); recording.samples.channels()], Audit::new(recording.rate as u32));
+    let (mut channels, mut estimator) =
+        (vec![Vec::new(); recording.samples.channels()], RemovalEstimator::new(recording.rate as u32));
     let shares = plan.clean(track, |block, reading| {
         let start = channels[0].len() as i64;
-        audit.take(reading, &recording.read_whole(start, block[0].len())?, block);
+        estimator.take(reading, &recording.read_whole(start, block[0].len())?, block);
         Store::append(&mut channels, &recording.with_other_side(start, block)?)
     })?;
-    let outcome = audit.finish();
+    let removal = estimator.finish();
     let leaks = shares
         .iter()
         .map(|share| Leak {
             track: share.source,
             delay_seconds: share.delay,
-            level_db: outcome.level_db(share.loudness),
+            level_db: removal.level_db(share.loudness),
         })
         .collect();
     Ok(Cleaned {
         channels,
         role,
         leaks,
-        removed_db: outcome.removed_db,
-        kept: outcome.spared.into_iter().map(|(seconds, _)| seconds).collect(),
-        echo_left: outcome.places.into_iter().map(|place| place.seconds).collect(),
+        removed_db: removal.removed_db,
+        kept: removal.spared.into_iter().map(|(seconds, _)| seconds).collect(),
+        echo_left: removal.places.into_iter().map(|place| place.seconds).collect(),
     })
 }

@@ -48,13 +48,13 @@ pub fn run(options: &Clean) -> Result<Summary> {
     }
     let played = hindsight::played(&reference, &log.points)?;
     if remarks.is_single_pass {
-        log.audit.set_played(&played);
+        log.estimator.set_played(&played);
     }
     let played = Vec::from_iter(played.iter().map(|hop| hop.power));
     warnings.extend(reference.warnings.iter().cloned());
     let sheet = Sheet::new(file_name(&options.microphone), Role::Talker, log)?;
     let mut summary = Summary::new(sheet, &reference, played.iter().all(|&power| power == 0.0), remarks, warnings);
-    let level_db = Some(summary.sheet.outcome.level_db(summary.sheet.outcome.lost));
+    let level_db = Some(summary.sheet.removal.level_db(summary.sheet.removal.lost));
     summary.sheet.heard.extend(summary.offset().map(|delay| Heard {
         name: file_name(reference_path),
         level_db,

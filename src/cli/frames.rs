@@ -10,7 +10,7 @@ use super::{
 };
 use crate::{
     Mode, Settings,
-    dsp::{bank::Bank, lanes::Bins, tape::Tape},
+    dsp::{bank::Bank, buffer::RingBuffer, lanes::Bins},
     engine::{
         geometry::Geometry,
         offline::{Recording, episode::Episode},
@@ -65,10 +65,10 @@ fn append(track: &mut Vec<f32>, block: &[Vec<f32>]) -> Result<()> {
 
 /// Prints the frames that have been noted of `track`. `sounds` are what the filter left of it, and what is wanted.
 fn print(rate: u32, is_live: bool, track: usize, sounds: [&[f32]; 2]) -> Result<()> {
-    let tapes = sounds.map(|samples| {
-        let mut tape = Tape::new(samples.len().max(1));
-        tape.write(samples);
-        tape
+    let buffers = sounds.map(|samples| {
+        let mut buffer = RingBuffer::new(samples.len().max(1));
+        buffer.write(samples);
+        buffer
     });
     let geometry = Geometry::new(rate, 1, 1);
     let (mut bank, mut spectrum, mut output) = (Bank::new(geometry.hop), vec![Bins::ZERO; geometry.groups], Vec::new());
@@ -85,8 +85,8 @@ fn print(rate: u32, is_live: bool, track: usize, sounds: [&[f32]; 2]) -> Result<
         output.extend(inputs.by_band.as_flattened());
         output.extend(inputs.by_bin.as_flattened().iter().flat_map(|lanes| lanes.0));
         // The power under each gain: of each fine bin, then of each band above those.
-        for tape in &tapes {
-            bank.analyse(tape, frame * geometry.hop as f64, &mut spectrum);
+        for buffer in &buffers {
+            bank.analyse(buffer, frame * geometry.hop as f64, &mut spectrum);
             output.extend(spectrum[..FINE_GROUPS].iter().flat_map(|bins| bins.power().0));
             let power =
                 |band| spectrum[groups_of(band, geometry.groups)].iter().map(|bins| bins.power().sum()).sum::<f32>();

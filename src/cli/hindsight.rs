@@ -4,11 +4,11 @@ use super::{input::Track, log::Point};
 use crate::{
     dsp::mean_power,
     engine::{
-        audit::Played,
         diarization::PATHS_APART_SECONDS,
         geometry::Geometry,
         offline::Recording,
         reading::{READING_HOPS, Timing},
+        removal::Played,
     },
 };
 use std::io;

@@ -4,9 +4,9 @@ use super::input::Spool;
 use crate::{
     dsp::mean_power,
     engine::{
-        audit::Audit,
         offline::{Recording, Store},
         reading::{Gauges, Reading},
+        removal::RemovalEstimator,
     },
 };
 use std::{io, path::Path};
@@ -25,7 +25,7 @@ pub struct Log<'a> {
     /// The samples so far.
     pub position: i64,
     pub points: Vec<Point>,
-    pub audit: Audit,
+    pub estimator: RemovalEstimator,
     pub is_changed: bool,
     pub copy: Option<Spool>,
 }
@@ -38,7 +38,7 @@ impl<'a> Log<'a> {
             input,
             position: 0,
             points: Vec::new(),
-            audit: Audit::new(input.rate as u32),
+            estimator: RemovalEstimator::new(input.rate as u32),
             is_changed: false,
             copy,
         })
@@ -52,7 +52,7 @@ impl<'a> Log<'a> {
     pub fn take(&mut self, block: &[Vec<f32>], reading: &Reading) -> io::Result<()> {
         let heard = self.input.read_whole(self.position, block[0].len())?;
         self.copy.iter_mut().try_for_each(|copy| Store::append(copy, block))?;
-        self.audit.take(reading, &heard, block);
+        self.estimator.take(reading, &heard, block);
         self.is_changed |= heard != block;
         let power =
             |track: &[Vec<f32>]| track.iter().map(|channel| mean_power(channel)).sum::<f32>() / track.len() as f32;

@@ -1,10 +1,10 @@
 //! The filter bank: short-time spectra of four hops, and their overlap-add.
 
 use super::{
+    buffer::RingBuffer,
     fft::Fft,
     is_silent, kaiser,
     lanes::{Bins, rotate},
-    tape::Tape,
 };
 use fearless_simd::dispatch;
 use std::f64::consts::TAU;
@@ -21,7 +21,7 @@ pub struct Bank {
     pub analysis: Vec<f32>,
     /// The dual of `analysis`, with the FFT's scaling folded in.
     pub synthesis: Vec<f32>,
-    /// For a frame that does not lie on its tape in one piece.
+    /// For a frame that does not lie on its buffer in one piece.
     frame: Vec<f32>,
 }
 
@@ -41,15 +41,15 @@ impl Bank {
 
     /// The spectrum of the frame that ends at `end`, which may lie between samples.
     /// Returns whether there was any sound in it.
-    pub fn analyse(&mut self, tape: &Tape, end: f64, spectrum: &mut [Bins]) -> bool {
+    pub fn analyse(&mut self, buffer: &RingBuffer, end: f64, spectrum: &mut [Bins]) -> bool {
         let size = self.analysis.len();
         let start = end.round() as i64 - size as i64;
-        let sounding = !tape.is_silent_since(start)
-            && match tape.view(start, size) {
+        let sounding = !buffer.is_silent_since(start)
+            && match buffer.view(start, size) {
                 Some(samples) => self.apply_window(samples),
                 None => {
                     let mut samples = std::mem::take(&mut self.frame);
-                    tape.read(start, &mut samples);
+                    buffer.read(start, &mut samples);
                     let sounding = self.apply_window(&samples);
                     self.frame = samples;
                     sounding

@@ -1,9 +1,9 @@
-//! A tape read under a delay that lies between samples, and drifts.
+//! A buffer read under a delay that lies between samples, and drifts.
 
 use super::{
+    buffer::RingBuffer,
     line::Line,
     resampler::{BLOCK, Resampler, SLOW_DRIFT},
-    tape::Tape,
 };
 
 /// How many samples past a position its interpolation reads.
@@ -24,18 +24,18 @@ impl Interpolator {
         Self { resampler, span: vec![0.0; hop + SPARE], blocks: vec![[0.0; BLOCK]; hop / BLOCK + 2] }
     }
 
-    /// Fills `block`, at most a hop, with `tape` as delayed by `line`, from `position` on.
-    pub fn read(&mut self, tape: &Tape, line: &Line, position: i64, block: &mut [f32]) {
+    /// Fills `block`, at most a hop, with `buffer` as delayed by `line`, from `position` on.
+    pub fn read(&mut self, buffer: &RingBuffer, line: &Line, position: i64, block: &mut [f32]) {
         // Whole samples and the fraction stay apart, so that precision lasts through long tracks.
         let source = |at: i64, delay: f64| (at - delay.ceil() as i64, delay.ceil() - delay);
         // Blocks lie at fixed positions, so that the result does not depend on where a call begins.
         let start = position - position.rem_euclid(BLOCK as i64);
         let first = source(start, line.delay_at(start)).0 - REACH as i64;
-        if tape.is_silent_since(first) {
+        if buffer.is_silent_since(first) {
             return block.fill(0.0);
         }
         let span = &mut self.span[..block.len() + SPARE];
-        tape.read(first, span);
+        buffer.read(first, span);
         let within = |at: i64, timed_at: i64| {
             let (whole, fraction) = source(at, line.delay_at(timed_at));
             ((whole - first) as usize, fraction)

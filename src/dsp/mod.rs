@@ -1,6 +1,7 @@
 //! Signal-processing parts that know nothing of echo.
 
 pub mod bank;
+pub mod buffer;
 pub mod complex;
 pub mod dot;
 pub mod fast;
@@ -11,7 +12,6 @@ pub mod line;
 pub mod overlap;
 pub mod peak;
 pub mod resampler;
-pub mod tape;
 
 use std::cmp::Ordering;
 

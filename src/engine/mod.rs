@@ -2,19 +2,19 @@
 //!
 //! The folders are its stages: `stream` and `offline` use `suppress` and `diarization`, which use `path`.
 
-pub mod audit;
+mod byte_reader;
 pub mod config;
 pub mod diarization;
+mod fingerprint;
 pub mod geometry;
+mod history;
 pub mod meters;
 pub mod offline;
 mod path;
-mod print;
-mod reader;
 pub mod reading;
+pub mod removal;
 mod sides;
 pub mod stream;
 pub mod suppress;
 #[cfg(test)]
 mod testing;
-mod track;

@@ -10,7 +10,7 @@ pub const READING_HOPS: usize = 25;
 pub struct Timing {
     pub delay: f64,
     pub drift: f64,
-    /// Whether the echo was cancelled there. If not, only its prints were matched, to about 10 ms.
+    /// Whether the echo was cancelled there. If not, only its fingerprints were matched, to about 10 ms.
     pub cancels: bool,
 }
 

@@ -1,6 +1,6 @@
 //! Short signals for the tests beside the engine's parts.
 
-use super::{geometry::Geometry, track::Tracks};
+use super::{geometry::Geometry, history::Histories};
 use crate::dsp::{interpolator::Interpolator, line::Line};
 
 pub const RATE: usize = 8_000;
@@ -21,14 +21,14 @@ pub fn delayed(samples: &[f32], delay: i64, gain: f32) -> Vec<f32> {
 pub fn drifting(samples: &[f32], line: Line) -> Vec<f32> {
     let (tracks, mut interpolator, mut copy) = (tracks(samples, samples), Interpolator::new(80), samples.to_vec());
     for (block, start) in copy.chunks_mut(80).zip((0..).step_by(80)) {
-        interpolator.read(&tracks.reference.tapes()[0], &line, start, block);
+        interpolator.read(&tracks.reference.buffers()[0], &line, start, block);
     }
     copy
 }
 
 /// Both, whole.
-pub fn tracks(microphone: &[f32], reference: &[f32]) -> Tracks {
-    let mut tracks = Tracks::new(&geometry(), microphone.len());
+pub fn tracks(microphone: &[f32], reference: &[f32]) -> Histories {
+    let mut tracks = Histories::new(&geometry(), microphone.len());
     tracks.microphone.write(microphone, microphone);
     tracks.reference.write(reference, reference);
     tracks

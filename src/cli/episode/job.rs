@@ -200,7 +200,7 @@ impl<'a> Job<'a> {
         let mut sheet = Sheet::new(self.name(track), self.episode.roles[track], log)?;
         let heard = shares.iter().map(|share| Heard {
             name: self.name(share.source),
-            level_db: Some(sheet.outcome.level_db(share.loudness)),
+            level_db: Some(sheet.removal.level_db(share.loudness)),
             delay: share.delay,
         });
         sheet.heard = heard.collect();

@@ -3,7 +3,7 @@
 use crate::{
     cli::{input::Spool, log::Point},
     dsp::resampler::Resampler,
-    engine::{audit::Place, offline::Recording},
+    engine::{offline::Recording, removal::Place},
 };
 use anyhow::Result;
 use flac_codec::encode::{FlacSampleWriter, Options};

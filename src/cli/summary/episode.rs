@@ -42,7 +42,7 @@ pub fn rows(sheet: &Sheet) -> Vec<[String; 6]> {
         }
         .into();
     }
-    let removed = sheet.outcome.removed_db.map_or("not measured".into(), |removed| format!("{removed:.1} dB"));
+    let removed = sheet.removal.removed_db.map_or("not measured".into(), |removed| format!("{removed:.1} dB"));
     (rows[0][0], rows[0][5]) = (sheet.name.clone(), sheet.places_in_words());
     rows[0][4] = if sheet.is_changed { removed } else { "nothing".into() };
     rows

@@ -34,7 +34,7 @@ impl Summary {
             // A part's own times begin at its start, unless silence was put before it.
             let span = sheets[0].timeline.at(output.seconds.start)..sheets[0].timeline.at(output.seconds.end);
             let origin = if output.is_placed { 0.0 } else { span.start };
-            let removed = sheets.iter().filter_map(|sheet| sheet.outcome.removed_db).reduce(f32::min);
+            let removed = sheets.iter().filter_map(|sheet| sheet.removal.removed_db).reduce(f32::min);
             let measured = json!({
                 "changed": sheets.iter().any(|sheet| sheet.is_changed),
                 "echo_removed_db": removed.map(|removed| rounded(removed, 1)),

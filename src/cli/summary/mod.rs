@@ -10,9 +10,9 @@ use super::{
     report::moments::{self, Moment},
 };
 use crate::engine::{
-    audit::Outcome,
     offline::{Role, align::Timeline},
     reading::Reason,
+    removal::Removal,
 };
 use anyhow::Result;
 use serde_json::{Value, json};
@@ -38,7 +38,7 @@ pub struct Sheet {
     pub timeline: Timeline,
     pub is_changed: bool,
     pub heard: Vec<Heard>,
-    pub outcome: Outcome,
+    pub removal: Removal,
     pub points: Vec<Point>,
     /// For a report's players, if the log has a copy of the output.
     pub moments: Vec<Moment>,
@@ -47,25 +47,25 @@ pub struct Sheet {
 impl Sheet {
     /// With nobody heard yet, and on its own timeline.
     pub fn new(name: String, role: Role, log: Log) -> Result<Self> {
-        let Log { input, points, audit, is_changed, copy, .. } = log;
-        let outcome = audit.finish();
+        let Log { input, points, estimator, is_changed, copy, .. } = log;
+        let removal = estimator.finish();
         let moments = copy
             .filter(|_| is_changed)
-            .map(|copy| moments::pick(&input, &copy, &points, &outcome.places))
+            .map(|copy| moments::pick(&input, &copy, &points, &removal.places))
             .transpose()?
             .unwrap_or_default();
-        Ok(Self { is_changed, outcome, points, moments, ..Self::unmeasured(name, role, input.seconds()) })
+        Ok(Self { is_changed, removal, points, moments, ..Self::unmeasured(name, role, input.seconds()) })
     }
 
     /// The same, of a track that has not been cleaned.
     pub fn unmeasured(name: String, role: Role, seconds: f64) -> Self {
-        let (heard, outcome, points, moments) = Default::default();
-        Self { name, role, seconds, timeline: Timeline::SAME, is_changed: false, heard, outcome, points, moments }
+        let (heard, removal, points, moments) = Default::default();
+        Self { name, role, seconds, timeline: Timeline::SAME, is_changed: false, heard, removal, points, moments }
     }
 
     /// Where echo is probably left in the output, and its level in dBFS, the worst first.
     pub fn places(&self) -> impl ExactSizeIterator<Item = (Range<f64>, f32)> {
-        self.outcome
+        self.removal
             .places
             .iter()
             .map(|place| (self.timeline.at(place.seconds.start)..self.timeline.at(place.seconds.end), place.level_db))
@@ -76,7 +76,7 @@ impl Sheet {
         let on_output = |(seconds, reason): &(Range<f64>, Reason)| {
             (self.timeline.at(seconds.start)..self.timeline.at(seconds.end), *reason)
         };
-        self.outcome.spared.iter().map(on_output)
+        self.removal.spared.iter().map(on_output)
     }
 
     /// What was kept, where and why: a phrase for each reason.

@@ -27,7 +27,7 @@ impl Summary {
     pub fn new(sheet: Sheet, reference: &Track, is_silent: bool, remarks: Remarks, mut warnings: Vec<String>) -> Self {
         let courses = Vec::from_iter((0..2).filter_map(|side| Course::new(&sheet.points, side)));
         warnings.dedup();
-        let is_alone = !courses.is_empty() && sheet.outcome.removed_db.is_some();
+        let is_alone = !courses.is_empty() && sheet.removal.removed_db.is_some();
         warnings.extend(match (remarks.out_of_reach, remarks.leak) {
             _ if is_silent => Some(
                 "the reference is silent for the whole length of the microphone; check the file and --ref-channel"
@@ -63,7 +63,7 @@ impl Summary {
     }
 
     fn removed_db(&self) -> Option<f32> {
-        self.sheet.outcome.removed_db.filter(|_| !self.courses.is_empty())
+        self.sheet.removal.removed_db.filter(|_| !self.courses.is_empty())
     }
 
     /// What the reference holds of the microphone: (its name in JSON, in words).

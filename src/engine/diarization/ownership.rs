@@ -26,7 +26,7 @@ const DIRECT: Range<f32> = 0.55..0.85;
 const DIRECT_WEIGHT: f32 = 2.2;
 /// Delays are accidents of the recorders too, so they count for less and less over this range of dryness against them.
 const OVERRULING: Range<f32> = 0.05..0.3;
-/// Dryness counts over this range of likeness. Under it, it is mostly that of other sounds.
+/// Dryness counts over this range of similarity. Under it, it is mostly that of other sounds.
 const ALIKE: Range<f32> = 0.2..0.55;
 /// What the dryness of one second may be off by.
 const DRYNESS_NOISE: f32 = 0.12;
@@ -185,12 +185,12 @@ struct Votes {
 impl Voice {
     /// Less for a voice that has hardly been heard, or only under other sounds.
     fn dryness(&self) -> f32 {
-        self.mean.dryness * ramp(self.mean.likeness, ALIKE) * certainty(self.seconds, DRYNESS_DOUBT_SECONDS)
+        self.mean.dryness * ramp(self.mean.similarity, ALIKE) * certainty(self.seconds, DRYNESS_DOUBT_SECONDS)
     }
 
     /// Whether it was mostly heard under other sounds.
     pub fn is_overlapped(&self) -> bool {
-        self.mean.likeness < ALIKE.end
+        self.mean.similarity < ALIKE.end
     }
 
     /// From 1 for a copy that is mostly reverberation to [`DIRECT_WEIGHT`] for one that has little.

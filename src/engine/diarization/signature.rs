@@ -36,8 +36,8 @@ const COPY_COHERENCE: f32 = 0.88;
 /// Frames that share nothing count as if they shared this much, so that an incoherent echo has a level too.
 const LEAST_SHARED: f32 = 0.02;
 
-/// Under this likeness, one track is mostly another sound.
-const LEAST_LIKENESS: f32 = 0.25;
+/// Under this similarity, one track is mostly another sound.
+const LEAST_SIMILARITY: f32 = 0.25;
 
 /// Ratios are the microphone's power over the reference's, in octaves.
 #[derive(Clone, Copy, Debug, Default)]
@@ -50,7 +50,7 @@ pub struct Signature {
     /// to the reference's microphone, as much under zero for the microphone's own, and 0 if it is far from both.
     pub dryness: f32,
     /// The correlation of the two tracks' levels. It is near 0 if either is mostly another sound.
-    pub likeness: f32,
+    pub similarity: f32,
     /// The mean coherence of its loud cells, from about 0.3 by chance to 1.
     pub coherence: f32,
     /// The share of all cells that are the same in both tracks, and of the clear ones that are as in a digital copy.
@@ -94,14 +94,14 @@ impl Signature {
         let cells = &mut cells[..frames.len()];
         let loudest = cells.iter().flatten().map(|cell| cell.common).fold(f32::MIN, f32::max);
         cells.iter_mut().flatten().for_each(|cell| cell.raise_to(loudest - SILENCE_RANGE));
-        (signature.dryness, signature.likeness) = correlations(cells, loudest);
+        (signature.dryness, signature.similarity) = correlations(cells, loudest);
         signature.measure_sameness(cells, frames, loudest);
         signature
     }
 
     /// Whether the shared sound is the main one in both tracks. If not, the other figures are another sound's.
     pub fn is_clear(&self) -> bool {
-        self.likeness > LEAST_LIKENESS
+        self.similarity > LEAST_SIMILARITY
     }
 
     /// From the loud cells that are most coherent, so that another sound counts for little. Returns each group's ratio.
@@ -180,9 +180,9 @@ impl Correlation {
     }
 }
 
-/// The dryness and the likeness.
+/// The dryness and the similarity.
 fn correlations(cells: &[Cells], loudest: f32) -> (f32, f32) {
-    let (mut dryness, mut likeness) = (Correlation::default(), Correlation::default());
+    let (mut dryness, mut similarity) = (Correlation::default(), Correlation::default());
     for group in 0..GROUPS {
         let highest = |cells: &[Cells]| cells.iter().map(|cells| cells[group].common).fold(f32::MIN, f32::max);
         let peak = highest(cells);
@@ -190,7 +190,7 @@ fn correlations(cells: &[Cells], loudest: f32) -> (f32, f32) {
         for frame in (0..cells.len()).filter(|_| peak > least) {
             let Cell { excess, common } = cells[frame][group];
             let level = |excess: f32| (common + excess.max(0.0) - peak).max(-GROUP_RANGE);
-            likeness.add(level(excess), level(-excess));
+            similarity.add(level(excess), level(-excess));
             let before = highest(&cells[frame.saturating_sub(DECAY_FRAMES)..frame]);
             if frame + 1 >= DECAY_FRAMES && before.max(common) > least {
                 let decay = (before - common).clamp(*DECAYS.start(), *DECAYS.end());
@@ -198,7 +198,7 @@ fn correlations(cells: &[Cells], loudest: f32) -> (f32, f32) {
             }
         }
         dryness.end_group();
-        likeness.end_group();
+        similarity.end_group();
     }
-    (dryness.value(), likeness.value())
+    (dryness.value(), similarity.value())
 }

@@ -114,7 +114,7 @@ impl Voice {
         blend(&mut mean.level, signature.level, share);
         blend(&mut mean.gain, signature.gain, share);
         blend(&mut mean.dryness, signature.dryness, share);
-        blend(&mut mean.likeness, signature.likeness, share);
+        blend(&mut mean.similarity, signature.similarity, share);
         blend(&mut mean.coherence, signature.coherence, share);
         blend(&mut mean.same, signature.same, share);
         blend(&mut mean.peak, signature.peak, share);

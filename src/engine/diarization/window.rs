@@ -10,7 +10,7 @@ use crate::{
     },
     engine::{
         geometry::{Geometry, HOPS_PER_SECOND, SECOND_CHANNEL},
-        track::Signals,
+        history::Signals,
     },
 };
 use num_complex::Complex32;
@@ -120,7 +120,7 @@ impl Window {
             }
             let (end, size) = (self.next as f64, self.bank.analysis.len() as i64);
             let [mut heard, mut second, mut mid, mut side] = [[Bins::ZERO; 1 + GROUPS]; 4];
-            let microphone = signals.microphone.tapes();
+            let microphone = signals.microphone.buffers();
             self.bank.analyse(&microphone[0], end, &mut heard);
             if signals.microphone.distinct_channels_since(self.next - size) > 1 {
                 self.bank.analyse(&microphone[1], end, &mut second);
@@ -128,7 +128,7 @@ impl Window {
             }
             let end = end - self.line.delay_at(self.next - size / 2);
             self.bank.analyse(&signals.reference[0], end, &mut mid);
-            let is_stereo = signals.reference.get(1).is_some_and(|tape| self.bank.analyse(tape, end, &mut side));
+            let is_stereo = signals.reference.get(1).is_some_and(|buffer| self.bank.analyse(buffer, end, &mut side));
             let middle = Frame::new(&heard, &mid);
             for (view, sign) in self.views.iter_mut().zip([0.0, 1.0, -1.0]) {
                 let channel = || std::array::from_fn(|group| mid[group] + side[group] * sign);

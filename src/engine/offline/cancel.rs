@@ -14,10 +14,10 @@ use super::{
 use crate::{
     dsp::{bank::HOPS_PER_FRAME, is_silent, mean_power},
     engine::{
-        audit::Loudness,
         geometry::MAX_TAPS,
+        history::{Histories, sanitised},
         path::Learning,
-        track::{Tracks, tamed},
+        removal::Loudness,
     },
 };
 use std::{io, ops::Range};
@@ -130,7 +130,7 @@ impl Sink for Adder<'_> {
 pub struct Buffers {
     cancelled: Cancelled,
     /// What is left of the microphone, and the source in hand.
-    tracks: Option<Tracks>,
+    tracks: Option<Histories>,
     forward: Sweep,
 }
 
@@ -146,7 +146,7 @@ impl Buffers {
         let margin = MARGIN_HOPS * stretch.geometry.hop;
         let (mut geometry, capacity) = (stretch.geometry, stretch.sample_count() + 2 * margin);
         geometry.microphones = cancelled.heard.len();
-        let tracks = self.tracks.get_or_insert_with(|| Tracks::new(&geometry, capacity));
+        let tracks = self.tracks.get_or_insert_with(|| Histories::new(&geometry, capacity));
         tracks.microphone.renew(geometry.microphones, capacity, start);
         tracks.microphone.write(&cancelled.heard[0], &cancelled.heard[geometry.microphones - 1]);
         for feed in feeds {
@@ -163,7 +163,7 @@ impl Buffers {
 }
 
 /// Writes so many samples of the source, as the stretch hears it, to the reference.
-fn read_source(stretch: &Stretch, feed: &Feed, count: usize, tracks: &mut Tracks) -> io::Result<()> {
+fn read_source(stretch: &Stretch, feed: &Feed, count: usize, tracks: &mut Histories) -> io::Result<()> {
     let (rate, end) = (stretch.geometry.rate, tracks.reference.end() + count as i64);
     let (gate, origin) = (Gate { is_open: &feed.is_audible, step: rate * STEP as f64 / RATE }, stretch.samples().start);
     let warp = feed.map.warp(feed.source, rate);
@@ -175,14 +175,14 @@ fn read_source(stretch: &Stretch, feed: &Feed, count: usize, tracks: &mut Tracks
                 block.iter_mut().for_each(|channel| gate.apply(start - origin, channel));
                 tracks.reference.write(&block[0], &block[block.len() - 1]);
             }
-            None => tracks.reference.tapes_mut().iter_mut().for_each(|tape| tape.end_at(start + length as i64)),
+            None => tracks.reference.buffers_mut().iter_mut().for_each(|buffer| buffer.end_at(start + length as i64)),
         }
     }
     Ok(())
 }
 
 /// Sweeps both ways, and adds what that finds to `cancelled`.
-fn sweep(stretch: &Stretch, feed: &Feed, tracks: &Tracks, forward: &mut Sweep, cancelled: &mut Cancelled) {
+fn sweep(stretch: &Stretch, feed: &Feed, tracks: &Histories, forward: &mut Sweep, cancelled: &mut Cancelled) {
     let geometry = &stretch.geometry;
     let frame_at = |time: f64| ((time * geometry.rate) as i64 + geometry.frame as i64 / 2) / geometry.hop as i64;
     let excerpt = Excerpt {
@@ -200,7 +200,7 @@ fn sweep(stretch: &Stretch, feed: &Feed, tracks: &Tracks, forward: &mut Sweep, c
         let mut blend = Blend::new(geometry, forward, &mut adder);
         excerpt.sweep_backwards(path, trail, |index, echo| blend.take(index, echo));
         moments = blend.finish();
-        let source = tracks.reference.tapes()[0].slices(start, stretch.sample_count());
+        let source = tracks.reference.buffers()[0].slices(start, stretch.sample_count());
         let (first, second) = adder.cancelled.played.split_at_mut(source[0].len());
         for (sums, source) in [first, second].into_iter().zip(source) {
             sums.iter_mut().zip(source).for_each(|(sum, sample)| *sum += feed.gain.sqrt() * sample);
@@ -211,17 +211,17 @@ fn sweep(stretch: &Stretch, feed: &Feed, tracks: &Tracks, forward: &mut Sweep, c
 }
 
 /// Brings the microphone up to date with the echo so far, which has changed only where `moments` are engaged.
-fn subtract_echo(stretch: &Stretch, cancelled: &Cancelled, moments: &[Moment], tracks: &mut Tracks) {
+fn subtract_echo(stretch: &Stretch, cancelled: &Cancelled, moments: &[Moment], tracks: &mut Histories) {
     let (hop, mut rest) = (stretch.geometry.hop, Vec::new());
     let has_changed = |&index: &usize| {
         moments.iter().take(index + 1).skip(index.saturating_sub(HOPS_PER_FRAME - 1)).any(Moment::is_engaged)
     };
     for start in (0..stretch.sample_count() / hop).filter(has_changed).map(|index| index * hop) {
-        for (channel, tape) in tracks.microphone.tapes_mut().iter_mut().enumerate() {
+        for (channel, buffer) in tracks.microphone.buffers_mut().iter_mut().enumerate() {
             let samples = cancelled.heard[channel][start..][..hop].iter().zip(&cancelled.echo[channel][start..]);
             rest.clear();
-            rest.extend(samples.map(|(heard, echo)| tamed(heard - echo)));
-            tape.overwrite(stretch.samples().start + start as i64, &rest);
+            rest.extend(samples.map(|(heard, echo)| sanitised(heard - echo)));
+            buffer.overwrite(stretch.samples().start + start as i64, &rest);
         }
     }
 }

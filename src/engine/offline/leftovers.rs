@@ -1,4 +1,4 @@
-//! Finds what is left of other tracks' voices in a cleaned stretch, by the output's prints.
+//! Finds what is left of other tracks' voices in a cleaned stretch, by the output's fingerprints.
 //!
 //! The suppressor takes what it could not remove for the track's own talker, so the summary cannot go by its
 //! word alone.
@@ -11,12 +11,12 @@ use super::{
 };
 use crate::{
     dsp::{bank::Bank, lanes::Bins},
-    engine::print::{GROUPS, Printer, STEP_HOPS, likeness},
+    engine::fingerprint::{Fingerprinter, GROUPS, STEP_HOPS, similarity},
 };
 
-/// Prints are compared over this many steps on either side: a syllable in all.
+/// Fingerprints are compared over this many steps on either side: a syllable in all.
 const REACH: usize = 5;
-/// Their mean likeness must be over this, which is three deviations of chance.
+/// Their mean similarity must be over this, which is three deviations of chance.
 const ALIKE: i32 = 8;
 
 /// In seconds: recorders that are started by hand miss about this much of each other.
@@ -39,33 +39,33 @@ pub fn find(
     [heard, removed]: [&[f32]; 2],
 ) -> Vec<Leftover> {
     let (hop, size) = (stretch.geometry.hop, stretch.geometry.frame);
-    let (mut bank, mut printer, mut spectrum, mut output) =
-        (Bank::new(hop), Printer::NEW, [Bins::ZERO; GROUPS], vec![0.0; size]);
-    let print = |frame: usize| {
+    let (mut bank, mut fingerprinter, mut spectrum, mut output) =
+        (Bank::new(hop), Fingerprinter::NEW, [Bins::ZERO; GROUPS], vec![0.0; size]);
+    let fingerprint = |frame: usize| {
         let parts = heard[frame * hop..].iter().zip(&removed[frame * hop..]);
         output.iter_mut().zip(parts).for_each(|(output, (heard, removed))| *output = heard - removed);
         bank.analyse_samples(&output, &mut spectrum);
-        (stretch.time_of(frame), printer.print(&spectrum).bits())
+        (stretch.time_of(frame), fingerprinter.fingerprint(&spectrum).bits())
     };
-    let prints: Vec<(f64, u64)> = (0..stretch.count()).step_by(STEP_HOPS).map(print).collect();
-    let mut leftovers = vec![Leftover::None; prints.len()];
+    let fingerprints: Vec<(f64, u64)> = (0..stretch.count()).step_by(STEP_HOPS).map(fingerprint).collect();
+    let mut leftovers = vec![Leftover::None; fingerprints.len()];
     for source in sources {
         let Some(link) = &source.connection.links[index] else { continue };
-        let alike = |&(time, print): &(f64, u64)| {
+        let alike = |&(time, fingerprint): &(f64, u64)| {
             let then = source.time_heard_at(link, time);
             // In the track's own turn, the source is like it for the bleed that it holds.
             let counts = source.turns.at(then) == Activity::Own && turns.at(time) != Activity::Own;
-            let played = source.prints.get(step_at(then) as usize).filter(|&&played| counts && played != 0);
-            played.map_or(0, |&played| likeness(print, played))
+            let played = source.fingerprints.get(step_at(then) as usize).filter(|&&played| counts && played != 0);
+            played.map_or(0, |&played| similarity(fingerprint, played))
         };
-        let alike: Vec<i32> = prints.iter().map(alike).collect();
+        let alike: Vec<i32> = fingerprints.iter().map(alike).collect();
         for (leftover, around) in leftovers.iter_mut().skip(REACH).zip(alike.windows(2 * REACH + 1)) {
             if around.iter().sum::<i32>() > ALIKE * around.len() as i32 {
                 *leftover = Leftover::Found;
             }
         }
-        let length = (source.prints.len() * STEP) as f64 / RATE;
-        for (leftover, &(time, _)) in leftovers.iter_mut().zip(&prints) {
+        let length = (source.fingerprints.len() * STEP) as f64 / RATE;
+        for (leftover, &(time, _)) in leftovers.iter_mut().zip(&fingerprints) {
             let then = source.time_heard_at(link, time);
             if (0.0..EDGE_SECONDS).contains(&(-then).max(then - length)) {
                 *leftover = Leftover::Unknown;

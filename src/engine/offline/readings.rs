@@ -12,8 +12,8 @@ use super::{
 use crate::{
     dsp::{bank::HOPS_PER_FRAME, mean_power},
     engine::{
-        audit::Loudness,
         reading::{Gauges, Hop, READING_HOPS, Reading, Reason, Sound, Timing},
+        removal::Loudness,
     },
 };
 use std::io;

@@ -17,7 +17,7 @@ use crate::{
     dsp::{TINY, bank::Bank, lanes::Bins, quantile},
     engine::{
         diarization::{BANDS, Bands, bands_of},
-        print::{GROUPS, STEP_HOPS},
+        fingerprint::{GROUPS, STEP_HOPS},
         suppress::loss,
     },
 };
@@ -40,7 +40,7 @@ pub struct Source<'a> {
     pub input: &'a Levels,
     pub output: &'a Levels,
     /// By step.
-    pub prints: &'a [u64],
+    pub fingerprints: &'a [u64],
     pub turns: &'a Turns,
     /// Its true rate over the one that it states.
     pub speed: f64,

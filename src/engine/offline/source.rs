@@ -5,7 +5,7 @@ use crate::{
         is_silent,
         resampler::{BLOCK, Resampler, SLOW_DRIFT},
     },
-    engine::track::tamed,
+    engine::history::sanitised,
 };
 use fearless_simd::{Level, dispatch};
 use std::io;
@@ -119,7 +119,7 @@ impl<'a> Recording<'a> {
 
     /// `length` samples of each channel from `start` on, made safe to compute with.
     pub fn read(&self, start: i64, length: usize) -> io::Result<Vec<Vec<f32>>> {
-        self.read_as(start, length, tamed)
+        self.read_as(start, length, sanitised)
     }
 
     /// The same as they are, but for NaN and infinity.

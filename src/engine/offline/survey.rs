@@ -55,8 +55,8 @@ impl<'a> Survey<'a> {
         self.sketches.get(&track).map(|sketch| sketch.levels.clone()).unwrap_or_default()
     }
 
-    pub fn prints(&self, track: usize) -> Vec<u64> {
-        self.sketches.get(&track).map(|sketch| sketch.prints.clone()).unwrap_or_default()
+    pub fn fingerprints(&self, track: usize) -> Vec<u64> {
+        self.sketches.get(&track).map(|sketch| sketch.fingerprints.clone()).unwrap_or_default()
     }
 
     /// From now on `recording` stands for `track`.
@@ -181,7 +181,7 @@ impl<'a> Survey<'a> {
 
     /// Puts `tracks`, which have been sketched, in an order that only their sound decides: the shortest first.
     pub fn sort_by_sound(&self, tracks: &mut [usize]) {
-        tracks.sort_by_key(|track| (self.sketches[track].prints.len(), &self.sketches[track].prints));
+        tracks.sort_by_key(|track| (self.sketches[track].fingerprints.len(), &self.sketches[track].fingerprints));
     }
 
     /// Each way by which `source`, which has these `turns`, is heard in `track`: at least one, which may be silent.

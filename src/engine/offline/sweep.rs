@@ -4,9 +4,9 @@ use crate::{
     dsp::{bank::Bank, line::Line},
     engine::{
         geometry::{Geometry, LOOK_AHEAD_HOPS},
+        history::Histories,
         path::{Belief, Echo, EchoPath, Estimate, Learning, Restart, Trail},
         reading::Timing,
-        track::Tracks,
     },
 };
 use std::ops::Range;
@@ -125,7 +125,7 @@ impl Sweep {
 /// Some frames of a microphone, and of a source that has been put on its timeline.
 pub struct Excerpt<'a> {
     pub geometry: &'a Geometry,
-    pub tracks: &'a Tracks,
+    pub tracks: &'a Histories,
     pub learning: Learning,
     pub frames: Range<i64>,
     /// The frames at which the source was cut, in order, and the position at which the microphone ends.

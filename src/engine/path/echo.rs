@@ -28,7 +28,7 @@ pub struct Belief {
     pub misfits: bool,
     /// Whether the path was recalled, and has yet to be seen to fit.
     pub on_probation: bool,
-    /// Whether the echo's prints are heard at this delay, and whether its waveform cannot be learned all the same.
+    /// Whether the echo's fingerprints are heard at this delay, and whether its waveform cannot be learned all the same.
     pub is_traced: bool,
     pub is_elusive: bool,
     /// Whether the reference may hold the near end's voice too.

@@ -4,10 +4,10 @@
 //! earlier, and one lead later.
 
 use crate::{
-    dsp::{TINY, bank::Bank, interpolator::Interpolator, lanes::Bins, line::Line, tape::Tape},
+    dsp::{TINY, bank::Bank, buffer::RingBuffer, interpolator::Interpolator, lanes::Bins, line::Line},
     engine::{
         geometry::{AUDIBLE_GROUPS, Geometry, MAX_CHANNELS, MAX_TAPS},
-        track::Track,
+        history::History,
     },
     parameters::MAX_ORDER,
 };
@@ -145,7 +145,7 @@ impl Frames {
     }
 
     /// Moves on one frame, and reads the reference frame that comes within the taps.
-    pub fn advance(&mut self, bank: &mut Bank, reference: &[Tape], line: &Line) {
+    pub fn advance(&mut self, bank: &mut Bank, reference: &[RingBuffer], line: &Line) {
         self.now += self.direction as i64;
         let entering = match self.direction {
             Direction::Forward => self.now,
@@ -155,41 +155,41 @@ impl Frames {
     }
 
     /// Reads the whole reference history again.
-    pub fn reread(&mut self, bank: &mut Bank, reference: &[Tape], line: &Line) {
+    pub fn reread(&mut self, bank: &mut Bank, reference: &[RingBuffer], line: &Line) {
         self.rows = 0;
         for age in 0..MAX_TAPS as i64 {
             self.read_reference(bank, reference, line, self.now - age);
         }
     }
 
-    pub fn read_microphone(&mut self, bank: &mut Bank, microphone: &Track, channels: usize) {
+    pub fn read_microphone(&mut self, bank: &mut Bank, microphone: &History, channels: usize) {
         let end = (self.now * self.geometry.hop as i64) as f64;
-        for (frames, tape) in self.microphone.iter_mut().zip(microphone.tapes()).take(channels) {
-            bank.analyse(tape, end, &mut frames[self.now as usize % MAX_ORDER]);
+        for (frames, buffer) in self.microphone.iter_mut().zip(microphone.buffers()).take(channels) {
+            bank.analyse(buffer, end, &mut frames[self.now as usize % MAX_ORDER]);
         }
         self.rows = (self.rows + 1).min(MAX_ORDER);
     }
 
-    fn read_reference(&mut self, bank: &mut Bank, reference: &[Tape], line: &Line, frame: i64) {
+    fn read_reference(&mut self, bank: &mut Bank, reference: &[RingBuffer], line: &Line, frame: i64) {
         let microphone_end = frame * self.geometry.hop as i64;
         let delay = line.delay_at(microphone_end - self.geometry.frame as i64 / 2);
         let lead = self.geometry.lead();
         let end = (microphone_end + lead) as f64 - delay;
         let (bit, power) = (1 << slot(frame), &mut self.power[slot(frame)]);
         power.fill(0.0);
-        let (tapes, is_fast) = ((0..).map(|channel| reference.get(channel)), line.drift.abs() > RESAMPLED_DRIFT);
-        for ((rings, tape), sounding) in self.reference.iter_mut().zip(tapes).zip(&mut self.sounding) {
+        let (buffers, is_fast) = ((0..).map(|channel| reference.get(channel)), line.drift.abs() > RESAMPLED_DRIFT);
+        for ((rings, buffer), sounding) in self.reference.iter_mut().zip(buffers).zip(&mut self.sounding) {
             let had_sound = *sounding & bit != 0;
-            let has_sound = match tape {
-                Some(tape) if is_fast => {
+            let has_sound = match buffer {
+                Some(buffer) if is_fast => {
                     let (hop, line) = (self.geometry.hop, Line { position: line.position + lead, ..*line });
                     let starts = (microphone_end + lead - self.geometry.frame as i64..).step_by(hop);
                     for (block, start) in self.samples.chunks_mut(hop).zip(starts) {
-                        self.interpolator.read(tape, &line, start, block);
+                        self.interpolator.read(buffer, &line, start, block);
                     }
                     bank.analyse_samples(&self.samples, &mut self.spectrum)
                 }
-                Some(tape) => bank.analyse(tape, end, &mut self.spectrum),
+                Some(buffer) => bank.analyse(buffer, end, &mut self.spectrum),
                 None => {
                     self.spectrum.fill(Bins::ZERO);
                     false

@@ -31,7 +31,7 @@ pub use response::Slice;
 pub use retrace::Trail;
 pub use saved::{SavedPath, Shape};
 
-use super::{geometry::Geometry, track::Signals};
+use super::{geometry::Geometry, history::Signals};
 use crate::dsp::{TINY, line::Line};
 use filter::Pace;
 use frames::Direction;
@@ -217,7 +217,7 @@ impl EchoPath {
         }
     }
 
-    /// Listens for the echo's prints for as long as its waveform is of little use.
+    /// Listens for the echo's fingerprints for as long as its waveform is of little use.
     fn trace(&mut self, signals: Signals, until: i64, learning: Learning) {
         if learning.wary || !self.lock.needs_tracing(self.tracer.is_awake(), &self.situation()) {
             self.tracer.rest();
@@ -238,7 +238,7 @@ impl EchoPath {
         self.finder.as_mut()?.advance(signals, self.lock.is_locked().then(|| self.tracker.line()), self.lock.outlook())
     }
 
-    /// Searches anew from `position`, in the reference's first tape plus `share` of its second, or the usual blend.
+    /// Searches anew from `position`, in the reference's first buffer plus `share` of its second, or the usual blend.
     pub fn aim_search(&mut self, position: i64, share: Option<f32>) {
         if let Some(finder) = &mut self.finder {
             finder.set_blend(share);
@@ -298,7 +298,7 @@ impl EchoPath {
         }
     }
 
-    /// Goes on with other tapes of the same reference, for which `change` rewrites every path that it holds.
+    /// Goes on with other buffers of the same reference, for which `change` rewrites every path that it holds.
     pub fn change_basis(&mut self, signals: Signals, change: impl Fn(&mut Taps)) {
         self.tracker.filters.iter_mut().for_each(|filter| change(filter.taps_mut()));
         self.spare.iter_mut().chain([&mut self.kept]).for_each(|kept| kept.change(&change));

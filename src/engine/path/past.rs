@@ -11,7 +11,7 @@ use crate::{
     dsp::line::Line,
     engine::{
         geometry::{Geometry, HOPS_PER_SECOND, MAX_TAPS},
-        track::Signals,
+        history::Signals,
     },
 };
 

@@ -9,7 +9,7 @@ use super::{
 };
 use crate::{
     dsp::line::Line,
-    engine::{geometry::MAX_TAPS, track::Signals},
+    engine::{geometry::MAX_TAPS, history::Signals},
 };
 use std::ops::Range;
 
@@ -43,7 +43,7 @@ impl Trail {
         Self { frames, cuts, footprints, turning_points: Vec::new(), borne_out: 0 }
     }
 
-    /// In how many frames the estimate fitted, or the prints did.
+    /// In how many frames the estimate fitted, or the fingerprints did.
     pub fn borne_out(&self) -> u32 {
         self.borne_out
     }

@@ -18,9 +18,9 @@ use crate::{
         line::Line,
     },
     engine::{
+        byte_reader::ByteReader,
         geometry::{AUDIBLE_GROUPS, Geometry, MAX_CHANNELS, tap_span},
-        reader::Reader,
-        track::Signals,
+        history::Signals,
     },
 };
 
@@ -70,8 +70,8 @@ impl SavedPath {
     }
 
     /// `shape` is within [`Shape::LARGEST`].
-    pub fn read(&mut self, reader: &mut Reader, shape: Shape) -> Option<()> {
-        fn lanes(reader: &mut Reader) -> Option<Lanes> {
+    pub fn read(&mut self, reader: &mut ByteReader, shape: Shape) -> Option<()> {
+        fn lanes(reader: &mut ByteReader) -> Option<Lanes> {
             let mut lanes = Lanes::ZERO;
             for lane in &mut lanes.0 {
                 *lane = reader.single(-1e7..=1e7)?;

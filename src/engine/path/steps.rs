@@ -10,7 +10,7 @@ use crate::{
     dsp::line::Line,
     engine::{
         geometry::{Geometry, HOPS_PER_SECOND, LEAD_HOPS},
-        track::Signals,
+        history::Signals,
     },
 };
 

@@ -1,8 +1,8 @@
 use super::{EchoPath, Learning, Levels, Restart, Sighting};
 use crate::engine::{
     geometry::SEARCHED_SECONDS,
+    history::Signals,
     testing::{RATE, delayed, geometry, noise, tracks},
-    track::Signals,
 };
 use std::ops::Range;
 
@@ -47,7 +47,7 @@ fn two_paths_run_in_opposite_directions_over_one_pair_of_tracks() {
     let mix = |own: &[f32], other: Vec<f32>| own.iter().zip(other).map(|(own, other)| own + other).collect::<Vec<_>>();
     let tracks = tracks(&mix(&second, delayed(&first, 800, 0.2)), &mix(&first, delayed(&second, 2_000, 0.1)));
     let (there, back) =
-        (tracks.signals(), Signals { microphone: &tracks.reference, reference: tracks.microphone.tapes() });
+        (tracks.signals(), Signals { microphone: &tracks.reference, reference: tracks.microphone.buffers() });
     let (mut forward, mut reverse) = (started(there, 0), started(back, 0));
 
     assert!(run(&mut forward, there, 0..190) > 18.0);

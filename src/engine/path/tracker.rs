@@ -9,7 +9,7 @@ use crate::{
     dsp::{bank::Bank, line::Line},
     engine::{
         geometry::{Geometry, MAX_TAPS},
-        track::Signals,
+        history::Signals,
     },
 };
 

@@ -260,8 +260,8 @@ impl Canceller {
     /// Fills `heard`, and `removed` with what is to be taken out of it.
     fn estimate(&mut self, piece: Piece) {
         let position = piece.position - self.delays().lag as i64;
-        for (heard, tape) in self.heard.iter_mut().zip(self.inputs.microphone().tapes()) {
-            tape.read(position, &mut heard[..piece.length]);
+        for (heard, buffer) in self.heard.iter_mut().zip(self.inputs.microphone().buffers()) {
+            buffer.read(position, &mut heard[..piece.length]);
         }
         self.subband.render(&self.guests, &self.inputs, piece, &self.heard, &mut self.removed);
         self.full_band_runs = (self.full_band_runs && piece.into_cell > 0) || !self.engine_fader.is_closed();
@@ -277,7 +277,7 @@ impl Canceller {
     fn remove(&mut self, channel: usize, samples: &mut [f32], piece: Piece) {
         let Delays { lag, look_ahead } = self.delays();
         let (heard, removed) = (&self.heard[channel][..piece.length], &mut self.removed[channel][..piece.length]);
-        let microphone = &self.inputs.microphone().tapes()[channel];
+        let microphone = &self.inputs.microphone().buffers()[channel];
         guard::spare_silence(microphone, piece.position - lag as i64, heard, removed, look_ahead);
         if self.microphone_sides.is_unused(channel) {
             removed.fill(0.0);

@@ -4,10 +4,10 @@ use super::{guests::Guests, inputs::Feed, piece::Piece};
 use crate::{
     dsp::{
         TINY,
+        buffer::RingBuffer,
         interpolator::{Interpolator, REACH},
         line::Line,
         smooth,
-        tape::Tape,
     },
     engine::{
         config::Settings,
@@ -146,7 +146,7 @@ impl FullBand {
     /// Writes the echo in each channel of `heard`.
     pub fn render(
         &mut self,
-        reference: &[Tape],
+        reference: &[RingBuffer],
         piece: Piece,
         heard: &[Vec<f32>],
         echo: &mut [Vec<f32>],
@@ -160,8 +160,8 @@ impl FullBand {
             self.channels.iter_mut().for_each(|(filter, _)| filter.forget_history());
             self.whole_from = position + self.channels[0].0.weights[0].len() as i64;
         }
-        for ((block, tape), line) in self.reference.iter_mut().zip(reference).zip(&self.lines) {
-            self.interpolator.read(tape, line, position, &mut block[..length]);
+        for ((block, buffer), line) in self.reference.iter_mut().zip(reference).zip(&self.lines) {
+            self.interpolator.read(buffer, line, position, &mut block[..length]);
         }
         for (((filter, algorithm), heard), echo) in self.channels.iter_mut().zip(heard).zip(&mut *echo) {
             for (n, (&heard, echo)) in heard.iter().zip(&mut echo[..length]).enumerate() {

@@ -7,12 +7,12 @@ use super::{
     safeguard::Coupling,
 };
 use crate::{
-    dsp::{bank::FRAME_POWER, line::Line, mean_power, tape::Tape},
+    dsp::{bank::FRAME_POWER, buffer::RingBuffer, line::Line, mean_power},
     engine::{
         config::Mode,
         geometry::{EARLIEST_SECONDS, Geometry, LATEST_SECONDS, SEARCHED_SECONDS},
+        history::Signals,
         path::{EchoPath, Learning, Levels, Restart, Taps},
-        track::Signals,
     },
 };
 
@@ -99,12 +99,12 @@ impl Guest {
 /// The power, as a frame would have it, of the reference whose echo comes in this hop or the last few.
 fn coming_power(signals: Signals, delay: f64, hop: usize) -> f32 {
     let end = signals.reference[0].end().min(signals.microphone.end() + hop as i64 - delay as i64);
-    let power = |tape: &Tape| {
+    let power = |buffer: &RingBuffer| {
         let mut block = [0.0; 128];
         let starts = (end - 3 * hop as i64..end).step_by(block.len());
         starts
             .map(|start| {
-                tape.read(start, &mut block);
+                buffer.read(start, &mut block);
                 mean_power(&block)
             })
             .fold(0.0, f32::max)

@@ -1,18 +1,18 @@
 //! The recent past of a stream's inputs, and the reference that is made from its sidechain.
 
 use crate::{
-    dsp::tape::Tape,
+    dsp::buffer::RingBuffer,
     engine::{
         geometry::{Geometry, LATEST_SECONDS, MAX_CHANNELS},
+        history::{Basis, History, Signals},
         path::PAST_SECONDS,
-        track::{Basis, Signals, Track},
     },
 };
 
 /// The latest echo, its tail, the frames held back, and the past that is learned from.
-pub const TAPE_SECONDS: f64 = LATEST_SECONDS + 0.75 + PAST_SECONDS + 0.25;
+pub const BUFFER_SECONDS: f64 = LATEST_SECONDS + 0.75 + PAST_SECONDS + 0.25;
 
-/// Which of the reference's tapes a path listens to.
+/// Which of the reference's buffers a path listens to.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Feed {
     Whole,
@@ -29,32 +29,32 @@ impl Feed {
 }
 
 pub struct Inputs {
-    microphone: Track,
+    microphone: History,
     /// As it came.
-    sidechain: Track,
+    sidechain: History,
     /// The sidechain without the near voice. It may end earlier. It is mid and side, or left and right once split.
-    reference: Vec<Tape>,
+    reference: Vec<RingBuffer>,
     is_split: bool,
     blocks: [Vec<f32>; MAX_CHANNELS],
 }
 
 impl Inputs {
     pub fn new(geometry: &Geometry) -> Self {
-        let capacity = geometry.samples(TAPE_SECONDS) as usize;
+        let capacity = geometry.samples(BUFFER_SECONDS) as usize;
         Self {
-            microphone: Track::new(geometry.microphones, Basis::LeftRight, capacity),
-            sidechain: Track::new(geometry.references, Basis::MidSide, capacity),
-            reference: (0..geometry.references).map(|_| Tape::new(capacity)).collect(),
+            microphone: History::new(geometry.microphones, Basis::LeftRight, capacity),
+            sidechain: History::new(geometry.references, Basis::MidSide, capacity),
+            reference: (0..geometry.references).map(|_| RingBuffer::new(capacity)).collect(),
             is_split: false,
             blocks: std::array::from_fn(|_| vec![0.0; geometry.hop]),
         }
     }
 
-    pub fn microphone(&self) -> &Track {
+    pub fn microphone(&self) -> &History {
         &self.microphone
     }
 
-    pub fn sidechain(&self) -> &Track {
+    pub fn sidechain(&self) -> &History {
         &self.sidechain
     }
 
@@ -78,13 +78,13 @@ impl Inputs {
 
     /// Both inputs as they came.
     pub fn raw_signals(&self) -> Signals<'_> {
-        Signals { microphone: &self.microphone, reference: self.sidechain.tapes() }
+        Signals { microphone: &self.microphone, reference: self.sidechain.buffers() }
     }
 
     pub fn restart_at(&mut self, position: i64) {
         self.microphone.restart_at(position);
         self.sidechain.restart_at(position);
-        self.reference.iter_mut().for_each(|tape| tape.restart_at(position));
+        self.reference.iter_mut().for_each(|buffer| buffer.restart_at(position));
     }
 
     /// A mono input gives its one channel twice.
@@ -93,11 +93,11 @@ impl Inputs {
         self.sidechain.write(sidechain[0], sidechain[1]);
     }
 
-    /// Adds up to a hop of the sidechain to the reference, after `change` has had each of its tapes' blocks.
+    /// Adds up to a hop of the sidechain to the reference, after `change` has had each of its buffers' blocks.
     pub fn extend_reference(&mut self, length: usize, mut change: impl FnMut(usize, &mut [f32])) {
         let position = self.reference_end();
-        for (channel, (block, tape)) in self.blocks.iter_mut().zip(self.sidechain.tapes()).enumerate() {
-            tape.read(position, &mut block[..length]);
+        for (channel, (block, buffer)) in self.blocks.iter_mut().zip(self.sidechain.buffers()).enumerate() {
+            buffer.read(position, &mut block[..length]);
             change(channel, &mut block[..length]);
         }
         if self.is_split {
@@ -106,17 +106,17 @@ impl Inputs {
                 .zip(&mut side[..length])
                 .for_each(|(mid, side)| (*mid, *side) = (*mid + *side, *mid - *side));
         }
-        self.reference.iter_mut().zip(&self.blocks).for_each(|(tape, block)| tape.write(&block[..length]));
+        self.reference.iter_mut().zip(&self.blocks).for_each(|(buffer, block)| buffer.write(&block[..length]));
     }
 
     /// Takes back the reference from `position` on, or pads it with silence up to there.
     pub fn end_reference_at(&mut self, position: i64) {
-        self.reference.iter_mut().for_each(|tape| tape.end_at(position));
+        self.reference.iter_mut().for_each(|buffer| buffer.end_at(position));
     }
 
     /// Makes the reference, its past too, the sidechain as it came.
     pub fn restore_reference(&mut self) {
-        self.reference.iter_mut().zip(self.sidechain.tapes()).for_each(|(tape, raw)| tape.copy_from(raw));
+        self.reference.iter_mut().zip(self.sidechain.buffers()).for_each(|(buffer, raw)| buffer.copy_from(raw));
         if std::mem::take(&mut self.is_split) {
             self.set_split(true);
         }
@@ -127,7 +127,7 @@ impl Inputs {
         if let [first, second] = &mut self.reference[..]
             && std::mem::replace(&mut self.is_split, is_split) != is_split
         {
-            Tape::butterfly(first, second, if is_split { 1.0 } else { 0.5 });
+            RingBuffer::butterfly(first, second, if is_split { 1.0 } else { 0.5 });
         }
     }
 }

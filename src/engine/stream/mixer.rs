@@ -2,7 +2,7 @@
 
 use super::{delays::Delays, piece::Piece};
 use crate::{
-    dsp::tape::Tape,
+    dsp::buffer::RingBuffer,
     engine::{
         config::{Listen, Mode, Settings},
         geometry::Geometry,
@@ -65,8 +65,8 @@ impl Fader {
 /// One microphone channel's way out.
 pub struct Mixer {
     /// The microphone as it came, but for NaN and infinity.
-    dry: Tape,
-    removed: Tape,
+    dry: RingBuffer,
+    removed: RingBuffer,
     guard: Guard,
     dry_gain: Fader,
     removed_gain: Fader,
@@ -79,8 +79,8 @@ impl Mixer {
     pub fn new(geometry: &Geometry) -> Self {
         let delays = Delays::of(geometry, Mode::Studio);
         Self {
-            dry: Tape::new(delays.latency() + geometry.hop),
-            removed: Tape::new(delays.look_ahead + geometry.hop),
+            dry: RingBuffer::new(delays.latency() + geometry.hop),
+            removed: RingBuffer::new(delays.look_ahead + geometry.hop),
             guard: Guard::OPEN,
             dry_gain: Fader::new(geometry, 1.0),
             removed_gain: Fader::new(geometry, -1.0),

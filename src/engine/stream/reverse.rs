@@ -2,7 +2,7 @@
 
 use super::{
     delays::{Delays, held_hops},
-    inputs::{Inputs, TAPE_SECONDS},
+    inputs::{BUFFER_SECONDS, Inputs},
     live::player::Player,
     piece::Piece,
 };
@@ -17,8 +17,8 @@ use crate::{
         config::{Mode, Settings},
         diarization::{Finding, Gate},
         geometry::{Geometry, HOPS_PER_SECOND, LATEST_SECONDS, LEAD_SECONDS, LOOK_AHEAD_HOPS},
+        history::{Basis, History, Signals},
         path::{EchoPath, Learning, Levels, Restart},
-        track::{Basis, Signals, Track},
     },
 };
 
@@ -43,7 +43,7 @@ pub struct Reverse {
     mode: Mode,
     path: EchoPath,
     /// The microphone's mid. Behind the output it is the cleaned one, if that is what the copy was made of.
-    voice: Track,
+    voice: History,
     is_awake: bool,
     is_digital: bool,
     /// The copy's power over the voice's.
@@ -64,8 +64,8 @@ pub struct Reverse {
 }
 
 /// The sidechain is the one that hears.
-fn signals<'a>(inputs: &'a Inputs, voice: &'a Track) -> Signals<'a> {
-    Signals { microphone: inputs.sidechain(), reference: voice.tapes() }
+fn signals<'a>(inputs: &'a Inputs, voice: &'a History) -> Signals<'a> {
+    Signals { microphone: inputs.sidechain(), reference: voice.buffers() }
 }
 
 /// The same timing, seen from the other track.
@@ -80,7 +80,7 @@ impl Reverse {
             geometry,
             mode: Mode::Studio,
             path: EchoPath::new(&geometry),
-            voice: Track::new(1, Basis::MidSide, geometry.samples(TAPE_SECONDS) as usize),
+            voice: History::new(1, Basis::MidSide, geometry.samples(BUFFER_SECONDS) as usize),
             is_awake: false,
             is_digital: false,
             known_gain: 0.0,
@@ -217,7 +217,7 @@ impl Reverse {
         smooth(&mut self.powers.1, powers.1, POWER_KEEP);
         self.opening = (self.opening.1, gain);
         if self.mode == Mode::Live {
-            return self.player.begin_hop(&mut self.path, self.voice.tapes());
+            return self.player.begin_hop(&mut self.path, self.voice.buffers());
         }
         for (channel, overlap) in self.overlaps.iter_mut().enumerate() {
             let has_estimate = is_subtracted && channel < echo.channels();
@@ -245,7 +245,7 @@ impl Reverse {
         if !self.is_awake {
             inputs.extend_reference(piece.length, |_, _| {});
         } else if self.mode == Mode::Live {
-            self.player.read(self.voice.tapes(), piece);
+            self.player.read(self.voice.buffers(), piece);
             let (copy, channels) = (&mut self.block[..piece.length], self.path.echo().channels());
             inputs.extend_reference(piece.length, |channel, block| {
                 copy.fill(0.0);
@@ -267,12 +267,12 @@ impl Reverse {
         let held = if self.mode == Mode::Live { held_hops(Mode::Live) * hop as i64 } else { 0 };
         let margin = (LEAD_SECONDS + READY_SECONDS) * rate + held as f64;
         if self.is_awake && !self.is_digital && needed_at > lag as f64 + margin {
-            let (tape, block) = (&mut self.voice.tapes_mut()[0], &mut self.block[..piece.length]);
-            tape.read(piece.position - lag, block);
+            let (buffer, block) = (&mut self.voice.buffers_mut()[0], &mut self.block[..piece.length]);
+            buffer.read(piece.position - lag, block);
             for channel in removed {
                 block.iter_mut().zip(channel).for_each(|(sample, part)| *sample -= part / removed.len() as f32);
             }
-            tape.overwrite(piece.position - lag, block);
+            buffer.overwrite(piece.position - lag, block);
         }
     }
 }

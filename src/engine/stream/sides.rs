@@ -1,8 +1,8 @@
 //! Follows which channels of a stream's input are in use, so that one that is one-sided can be taken as mono.
 
 use crate::engine::{
+    history::sanitised,
     sides::{BLOCK_HOPS, Extremes, only_side},
-    track::tamed,
 };
 
 /// Per block: the loudest power falls and the quietest rises by this ratio, 1 dB a second.
@@ -24,7 +24,7 @@ impl Sides {
     pub fn observe(&mut self, channels: [&[f32]; 2]) -> Option<usize> {
         // A sample at a time, so that the sums do not depend on the sizes of the blocks.
         for (&left, &right) in channels[0].iter().zip(channels[1]) {
-            self.energies = [self.energies[0] + tamed(left).powi(2), self.energies[1] + tamed(right).powi(2)];
+            self.energies = [self.energies[0] + sanitised(left).powi(2), self.energies[1] + sanitised(right).powi(2)];
         }
         self.only
     }
@@ -39,7 +39,7 @@ impl Sides {
                 if energy > 0.0 {
                     *quiet = if *quiet == 0.0 { energy } else { energy.min(FORGETTING * *quiet) };
                 }
-                *loud = energy.max(tamed(*loud / FORGETTING));
+                *loud = energy.max(sanitised(*loud / FORGETTING));
             }
             // In a long pause both are steady, and nothing has changed.
             let held = self.only.filter(|&side| !self.extremes[1 - side].sounds_beside(&self.extremes[side]));

@@ -162,7 +162,11 @@ fn hear_tone(
     let (bank, spectrum) = scratch;
     for channel in 0..echo.channels() {
         if !belief.has_estimate {
-            bank.analyse(&inputs.microphone().tapes()[channel], (echo.frame() * geometry.hop as i64) as f64, spectrum);
+            bank.analyse(
+                &inputs.microphone().buffers()[channel],
+                (echo.frame() * geometry.hop as i64) as f64,
+                spectrum,
+            );
         }
         let microphone = if belief.has_estimate { echo.microphone(channel) } else { &*spectrum };
         let estimate = belief.is_engaged().then(|| &echo.estimate(channel).echo[..]);

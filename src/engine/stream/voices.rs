@@ -5,7 +5,7 @@ use crate::{
     engine::{
         diarization::{Finding, Owner, Prior, Side, Signature, Voice, Window},
         geometry::Geometry,
-        track::Signals,
+        history::Signals,
     },
 };
 use std::ops::Range;

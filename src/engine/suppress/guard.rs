@@ -4,7 +4,7 @@
 //! time, the louder the result must be before it counts.
 
 use crate::{
-    dsp::{TINY, smooth, tape::Tape},
+    dsp::{TINY, buffer::RingBuffer, smooth},
     engine::geometry::{CELLS_PER_HOP, Geometry},
 };
 
@@ -25,7 +25,7 @@ const MUTED_SAMPLES: usize = 8;
 
 /// Clears `removed` where the microphone is muted or cut. Closing the guard ahead of that would let
 /// the echo's last milliseconds through. `heard` is `microphone` from `position` on.
-pub fn spare_silence(microphone: &Tape, position: i64, heard: &[f32], removed: &mut [f32], look_ahead: usize) {
+pub fn spare_silence(microphone: &RingBuffer, position: i64, heard: &[f32], removed: &mut [f32], look_ahead: usize) {
     let is_silent_from = |start: i64| {
         let mut run = [0.0; MUTED_SAMPLES];
         microphone.read(start, &mut run);
@@ -133,8 +133,8 @@ impl Guard {
     pub fn apply(geometry: &Geometry, microphone: &[f32], removed: &mut [f32]) {
         let size = geometry.cell();
         // It holds the cell in hand, and one on either side.
-        let (mut tape, mut cells) = (Tape::new(3 * size), microphone.chunks(size));
-        tape.write(cells.next().unwrap_or_default());
+        let (mut buffer, mut cells) = (RingBuffer::new(3 * size), microphone.chunks(size));
+        buffer.write(cells.next().unwrap_or_default());
         let (mut guard, mut heard) = (Self::OPEN, vec![0.0; size]);
         for start in (0..removed.len() + LOOK_AHEAD_CELLS * size).step_by(size) {
             if let Some(behind) = start.checked_sub(LOOK_AHEAD_CELLS * size) {
@@ -142,10 +142,10 @@ impl Guard {
                     *sample *= guard.gain(done as f32 / size as f32);
                 }
             }
-            tape.write(cells.next().unwrap_or_default());
-            tape.read(start as i64, &mut heard);
+            buffer.write(cells.next().unwrap_or_default());
+            buffer.read(start as i64, &mut heard);
             let removed = removed.get_mut(start..).unwrap_or(&mut []);
-            spare_silence(&tape, start as i64, &heard, removed, LOOK_AHEAD_CELLS * size);
+            spare_silence(&buffer, start as i64, &heard, removed, LOOK_AHEAD_CELLS * size);
             guard.observe(&heard, removed);
             guard.end_cell();
         }
@@ -201,9 +201,9 @@ mod tests {
     #[test]
     fn a_muted_microphone_stays_silent_and_a_lone_zero_is_no_mute() {
         let heard = [&[0.5, 0.0, 0.5][..], &[0.0; 10], &[0.5]].concat();
-        let (mut tape, mut removed) = (Tape::new(32), vec![0.1; heard.len()]);
-        tape.write(&heard);
-        spare_silence(&tape, 0, &heard, &mut removed, 1);
+        let (mut buffer, mut removed) = (RingBuffer::new(32), vec![0.1; heard.len()]);
+        buffer.write(&heard);
+        spare_silence(&buffer, 0, &heard, &mut removed, 1);
         assert_eq!([removed[1], removed[3], removed[12], removed[13]], [0.1, 0.0, 0.0, 0.1]);
     }
 }

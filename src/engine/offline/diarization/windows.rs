@@ -5,6 +5,7 @@ use crate::{
     engine::{
         diarization::{Signature, Window},
         geometry::Geometry,
+        history::Histories,
         offline::map::{
             HOP,
             matches::{self, LEAST_SCORE, Match, Matches},
@@ -12,7 +13,6 @@ use crate::{
             sketch::{RATE, STEP, Sketch},
             trace,
         },
-        track::Tracks,
     },
 };
 use std::{io, ops::Range};
@@ -33,7 +33,7 @@ pub struct Observation {
     pub signature: Option<Signature>,
     /// The lag in samples of the sketches.
     pub line: Line,
-    /// Whether only the prints match, and the waveforms do not.
+    /// Whether only the fingerprints match, and the waveforms do not.
     pub is_traced: bool,
 }
 
@@ -115,7 +115,7 @@ fn read(
     /// Samples around the window: a frame, and what drift adds.
     const MARGIN: i64 = 512;
     let (shift, length) = (line.delay.round() as i64, (span.end - span.start + 2 * MARGIN) as usize);
-    let mut tracks = Tracks::new(geometry, length);
+    let mut tracks = Histories::new(geometry, length);
     tracks.restart_at(span.start - MARGIN);
     for (track, sketch, shift) in
         [(&mut tracks.microphone, sketches[0], 0), (&mut tracks.reference, sketches[1], shift)]

@@ -85,7 +85,7 @@ fn trace(pairing: &Pairing, template: &Template, is_masked: &[bool]) -> Vec<Plac
     })
 }
 
-/// A short turn under the near voice leaves no prints. But what lies between two runs in the source
+/// A short turn under the near voice leaves no fingerprints. But what lies between two runs in the source
 /// is likely to lie between them in the microphone too, so all such lags are tried.
 fn widened<'a>(pairing: &Pairing<'a>, route: &[Place]) -> io::Result<Option<Pairing<'a>>> {
     /// Pairs of frames that may be tried in one gap, and in all. This bounds the time.

@@ -1,4 +1,4 @@
-//! Carries a map on through its gaps for as long as the source's prints are still heard there.
+//! Carries a map on through its gaps for as long as the source's fingerprints are still heard there.
 //!
 //! The map ends where the waveforms stop matching. The echo may go on in scraps, which only the suppressor can take.
 
@@ -7,12 +7,12 @@ use super::{
     cuts::best_end,
     sketch::{RATE, STEP, Sketch, step_at},
 };
-use crate::{dsp::quantile, engine::print::likeness};
+use crate::{dsp::quantile, engine::fingerprint::similarity};
 use std::ops::Range;
 
-/// A step counts by how far its likeness is over this. Scraps give 5 to 20, and chance 0, give or take 10.
+/// A step counts by how far its similarity is over this. Scraps give 5 to 20, and chance 0, give or take 10.
 const PAR: f32 = 1.5;
-/// No step's likeness counts for more than this, so that one shared vowel is not enough.
+/// No step's similarity counts for more than this, so that one shared vowel is not enough.
 const MOST_ALIKE: i32 = 24;
 /// The score that carries a map on. Chance reaches it in one gap of 8,000 (Wald's bound), and scraps in a second.
 const ENOUGH: f32 = 300.0;
@@ -20,19 +20,21 @@ const ENOUGH: f32 = 300.0;
 const PLAYS: f32 = 1e-3;
 const LOUD_STEPS: usize = 20;
 
-struct Prints<'a> {
+struct Fingerprints<'a> {
     microphone: &'a Sketch,
     source: &'a Sketch,
     least_power: f32,
 }
 
-impl Prints<'_> {
+impl Fingerprints<'_> {
     /// By step of the microphone in `gap`: the evidence for an echo that comes `delay` seconds late.
     fn scores(&self, gap: &Range<f64>, delay: f64) -> Vec<f32> {
         let score = |step: i64| {
-            let (heard, played) = (self.microphone.prints.get(step as usize)?, (step - step_at(delay)) as usize);
+            let (heard, played) = (self.microphone.fingerprints.get(step as usize)?, (step - step_at(delay)) as usize);
             let is_playing = *self.source.powers.get(played)? > self.least_power && *heard != 0;
-            is_playing.then(|| likeness(*heard, self.source.prints[played]).clamp(-MOST_ALIKE, MOST_ALIKE) as f32 - PAR)
+            is_playing.then(|| {
+                similarity(*heard, self.source.fingerprints[played]).clamp(-MOST_ALIKE, MOST_ALIKE) as f32 - PAR
+            })
         };
         (step_at(gap.start)..step_at(gap.end)).map(|step| score(step).unwrap_or(0.0)).collect()
     }
@@ -55,7 +57,7 @@ impl TimeMap {
         let played = (step_at(seconds.start - first.delay)..step_at(seconds.end - first.delay))
             .map(|step| -source.powers.get(step as usize).unwrap_or(&0.0));
         let least_power = -PLAYS * quantile(&mut Vec::from_iter(played), LOUD_STEPS);
-        let (prints, mut pieces) = (Prints { microphone, source, least_power }, Vec::new());
+        let (fingerprints, mut pieces) = (Fingerprints { microphone, source, least_power }, Vec::new());
         let level = |span: Range<f64>, delay: f64, is_joined: bool| Piece { span, delay, drift: 0.0, is_joined };
         for index in 0..=self.pieces.len() {
             let (before, mut after) = (self.pieces[..index].last(), self.pieces.get(index).cloned());
@@ -63,7 +65,7 @@ impl TimeMap {
                 ..after.as_ref().map_or(seconds.end + super::MARGIN_SECONDS, |piece| piece.span.start);
             // Each side takes at most what it has the better evidence for.
             let delays = [before.map(|piece| piece.delay_at(gap.start)), after.as_ref().map(|piece| piece.delay)];
-            let [on, back] = delays.map(|delay| delay.map_or_else(Vec::new, |delay| prints.scores(&gap, delay)));
+            let [on, back] = delays.map(|delay| delay.map_or_else(Vec::new, |delay| fingerprints.scores(&gap, delay)));
             let [mut forwards, backwards] = [reach(on.iter().copied()), reach(back.iter().rev().copied())];
             if forwards > 0.0 && backwards > 0.0 {
                 let (steps, _) = best_end(on.iter().zip(&back).map(|(on, back)| on - back));

@@ -14,8 +14,8 @@ use crate::{
     },
     engine::{
         geometry::{Geometry, SEARCHED_SECONDS},
+        history::Histories,
         path::{Finder, Outlook, Sighting},
-        track::Tracks,
     },
 };
 use std::{collections::BTreeMap, io, ops::Range};
@@ -104,7 +104,7 @@ impl<'a> Heard<'a> {
         const AFTER: usize = RATE as usize;
         let geometry = Geometry::new(RATE as u32, 1, 1);
         let (start, length) = (self.position(0) - BEFORE, BEFORE as usize + self.frames.len() * HOP + AFTER);
-        let (mut tracks, mut finder) = (Tracks::new(&geometry, length), Finder::new(&geometry, SEARCHED_SECONDS));
+        let (mut tracks, mut finder) = (Histories::new(&geometry, length), Finder::new(&geometry, SEARCHED_SECONDS));
         tracks.restart_at(start);
         for (track, sketch) in [(&mut tracks.microphone, self.sketch), (&mut tracks.reference, source)] {
             let samples = sketch.read(start, length)?;

@@ -1,6 +1,6 @@
 //! A map of time: for each moment of a microphone's track, which moment of a source is heard in it.
 //!
-//! [`search`] finds rough offsets by the tracks' prints, and [`matches`] the frames that share a sound.
+//! [`search`] finds rough offsets by the tracks' fingerprints, and [`matches`] the frames that share a sound.
 //! Once it is known whose each sound is, [`chart`] follows a source's through one stretch, and
 //! measures each line and each cut.
 

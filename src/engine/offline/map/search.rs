@@ -1,4 +1,4 @@
-//! Rough offsets between two tracks, from their prints.
+//! Rough offsets between two tracks, from their fingerprints.
 //!
 //! A bounded number of probes from the source are looked for in the whole microphone. From those
 //! that are found, each short piece of the microphone is looked for near its neighbours' offsets,
@@ -7,7 +7,7 @@
 use super::sketch::{self, Excerpt, RATE, Sketch};
 use crate::{
     dsp::resampler::Resampler,
-    engine::{offline::source::Recording, print::likeness},
+    engine::{fingerprint::similarity, offline::source::Recording},
 };
 use fearless_simd::{Level, dispatch};
 use std::{io, ops::Range};
@@ -49,18 +49,18 @@ impl Anchor {
     }
 }
 
-/// Where in `track` the prints `sought` begin, among `places`, and by how many standard deviations.
+/// Where in `track` the fingerprints `sought` begin, among `places`, and by how many standard deviations.
 fn find(sought: &[u64], track: &[u64], places: Range<i64>, preferred: i64) -> Option<(i64, f32)> {
-    /// The deviation of one step's likeness by chance, with what its neighbours repeat of it.
+    /// The deviation of one step's similarity by chance, with what its neighbours repeat of it.
     const LEAST_DEVIATION: f32 = 10.0;
     let (length, margin) = (track.len() as i64, sought.len() as i64 / 2);
     let places = places.start.max(-margin)..places.end.min(length - margin);
     let mut sums = vec![0_i32; usize::try_from(places.end - places.start).ok()?];
     dispatch!(Level::new(), _simd => for (sums, first) in sums.chunks_mut(2_048).zip(places.clone().step_by(2_048)) {
-        for (&print, at) in sought.iter().zip(first..) {
+        for (&fingerprint, at) in sought.iter().zip(first..) {
             let skipped = ((-at).max(0) as usize).min(sums.len());
             for (sum, &other) in sums[skipped..].iter_mut().zip(&track[at.clamp(0, length) as usize..]) {
-                *sum += likeness(print, other);
+                *sum += similarity(fingerprint, other);
             }
         }
     });
@@ -76,20 +76,20 @@ fn find(sought: &[u64], track: &[u64], places: Range<i64>, preferred: i64) -> Op
         .map(|(&sum, place)| (place, (sum as f32 - mean as f32) / spread))
 }
 
-/// Looks for the loudest few seconds of each of `count` parts of a source. `prints` gives those of some steps.
+/// Looks for the loudest few seconds of each of `count` parts of a source. `fingerprints` gives those of some steps.
 fn probe(
     microphone: &Sketch,
     powers: &[f32],
     count: usize,
-    prints: impl Fn(Range<usize>) -> io::Result<Vec<u64>>,
+    fingerprints: impl Fn(Range<usize>) -> io::Result<Vec<u64>>,
 ) -> io::Result<Vec<Anchor>> {
     let starts: Vec<usize> = (0..powers.len()).step_by(PROBE).collect();
     let loudness = |&start: &usize| powers[start..].iter().take(PROBE).map(|power| power.sqrt().sqrt()).sum::<f32>();
     let mut anchors = Vec::new();
     for part in starts.chunks(starts.len().div_ceil(count).max(1)) {
         let Some(&start) = part.iter().max_by(|a, b| loudness(a).total_cmp(&loudness(b))) else { continue };
-        let sought = prints(start..powers.len().min(start + PROBE))?;
-        let found = find(&sought, &microphone.prints, i64::MIN..i64::MAX, start as i64);
+        let sought = fingerprints(start..powers.len().min(start + PROBE))?;
+        let found = find(&sought, &microphone.fingerprints, i64::MIN..i64::MAX, start as i64);
         let anchor =
             |(place, score)| Anchor { steps: place..place + sought.len() as i64, offset: place - start as i64, score };
         anchors.extend(found.map(anchor).filter(|anchor| anchor.score > LIKELY_SCORE + 1.0));
@@ -97,17 +97,17 @@ fn probe(
     Ok(anchors)
 }
 
-/// In order of time. None means that the tracks share nothing that prints can show.
+/// In order of time. None means that the tracks share nothing that fingerprints can show.
 pub fn anchors(microphone: &Sketch, source: &Sketch) -> io::Result<Vec<Anchor>> {
-    let mut anchors = probe(microphone, &source.powers, PROBES, |steps| Ok(source.prints[steps].to_vec()))?;
+    let mut anchors = probe(microphone, &source.powers, PROBES, |steps| Ok(source.fingerprints[steps].to_vec()))?;
     anchors.sort_by_key(|anchor| anchor.steps.start);
     let probes: Vec<Anchor> = anchors.iter().filter(|anchor| anchor.is_sure()).cloned().collect();
     let mut last = probes.first().map_or(0, |anchor| anchor.offset);
-    for (piece, start) in microphone.prints.windows(PIECE).zip(0..).step_by(PIECE / 2) {
+    for (piece, start) in microphone.fingerprints.windows(PIECE).zip(0..).step_by(PIECE / 2) {
         let next = probes.iter().find(|anchor| anchor.steps.end > start).map_or(last, |anchor| anchor.offset);
         let look = |offset: i64, reach: i64| {
             let (place, score) =
-                find(piece, &source.prints, start - offset - reach..start - offset + reach, start - offset)?;
+                find(piece, &source.fingerprints, start - offset - reach..start - offset + reach, start - offset)?;
             Some(Anchor { steps: start..start + PIECE as i64, offset: start - place, score })
         };
         let mut found: Vec<Anchor> = look(last, NEAR).into_iter().collect();
@@ -136,13 +136,9 @@ pub fn true_rate(microphone: &Sketch, source: &Recording, sketch: &Sketch, to_be
         let resampler = Resampler::new(source.rate / RATE);
         let power = |step: usize| sketch.powers.get((step as f64 * ratio) as usize).copied().unwrap_or(0.0);
         let powers: Vec<f32> = (0..sketch::steps_in(&source)).map(power).collect();
-        let found =
-            probe(
-                microphone,
-                &powers,
-                WRONG_RATE_PROBES,
-                |steps| Ok(Excerpt::new(&source, &resampler, steps)?.prints),
-            )?;
+        let found = probe(microphone, &powers, WRONG_RATE_PROBES, |steps| {
+            Ok(Excerpt::new(&source, &resampler, steps)?.fingerprints)
+        })?;
         let score = weight(&found);
         if score > best.0 {
             best = (score, Some(source.rate));
@@ -166,12 +162,13 @@ mod tests {
     use super::*;
 
     #[test]
-    fn prints_are_found_with_a_third_of_their_bits_wrong_and_unrelated_ones_are_not_sure() {
+    fn fingerprints_are_found_with_a_third_of_their_bits_wrong_and_unrelated_ones_are_not_sure() {
         let mut random = fastrand::Rng::with_seed(1);
         for _ in 0..10 {
             let (track, start) = (Vec::from_iter((0..5_000).map(|_| random.u64(..))), random.usize(..4_000));
             let errors = Vec::from_iter((0..PIECE).map(|_| random.u64(..) & (random.u64(..) | random.u64(..))));
-            let sought = Vec::from_iter(track[start..].iter().zip(&errors).map(|(print, errors)| print ^ errors));
+            let sought =
+                Vec::from_iter(track[start..].iter().zip(&errors).map(|(fingerprint, errors)| fingerprint ^ errors));
             let (place, score) = find(&sought, &track, 0..5_000, 0).unwrap();
             assert!(place == start as i64 && score > SURE_SCORE, "{place} for {start}, at {score}");
             assert!(find(&errors, &track, 0..5_000, 0).unwrap().1 < LIKELY_SCORE);

@@ -1,34 +1,34 @@
-//! A track as the map needs it: mono at 8 kHz, its prints and its levels.
+//! A track as the map needs it: mono at 8 kHz, its fingerprints and its levels.
 
 use super::levels::Levels;
 use crate::{
     dsp::{bank::Bank, lanes::Bins, resampler::Resampler},
     engine::{
         diarization::{Bands, bands_of},
+        fingerprint::{Fingerprinter, GROUPS, SETTLING_STEPS, STEP_HOPS},
         geometry::{HOPS_PER_SECOND, SECOND_CHANNEL},
         offline::{
             crew::Crew,
             source::{Recording, Scratch, Store},
         },
-        print::{GROUPS, Printer, SETTLING_STEPS, STEP_HOPS},
     },
 };
 use std::{io, ops::Range};
 
 pub const RATE: f64 = 8_000.0;
 const HOP: usize = RATE as usize / HOPS_PER_SECOND;
-/// Samples from one print to the next.
+/// Samples from one fingerprint to the next.
 pub const STEP: usize = STEP_HOPS * HOP;
 /// Steps in one job: ten seconds.
 const JOB_STEPS: usize = 500;
-/// Steps before the first that its print depends on.
+/// Steps before the first that its fingerprint depends on.
 const LEAD_STEPS: usize = SETTLING_STEPS;
 
 /// Some steps of a track.
 #[derive(Default)]
 pub struct Excerpt {
     samples: Vec<f32>,
-    pub prints: Vec<u64>,
+    pub fingerprints: Vec<u64>,
     pub powers: Vec<f32>,
     bands: Vec<Bands>,
 }
@@ -42,21 +42,22 @@ impl Excerpt {
         for second in channels {
             samples.iter_mut().zip(second).for_each(|(first, second)| *first += SECOND_CHANNEL * second);
         }
-        let (mut bank, mut printer, mut spectrum) = (Bank::new(HOP), Printer::NEW, [Bins::ZERO; GROUPS]);
-        let print = |frame: &[f32]| {
+        let (mut bank, mut fingerprinter, mut spectrum) = (Bank::new(HOP), Fingerprinter::NEW, [Bins::ZERO; GROUPS]);
+        let fingerprint = |frame: &[f32]| {
             bank.analyse_samples(frame, &mut spectrum);
-            let print = printer.print(&spectrum);
-            (print.bits(), (print.power, bands_of(&spectrum)))
+            let fingerprint = fingerprinter.fingerprint(&spectrum);
+            (fingerprint.bits(), (fingerprint.power, bands_of(&spectrum)))
         };
-        let (prints, (powers, bands)) = samples.windows(2 * STEP).step_by(STEP).map(print).skip(LEAD_STEPS - 1).unzip();
-        Ok(Self { samples: samples.split_off(LEAD_STEPS * STEP), prints, powers, bands })
+        let (fingerprints, (powers, bands)) =
+            samples.windows(2 * STEP).step_by(STEP).map(fingerprint).skip(LEAD_STEPS - 1).unzip();
+        Ok(Self { samples: samples.split_off(LEAD_STEPS * STEP), fingerprints, powers, bands })
     }
 }
 
 pub struct Sketch {
     pub samples: Box<dyn Store>,
     /// By step.
-    pub prints: Vec<u64>,
+    pub fingerprints: Vec<u64>,
     pub powers: Vec<f32>,
     pub levels: Levels,
 }
@@ -65,13 +66,13 @@ impl Sketch {
     pub fn new(recording: &Recording, scratch: &Scratch, crew: Crew) -> io::Result<Self> {
         let (steps, resampler) = (steps_in(recording), Resampler::new(recording.rate / RATE));
         let mut sketch =
-            Self { samples: scratch(1)?, prints: Vec::new(), powers: Vec::new(), levels: Levels::default() };
+            Self { samples: scratch(1)?, fingerprints: Vec::new(), powers: Vec::new(), levels: Levels::default() };
         let jobs = (0..steps).step_by(JOB_STEPS).map(|first| first..steps.min(first + JOB_STEPS));
         crew.each(
             jobs,
             |steps| Excerpt::new(recording, &resampler, steps),
             |excerpt| {
-                sketch.prints.extend(excerpt.prints);
+                sketch.fingerprints.extend(excerpt.fingerprints);
                 sketch.powers.extend(excerpt.powers);
                 sketch.levels.extend(excerpt.bands);
                 sketch.samples.append(&[excerpt.samples])

@@ -1,4 +1,4 @@
-//! Finds a shared sound whose waveforms do not match, by its prints. The tracks must be on about one timeline.
+//! Finds a shared sound whose waveforms do not match, by its fingerprints. The tracks must be on about one timeline.
 
 use super::{
     frames::HOP,
@@ -7,11 +7,11 @@ use super::{
 };
 use crate::{
     dsp::{bank::Bank, median},
-    engine::{geometry::Geometry, path::Tracer, print::likeness, track::Tracks},
+    engine::{fingerprint::similarity, geometry::Geometry, history::Histories, path::Tracer},
 };
 use std::{io, ops::Range};
 
-/// A frame's prints are compared over this many steps on either side: a quarter of a second.
+/// A frame's fingerprints are compared over this many steps on either side: a quarter of a second.
 const REACH: i64 = 12;
 /// It matches if they are at least half as alike as in the best of so many frames.
 const BEST_OF: usize = 10;
@@ -20,9 +20,9 @@ pub fn matches(microphone: &Sketch, source: &Sketch, seconds: &Range<f64>) -> io
     let (start, end) = ((seconds.start * RATE) as i64, (seconds.end * RATE) as i64);
     let Some(lag) = median_lag(microphone, source, start..end)? else { return Ok(None) };
     let alike = |step: i64| {
-        let played = source.prints.get((step - (lag / STEP as f64).round() as i64) as usize);
-        let pair = microphone.prints.get(step as usize).zip(played.filter(|&&print| print != 0));
-        pair.map_or(0, |(&heard, &played)| likeness(heard, played))
+        let played = source.fingerprints.get((step - (lag / STEP as f64).round() as i64) as usize);
+        let pair = microphone.fingerprints.get(step as usize).zip(played.filter(|&&fingerprint| fingerprint != 0));
+        pair.map_or(0, |(&heard, &played)| similarity(heard, played))
     };
     let frames = start / HOP as i64..end / HOP as i64;
     let around = |frame: i64| (-REACH..=REACH).map(|by| alike(frame * HOP as i64 / STEP as i64 + by)).sum();
@@ -38,7 +38,7 @@ pub fn matches(microphone: &Sketch, source: &Sketch, seconds: &Range<f64>) -> io
 
 fn median_lag(microphone: &Sketch, source: &Sketch, span: Range<i64>) -> io::Result<Option<f64>> {
     let (geometry, length) = (Geometry::new(RATE as u32, 1, 1), (span.end - span.start) as usize);
-    let mut tracks = Tracks::new(&geometry, length);
+    let mut tracks = Histories::new(&geometry, length);
     for (track, sketch) in [(&mut tracks.microphone, microphone), (&mut tracks.reference, source)] {
         let samples = sketch.read(span.start, length)?;
         track.write(&samples, &samples);

@@ -80,7 +80,7 @@ impl Plan<'_> {
         safeguard::Source {
             connection,
             input,
-            prints: &self.prints[connection.source],
+            fingerprints: &self.fingerprints[connection.source],
             turns: &self.turns[connection.source],
             output: self.outputs[connection.source].get().unwrap_or(input),
             speed,

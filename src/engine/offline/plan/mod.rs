@@ -37,7 +37,7 @@ pub struct Plan<'a> {
     purified: Vec<Option<Sparse>>,
     /// By track: its levels as it came, and those of its output once it has been cleaned.
     inputs: Vec<Levels>,
-    prints: Vec<Vec<u64>>,
+    fingerprints: Vec<Vec<u64>>,
     outputs: Vec<OnceLock<Levels>>,
     /// Those that no thread is using.
     buffers: Mutex<Vec<Buffers>>,
@@ -50,7 +50,7 @@ impl<'a> Plan<'a> {
         let (workshop, tracks) = (survey.workshop, survey.tracks);
         let (connections, purified) = tracks.iter().map(|_| (Vec::new(), None)).unzip();
         let (inputs, outputs) = (0..tracks.len()).map(|track| (survey.levels(track), OnceLock::new())).unzip();
-        let prints = (0..tracks.len()).map(|track| survey.prints(track)).collect();
+        let fingerprints = (0..tracks.len()).map(|track| survey.fingerprints(track)).collect();
         let mut plan = Self {
             workshop,
             tracks,
@@ -59,7 +59,7 @@ impl<'a> Plan<'a> {
             turns: Vec::new(),
             purified,
             inputs,
-            prints,
+            fingerprints,
             outputs,
             buffers: Mutex::default(),
         };

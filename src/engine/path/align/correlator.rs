@@ -7,16 +7,16 @@ use super::pacer::{self, SPAN_STEPS};
 use crate::{
     dsp::{
         DEVIATION_PER_MEAN, TINY,
+        buffer::RingBuffer,
         dot::decimate,
         fft::Fft,
         is_silent, kaiser,
         lanes::{Bins, LANES, Lanes, rotate},
         sinc,
-        tape::Tape,
     },
     engine::{
         geometry::{Geometry, SECOND_CHANNEL},
-        track::Signals,
+        history::Signals,
     },
 };
 use fearless_simd::{Level, dispatch, f32x8, prelude::*};
@@ -73,13 +73,13 @@ impl Frame {
     }
 }
 
-struct Track {
+struct History {
     decimated: Vec<f32>,
     frames: Vec<Frame>,
     loudness: f32,
 }
 
-impl Track {
+impl History {
     fn new(frames: usize) -> Self {
         Self {
             decimated: vec![0.0; FRAME],
@@ -136,7 +136,7 @@ pub struct Correlator {
     /// Samples of the tracks in one decimated sample.
     factor: usize,
     steps: i64,
-    /// The share of the reference's second tape that is added to its first.
+    /// The share of the reference's second buffer that is added to its first.
     blend: f32,
     /// The sums move along with this drift, so that a peak stays sharp and up to date.
     drift: f64,
@@ -145,8 +145,8 @@ pub struct Correlator {
     /// The partition that is centred on no delay.
     zero: usize,
     partitions: Vec<Cross>,
-    microphone: Track,
-    reference: Track,
+    microphone: History,
+    reference: History,
     low_pass: Vec<f32>,
     window: Vec<f32>,
     mixed: Vec<f32>,
@@ -174,8 +174,8 @@ impl Correlator {
             turns: vec![Cross::EMPTY; early + 1 + late],
             zero: early,
             partitions: vec![Cross::EMPTY; early + 1 + late],
-            microphone: Track::new(early + 1 + SPAN_STEPS as usize),
-            reference: Track::new(late + 1 + SPAN_STEPS as usize),
+            microphone: History::new(early + 1 + SPAN_STEPS as usize),
+            reference: History::new(late + 1 + SPAN_STEPS as usize),
             low_pass: low_pass.collect(),
             window: (0..FRAME).map(|n| (PI * n as f32 / FRAME as f32).sin().powi(2)).collect(),
             mixed: vec![0.0; STEP * factor + taps],
@@ -222,7 +222,7 @@ impl Correlator {
         let mut partitions = std::mem::take(&mut self.partitions);
         partitions.iter_mut().for_each(|cross| self.carry(cross));
         self.partitions = partitions;
-        self.read(signals.microphone.tapes(), SECOND_CHANNEL, end, true);
+        self.read(signals.microphone.buffers(), SECOND_CHANNEL, end, true);
         self.read(signals.reference, self.blend, end, false);
         self.steps
     }
@@ -311,12 +311,12 @@ impl Correlator {
         (self.microphone.frame(step + from_zero.min(0)), self.reference.frame(step - from_zero.max(0)))
     }
 
-    fn read(&mut self, tapes: &[Tape], blend: f32, end: i64, is_microphone: bool) {
+    fn read(&mut self, buffers: &[RingBuffer], blend: f32, end: i64, is_microphone: bool) {
         let start = end - self.mixed.len() as i64;
         let mut newest = [0.0; STEP];
-        if !tapes.iter().all(|tape| tape.is_silent_since(start)) {
-            tapes[0].read(start, &mut self.mixed);
-            if let Some(second) = tapes.get(1) {
+        if !buffers.iter().all(|buffer| buffer.is_silent_since(start)) {
+            buffers[0].read(start, &mut self.mixed);
+            if let Some(second) = buffers.get(1) {
                 second.read(start, &mut self.channel);
                 self.mixed.iter_mut().zip(&self.channel).for_each(|(mixed, sample)| *mixed += blend * sample);
             }

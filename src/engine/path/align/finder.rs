@@ -11,7 +11,7 @@ use crate::{
     dsp::{highest, line::Line},
     engine::{
         geometry::{Geometry, SECOND_CHANNEL},
-        track::Signals,
+        history::Signals,
     },
 };
 use std::ops::Range;
@@ -102,7 +102,7 @@ impl Finder {
         }
     }
 
-    /// Adds `share` of the reference's second tape to its first, in place of the usual blend.
+    /// Adds `share` of the reference's second buffer to its first, in place of the usual blend.
     pub fn set_blend(&mut self, share: Option<f32>) {
         self.correlator.set_blend(share.unwrap_or(SECOND_CHANNEL));
     }

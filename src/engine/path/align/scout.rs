@@ -10,11 +10,11 @@ use crate::{
     },
     engine::{
         geometry::{Geometry, tap_span},
+        history::Signals,
         path::{
             filter::{kernels, taps::Taps},
             frames::{Direction, Frames},
         },
-        track::Signals,
     },
 };
 use fearless_simd::dispatch;
@@ -123,7 +123,7 @@ impl Scout {
             self.loudest = (PEAK_KEEP * self.loudest).max(TINY);
             return None;
         }
-        bank.analyse(&signals.microphone.tapes()[0], (now * self.geometry.hop as i64) as f64, &mut sight.heard);
+        bank.analyse(&signals.microphone.buffers()[0], (now * self.geometry.hop as i64) as f64, &mut sight.heard);
         (sight.fit, sight.due, sight.unknown) = (0.0, 0.0, 0.0);
         let mut level = 0.0;
         dispatch!(bank.fft.level, simd => for (group, (heard, echo)) in sight.heard.iter().zip(&mut sight.echo).enumerate().skip(1) {

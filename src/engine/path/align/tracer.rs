@@ -1,14 +1,14 @@
-//! Finds an echo whose waveform no longer follows its reference, by its prints.
+//! Finds an echo whose waveform no longer follows its reference, by its fingerprints.
 //!
 //! A phone that is carried about, or a call program's own canceller, leaves such an echo. It
 //! cannot be cancelled, but it can be turned down once its delay is known.
 
 use crate::{
-    dsp::{DEVIATION_PER_MEAN, TINY, bank::Bank, dot::dot, fast::log2, lanes::Bins, line::Line, tape::Tape},
+    dsp::{DEVIATION_PER_MEAN, TINY, bank::Bank, buffer::RingBuffer, dot::dot, fast::log2, lanes::Bins, line::Line},
     engine::{
+        fingerprint::{Fingerprint, Fingerprinter, GROUPS, STEP_HOPS},
         geometry::{Geometry, HOPS_PER_SECOND, SEARCHED_SECONDS},
-        print::{GROUPS, Print, Printer, STEP_HOPS},
-        track::Signals,
+        history::Signals,
     },
 };
 use fearless_simd::dispatch;
@@ -35,7 +35,7 @@ const STEADY_STEPS: u32 = 10;
 const CONFIRMED: f32 = 3.0;
 /// That takes this many steps, and none counts for more than this, so that one more shared vowel is not enough.
 const TRIAL_STEPS: f32 = 25.0;
-const TRIAL_LIKENESS: f32 = 2.0 * DEVIATION;
+const TRIAL_SIMILARITY: f32 = 2.0 * DEVIATION;
 /// Steps' worth of doubt, so that a few alike ones prove nothing.
 const DOUBT: f32 = 10.0;
 /// A peak at under this many steps is a copy of the microphone, if anything.
@@ -43,7 +43,7 @@ const EARLIEST: f64 = 0.3;
 /// In octaves of power: so is a sound that lies 10 dB further under the reference's peak than under the microphone's.
 const FAINTEST: f32 = -3.3;
 
-/// A sound that both tracks' prints share.
+/// A sound that both tracks' fingerprints share.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Trace {
     pub line: Line,
@@ -54,8 +54,8 @@ pub struct Trace {
 /// One lag's sums over the steps.
 #[derive(Clone, Copy, Default)]
 struct Sums {
-    likeness: f32,
-    /// The likeness times how much nearer its peak the reference was than the microphone.
+    similarity: f32,
+    /// The similarity times how much nearer its peak the reference was than the microphone.
     lean: f32,
     /// Of the squares of the steps' weights.
     weights: f32,
@@ -63,14 +63,14 @@ struct Sums {
 
 impl Sums {
     #[inline(always)]
-    fn add(&mut self, likeness: f32, nearer: f32) {
-        self.likeness = KEEP * self.likeness + likeness;
-        self.lean = KEEP * self.lean + likeness * nearer;
+    fn add(&mut self, similarity: f32, nearer: f32) {
+        self.similarity = KEEP * self.similarity + similarity;
+        self.lean = KEEP * self.lean + similarity * nearer;
         self.weights = KEEP * KEEP * self.weights + 1.0;
     }
 
     fn score(&self) -> f32 {
-        self.likeness / (self.weights + DOUBT).sqrt()
+        self.similarity / (self.weights + DOUBT).sqrt()
     }
 }
 
@@ -84,31 +84,36 @@ struct Leader {
 
 /// The last steps of one track, modulo their number.
 struct History {
-    printer: Printer,
+    fingerprinter: Fingerprinter,
     /// With each, its level under the track's peak in octaves.
-    prints: Vec<(Print, f32)>,
+    fingerprints: Vec<(Fingerprint, f32)>,
     loudest: f32,
 }
 
 impl History {
     fn new(steps: usize) -> Self {
-        Self { printer: Printer::NEW, prints: vec![(Print::SILENT, 0.0); steps + 1], loudest: 0.0 }
+        Self {
+            fingerprinter: Fingerprinter::NEW,
+            fingerprints: vec![(Fingerprint::SILENT, 0.0); steps + 1],
+            loudest: 0.0,
+        }
     }
 
     #[inline(always)]
-    fn at(&self, step: i64) -> &(Print, f32) {
-        &self.prints[step.rem_euclid(self.prints.len() as i64) as usize]
+    fn at(&self, step: i64) -> &(Fingerprint, f32) {
+        &self.fingerprints[step.rem_euclid(self.fingerprints.len() as i64) as usize]
     }
 
-    /// A print under the share `least` of the peak counts as silent.
+    /// A fingerprint under the share `least` of the peak counts as silent.
     fn add(&mut self, step: i64, spectrum: &[Bins; GROUPS], least: f32) {
-        let (mut print, slot) = (self.printer.print(spectrum), step.rem_euclid(self.prints.len() as i64) as usize);
-        self.loudest = print.power.max(PEAK_KEEP * self.loudest).max(TINY);
-        let share = print.power / self.loudest;
+        let (mut fingerprint, slot) =
+            (self.fingerprinter.fingerprint(spectrum), step.rem_euclid(self.fingerprints.len() as i64) as usize);
+        self.loudest = fingerprint.power.max(PEAK_KEEP * self.loudest).max(TINY);
+        let share = fingerprint.power / self.loudest;
         if share <= least {
-            print.power = 0.0;
+            fingerprint.power = 0.0;
         }
-        self.prints[slot] = (print, log2(share + TINY));
+        self.fingerprints[slot] = (fingerprint, log2(share + TINY));
     }
 }
 
@@ -140,7 +145,11 @@ impl Tracer {
     pub fn rest(&mut self) {
         if self.now.take().is_some() {
             (self.sums, self.scores, self.leader) = ([Sums::default(); LAGS], [0.0; LAGS], Leader::default());
-            self.heard.prints.iter_mut().chain(&mut self.played.prints).for_each(|(print, _)| print.power = 0.0);
+            self.heard
+                .fingerprints
+                .iter_mut()
+                .chain(&mut self.played.fingerprints)
+                .for_each(|(fingerprint, _)| fingerprint.power = 0.0);
         }
     }
 
@@ -160,14 +169,14 @@ impl Tracer {
         let end = Some(now * self.step).filter(|&end| end <= until)?;
         self.now = Some(now);
         let is_idle = signals.reference_is_silent_since(end - (LAGS as i64 + 2) * self.step);
-        let mut spectrum = |tape: &Tape| {
+        let mut spectrum = |buffer: &RingBuffer| {
             let mut spectrum = [Bins::ZERO; GROUPS];
             if !is_idle {
-                bank.analyse(tape, end as f64, &mut spectrum);
+                bank.analyse(buffer, end as f64, &mut spectrum);
             }
             spectrum
         };
-        self.heard.add(now, &spectrum(&signals.microphone.tapes()[0]), 0.0);
+        self.heard.add(now, &spectrum(&signals.microphone.buffers()[0]), 0.0);
         self.played.add(now, &spectrum(&signals.reference[0]), PLAYING_SHARE);
         if is_idle {
             return None;
@@ -175,10 +184,10 @@ impl Tracer {
         dispatch!(bank.fft.level, simd => for (sums, lag) in self.sums.iter_mut().zip(-(EARLY as i64)..) {
             let ((heard, heard_level), (played, played_level)) = (self.heard.at(now + lag.min(0)), self.played.at(now - lag.max(0)));
             if heard.power > 0.0 && played.power > 0.0 {
-                let likeness = dot(simd, &heard.changes, &played.changes);
-                sums.add(likeness, played_level - heard_level);
+                let similarity = dot(simd, &heard.changes, &played.changes);
+                sums.add(similarity, played_level - heard_level);
                 if lag + EARLY as i64 == self.leader.lag as i64 && self.leader.steps >= STEADY_STEPS {
-                    self.leader.trial.add(likeness.clamp(-TRIAL_LIKENESS, TRIAL_LIKENESS), 0.0);
+                    self.leader.trial.add(similarity.clamp(-TRIAL_SIMILARITY, TRIAL_SIMILARITY), 0.0);
                 }
             }
         });
@@ -202,7 +211,7 @@ impl Tracer {
             lag as f64 - EARLY as f64 + f64::from(0.5 * (after - before) / (2.0 * peak - before - after + TINY));
         (peak > FOUND && is_confirmed && self.leader.steps.is_multiple_of(STEADY_STEPS)).then(|| Trace {
             line: Line { position, delay: steps * self.step as f64, drift: 0.0 },
-            is_echo: steps > EARLIEST && self.sums[lag].lean > FAINTEST * self.sums[lag].likeness,
+            is_echo: steps > EARLIEST && self.sums[lag].lean > FAINTEST * self.sums[lag].similarity,
         })
     }
 }

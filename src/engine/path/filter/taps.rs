@@ -146,7 +146,7 @@ impl Taps {
         }
     }
 
-    /// For tapes that hold the same sound with this `ratio` of its power.
+    /// For buffers that hold the same sound with this `ratio` of its power.
     fn rescale_priors(&mut self, ratio: f32) {
         for prior in &mut self.priors {
             prior.played_squared *= f64::from(ratio * ratio);

@@ -38,7 +38,7 @@ pub struct Frame {
     pub is_played: bool,
     /// Whether much of the path was found to have changed.
     pub has_changed: bool,
-    /// Whether the microphone's prints follow the reference's at the delay in use.
+    /// Whether the microphone's fingerprints follow the reference's at the delay in use.
     pub is_traced: bool,
 }
 
@@ -52,7 +52,7 @@ pub enum Event {
         sighting: Sighting,
         at: i64,
     },
-    /// The prints show an echo at about this delay.
+    /// The fingerprints show an echo at about this delay.
     Trace(Line),
     Review(Verdict),
 }

@@ -42,7 +42,7 @@ const MOST_DOUBTS: u32 = SECOND / 4;
 const POOR_REDUCTION: f32 = 4.0;
 /// Under 1 dB, it is of no use. Once that is known, it must do 3 dB better to count again.
 const USELESS_REDUCTION: f32 = 1.26;
-/// Prints give a delay to within this many seconds.
+/// Fingerprints give a delay to within this many seconds.
 const TRACED_SECONDS: f64 = 0.025;
 /// The kept path gets this many reviews at a new delay before the filter starts afresh there.
 const REVIEWS_PER_RIVAL: u32 = 3;
@@ -278,7 +278,7 @@ impl Lock {
         Orders::default()
     }
 
-    /// Locks on an echo that only its prints show, unless the filter is on to one.
+    /// Locks on an echo that only its fingerprints show, unless the filter is on to one.
     fn judge_trace(&mut self, line: Line, now: &Situation) -> Orders {
         let is_near = (line.delay - now.line.delay).abs() < TRACED_SECONDS * self.rate;
         let is_free =
@@ -437,7 +437,7 @@ impl Lock {
         self.out_of_reach(delay).is_none()
     }
 
-    /// Whether the echo's waveform is of so little use that its prints are wanted. `so_far` is whether they were.
+    /// Whether the echo's waveform is of so little use that its fingerprints are wanted. `so_far` is whether they were.
     pub fn needs_tracing(&self, so_far: bool, now: &Situation) -> bool {
         self.hold().is_none_or(|hold| if so_far { now.fit.reduction < CONVINCING_REDUCTION } else { hold.failing > 0 })
     }

@@ -131,7 +131,7 @@ fn an_echo_has_gone_after_three_seconds_with_no_sign_of_it() {
 }
 
 #[test]
-fn an_echo_whose_prints_still_follow_is_held_as_elusive() {
+fn an_echo_whose_fingerprints_still_follow_is_held_as_elusive() {
     let mut rig = Rig::settled();
     rig.play(1_000, USELESS, Frame { is_traced: true, ..PLAYED });
     assert!(rig.lock.is_elusive());
@@ -154,7 +154,7 @@ fn a_filter_that_still_fits_under_a_long_loud_voice_is_not_elusive() {
 }
 
 #[test]
-fn prints_alone_give_an_elusive_lock_but_never_move_a_working_one() {
+fn fingerprints_alone_give_an_elusive_lock_but_never_move_a_working_one() {
     let mut rig = Rig::searching();
     assert_eq!(rig.tell(Event::Trace(at(300.0))), Some(start_at(300.0)));
     rig.play(1, USELESS, Frame { is_traced: true, ..PLAYED });

@@ -2,9 +2,10 @@
 
 use super::player::Player;
 use crate::{
-    dsp::{bank::Bank, lanes::Bins, tape::Tape},
+    dsp::{bank::Bank, buffer::RingBuffer, lanes::Bins},
     engine::{
         geometry::Geometry,
+        history::Signals,
         path::Echo,
         stream::{guests::Guests, inputs::Inputs, piece::Piece},
         suppress::{
@@ -12,7 +13,6 @@ use crate::{
             latest::Latest,
             listener::{Backdrop, Frame, Listeners},
         },
-        track::Signals,
     },
 };
 
@@ -21,7 +21,7 @@ const FORESIGHT_SECONDS: f64 = 0.03;
 
 struct Channel {
     /// The echo that has just been taken out.
-    echo: Tape,
+    echo: RingBuffer,
     instant: Instant,
 }
 
@@ -41,7 +41,7 @@ pub struct LiveOutput {
 impl LiveOutput {
     pub fn new(geometry: &Geometry) -> Self {
         let player = |index| Player::new(&Geometry { references: geometry.references - index, ..*geometry });
-        let channel = |_| Channel { echo: Tape::new(geometry.frame), instant: Instant::new(geometry) };
+        let channel = |_| Channel { echo: RingBuffer::new(geometry.frame), instant: Instant::new(geometry) };
         Self {
             geometry: *geometry,
             players: (0..geometry.references).map(player).collect(),
@@ -83,11 +83,11 @@ impl LiveOutput {
             self.backdrop.look_ahead(estimate);
         }
         self.distinct = echo.channels();
-        for (channel, Channel { echo: tape, instant }) in self.channels.iter_mut().enumerate().take(self.distinct) {
+        for (channel, Channel { echo: buffer, instant }) in self.channels.iter_mut().enumerate().take(self.distinct) {
             let (number, groups) = (end / self.geometry.hop as i64, echo.estimate(channel).echo.len());
             if listens {
-                bank.analyse(&signals.microphone.tapes()[channel], end as f64, microphone);
-                bank.analyse(tape, tape.end() as f64, estimate);
+                bank.analyse(&signals.microphone.buffers()[channel], end as f64, microphone);
+                bank.analyse(buffer, buffer.end() as f64, estimate);
             }
             let latest = if listens { self.latest.measure(instant.errors()) } else { &[] };
             let frame = Frame { number, channel, microphone, estimate: &estimate[..groups], echo, latest };

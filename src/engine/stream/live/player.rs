@@ -3,11 +3,11 @@
 use super::convolver::{Input, PARTITIONS, Response};
 use crate::{
     dsp::{
+        buffer::RingBuffer,
         fft::Fft,
         interpolator::{Interpolator, REACH},
         lanes::Bins,
         line::Line,
-        tape::Tape,
     },
     engine::{
         geometry::{Geometry, MAX_CHANNELS, MAX_TAPS},
@@ -151,7 +151,7 @@ impl Player {
     }
 
     /// Prepares the hop that starts at the end of `reference`.
-    pub fn begin_hop(&mut self, path: &mut EchoPath, reference: &[Tape]) {
+    pub fn begin_hop(&mut self, path: &mut EchoPath, reference: &[RingBuffer]) {
         let line = path.echo().measured_line().at(reference[0].end());
         let stale = self.generation != Some(path.progress().generation);
         let squeezed = self.lead.map_or(line.delay > 4.0 * REACH, |lead| line.delay - lead < REACH + 1.0);
@@ -200,10 +200,10 @@ impl Player {
     }
 
     /// Takes in the reference over `piece`.
-    pub fn read(&mut self, reference: &[Tape], piece: Piece) {
-        for (input, tape) in self.inputs.iter_mut().zip(reference) {
+    pub fn read(&mut self, reference: &[RingBuffer], piece: Piece) {
+        for (input, buffer) in self.inputs.iter_mut().zip(reference) {
             self.interpolator.read(
-                tape,
+                buffer,
                 &self.line,
                 piece.position,
                 &mut input.current()[piece.into_hop..][..piece.length],
@@ -232,11 +232,11 @@ impl Player {
         }
     }
 
-    fn realign(&mut self, path: &mut EchoPath, reference: &[Tape]) {
-        for (input, tape) in self.inputs.iter_mut().zip(reference) {
+    fn realign(&mut self, path: &mut EchoPath, reference: &[RingBuffer]) {
+        for (input, buffer) in self.inputs.iter_mut().zip(reference) {
             for age in (1..=PARTITIONS).rev() {
                 self.interpolator.read(
-                    tape,
+                    buffer,
                     &self.line,
                     reference[0].end() - (age * self.geometry.hop) as i64,
                     input.current(),

@@ -23,7 +23,7 @@ use super::{
     snapshot::Record,
     timeline::{Knot, MAX_KNOTS},
 };
-use crate::engine::{geometry::MAX_CHANNELS, path::Shape, reader::Reader};
+use crate::engine::{byte_reader::ByteReader, geometry::MAX_CHANNELS, path::Shape};
 
 const MAGIC: [u8; 6] = *b"UNECHO";
 const VERSION: u16 = 2;
@@ -51,7 +51,7 @@ impl Memory {
     /// Takes all of `bytes` or none of them.
     pub fn from_bytes(bytes: &[u8]) -> Result<Self, Refusal> {
         let (body, checksum) = bytes.split_last_chunk().ok_or(Refusal::Damaged)?;
-        let mut reader = Reader(body.strip_prefix(&MAGIC).ok_or(Refusal::Damaged)?);
+        let mut reader = ByteReader(body.strip_prefix(&MAGIC).ok_or(Refusal::Damaged)?);
         match reader.take().map(u16::from_le_bytes) {
             Some(version @ 1..=VERSION) if crc32fast::hash(body).to_le_bytes() == *checksum => {
                 read_memory(&mut reader, version).ok_or(Refusal::Damaged)
@@ -74,7 +74,7 @@ fn write_record(record: &Record, hop_seconds: f64, bytes: &mut Vec<u8>) {
     record.path.write(bytes);
 }
 
-fn read_knot(reader: &mut Reader) -> Option<Knot> {
+fn read_knot(reader: &mut ByteReader) -> Option<Knot> {
     Some(Knot {
         time: reader.double(-1e16..=1e16)?,
         delay: reader.double(-10.0..=10.0)?,
@@ -82,7 +82,7 @@ fn read_knot(reader: &mut Reader) -> Option<Knot> {
     })
 }
 
-fn read_memory(reader: &mut Reader, version: u16) -> Option<Memory> {
+fn read_memory(reader: &mut ByteReader, version: u16) -> Option<Memory> {
     let (mut memory, most) = (Memory::new(), Shape::LARGEST);
     memory.first_channel = if version > 1 { reader.count(MAX_CHANNELS)?.checked_sub(1) } else { None };
     let count = memory.records().len();

@@ -1,7 +1,7 @@
 //! The recent past of one channel, addressed by absolute sample position.
 
 /// Positions not yet written, overwritten or erased read as silence.
-pub struct Tape {
+pub struct RingBuffer {
     samples: Vec<f32>,
     start: i64,
     end: i64,
@@ -9,7 +9,7 @@ pub struct Tape {
     sound_end: i64,
 }
 
-impl Tape {
+impl RingBuffer {
     pub fn new(capacity: usize) -> Self {
         Self { samples: vec![0.0; capacity], start: 0, end: 0, sound_end: i64::MIN }
     }
@@ -45,7 +45,7 @@ impl Tape {
         self.start = self.start.max(self.end - self.samples.len() as i64);
     }
 
-    /// Replaces samples that are on the tape.
+    /// Replaces samples that are on the buffer.
     pub fn overwrite(&mut self, position: i64, block: &[f32]) {
         if position >= self.start && position + block.len() as i64 <= self.end {
             self.put(position, block);
@@ -67,7 +67,7 @@ impl Tape {
         (self.start, self.end, self.sound_end) = (other.start, other.end, other.sound_end);
     }
 
-    /// Turns two tapes that move together into their sum and their difference, times `gain`.
+    /// Turns two buffers that move together into their sum and their difference, times `gain`.
     pub fn butterfly(first: &mut Self, second: &mut Self, gain: f32) {
         first
             .samples
@@ -97,13 +97,13 @@ impl Tape {
         wrapped.copy_from_slice(&self.samples[..wrapped.len()]);
     }
 
-    /// The samples from `position` on, if all are on the tape and lie in one piece.
+    /// The samples from `position` on, if all are on the buffer and lie in one piece.
     pub fn view(&self, position: i64, length: usize) -> Option<&[f32]> {
         let is_held = position >= self.start && position + length as i64 <= self.end;
         self.samples[self.index(position)..].get(..length).filter(|_| is_held)
     }
 
-    /// The samples from `position` on, which must all be on the tape, in the two pieces in which they lie.
+    /// The samples from `position` on, which must all be on the buffer, in the two pieces in which they lie.
     pub fn slices(&self, position: i64, length: usize) -> [&[f32]; 2] {
         let first = &self.samples[self.index(position)..];
         [&first[..length.min(first.len())], &self.samples[..length.saturating_sub(first.len())]]

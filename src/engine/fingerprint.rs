@@ -1,6 +1,6 @@
-//! A frame's print: which harmonics are coming, and which are going.
+//! A frame's fingerprint: which harmonics are coming, and which are going.
 //!
-//! A copy keeps its source's prints whatever its level, tone colour and phase, so they match where
+//! A copy keeps its source's fingerprints whatever its level, tone colour and phase, so they match where
 //! waveforms cannot be compared.
 
 use crate::dsp::{
@@ -11,7 +11,7 @@ use crate::dsp::{
 /// Bands 50 Hz wide, from 200 Hz to 3.4 kHz, and the groups that hold them.
 pub const BANDS: usize = 64;
 pub const GROUPS: usize = 1 + 2 * BANDS / LANES;
-/// Hops from one print to the next: 20 ms.
+/// Hops from one fingerprint to the next: 20 ms.
 pub const STEP_HOPS: usize = 2;
 /// Bands 60 dB under their frame are left flat.
 const FLOOR: f32 = 1e-6;
@@ -23,13 +23,13 @@ pub const SETTLING_STEPS: usize = 20;
 const LARGEST_CHANGE: f32 = 3.0;
 
 #[derive(Clone, Copy)]
-pub struct Print {
+pub struct Fingerprint {
     /// By band: how much it has risen over its neighbours.
     pub changes: [f32; BANDS],
     pub power: f32,
 }
 
-impl Print {
+impl Fingerprint {
     pub const SILENT: Self = Self { changes: [0.0; BANDS], power: 0.0 };
 
     /// The signs alone, which are enough for a search through hours.
@@ -39,21 +39,21 @@ impl Print {
 }
 
 #[derive(Clone)]
-pub struct Printer {
+pub struct Fingerprinter {
     usual: [f32; BANDS],
 }
 
-impl Printer {
+impl Fingerprinter {
     pub const NEW: Self = Self { usual: [0.0; BANDS] };
 
-    /// The print of the next step's spectrum.
-    pub fn print(&mut self, spectrum: &[Bins; GROUPS]) -> Print {
+    /// The fingerprint of the next step's spectrum.
+    pub fn fingerprint(&mut self, spectrum: &[Bins; GROUPS]) -> Fingerprint {
         let powers = spectrum.map(|bins| bins.power().0);
         let powers = &powers.as_flattened()[LANES..];
         let power = powers.iter().sum::<f32>();
         if power == 0.0 {
             *self = Self::NEW;
-            return Print::SILENT;
+            return Fingerprint::SILENT;
         }
         let levels: [f32; BANDS] =
             std::array::from_fn(|band| fast::log2(powers[2 * band] + powers[2 * band + 1] + FLOOR * power + TINY));
@@ -64,12 +64,12 @@ impl Printer {
             self.usual[band] += (1.0 - KEEP) * change;
             fast::limit(change, LARGEST_CHANGE)
         });
-        Print { changes, power }
+        Fingerprint { changes, power }
     }
 }
 
 /// How many more bits agree than differ.
 #[inline(always)]
-pub fn likeness(a: u64, b: u64) -> i32 {
+pub fn similarity(a: u64, b: u64) -> i32 {
     BANDS as i32 - 2 * (a ^ b).count_ones() as i32
 }

@@ -2,9 +2,9 @@
 
 use std::ops::RangeInclusive;
 
-pub struct Reader<'a>(pub &'a [u8]);
+pub struct ByteReader<'a>(pub &'a [u8]);
 
-impl Reader<'_> {
+impl ByteReader<'_> {
     pub fn take<const SIZE: usize>(&mut self) -> Option<[u8; SIZE]> {
         let (first, rest) = self.0.split_first_chunk()?;
         self.0 = rest;

@@ -1,6 +1,6 @@
 //! The recent past of an input, made safe to compute with.
 
-use crate::dsp::tape::Tape;
+use crate::dsp::buffer::RingBuffer;
 
 /// 180 dB under full scale. Anything quieter is silence, which keeps denormals out of the engine.
 const QUIETEST: f32 = 1e-9;
@@ -10,21 +10,21 @@ const LOUDEST: f32 = 100.0;
 const BLOCK: usize = 512;
 
 #[inline(always)]
-pub fn tamed(sample: f32) -> f32 {
+pub fn sanitised(sample: f32) -> f32 {
     if (QUIETEST..=LOUDEST).contains(&sample.abs()) { sample } else { 0.0 }
 }
 
 /// What one echo path is between: `microphone` hears `reference`. Either track can take either part.
 #[derive(Clone, Copy)]
 pub struct Signals<'a> {
-    pub microphone: &'a Track,
-    /// One tape for each channel.
-    pub reference: &'a [Tape],
+    pub microphone: &'a History,
+    /// One buffer for each channel.
+    pub reference: &'a [RingBuffer],
 }
 
 impl Signals<'_> {
     pub fn reference_is_silent_since(&self, position: i64) -> bool {
-        self.reference.iter().all(|tape| tape.is_silent_since(position))
+        self.reference.iter().all(|buffer| buffer.is_silent_since(position))
     }
 }
 
@@ -36,48 +36,48 @@ pub enum Basis {
     MidSide,
 }
 
-pub struct Track {
-    tapes: Vec<Tape>,
+pub struct History {
+    buffers: Vec<RingBuffer>,
     basis: Basis,
     /// One past the newest position at which the channels differed, plus the silence since.
     differed_until: i64,
 }
 
-impl Track {
+impl History {
     /// Holds the last `capacity` samples.
     pub fn new(channels: usize, basis: Basis, capacity: usize) -> Self {
-        Self { tapes: (0..channels).map(|_| Tape::new(capacity)).collect(), basis, differed_until: i64::MIN }
+        Self { buffers: (0..channels).map(|_| RingBuffer::new(capacity)).collect(), basis, differed_until: i64::MIN }
     }
 
-    pub fn tapes(&self) -> &[Tape] {
-        &self.tapes
+    pub fn buffers(&self) -> &[RingBuffer] {
+        &self.buffers
     }
 
-    pub fn tapes_mut(&mut self) -> &mut [Tape] {
-        &mut self.tapes
+    pub fn buffers_mut(&mut self) -> &mut [RingBuffer] {
+        &mut self.buffers
     }
 
     /// The position of the oldest sample.
     pub fn start(&self) -> i64 {
-        self.tapes[0].start()
+        self.buffers[0].start()
     }
 
     /// The position that the next sample will have.
     pub fn end(&self) -> i64 {
-        self.tapes[0].end()
+        self.buffers[0].end()
     }
 
     pub fn restart_at(&mut self, position: i64) {
-        self.tapes.iter_mut().for_each(|tape| tape.restart_at(position));
+        self.buffers.iter_mut().for_each(|buffer| buffer.restart_at(position));
         self.differed_until = self.differed_until.min(position);
     }
 
     /// Becomes a new track that starts at `position`, in the same memory if that will do.
     pub fn renew(&mut self, channels: usize, capacity: usize, position: i64) {
-        /// Stretches differ by a little, so a tape gets one part in so many to spare.
+        /// Stretches differ by a little, so a buffer gets one part in so many to spare.
         const SPARE: usize = 100;
-        self.tapes.retain(|tape| tape.capacity() >= capacity);
-        self.tapes.resize_with(channels, || Tape::new(capacity + capacity / SPARE));
+        self.buffers.retain(|buffer| buffer.capacity() >= capacity);
+        self.buffers.resize_with(channels, || RingBuffer::new(capacity + capacity / SPARE));
         self.differed_until = i64::MIN;
         self.restart_at(position);
     }
@@ -87,65 +87,65 @@ impl Track {
         let mut block = [0.0; BLOCK];
         for (left, right) in left.chunks(BLOCK).zip(right.chunks(BLOCK)) {
             let block = &mut block[..left.len()];
-            for ((tape, own), sign) in self.tapes.iter_mut().zip([left, right]).zip([1.0, -1.0]) {
+            for ((buffer, own), sign) in self.buffers.iter_mut().zip([left, right]).zip([1.0, -1.0]) {
                 match self.basis {
-                    Basis::LeftRight => block.iter_mut().zip(own).for_each(|(safe, &sample)| *safe = tamed(sample)),
+                    Basis::LeftRight => block.iter_mut().zip(own).for_each(|(safe, &sample)| *safe = sanitised(sample)),
                     Basis::MidSide => {
                         for ((safe, &left), &right) in block.iter_mut().zip(left).zip(right) {
-                            *safe = 0.5 * (tamed(left) + sign * tamed(right));
+                            *safe = 0.5 * (sanitised(left) + sign * sanitised(right));
                         }
                     }
                 }
-                tape.write(block);
+                buffer.write(block);
             }
-            if self.tapes.len() > 1 && self.basis == Basis::LeftRight {
+            if self.buffers.len() > 1 && self.basis == Basis::LeftRight {
                 self.compare(left, right);
             }
         }
     }
 
     fn compare(&mut self, left: &[f32], right: &[f32]) {
-        if let Some(last) = left.iter().zip(right).rposition(|(&left, &right)| tamed(left) != tamed(right)) {
+        if let Some(last) = left.iter().zip(right).rposition(|(&left, &right)| sanitised(left) != sanitised(right)) {
             self.differed_until = self.end() - (left.len() - last - 1) as i64;
         }
         // Silence on both channels is no sign of mono, so it does not age the last difference.
         if self.differed_until > i64::MIN {
             let since = ((self.end() - self.differed_until) as usize).min(left.len());
-            let silent = left[left.len() - since..].iter().filter(|&&sample| tamed(sample) == 0.0);
+            let silent = left[left.len() - since..].iter().filter(|&&sample| sanitised(sample) == 0.0);
             self.differed_until += silent.count() as i64;
         }
     }
 
-    /// How many of the tapes, from the first on, say all that there is from `position` on.
+    /// How many of the buffers, from the first on, say all that there is from `position` on.
     pub fn distinct_channels_since(&self, position: i64) -> usize {
         let is_mono = match self.basis {
             Basis::LeftRight => self.differed_until <= position,
-            Basis::MidSide => self.tapes.get(1).is_none_or(|side| side.is_silent_since(position)),
+            Basis::MidSide => self.buffers.get(1).is_none_or(|side| side.is_silent_since(position)),
         };
         if is_mono { 1 } else { 2 }
     }
 
     pub fn is_silent_since(&self, position: i64) -> bool {
-        self.tapes.iter().all(|tape| tape.is_silent_since(position))
+        self.buffers.iter().all(|buffer| buffer.is_silent_since(position))
     }
 }
 
 /// A microphone and its reference, which move on together.
-pub struct Tracks {
-    pub microphone: Track,
-    pub reference: Track,
+pub struct Histories {
+    pub microphone: History,
+    pub reference: History,
 }
 
-impl Tracks {
+impl Histories {
     pub fn new(geometry: &super::geometry::Geometry, capacity: usize) -> Self {
         Self {
-            microphone: Track::new(geometry.microphones, Basis::LeftRight, capacity),
-            reference: Track::new(geometry.references, Basis::MidSide, capacity),
+            microphone: History::new(geometry.microphones, Basis::LeftRight, capacity),
+            reference: History::new(geometry.references, Basis::MidSide, capacity),
         }
     }
 
     pub fn signals(&self) -> Signals<'_> {
-        Signals { microphone: &self.microphone, reference: self.reference.tapes() }
+        Signals { microphone: &self.microphone, reference: self.reference.buffers() }
     }
 
     /// The position that the next sample will have.

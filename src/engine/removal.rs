@@ -77,7 +77,7 @@ pub struct Place {
 }
 
 #[derive(Clone, Debug, Default)]
-pub struct Outcome {
+pub struct Removal {
     /// Over all the time in which others talk alone, if there is any.
     pub removed_db: Option<f32>,
     /// The worst first.
@@ -89,7 +89,7 @@ pub struct Outcome {
     pub lost: Loudness,
 }
 
-impl Outcome {
+impl Removal {
     /// The level of `echo` over that of the output.
     pub fn level_db(&self, echo: Loudness) -> f32 {
         decibels(echo.power()) - decibels(self.kept.power())
@@ -110,7 +110,7 @@ struct Entry {
     left: f32,
 }
 
-pub struct Audit {
+pub struct RemovalEstimator {
     hop: usize,
     rate: f64,
     entries: Vec<Entry>,
@@ -148,7 +148,7 @@ fn runs(indices: impl Iterator<Item = usize>, gap: usize) -> Vec<Range<usize>> {
     indices.chunk_by(|a, b| b - a <= gap + 1).map(|run| run[0]..run[run.len() - 1] + 1).collect()
 }
 
-impl Audit {
+impl RemovalEstimator {
     pub fn new(rate: u32) -> Self {
         Self { hop: Geometry::new(rate, 1, 1).hop, rate: rate.into(), entries: Vec::new(), filters: Default::default() }
     }
@@ -178,24 +178,24 @@ impl Audit {
         }
     }
 
-    pub fn finish(mut self) -> Outcome {
-        let mut outcome = Outcome::default();
+    pub fn finish(mut self) -> Removal {
+        let mut removal = Removal::default();
         for entry in &self.entries {
-            outcome.kept.add(entry.left);
-            outcome.lost.add((entry.heard - entry.left).max(0.0));
+            removal.kept.add(entry.left);
+            removal.lost.add((entry.heard - entry.left).max(0.0));
         }
-        outcome.spared = self.spared();
-        let Some(usual) = self.scale_played() else { return outcome };
+        removal.spared = self.spared();
+        let Some(usual) = self.scale_played() else { return removal };
         self.settle_unrecorded(usual);
         let shares = self.echo_shares(usual);
         let counted =
             |part: fn(&Entry) -> f32| self.entries.iter().zip(&shares).map(move |(entry, share)| part(entry) * share);
         let [heard, left] = [counted(|entry| entry.heard), counted(|entry| entry.left)].map(Iterator::sum::<f32>);
         let left_by_hop: Vec<f32> = counted(|entry| entry.left).collect();
-        Outcome {
+        Removal {
             removed_db: (heard > 0.0).then(|| decibels(heard / (left + 1e-15))),
             places: self.places(&left_by_hop, usual),
-            ..outcome
+            ..removal
         }
     }
 
