@@ -20,7 +20,7 @@ impl Timing {
         let (belief, line) = (echo.belief, echo.line());
         let timing =
             Self { delay: line.delay / rate, drift: line.drift, cancels: belief.is_proven && !belief.is_elusive };
-        (belief.is_engaged() && (belief.is_proven || belief.is_traced)).then_some(timing)
+        (belief.is_engaged() && (belief.is_proven || belief.has_fingerprint_match)).then_some(timing)
     }
 }
 

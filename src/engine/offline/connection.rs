@@ -47,7 +47,7 @@ impl Link {
         echoes.sort_by(|a, b| voices.voices[a.1 as usize].level.total_cmp(&voices.voices[b.1 as usize].level));
         let (middle, voice) = (echoes[echoes.len() / 2].0, voices.voices[echoes[echoes.len() / 2].1 as usize]);
         let evidence = Evidence { source, echoes: &found, others: &others, is_digital };
-        let charted = if voice.is_traced { None } else { chart::chart(microphone, &seconds, evidence)? };
+        let charted = if voice.has_fingerprint_match { None } else { chart::chart(microphone, &seconds, evidence)? };
         // An echo may match in scraps that no one path explains.
         let (map, heard_at) = charted.unwrap_or_else(|| {
             let heard_at = found.iter().map(|found| found.position() as f64 / RATE).collect();

@@ -29,7 +29,7 @@ pub struct Belief {
     /// Whether the path was recalled, and has yet to be seen to fit.
     pub on_probation: bool,
     /// Whether the echo's fingerprints are heard at this delay, and whether its waveform cannot be learned all the same.
-    pub is_traced: bool,
+    pub has_fingerprint_match: bool,
     pub is_elusive: bool,
     /// Whether the reference may hold the near end's voice too.
     pub is_wary: bool,
@@ -59,7 +59,7 @@ impl<'a> Echo<'a> {
 
     /// The same line, held where it was last measured.
     pub fn measured_line(&self) -> Line {
-        self.tracker.clock.line()
+        self.tracker.drift_tracker.line()
     }
 
     /// 1 while both of the microphone's channels are the same.

@@ -3,7 +3,7 @@
 //! The work of a hop is cut into `step`, for the newest frame, and a few calls of `spare_time`,
 //! for the search and for the buffered past. Each has a bounded cost.
 
-mod align;
+mod delay;
 mod echo;
 mod filter;
 mod frames;
@@ -19,9 +19,9 @@ mod steps;
 mod tests;
 mod tracker;
 
-pub use align::{
-    finder::{Finder, Outlook, Sighting},
-    tracer::{Trace, Tracer},
+pub use delay::{
+    fingerprint_search::{FingerprintMatch, FingerprintSearch},
+    peak_search::{Detection, LockQuality, PeakSearch},
 };
 pub use echo::{Belief, Echo, Progress, Sum, Timing};
 pub use filter::{Estimate, Levels, group_power, taps::Taps};
@@ -81,10 +81,10 @@ pub struct Restart {
 
 pub struct EchoPath {
     tracker: Tracker,
-    finder: Option<Finder>,
+    peak_search: Option<PeakSearch>,
     lock: Lock,
     health: Health,
-    tracer: Tracer,
+    fingerprint_search: FingerprintSearch,
     kept: Kept,
     /// The path of another voice in the reference, while that is silent. Only a stream has room for one.
     spare: Option<Kept>,
@@ -109,10 +109,10 @@ impl EchoPath {
         Self {
             converter: Converter::new(geometry, &tracker.bank),
             tracker,
-            finder: None,
+            peak_search: None,
             lock: Lock::new(geometry.rate, 0.0..=0.0),
             health: Health::default(),
-            tracer: Tracer::new(geometry),
+            fingerprint_search: FingerprintSearch::new(geometry),
             kept: Kept::new(geometry),
             spare: None,
             past: Past::new(geometry),
@@ -129,7 +129,7 @@ impl EchoPath {
 
     /// A path that can also search for its delay, among these delays in `seconds`.
     pub fn searching(geometry: &Geometry, seconds: Range<f64>) -> Self {
-        Self { finder: Some(Finder::new(geometry, seconds)), ..Self::new(geometry) }
+        Self { peak_search: Some(PeakSearch::new(geometry, seconds)), ..Self::new(geometry) }
     }
 
     /// With room to [`switch_to`](Self::switch_to) another voice and back.
@@ -141,8 +141,8 @@ impl EchoPath {
     pub fn restart(&mut self, signals: Signals, restart: Restart) {
         self.lock.set_reach(restart.reach);
         self.tracker.stand_at(restart.frame, Direction::Forward);
-        self.finder.iter_mut().for_each(|finder| finder.restart_at(restart.position));
-        self.tracer.rest();
+        self.peak_search.iter_mut().for_each(|peak_search| peak_search.restart_at(restart.position));
+        self.fingerprint_search.rest();
         self.after_replacement(signals);
         // The kept path may have been let go only because it was out of the old reach.
         if matches!(self.lock.standing(), Standing::TooEarly | Standing::TooLate)
@@ -156,7 +156,7 @@ impl EchoPath {
     pub fn step(&mut self, signals: Signals, learning: Learning) -> Echo<'_> {
         let distrust = self.steps.enter_frame(&mut self.tracker);
         if self.steps.shift() != 0.0 {
-            // The search and a review would lead back to the old delay.
+            // The search and a refit would lead back to the old delay.
             self.dismiss_peak();
             self.past.rest();
         }
@@ -186,7 +186,7 @@ impl EchoPath {
         let is_trying = self.lock.is_searching() && !learning.is_frozen();
         let is_timed = if blind { self.health.is_proven() } else { self.is_believed() || is_trying };
         if is_timed {
-            self.tracker.follow_clock();
+            self.tracker.track_drift();
         }
         if !blind {
             self.tell_lock(signals, Event::Drift);
@@ -203,57 +203,61 @@ impl EchoPath {
         if learning.is_frozen() {
             return self.past.rest();
         }
-        self.trace(signals, until, learning);
+        self.search_fingerprints(signals, until, learning);
         if learning.may_move && self.lock.is_locked() && !self.lock.is_elusive() {
-            self.steps.scout(&mut self.tracker, signals, until, self.lock.is_unsettled());
+            self.steps.look_ahead(&mut self.tracker, signals, until, self.lock.is_unsettled());
         }
         if self.past.is_resting() {
             if learning.may_move {
-                self.consider_review();
+                self.consider_refit();
             }
-        } else if let Some(verdict) = self.past.work(&mut self.tracker, &self.kept.taps()[0], signals, learning.pace())
-        {
-            self.tell_lock(signals, Event::Review(verdict));
+        } else if let Some(result) = self.past.work(&mut self.tracker, &self.kept.taps()[0], signals, learning.pace()) {
+            self.tell_lock(signals, Event::Refit(result));
         }
     }
 
     /// Listens for the echo's fingerprints for as long as its waveform is of little use.
-    fn trace(&mut self, signals: Signals, until: i64, learning: Learning) {
-        if learning.wary || !self.lock.needs_tracing(self.tracer.is_awake(), &self.situation()) {
-            self.tracer.rest();
-        } else if let Some(Trace { line, is_echo: true }) = self.tracer.advance(&mut self.tracker.bank, signals, until)
+    fn search_fingerprints(&mut self, signals: Signals, until: i64, learning: Learning) {
+        if learning.wary || !self.lock.needs_fingerprints(self.fingerprint_search.is_awake(), &self.situation()) {
+            self.fingerprint_search.rest();
+        } else if let Some(FingerprintMatch { line, is_echo: true }) =
+            self.fingerprint_search.advance(&mut self.tracker.bank, signals, until)
             && learning.may_move
         {
-            self.tell_lock(signals, Event::Trace(line));
+            self.tell_lock(signals, Event::FingerprintMatch(line));
         }
     }
 
     /// Whether signals that reach to `until` hold another step of the search.
     pub fn can_search(&self, until: i64) -> bool {
-        self.finder.as_ref().is_some_and(|finder| finder.is_due(until))
+        self.peak_search.as_ref().is_some_and(|peak_search| peak_search.is_due(until))
     }
 
-    /// Takes that step. What it sees changes nothing until the path is told to [`heed`](Self::heed) it.
-    pub fn search(&mut self, signals: Signals) -> Option<Sighting> {
-        self.finder.as_mut()?.advance(signals, self.lock.is_locked().then(|| self.tracker.line()), self.lock.outlook())
+    /// Takes that step. What it sees changes nothing until the path is told to [`act_on`](Self::act_on) it.
+    pub fn search(&mut self, signals: Signals) -> Option<Detection> {
+        self.peak_search.as_mut()?.advance(
+            signals,
+            self.lock.is_locked().then(|| self.tracker.line()),
+            self.lock.quality(),
+        )
     }
 
     /// Searches anew from `position`, in the reference's first buffer plus `share` of its second, or the usual blend.
     pub fn aim_search(&mut self, position: i64, share: Option<f32>) {
-        if let Some(finder) = &mut self.finder {
-            finder.set_blend(share);
-            finder.restart_at(position);
+        if let Some(peak_search) = &mut self.peak_search {
+            peak_search.set_blend(share);
+            peak_search.restart_at(position);
         }
     }
 
     /// Clears the search of a peak that is not the echo's, and would hide it for seconds.
     pub fn dismiss_peak(&mut self) {
-        self.finder.iter_mut().for_each(Finder::clear);
+        self.peak_search.iter_mut().for_each(PeakSearch::clear);
     }
 
-    /// Acts on a sighting, from signals that were read as far as `at`.
-    pub fn heed(&mut self, signals: Signals, sighting: Sighting, at: i64) {
-        self.tell_lock(signals, Event::Sighting { sighting, at });
+    /// Acts on a detection, from signals that were read as far as `at`.
+    pub fn act_on(&mut self, signals: Signals, detection: Detection, at: i64) {
+        self.tell_lock(signals, Event::Detection { detection, at });
     }
 
     /// Forgets all, and locks on `line`, if that is within reach.
@@ -262,7 +266,7 @@ impl EchoPath {
         self.lock.forget();
         self.lock.outdate();
         self.health = Health::default();
-        self.heed(signals, Sighting::Echo { line, outshines_present: true, plain: false }, line.position);
+        self.act_on(signals, Detection::Echo { line, exceeds_present: true, plain: false }, line.position);
     }
 
     /// Sets the present path aside, and takes up the one that was set aside on `line`, or a new one.
@@ -313,7 +317,7 @@ impl EchoPath {
         self.kept.forget();
         self.spare.iter_mut().for_each(Kept::forget);
         self.dismiss_peak();
-        self.tracer.rest();
+        self.fingerprint_search.rest();
         self.lock.forget();
         self.start_afresh(signals, Line::default());
     }
@@ -330,7 +334,7 @@ impl EchoPath {
 
     /// Keeps the taps and changes their timing.
     pub fn move_to(&mut self, signals: Signals, line: Line) {
-        self.tracker.clock.move_to(line);
+        self.tracker.drift_tracker.move_to(line);
         self.after_replacement(signals);
     }
 
@@ -379,16 +383,20 @@ impl EchoPath {
         let is_played = played > PAUSE * self.loudest_played;
         let groups = self.tracker.geometry.speech_groups() * self.tracker.channels;
         let has_changed = self.tracker.tally.reopened as f32 > REOPENED_SHARE * groups as f32;
-        lock::Frame { is_played, has_changed, is_traced: self.tracer.holds(self.tracker.delay()) }
+        lock::Frame {
+            is_played,
+            has_changed,
+            has_fingerprint_match: self.fingerprint_search.holds(self.tracker.delay()),
+        }
     }
 
-    fn consider_review(&mut self) {
+    fn consider_refit(&mut self) {
         let line = self.tracker.line();
-        if let Some((kept, delay)) = self.kept.line().zip(self.lock.delay_to_review(line.delay))
+        if let Some((kept, delay)) = self.kept.line().zip(self.lock.delay_to_refit(line.delay))
             && self.has_estimate
-            && !self.steps.has_moved_within(align::review::FRAMES as usize)
+            && !self.steps.has_moved_within(delay::refit::FRAMES as usize)
         {
-            self.past.begin_review(self.tracker.frames.now(), Line { delay, drift: kept.drift, ..line });
+            self.past.begin_refit(self.tracker.frames.now(), Line { delay, drift: kept.drift, ..line });
         }
     }
 
@@ -420,7 +428,7 @@ impl EchoPath {
             is_proven: self.health.is_proven(),
             misfits: self.health.misfits() || self.steps.distrust() > 0.0,
             on_probation: self.lock.is_on_probation(),
-            is_traced: self.tracer.holds(self.tracker.delay()),
+            has_fingerprint_match: self.fingerprint_search.holds(self.tracker.delay()),
             is_elusive: self.lock.is_elusive(),
             is_wary: self.wary,
         };

@@ -1,7 +1,7 @@
-//! Work on the buffered past, a frame or two at a time: learning from it, or reviewing the kept path.
+//! Work on the buffered past, a frame or two at a time: learning from it, or refitting the kept path.
 
 use super::{
-    align::review::{self, Review, Verdict},
+    delay::refit::{self, Refit, RefitResult},
     filter::{Levels, Pace, Tally, taps::Taps},
     frames::{Direction, Frames},
     health::Health,
@@ -30,7 +30,7 @@ enum Task {
         health: Health,
         earliest: i64,
     },
-    Review {
+    Refit {
         frames_left: i64,
         refined: bool,
     },
@@ -41,12 +41,12 @@ pub(super) struct Past {
     frames: Frames,
     /// The newest frame of the task.
     start: i64,
-    review: Review,
+    refit: Refit,
 }
 
 impl Past {
     pub fn new(geometry: &Geometry) -> Self {
-        Self { task: Task::Rest, frames: Frames::new(geometry), start: 0, review: Review::new(geometry) }
+        Self { task: Task::Rest, frames: Frames::new(geometry), start: 0, refit: Refit::new(geometry) }
     }
 
     pub fn is_resting(&self) -> bool {
@@ -57,9 +57,9 @@ impl Past {
         self.task = Task::Rest;
     }
 
-    /// Notes how the running filter did, for a later review.
+    /// Notes how the running filter did, for a later refit.
     pub fn remember(&mut self, frame: i64, levels: &[Levels], floor: f32) {
-        self.review.remember(frame, levels, floor);
+        self.refit.remember(frame, levels, floor);
     }
 
     /// From `frame` back to the position `earliest`.
@@ -68,9 +68,9 @@ impl Past {
         self.begin(frame, Task::Replay { frames_left, health: Health::default(), earliest });
     }
 
-    pub fn begin_review(&mut self, frame: i64, line: Line) {
-        self.review.begin(line);
-        self.begin(frame, Task::Review { frames_left: review::FRAMES, refined: false });
+    pub fn begin_refit(&mut self, frame: i64, line: Line) {
+        self.refit.begin(line);
+        self.begin(frame, Task::Refit { frames_left: refit::FRAMES, refined: false });
     }
 
     /// Stands one history after `frame`, so that the first steps back fill the history.
@@ -79,12 +79,12 @@ impl Past {
         self.frames.stand_at(frame + MAX_TAPS as i64, Direction::Backward);
     }
 
-    /// Does a share of the task, and returns the verdict of a review that has ended.
-    pub fn work(&mut self, tracker: &mut Tracker, kept: &Taps, signals: Signals, pace: Pace) -> Option<Verdict> {
+    /// Does a share of the task, and returns the verdict of a refit that has ended.
+    pub fn work(&mut self, tracker: &mut Tracker, kept: &Taps, signals: Signals, pace: Pace) -> Option<RefitResult> {
         match self.task {
             Task::Rest => {}
             Task::Replay { frames_left, mut health, earliest } => {
-                if self.step_back(tracker, signals, tracker.clock.line(), tracker.channels) {
+                if self.step_back(tracker, signals, tracker.drift_tracker.line(), tracker.channels) {
                     self.learn(tracker, pace, &mut health);
                     // Where the path stops fitting, the echo was another one, or none.
                     let over = frames_left <= 1
@@ -94,22 +94,22 @@ impl Past {
                         if over { Task::Rest } else { Task::Replay { frames_left: frames_left - 1, health, earliest } };
                 }
             }
-            Task::Review { frames_left: 0, .. } if self.review.heard_a_pause() => self.rest(),
-            Task::Review { frames_left: 0, refined } => {
-                let verdict = self.review.conclude(&mut tracker.bank);
+            Task::Refit { frames_left: 0, .. } if self.refit.heard_a_pause() => self.rest(),
+            Task::Refit { frames_left: 0, refined } => {
+                let result = self.refit.conclude(&mut tracker.bank);
                 // Frames that are a millisecond apart no longer hold quite the same sound.
-                if !refined && verdict.shift.abs() > 5e-4 * tracker.geometry.rate && verdict.left < 0.9 {
-                    self.review.begin(verdict.line);
-                    self.begin(tracker.frames.now(), Task::Review { frames_left: review::FRAMES, refined: true });
+                if !refined && result.shift.abs() > 5e-4 * tracker.geometry.rate && result.left < 0.9 {
+                    self.refit.begin(result.line);
+                    self.begin(tracker.frames.now(), Task::Refit { frames_left: refit::FRAMES, refined: true });
                 } else {
                     self.rest();
-                    return Some(verdict);
+                    return Some(result);
                 }
             }
-            Task::Review { frames_left, refined } => {
-                if self.step_back(tracker, signals, self.review.line(), 1) {
-                    self.review.observe(&self.frames, kept);
-                    self.task = Task::Review { frames_left: frames_left - 1, refined };
+            Task::Refit { frames_left, refined } => {
+                if self.step_back(tracker, signals, self.refit.line(), 1) {
+                    self.refit.observe(&self.frames, kept);
+                    self.task = Task::Refit { frames_left: frames_left - 1, refined };
                 }
             }
         }

@@ -4,7 +4,7 @@
 //! the end and takes up the old taps on the far side of each change, so it is good exactly there.
 
 use super::{
-    Belief, Echo, EchoPath, Learning, Sighting, Standing, filter::Pace, frames::Direction, health::Health, kept::Kept,
+    Belief, Detection, Echo, EchoPath, Learning, Standing, filter::Pace, frames::Direction, health::Health, kept::Kept,
     tracker::Tracker,
 };
 use crate::{
@@ -58,7 +58,7 @@ impl EchoPath {
     pub fn set_out(&mut self, signals: Signals, line: Line) {
         self.lock_on(signals, line);
         self.lock.trust_map();
-        self.tracker.clock.settle();
+        self.tracker.drift_tracker.settle();
     }
 
     /// A whole hop: a step, which `visit` sees, and its spare time, in which the search may read up to `until`.
@@ -80,24 +80,24 @@ impl EchoPath {
         }
         // A path that must not move has no search to confirm it.
         if !learning.may_move {
-            self.heed(signals, Sighting::Present, until);
+            self.act_on(signals, Detection::Present, until);
         }
         let echo = self.step(signals, learning);
         let (is_engaged, index) = (echo.belief.is_engaged(), (echo.frame() - trail.frames.start) as usize);
         visit(echo);
         let timing = self.timing();
         if let Some(footprint) = trail.footprints.get_mut(index) {
-            let (belief, sure_line) = (self.echo().belief, timing.is_sure.then_some(self.tracker.clock.line()));
+            let (belief, sure_line) = (self.echo().belief, timing.is_sure.then_some(self.tracker.drift_tracker.line()));
             *footprint = Footprint { sure_line, belief, shift: timing.shift, distrust: self.steps.distrust() };
-            if is_engaged && (belief.is_proven || belief.is_traced) {
+            if is_engaged && (belief.is_proven || belief.has_fingerprint_match) {
                 trail.borne_out += 1;
             }
         }
         for _ in 0..SPARE_CALLS {
             if !self.can_search(until) {
                 self.spare_time(signals, until, learning);
-            } else if let Some(sighting) = self.search(signals).filter(|sighting| self.can_reach(sighting)) {
-                self.heed(signals, sighting, until);
+            } else if let Some(detection) = self.search(signals).filter(|detection| self.can_reach(detection)) {
+                self.act_on(signals, detection, until);
             }
         }
         let is_new = trail.turning_points.last().is_none_or(|(_, kept)| kept.line() != self.kept.line());
@@ -107,8 +107,8 @@ impl EchoPath {
         }
     }
 
-    fn can_reach(&self, sighting: &Sighting) -> bool {
-        !matches!(sighting, Sighting::Echo { line, .. } if !self.lock.can_reach(line.delay))
+    fn can_reach(&self, detection: &Detection) -> bool {
+        !matches!(detection, Detection::Echo { line, .. } if !self.lock.can_reach(line.delay))
     }
 
     /// Goes back over `trail`, and shows `visit` each frame that has an estimate.
@@ -128,7 +128,7 @@ impl EchoPath {
                 older.take_if(|kept| !has_path || health.misfits() || kept.line().is_some_and(has_moved))
             {
                 kept.restore(tracker, 1.0);
-                tracker.clock.move_to(kept.line().unwrap_or_default());
+                tracker.drift_tracker.move_to(kept.line().unwrap_or_default());
                 tracker.realign(signals);
                 (health, has_path) = (Health::default(), true);
             }
@@ -141,9 +141,9 @@ impl EchoPath {
             // A correction would take a whole tail to reach the direct sound in this direction, too
             // slow for a loop. So the timing is the forward one: its steps, and its line wherever that was sure.
             let entering = frame + 1 - MAX_TAPS as i64;
-            tracker.clock.step(-trail.at(entering + 1).shift);
+            tracker.drift_tracker.step(-trail.at(entering + 1).shift);
             if let Some(line) = trail.at(entering).sure_line.filter(|&line| is_same_delay(tracker, line)) {
-                tracker.clock.correct(line);
+                tracker.drift_tracker.correct(line);
             }
             let Footprint { belief, distrust, .. } = trail.at(frame);
             let (blind, pace) =
@@ -173,5 +173,6 @@ impl EchoPath {
 }
 
 fn is_same_delay(tracker: &Tracker, line: Line) -> bool {
-    (line.delay - tracker.clock.line().delay_at(line.position)).abs() < SAME_DELAY_SECONDS * tracker.geometry.rate
+    (line.delay - tracker.drift_tracker.line().delay_at(line.position)).abs()
+        < SAME_DELAY_SECONDS * tracker.geometry.rate
 }

@@ -3,7 +3,7 @@
 //! Such a step comes before the room, so the reference's history keeps its old timing.
 
 use super::{
-    align::scout::{Scout, Step},
+    delay::step_detector::{Step, StepDetector},
     tracker::Tracker,
 };
 use crate::{
@@ -14,18 +14,18 @@ use crate::{
     },
 };
 
-/// Frames for which the scout stays out after a step. A steady delay needs none, and costs nothing.
+/// Frames for which the step detector stays out after a step. A steady delay needs none, and costs nothing.
 const ALERT_FRAMES: u32 = 60 * HOPS_PER_SECOND as u32;
 /// Taps that have cancelled fewer frames than this know a few harmonics, which fit at many delays.
 const TRUSTED_FRAMES: u32 = 50;
-/// The scout catches up by this many frames a call.
+/// The step detector catches up by this many frames a call.
 const FRAMES_PER_CALL: usize = 3;
 /// The share of the estimate that may be wrong in the frames that span a step.
 const DISTRUST: [f32; 7] = [0.1, 0.5, 1.0, 1.0, 0.5, 0.2, 0.1];
 
 pub(super) struct Steps {
-    scout: Scout,
-    is_out: bool,
+    detector: StepDetector,
+    is_detecting: bool,
     alert_frames: u32,
     /// Frames that the taps have cancelled since they started afresh.
     cancelled_frames: u32,
@@ -39,8 +39,8 @@ pub(super) struct Steps {
 impl Steps {
     pub fn new(geometry: &Geometry) -> Self {
         Self {
-            scout: Scout::new(geometry),
-            is_out: false,
+            detector: StepDetector::new(geometry),
+            is_detecting: false,
             alert_frames: 0,
             cancelled_frames: 0,
             coming: None,
@@ -51,7 +51,7 @@ impl Steps {
 
     /// The timing was replaced.
     pub fn cancel(&mut self) {
-        (self.is_out, self.coming) = (false, None);
+        (self.is_detecting, self.coming) = (false, None);
     }
 
     pub fn note_fit(&mut self, is_cancelling: bool) {
@@ -72,7 +72,7 @@ impl Steps {
     pub fn enter_frame(&mut self, tracker: &mut Tracker) -> f32 {
         (self.alert_frames, self.since_step) = (self.alert_frames.saturating_sub(1), self.since_step.saturating_add(1));
         if let Some(step) = self.coming.take_if(|step| step.frame - LEAD_HOPS <= tracker.frames.now() + 1) {
-            tracker.clock.step(step.shift);
+            tracker.drift_tracker.step(step.shift);
             (self.since_step, self.last_shift) = (0, step.shift);
         }
         self.distrust()
@@ -99,25 +99,25 @@ impl Steps {
     }
 
     /// Looks as far ahead as signals that reach to `until` allow, if the path is `unsettled` or steps are expected.
-    pub fn scout(&mut self, tracker: &mut Tracker, signals: Signals, until: i64, unsettled: bool) {
+    pub fn look_ahead(&mut self, tracker: &mut Tracker, signals: Signals, until: i64, unsettled: bool) {
         if self.cancelled_frames < TRUSTED_FRAMES || (!unsettled && self.alert_frames == 0) {
-            self.is_out = false;
+            self.is_detecting = false;
             return;
         }
         let (now, line, hop) = (tracker.frames.now(), tracker.line(), tracker.geometry.hop as i64);
-        if !std::mem::replace(&mut self.is_out, true) {
-            self.scout.restart_at(now - LEAD_HOPS);
+        if !std::mem::replace(&mut self.is_detecting, true) {
+            self.detector.restart_at(now - LEAD_HOPS);
         }
         let line = Line { delay: line.delay + self.coming.map_or(0.0, |step| step.shift), ..line };
         let last = (until - (tracker.geometry.lead() - line.delay as i64).max(0)) / hop;
         for _ in 0..FRAMES_PER_CALL {
-            if self.scout.frame() >= last {
+            if self.detector.frame() >= last {
                 break;
             }
-            let step = self.scout.advance(&mut tracker.bank, signals, &line, tracker.filters[0].taps());
+            let step = self.detector.advance(&mut tracker.bank, signals, &line, tracker.filters[0].taps());
             if let Some(step) = step.filter(|_| self.coming.is_none()) {
                 self.coming = Some(step);
-                self.scout.restart_at(step.frame.max(now - LEAD_HOPS));
+                self.detector.restart_at(step.frame.max(now - LEAD_HOPS));
                 return self.expect_more();
             }
         }

@@ -1,4 +1,4 @@
-use super::{EchoPath, Learning, Levels, Restart, Sighting};
+use super::{Detection, EchoPath, Learning, Levels, Restart};
 use crate::engine::{
     geometry::SEARCHED_SECONDS,
     history::Signals,
@@ -27,11 +27,11 @@ fn run(path: &mut EchoPath, signals: Signals, frames: Range<i64>) -> f32 {
         for _ in 0..3 {
             if !path.can_search(frame * HOP) {
                 path.spare_time(signals, frame * HOP, LEARNING);
-            } else if let Some(sighting) = path.search(signals) {
-                match sighting {
+            } else if let Some(detection) = path.search(signals) {
+                match detection {
                     // That is the other path's sound.
-                    Sighting::Echo { line, .. } if line.delay < 0.0 => path.dismiss_peak(),
-                    _ => path.heed(signals, sighting, frame * HOP),
+                    Detection::Echo { line, .. } if line.delay < 0.0 => path.dismiss_peak(),
+                    _ => path.act_on(signals, detection, frame * HOP),
                 }
             }
         }

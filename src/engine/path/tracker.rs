@@ -1,7 +1,7 @@
-//! One sweep along the tracks: the frames, a filter for each microphone channel, and the clock.
+//! One sweep along the tracks: the frames, a filter for each microphone channel, and the drift tracker.
 
 use super::{
-    align::clock::Clock,
+    delay::drift_tracker::DriftTracker,
     filter::{Filter, Levels, Pace, Tally},
     frames::{Direction, Frames},
 };
@@ -21,7 +21,7 @@ pub(super) struct Tracker {
     pub(super) bank: Bank,
     pub(super) frames: Frames,
     pub(super) filters: Vec<Filter>,
-    pub(super) clock: Clock,
+    pub(super) drift_tracker: DriftTracker,
     /// The filters at work: 1 while both microphone channels are the same.
     pub(super) channels: usize,
     pub(super) second_is_recalled: bool,
@@ -35,7 +35,7 @@ impl Tracker {
             bank: Bank::new(geometry.hop),
             frames: Frames::new(geometry),
             filters: (0..geometry.microphones).map(|_| Filter::new(geometry)).collect(),
-            clock: Clock::new(geometry, Line::default()),
+            drift_tracker: DriftTracker::new(geometry, Line::default()),
             channels: 1,
             second_is_recalled: false,
             tally: Tally::default(),
@@ -49,7 +49,7 @@ impl Tracker {
 
     /// The timing, held at the current frame.
     pub fn line(&self) -> Line {
-        self.clock.line().at(self.position())
+        self.drift_tracker.line().at(self.position())
     }
 
     pub fn delay(&self) -> f64 {
@@ -58,7 +58,7 @@ impl Tracker {
 
     /// Moves on one frame and estimates its echo, unless the reference is silent.
     pub fn step(&mut self, signals: Signals, pace: Pace) -> bool {
-        self.frames.advance(&mut self.bank, signals.reference, &self.clock.line());
+        self.frames.advance(&mut self.bank, signals.reference, &self.drift_tracker.line());
         let since = self.position() - self.geometry.samples(STEREO_HOLD_SECONDS);
         let channels = signals.microphone.distinct_channels_since(since);
         if channels > self.channels
@@ -102,8 +102,8 @@ impl Tracker {
     }
 
     /// Corrects the timing by what the last step measured.
-    pub fn follow_clock(&mut self) {
-        self.clock.observe(self.position(), &self.tally);
+    pub fn track_drift(&mut self) {
+        self.drift_tracker.observe(self.position(), &self.tally);
     }
 
     /// Goes on from `frame` in `direction`. It needs a [`realign`](Self::realign) before its next step.
@@ -116,12 +116,12 @@ impl Tracker {
         for filter in &mut self.filters[..self.channels] {
             filter.taps_mut().forget(0..self.geometry.groups);
         }
-        (self.clock, self.second_is_recalled) = (Clock::new(&self.geometry, line), false);
+        (self.drift_tracker, self.second_is_recalled) = (DriftTracker::new(&self.geometry, line), false);
     }
 
-    /// Reads the history again, after the clock's line was replaced.
+    /// Reads the history again, after the drift tracker's line was replaced.
     pub fn realign(&mut self, signals: Signals) {
-        self.frames.reread(&mut self.bank, signals.reference, &self.clock.line());
+        self.frames.reread(&mut self.bank, signals.reference, &self.drift_tracker.line());
         self.filters.iter_mut().for_each(Filter::settle);
     }
 }

@@ -91,9 +91,9 @@ impl Entry {
         self.voice.seconds() > AMPLE_SECONDS
     }
 
-    /// Takes a window of which the last `fresh` frames are new. `is_sighted` is whether the search has just
+    /// Takes a window of which the last `fresh` frames are new. `is_detected` is whether the search has just
     /// found a peak at this delay. Returns the seconds for which the voice sounded.
-    fn weigh(&mut self, window: &Window, fresh: usize, is_sighted: bool) -> f32 {
+    fn weigh(&mut self, window: &Window, fresh: usize, is_detected: bool) -> f32 {
         let shared = window.views().map(|frames| frames.iter().map(|frame| frame.shared()).sum::<f32>());
         let most = shared.into_iter().fold(0.0, f32::max);
         if most >= LEAST_SHARED {
@@ -110,7 +110,7 @@ impl Entry {
         {
             self.voice = Voice::with_memory(MEMORY_SECONDS);
         }
-        let is_at_delay = is_sighted || Window::coherence(frames) > LEAST_COHERENCE;
+        let is_at_delay = is_detected || Window::coherence(frames) > LEAST_COHERENCE;
         self.is_present = is_at_delay && signature.is_clear() && !(is_off && self.has_evidence());
         let seconds = if self.is_present { Window::seconds_of(fresh) } else { 0.0 };
         if self.is_present {
@@ -143,7 +143,7 @@ struct Open {
     entry: usize,
     /// Of its frames, so many are new.
     fresh: usize,
-    is_sighted: bool,
+    is_detected: bool,
 }
 
 pub struct Voices {
@@ -244,7 +244,7 @@ impl Voices {
     }
 
     /// Begins to read what is new at `line`. If that has no entry, it replaces the one that matters least.
-    pub fn open(&mut self, line: Line, tracks: Range<i64>, is_sighted: bool) {
+    pub fn open(&mut self, line: Line, tracks: Range<i64>, is_detected: bool) {
         let worth =
             |entry: &Entry| entry.heard_at + self.geometry.samples(f64::from(MEMORY_SECONDS * entry.voice.seconds()));
         let least = || (0..ENTRIES).min_by_key(|&index| self.entries[index].as_ref().map(worth));
@@ -255,7 +255,7 @@ impl Voices {
         let unread = known.map_or(first, |known| known.line.position.max(first));
         self.window.begin(line, unread.min(until - self.geometry.samples(SHORTEST_SECONDS)).max(first)..until);
         self.entries[entry] = Some(Entry { line: line.at(until), ..known.unwrap_or(Entry::new(line)) });
-        self.open = Some(Open { entry, fresh: self.window.frames_in(until - unread), is_sighted });
+        self.open = Some(Open { entry, fresh: self.window.frames_in(until - unread), is_detected });
     }
 
     /// Lets what is new at `line` go by unread.
@@ -267,7 +267,7 @@ impl Voices {
     pub fn read(&mut self, signals: Signals) -> Option<Entry> {
         let open = self.open.take_if(|_| self.window.read(signals, FRAMES_PER_CALL))?;
         let mut entry = self.entries[open.entry].take()?;
-        let seconds = entry.weigh(&self.window, open.fresh, open.is_sighted);
+        let seconds = entry.weigh(&self.window, open.fresh, open.is_detected);
         let (rate, since) = (self.geometry.rate, entry.heard_at - self.geometry.samples(COMPARABLE_SECONDS));
         for other in self.entries.iter_mut().flatten().filter(|other| entry.is_present && other.heard_at > since) {
             let gap = (other.line.delay_at(entry.line.position) - entry.line.delay) / rate;

@@ -45,7 +45,7 @@ struct Cluster {
     voice: Voice,
     /// One for each of its windows, in order.
     lines: Vec<Line>,
-    is_traced: bool,
+    has_fingerprint_match: bool,
 }
 
 impl Cluster {
@@ -88,7 +88,7 @@ pub struct Clustering {
 
 impl Clustering {
     /// Takes the next window.
-    pub fn add(&mut self, Observation { matches, signature, line, is_traced }: Observation) {
+    pub fn add(&mut self, Observation { matches, signature, line, has_fingerprint_match }: Observation) {
         let Self { clusters, recent, .. } = self;
         let age = |cluster: &Cluster| (line.position - cluster.last().position) as f64 / RATE;
         let gap = |cluster: &Cluster| {
@@ -109,7 +109,7 @@ impl Clustering {
         let nearest = distances.filter(|&(_, distance)| distance <= 1.0).min_by(|a, b| a.1.total_cmp(&b.1));
         let index = nearest.map_or(clusters.len(), |(index, _)| index);
         if nearest.is_none() {
-            clusters.push(Cluster { voice: Voice::with_memory(f32::MAX), lines: Vec::new(), is_traced });
+            clusters.push(Cluster { voice: Voice::with_memory(f32::MAX), lines: Vec::new(), has_fingerprint_match });
             recent.push(index);
         }
         let seconds = (matches.len() * HOP) as f32 / RATE as f32;
@@ -164,7 +164,7 @@ impl Clustering {
             (Owner::Microphone, [true, _]) | (Owner::Reference, [_, true]) => by_itself,
             _ => cluster.voice.finding(prior, self.clusters.iter().filter(shares_room).map(|other| &other.voice)),
         };
-        Judged { finding, level: cluster.voice.level(), is_traced: cluster.is_traced }
+        Judged { finding, level: cluster.voice.level(), has_fingerprint_match: cluster.has_fingerprint_match }
     }
 }
 
@@ -173,7 +173,7 @@ pub struct Judged {
     pub finding: Finding,
     /// As in [`Voice::level`].
     pub level: f32,
-    pub is_traced: bool,
+    pub has_fingerprint_match: bool,
 }
 
 /// The first track of the pair has the part of the microphone.

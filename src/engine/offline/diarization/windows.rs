@@ -7,11 +7,10 @@ use crate::{
         geometry::Geometry,
         history::Histories,
         offline::map::{
-            HOP,
+            HOP, fingerprint_matches,
             matches::{self, LEAST_SCORE, Match, Matches},
             search::Anchor,
             sketch::{RATE, STEP, Sketch},
-            trace,
         },
     },
 };
@@ -34,7 +33,7 @@ pub struct Observation {
     /// The lag in samples of the sketches.
     pub line: Line,
     /// Whether only the fingerprints match, and the waveforms do not.
-    pub is_traced: bool,
+    pub has_fingerprint_match: bool,
 }
 
 /// The windows that begin in the seconds `own`, found with all of `seconds` in view.
@@ -47,7 +46,7 @@ pub fn observe(
     let mut windows = measure(sketches, matches::find(sketches[0], sketches[1], anchors, seconds)?, false)?;
     let clear = windows.iter().filter(|window| window.signature.is_some()).flat_map(|window| &window.matches);
     if clear.map(|found| found.score).sum::<f32>() < LEAST_SCORE
-        && let Some(run) = trace::matches(sketches[0], sketches[1], seconds)?
+        && let Some(run) = fingerprint_matches::matches(sketches[0], sketches[1], seconds)?
     {
         windows = measure(sketches, Matches { runs: vec![run], drift: 0.0 }, true)?;
     }
@@ -55,7 +54,7 @@ pub fn observe(
     Ok(windows)
 }
 
-fn measure(sketches: [&Sketch; 2], found: Matches, is_traced: bool) -> io::Result<Vec<Observation>> {
+fn measure(sketches: [&Sketch; 2], found: Matches, has_fingerprint_match: bool) -> io::Result<Vec<Observation>> {
     let geometry = Geometry::new(RATE as u32, 1, 1);
     let mut window = Window::new(&geometry);
     let observation = |matches: &[Match]| {
@@ -67,7 +66,7 @@ fn measure(sketches: [&Sketch; 2], found: Matches, is_traced: bool) -> io::Resul
             read(&mut window, &geometry, sketches, line, span)?;
             signature = Some(Signature::new(window.views()[0])).filter(Signature::is_clear);
         }
-        Ok(Observation { matches: matches.to_vec(), signature, line, is_traced })
+        Ok(Observation { matches: matches.to_vec(), signature, line, has_fingerprint_match })
     };
     found
         .runs

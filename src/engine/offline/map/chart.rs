@@ -51,9 +51,9 @@ pub fn chart(microphone: &Sketch, seconds: &Range<f64>, evidence: Evidence) -> i
     }
     let template = Template::new(&pairing, echoes.iter().map(|found| (index_of(found), found.lag.into())));
     if !is_digital {
-        let route = trace(&pairing, &template, &is_masked);
+        let route = route_of(&pairing, &template, &is_masked);
         let wider = widened(&pairing, &route)?;
-        let mut route = wider.as_ref().map_or(route, |wider| trace(wider, &template, &is_masked));
+        let mut route = wider.as_ref().map_or(route, |wider| route_of(wider, &template, &is_masked));
         drop_other_voices(&mut route, heard.first, echoes, others);
         return draw(wider.as_ref().unwrap_or(&pairing), &route, template, &is_masked);
     }
@@ -74,7 +74,7 @@ fn anchors_of(matches: &[Match]) -> Vec<Anchor> {
 }
 
 /// The route of the sound that `template` describes, through the frames that are not masked.
-fn trace(pairing: &Pairing, template: &Template, is_masked: &[bool]) -> Vec<Place> {
+fn route_of(pairing: &Pairing, template: &Template, is_masked: &[bool]) -> Vec<Place> {
     let mut fft = Fft::new(SIZE);
     route::best_route(&pairing.tried, |frame, partition, scores| {
         let Some(pair) = pairing.pair(frame, partition).filter(|_| !is_masked[frame]) else { return };

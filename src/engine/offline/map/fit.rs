@@ -9,7 +9,7 @@ use std::ops::Range;
 
 /// Frames between the knots of a curve: five seconds.
 const KNOT_FRAMES: usize = 156;
-/// A curve that stays within this many samples of a line is that line. The path's clock follows the rest.
+/// A curve that stays within this many samples of a line is that line. The path's drift tracker follows the rest.
 const STRAIGHT: f64 = 0.2;
 /// A drift under 2 ppm, in samples per frame, is none.
 const LEAST_DRIFT: f64 = 2e-6 * HOP as f64;

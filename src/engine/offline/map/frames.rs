@@ -15,7 +15,7 @@ use crate::{
     engine::{
         geometry::{Geometry, SEARCHED_SECONDS},
         history::Histories,
-        path::{Finder, Outlook, Sighting},
+        path::{Detection, LockQuality, PeakSearch},
     },
 };
 use std::{collections::BTreeMap, io, ops::Range};
@@ -98,22 +98,24 @@ impl<'a> Heard<'a> {
     }
 
     /// The lags in a stream's window at which its search confirms a peak.
-    pub fn sightings(&self, source: &Sketch) -> io::Result<Vec<Anchor>> {
+    pub fn detections(&self, source: &Sketch) -> io::Result<Vec<Anchor>> {
         /// Samples that are read before the frames, for the latest echo, and after them, for the earliest.
         const BEFORE: i64 = 3 * RATE as i64;
         const AFTER: usize = RATE as usize;
         let geometry = Geometry::new(RATE as u32, 1, 1);
         let (start, length) = (self.position(0) - BEFORE, BEFORE as usize + self.frames.len() * HOP + AFTER);
-        let (mut tracks, mut finder) = (Histories::new(&geometry, length), Finder::new(&geometry, SEARCHED_SECONDS));
+        let (mut tracks, mut peak_search) =
+            (Histories::new(&geometry, length), PeakSearch::new(&geometry, SEARCHED_SECONDS));
         tracks.restart_at(start);
         for (track, sketch) in [(&mut tracks.microphone, self.sketch), (&mut tracks.reference, source)] {
             let samples = sketch.read(start, length)?;
             track.write(&samples, &samples);
         }
-        finder.restart_at(start);
+        peak_search.restart_at(start);
         let mut anchors = Vec::new();
-        while finder.is_due(tracks.end()) {
-            if let Some(Sighting::Echo { line, .. }) = finder.advance(tracks.signals(), None, Outlook::Unsure) {
+        while peak_search.is_due(tracks.end()) {
+            if let Some(Detection::Echo { line, .. }) = peak_search.advance(tracks.signals(), None, LockQuality::Unsure)
+            {
                 let (step, offset) = (line.position / STEP as i64, (line.delay / STEP as f64).round() as i64);
                 anchors.push(Anchor { steps: step..step + 1, offset, score: f32::MAX });
             }

@@ -58,7 +58,7 @@ pub struct Matches {
 /// `anchors` are those of the whole tracks.
 pub fn find(microphone: &Sketch, source: &Sketch, anchors: &[Anchor], seconds: &Range<f64>) -> io::Result<Matches> {
     let (heard, mut fft) = (Heard::new(microphone, seconds)?, Fft::new(SIZE));
-    let pairing = Pairing::new(&heard, source, &[anchors, &heard.sightings(source)?].concat(), &[])?;
+    let pairing = Pairing::new(&heard, source, &[anchors, &heard.detections(source)?].concat(), &[])?;
     let route = route::best_route(&pairing.tried, |frame, partition, scores| {
         let Some((cross, power)) = pairing.pair(frame, partition).map(|pair| pairing.whitened(pair)) else { return };
         // A frame with little in it has little to say, either way.

@@ -7,6 +7,7 @@
 pub mod chart;
 mod cuts;
 mod extend;
+pub mod fingerprint_matches;
 mod fit;
 mod frames;
 pub mod levels;
@@ -15,7 +16,6 @@ mod route;
 pub mod search;
 pub mod sketch;
 mod template;
-pub mod trace;
 
 pub use frames::HOP;
 

@@ -2,7 +2,7 @@
 
 use crate::{
     dsp::line::Line,
-    engine::path::align::{finder::Sighting, review::Verdict},
+    engine::path::delay::{peak_search::Detection, refit::RefitResult},
 };
 
 /// How the filter is doing.
@@ -39,7 +39,7 @@ pub struct Frame {
     /// Whether much of the path was found to have changed.
     pub has_changed: bool,
     /// Whether the microphone's fingerprints follow the reference's at the delay in use.
-    pub is_traced: bool,
+    pub has_fingerprint_match: bool,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -48,13 +48,13 @@ pub enum Event {
     /// The delay may have drifted.
     Drift,
     /// What the search saw, having read as far as `at`.
-    Sighting {
-        sighting: Sighting,
+    Detection {
+        detection: Detection,
         at: i64,
     },
     /// The fingerprints show an echo at about this delay.
-    Trace(Line),
-    Review(Verdict),
+    FingerprintMatch(Line),
+    Refit(RefitResult),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]

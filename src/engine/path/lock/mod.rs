@@ -9,10 +9,10 @@ mod trouble;
 
 pub use evidence::{Change, Event, Fit, Frame, Orders, Situation};
 
-use super::align::{
+use super::delay::{
     FAST_DRIFT,
-    finder::{Outlook, Sighting},
-    review::{self, Verdict},
+    peak_search::{Detection, LockQuality},
+    refit::{self, RefitResult},
 };
 use crate::{dsp::line::Line, engine::geometry::HOPS_PER_SECOND};
 use std::ops::RangeInclusive;
@@ -26,7 +26,7 @@ pub const SAME_ECHO_SECONDS: f64 = 0.006;
 const REACH_MARGIN_SECONDS: f64 = 0.004;
 /// The path is not worth keeping before this age.
 const MATURE: u32 = SECOND;
-/// A filter that works has removed some of a plain echo by this long after the finder saw it.
+/// A filter that works has removed some of a plain echo by this long after the peak search saw it.
 const NOTICING_SECONDS: f64 = 0.15;
 /// With no sign of the echo for this long, it has gone.
 const PATIENCE: u32 = 3 * SECOND;
@@ -43,11 +43,11 @@ const POOR_REDUCTION: f32 = 4.0;
 /// Under 1 dB, it is of no use. Once that is known, it must do 3 dB better to count again.
 const USELESS_REDUCTION: f32 = 1.26;
 /// Fingerprints give a delay to within this many seconds.
-const TRACED_SECONDS: f64 = 0.025;
-/// The kept path gets this many reviews at a new delay before the filter starts afresh there.
-const REVIEWS_PER_RIVAL: u32 = 3;
-/// Reviews go on for this many frames after trouble begins.
-const REVIEW_SPELL: u32 = 4 * SECOND;
+const FINGERPRINT_SECONDS: f64 = 0.025;
+/// The kept path gets this many refits at a new delay before the filter starts afresh there.
+const REFITS_PER_RIVAL: u32 = 3;
+/// Refits go on for this many frames after trouble begins.
+const REFIT_SPELL: u32 = 4 * SECOND;
 
 /// The lock's state, as others see it.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -76,7 +76,7 @@ enum State {
 struct Hold {
     /// Loud frames since the echo was last confirmed.
     unconfirmed: u32,
-    /// Frames in a row in which next to nothing was removed, and where in them the finder saw a
+    /// Frames in a row in which next to nothing was removed, and where in them the peak search saw a
     /// plain echo at the delay in use.
     unproven: u32,
     overlooked_at: Option<i64>,
@@ -92,7 +92,7 @@ struct Hold {
 #[derive(Clone, Copy, Debug)]
 struct Rival {
     delay: f64,
-    failed_reviews: u32,
+    failed_refits: u32,
 }
 
 pub struct Lock {
@@ -131,9 +131,9 @@ impl Lock {
         let orders = match event {
             Event::Frame(frame) => self.judge_frame(frame, now),
             Event::Drift => self.judge_drift(now),
-            Event::Sighting { sighting, at } => self.judge_sighting(sighting, at, now),
-            Event::Trace(line) => self.judge_trace(line, now),
-            Event::Review(verdict) => self.judge_review(verdict, now),
+            Event::Detection { detection, at } => self.judge_detection(detection, at, now),
+            Event::FingerprintMatch(line) => self.on_fingerprint_match(line, now),
+            Event::Refit(result) => self.judge_refit(result, now),
         };
         match orders.change {
             Some(Change::StartAt(_) | Change::StartOver) => (self.age, self.on_probation) = (0, false),
@@ -168,7 +168,7 @@ impl Lock {
                     Some(doubts) if now.fit.misfits => Some(doubts + 1).filter(|&doubts| doubts < MOST_DOUBTS),
                     doubts => doubts.map(|doubts| doubts.saturating_sub(1)),
                 };
-                hold.elusive = frame.is_traced
+                hold.elusive = frame.has_fingerprint_match
                     && hold.doubts.is_none()
                     && hold.failing > FAILING
                     && now.fit.reduction < USELESS_REDUCTION * if hold.elusive { 2.0 } else { 1.0 };
@@ -204,7 +204,7 @@ impl Lock {
         if now.fit.removes_some {
             (hold.unproven, hold.overlooked_at) = (0, None);
         }
-        if self.is_charted || frame.is_traced || (now.fit.is_useful && now.fit.helps) {
+        if self.is_charted || frame.has_fingerprint_match || (now.fit.is_useful && now.fit.helps) {
             hold.unconfirmed = 0;
         }
         // A filter that is sure of little echo takes a new one for the near voice.
@@ -229,7 +229,7 @@ impl Lock {
         Orders { change: Some(Change::StartOver), ..Orders::default() }
     }
 
-    fn judge_sighting(&mut self, sighting: Sighting, at: i64, now: &Situation) -> Orders {
+    fn judge_detection(&mut self, detection: Detection, at: i64, now: &Situation) -> Orders {
         let same_echo = SAME_ECHO_SECONDS * self.rate;
         let delay_of = |line: Line| line.delay_at(now.line.position);
         // A filter that is failing may be at the right delay with the wrong drift.
@@ -237,36 +237,36 @@ impl Lock {
             (line.drift - now.line.drift).abs() > FAST_DRIFT && line.drift != 0.0 && now.fit.reduction < POOR_REDUCTION
         };
         let is_new = |line: Line| (delay_of(line) - now.line.delay).abs() > same_echo || is_outpaced(line);
-        match (sighting, &mut self.state) {
-            // Learning at a suspect's delay costs nothing, and gains the time of its trial.
-            (Sighting::Suspect(line), State::Searching { .. }) => {
+        match (detection, &mut self.state) {
+            // Learning at a candidate's delay costs nothing, and gains the time of its trial.
+            (Detection::Candidate(line), State::Searching { .. }) => {
                 let idle = now.fit.reduction < POOR_REDUCTION;
                 if idle && self.can_reach(delay_of(line)) && (is_new(line) || !now.fit.is_useful) {
                     return Orders { change: Some(self.start_at(line, now)), ..Orders::default() };
                 }
             }
-            (Sighting::Present, State::Locked(hold)) => (hold.unconfirmed, hold.rival) = (0, None),
-            (Sighting::Suspect(_) | Sighting::Present, _) => {}
-            (Sighting::Echo { line, plain, .. }, State::Locked(hold)) if !is_new(line) => {
+            (Detection::Present, State::Locked(hold)) => (hold.unconfirmed, hold.rival) = (0, None),
+            (Detection::Candidate(_) | Detection::Present, _) => {}
+            (Detection::Echo { line, plain, .. }, State::Locked(hold)) if !is_new(line) => {
                 (hold.unconfirmed, hold.rival) = (0, None);
                 hold.overlooked_at = hold.overlooked_at.or(plain.then_some(at));
             }
-            (Sighting::Echo { line, outshines_present, .. }, State::Locked(hold)) => {
+            (Detection::Echo { line, exceeds_present, .. }, State::Locked(hold)) => {
                 let delay = delay_of(line);
                 let known = hold.rival.filter(|rival| (rival.delay - delay).abs() < same_echo);
-                let failed_reviews = known.map_or(0, |rival| rival.failed_reviews);
-                hold.rival = Some(Rival { delay, failed_reviews });
+                let failed_refits = known.map_or(0, |rival| rival.failed_refits);
+                hold.rival = Some(Rival { delay, failed_refits });
                 let enough = if self.trouble.is_recent() { CONVINCING_REDUCTION } else { POOR_REDUCTION };
-                let reviewed = failed_reviews >= REVIEWS_PER_RIVAL
+                let refitted = failed_refits >= REFITS_PER_RIVAL
                     || self.on_probation
                     || is_outpaced(line)
                     || now.kept.is_none()
                     || !self.can_reach(delay);
-                if outshines_present && now.fit.reduction < enough && reviewed {
+                if exceeds_present && now.fit.reduction < enough && refitted {
                     return self.lock_afresh(line, now);
                 }
             }
-            (Sighting::Echo { line, .. }, _) => {
+            (Detection::Echo { line, .. }, _) => {
                 let stale = self.age > 3 * SECOND && !now.fit.is_useful;
                 return if is_new(line) || stale {
                     self.lock_afresh(line, now)
@@ -279,11 +279,11 @@ impl Lock {
     }
 
     /// Locks on an echo that only its fingerprints show, unless the filter is on to one.
-    fn judge_trace(&mut self, line: Line, now: &Situation) -> Orders {
-        let is_near = (line.delay - now.line.delay).abs() < TRACED_SECONDS * self.rate;
+    fn on_fingerprint_match(&mut self, line: Line, now: &Situation) -> Orders {
+        let is_near = (line.delay - now.line.delay).abs() < FINGERPRINT_SECONDS * self.rate;
         let is_free =
             self.hold().is_none_or(|hold| !is_near && hold.failing > FAILING && now.fit.reduction < USELESS_REDUCTION);
-        if !is_free || self.is_charted || !self.can_reach(line.delay + TRACED_SECONDS * self.rate) {
+        if !is_free || self.is_charted || !self.can_reach(line.delay + FINGERPRINT_SECONDS * self.rate) {
             return Orders::default();
         }
         let orders =
@@ -295,7 +295,7 @@ impl Lock {
     }
 
     /// Moves the kept path if it would have done clearly better than the running filter.
-    fn judge_review(&mut self, verdict: Verdict, now: &Situation) -> Orders {
+    fn judge_refit(&mut self, result: RefitResult, now: &Situation) -> Orders {
         /// The moved path must leave at most this share of what the running filter left.
         const CLEARLY_BETTER: f32 = 0.75;
         /// And that by this share of the microphone, since the kept path may have learned from these frames.
@@ -309,17 +309,17 @@ impl Lock {
         const VOICE_EARLIER_SECONDS: f64 = 1e-3;
         const VOICE_GAIN: f32 = 2.0;
 
-        let Verdict { line, gain, .. } = verdict;
-        let better = verdict.left + LEAST_GAINED < CLEARLY_BETTER * verdict.left_by_running.min(1.0);
+        let RefitResult { line, gain, .. } = result;
+        let better = result.left + LEAST_GAINED < CLEARLY_BETTER * result.left_by_running.min(1.0);
         let is_own_voice = now.kept.is_some_and(|kept| {
             kept.delay_at(line.position) - line.delay > VOICE_EARLIER_SECONDS * self.rate && gain.abs() > VOICE_GAIN
         });
         let is_plausible =
-            GAINS.contains(&gain.abs()) || (verdict.left < PLAIN_FIT && WIDEST_GAINS.contains(&gain.abs()));
+            GAINS.contains(&gain.abs()) || (result.left < PLAIN_FIT && WIDEST_GAINS.contains(&gain.abs()));
         let is_taken = better && !is_own_voice && is_plausible && self.can_reach(line.delay);
         match &mut self.state {
             State::Locked(hold) if is_taken => hold.unconfirmed = 0,
-            State::Locked(Hold { rival: Some(rival), .. }) => rival.failed_reviews += 1,
+            State::Locked(Hold { rival: Some(rival), .. }) => rival.failed_refits += 1,
             State::Searching { fruitless } if is_taken => *fruitless = 0,
             _ => {}
         }
@@ -329,11 +329,11 @@ impl Lock {
     fn lock_on(&mut self, delay: f64, now: &Situation) -> Orders {
         self.state = self.out_of_reach(delay).unwrap_or(State::Locked(Hold::default()));
         // The kept path may fit here: an echo that vanished is often back as it was.
-        let is_worth_review = self.is_locked() && now.kept.is_some();
-        if is_worth_review {
+        let is_worth_refit = self.is_locked() && now.kept.is_some();
+        if is_worth_refit {
             self.trouble = Trouble::NEW;
         }
-        Orders { outdate_kept: is_worth_review, ..Orders::default() }
+        Orders { outdate_kept: is_worth_refit, ..Orders::default() }
     }
 
     fn lock_afresh(&mut self, line: Line, now: &Situation) -> Orders {
@@ -438,7 +438,7 @@ impl Lock {
     }
 
     /// Whether the echo's waveform is of so little use that its fingerprints are wanted. `so_far` is whether they were.
-    pub fn needs_tracing(&self, so_far: bool, now: &Situation) -> bool {
+    pub fn needs_fingerprints(&self, so_far: bool, now: &Situation) -> bool {
         self.hold().is_none_or(|hold| if so_far { now.fit.reduction < CONVINCING_REDUCTION } else { hold.failing > 0 })
     }
 
@@ -463,20 +463,20 @@ impl Lock {
     }
 
     /// What the search should expect.
-    pub fn outlook(&self) -> Outlook {
+    pub fn quality(&self) -> LockQuality {
         match self.hold() {
-            Some(_) if self.since_harm < SECOND / 2 => Outlook::Lost,
-            Some(hold) if hold.unproven > SECOND / 4 => Outlook::Idle,
-            Some(_) if !self.is_unsettled() => Outlook::Settled,
-            _ => Outlook::Unsure,
+            Some(_) if self.since_harm < SECOND / 2 => LockQuality::Lost,
+            Some(hold) if hold.unproven > SECOND / 4 => LockQuality::Idle,
+            Some(_) if !self.is_unsettled() => LockQuality::Settled,
+            _ => LockQuality::Unsure,
         }
     }
 
     /// The delay to try the kept path at, if any, given the `present` one.
-    pub fn delay_to_review(&self, present: f64) -> Option<f64> {
+    pub fn delay_to_refit(&self, present: f64) -> Option<f64> {
         let rival = self.hold()?.rival;
-        let in_trouble = self.trouble.was_within(review::FRAMES as u32) && self.trouble.began_within(REVIEW_SPELL);
-        (in_trouble || rival.is_some_and(|rival| rival.failed_reviews < REVIEWS_PER_RIVAL))
+        let in_trouble = self.trouble.was_within(refit::FRAMES as u32) && self.trouble.began_within(REFIT_SPELL);
+        (in_trouble || rival.is_some_and(|rival| rival.failed_refits < REFITS_PER_RIVAL))
             .then(|| rival.map_or(present, |rival| rival.delay))
     }
 }

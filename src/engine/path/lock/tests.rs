@@ -7,7 +7,7 @@ const WORKING: Fit =
     Fit { helps: true, misfits: false, removes_some: true, is_cancelling: true, is_useful: true, reduction: 100.0 };
 const USELESS: Fit =
     Fit { helps: false, misfits: true, removes_some: false, is_cancelling: false, is_useful: false, reduction: 1.0 };
-const PLAYED: Frame = Frame { is_played: true, has_changed: false, is_traced: false };
+const PLAYED: Frame = Frame { is_played: true, has_changed: false, has_fingerprint_match: false };
 
 fn at(delay: f64) -> Line {
     Line { delay, ..Line::default() }
@@ -50,12 +50,12 @@ impl Rig {
         orders.change.map(|change| if let Change::StartAt(line) = change { start_at(line.delay) } else { change })
     }
 
-    fn see(&mut self, sighting: Sighting) -> Option<Change> {
-        self.tell(Event::Sighting { sighting, at: self.now.line.position })
+    fn see(&mut self, detection: Detection) -> Option<Change> {
+        self.tell(Event::Detection { detection, at: self.now.line.position })
     }
 
     fn see_echo(&mut self, delay: f64) -> Option<Change> {
-        self.see(Sighting::Echo { line: at(delay), outshines_present: true, plain: true })
+        self.see(Detection::Echo { line: at(delay), exceeds_present: true, plain: true })
     }
 
     fn play(&mut self, frames: u32, fit: Fit, frame: Frame) -> Vec<Change> {
@@ -67,10 +67,10 @@ impl Rig {
         (0..frames).filter_map(step).collect()
     }
 
-    /// A review at `delay` that would have left the share `left`, where the running filter left all.
-    fn review(&mut self, delay: f64, left: f32) -> Option<Change> {
+    /// A refit at `delay` that would have left the share `left`, where the running filter left all.
+    fn refit(&mut self, delay: f64, left: f32) -> Option<Change> {
         let line = Line { delay, ..self.now.line };
-        self.tell(Event::Review(Verdict { line, shift: 0.0, gain: 1.0, left, left_by_running: 1.0 }))
+        self.tell(Event::Refit(RefitResult { line, shift: 0.0, gain: 1.0, left, left_by_running: 1.0 }))
     }
 }
 
@@ -87,7 +87,7 @@ fn a_search_is_fruitless_after_four_loud_seconds_and_pauses_do_not_count() {
 #[test]
 fn a_suspect_is_learned_at_and_its_confirmation_keeps_that_start() {
     let mut rig = Rig::searching();
-    assert_eq!((rig.see(Sighting::Suspect(at(100.0))), rig.lock.is_locked()), (Some(start_at(100.0)), false));
+    assert_eq!((rig.see(Detection::Candidate(at(100.0))), rig.lock.is_locked()), (Some(start_at(100.0)), false));
     assert_eq!((rig.see_echo(102.0), rig.lock.is_locked()), (None, true));
 }
 
@@ -123,7 +123,7 @@ fn drift_out_of_reach_lets_go() {
 fn an_echo_has_gone_after_three_seconds_with_no_sign_of_it() {
     let mut rig = Rig::settled();
     rig.play(290, USELESS, PLAYED);
-    rig.see(Sighting::Present);
+    rig.see(Detection::Present);
     rig.play(300, USELESS, PLAYED);
     assert!(rig.lock.is_locked());
     rig.play(1, USELESS, PLAYED);
@@ -133,16 +133,16 @@ fn an_echo_has_gone_after_three_seconds_with_no_sign_of_it() {
 #[test]
 fn an_echo_whose_fingerprints_still_follow_is_held_as_elusive() {
     let mut rig = Rig::settled();
-    rig.play(1_000, USELESS, Frame { is_traced: true, ..PLAYED });
+    rig.play(1_000, USELESS, Frame { has_fingerprint_match: true, ..PLAYED });
     assert!(rig.lock.is_elusive());
-    rig.play(1, WORKING, Frame { is_traced: true, ..PLAYED });
+    rig.play(1, WORKING, Frame { has_fingerprint_match: true, ..PLAYED });
     assert!(rig.lock.is_locked() && !rig.lock.is_elusive());
 }
 
 #[test]
 fn a_filter_that_still_fits_under_a_long_loud_voice_is_not_elusive() {
     const DROWNED: Fit = Fit { helps: true, misfits: false, ..USELESS };
-    let (mut rig, traced) = (Rig::settled(), Frame { is_traced: true, ..PLAYED });
+    let (mut rig, traced) = (Rig::settled(), Frame { has_fingerprint_match: true, ..PLAYED });
     for _ in 0..20 {
         rig.play(10, USELESS, traced);
         rig.play(40, DROWNED, traced);
@@ -156,21 +156,21 @@ fn a_filter_that_still_fits_under_a_long_loud_voice_is_not_elusive() {
 #[test]
 fn fingerprints_alone_give_an_elusive_lock_but_never_move_a_working_one() {
     let mut rig = Rig::searching();
-    assert_eq!(rig.tell(Event::Trace(at(300.0))), Some(start_at(300.0)));
-    rig.play(1, USELESS, Frame { is_traced: true, ..PLAYED });
+    assert_eq!(rig.tell(Event::FingerprintMatch(at(300.0))), Some(start_at(300.0)));
+    rig.play(1, USELESS, Frame { has_fingerprint_match: true, ..PLAYED });
     assert!(rig.lock.is_elusive());
     rig.play(301, USELESS, PLAYED);
     assert!(rig.lock.is_searching());
-    assert_eq!(Rig::settled().tell(Event::Trace(at(300.0))), None);
+    assert_eq!(Rig::settled().tell(Event::FingerprintMatch(at(300.0))), None);
 }
 
 #[test]
 fn the_kept_path_is_left_alone_through_trouble() {
     let mut rig = Rig::settled();
     let kept = rig.now.kept;
-    assert_eq!((kept.is_some(), rig.lock.delay_to_review(100.0)), (true, None));
+    assert_eq!((kept.is_some(), rig.lock.delay_to_refit(100.0)), (true, None));
     rig.play(1, WORKING, Frame { has_changed: true, ..PLAYED });
-    assert_eq!(rig.lock.delay_to_review(100.0), Some(100.0));
+    assert_eq!(rig.lock.delay_to_refit(100.0), Some(100.0));
     rig.play(150, WORKING, PLAYED);
     assert_eq!(rig.now.kept, kept);
     rig.play(1, WORKING, PLAYED);
@@ -178,36 +178,36 @@ fn the_kept_path_is_left_alone_through_trouble() {
 }
 
 #[test]
-fn a_jump_moves_the_kept_path_if_a_review_bears_it_out() {
+fn a_jump_moves_the_kept_path_if_a_refit_bears_it_out() {
     let mut rig = Rig::settled();
     rig.play(50, USELESS, PLAYED);
-    assert_eq!((rig.see_echo(300.0), rig.lock.delay_to_review(100.0)), (None, Some(300.0)));
-    assert!(matches!(rig.review(300.0, 0.1), Some(Change::Restore { line, .. }) if line.delay == 300.0));
+    assert_eq!((rig.see_echo(300.0), rig.lock.delay_to_refit(100.0)), (None, Some(300.0)));
+    assert!(matches!(rig.refit(300.0, 0.1), Some(Change::Restore { line, .. }) if line.delay == 300.0));
 }
 
 #[test]
-fn a_rival_is_started_afresh_after_three_failed_reviews() {
+fn a_rival_is_started_afresh_after_three_failed_refits() {
     let mut rig = Rig::settled();
     rig.play(50, USELESS, PLAYED);
     for _ in 0..3 {
-        assert_eq!((rig.see_echo(300.0), rig.review(300.0, 0.9)), (None, None));
+        assert_eq!((rig.see_echo(300.0), rig.refit(300.0, 0.9)), (None, None));
     }
     assert_eq!(rig.see_echo(300.0), Some(start_at(300.0)));
 }
 
 #[test]
 fn a_failing_filter_starts_afresh_at_its_own_delay_on_a_fast_drift() {
-    let sighting = Sighting::Echo { line: Line { drift: 3e-3, ..at(85.0) }, outshines_present: true, plain: false };
+    let detection = Detection::Echo { line: Line { drift: 3e-3, ..at(85.0) }, exceeds_present: true, plain: false };
     let mut rig = Rig::settled();
-    assert_eq!(rig.see(sighting), None);
+    assert_eq!(rig.see(detection), None);
     rig.play(1, USELESS, PLAYED);
-    assert!(rig.see(sighting).is_some() && rig.now.line.drift == 3e-3);
+    assert!(rig.see(detection).is_some() && rig.now.line.drift == 3e-3);
 }
 
 #[test]
 fn a_rival_cannot_unseat_a_filter_that_works() {
     let mut rig = Rig::settled();
-    assert!((0..10).all(|_| rig.see_echo(300.0).or(rig.review(300.0, 0.9)).is_none()));
+    assert!((0..10).all(|_| rig.see_echo(300.0).or(rig.refit(300.0, 0.9)).is_none()));
 }
 
 #[test]
@@ -240,8 +240,8 @@ fn no_evidence_sends_the_filter_out_of_reach() {
         let delay = f64::from(random.i32(-6..26) * 100);
         let change = match random.u8(..4) {
             0 => rig.see_echo(delay),
-            1 => rig.see(Sighting::Suspect(at(delay))),
-            2 => rig.review(delay, random.f32()),
+            1 => rig.see(Detection::Candidate(at(delay))),
+            2 => rig.refit(delay, random.f32()),
             _ => rig.play(random.u32(..100), if random.bool() { WORKING } else { USELESS }, PLAYED).pop(),
         };
         changes += usize::from(change.is_some());

@@ -16,7 +16,7 @@ use crate::{
     engine::{
         diarization::{Finding, Leak, Owner, Prior, Side},
         geometry::Geometry,
-        path::{Learning, Sighting},
+        path::{Detection, Learning},
     },
 };
 
@@ -39,7 +39,7 @@ pub struct Parties<'a> {
 #[derive(Clone, Copy)]
 enum Subject {
     /// The search of the guest with this index has confirmed a peak.
-    Sighting(usize, Sighting),
+    Detection(usize, Detection),
     /// It is what that guest's path is locked on.
     Lock(usize),
     Voice,
@@ -176,7 +176,7 @@ impl Arbiter {
         self.post_lookout(&mut parties);
         let Parties { inputs, guests, .. } = &mut parties;
         let (until, active) = (inputs.reference_end(), guests.active().len());
-        let mut sighted = None;
+        let mut detected = None;
         let searching = if self.lookout == Side::Both { active } else { 2 };
         for (index, guest) in guests.all_mut().iter_mut().enumerate().take(searching) {
             let signals = inputs.signals(guest.feed());
@@ -184,27 +184,27 @@ impl Arbiter {
                 if index < active {
                     guest.path.spare_time(signals, until, learning);
                 }
-            } else if let Some(sighting) = guest.path.search(signals) {
+            } else if let Some(detection) = guest.path.search(signals) {
                 // Learning at a delay costs nothing while there is no lock to lose.
-                let may_heed = !matches!(sighting, Sighting::Echo { .. }) || !guest.path.timing().is_locked;
-                if may_heed && index < active && !learning.is_frozen() {
-                    guest.path.heed(signals, sighting, until);
+                let may_act = !matches!(detection, Detection::Echo { .. }) || !guest.path.timing().is_locked;
+                if may_act && index < active && !learning.is_frozen() {
+                    guest.path.act_on(signals, detection, until);
                 }
-                if let Sighting::Echo { line, .. } = sighting
-                    && !matches!(self.subject, Some(Subject::Sighting(..)))
+                if let Detection::Echo { line, .. } = detection
+                    && !matches!(self.subject, Some(Subject::Detection(..)))
                 {
-                    sighted = sighted.or(Some((Subject::Sighting(index, sighting), line)));
+                    detected = detected.or(Some((Subject::Detection(index, detection), line)));
                 }
             }
         }
-        if let Some((subject, line)) = sighted.or_else(|| self.subject.is_none().then(|| self.next_due(&parties))?) {
+        if let Some((subject, line)) = detected.or_else(|| self.subject.is_none().then(|| self.next_due(&parties))?) {
             let is_raw = self.needs_raw(line, &parties);
             let (inputs, start) = (&parties.inputs, parties.inputs.microphone().start());
-            let is_sighted = matches!(subject, Subject::Sighting(..));
+            let is_detected = matches!(subject, Subject::Detection(..));
             if is_raw {
-                self.voices.open(line, start..inputs.end(), is_sighted);
+                self.voices.open(line, start..inputs.end(), is_detected);
             } else if parties.reverse.leaves_most() {
-                self.voices.open(line, start..inputs.reference_end(), is_sighted);
+                self.voices.open(line, start..inputs.reference_end(), is_detected);
             } else {
                 // What is left is a remnant of the near voice, and no guest.
                 self.voices.skip(line, inputs.reference_end());
@@ -276,18 +276,18 @@ impl Arbiter {
             }
             Subject::Voice | Subject::Alternate => {}
             _ if !learning.is_frozen() && self.regroup(inputs, guests) => {}
-            Subject::Lock(index) | Subject::Sighting(index, _) => {
+            Subject::Lock(index) | Subject::Detection(index, _) => {
                 let Some(guest) = guests.active_mut().get_mut(index) else { return };
                 let mut is_proven = has_evidence;
-                if let Subject::Sighting(_, sighting @ Sighting::Echo { line, outshines_present, .. }) = subject {
+                if let Subject::Detection(_, detection @ Detection::Echo { line, exceeds_present, .. }) = subject {
                     let signals = inputs.signals(guest.feed());
                     // A path on a fan, or on a voice with no track, is of no use however near it lies.
                     if !learning.is_frozen() && has_evidence && guest.path.timing().is_locked && !self.is_echo(guest) {
                         guest.path.lock_on(signals, line);
                     } else if !learning.is_frozen()
-                        && (outshines_present || line.delay > guest.path.timing().line.delay || guest.path.is_on(line))
+                        && (exceeds_present || line.delay > guest.path.timing().line.delay || guest.path.is_on(line))
                     {
-                        guest.path.heed(signals, sighting, inputs.reference_end());
+                        guest.path.act_on(signals, detection, inputs.reference_end());
                     }
                     is_proven &= guest.path.is_on(line);
                 }
@@ -310,14 +310,14 @@ impl Arbiter {
         // A held chord matches itself at any delay. A microphone that a known echo explains holds no other voice.
         let explains =
             |guest: &Guest| self.is_echo(guest) && guest.path.explains_microphone() && !guest.path.is_on(line);
-        if matches!(subject, Subject::Sighting(..)) && !finding.is_exact && guests.active().iter().any(explains) {
+        if matches!(subject, Subject::Detection(..)) && !finding.is_exact && guests.active().iter().any(explains) {
             return;
         }
         for guest in guests.active_mut() {
             let is_suspect = guest.trust() == Trust::Unproven || !self.is_echo(guest);
             if is_suspect && guest.path.is_on(line) && !learning.is_frozen() {
                 guest.forget(inputs);
-            } else if matches!(subject, Subject::Sighting(..)) {
+            } else if matches!(subject, Subject::Detection(..)) {
                 guest.path.dismiss_peak();
             }
         }

@@ -33,7 +33,7 @@ const REPETITION: f64 = 4.0;
 const MAX_GAIN: f64 = 0.25;
 
 #[derive(Clone, Copy, Debug)]
-pub struct Clock {
+pub struct DriftTracker {
     line: Line,
     rate: f64,
     /// The covariance of (delay in seconds, drift).
@@ -43,7 +43,7 @@ pub struct Clock {
     youth: f64,
 }
 
-impl Clock {
+impl DriftTracker {
     /// For a path that is yet to be learned, which takes up any error in the delay itself.
     pub fn new(geometry: &Geometry, line: Line) -> Self {
         let drift_variance = UNKNOWN_DRIFT.powi(2);
@@ -113,40 +113,41 @@ mod tests {
     const RATE: f64 = 16_000.0;
 
     /// Follows the true `delay` in samples for `frames` frames, with exact measurements.
-    fn follow(clock: &mut Clock, frames: i64, delay: impl Fn(i64) -> f64) {
+    fn follow(drift_tracker: &mut DriftTracker, frames: i64, delay: impl Fn(i64) -> f64) {
         for position in (1..=frames).map(|frame| frame * 160) {
-            let lateness = (delay(position) - clock.line().delay_at(position)) / RATE;
-            clock.observe(position, &Tally { timing: 1e11 * lateness as f32, timing_weight: 1e11, ..Tally::default() });
+            let lateness = (delay(position) - drift_tracker.line().delay_at(position)) / RATE;
+            drift_tracker
+                .observe(position, &Tally { timing: 1e11 * lateness as f32, timing_weight: 1e11, ..Tally::default() });
         }
     }
 
-    fn clock() -> Clock {
-        Clock::new(&Geometry::new(RATE as u32, 1, 1), Line { position: 0, delay: 500.0, drift: 0.0 })
+    fn drift_tracker() -> DriftTracker {
+        DriftTracker::new(&Geometry::new(RATE as u32, 1, 1), Line { position: 0, delay: 500.0, drift: 0.0 })
     }
 
     #[test]
     fn any_promised_drift_is_found_within_two_seconds() {
         let mut random = fastrand::Rng::with_seed(1);
         for _ in 0..50 {
-            let (mut clock, drift) = (clock(), 2e-3 * (random.f64() - 0.5));
-            follow(&mut clock, 200, |position| 500.0 + drift * position as f64);
-            assert!((clock.line().drift - drift).abs() < 2e-6, "{drift} read as {:?}", clock.line());
-            assert!((clock.line().delay - 500.0 - drift * 32_000.0).abs() < 0.01);
+            let (mut drift_tracker, drift) = (drift_tracker(), 2e-3 * (random.f64() - 0.5));
+            follow(&mut drift_tracker, 200, |position| 500.0 + drift * position as f64);
+            assert!((drift_tracker.line().drift - drift).abs() < 2e-6, "{drift} read as {:?}", drift_tracker.line());
+            assert!((drift_tracker.line().delay - 500.0 - drift * 32_000.0).abs() < 0.01);
         }
     }
 
     #[test]
     fn the_drift_is_limited() {
-        let mut clock = clock();
-        follow(&mut clock, 200, |position| 500.0 + 0.05 * position as f64);
-        assert_eq!(clock.line().drift, MAX_DRIFT);
+        let mut drift_tracker = drift_tracker();
+        follow(&mut drift_tracker, 200, |position| 500.0 + 0.05 * position as f64);
+        assert_eq!(drift_tracker.line().drift, MAX_DRIFT);
     }
 
     #[test]
     fn a_frame_with_no_weight_only_carries_the_line_on() {
-        let (mut clock, line) = (clock(), Line { position: 0, delay: 100.0, drift: 1e-4 });
-        clock.move_to(line);
-        clock.observe(10_000, &Tally { timing: 0.5, timing_weight: 0.5, ..Tally::default() });
-        assert_eq!(clock.line(), line.at(10_000));
+        let (mut drift_tracker, line) = (drift_tracker(), Line { position: 0, delay: 100.0, drift: 1e-4 });
+        drift_tracker.move_to(line);
+        drift_tracker.observe(10_000, &Tally { timing: 0.5, timing_weight: 0.5, ..Tally::default() });
+        assert_eq!(drift_tracker.line(), line.at(10_000));
     }
 }

@@ -3,7 +3,7 @@
 //! The delays are cut into partitions of half a frame, each with its own cross-spectrum, so that
 //! only the promising ones need an inverse FFT.
 
-use super::pacer::{self, SPAN_STEPS};
+use super::fast_drift::{self, SPAN_STEPS};
 use crate::{
     dsp::{
         DEVIATION_PER_MEAN, TINY,
@@ -49,8 +49,8 @@ struct Frame {
     whitened: Spectrum,
     power: f32,
     /// That times the conjugate of the frame `SPAN_STEPS` earlier, if both have sound.
-    turn: Spectrum,
-    has_turn: bool,
+    phase_advance: Spectrum,
+    has_phase_advance: bool,
 }
 
 impl Frame {
@@ -62,13 +62,15 @@ impl Frame {
             powers += bins.load(simd).power();
         }
         self.power = powers.reduce_sum();
-        self.has_turn = self.power > 0.0 && earlier.power > 0.0;
+        self.has_phase_advance = self.power > 0.0 && earlier.power > 0.0;
         *loudness = self.power.max(*loudness);
         let floor = WHITENING_FLOOR * *loudness / (GROUPS * LANES) as f32;
-        for ((bins, turn), earlier) in self.whitened.iter_mut().zip(&mut self.turn).zip(&earlier.whitened) {
+        for ((bins, phase_advance), earlier) in
+            self.whitened.iter_mut().zip(&mut self.phase_advance).zip(&earlier.whitened)
+        {
             let plain = bins.load(simd);
             let whitened = plain.scaled(f32x8::splat(simd, 1.0) / (plain.power() + floor).sqrt());
-            (*bins, *turn) = (whitened.store(), whitened.correlate(earlier.load(simd)).store());
+            (*bins, *phase_advance) = (whitened.store(), whitened.correlate(earlier.load(simd)).store());
         }
     }
 }
@@ -83,7 +85,10 @@ impl History {
     fn new(frames: usize) -> Self {
         Self {
             decimated: vec![0.0; FRAME],
-            frames: vec![Frame { whitened: SILENT, power: 0.0, turn: SILENT, has_turn: false }; frames],
+            frames: vec![
+                Frame { whitened: SILENT, power: 0.0, phase_advance: SILENT, has_phase_advance: false };
+                frames
+            ],
             loudness: 0.0,
         }
     }
@@ -127,7 +132,7 @@ impl Cross {
         (self.power, self.by_chance) = (power.reduce_sum(), keep * keep * self.by_chance + news.reduce_sum());
     }
 
-    pub fn promise(&self) -> f32 {
+    pub fn significance(&self) -> f32 {
         self.power / (self.by_chance + TINY)
     }
 }
@@ -141,7 +146,7 @@ pub struct Correlator {
     /// The sums move along with this drift, so that a peak stays sharp and up to date.
     drift: f64,
     /// By partition: how its cross-spectrum turns with time.
-    turns: Vec<Cross>,
+    phase_advances: Vec<Cross>,
     /// The partition that is centred on no delay.
     zero: usize,
     partitions: Vec<Cross>,
@@ -171,7 +176,7 @@ impl Correlator {
             steps: 0,
             blend: SECOND_CHANNEL,
             drift: 0.0,
-            turns: vec![Cross::EMPTY; early + 1 + late],
+            phase_advances: vec![Cross::EMPTY; early + 1 + late],
             zero: early,
             partitions: vec![Cross::EMPTY; early + 1 + late],
             microphone: History::new(early + 1 + SPAN_STEPS as usize),
@@ -196,7 +201,7 @@ impl Correlator {
     /// Forgets the correlation, but not the audio.
     pub fn clear(&mut self) {
         self.partitions.fill(Cross::EMPTY);
-        self.turns.fill(Cross::EMPTY);
+        self.phase_advances.fill(Cross::EMPTY);
         self.drift = 0.0;
     }
 
@@ -206,7 +211,7 @@ impl Correlator {
         self.steps = position.div_euclid((STEP * self.factor) as i64);
         for track in [&mut self.microphone, &mut self.reference] {
             track.decimated.fill(0.0);
-            track.frames.iter_mut().for_each(|frame| (frame.power, frame.has_turn) = (0.0, false));
+            track.frames.iter_mut().for_each(|frame| (frame.power, frame.has_phase_advance) = (0.0, false));
         }
     }
 
@@ -240,18 +245,18 @@ impl Correlator {
     }
 
     /// Adds the newest step to every partition's turn, and measures the drift in the clearest.
-    pub fn pace(&mut self) {
-        let mut turns = std::mem::take(&mut self.turns);
-        dispatch!(self.level, simd => for (partition, turn) in turns.iter_mut().enumerate() {
+    pub fn measure_drift(&mut self) {
+        let mut phase_advances = std::mem::take(&mut self.phase_advances);
+        dispatch!(self.level, simd => for (partition, phase_advance) in phase_advances.iter_mut().enumerate() {
             let (microphone, reference) = self.pair(partition);
-            if microphone.has_turn && reference.has_turn {
-                turn.correlate(simd, &microphone.turn, &reference.turn, KEEP);
+            if microphone.has_phase_advance && reference.has_phase_advance {
+                phase_advance.correlate(simd, &microphone.phase_advance, &reference.phase_advance, KEEP);
             }
         });
-        if let Some(clearest) = turns.iter().max_by(|a, b| a.promise().total_cmp(&b.promise())) {
-            self.drift = pacer::drift_of(&clearest.spectrum, &mut self.fft).unwrap_or(self.drift);
+        if let Some(clearest) = phase_advances.iter().max_by(|a, b| a.significance().total_cmp(&b.significance())) {
+            self.drift = fast_drift::drift_of(&clearest.spectrum, &mut self.fft).unwrap_or(self.drift);
         }
-        self.turns = turns;
+        self.phase_advances = phase_advances;
     }
 
     /// Moves `cross` by what the delay gains in a step.
@@ -333,7 +338,7 @@ impl Correlator {
         track.decimated[STEP..].copy_from_slice(&newest);
         let (slot, earlier) = (track.slot(*steps), track.slot(*steps - SPAN_STEPS));
         let Ok([frame, earlier]) = track.frames.get_disjoint_mut([slot, earlier]) else { return };
-        (frame.power, frame.has_turn) = (0.0, false);
+        (frame.power, frame.has_phase_advance) = (0.0, false);
         track.loudness = (KEEP * track.loudness).max(TINY);
         if is_silent(&track.decimated) {
             return;

@@ -7,7 +7,7 @@ use super::{
 };
 use crate::{
     dsp::{bank::Bank, median},
-    engine::{fingerprint::similarity, geometry::Geometry, history::Histories, path::Tracer},
+    engine::{fingerprint::similarity, geometry::Geometry, history::Histories, path::FingerprintSearch},
 };
 use std::{io, ops::Range};
 
@@ -31,7 +31,7 @@ pub fn matches(microphone: &Sketch, source: &Sketch, seconds: &Range<f64>) -> io
     sorted.sort_unstable();
     let least = sorted.iter().rev().nth(sorted.len() / BEST_OF).map_or(0, |best| best / 2).max(0);
     let found = frames.zip(sums).filter(|&(_, sum)| sum > least);
-    // The tracer has confirmed the sound, so any frame of it is enough.
+    // The fingerprint search has confirmed the sound, so any frame of it is enough.
     let found = found.map(|(frame, _)| Match { frame: frame as i32, lag: lag.round() as i32, score: LEAST_SCORE });
     Ok(Some(found.collect()))
 }
@@ -43,8 +43,8 @@ fn median_lag(microphone: &Sketch, source: &Sketch, span: Range<i64>) -> io::Res
         let samples = sketch.read(span.start, length)?;
         track.write(&samples, &samples);
     }
-    let (mut tracer, mut bank) = (Tracer::new(&geometry), Bank::new(geometry.hop));
+    let (mut fingerprint_search, mut bank) = (FingerprintSearch::new(&geometry), Bank::new(geometry.hop));
     let ends = (STEP as i64..length as i64).step_by(STEP);
-    let traces = ends.filter_map(|end| tracer.advance(&mut bank, tracks.signals(), end));
-    Ok(median(traces.map(|trace| trace.line.delay), f64::total_cmp))
+    let matches = ends.filter_map(|end| fingerprint_search.advance(&mut bank, tracks.signals(), end));
+    Ok(median(matches.map(|found| found.line.delay), f64::total_cmp))
 }

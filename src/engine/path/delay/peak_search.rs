@@ -1,6 +1,6 @@
 //! Picks the echo's delay out of the correlation.
 //!
-//! A peak is only a suspect until later audio, which had no part in raising it, shows the same
+//! A peak is only a candidate until later audio, which had no part in raising it, shows the same
 //! peak. Unrelated sounds coincide now and then, but not twice at one delay.
 
 use super::{
@@ -17,7 +17,7 @@ use crate::{
 use std::ops::Range;
 
 /// In standard deviations. Chance reaches about 5 somewhere in the window.
-const SUSPECT_SCORE: f32 = 6.0;
+const CANDIDATE_SCORE: f32 = 6.0;
 /// The score that confirms a peak. Two voices may share a pitch for a syllable, so a short trial needs more.
 const SHORT_TRIAL_SCORE: f32 = 6.0;
 const LONG_TRIAL_SCORE: f32 = 4.5;
@@ -44,7 +44,7 @@ const KEEP: f32 = 0.98;
 const KEEP_WHEN_KNOWN: f32 = 0.85;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Outlook {
+pub enum LockQuality {
     Settled,
     Unsure,
     /// Nothing is being removed, so an echo at the delay in use would be news.
@@ -54,14 +54,14 @@ pub enum Outlook {
 
 /// What the correlation showed at one step.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Sighting {
+pub enum Detection {
     /// The highest peak is at the delay in use.
     Present,
-    Suspect(Line),
+    Candidate(Line),
     /// A sound that both tracks hold. Whose it is, the search cannot say.
     Echo {
         line: Line,
-        outshines_present: bool,
+        exceeds_present: bool,
         /// Whether it was confirmed at once, as an echo that no filter could miss.
         plain: bool,
     },
@@ -76,13 +76,13 @@ struct Peak {
 struct Trial {
     peak: Peak,
     /// Its score, faded as the correlation has since.
-    standing: f32,
+    faded_score: f32,
     steps: u32,
     /// The part of a decimated sample that drift has moved the peak by.
     carried: f64,
 }
 
-pub struct Finder {
+pub struct PeakSearch {
     correlator: Correlator,
     trial: Option<Trial>,
     fresh: Box<Cross>,
@@ -90,7 +90,7 @@ pub struct Finder {
     scores: Box<[f32; 2 * STEP]>,
 }
 
-impl Finder {
+impl PeakSearch {
     /// It searches these delays in `seconds`.
     pub fn new(geometry: &Geometry, seconds: Range<f64>) -> Self {
         Self {
@@ -123,60 +123,62 @@ impl Finder {
         self.correlator.next_end() <= until
     }
 
-    /// Takes a step. `present` is the timing in use, and `outlook` says how well it works.
-    pub fn advance(&mut self, signals: Signals, present: Option<Line>, outlook: Outlook) -> Option<Sighting> {
-        if let Some(line) = present.filter(|_| outlook == Outlook::Settled) {
+    /// Takes a step. `present` is the timing in use, and `quality` says how well it works.
+    pub fn advance(&mut self, signals: Signals, present: Option<Line>, quality: LockQuality) -> Option<Detection> {
+        if let Some(line) = present.filter(|_| quality == LockQuality::Settled) {
             self.correlator.set_drift(if line.drift.abs() < FAST_DRIFT { 0.0 } else { line.drift });
         }
         let step = self.correlator.read_step(signals);
         self.carry_trial();
-        let resting = matches!(outlook, Outlook::Settled | Outlook::Idle);
+        let resting = matches!(quality, LockQuality::Settled | LockQuality::Idle);
         if resting && self.trial.is_none() && step % RESTING_STRIDE != 0 {
             return None;
         }
-        let keep = if outlook == Outlook::Unsure { KEEP } else { KEEP_WHEN_KNOWN };
+        let keep = if quality == LockQuality::Unsure { KEEP } else { KEEP_WHEN_KNOWN };
         self.correlator.accumulate(keep);
-        self.trial.iter_mut().for_each(|trial| trial.standing *= keep);
+        self.trial.iter_mut().for_each(|trial| trial.faded_score *= keep);
         let best = self.best_peak(if resting { SWEEP_RESTING } else { SWEEP_SEARCHING });
-        if outlook != Outlook::Settled {
-            self.correlator.pace();
+        if quality != LockQuality::Settled {
+            self.correlator.measure_drift();
         }
         let (position, factor) = (self.line_at(0).position, self.correlator.factor() as f64);
         let present = present.map(|line| (line.delay_at(position) / factor).round() as i64);
-        if let Some(verdict) = self.continue_trial(present) {
-            return Some(verdict);
+        if let Some(result) = self.continue_trial(present) {
+            return Some(result);
         }
         let is_present = present.is_some_and(|lag| lag.abs_diff(best.lag) < SAME_PEAK as u64);
-        let challenger = present.filter(|_| is_present).and_then(|present| self.challenger(present, best.score));
-        let (best, is_present) = challenger.map_or((best, is_present), |challenger| (challenger, false));
+        let earlier_peak = present.filter(|_| is_present).and_then(|present| self.earlier_peak(present, best.score));
+        let (best, is_present) = earlier_peak.map_or((best, is_present), |earlier_peak| (earlier_peak, false));
         match &mut self.trial {
             Some(trial) if trial.peak.lag.abs_diff(best.lag) <= SLACK as u64 => {
-                (trial.peak, trial.standing) = (best, best.score)
+                (trial.peak, trial.faded_score) = (best, best.score)
             }
-            _ if best.score < SUSPECT_SCORE => {}
-            _ if is_present && outlook != Outlook::Idle => return Some(Sighting::Present),
-            trial if trial.as_ref().is_none_or(|trial| best.score > trial.standing * RIVAL_MARGIN) => {
-                *trial = Some(Trial { peak: best, standing: best.score, steps: 0, carried: 0.0 });
+            _ if best.score < CANDIDATE_SCORE => {}
+            _ if is_present && quality != LockQuality::Idle => return Some(Detection::Present),
+            trial if trial.as_ref().is_none_or(|trial| best.score > trial.faded_score * RIVAL_MARGIN) => {
+                *trial = Some(Trial { peak: best, faded_score: best.score, steps: 0, carried: 0.0 });
                 *self.fresh = Cross::EMPTY;
-                return Some(Sighting::Suspect(self.line_at(best.lag)));
+                return Some(Detection::Candidate(self.line_at(best.lag)));
             }
             _ => {}
         }
         None
     }
 
-    fn most_promising(&self) -> usize {
+    fn most_significant(&self) -> usize {
         let partitions = self.correlator.partitions();
-        (0..partitions.len()).max_by(|&a, &b| partitions[a].promise().total_cmp(&partitions[b].promise())).unwrap_or(0)
+        (0..partitions.len())
+            .max_by(|&a, &b| partitions[a].significance().total_cmp(&partitions[b].significance()))
+            .unwrap_or(0)
     }
 
     fn best_peak(&mut self, sweep: usize) -> Peak {
-        let (count, promising) = (self.correlator.partitions().len(), self.most_promising());
+        let (count, significant) = (self.correlator.partitions().len(), self.most_significant());
         let (swept, sweep) = (self.swept, sweep.min(count.div_ceil(FEWEST_SWEEP_STEPS)));
         self.swept = (swept + sweep) % count;
         let mut best = Peak { lag: 0, score: 0.0 };
-        for partition in (swept..swept + sweep).map(|partition| partition % count).chain([promising]) {
-            if self.correlator.partitions()[partition].promise() == 0.0 {
+        for partition in (swept..swept + sweep).map(|partition| partition % count).chain([significant]) {
+            if self.correlator.partitions()[partition].significance() == 0.0 {
                 continue;
             }
             self.correlator.scores(partition, None, &mut self.scores);
@@ -190,7 +192,7 @@ impl Finder {
     }
 
     /// The near voice's copy lies just before its echo at a table, and must not wait for that peak to fade.
-    fn challenger(&mut self, present: i64, score: f32) -> Option<Peak> {
+    fn earlier_peak(&mut self, present: i64, score: f32) -> Option<Peak> {
         /// In decimated samples: the middle and the reach of 2 to 20 ms before, where the filter's lead would learn
         /// it.
         const LAG_BEFORE: i64 = 132;
@@ -200,7 +202,7 @@ impl Finder {
         let partition = self.correlator.partition_of(present - LAG_BEFORE);
         self.correlator.scores(partition, None, &mut self.scores);
         Some(self.peak_near(partition, present - LAG_BEFORE, REACH))
-            .filter(|peak| peak.score > SUSPECT_SCORE.max(SHARE * score))
+            .filter(|peak| peak.score > CANDIDATE_SCORE.max(SHARE * score))
     }
 
     /// The highest of the latest scores within `reach` of `lag`.
@@ -230,7 +232,7 @@ impl Finder {
         }
     }
 
-    fn continue_trial(&mut self, present: Option<i64>) -> Option<Sighting> {
+    fn continue_trial(&mut self, present: Option<i64>) -> Option<Detection> {
         let trial = self.trial.as_mut()?;
         let (Peak { lag, score }, steps) = (trial.peak, trial.steps);
         trial.steps += 1;
@@ -245,7 +247,7 @@ impl Finder {
         let needed = if steps < LONG_TRIAL_STEPS { SHORT_TRIAL_SCORE } else { LONG_TRIAL_SCORE };
         if steps < FEWEST_TRIAL_STEPS || fresh.score < needed {
             // A high peak that is real comes back quickly.
-            let allowed = MOST_TRIAL_STEPS as f32 * (SUSPECT_SCORE / score).powi(2);
+            let allowed = MOST_TRIAL_STEPS as f32 * (CANDIDATE_SCORE / score).powi(2);
             if steps as f32 >= allowed.max(3.0 * FEWEST_TRIAL_STEPS as f32) {
                 self.trial = None;
             }
@@ -254,12 +256,12 @@ impl Finder {
         self.trial = None;
         self.correlator.scores(partition, None, &mut self.scores);
         let peak = self.peak_near(partition, fresh.lag, SLACK);
-        let outshines_present = present.is_none_or(|present| {
+        let exceeds_present = present.is_none_or(|present| {
             let partition = self.correlator.partition_of(present);
             self.correlator.scores(partition, None, &mut self.scores);
             peak.score > RIVAL_MARGIN * self.peak_near(partition, present, SAME_PEAK).score
         });
-        Some(Sighting::Echo { line: self.line_at(peak.lag), outshines_present, plain: steps <= FEWEST_TRIAL_STEPS + 1 })
+        Some(Detection::Echo { line: self.line_at(peak.lag), exceeds_present, plain: steps <= FEWEST_TRIAL_STEPS + 1 })
     }
 }
 
@@ -269,9 +271,13 @@ mod tests {
     use crate::engine::testing::{RATE, delayed, drifting, geometry, noise, tracks};
 
     /// All that is seen in the whole of both tracks.
-    fn sightings(microphone: &[f32], reference: &[f32], present: Option<Line>) -> Vec<Sighting> {
-        let (tracks, mut finder) = (tracks(microphone, reference), Finder::new(&geometry(), -0.6..2.2));
-        let step = || finder.is_due(tracks.end()).then(|| finder.advance(tracks.signals(), present, Outlook::Unsure));
+    fn detections(microphone: &[f32], reference: &[f32], present: Option<Line>) -> Vec<Detection> {
+        let (tracks, mut peak_search) = (tracks(microphone, reference), PeakSearch::new(&geometry(), -0.6..2.2));
+        let step = || {
+            peak_search
+                .is_due(tracks.end())
+                .then(|| peak_search.advance(tracks.signals(), present, LockQuality::Unsure))
+        };
         std::iter::from_fn(step).flatten().collect()
     }
 
@@ -279,11 +285,11 @@ mod tests {
     fn an_echo_is_suspected_and_then_confirmed_at_its_delay() {
         for (seed, delay) in [(1, 0), (2, 333), (3, 9_000), (4, -1_500)] {
             let reference = noise(seed, 2 * RATE);
-            let seen = sightings(&delayed(&reference, delay, 0.3), &reference, None);
+            let seen = detections(&delayed(&reference, delay, 0.3), &reference, None);
             let delay = delay as f64;
-            let confirmed = seen.iter().position(|sighting| !matches!(sighting, Sighting::Suspect(_))).unwrap();
-            assert!(matches!(seen[confirmed - 1], Sighting::Suspect(line) if line.delay == delay));
-            assert!(matches!(seen[confirmed], Sighting::Echo { line, plain: true, .. } if line.delay == delay));
+            let confirmed = seen.iter().position(|detection| !matches!(detection, Detection::Candidate(_))).unwrap();
+            assert!(matches!(seen[confirmed - 1], Detection::Candidate(line) if line.delay == delay));
+            assert!(matches!(seen[confirmed], Detection::Echo { line, plain: true, .. } if line.delay == delay));
         }
     }
 
@@ -291,9 +297,9 @@ mod tests {
     fn a_fast_drift_is_measured() {
         for drift in [-4.5e-3, 1.5e-3, 5e-3] {
             let (reference, line) = (noise(1, 3 * RATE), Line { position: 0, delay: 800.0, drift });
-            let seen = sightings(&drifting(&reference, line), &reference, None);
-            let Some(&Sighting::Echo { line: found, .. }) =
-                seen.iter().rfind(|seen| matches!(seen, Sighting::Echo { .. }))
+            let seen = detections(&drifting(&reference, line), &reference, None);
+            let Some(&Detection::Echo { line: found, .. }) =
+                seen.iter().rfind(|seen| matches!(seen, Detection::Echo { .. }))
             else {
                 panic!("{seen:?}")
             };
@@ -307,8 +313,8 @@ mod tests {
     #[test]
     fn unrelated_sounds_are_never_confirmed() {
         for seed in 0..4 {
-            let seen = sightings(&noise(seed, 3 * RATE), &noise(seed + 10, 3 * RATE), None);
-            assert!(seen.iter().all(|sighting| matches!(sighting, Sighting::Suspect(_))), "{seen:?}");
+            let seen = detections(&noise(seed, 3 * RATE), &noise(seed + 10, 3 * RATE), None);
+            assert!(seen.iter().all(|detection| matches!(detection, Detection::Candidate(_))), "{seen:?}");
         }
     }
 
@@ -316,7 +322,7 @@ mod tests {
     fn the_delay_in_use_needs_no_trial() {
         let reference = noise(1, RATE);
         let seen =
-            sightings(&delayed(&reference, 400, 0.3), &reference, Some(Line { delay: 400.0, ..Line::default() }));
-        assert!(!seen.is_empty() && seen.iter().all(|sighting| *sighting == Sighting::Present), "{seen:?}");
+            detections(&delayed(&reference, 400, 0.3), &reference, Some(Line { delay: 400.0, ..Line::default() }));
+        assert!(!seen.is_empty() && seen.iter().all(|detection| *detection == Detection::Present), "{seen:?}");
     }
 }

@@ -45,7 +45,7 @@ const FAINTEST: f32 = -3.3;
 
 /// A sound that both tracks' fingerprints share.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Trace {
+pub struct FingerprintMatch {
     pub line: Line,
     /// Whether it is late enough, and loud enough in the reference, to be an echo of that.
     pub is_echo: bool,
@@ -56,7 +56,7 @@ pub struct Trace {
 struct Sums {
     similarity: f32,
     /// The similarity times how much nearer its peak the reference was than the microphone.
-    lean: f32,
+    level_balance: f32,
     /// Of the squares of the steps' weights.
     weights: f32,
 }
@@ -65,7 +65,7 @@ impl Sums {
     #[inline(always)]
     fn add(&mut self, similarity: f32, nearer: f32) {
         self.similarity = KEEP * self.similarity + similarity;
-        self.lean = KEEP * self.lean + similarity * nearer;
+        self.level_balance = KEEP * self.level_balance + similarity * nearer;
         self.weights = KEEP * KEEP * self.weights + 1.0;
     }
 
@@ -76,7 +76,7 @@ impl Sums {
 
 /// The highest lag, for how many steps it has been, and its sums since it counts as steady.
 #[derive(Clone, Copy, Default)]
-struct Leader {
+struct BestLag {
     lag: usize,
     steps: u32,
     trial: Sums,
@@ -117,7 +117,7 @@ impl History {
     }
 }
 
-pub struct Tracer {
+pub struct FingerprintSearch {
     step: i64,
     /// The number of the newest step, unless it rests.
     now: Option<i64>,
@@ -125,10 +125,10 @@ pub struct Tracer {
     played: History,
     sums: [Sums; LAGS],
     scores: [f32; LAGS],
-    leader: Leader,
+    best: BestLag,
 }
 
-impl Tracer {
+impl FingerprintSearch {
     pub fn new(geometry: &Geometry) -> Self {
         Self {
             step: (STEP_HOPS * geometry.hop) as i64,
@@ -137,14 +137,14 @@ impl Tracer {
             played: History::new(LATE),
             sums: [Sums::default(); LAGS],
             scores: [0.0; LAGS],
-            leader: Leader::default(),
+            best: BestLag::default(),
         }
     }
 
     /// Forgets all.
     pub fn rest(&mut self) {
         if self.now.take().is_some() {
-            (self.sums, self.scores, self.leader) = ([Sums::default(); LAGS], [0.0; LAGS], Leader::default());
+            (self.sums, self.scores, self.best) = ([Sums::default(); LAGS], [0.0; LAGS], BestLag::default());
             self.heard
                 .fingerprints
                 .iter_mut()
@@ -164,7 +164,7 @@ impl Tracer {
     }
 
     /// Takes a step if signals that reach to `until` hold one, and says what it has just found.
-    pub fn advance(&mut self, bank: &mut Bank, signals: Signals, until: i64) -> Option<Trace> {
+    pub fn advance(&mut self, bank: &mut Bank, signals: Signals, until: i64) -> Option<FingerprintMatch> {
         let now = *self.now.get_or_insert(until.div_euclid(self.step) - 1) + 1;
         let end = Some(now * self.step).filter(|&end| end <= until)?;
         self.now = Some(now);
@@ -186,15 +186,15 @@ impl Tracer {
             if heard.power > 0.0 && played.power > 0.0 {
                 let similarity = dot(simd, &heard.changes, &played.changes);
                 sums.add(similarity, played_level - heard_level);
-                if lag + EARLY as i64 == self.leader.lag as i64 && self.leader.steps >= STEADY_STEPS {
-                    self.leader.trial.add(similarity.clamp(-TRIAL_SIMILARITY, TRIAL_SIMILARITY), 0.0);
+                if lag + EARLY as i64 == self.best.lag as i64 && self.best.steps >= STEADY_STEPS {
+                    self.best.trial.add(similarity.clamp(-TRIAL_SIMILARITY, TRIAL_SIMILARITY), 0.0);
                 }
             }
         });
         self.judge(end)
     }
 
-    fn judge(&mut self, position: i64) -> Option<Trace> {
+    fn judge(&mut self, position: i64) -> Option<FingerprintMatch> {
         self.scores = self.sums.map(|sums| sums.score());
         let tried = self.sums.iter().filter(|sums| sums.weights > 0.0).count().max(1) as f32;
         let spread =
@@ -202,16 +202,16 @@ impl Tracer {
         self.scores = self.scores.map(|score| score / spread.max(DEVIATION));
         let lag = (1..LAGS - 1).max_by(|&a, &b| self.scores[a].total_cmp(&self.scores[b]))?;
         let [before, peak, after] = [lag - 1, lag, lag + 1].map(|lag| self.scores[lag]);
-        let is_steady = peak > HELD && lag.abs_diff(self.leader.lag) <= 1;
-        let steady = Leader { lag, steps: self.leader.steps.wrapping_add(1), ..self.leader };
-        self.leader = if is_steady { steady } else { Leader { lag, ..Leader::default() } };
-        let trial = self.leader.trial;
+        let is_steady = peak > HELD && lag.abs_diff(self.best.lag) <= 1;
+        let steady = BestLag { lag, steps: self.best.steps.wrapping_add(1), ..self.best };
+        self.best = if is_steady { steady } else { BestLag { lag, ..BestLag::default() } };
+        let trial = self.best.trial;
         let is_confirmed = trial.weights > TRIAL_STEPS && trial.score() > CONFIRMED * spread.max(DEVIATION);
         let steps =
             lag as f64 - EARLY as f64 + f64::from(0.5 * (after - before) / (2.0 * peak - before - after + TINY));
-        (peak > FOUND && is_confirmed && self.leader.steps.is_multiple_of(STEADY_STEPS)).then(|| Trace {
+        (peak > FOUND && is_confirmed && self.best.steps.is_multiple_of(STEADY_STEPS)).then(|| FingerprintMatch {
             line: Line { position, delay: steps * self.step as f64, drift: 0.0 },
-            is_echo: steps > EARLIEST && self.sums[lag].lean > FAINTEST * self.sums[lag].similarity,
+            is_echo: steps > EARLIEST && self.sums[lag].level_balance > FAINTEST * self.sums[lag].similarity,
         })
     }
 }

@@ -21,9 +21,9 @@ use crate::{
 };
 use fearless_simd::{Level, dispatch};
 
-/// Frames in a review: a fifth of a second.
+/// Frames in a refit: a fifth of a second.
 pub const FRAMES: i64 = 20;
-/// With fewer that are no pause, a review proves nothing.
+/// With fewer that are no pause, a refit proves nothing.
 const FEWEST_SOUNDING_FRAMES: i64 = FRAMES / 3;
 /// How many frames of the running filter's errors are remembered for comparison.
 const REMEMBERED: usize = 128;
@@ -41,7 +41,7 @@ struct Record {
 }
 
 #[derive(Clone, Copy, Debug)]
-pub struct Verdict {
+pub struct RefitResult {
     /// The line with the shift added.
     pub line: Line,
     /// In samples.
@@ -53,7 +53,7 @@ pub struct Verdict {
     pub left_by_running: f32,
 }
 
-pub struct Review {
+pub struct Refit {
     geometry: Geometry,
     line: Line,
     cross: Vec<Bins>,
@@ -65,7 +65,7 @@ pub struct Review {
     level: Level,
 }
 
-impl Review {
+impl Refit {
     pub fn new(geometry: &Geometry) -> Self {
         let spectrum = vec![Bins::ZERO; geometry.speech_groups()];
         Self {
@@ -138,7 +138,7 @@ impl Review {
         self.sounding_frames < FEWEST_SOUNDING_FRAMES
     }
 
-    pub fn conclude(&mut self, bank: &mut Bank) -> Verdict {
+    pub fn conclude(&mut self, bank: &mut Bank) -> RefitResult {
         let (size, reach) = (self.geometry.frame as i64, self.geometry.hop as i64 * 3 / 2);
         let correlation = bank.fft.inverse(&self.cross);
         let size_at = |lag: &i64| correlation[lag.rem_euclid(size) as usize].abs();
@@ -146,7 +146,7 @@ impl Review {
 
         let Peak { shift, height } = peak::refine(&self.cross, size as usize, shift);
         let gain = height / (self.estimated + TINY);
-        Verdict {
+        RefitResult {
             line: Line { delay: self.line.delay + shift, ..self.line },
             shift,
             gain,

@@ -11,12 +11,12 @@ pub const SPAN_STEPS: i64 = 4;
 const REACH: i64 = 13;
 /// In standard deviations of chance.
 const SURE_SCORE: f32 = 7.0;
-/// A clock finds a smaller drift than this by itself, and more exactly.
+/// The drift tracker finds a smaller drift than this by itself, and more exactly.
 pub const FAST_DRIFT: f64 = 7e-4;
 
-/// The drift in `turn`, a sum of such turns, if it stands out from chance. A slow one is given as none at all.
-pub fn drift_of(turn: &[Bins], fft: &mut Fft) -> Option<f64> {
-    let correlation = fft.inverse(turn);
+/// The drift in `phase_advance`, a sum of such turns, if it stands out from chance. A slow one is given as none at all.
+pub fn drift_of(phase_advance: &[Bins], fft: &mut Fft) -> Option<f64> {
+    let correlation = fft.inverse(phase_advance);
     // Frames are half their length apart.
     let step = correlation.len() / 2;
     let at = |shift: i64| correlation[shift.rem_euclid(correlation.len() as i64) as usize];

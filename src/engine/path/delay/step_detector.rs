@@ -37,7 +37,7 @@ const DOUBTFUL_FIT: f32 = 0.45;
 /// A shifted estimate must fit by a share in this range, and gain this much in groups that hold nothing but echo.
 const GOOD_FIT: std::ops::Range<f32> = 0.65..1.3;
 const LEAST_GAINED: f32 = 9.0;
-/// A smaller shift, in seconds, is the clock's to follow.
+/// A smaller shift, in seconds, is the drift tracker's to follow.
 const SMALLEST_STEP: f64 = 1e-4;
 /// Groups 30 dB under the estimate's recent peak are pauses.
 const PAUSE_SHARE: f32 = 1e-3;
@@ -54,7 +54,7 @@ pub struct Step {
 }
 
 #[derive(Clone)]
-struct Sight {
+struct Comparison {
     heard: Spectrum,
     echo: Spectrum,
     /// What the estimate explains of the frame, and what it would if it were right.
@@ -64,15 +64,15 @@ struct Sight {
     unknown: f32,
 }
 
-impl Sight {
+impl Comparison {
     const BLANK: Self =
         Self { heard: [Bins::ZERO; GROUPS], echo: [Bins::ZERO; GROUPS], fit: 0.0, due: 0.0, unknown: 0.0 };
 }
 
-pub struct Scout {
+pub struct StepDetector {
     geometry: Geometry,
     frames: Frames,
-    sights: Vec<Sight>,
+    comparisons: Vec<Comparison>,
     /// The first frame that was seen at the present delay.
     first: i64,
     loudest: f32,
@@ -84,10 +84,16 @@ fn weight(heard: &Bins, echo: &Bins, floor: f32) -> f32 {
     2.0 / whole * (2.5 * estimated / whole).min(1.0)
 }
 
-impl Scout {
+impl StepDetector {
     pub fn new(geometry: &Geometry) -> Self {
         let geometry = Geometry { groups: GROUPS, microphones: 1, ..*geometry };
-        Self { geometry, frames: Frames::new(&geometry), sights: vec![Sight::BLANK; SLOTS], first: 0, loudest: 0.0 }
+        Self {
+            geometry,
+            frames: Frames::new(&geometry),
+            comparisons: vec![Comparison::BLANK; SLOTS],
+            first: 0,
+            loudest: 0.0,
+        }
     }
 
     /// The newest frame that it has read.
@@ -101,8 +107,8 @@ impl Scout {
         self.frames.stand_at(frame - TAPS as i64, Direction::Forward);
     }
 
-    fn sight(&self, frame: i64) -> &Sight {
-        &self.sights[frame.rem_euclid(SLOTS as i64) as usize]
+    fn comparison(&self, frame: i64) -> &Comparison {
+        &self.comparisons[frame.rem_euclid(SLOTS as i64) as usize]
     }
 
     fn floor(&self) -> f32 {
@@ -117,16 +123,16 @@ impl Scout {
             return None;
         }
         let (floor, references) = (self.floor(), self.frames.sounding_references());
-        let sight = &mut self.sights[now.rem_euclid(SLOTS as i64) as usize];
+        let comparison = &mut self.comparisons[now.rem_euclid(SLOTS as i64) as usize];
         if references == 0 {
-            *sight = Sight::BLANK;
+            *comparison = Comparison::BLANK;
             self.loudest = (PEAK_KEEP * self.loudest).max(TINY);
             return None;
         }
-        bank.analyse(&signals.microphone.buffers()[0], (now * self.geometry.hop as i64) as f64, &mut sight.heard);
-        (sight.fit, sight.due, sight.unknown) = (0.0, 0.0, 0.0);
+        bank.analyse(&signals.microphone.buffers()[0], (now * self.geometry.hop as i64) as f64, &mut comparison.heard);
+        (comparison.fit, comparison.due, comparison.unknown) = (0.0, 0.0, 0.0);
         let mut level = 0.0;
-        dispatch!(bank.fft.level, simd => for (group, (heard, echo)) in sight.heard.iter().zip(&mut sight.echo).enumerate().skip(1) {
+        dispatch!(bank.fft.level, simd => for (group, (heard, echo)) in comparison.heard.iter().zip(&mut comparison.echo).enumerate().skip(1) {
             let mut residual = 0.0;
             *echo = Bins::ZERO;
             for (taps, rings) in taps.by_reference.iter().zip(self.frames.reference()).take(references) {
@@ -134,15 +140,20 @@ impl Scout {
                 (*echo, residual) = (*echo + part, residual + doubt.sum());
             }
             let (weight, power) = (weight(heard, echo, floor), echo.power().sum());
-            sight.fit += heard.correlate(*echo).re.sum() * weight;
-            sight.unknown += residual * weight;
-            (sight.due, level) = (sight.due + power * weight, level + power);
+            comparison.fit += heard.correlate(*echo).re.sum() * weight;
+            comparison.unknown += residual * weight;
+            (comparison.due, level) = (comparison.due + power * weight, level + power);
         });
         self.loudest = (PEAK_KEEP * self.loudest).max(level / GROUPS as f32).max(TINY);
 
         let window = (now + 1 - REACH - WINDOW).max(self.first)..now + 1 - REACH;
-        let total = |part: fn(&Sight) -> f32| window.clone().map(|frame| part(self.sight(frame))).sum::<f32>();
-        let (fit, due, unknown) = (total(|sight| sight.fit), total(|sight| sight.due), total(|sight| sight.unknown));
+        let total =
+            |part: fn(&Comparison) -> f32| window.clone().map(|frame| part(self.comparison(frame))).sum::<f32>();
+        let (fit, due, unknown) = (
+            total(|comparison| comparison.fit),
+            total(|comparison| comparison.due),
+            total(|comparison| comparison.unknown),
+        );
         (now % STRIDE == 0 && due - fit > LEAST_GAINED && fit < DOUBTFUL_FIT * due && unknown < due)
             .then(|| self.search(bank, window))?
     }
@@ -151,7 +162,7 @@ impl Scout {
     fn cross(&self, frames: std::ops::Range<i64>, hops: i64) -> (Spectrum, f32) {
         let (mut cross, mut due, floor) = ([Bins::ZERO; GROUPS], 0.0, self.floor());
         for frame in frames.filter(|frame| (self.first..=self.frame()).contains(&(frame - hops))) {
-            let pairs = self.sight(frame).heard.iter().zip(&self.sight(frame - hops).echo);
+            let pairs = self.comparison(frame).heard.iter().zip(&self.comparison(frame - hops).echo);
             for (cross, (heard, echo)) in cross.iter_mut().zip(pairs).skip(1) {
                 let weight = weight(heard, echo, floor);
                 (*cross, due) = (*cross + heard.correlate(*echo) * weight, due + echo.power().sum() * weight);
@@ -179,8 +190,8 @@ impl Scout {
         for frame in (self.first.max(now + 1 + REACH - SLOTS as i64)..window.end).rev() {
             let (mut cross, due) = self.cross(frame..frame + 1, hops);
             rotate(&mut cross, TAU * lag as f64 / size as f64);
-            let (fit, sight) = (cross.iter().map(|bins| bins.re.sum()).sum::<f32>(), self.sight(frame));
-            gained += (2.0 * fit - due) - (2.0 * sight.fit - sight.due).max(-0.5 * sight.due);
+            let (fit, comparison) = (cross.iter().map(|bins| bins.re.sum()).sum::<f32>(), self.comparison(frame));
+            gained += (2.0 * fit - due) - (2.0 * comparison.fit - comparison.due).max(-0.5 * comparison.due);
             if gained >= best.0 {
                 best = (gained, frame);
             }
