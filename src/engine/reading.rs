@@ -1,6 +1,6 @@
 //! What the engine saw in a quarter of a second, for summaries and reports.
 
-use super::path::{Belief, Echo};
+use super::path::{Confidence, Echo};
 
 /// Hops in one [`Reading`].
 pub const READING_HOPS: usize = 25;
@@ -15,12 +15,15 @@ pub struct Timing {
 }
 
 impl Timing {
-    /// If the newest frames bear it out.
+    /// If the newest frames confirm it.
     pub fn of(echo: Echo, rate: f64) -> Option<Self> {
-        let (belief, line) = (echo.belief, echo.line());
-        let timing =
-            Self { delay: line.delay / rate, drift: line.drift, cancels: belief.is_proven && !belief.is_elusive };
-        (belief.is_engaged() && (belief.is_proven || belief.has_fingerprint_match)).then_some(timing)
+        let (confidence, line) = (echo.confidence, echo.line());
+        let timing = Self {
+            delay: line.delay / rate,
+            drift: line.drift,
+            cancels: confidence.is_proven && !confidence.is_incoherent,
+        };
+        (confidence.is_engaged() && (confidence.is_proven || confidence.has_fingerprint_match)).then_some(timing)
     }
 }
 
@@ -33,7 +36,7 @@ pub enum Sound {
     Echo,
     /// The near end's own sound, over any echo.
     Talk,
-    /// The same, and the levels of all tracks bear it out.
+    /// The same, and the levels of all tracks confirm it.
     Turn,
     /// A sound from just before another track starts or after it ends, which only its level can tell whose it is.
     Unrecorded,
@@ -58,11 +61,11 @@ pub enum Reason {
 
 impl Sound {
     /// Of a stream's frame. `talker` is the network's word, if it listened.
-    pub fn new(belief: Belief, talker: Option<bool>) -> Self {
+    pub fn new(confidence: Confidence, talker: Option<bool>) -> Self {
         match talker {
             Some(false) => Self::Echo,
-            Some(true) if belief.is_elusive || !belief.misfits => Self::Talk,
-            None if belief.is_locked() && !belief.has_estimate => Self::Own,
+            Some(true) if confidence.is_incoherent || !confidence.misfits => Self::Talk,
+            None if confidence.is_locked() && !confidence.has_estimate => Self::Own,
             _ => Self::Doubt,
         }
     }
@@ -77,7 +80,7 @@ pub struct Hop {
 
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Gauges {
-    /// Of the reference, or of each of its channels if they hold two guests, while that echo was borne out.
+    /// Of the reference, or of each of its channels if they hold two guests, while that echo was confirmed.
     pub timings: [Option<Timing>; 2],
     pub step_size: f32,
     pub erle_db: f32,

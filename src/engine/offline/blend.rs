@@ -23,7 +23,7 @@ const SHARPNESS: i32 = 4;
 /// So what it expects to leave counts against it, this many times over.
 const DOUBT: f32 = 2.0;
 /// A sweep that subtracts nothing must be 7.5 dB quieter to count alike.
-const IDLE_STANDING: f32 = 1e-3;
+const IDLE_WEIGHT: f32 = 1e-3;
 
 /// Where a blend goes.
 pub trait Sink {
@@ -154,12 +154,13 @@ impl<'a, Output: Sink> Blend<'a, Output> {
         for (channel, cell) in slot.channels.iter_mut().enumerate() {
             let ahead = slot.forward.is_engaged().then(|| self.forward.powers(channel, index));
             let estimate = echo.map(|echo| echo.estimate(channel.min(echo.channels() - 1)));
-            let believed = estimate.filter(|_| slot.backward.belief.helps).map_or(&[][..], |estimate| &estimate.echo);
-            cell.echo[..believed.len()].copy_from_slice(believed);
-            cell.echo[believed.len()..].fill(Bins::ZERO);
+            let is_subtracted =
+                estimate.filter(|_| slot.backward.confidence.helps).map_or(&[][..], |estimate| &estimate.echo);
+            cell.echo[..is_subtracted.len()].copy_from_slice(is_subtracted);
+            cell.echo[is_subtracted.len()..].fill(Bins::ZERO);
             for group in 0..self.geometry.groups {
                 let ahead = ahead.map(|powers| powers[group]);
-                let behind = estimate.map(|estimate| Powers::of(estimate, group, slot.backward.belief.helps));
+                let behind = estimate.map(|estimate| Powers::of(estimate, group, slot.backward.confidence.helps));
                 // An idle sweep leaves the microphone, whose power the other has measured.
                 let ahead = ahead.or(behind.map(Powers::idle)).unwrap_or_default();
                 let behind = behind.unwrap_or(ahead.idle());
@@ -189,8 +190,9 @@ impl<'a, Output: Sink> Blend<'a, Output> {
     fn weigh(&mut self, index: usize, channel: usize) {
         // Under a loud voice both look alike, and one that subtracts nothing must not count.
         let slot = &self.slots[slot_of(index as i64)];
-        let counts = [slot.forward.belief.helps && index >= self.forward.reliable_from, slot.backward.belief.helps];
-        let [ahead, behind] = counts.map(|counts| if counts { 1.0 } else { IDLE_STANDING });
+        let counts =
+            [slot.forward.confidence.helps && index >= self.forward.reliable_from, slot.backward.confidence.helps];
+        let [ahead, behind] = counts.map(|counts| if counts { 1.0 } else { IDLE_WEIGHT });
         let (forward, backward) = (&mut self.shares[..], &mut self.costs[..]);
         dispatch!(self.bank.fft.level, _simd => {
             forward.fill(TINY);

@@ -55,7 +55,7 @@ pub struct Cancelled {
     pub residual: Vec<Vec<f32>>,
     /// The sum of the sources, each about as loud as its echo.
     pub played: Vec<f32>,
-    /// By feed, then frame. Empty for a source whose echo was not borne out.
+    /// By feed, then frame. Empty for a source whose echo was not confirmed.
     pub moments: Vec<Vec<Moment>>,
     /// By feed: of its echo in the first channel.
     pub loudness: Vec<Loudness>,
@@ -196,9 +196,9 @@ fn sweep(stretch: &Stretch, feed: &Feed, tracks: &Histories, forward: &mut Sweep
     let start = stretch.samples().start;
     let within = (-start).max(0) as usize..(stretch.length - start) as usize;
     let (mut adder, mut moments) = (Adder { cancelled, within, loudness: Loudness::default() }, Vec::new());
-    if let Some((path, trail)) = excerpt.sweep_forwards(forward) {
+    if let Some((path, log)) = excerpt.sweep_forwards(forward) {
         let mut blend = Blend::new(geometry, forward, &mut adder);
-        excerpt.sweep_backwards(path, trail, |index, echo| blend.take(index, echo));
+        excerpt.sweep_backwards(path, log, |index, echo| blend.take(index, echo));
         moments = blend.finish();
         let source = tracks.reference.buffers()[0].slices(start, stretch.sample_count());
         let (first, second) = adder.cancelled.played.split_at_mut(source[0].len());

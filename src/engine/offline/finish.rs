@@ -36,8 +36,8 @@ const TONE_STRIDE: usize = 3;
 /// Together they are the span that it was trained on.
 const BLOCK: usize = 80;
 const RUN_UP: usize = 20;
-/// The lock finds an echo elusive up to so many frames after it has turned so.
-const ELUSIVE_AFTER: usize = 600;
+/// The lock finds an echo incoherent up to so many frames after it has turned so.
+const INCOHERENT_AFTER: usize = 600;
 
 /// Frames beyond the stretch's own that are suppressed too: for the seam, and for what the checks look at around it.
 const MARGIN_FRAMES: usize = 50;
@@ -70,7 +70,7 @@ pub struct Finish<'a> {
     /// Whether the user has vouched that the sources hold nothing of this track's.
     guest_only: bool,
     /// By frame: whether an echo cannot be learned there.
-    is_elusive: Vec<bool>,
+    is_incoherent: Vec<bool>,
     bank: Bank,
     tone: Tone,
     /// The microphone's tone before cancelling, if a source is in the same room.
@@ -108,8 +108,8 @@ impl<'a> Finish<'a> {
             inputs: Inputs::ZERO,
             state: State::NEW,
         };
-        let is_elusive = |index: usize| cancelled.moments_at(index).any(|moment| moment.belief.is_elusive);
-        let is_elusive = Vec::from_iter((0..stretch.count()).map(is_elusive));
+        let is_incoherent = |index: usize| cancelled.moments_at(index).any(|moment| moment.confidence.is_incoherent);
+        let is_incoherent = Vec::from_iter((0..stretch.count()).map(is_incoherent));
         Self {
             stretch,
             cancelled,
@@ -117,7 +117,7 @@ impl<'a> Finish<'a> {
             turns,
             strength: suppress::strength(settings.suppression),
             guest_only: settings.guest_only,
-            is_elusive: widened(&is_elusive, ELUSIVE_AFTER, 0, |is_elusive| is_elusive),
+            is_incoherent: widened(&is_incoherent, INCOHERENT_AFTER, 0, |is_incoherent| is_incoherent),
             bank: Bank::new(stretch.geometry.hop),
             tone: Tone::new(stretch.geometry.groups),
             room_tone: cancelled.shares_room.then(|| Tone::new(stretch.geometry.groups)),
@@ -255,10 +255,10 @@ impl<'a> Finish<'a> {
         Scene {
             microphone,
             echo,
-            believed: true,
-            misfits: self.cancelled.moments_at(index).any(|moment| moment.belief.misfits),
-            is_elusive: self.is_elusive[index],
-            restlessness: self.cancelled.moments_at(index).map(|moment| moment.restlessness).fold(0.0, f32::max),
+            is_subtracted: true,
+            misfits: self.cancelled.moments_at(index).any(|moment| moment.confidence.misfits),
+            is_incoherent: self.is_incoherent[index],
+            variability: self.cancelled.moments_at(index).map(|moment| moment.variability).fold(0.0, f32::max),
             reference: &[],
             ahead: &[],
             coming: &[],

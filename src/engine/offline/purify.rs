@@ -103,14 +103,14 @@ fn openings(stretch: &Stretch, cancelled: &Cancelled, is_turn: &[bool]) -> Vec<b
     let frames: Vec<(bool, f32)> = frames.iter().enumerate().map(is_open).collect();
     let is_word = |spell: &[(bool, f32)]| spell.iter().map(|frame| frame.1.min(1.0)).sum::<f32>() > LEAST_OWN_FRAMES;
     let spells = frames.chunk_by(|a, b| a.0 == b.0);
-    let is_borne_out = |index: usize| {
+    let is_confirmed = |index: usize| {
         let near = (index.saturating_sub(SYLLABLE_FRAMES)..frames.len().min(index + SYLLABLE_FRAMES + 1))
             .filter(|&near| frames[near].1 < MOST_HIDDEN);
         is_within_turn(is_turn, step_at(stretch.time_of(index)))
             || near.map(|near| frames[near].1.min(1.0)).sum::<f32>() > LEAST_OWN_FRAMES / 2.0
     };
     let is_open = spells.flat_map(|spell| std::iter::repeat_n(spell[0].0 && is_word(spell), spell.len()));
-    is_open.enumerate().map(|(index, is_open)| is_open && is_borne_out(index)).collect()
+    is_open.enumerate().map(|(index, is_open)| is_open && is_confirmed(index)).collect()
 }
 
 #[cfg(test)]

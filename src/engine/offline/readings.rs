@@ -41,7 +41,7 @@ impl Share {
     }
 }
 
-/// The timing of `feed` at each frame that bore it out, with the frame's index.
+/// The timing of `feed` at each frame that confirmed it, with the frame's index.
 fn timings(stretch: &Stretch, feed: &Feed, moments: &[Moment]) -> Vec<(usize, Timing)> {
     let timing = |(index, moment): (usize, &Moment)| {
         let (own, time) = (moment.timing?, stretch.time_of(index));
@@ -52,7 +52,7 @@ fn timings(stretch: &Stretch, feed: &Feed, moments: &[Moment]) -> Vec<(usize, Ti
 }
 
 /// A reading for each quarter of a second of the stretch's own samples, and the share of each source that was
-/// borne out.
+/// confirmed.
 pub fn of(
     stretch: &Stretch,
     feeds: &[Feed],
@@ -62,14 +62,16 @@ pub fn of(
 ) -> io::Result<(Vec<Reading>, Vec<Share>)> {
     let hop = stretch.geometry.hop;
     let at_frame = |(index, heard): (usize, &Heard)| {
-        let beliefs = cancelled.moments_at(index).map(|moment| moment.belief);
-        let best = beliefs.filter(|belief| belief.is_engaged()).max_by_key(|belief| belief.helps || belief.is_elusive);
+        let confidences = cancelled.moments_at(index).map(|moment| moment.confidence);
+        let best = confidences
+            .filter(|confidence| confidence.is_engaged())
+            .max_by_key(|confidence| confidence.helps || confidence.is_incoherent);
         let sound = match (turns.at(stretch.time_of(index)), best, heard.talker) {
             (Activity::Own, ..) if findings[index] == Leftover::Unknown => Sound::Unrecorded,
             _ if verdicts.get(index).is_some_and(|verdict| verdict.is_restored) => Sound::Kept(Reason::Unexplained),
             (activity, None, _) | (activity @ Activity::Unowned, ..) => unchanged(activity),
             (Activity::Others, _, Some(true)) if findings[index] == Leftover::Found => Sound::Missed,
-            (_, Some(belief), Some(true)) if !belief.helps && !belief.is_elusive => Sound::Doubt,
+            (_, Some(confidence), Some(true)) if !confidence.helps && !confidence.is_incoherent => Sound::Doubt,
             (Activity::Own, _, Some(true)) => Sound::Turn,
             (_, _, Some(true)) => Sound::Talk,
             _ => Sound::Echo,
@@ -86,7 +88,7 @@ pub fn of(
         for &[(last, before), (next, after)] in timings.array_windows() {
             let source =
                 stretch.time_of(last) - before.delay + LEAP_SECONDS..stretch.time_of(next) - after.delay - LEAP_SECONDS;
-            if after.delay - before.delay > LEAP_SECONDS && !source.is_empty() && !feed.learning.wary {
+            if after.delay - before.delay > LEAP_SECONDS && !source.is_empty() && !feed.learning.has_crosstalk {
                 let [start, end] = [source.start, source.end].map(|seconds| (seconds * feed.source.rate) as i64);
                 let power = feed.gain * mean_power(&feed.source.read(start, (end - start) as usize)?[0]);
                 let played =

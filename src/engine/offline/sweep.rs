@@ -5,7 +5,7 @@ use crate::{
     engine::{
         geometry::{Geometry, LOOK_AHEAD_HOPS},
         history::Histories,
-        path::{Belief, Echo, EchoPath, Estimate, Learning, Restart, Trail},
+        path::{Confidence, Echo, EchoPath, Estimate, ForwardLog, Learning, Restart},
         reading::Timing,
     },
 };
@@ -20,25 +20,25 @@ const REACH_SECONDS: f64 = 0.1;
 /// What a sweep had at one frame.
 #[derive(Clone, Copy, Default)]
 pub struct Moment {
-    pub belief: Belief,
-    /// Beyond the map's, if it was borne out.
+    pub confidence: Confidence,
+    /// Beyond the map's, if it was confirmed.
     pub timing: Option<Timing>,
     pub step_size: f32,
-    pub restlessness: f32,
+    pub variability: f32,
 }
 
 impl Moment {
     pub fn of(echo: Echo, rate: f64) -> Self {
         Self {
-            belief: echo.belief,
+            confidence: echo.confidence,
             timing: Timing::of(echo, rate),
             step_size: echo.step_size(),
-            restlessness: echo.estimate(0).restlessness,
+            variability: echo.estimate(0).variability,
         }
     }
 
     pub fn is_engaged(&self) -> bool {
-        self.belief.is_engaged()
+        self.confidence.is_engaged()
     }
 }
 
@@ -113,9 +113,9 @@ impl Sweep {
         for (number, channel) in self.channels.iter_mut().enumerate() {
             let estimate = echo.estimate(number.min(echo.channels() - 1));
             for (group, powers) in channel.powers[index * self.groups..][..self.groups].iter_mut().enumerate() {
-                *powers = Powers::of(estimate, group, echo.belief.helps);
+                *powers = Powers::of(estimate, group, echo.confidence.helps);
             }
-            if echo.belief.helps {
+            if echo.confidence.helps {
                 bank.synthesise(&estimate.echo, &mut channel.echo[index * self.hop..][..self.frame]);
             }
         }
@@ -134,8 +134,8 @@ pub struct Excerpt<'a> {
 }
 
 impl Excerpt<'_> {
-    /// Fills `sweep`. Returns the path as it ended and its trail, unless no echo was borne out.
-    pub fn sweep_forwards(&self, sweep: &mut Sweep) -> Option<(EchoPath, Trail)> {
+    /// Fills `sweep`. Returns the path as it ended and its log, unless no echo was confirmed.
+    pub fn sweep_forwards(&self, sweep: &mut Sweep) -> Option<(EchoPath, ForwardLog)> {
         let (Geometry { hop, rate, .. }, signals) = (*self.geometry, self.tracks.signals());
         let mut path = match self.learning.may_move {
             true => EchoPath::searching(self.geometry, -REACH_SECONDS..REACH_SECONDS),
@@ -143,27 +143,27 @@ impl Excerpt<'_> {
         };
         let (position, reach) = (self.frames.start * hop as i64, REACH_SECONDS * rate);
         path.restart(signals, Restart { frame: self.frames.start - 1, position, reach: -reach..=reach });
-        path.set_out(signals, Line { position, ..Line::default() });
+        path.lock_on_map(signals, Line { position, ..Line::default() });
         path.note_splice(self.end);
 
         sweep.clear(self.geometry, (self.frames.end - self.frames.start) as usize);
-        let (mut bank, mut trail) = (Bank::new(hop), Trail::new(self.frames.clone(), self.steps.clone()));
+        let (mut bank, mut log) = (Bank::new(hop), ForwardLog::new(self.frames.clone(), self.steps.clone()));
         for (index, frame) in self.frames.clone().enumerate() {
             let until = ((frame + LOOK_AHEAD_HOPS) * hop as i64).min(self.end);
-            path.advance(signals, until, self.learning, &mut trail, |echo| {
-                if echo.belief.is_engaged() {
+            path.advance(signals, until, self.learning, &mut log, |echo| {
+                if echo.confidence.is_engaged() {
                     sweep.record(index, Moment::of(echo, rate), echo, &mut bank);
                 }
             });
         }
-        let mut proven = sweep.moments.iter().enumerate().filter(|(_, moment)| moment.belief.is_proven);
+        let mut proven = sweep.moments.iter().enumerate().filter(|(_, moment)| moment.confidence.is_proven);
         sweep.reliable_from = proven.nth(PROVING_FRAMES as usize - 1).map_or(usize::MAX, |(index, _)| index + 1);
-        (trail.borne_out() >= PROVING_FRAMES).then_some((path, trail))
+        (log.confirmed() >= PROVING_FRAMES).then_some((path, log))
     }
 
     /// Shows `visit` each frame that has an estimate, with its index, from the last to the first.
-    pub fn sweep_backwards(&self, path: EchoPath, trail: Trail, mut visit: impl FnMut(usize, Echo)) {
+    pub fn sweep_backwards(&self, path: EchoPath, log: ForwardLog, mut visit: impl FnMut(usize, Echo)) {
         let visit = |echo: Echo| visit((echo.frame() - self.frames.start) as usize, echo);
-        path.retrace(self.tracks.signals(), self.learning, trail, visit);
+        path.run_backwards(self.tracks.signals(), self.learning, log, visit);
     }
 }

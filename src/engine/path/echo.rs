@@ -1,6 +1,6 @@
 //! What a path gives: the estimate, its expected residual, the delay, and how far it is believed.
 
-use super::{Estimate, Standing, tracker::Tracker};
+use super::{Estimate, LockStatus, aligned::AlignedFilters};
 use crate::{
     dsp::{TINY, lanes::Bins, line::Line},
     engine::geometry::Geometry,
@@ -9,35 +9,35 @@ use crate::{
 /// The echo at one frame.
 #[derive(Clone, Copy)]
 pub struct Echo<'a> {
-    pub(super) tracker: &'a Tracker,
+    pub(super) aligned: &'a AlignedFilters,
     /// By channel: stands in for the tracker's estimates.
     pub(super) sum: Option<&'a [Estimate]>,
-    pub belief: Belief,
+    pub confidence: Confidence,
 }
 
 /// How far an estimate can be trusted.
 #[derive(Clone, Copy, Debug, Default)]
-pub struct Belief {
-    pub standing: Standing,
+pub struct Confidence {
+    pub lock_status: LockStatus,
     /// Whether the frame had a reference, and so an estimate.
     pub has_estimate: bool,
     /// Whether subtracting the estimate helps.
     pub helps: bool,
-    /// Whether the newest frames bear it out, and whether they show it to be off.
+    /// Whether the newest frames confirm it, and whether they show it to be off.
     pub is_proven: bool,
     pub misfits: bool,
     /// Whether the path was recalled, and has yet to be seen to fit.
-    pub on_probation: bool,
+    pub is_unverified: bool,
     /// Whether the echo's fingerprints are heard at this delay, and whether its waveform cannot be learned all the same.
     pub has_fingerprint_match: bool,
-    pub is_elusive: bool,
+    pub is_incoherent: bool,
     /// Whether the reference may hold the near end's voice too.
-    pub is_wary: bool,
+    pub has_crosstalk: bool,
 }
 
-impl Belief {
+impl Confidence {
     pub fn is_locked(&self) -> bool {
-        self.standing == Standing::Locked
+        self.lock_status == LockStatus::Locked
     }
 
     /// Whether there is an estimate of an echo that has been found.
@@ -49,36 +49,36 @@ impl Belief {
 impl<'a> Echo<'a> {
     /// The frame ends at this many hops.
     pub fn frame(&self) -> i64 {
-        self.tracker.frames.now()
+        self.aligned.frames.now()
     }
 
     /// The delay and the drift, held at the middle of the frame.
     pub fn line(&self) -> Line {
-        self.tracker.line()
+        self.aligned.line()
     }
 
     /// The same line, held where it was last measured.
     pub fn measured_line(&self) -> Line {
-        self.tracker.drift_tracker.line()
+        self.aligned.drift_tracker.line()
     }
 
     /// 1 while both of the microphone's channels are the same.
     pub fn channels(&self) -> usize {
-        self.tracker.channels
+        self.aligned.channels
     }
 
     /// The spectrum that the estimate is for. It is stale without one.
     pub fn microphone(&self, channel: usize) -> &'a [Bins] {
-        self.tracker.frames.microphone(channel, self.frame())
+        self.aligned.frames.microphone(channel, self.frame())
     }
 
     pub fn estimate(&self, channel: usize) -> &'a Estimate {
-        self.sum.map_or(self.tracker.filters[channel].estimate(), |sum| &sum[channel])
+        self.sum.map_or(self.aligned.filters[channel].estimate(), |sum| &sum[channel])
     }
 
-    /// For a wary path: whether the frame is too loud to be the echo.
+    /// For a path with crosstalk: whether the frame is too loud to be the echo.
     pub fn hears_near_voice(&self) -> bool {
-        self.tracker.filters[0].is_overheard()
+        self.aligned.filters[0].is_crosstalk()
     }
 
     /// The power of the reference's newest frame.
@@ -88,20 +88,20 @@ impl<'a> Echo<'a> {
 
     /// The same, by group.
     pub fn reference_powers(&self) -> &'a [f32] {
-        self.tracker.frames.reference_power(self.frame())
+        self.aligned.frames.reference_power(self.frame())
     }
 
     /// Writes the reference's first channel as it was `age` frames before the newest.
     pub fn read_reference(&self, age: i64, spectrum: &mut [Bins]) {
         spectrum
             .iter_mut()
-            .zip(&self.tracker.frames.reference()[0])
+            .zip(&self.aligned.frames.reference()[0])
             .for_each(|(bins, ring)| *bins = *ring.at(self.frame() - age));
     }
 
     /// μ(n) as a share of the error.
     pub fn step_size(&self) -> f32 {
-        self.tracker.tally.step / (self.tracker.tally.step_weight + TINY)
+        self.aligned.sums.step / (self.aligned.sums.step_weight + TINY)
     }
 }
 
@@ -116,15 +116,19 @@ impl Sum {
     /// Both are at the same frame. If only one is to be subtracted, or has an estimate, it is that one.
     pub fn of<'a>(&'a mut self, first: Echo<'a>, second: Echo<'a>) -> Echo<'a> {
         let rank = |echo: &Echo| {
-            let belief = echo.belief;
-            (belief.is_engaged() && !belief.on_probation, belief.is_engaged() && belief.helps, belief.is_locked())
+            let confidence = echo.confidence;
+            (
+                confidence.is_engaged() && !confidence.is_unverified,
+                confidence.is_engaged() && confidence.helps,
+                confidence.is_locked(),
+            )
         };
-        if rank(&first) != rank(&second) || !first.belief.is_engaged() {
+        if rank(&first) != rank(&second) || !first.confidence.is_engaged() {
             return if rank(&second) > rank(&first) { second } else { first };
         }
         for (channel, sum) in self.0.iter_mut().enumerate().take(first.channels()) {
             sum.add_up(
-                first.tracker.bank.fft.level,
+                first.aligned.bank.fft.level,
                 first.microphone(channel),
                 [first.estimate(channel), second.estimate(channel)],
             );
@@ -142,7 +146,7 @@ pub struct Timing {
     /// The step in the delay that this frame took with the same taps, in samples.
     pub shift: f64,
     pub is_locked: bool,
-    /// Whether the newest frame bears the delay out.
+    /// Whether the newest frame confirms the delay.
     pub is_sure: bool,
     /// The position just before the estimate last stopped fitting.
     pub broke_at: i64,

@@ -102,23 +102,23 @@ impl EchoPath {
     /// Saves the last path that worked, from so many reference channels, and returns its timing.
     pub fn save(&self, saved: &mut SavedPath, references: usize) -> Option<Line> {
         saved.shape = Shape::default();
-        let (line, geometry, kept) = (self.kept.line()?, &self.tracker.geometry, self.kept.taps());
+        let (line, geometry, backup) = (self.backup.line()?, &self.aligned.geometry, self.backup.taps());
         let groups = geometry.groups.min(AUDIBLE_GROUPS);
-        saved.shape = Shape { microphones: kept.len(), references, groups };
-        saved.taps.iter_mut().zip(kept).for_each(|(taps, kept)| taps.copy_groups(kept, 0..groups));
+        saved.shape = Shape { microphones: backup.len(), references, groups };
+        saved.taps.iter_mut().zip(backup).for_each(|(taps, backup)| taps.copy_groups(backup, 0..groups));
         Some(line)
     }
 
     /// Takes up `saved`, which is not empty, on `line`.
     pub fn restore(&mut self, signals: Signals, saved: &SavedPath, line: Line) {
-        let all = self.tracker.geometry.groups;
+        let all = self.aligned.geometry.groups;
         let groups = saved.shape.groups.min(all);
-        for (kept, taps) in self.kept.taps_to_fill(saved.shape.microphones).iter_mut().zip(&saved.taps) {
-            kept.copy_groups(taps, 0..groups);
-            kept.forget(groups..all);
-            kept.forget_references_from(saved.shape.references);
+        for (backup, taps) in self.backup.taps_to_fill(saved.shape.microphones).iter_mut().zip(&saved.taps) {
+            backup.copy_groups(taps, 0..groups);
+            backup.forget(groups..all);
+            backup.forget_references_from(saved.shape.references);
         }
-        self.kept.retime(line);
+        self.backup.retime(line);
         self.recall(signals, line);
     }
 }

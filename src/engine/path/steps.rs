@@ -3,8 +3,8 @@
 //! Such a step comes before the room, so the reference's history keeps its old timing.
 
 use super::{
+    aligned::AlignedFilters,
     delay::step_detector::{Step, StepDetector},
-    tracker::Tracker,
 };
 use crate::{
     dsp::line::Line,
@@ -69,10 +69,10 @@ impl Steps {
     }
 
     /// Before each frame: takes a step that is due, and returns the share of the estimate to distrust.
-    pub fn enter_frame(&mut self, tracker: &mut Tracker) -> f32 {
+    pub fn enter_frame(&mut self, aligned: &mut AlignedFilters) -> f32 {
         (self.alert_frames, self.since_step) = (self.alert_frames.saturating_sub(1), self.since_step.saturating_add(1));
-        if let Some(step) = self.coming.take_if(|step| step.frame - LEAD_HOPS <= tracker.frames.now() + 1) {
-            tracker.drift_tracker.step(step.shift);
+        if let Some(step) = self.coming.take_if(|step| step.frame - LEAD_HOPS <= aligned.frames.now() + 1) {
+            aligned.drift_tracker.step(step.shift);
             (self.since_step, self.last_shift) = (0, step.shift);
         }
         self.distrust()
@@ -99,22 +99,22 @@ impl Steps {
     }
 
     /// Looks as far ahead as signals that reach to `until` allow, if the path is `unsettled` or steps are expected.
-    pub fn look_ahead(&mut self, tracker: &mut Tracker, signals: Signals, until: i64, unsettled: bool) {
+    pub fn look_ahead(&mut self, aligned: &mut AlignedFilters, signals: Signals, until: i64, unsettled: bool) {
         if self.cancelled_frames < TRUSTED_FRAMES || (!unsettled && self.alert_frames == 0) {
             self.is_detecting = false;
             return;
         }
-        let (now, line, hop) = (tracker.frames.now(), tracker.line(), tracker.geometry.hop as i64);
+        let (now, line, hop) = (aligned.frames.now(), aligned.line(), aligned.geometry.hop as i64);
         if !std::mem::replace(&mut self.is_detecting, true) {
             self.detector.restart_at(now - LEAD_HOPS);
         }
         let line = Line { delay: line.delay + self.coming.map_or(0.0, |step| step.shift), ..line };
-        let last = (until - (tracker.geometry.lead() - line.delay as i64).max(0)) / hop;
+        let last = (until - (aligned.geometry.lead() - line.delay as i64).max(0)) / hop;
         for _ in 0..FRAMES_PER_CALL {
             if self.detector.frame() >= last {
                 break;
             }
-            let step = self.detector.advance(&mut tracker.bank, signals, &line, tracker.filters[0].taps());
+            let step = self.detector.advance(&mut aligned.bank, signals, &line, aligned.filters[0].taps());
             if let Some(step) = step.filter(|_| self.coming.is_none()) {
                 self.coming = Some(step);
                 self.detector.restart_at(step.frame.max(now - LEAD_HOPS));

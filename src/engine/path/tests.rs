@@ -6,7 +6,7 @@ use crate::engine::{
 };
 use std::ops::Range;
 
-const LEARNING: Learning = Learning { alpha: 0.9, order: 2, wary: false, known_gain: 0.0, may_move: true };
+const LEARNING: Learning = Learning { alpha: 0.9, order: 2, has_crosstalk: false, known_gain: 0.0, may_move: true };
 const HOP: i64 = RATE as i64 / 100;
 
 fn started(signals: Signals, frame: i64) -> EchoPath {
@@ -26,7 +26,7 @@ fn run(path: &mut EchoPath, signals: Signals, frames: Range<i64>) -> f32 {
         path.step(signals, LEARNING);
         for _ in 0..3 {
             if !path.can_search(frame * HOP) {
-                path.spare_time(signals, frame * HOP, LEARNING);
+                path.background_work(signals, frame * HOP, LEARNING);
             } else if let Some(detection) = path.search(signals) {
                 match detection {
                     // That is the other path's sound.
@@ -53,7 +53,7 @@ fn two_paths_run_in_opposite_directions_over_one_pair_of_tracks() {
     assert!(run(&mut forward, there, 0..190) > 18.0);
     assert!((forward.echo().line().delay - 800.0).abs() < 1.0);
     run(&mut reverse, back, 0..190);
-    assert!(!reverse.echo().belief.is_locked());
+    assert!(!reverse.echo().confidence.is_locked());
 
     assert!(run(&mut reverse, back, 190..440) > 18.0);
     assert!((reverse.echo().line().delay - 2_000.0).abs() < 1.0);
@@ -77,13 +77,14 @@ fn run_backwards_it_cancels_the_start() {
     let reference = noise(1, 2 * RATE);
     let tracks = tracks(&delayed(&reference, 500, 0.3), &reference);
     let signals = tracks.signals();
-    let (mut path, mut trail, mut at_start) = (started(signals, -1), super::Trail::new(0..190, Vec::new()), [0.0; 2]);
+    let (mut path, mut log, mut at_start) =
+        (started(signals, -1), super::ForwardLog::new(0..190, Vec::new()), [0.0; 2]);
     let mut note = |pass: usize, echo: super::Echo| {
         if echo.frame() == 15 {
             at_start[pass] = reduction_db(&echo.estimate(0).levels);
         }
     };
-    (0..190).for_each(|frame| path.advance(signals, frame * HOP, LEARNING, &mut trail, |echo| note(0, echo)));
-    path.retrace(signals, LEARNING, trail, |echo| note(1, echo));
+    (0..190).for_each(|frame| path.advance(signals, frame * HOP, LEARNING, &mut log, |echo| note(0, echo)));
+    path.run_backwards(signals, LEARNING, log, |echo| note(1, echo));
     assert!(at_start[0] < 10.0 && at_start[1] > 18.0, "{at_start:?}");
 }

@@ -23,7 +23,7 @@ use crate::{
         diarization::Leak,
         geometry::{Geometry, MAX_TAPS},
         meters::{Meters, Status},
-        path::{Learning, Standing},
+        path::{Learning, LockStatus},
         reading::{Reason, Sound, Timing},
         suppress::{self, guard},
     },
@@ -161,7 +161,7 @@ impl Canceller {
             self.watch_sides();
             self.learn();
         } else if piece.into_cell == 0 {
-            self.use_spare_time();
+            self.do_background_work();
         }
         self.take_in(microphone, reference, start, piece);
         self.estimate(piece);
@@ -182,7 +182,7 @@ impl Canceller {
         Learning {
             alpha,
             order: if freeze { 0 } else { order },
-            wary: self.arbiter.is_wary(&self.reverse),
+            has_crosstalk: self.arbiter.has_crosstalk(&self.reverse),
             known_gain: 0.0,
             may_move: true,
         }
@@ -218,12 +218,12 @@ impl Canceller {
         self.mixers.iter_mut().for_each(|mixer| mixer.guard().set_ceiling(energy));
     }
 
-    fn use_spare_time(&mut self) {
+    fn do_background_work(&mut self) {
         let learning = self.learning();
         let Self { inputs, guests, reverse, .. } = self;
-        self.arbiter.spare_time(Parties { inputs, guests, reverse }, learning);
-        self.reverse.spare_time(&self.inputs);
-        self.subband.spare_time(&mut self.guests);
+        self.arbiter.background_work(Parties { inputs, guests, reverse }, learning);
+        self.reverse.background_work(&self.inputs);
+        self.subband.background_work(&mut self.guests);
     }
 
     fn take_in(
@@ -331,7 +331,7 @@ impl Canceller {
         let gauge =
             if self.settings.engine == Engine::FullBand { self.full_band.gauge() } else { self.subband.gauge() };
         let mut lines = [None; 2];
-        for guest in self.guests.active().iter().filter(|guest| guest.path.echo().belief.is_locked()) {
+        for guest in self.guests.active().iter().filter(|guest| guest.path.echo().confidence.is_locked()) {
             lines[guest.feed().side()] = Some(guest.path.timing().line);
         }
         let lines = if lines[0].is_none() { [lines[1], None] } else { lines };
@@ -358,23 +358,24 @@ impl Canceller {
         /// A guest's track may be cut to silence between their turns, so a found echo gets longer.
         const LOCKED_SILENCE_SECONDS: f64 = 20.0;
         let guests = self.guests.active();
-        let is_locked = guests.iter().any(|guest| guest.path.echo().belief.is_locked());
+        let is_locked = guests.iter().any(|guest| guest.path.echo().confidence.is_locked());
         let silence = self.geometry.samples(if is_locked { LOCKED_SILENCE_SECONDS } else { SILENCE_SECONDS });
-        let is_elusive = |guest: &Guest| guest.path.echo().belief.is_elusive || !guest.path.echo().belief.is_locked();
-        match (guests[0].path.echo().belief.standing, self.arbiter.leak()) {
+        let is_incoherent =
+            |guest: &Guest| guest.path.echo().confidence.is_incoherent || !guest.path.echo().confidence.is_locked();
+        match (guests[0].path.echo().confidence.lock_status, self.arbiter.leak()) {
             _ if self.settings.bypass => Status::Bypassed,
             _ if self.inputs.sidechain().is_silent_since(self.inputs.end() - silence) => Status::NoReference,
             (_, Some(Leak::Itself)) => Status::ReferenceIsMicrophone,
             _ if self.settings.freeze => Status::Frozen,
-            _ if is_locked && guests.iter().all(is_elusive) => Status::Suppressing,
+            _ if is_locked && guests.iter().all(is_incoherent) => Status::Suppressing,
             _ if is_locked => Status::Cancelling,
             (_, Some(Leak::Mixed)) => Status::VoiceInReference,
             (_, Some(Leak::Echoed)) => Status::EchoOnOtherTrack,
             (_, Some(Leak::Unclear)) => Status::VoicesUnclear,
-            (Standing::TooEarly, _) => Status::EchoTooEarly,
-            (Standing::TooLate, _) => Status::EchoTooLate,
+            (LockStatus::TooEarly, _) => Status::EchoTooEarly,
+            (LockStatus::TooLate, _) => Status::EchoTooLate,
             _ if guests[0].path.timing().is_locked => Status::VoicesUnclear,
-            (Standing::NotFound, _) => Status::NoEcho,
+            (LockStatus::NotFound, _) => Status::NoEcho,
             _ => Status::Listening,
         }
     }
@@ -425,7 +426,7 @@ impl Canceller {
         self.arbiter.leak().or((self.status() == Status::VoicesUnclear).then_some(Leak::Unclear))
     }
 
-    /// Of each guest whose echo is borne out just now.
+    /// Of each guest whose echo is confirmed just now.
     pub(crate) fn timings(&self) -> [Option<Timing>; 2] {
         let mut timings = [None; 2];
         for guest in self.guests.active() {

@@ -106,7 +106,7 @@ impl FullBand {
     pub fn begin_hop(&mut self, guests: &Guests, settings: &Settings) {
         let (guests, echo) = (guests.active(), guests.active()[0].path.echo());
         let starts = guests.iter().fold(0, |sum: u32, guest| sum.wrapping_add(guest.path.progress().starts));
-        self.running = guests.iter().any(|guest| guest.path.echo().belief.is_locked());
+        self.running = guests.iter().any(|guest| guest.path.echo().confidence.is_locked());
         if self.starts != Some(starts) {
             (self.starts, self.echo_power, self.played_power) = (Some(starts), 0.0, 0.0);
             for (filter, algorithm) in &mut self.channels {
@@ -115,7 +115,7 @@ impl FullBand {
             }
             self.gauge = Gauge::NEW;
         }
-        if echo.belief.has_estimate {
+        if echo.confidence.has_estimate {
             let power = echo.estimate(0).levels.iter().map(|levels| levels.echo).sum();
             smooth(&mut self.echo_power, power, GAIN_KEEP);
             smooth(&mut self.played_power, echo.reference_power(), GAIN_KEEP);

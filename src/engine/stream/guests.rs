@@ -38,7 +38,8 @@ pub struct Guest {
 
 impl Guest {
     fn new(geometry: &Geometry) -> Self {
-        let (path, timeline) = (EchoPath::searching(geometry, SEARCHED_SECONDS).with_spare(), Timeline::new(geometry));
+        let (path, timeline) =
+            (EchoPath::searching(geometry, SEARCHED_SECONDS).with_second_backup(), Timeline::new(geometry));
         Self {
             path,
             timeline,
@@ -68,7 +69,7 @@ impl Guest {
         const FRAMES: u32 = 40;
         let (echo, starts) = (self.path.echo(), self.path.progress().starts);
         let total = Levels::total(&echo.estimate(0).levels);
-        if echo.belief.has_estimate && 2.0 * total.error < total.microphone {
+        if echo.confidence.has_estimate && 2.0 * total.error < total.microphone {
             self.witnessed = (if self.witnessed.1 == starts { self.witnessed.0.saturating_add(1) } else { 1 }, starts);
             if self.witnessed.0 > FRAMES {
                 self.set_trust(Trust::Proven);

@@ -162,7 +162,7 @@ impl Reverse {
         Learning {
             alpha,
             order,
-            wary: true,
+            has_crosstalk: true,
             known_gain: self.known_gain,
             may_move: self.path.timing().line.delay > FAR_FROM_ECHO * self.geometry.rate,
         }
@@ -195,10 +195,10 @@ impl Reverse {
         }
         let learning = self.learning();
         let echo = self.path.step(signals(inputs, &self.voice), learning);
-        if !echo.belief.is_locked() {
+        if !echo.confidence.is_locked() {
             return self.sleep(inputs);
         }
-        let (levels, is_subtracted) = (&echo.estimate(0).levels, echo.belief.has_estimate && echo.belief.helps);
+        let (levels, is_subtracted) = (&echo.estimate(0).levels, echo.confidence.has_estimate && echo.confidence.helps);
         let total = Levels::total(levels);
         let has_worked = is_subtracted && 2.0 * total.error < total.microphone;
         if has_worked {
@@ -209,10 +209,11 @@ impl Reverse {
         }
         // A young filter does not know how much it leaves, so only a sound too loud for the copy may pass.
         let may_pass = self.worked_hops > YOUNG_HOPS || echo.hears_near_voice();
-        let is_open = !echo.belief.has_estimate || (self.gate.admits(levels, is_subtracted) && may_pass);
+        let is_open = !echo.confidence.has_estimate || (self.gate.admits(levels, is_subtracted) && may_pass);
         let gain = if is_open { 1.0 } else { 0.0 };
         let left = gain * if is_subtracted { total.error } else { total.microphone };
-        let powers = if echo.belief.has_estimate { (total.microphone, left) } else { (self.powers.0, self.powers.0) };
+        let powers =
+            if echo.confidence.has_estimate { (total.microphone, left) } else { (self.powers.0, self.powers.0) };
         smooth(&mut self.powers.0, powers.0, POWER_KEEP);
         smooth(&mut self.powers.1, powers.1, POWER_KEEP);
         self.opening = (self.opening.1, gain);
@@ -229,12 +230,12 @@ impl Reverse {
         });
     }
 
-    pub fn spare_time(&mut self, inputs: &Inputs) {
+    pub fn background_work(&mut self, inputs: &Inputs) {
         if self.is_awake {
             let learning = self.learning();
-            self.path.spare_time(signals(inputs, &self.voice), inputs.end(), learning);
+            self.path.background_work(signals(inputs, &self.voice), inputs.end(), learning);
             if self.mode == Mode::Live {
-                self.player.spare_time(&mut self.path);
+                self.player.background_work(&mut self.path);
             }
         }
     }

@@ -71,11 +71,11 @@ impl Coupling {
         self.rise = (coming / (total + self.tail[0])).max(1.0);
         self.peak = total.max(loss::PEAK_KEEP.sqrt() * self.peak);
         // A sound that the loudspeaker did not play says nothing of the echo's gain.
-        if !echo.belief.has_estimate || !(echo.belief.helps || echo.belief.is_elusive) {
+        if !echo.confidence.has_estimate || !(echo.confidence.helps || echo.confidence.is_incoherent) {
             return;
         }
         self.loudest = total.max(LOUDEST_KEEP * self.loudest);
-        if !echo.belief.is_locked() || total < PLAYS * self.loudest {
+        if !echo.confidence.is_locked() || total < PLAYS * self.loudest {
             return;
         }
         self.frames = self.frames.saturating_add(1);
@@ -137,7 +137,7 @@ impl Safeguard {
         let noise = bands(tone, |power| loss::OVER_NOISE * power);
         let (mut due, mut by_usual, mut by_loudest) = (noise.iter().sum::<f32>() / loss::OVER_NOISE, noise, noise);
         let mut microphone = [0.0; BANDS];
-        for (coupling, echo) in paths.filter(|(_, echo)| echo.belief.is_engaged()) {
+        for (coupling, echo) in paths.filter(|(_, echo)| echo.confidence.is_engaged()) {
             let (gains, margin) = coupling.gains();
             for (band, played) in coupling.tail.into_iter().enumerate() {
                 due += (CEILING * gains[band]).min(loudest_echo) * played * coupling.rise;

@@ -38,7 +38,7 @@ impl Studio {
 
     /// Takes in the path's newest frame.
     pub fn step(&mut self, bank: &mut Bank, echo: Echo, other: &OtherGuest, listeners: &mut Listeners) {
-        let engaged = echo.belief.is_engaged() && !echo.belief.on_probation;
+        let engaged = echo.confidence.is_engaged() && !echo.confidence.is_unverified;
         let listens = engaged && listeners.are_needed();
         if listens {
             self.backdrop.read(echo, LEAD_HOPS);
@@ -55,7 +55,7 @@ impl Studio {
                     dispatch!(bank.fft.level, simd => spectral::remove(simd, &opinion.scene, &opinion.gains, opinion.tone, noise, spectrum));
                     overlap.advance(bank, Some(spectrum));
                 }
-                None => overlap.advance(bank, (engaged && echo.belief.helps).then_some(estimate)),
+                None => overlap.advance(bank, (engaged && echo.confidence.helps).then_some(estimate)),
             }
         }
         if let (1, [first, second]) = (echo.channels(), &mut self.overlaps[..]) {

@@ -8,7 +8,7 @@ use crate::{
     engine::{
         config::Mode,
         geometry::Geometry,
-        path::{Belief, Echo, Sum},
+        path::{Confidence, Echo, Sum},
         reading::Sound,
         suppress::{gauge::Gauge, listener::Listeners, scene::Use},
     },
@@ -24,7 +24,7 @@ pub struct Subband {
     mode: Mode,
     gauge: Gauge,
     echo_alone: bool,
-    belief: Belief,
+    confidence: Confidence,
     listeners: Listeners,
     sum: Sum,
     studio: Studio,
@@ -40,7 +40,7 @@ impl Subband {
             mode: Mode::Studio,
             gauge: Gauge::NEW,
             echo_alone: false,
-            belief: Belief::default(),
+            confidence: Confidence::default(),
             listeners: Listeners::new(geometry),
             sum: Sum::new(geometry),
             studio: Studio::new(geometry),
@@ -69,7 +69,7 @@ impl Subband {
     }
 
     pub fn sound(&self) -> Sound {
-        Sound::new(self.belief, self.listeners.hears_talker())
+        Sound::new(self.confidence, self.listeners.hears_talker())
     }
 
     pub fn listeners(&mut self) -> &mut Listeners {
@@ -97,11 +97,11 @@ impl Subband {
         };
         listeners.begin_frame(echo.channels(), strength);
         hear_tone(geometry, echo, inputs, listeners, (bank, &mut self.spectrum));
-        self.belief = echo.belief;
+        self.confidence = echo.confidence;
         gauge.observe_step(echo.step_size());
-        self.echo_alone = echo.belief.is_engaged()
-            && gauge.observe_levels(&echo.estimate(0).levels, listeners.tone(0).total(), echo.belief.helps);
-        if !echo.belief.is_locked() {
+        self.echo_alone = echo.confidence.is_engaged()
+            && gauge.observe_levels(&echo.estimate(0).levels, listeners.tone(0).total(), echo.confidence.helps);
+        if !echo.confidence.is_locked() {
             gauge.forget_erle();
         }
         match self.mode {
@@ -118,9 +118,9 @@ impl Subband {
     }
 
     /// The work of a cell that does not begin a hop.
-    pub fn spare_time(&mut self, guests: &mut Guests) {
+    pub fn background_work(&mut self, guests: &mut Guests) {
         if self.mode == Mode::Live {
-            self.live.spare_time(guests);
+            self.live.background_work(guests);
         }
     }
 
@@ -148,8 +148,8 @@ fn hear_tone(
     listeners: &mut Listeners,
     scratch: (&mut Bank, &mut [Bins]),
 ) {
-    let (belief, since_start) = (echo.belief, echo.line().position - inputs.microphone().start());
-    let stride = match belief.has_estimate {
+    let (confidence, since_start) = (echo.confidence, echo.line().position - inputs.microphone().start());
+    let stride = match confidence.has_estimate {
         // The first frames may be the only ones before the echo begins.
         _ if since_start < 2 * geometry.frame as i64 => 1,
         true => TONE_STRIDE,
@@ -161,15 +161,15 @@ fn hear_tone(
     }
     let (bank, spectrum) = scratch;
     for channel in 0..echo.channels() {
-        if !belief.has_estimate {
+        if !confidence.has_estimate {
             bank.analyse(
                 &inputs.microphone().buffers()[channel],
                 (echo.frame() * geometry.hop as i64) as f64,
                 spectrum,
             );
         }
-        let microphone = if belief.has_estimate { echo.microphone(channel) } else { &*spectrum };
-        let estimate = belief.is_engaged().then(|| &echo.estimate(channel).echo[..]);
+        let microphone = if confidence.has_estimate { echo.microphone(channel) } else { &*spectrum };
+        let estimate = confidence.is_engaged().then(|| &echo.estimate(channel).echo[..]);
         listeners.hear_tone(channel, microphone, estimate, stride as u32);
     }
 }

@@ -14,7 +14,7 @@ use std::ops::Range;
 const ENTRIES: usize = 6;
 /// Delays within this many seconds are one entry.
 const SAME_DELAY_SECONDS: f64 = 1e-3;
-/// Frames read per call: a whole window takes the spare time of one hop.
+/// Frames read per call: a whole window takes the background work of one hop.
 const FRAMES_PER_CALL: usize = 9;
 /// A window reaches back this many seconds at least, since dryness shows only over a syllable or two.
 const SHORTEST_SECONDS: f64 = 0.32;

@@ -238,10 +238,10 @@ impl Features {
             let sum = |powers: &Bands| powers[first..].iter().sum();
             Powers { error: sum(&sums.error), echo: sum(&sums.echo), residual: sum(&sums.residual) }
         });
-        if scene.is_elusive {
+        if scene.is_incoherent {
             self.restraint = Restraint::NEW;
         }
-        self.inputs.leeway = self.restraint.observe(whole, above_bass, scene.believed, scene.misfits);
+        self.inputs.leeway = self.restraint.observe(whole, above_bass, scene.is_subtracted, scene.misfits);
         &self.inputs
     }
 
@@ -259,7 +259,7 @@ impl Features {
 
     #[inline(always)]
     fn sum_bands<S: Simd>(&mut self, simd: S, scene: &Scene) -> Sums {
-        let (mut sums, subtracted) = (Sums::default(), f32::from(scene.believed));
+        let (mut sums, subtracted) = (Sums::default(), f32::from(scene.is_subtracted));
         let scales = self.levels.map(|level| 1.0 / (level + 1e-14));
         let zero = f32x8::splat(simd, 0.0);
         for band in 0..BANDS {
@@ -403,7 +403,7 @@ impl Features {
             from_fn(|band| own[band] / 2.0),
             from_fn(|band| theirs[band] / 2.0),
             alike,
-            [if scene.believed { scene.restlessness } else { -1.0 }; BANDS],
+            [if scene.is_subtracted { scene.variability } else { -1.0 }; BANDS],
             from_fn(|band| (latest[band] - error[band]) * f32::from(self.purpose == Use::Live)),
             [match self.purpose {
                 Use::Live => -1.0,

@@ -31,14 +31,14 @@ impl Gauge {
 
     /// Counts a frame towards ERLE if it holds echo over the room's `tone`, and either nothing else
     /// or a misfit. Says whether it did.
-    pub fn observe_levels(&mut self, levels: &[Levels], tone: f32, believed: bool) -> bool {
+    pub fn observe_levels(&mut self, levels: &[Levels], tone: f32, is_subtracted: bool) -> bool {
         let Levels { microphone: heard, echo, error, .. } = Levels::total(levels);
         self.ear.admits(levels, true);
-        let is_talking = believed && self.ear.own_share() > TALKER_SHARE && error > AUDIBLE * AUDIBLE * tone;
+        let is_talking = is_subtracted && self.ear.own_share() > TALKER_SHARE && error > AUDIBLE * AUDIBLE * tone;
         self.talker_frames = if is_talking { TALKER_FRAMES } else { self.talker_frames.saturating_sub(1) };
-        let counts = echo > AUDIBLE * tone && (!believed || self.talker_frames == 0);
+        let counts = echo > AUDIBLE * tone && (!is_subtracted || self.talker_frames == 0);
         if counts {
-            self.observe_powers(heard, if believed { error } else { heard });
+            self.observe_powers(heard, if is_subtracted { error } else { heard });
         }
         counts
     }

@@ -184,17 +184,17 @@ impl Listeners {
         let scene = Scene {
             microphone: frame.microphone,
             echo: frame.estimate,
-            believed: frame.echo.belief.helps,
-            misfits: frame.echo.belief.misfits,
-            is_elusive: frame.echo.belief.is_elusive,
-            restlessness: estimate.restlessness,
+            is_subtracted: frame.echo.confidence.helps,
+            misfits: frame.echo.confidence.misfits,
+            is_incoherent: frame.echo.confidence.is_incoherent,
+            variability: estimate.variability,
             reference: &backdrop.reference,
             ahead: &backdrop.ahead,
             coming: &backdrop.coming,
             residual: &backdrop.residual,
             tone: tone.power(),
             latest: frame.latest,
-            context: Context { shares_room: frame.echo.belief.is_wary, ..Context::default() },
+            context: Context { shares_room: frame.echo.confidence.has_crosstalk, ..Context::default() },
         };
         let (network, purpose, strength) = (self.network, self.purpose, self.strength);
         let (gains, power) = dispatch!(self.level, simd => {

@@ -62,12 +62,12 @@ pub struct Restraint {
 impl Restraint {
     pub const NEW: Self = Self { expected: 0.0, least_left: 1.0, onset: Onset::NEW };
 
-    /// Takes the powers of the whole spectrum, and of that above the bass, where a room rings longest. `believed` is
+    /// Takes the powers of the whole spectrum, and of that above the bass, where a room rings longest. `is_subtracted` is
     /// whether the echo was subtracted, and `misfits` whether the newest frames show it to be off.
     #[inline(always)]
-    pub fn observe(&mut self, whole: Powers, above_bass: Powers, believed: bool, misfits: bool) -> Leeway {
+    pub fn observe(&mut self, whole: Powers, above_bass: Powers, is_subtracted: bool, misfits: bool) -> Leeway {
         let Powers { error, echo, residual } = whole;
-        let left = if believed { (error + TINY) / (echo + TINY) } else { 1.0 };
+        let left = if is_subtracted { (error + TINY) / (echo + TINY) } else { 1.0 };
         self.expected = (echo + residual + TINY).max(TAIL_KEEP * self.expected);
         self.least_left = (FORGETTING * self.least_left).min(left).clamp(LEAST_LEFT, 1.0);
         let works = self.least_left < WORKS;
@@ -87,11 +87,11 @@ mod tests {
     use crate::dsp::lanes::Lanes;
 
     /// For a frame with this error, after one in which the filter left `left` of an echo of power 1.
-    fn leeway(left: f32, believed: bool, error: f32) -> Leeway {
+    fn leeway(left: f32, is_subtracted: bool, error: f32) -> Leeway {
         let mut restraint = Restraint::NEW;
         let [before, now] = [left, error].map(|error| Powers { error, echo: 1.0, residual: 0.0 });
-        restraint.observe(before, before, believed, true);
-        restraint.observe(now, now, believed, true)
+        restraint.observe(before, before, is_subtracted, true);
+        restraint.observe(now, now, is_subtracted, true)
     }
 
     #[test]

@@ -26,13 +26,13 @@ pub struct Scene<'a> {
     pub microphone: &'a [Bins],
     pub echo: &'a [Bins],
     /// Whether the echo is subtracted.
-    pub believed: bool,
+    pub is_subtracted: bool,
     /// Whether the newest frames show the estimate to be off.
     pub misfits: bool,
     /// Whether the echo can no longer be learned, whatever the filter did before.
-    pub is_elusive: bool,
+    pub is_incoherent: bool,
     /// From 0 for a path that stands still to 1 for one that keeps moving.
-    pub restlessness: f32,
+    pub variability: f32,
     /// The reference whose direct sound falls in this frame, and the power of that about 20 ms on.
     pub reference: &'a [Bins],
     pub ahead: &'a [f32],
@@ -49,6 +49,6 @@ pub struct Scene<'a> {
 impl Scene<'_> {
     #[inline(always)]
     pub fn error(&self, group: usize) -> Bins {
-        self.microphone[group] - self.echo[group] * f32::from(self.believed)
+        self.microphone[group] - self.echo[group] * f32::from(self.is_subtracted)
     }
 }

@@ -37,7 +37,7 @@ pub fn each_cut<S: Simd>(
     tone: &Tone,
     mut visit: impl FnMut(usize, Option<Cut>),
 ) {
-    let subtracted = f32::from(scene.believed);
+    let subtracted = f32::from(scene.is_subtracted);
     for band in 0..BANDS {
         for group in groups_of(band, scene.echo.len()) {
             let gain = if group < FINE_GROUPS {
@@ -94,7 +94,7 @@ pub fn remove<S: Simd>(
         |group, cut| {
             removed[group] = match cut.zip(noise.next()) {
                 Some((cut, noise)) => scene.microphone[group] - scene.error(group) * cut.gain - noise * cut.fill,
-                None => scene.echo[group] * f32::from(scene.believed),
+                None => scene.echo[group] * f32::from(scene.is_subtracted),
             };
         },
     );

@@ -267,8 +267,9 @@ impl Turns {
             before = spell[0];
         }
         // A voice with no track is in danger only where a source may hear it too.
-        let is_overheard = pairs.iter().any(|voices| voices.score(|finding| finding.owner != Owner::Reference) > 0.0);
-        if is_overheard {
+        let is_heard_elsewhere =
+            pairs.iter().any(|voices| voices.score(|finding| finding.owner != Owner::Reference) > 0.0);
+        if is_heard_elsewhere {
             doubt_faint_phrases(&mut activity, own);
         }
         let is_own = widened(&activity, TURN_BEFORE, TURN_AFTER, |activity| activity == Activity::Own);
@@ -285,7 +286,7 @@ impl Turns {
         let is_owned = (0..activity.len())
             .map(|step| is_source[step] || (is_others[step] && !is_unowned[step] && !has_unowned[step]))
             .collect();
-        let is_spared = if is_overheard { spared(&activity, own) } else { Vec::new() };
+        let is_spared = if is_heard_elsewhere { spared(&activity, own) } else { Vec::new() };
         Self { is_spared, activity, is_source, is_owned, over_bleed }
     }
 

@@ -126,7 +126,7 @@ fn drop_other_voices(route: &mut [Place], first: i64, echoes: &[Match], others: 
     }
 }
 
-/// The map along `route`, and the times that bear it out.
+/// The map along `route`, and the times that confirm it.
 fn draw(
     pairing: &Pairing,
     route: &[Place],

@@ -19,7 +19,7 @@ const ROUNDS: usize = 4;
 
 /// A run's lag in samples, over the index of the frame.
 pub struct Course {
-    /// The frames that bear it out.
+    /// The frames that confirm it.
     pub span: Range<usize>,
     /// (frame, lag), in order: at least one. It goes on from the outer ones with `slope`.
     pub knots: Vec<(f64, f64)>,

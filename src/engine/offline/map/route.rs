@@ -86,7 +86,7 @@ pub fn best_route(tried: &[Vec<i64>], mut score: impl FnMut(usize, i64, &mut [f3
     route
 }
 
-/// Frames of a route that lie on one line and bear it out.
+/// Frames of a route that lie on one line and confirm it.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Run {
     pub frames: Vec<usize>,
@@ -101,7 +101,7 @@ impl Run {
 
 /// The runs of `route`, and its drift in samples per frame.
 pub fn runs(route: &[Place]) -> (Vec<Run>, f64) {
-    /// A frame bears the route out if it scores this much, as do the frames around it on average.
+    /// A frame confirms the route if it scores this much, as do the frames around it on average.
     const LEAST_SCORE: f32 = 0.8;
     const AROUND: usize = 3;
     /// A run needs this score in all, which chance does not reach.
@@ -111,13 +111,13 @@ pub fn runs(route: &[Place]) -> (Vec<Run>, f64) {
     /// Frames over which the drift is measured.
     const BASE: usize = 12;
     let is_near = |a: usize, b: usize| route[a].lag.abs_diff(route[b].lag) <= (MOST_DRIFT * a.abs_diff(b)) as u64;
-    let bears_out = |&frame: &usize| {
+    let confirms = |&frame: &usize| {
         let around =
             (frame.saturating_sub(AROUND)..route.len().min(frame + AROUND + 1)).filter(|&other| is_near(frame, other));
         route[frame].score > LEAST_SCORE
             && around.map(|other| route[other].score).sum::<f32>() > LEAST_SCORE * (2 * AROUND + 1) as f32
     };
-    let frames: Vec<usize> = (0..route.len()).filter(bears_out).collect();
+    let frames: Vec<usize> = (0..route.len()).filter(confirms).collect();
     let pairs =
         frames.iter().filter(|&&frame| frames.binary_search(&(frame + BASE)).is_ok() && is_near(frame, frame + BASE));
     let mut slopes: Vec<i64> = pairs.map(|&frame| route[frame + BASE].lag - route[frame].lag).collect();
@@ -131,9 +131,9 @@ pub fn runs(route: &[Place]) -> (Vec<Run>, f64) {
     let run =
         |frames: &[usize]| Run { frames: frames.to_vec(), score: frames.iter().map(|&frame| route[frame].score).sum() };
     // What is left out may have parted two runs of one line.
-    let borne_out: Vec<usize> =
+    let confirmed: Vec<usize> =
         frames.chunk_by(continues).filter(|frames| run(frames).score > LEAST_TOTAL).flatten().copied().collect();
-    (borne_out.chunk_by(continues).map(run).collect(), drift)
+    (confirmed.chunk_by(continues).map(run).collect(), drift)
 }
 
 #[cfg(test)]

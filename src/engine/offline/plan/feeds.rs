@@ -44,10 +44,15 @@ impl Plan<'_> {
         let (link, source) = (connection.links[index].as_ref()?, connection.source);
         // A copy made in a computer is of the raw track, with all that this hears.
         let is_raw = connection.is_digital() || self.purified[source].is_none();
-        let wary = is_raw && (connection.leak.is_some() || self.heard_in(source).next().is_some());
+        let has_crosstalk = is_raw && (connection.leak.is_some() || self.heard_in(source).next().is_some());
         let (settings, gain) = (self.workshop.settings, link.finding.echo_gain());
-        let learning =
-            Learning { alpha: settings.alpha, order: settings.order, wary, known_gain: gain, may_move: !wary };
+        let learning = Learning {
+            alpha: settings.alpha,
+            order: settings.order,
+            has_crosstalk,
+            known_gain: gain,
+            may_move: !has_crosstalk,
+        };
         // The purifier hears a talker under another's bleed better than the levels do, but knows no third voice.
         let turns = &self.turns[source];
         let is_open = if is_raw { &turns.is_source } else { &turns.is_owned };

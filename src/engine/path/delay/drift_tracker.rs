@@ -7,7 +7,7 @@ use crate::{
     dsp::line::Line,
     engine::{
         geometry::{Geometry, HOPS_PER_SECOND},
-        path::filter::Tally,
+        path::filter::StepSums,
     },
 };
 
@@ -77,7 +77,7 @@ impl DriftTracker {
     }
 
     /// Takes the measurement of the frame at `position`.
-    pub fn observe(&mut self, position: i64, tally: &Tally) {
+    pub fn observe(&mut self, position: i64, sums: &StepSums) {
         let seconds = ((position - self.line.position) as f64 / self.rate).clamp(0.0, LONGEST_GAP_SECONDS);
         self.line = self.line.at(position);
         self.youth *= YOUTH_KEEP;
@@ -91,11 +91,11 @@ impl DriftTracker {
         if self.youth < 1e-3 * DRIFT_WANDER {
             self.youth = 0.0;
         }
-        let weight = f64::from(tally.timing_weight);
+        let weight = f64::from(sums.timing_weight);
         if weight < 1.0 {
             return;
         }
-        let lateness = f64::from(tally.timing) / weight;
+        let lateness = f64::from(sums.timing) / weight;
         let spread = (self.delay_variance + REPETITION / (2.0 * weight)).max(self.delay_variance / MAX_GAIN);
         let (delay_gain, drift_gain) = (self.delay_variance / spread, self.covariance / spread);
         self.line.delay += delay_gain * lateness * self.rate;
@@ -116,8 +116,10 @@ mod tests {
     fn follow(drift_tracker: &mut DriftTracker, frames: i64, delay: impl Fn(i64) -> f64) {
         for position in (1..=frames).map(|frame| frame * 160) {
             let lateness = (delay(position) - drift_tracker.line().delay_at(position)) / RATE;
-            drift_tracker
-                .observe(position, &Tally { timing: 1e11 * lateness as f32, timing_weight: 1e11, ..Tally::default() });
+            drift_tracker.observe(
+                position,
+                &StepSums { timing: 1e11 * lateness as f32, timing_weight: 1e11, ..StepSums::default() },
+            );
         }
     }
 
@@ -147,7 +149,7 @@ mod tests {
     fn a_frame_with_no_weight_only_carries_the_line_on() {
         let (mut drift_tracker, line) = (drift_tracker(), Line { position: 0, delay: 100.0, drift: 1e-4 });
         drift_tracker.move_to(line);
-        drift_tracker.observe(10_000, &Tally { timing: 0.5, timing_weight: 0.5, ..Tally::default() });
+        drift_tracker.observe(10_000, &StepSums { timing: 0.5, timing_weight: 0.5, ..StepSums::default() });
         assert_eq!(drift_tracker.line(), line.at(10_000));
     }
 }

@@ -191,10 +191,10 @@ impl FingerprintSearch {
                 }
             }
         });
-        self.judge(end)
+        self.decide(end)
     }
 
-    fn judge(&mut self, position: i64) -> Option<FingerprintMatch> {
+    fn decide(&mut self, position: i64) -> Option<FingerprintMatch> {
         self.scores = self.sums.map(|sums| sums.score());
         let tried = self.sums.iter().filter(|sums| sums.weights > 0.0).count().max(1) as f32;
         let spread =

@@ -1,4 +1,4 @@
-//! Tries the kept path on the recent past at another delay, gain or polarity.
+//! Tries the backup path on the recent past at another delay, gain or polarity.
 //!
 //! The microphone is correlated with the path's own estimate of the echo. A clear peak gives the
 //! shift and the gain that would have cancelled it, and how well.
@@ -108,7 +108,7 @@ impl Refit {
         (self.heard, self.estimated, self.running, self.sounding_frames) = (0.0, 0.0, 0.0, 0);
     }
 
-    pub fn observe(&mut self, frames: &Frames, kept: &Taps) {
+    pub fn observe(&mut self, frames: &Frames, backup: &Taps) {
         let microphone = &frames.microphone(0, frames.now())[..self.cross.len()];
         let record = self.records[frames.now() as usize % REMEMBERED];
         if record.frame != frames.now() {
@@ -116,7 +116,7 @@ impl Refit {
         }
         for (group, (heard, cross)) in microphone.iter().zip(&mut self.cross).enumerate().skip(1) {
             let mut echo = Bins::ZERO;
-            for (taps, rings) in kept.by_reference.iter().zip(frames.reference()) {
+            for (taps, rings) in backup.by_reference.iter().zip(frames.reference()) {
                 let taps = &taps[tap_span(group)];
                 echo =
                     echo + dispatch!(self.level, simd => kernels::predict(simd, taps, &rings[group], frames.now())).0;

@@ -1,10 +1,10 @@
-//! Turns what the watches find into uncertainty: at once for a changed path, and by degrees for a
-//! restless one.
+//! Turns what the mismatch detectors find into uncertainty: at once for a changed path, and by degrees for a
+//! varying one.
 
-use super::{Levels, POOL, Pace, taps::Taps, watch::Finding};
+use super::{Adaptation, Levels, POOL, mismatch::Mismatch, taps::Taps};
 use crate::dsp::{TINY, smooth};
 
-/// The watch's surprise is 1.0 to 1.4 with no change, and about 4 after one.
+/// The mismatch detector's significance is 1.0 to 1.4 with no change, and about 4 after one.
 const THRESHOLD: f32 = 2.5;
 /// Two voices correlate by chance more often than noise does, so talk adds this to the threshold.
 const THRESHOLD_IN_TALK: f32 = 3.0;
@@ -17,16 +17,16 @@ const BOOST: f32 = 4.0;
 /// A mismatch under this share of the echo is learning still under way, and no news.
 const NOTABLE_MISMATCH: f32 = 0.02;
 /// Uncertainty added per frame, relative to a tap's power: from a still room to a laptop on a knee.
-const LEAST_WANDER: f32 = 1e-5;
-const MOST_WANDER: f32 = 2e-3;
-/// The wander rises while the mean surprise is over this, and otherwise falls.
-const RESTLESS_SURPRISE: f32 = 1.4;
-/// Per frame: the ratio by which the wander moves, 0.2 dB.
-const WANDER_STEP: f32 = 1.05;
+const LEAST_PROCESS_NOISE: f32 = 1e-5;
+const MOST_PROCESS_NOISE: f32 = 2e-3;
+/// The process noise rises while the mean significance is over this, and otherwise falls.
+const VARYING_SIGNIFICANCE: f32 = 1.4;
+/// Per frame: the ratio by which the process noise moves, 0.2 dB.
+const PROCESS_NOISE_STEP: f32 = 1.05;
 
 /// One frame, by group.
 pub struct Groups<'a> {
-    pub findings: &'a [Finding],
+    pub mismatches: &'a [Mismatch],
     pub levels: &'a [Levels],
     /// The reference's power.
     pub played: &'a [f32],
@@ -36,54 +36,54 @@ pub struct Groups<'a> {
 pub struct Change {
     /// From 1 down to 0: how lately the error looked like a voice.
     talk: f32,
-    wander: f32,
+    process_noise: f32,
 }
 
 impl Change {
-    pub const NONE: Self = Self { talk: 0.0, wander: LEAST_WANDER };
+    pub const NONE: Self = Self { talk: 0.0, process_noise: LEAST_PROCESS_NOISE };
 
-    pub fn wander(&self) -> f32 {
-        self.wander
+    pub fn process_noise(&self) -> f32 {
+        self.process_noise
     }
 
     /// From 0 for a path that stands still to 1 for one that keeps moving.
-    pub fn restlessness(&self) -> f32 {
-        (self.wander / LEAST_WANDER).ln() / (MOST_WANDER / LEAST_WANDER).ln()
+    pub fn variability(&self) -> f32 {
+        (self.process_noise / LEAST_PROCESS_NOISE).ln() / (MOST_PROCESS_NOISE / LEAST_PROCESS_NOISE).ln()
     }
 
     /// Returns how many of the first `speech_groups` changed notably.
     #[inline(always)]
-    pub fn reopen(
+    pub fn raise_uncertainty(
         &mut self,
         taps: &mut Taps,
-        Groups { findings, levels, played }: Groups,
+        Groups { mismatches, levels, played }: Groups,
         speech_groups: usize,
-        pace: Pace,
+        adaptation: Adaptation,
     ) -> usize {
         let total = Levels::total(levels);
         smooth(&mut self.talk, 0.0, TALK_KEEP);
-        if total.error > TALK_SHARE * total.echo && !pace.misfit {
+        if total.error > TALK_SHARE * total.echo && !adaptation.misfit {
             self.talk = 1.0;
         }
-        let mean_surprise =
-            |findings: &[Finding]| findings.iter().map(|finding| finding.surprise).sum::<f32>() / findings.len() as f32;
+        let mean_significance = |mismatches: &[Mismatch]| {
+            mismatches.iter().map(|found| found.significance).sum::<f32>() / mismatches.len() as f32
+        };
         if total.microphone < 2.0 * total.echo {
-            let nudge = if mean_surprise(&findings[..speech_groups]) > RESTLESS_SURPRISE {
-                WANDER_STEP
+            let nudge = if mean_significance(&mismatches[..speech_groups]) > VARYING_SIGNIFICANCE {
+                PROCESS_NOISE_STEP
             } else {
-                1.0 / WANDER_STEP
+                1.0 / PROCESS_NOISE_STEP
             };
-            self.wander = (self.wander * nudge).clamp(LEAST_WANDER, MOST_WANDER);
+            self.process_noise = (self.process_noise * nudge).clamp(LEAST_PROCESS_NOISE, MOST_PROCESS_NOISE);
         }
-        let threshold = THRESHOLD + if pace.misfit { 0.0 } else { THRESHOLD_IN_TALK * self.talk };
+        let threshold = THRESHOLD + if adaptation.misfit { 0.0 } else { THRESHOLD_IN_TALK * self.talk };
         let mut notable = 0;
-        for (pool, first) in findings[..levels.len()].chunks(POOL).zip((0..).step_by(POOL)) {
-            if mean_surprise(pool) > threshold {
+        for (pool, first) in mismatches[..levels.len()].chunks(POOL).zip((0..).step_by(POOL)) {
+            if mean_significance(pool) > threshold {
                 // The harmonic mean, since a group with no reference in it overstates its mismatch.
-                let mismatch =
-                    pool.len() as f32 / pool.iter().map(|finding| 1.0 / (finding.mismatch + TINY)).sum::<f32>();
+                let mismatch = pool.len() as f32 / pool.iter().map(|found| 1.0 / (found.mismatch + TINY)).sum::<f32>();
                 for group in first..first + pool.len() {
-                    taps.reopen(group, BOOST * mismatch);
+                    taps.raise_uncertainty(group, BOOST * mismatch);
                     if group < speech_groups && mismatch * played[group] > NOTABLE_MISMATCH * levels[group].echo {
                         notable += 1;
                     }

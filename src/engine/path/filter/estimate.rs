@@ -53,7 +53,7 @@ pub struct Estimate {
     pub residual: Vec<Lanes>,
     pub levels: Vec<Levels>,
     /// From 0 for a path that stands still to 1 for one that keeps moving, like a laptop on a knee.
-    pub restlessness: f32,
+    pub variability: f32,
 }
 
 impl Estimate {
@@ -62,7 +62,7 @@ impl Estimate {
             echo: vec![Bins::ZERO; groups],
             residual: vec![Lanes::ZERO; groups],
             levels: vec![Levels::default(); groups],
-            restlessness: 0.0,
+            variability: 0.0,
         }
     }
 
@@ -76,7 +76,7 @@ impl Estimate {
             let residual = group_power(group, residual.load(simd));
             *levels = Levels::new(group, microphone[group].load(simd), echo.load(simd), residual);
         });
-        self.restlessness = first.restlessness.max(second.restlessness);
+        self.variability = first.variability.max(second.variability);
     }
 
     pub fn use_groups(&mut self, groups: usize) {
@@ -88,7 +88,7 @@ impl Estimate {
 
 /// Sums over the bands of one step.
 #[derive(Clone, Copy, Debug, Default)]
-pub struct Tally {
+pub struct StepSums {
     /// Over `timing_weight`, how many seconds later the echo came than its estimate.
     pub timing: f32,
     pub timing_weight: f32,
@@ -96,5 +96,5 @@ pub struct Tally {
     pub step: f32,
     pub step_weight: f32,
     /// Speech groups whose path has changed.
-    pub reopened: usize,
+    pub changed_groups: usize,
 }

@@ -43,7 +43,7 @@ pub struct Ageing {
     /// Each tap's uncertainty falls by the share `learned × uncertainty × |x|²`.
     pub learned: Lanes,
     /// And rises by this share of the tap's power.
-    pub wander: f32,
+    pub process_noise: f32,
 }
 
 /// (8), with each tap's step in proportion to its uncertainty. The first row ages the uncertainty.
@@ -60,7 +60,7 @@ pub fn update<S: Simd>(simd: S, taps: &mut [Tap], ring: &Ring, rows: &[Row], age
 #[inline(always)]
 fn update_rows<S: Simd>(simd: S, taps: &mut [Tap], ring: &Ring, rows: &[Row], ageing: Ageing) {
     let Some((first, others)) = rows.split_first() else { return };
-    let (learned, wander) = (ageing.learned.load(simd), f32x8::splat(simd, ageing.wander));
+    let (learned, process_noise) = (ageing.learned.load(simd), f32x8::splat(simd, ageing.process_noise));
     for (age, tap) in taps.iter_mut().enumerate() {
         let x = ring.at(first.frame - age as i64);
         let (x_re, x_im) = (x.re.load(simd), x.im.load(simd));
@@ -80,7 +80,7 @@ fn update_rows<S: Simd>(simd: S, taps: &mut [Tap], ring: &Ring, rows: &[Row], ag
         let h_im = uncertainty.mul_add(move_im, tap.weight.im.load(simd));
         let shrunk = (-(uncertainty * x_power * learned)).mul_add(uncertainty, uncertainty);
         tap.weight = Bins { re: Lanes::store(h_re), im: Lanes::store(h_im) };
-        tap.uncertainty = Lanes::store(wander.mul_add(h_re.mul_add(h_re, h_im * h_im), shrunk));
+        tap.uncertainty = Lanes::store(process_noise.mul_add(h_re.mul_add(h_re, h_im * h_im), shrunk));
     }
 }
 
@@ -132,7 +132,7 @@ mod tests {
         for (level, order) in (1..=8).flat_map(|order| [(Level::baseline(), order), (Level::new(), order)]) {
             let (before, ring, frame) = case(&mut random);
             let rows: Vec<_> = (0..order).map(|row| Row { frame: frame - row, push: bins(&mut random) }).collect();
-            let ageing = Ageing { learned: lanes(&mut random), wander: random.f32() };
+            let ageing = Ageing { learned: lanes(&mut random), process_noise: random.f32() };
             let mut after = before.clone();
             dispatch!(level, simd => update(simd, &mut after, &ring, &rows, ageing));
             for ((old, new), age) in before.iter().zip(&after).zip(0..) {
@@ -142,7 +142,7 @@ mod tests {
                     let push: Complex32 = rows.iter().map(|row| x(row.frame).conj() * complex(&row.push, lane)).sum();
                     let weight = complex(&old.weight, lane) + u * push;
                     let uncertainty = u * (1.0 - ageing.learned.0[lane] * u * x(frame).norm_sqr())
-                        + ageing.wander * weight.norm_sqr();
+                        + ageing.process_noise * weight.norm_sqr();
                     assert!((complex(&new.weight, lane) - weight).norm() < 1e-5);
                     assert!((new.uncertainty.0[lane] - uncertainty).abs() < 1e-5);
                 }

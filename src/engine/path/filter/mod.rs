@@ -4,15 +4,15 @@
 //! cancellation". `docs/algorithm.md` says where this departs from the paper, and why.
 
 mod change;
+mod crosstalk;
 mod estimate;
 pub mod kernels;
-mod overhearing;
+mod mismatch;
 mod step;
 pub mod taps;
-mod watch;
 
-pub use estimate::{Estimate, Levels, Tally, group_power};
-pub use step::Pace;
+pub use estimate::{Estimate, Levels, StepSums, group_power};
+pub use step::Adaptation;
 
 use super::frames::Frames;
 use crate::{
@@ -25,13 +25,13 @@ use crate::{
     parameters::MAX_ORDER,
 };
 use change::{Change, Groups};
+use crosstalk::CrosstalkDetector;
 use fearless_simd::{Level, dispatch, f32x8, prelude::*};
 use kernels::{Ageing, Row};
-use overhearing::Overhearing;
+use mismatch::{Mismatch, MismatchDetector};
 use std::{f32::consts::TAU, ops::Range};
 use step::Step;
 use taps::{SHAPE, Taps};
-use watch::{Finding, Watch};
 
 /// Frames overlap, so each holds only part of a frame's worth of news.
 const LEARNING_SHARE: f32 = 0.5;
@@ -51,14 +51,14 @@ pub struct Filter {
     estimate: Estimate,
     speech_groups: usize,
     error_power: Vec<Lanes>,
-    watches: Vec<Watch>,
-    findings: Vec<Finding>,
+    detectors: Vec<MismatchDetector>,
+    mismatches: Vec<Mismatch>,
     change: Change,
     /// By group: the reference's power within the taps, weighted by their expected shares.
     played: Vec<f32>,
     /// The power of the echo in the last frame, with what may have been missed of it.
     expected: f32,
-    overhearing: Overhearing,
+    crosstalk: CrosstalkDetector,
     level: Level,
 }
 
@@ -67,8 +67,8 @@ struct Job<'a> {
     frames: &'a Frames,
     channel: usize,
     references: usize,
-    pace: Pace,
-    watching: bool,
+    adaptation: Adaptation,
+    detects_changes: bool,
     /// The rows at hand, and the share of a step that each takes.
     rows: usize,
     share: f32,
@@ -82,12 +82,12 @@ impl Filter {
             estimate: Estimate::new(groups),
             speech_groups: geometry.speech_groups(),
             error_power: vec![Lanes::ZERO; groups],
-            watches: vec![Watch::default(); groups],
-            findings: vec![Finding::default(); groups],
+            detectors: vec![MismatchDetector::default(); groups],
+            mismatches: vec![Mismatch::default(); groups],
             change: Change::NONE,
             played: vec![0.0; groups],
             expected: 0.0,
-            overhearing: Overhearing::default(),
+            crosstalk: CrosstalkDetector::default(),
             level: Level::new(),
         }
     }
@@ -105,8 +105,8 @@ impl Filter {
     }
 
     /// Whether the last frame was the near voice, of which the reference holds a copy.
-    pub fn is_overheard(&self) -> bool {
-        self.overhearing.is_under_way()
+    pub fn is_crosstalk(&self) -> bool {
+        self.crosstalk.is_under_way()
     }
 
     /// Expects this share of the estimate to be wrong, besides what the taps are unsure of.
@@ -119,25 +119,32 @@ impl Filter {
 
     /// Drops the running statistics, after the path or the timing was replaced.
     pub fn settle(&mut self) {
-        self.overhearing = Overhearing::default();
+        self.crosstalk = CrosstalkDetector::default();
         self.error_power.fill(Lanes::ZERO);
-        self.watches.fill(Watch::default());
-        self.findings.fill(Finding::default());
+        self.detectors.fill(MismatchDetector::default());
+        self.mismatches.fill(Mismatch::default());
     }
 
     pub fn copy_from(&mut self, other: &Self) {
         self.taps.copy_from(&other.taps);
         self.error_power.copy_from_slice(&other.error_power);
-        self.watches.copy_from_slice(&other.watches);
+        self.detectors.copy_from_slice(&other.detectors);
     }
 
     /// Estimates the echo in the current frame of `channel`, then learns from it.
-    pub fn step(&mut self, frames: &Frames, channel: usize, pace: Pace, tally: &mut Tally) {
-        dispatch!(self.level, simd => self.step_with(simd, frames, channel, pace, tally));
+    pub fn step(&mut self, frames: &Frames, channel: usize, adaptation: Adaptation, sums: &mut StepSums) {
+        dispatch!(self.level, simd => self.step_with(simd, frames, channel, adaptation, sums));
     }
 
     #[inline(always)]
-    fn step_with<S: Simd>(&mut self, simd: S, frames: &Frames, channel: usize, pace: Pace, tally: &mut Tally) {
+    fn step_with<S: Simd>(
+        &mut self,
+        simd: S,
+        frames: &Frames,
+        channel: usize,
+        adaptation: Adaptation,
+        sums: &mut StepSums,
+    ) {
         let (groups, microphone) = (frames.groups_in_use(), frames.microphone(channel, frames.now()));
         self.estimate.use_groups(groups);
         let mut heard = 0.0;
@@ -151,31 +158,41 @@ impl Filter {
                 *played += share * power;
             }
         }
-        let known = pace.known_gain * self.played.iter().sum::<f32>();
+        let known = adaptation.known_gain * self.played.iter().sum::<f32>();
         // A near voice that leaks into the reference correlates with it, like a changed path.
         let is_near_voice = heard > self.expected * NEAR_VOICE;
-        let is_overheard = pace.wary && self.overhearing.bars(heard, self.expected.max(known));
+        let is_crosstalk = adaptation.has_crosstalk && self.crosstalk.bars(heard, self.expected.max(known));
         // A muted microphone says nothing about the room.
-        let rows = if heard == 0.0 || is_overheard { 0 } else { pace.order.min(frames.rows()) };
-        let (references, watching) = (frames.sounding_references(), pace.watching && rows > 0 && !is_near_voice);
-        let job = Job { frames, channel, references, pace, watching, rows, share: step::share_per_row(rows.max(1)) };
+        let rows = if heard == 0.0 || is_crosstalk { 0 } else { adaptation.order.min(frames.rows()) };
+        let (references, detects_changes) =
+            (frames.sounding_references(), adaptation.detects_changes && rows > 0 && !is_near_voice);
+        let job = Job {
+            frames,
+            channel,
+            references,
+            adaptation,
+            detects_changes,
+            rows,
+            share: step::share_per_row(rows.max(1)),
+        };
 
         let mut scratch = [Row::default(); MAX_ORDER];
         for first in (0..groups).step_by(POOL) {
-            self.step_pool(simd, &job, first..(first + POOL).min(groups), &mut scratch, tally);
+            self.step_pool(simd, &job, first..(first + POOL).min(groups), &mut scratch, sums);
         }
-        if watching {
-            let groups = Groups { findings: &self.findings, levels: &self.estimate.levels, played: &self.played };
-            tally.reopened += self.change.reopen(&mut self.taps, groups, self.speech_groups, pace);
+        if detects_changes {
+            let groups = Groups { mismatches: &self.mismatches, levels: &self.estimate.levels, played: &self.played };
+            sums.changed_groups +=
+                self.change.raise_uncertainty(&mut self.taps, groups, self.speech_groups, adaptation);
         }
-        self.estimate.restlessness = self.change.restlessness();
+        self.estimate.variability = self.change.variability();
         let total = Levels::total(&self.estimate.levels);
         self.expected = total.echo + total.residual;
-        self.overhearing.observe(&self.estimate.levels, known, pace.wary);
+        self.crosstalk.observe(&self.estimate.levels, known, adaptation.has_crosstalk);
     }
 
     #[inline(always)]
-    fn step_pool<S: Simd>(&mut self, simd: S, job: &Job, pool: Range<usize>, rows: &mut [Row], tally: &mut Tally) {
+    fn step_pool<S: Simd>(&mut self, simd: S, job: &Job, pool: Range<usize>, rows: &mut [Row], sums: &mut StepSums) {
         let now = job.frames.now();
         let played: f32 = self.played[pool.clone()].iter().sum();
         if job.rows > 0 && played > TINY {
@@ -190,7 +207,7 @@ impl Filter {
             let (echo, residual) = self.predict(simd, job, group, now);
             *error = job.frames.microphone(job.channel, now)[group].load(simd) - echo; // (3)
             (self.estimate.echo[group], self.estimate.residual[group]) = (echo.store(), Lanes::store(residual));
-            let (levels, power, keep) = (&mut self.estimate.levels[group], error.power(), job.pace.power_keep);
+            let (levels, power, keep) = (&mut self.estimate.levels[group], error.power(), job.adaptation.power_keep);
             levels.echo = group_power(group, echo.power());
             levels.error = group_power(group, power);
             levels.residual = group_power(group, residual);
@@ -198,7 +215,7 @@ impl Filter {
                 Lanes::store(self.error_power[group].load(simd) * keep + (power + TINY) * (1.0 - keep));
         }
         let (levels, is_tonal) = (Levels::total(&self.estimate.levels[pool.clone()]), pool.start < TONAL_GROUPS);
-        let is_faint = !is_tonal && levels.echo + levels.residual < FAINT * levels.microphone && !job.pace.misfit;
+        let is_faint = !is_tonal && levels.echo + levels.residual < FAINT * levels.microphone && !job.adaptation.misfit;
         // Frames overlap by three quarters, so above the speech groups every other one will do.
         let is_off_beat = pool.start >= self.speech_groups && (now + (pool.start / POOL) as i64) % 2 == 0;
         if is_faint || is_off_beat {
@@ -208,7 +225,7 @@ impl Filter {
         for (group, error) in pool.zip(errors) {
             let step = Step::new(error, self.estimate.residual[group].load(simd), self.error_power[group].load(simd));
             if group < self.speech_groups {
-                self.tally(simd, group, error, &step, job, tally);
+                self.add_to_sums(simd, group, error, &step, job, sums);
             }
             if job.rows > 0 {
                 self.learn(simd, job, group, &step, rows);
@@ -239,27 +256,37 @@ impl Filter {
             let error = frames.microphone(job.channel, frame)[group].load(simd) - echo;
             *row = Row { frame, push: Step::new(error, residual, self.error_power[group].load(simd)).push(share) };
         }
-        let ageing = Ageing { learned: Lanes::store(newest.trust * LEARNING_SHARE), wander: self.change.wander() };
+        let ageing =
+            Ageing { learned: Lanes::store(newest.trust * LEARNING_SHARE), process_noise: self.change.process_noise() };
         for (taps, rings) in self.taps.by_reference.iter_mut().zip(frames.reference()).take(job.references) {
             kernels::update(simd, &mut taps[tap_span(group)], &rings[group], &rows[..order], ageing); // (8)
         }
-        if job.watching {
+        if job.detects_changes {
             let rings = frames.reference()[..job.references].iter().map(|rings| &rings[group]);
             let size = newest.size + self.estimate.residual[group].load(simd).sqrt();
-            self.findings[group] = self.watches[group].observe(rings, frames.now(), newest.sign, size, job.pace);
+            self.mismatches[group] =
+                self.detectors[group].observe(rings, frames.now(), newest.sign, size, job.adaptation);
         }
     }
 
     #[inline(always)]
-    fn tally<S: Simd>(&self, simd: S, group: usize, error: Complex<S>, step: &Step<S>, job: &Job, tally: &mut Tally) {
+    fn add_to_sums<S: Simd>(
+        &self,
+        simd: S,
+        group: usize,
+        error: Complex<S>,
+        step: &Step<S>,
+        job: &Job,
+        sums: &mut StepSums,
+    ) {
         let (echo, played) = (self.estimate.echo[group].load(simd), self.played[group]);
         let radians_per_second = (Lanes::RAMP.load(simd) + (group * LANES) as f32) * (TAU * BAND_HERTZ);
         let weight = radians_per_second * step.trust;
-        tally.timing -= (error.correlate(echo).im * weight).reduce_sum();
-        tally.timing_weight += (echo.power() * weight * radians_per_second).reduce_sum();
-        tally.step_weight += played * LANES as f32;
+        sums.timing -= (error.correlate(echo).im * weight).reduce_sum();
+        sums.timing_weight += (echo.power() * weight * radians_per_second).reduce_sum();
+        sums.step_weight += played * LANES as f32;
         if job.rows > 0 {
-            tally.step += (step.reach * self.estimate.residual[group].load(simd) / step.size).reduce_sum() * played;
+            sums.step += (step.reach * self.estimate.residual[group].load(simd) / step.size).reduce_sum() * played;
         }
     }
 }

@@ -5,35 +5,35 @@ use fearless_simd::{f32x8, prelude::*};
 
 /// What one frame's learning is to be like.
 #[derive(Clone, Copy, Debug)]
-pub struct Pace {
+pub struct Adaptation {
     /// How many rows of X(n) to learn from; 0 only predicts.
     pub order: usize,
-    /// The share of its past that the error's power keeps in a frame, and that the watch keeps.
+    /// The share of its past that the error's power keeps in a frame, and that the mismatch detector keeps.
     pub power_keep: f32,
-    pub watch_keep: f32,
+    pub mismatch_keep: f32,
     /// Whether to watch for a changed path.
-    pub watching: bool,
+    pub detects_changes: bool,
     /// Whether the reference is known to hold the near voice.
-    pub wary: bool,
+    pub has_crosstalk: bool,
     /// The echo's power gain as measured elsewhere, or 0.
     pub known_gain: f32,
-    /// Whether the estimate as a whole is off, which bears out what the watch finds.
+    /// Whether the estimate as a whole is off, which confirms what the mismatch detector finds.
     pub misfit: bool,
 }
 
-impl Pace {
+impl Adaptation {
     pub fn new(alpha: f32, order: usize) -> Self {
         /// The error's power must follow syllables, so it gets this share of α's time constant.
         const POWER_SHARE: f32 = 1.0 / 6.0;
         /// With fewer frames than this, no correlation can stand out from chance.
-        const FEWEST_WATCHED_FRAMES: f32 = 5.0;
+        const FEWEST_MISMATCH_FRAMES: f32 = 5.0;
         let frames = -1.0 / alpha.ln();
         Self {
             order,
             power_keep: (-1.0 / (frames * POWER_SHARE)).exp(),
-            watch_keep: (-1.0 / (frames + FEWEST_WATCHED_FRAMES)).exp(),
-            watching: true,
-            wary: false,
+            mismatch_keep: (-1.0 / (frames + FEWEST_MISMATCH_FRAMES)).exp(),
+            detects_changes: true,
+            has_crosstalk: false,
             known_gain: 0.0,
             misfit: false,
         }

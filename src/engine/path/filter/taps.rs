@@ -205,7 +205,7 @@ impl Taps {
 
     /// Admits that the group's path may be off by the power gain `mismatch`, or by all of its prior.
     #[inline(always)]
-    pub fn reopen(&mut self, group: usize, mismatch: f32) {
+    pub fn raise_uncertainty(&mut self, group: usize, mismatch: f32) {
         let gain = mismatch.min(self.priors[group].gain);
         self.for_each_tap(group, |tap, share| tap.uncertainty = tap.uncertainty.max(Lanes::splat(gain * share)));
     }

@@ -25,10 +25,10 @@ pub struct Situation {
     /// The timing in use, held at the current frame.
     pub line: Line,
     pub fit: Fit,
-    /// The timing of the kept path, if there is one.
-    pub kept: Option<Line>,
+    /// The timing of the backup path, if there is one.
+    pub backup: Option<Line>,
     /// Whether the reference is known to hold the near voice.
-    pub wary: bool,
+    pub has_crosstalk: bool,
 }
 
 /// A frame with a reference, which was learned from.
@@ -63,14 +63,14 @@ pub enum Change {
     StartAt(Line),
     /// Forget the taps and the timing.
     StartOver,
-    /// Take up the kept path, times `gain`, on `line`.
+    /// Take up the backup path, times `gain`, on `line`.
     Restore { line: Line, gain: f32 },
 }
 
 /// What is to be done, in the order of the fields.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub struct Orders {
-    pub renew_kept: bool,
-    pub outdate_kept: bool,
+pub struct Actions {
+    pub renew_backup: bool,
+    pub outdate_backup: bool,
     pub change: Option<Change>,
 }

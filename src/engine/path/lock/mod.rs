@@ -1,13 +1,13 @@
 //! When to lock, move, relearn or let go: a state machine that sees evidence and no audio.
 //!
-//! [`Lock::judge`] makes every decision. `docs/architecture.md` draws the states.
+//! [`Lock::decide`] makes every decision. `docs/architecture.md` draws the states.
 
 mod evidence;
 #[cfg(test)]
 mod tests;
-mod trouble;
+mod timers;
 
-pub use evidence::{Change, Event, Fit, Frame, Orders, Situation};
+pub use evidence::{Actions, Change, Event, Fit, Frame, Situation};
 
 use super::delay::{
     FAST_DRIFT,
@@ -16,7 +16,7 @@ use super::delay::{
 };
 use crate::{dsp::line::Line, engine::geometry::HOPS_PER_SECOND};
 use std::ops::RangeInclusive;
-use trouble::{Run, Trouble};
+use timers::{MisfitTimer, Run};
 
 /// In frames.
 const SECOND: u32 = HOPS_PER_SECOND as u32;
@@ -29,9 +29,9 @@ const MATURE: u32 = SECOND;
 /// A filter that works has removed some of a plain echo by this long after the peak search saw it.
 const NOTICING_SECONDS: f64 = 0.15;
 /// With no sign of the echo for this long, it has gone.
-const PATIENCE: u32 = 3 * SECOND;
+const LOST_FRAMES: u32 = 3 * SECOND;
 /// After this long, a search counts as fruitless.
-const FRUITLESS: u32 = 4 * SECOND;
+const NOT_FOUND_FRAMES: u32 = 4 * SECOND;
 /// A filter that has removed nothing for this long will not catch up with the echo. A changed path takes less.
 const FAILING: u32 = 2 * SECOND;
 /// A filter that takes off 10 dB has found an echo, even if the correlation has no clear peak.
@@ -44,14 +44,14 @@ const POOR_REDUCTION: f32 = 4.0;
 const USELESS_REDUCTION: f32 = 1.26;
 /// Fingerprints give a delay to within this many seconds.
 const FINGERPRINT_SECONDS: f64 = 0.025;
-/// The kept path gets this many refits at a new delay before the filter starts afresh there.
+/// The backup path gets this many refits at a new delay before the filter starts afresh there.
 const REFITS_PER_RIVAL: u32 = 3;
 /// Refits go on for this many frames after trouble begins.
 const REFIT_SPELL: u32 = 4 * SECOND;
 
 /// The lock's state, as others see it.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub enum Standing {
+pub enum LockStatus {
     #[default]
     Listening,
     NotFound,
@@ -65,15 +65,15 @@ pub enum Standing {
 enum State {
     /// For so many loud frames.
     Searching {
-        fruitless: u32,
+        searched_frames: u32,
     },
-    Locked(Hold),
+    Locked(LockState),
     TooEarly,
     TooLate,
 }
 
 #[derive(Clone, Copy, Debug, Default)]
-struct Hold {
+struct LockState {
     /// Loud frames since the echo was last confirmed.
     unconfirmed: u32,
     /// Frames in a row in which next to nothing was removed, and where in them the peak search saw a
@@ -83,7 +83,7 @@ struct Hold {
     rival: Option<Rival>,
     /// Loud frames in a row in which the filter did poorly, and whether that is because the echo cannot be learned.
     failing: u32,
-    elusive: bool,
+    incoherent: bool,
     /// If the filter has been convincing: by how many frames those that misfit have outnumbered those that fit since.
     doubts: Option<u32>,
 }
@@ -103,85 +103,85 @@ pub struct Lock {
     /// Frames of reference since the filter started afresh, and since its estimate last did not help.
     age: u32,
     since_harm: u32,
-    /// A recalled path is on probation until it is seen to fit.
-    on_probation: bool,
+    /// A recalled path is unverified until it is seen to fit.
+    is_unverified: bool,
     /// Whether a map of time vouches for the echo, so that the lock never lapses.
-    is_charted: bool,
-    trouble: Trouble,
+    is_mapped: bool,
+    misfit_timer: MisfitTimer,
     run: Run,
 }
 
 impl Lock {
     pub fn new(rate: f64, reach: RangeInclusive<f64>) -> Self {
         Self {
-            state: State::Searching { fruitless: 0 },
+            state: State::Searching { searched_frames: 0 },
             rate,
             reach,
             age: 0,
             since_harm: u32::MAX,
-            on_probation: false,
-            is_charted: false,
-            trouble: Trouble::NONE,
+            is_unverified: false,
+            is_mapped: false,
+            misfit_timer: MisfitTimer::NONE,
             run: Run::default(),
         }
     }
 
     /// Takes one piece of evidence, and says what to do.
-    pub fn judge(&mut self, event: Event, now: &Situation) -> Orders {
-        let orders = match event {
-            Event::Frame(frame) => self.judge_frame(frame, now),
-            Event::Drift => self.judge_drift(now),
-            Event::Detection { detection, at } => self.judge_detection(detection, at, now),
+    pub fn decide(&mut self, event: Event, now: &Situation) -> Actions {
+        let actions = match event {
+            Event::Frame(frame) => self.on_frame(frame, now),
+            Event::Drift => self.on_drift(now),
+            Event::Detection { detection, at } => self.on_detection(detection, at, now),
             Event::FingerprintMatch(line) => self.on_fingerprint_match(line, now),
-            Event::Refit(result) => self.judge_refit(result, now),
+            Event::Refit(result) => self.on_refit(result, now),
         };
-        match orders.change {
-            Some(Change::StartAt(_) | Change::StartOver) => (self.age, self.on_probation) = (0, false),
+        match actions.change {
+            Some(Change::StartAt(_) | Change::StartOver) => (self.age, self.is_unverified) = (0, false),
             Some(Change::Restore { .. }) => self.age = self.age.max(MATURE),
-            None => return orders,
+            None => return actions,
         }
         self.note_replacement();
-        orders
+        actions
     }
 
-    fn judge_frame(&mut self, frame: Frame, now: &Situation) -> Orders {
+    fn on_frame(&mut self, frame: Frame, now: &Situation) -> Actions {
         for count in [&mut self.age, &mut self.since_harm] {
             *count = count.saturating_add(1);
         }
-        self.trouble.count_frame();
+        self.misfit_timer.count_frame();
         let counted = |frames: u32| if frame.is_played { frames.saturating_add(1) } else { frames };
         match self.state {
             // Tones give no clear peak, but the filter learns them all the same.
             State::Searching { .. }
-                if self.age > SECOND / 2 && !now.wary && now.fit.reduction > CONVINCING_REDUCTION =>
+                if self.age > SECOND / 2 && !now.has_crosstalk && now.fit.reduction > CONVINCING_REDUCTION =>
             {
-                self.state = State::Locked(Hold::default());
+                self.state = State::Locked(LockState::default());
             }
-            State::Searching { fruitless } => {
-                self.state = State::Searching { fruitless: counted(fruitless) };
+            State::Searching { searched_frames } => {
+                self.state = State::Searching { searched_frames: counted(searched_frames) };
             }
-            State::Locked(mut hold) => {
-                hold.unconfirmed = counted(hold.unconfirmed);
-                hold.failing = if now.fit.reduction < POOR_REDUCTION { counted(hold.failing) } else { 0 };
-                hold.doubts = match hold.doubts {
+            State::Locked(mut locked) => {
+                locked.unconfirmed = counted(locked.unconfirmed);
+                locked.failing = if now.fit.reduction < POOR_REDUCTION { counted(locked.failing) } else { 0 };
+                locked.doubts = match locked.doubts {
                     _ if now.fit.reduction > CONVINCING_REDUCTION => Some(0),
                     Some(doubts) if now.fit.misfits => Some(doubts + 1).filter(|&doubts| doubts < MOST_DOUBTS),
                     doubts => doubts.map(|doubts| doubts.saturating_sub(1)),
                 };
-                hold.elusive = frame.has_fingerprint_match
-                    && hold.doubts.is_none()
-                    && hold.failing > FAILING
-                    && now.fit.reduction < USELESS_REDUCTION * if hold.elusive { 2.0 } else { 1.0 };
-                let keeping = self.mind_trouble(frame, now);
-                return self.keep_hold(hold, frame, keeping, now);
+                locked.incoherent = frame.has_fingerprint_match
+                    && locked.doubts.is_none()
+                    && locked.failing > FAILING
+                    && now.fit.reduction < USELESS_REDUCTION * if locked.incoherent { 2.0 } else { 1.0 };
+                let keeping = self.update_backup(frame, now);
+                return self.stay_locked(locked, frame, keeping, now);
             }
             State::TooEarly | State::TooLate => {}
         }
-        Orders::default()
+        Actions::default()
     }
 
-    /// Keeps the path while it works, and leaves the kept one alone while it does not.
-    fn mind_trouble(&mut self, frame: Frame, now: &Situation) -> Orders {
+    /// Keeps the path while it works, and leaves the backup alone while it does not.
+    fn update_backup(&mut self, frame: Frame, now: &Situation) -> Actions {
         if !now.fit.helps {
             self.since_harm = 0;
         }
@@ -191,45 +191,49 @@ impl Lock {
             self.run.fits();
         }
         if self.age <= MATURE {
-            Orders::default()
+            Actions::default()
         } else if now.fit.misfits || frame.has_changed {
-            Orders { outdate_kept: self.trouble.note(), ..Orders::default() }
+            Actions { outdate_backup: self.misfit_timer.note(), ..Actions::default() }
         } else {
-            Orders { renew_kept: self.trouble.is_over() && now.fit.is_cancelling, ..Orders::default() }
+            Actions { renew_backup: self.misfit_timer.is_over() && now.fit.is_cancelling, ..Actions::default() }
         }
     }
 
-    fn keep_hold(&mut self, mut hold: Hold, frame: Frame, keeping: Orders, now: &Situation) -> Orders {
-        hold.unproven = hold.unproven.saturating_add(1);
+    fn stay_locked(&mut self, mut locked: LockState, frame: Frame, keeping: Actions, now: &Situation) -> Actions {
+        locked.unproven = locked.unproven.saturating_add(1);
         if now.fit.removes_some {
-            (hold.unproven, hold.overlooked_at) = (0, None);
+            (locked.unproven, locked.overlooked_at) = (0, None);
         }
-        if self.is_charted || frame.has_fingerprint_match || (now.fit.is_useful && now.fit.helps) {
-            hold.unconfirmed = 0;
+        if self.is_mapped || frame.has_fingerprint_match || (now.fit.is_useful && now.fit.helps) {
+            locked.unconfirmed = 0;
         }
         // A filter that is sure of little echo takes a new one for the near voice.
         let noticing = (NOTICING_SECONDS * self.rate).round() as i64;
-        if self.age > MATURE && hold.overlooked_at.is_some_and(|at| now.line.position > at + noticing) {
+        if self.age > MATURE && locked.overlooked_at.is_some_and(|at| now.line.position > at + noticing) {
             let anew = self.lock_afresh(now.line, now);
-            return Orders { outdate_kept: keeping.outdate_kept || anew.outdate_kept, change: anew.change, ..keeping };
+            return Actions {
+                outdate_backup: keeping.outdate_backup || anew.outdate_backup,
+                change: anew.change,
+                ..keeping
+            };
         }
-        self.state = match hold.unconfirmed {
-            ..=PATIENCE => State::Locked(hold),
-            fruitless => State::Searching { fruitless },
+        self.state = match locked.unconfirmed {
+            ..=LOST_FRAMES => State::Locked(locked),
+            searched_frames => State::Searching { searched_frames },
         };
         keeping
     }
 
     /// Lets go of an echo that drift has carried out of the window.
-    fn judge_drift(&mut self, now: &Situation) -> Orders {
-        let Some(state) = self.out_of_reach(now.line.delay) else { return Orders::default() };
+    fn on_drift(&mut self, now: &Situation) -> Actions {
+        let Some(state) = self.out_of_reach(now.line.delay) else { return Actions::default() };
         if self.is_locked() {
             self.state = state;
         }
-        Orders { change: Some(Change::StartOver), ..Orders::default() }
+        Actions { change: Some(Change::StartOver), ..Actions::default() }
     }
 
-    fn judge_detection(&mut self, detection: Detection, at: i64, now: &Situation) -> Orders {
+    fn on_detection(&mut self, detection: Detection, at: i64, now: &Situation) -> Actions {
         let same_echo = SAME_ECHO_SECONDS * self.rate;
         let delay_of = |line: Line| line.delay_at(now.line.position);
         // A filter that is failing may be at the right delay with the wrong drift.
@@ -242,25 +246,25 @@ impl Lock {
             (Detection::Candidate(line), State::Searching { .. }) => {
                 let idle = now.fit.reduction < POOR_REDUCTION;
                 if idle && self.can_reach(delay_of(line)) && (is_new(line) || !now.fit.is_useful) {
-                    return Orders { change: Some(self.start_at(line, now)), ..Orders::default() };
+                    return Actions { change: Some(self.start_at(line, now)), ..Actions::default() };
                 }
             }
-            (Detection::Present, State::Locked(hold)) => (hold.unconfirmed, hold.rival) = (0, None),
+            (Detection::Present, State::Locked(locked)) => (locked.unconfirmed, locked.rival) = (0, None),
             (Detection::Candidate(_) | Detection::Present, _) => {}
-            (Detection::Echo { line, plain, .. }, State::Locked(hold)) if !is_new(line) => {
-                (hold.unconfirmed, hold.rival) = (0, None);
-                hold.overlooked_at = hold.overlooked_at.or(plain.then_some(at));
+            (Detection::Echo { line, plain, .. }, State::Locked(locked)) if !is_new(line) => {
+                (locked.unconfirmed, locked.rival) = (0, None);
+                locked.overlooked_at = locked.overlooked_at.or(plain.then_some(at));
             }
-            (Detection::Echo { line, exceeds_present, .. }, State::Locked(hold)) => {
+            (Detection::Echo { line, exceeds_present, .. }, State::Locked(locked)) => {
                 let delay = delay_of(line);
-                let known = hold.rival.filter(|rival| (rival.delay - delay).abs() < same_echo);
+                let known = locked.rival.filter(|rival| (rival.delay - delay).abs() < same_echo);
                 let failed_refits = known.map_or(0, |rival| rival.failed_refits);
-                hold.rival = Some(Rival { delay, failed_refits });
-                let enough = if self.trouble.is_recent() { CONVINCING_REDUCTION } else { POOR_REDUCTION };
+                locked.rival = Some(Rival { delay, failed_refits });
+                let enough = if self.misfit_timer.is_recent() { CONVINCING_REDUCTION } else { POOR_REDUCTION };
                 let refitted = failed_refits >= REFITS_PER_RIVAL
-                    || self.on_probation
+                    || self.is_unverified
                     || is_outpaced(line)
-                    || now.kept.is_none()
+                    || now.backup.is_none()
                     || !self.can_reach(delay);
                 if exceeds_present && now.fit.reduction < enough && refitted {
                     return self.lock_afresh(line, now);
@@ -275,30 +279,31 @@ impl Lock {
                 };
             }
         }
-        Orders::default()
+        Actions::default()
     }
 
     /// Locks on an echo that only its fingerprints show, unless the filter is on to one.
-    fn on_fingerprint_match(&mut self, line: Line, now: &Situation) -> Orders {
+    fn on_fingerprint_match(&mut self, line: Line, now: &Situation) -> Actions {
         let is_near = (line.delay - now.line.delay).abs() < FINGERPRINT_SECONDS * self.rate;
-        let is_free =
-            self.hold().is_none_or(|hold| !is_near && hold.failing > FAILING && now.fit.reduction < USELESS_REDUCTION);
-        if !is_free || self.is_charted || !self.can_reach(line.delay + FINGERPRINT_SECONDS * self.rate) {
-            return Orders::default();
+        let is_free = self
+            .locked()
+            .is_none_or(|locked| !is_near && locked.failing > FAILING && now.fit.reduction < USELESS_REDUCTION);
+        if !is_free || self.is_mapped || !self.can_reach(line.delay + FINGERPRINT_SECONDS * self.rate) {
+            return Actions::default();
         }
-        let orders =
+        let actions =
             if is_near && now.fit.is_useful { self.lock_on(now.line.delay, now) } else { self.lock_afresh(line, now) };
-        if let State::Locked(hold) = &mut self.state {
-            hold.failing = FAILING + 1;
+        if let State::Locked(locked) = &mut self.state {
+            locked.failing = FAILING + 1;
         }
-        orders
+        actions
     }
 
-    /// Moves the kept path if it would have done clearly better than the running filter.
-    fn judge_refit(&mut self, result: RefitResult, now: &Situation) -> Orders {
+    /// Moves the backup path if it would have done clearly better than the running filter.
+    fn on_refit(&mut self, result: RefitResult, now: &Situation) -> Actions {
         /// The moved path must leave at most this share of what the running filter left.
         const CLEARLY_BETTER: f32 = 0.75;
-        /// And that by this share of the microphone, since the kept path may have learned from these frames.
+        /// And that by this share of the microphone, since the backup path may have learned from these frames.
         const LEAST_GAINED: f32 = 0.03;
         /// ±40 dB: beyond that the path may be fitting noise.
         const GAINS: std::ops::Range<f32> = 0.01..100.0;
@@ -311,45 +316,46 @@ impl Lock {
 
         let RefitResult { line, gain, .. } = result;
         let better = result.left + LEAST_GAINED < CLEARLY_BETTER * result.left_by_running.min(1.0);
-        let is_own_voice = now.kept.is_some_and(|kept| {
-            kept.delay_at(line.position) - line.delay > VOICE_EARLIER_SECONDS * self.rate && gain.abs() > VOICE_GAIN
+        let is_own_voice = now.backup.is_some_and(|backup| {
+            backup.delay_at(line.position) - line.delay > VOICE_EARLIER_SECONDS * self.rate && gain.abs() > VOICE_GAIN
         });
         let is_plausible =
             GAINS.contains(&gain.abs()) || (result.left < PLAIN_FIT && WIDEST_GAINS.contains(&gain.abs()));
         let is_taken = better && !is_own_voice && is_plausible && self.can_reach(line.delay);
         match &mut self.state {
-            State::Locked(hold) if is_taken => hold.unconfirmed = 0,
-            State::Locked(Hold { rival: Some(rival), .. }) => rival.failed_refits += 1,
-            State::Searching { fruitless } if is_taken => *fruitless = 0,
+            State::Locked(locked) if is_taken => locked.unconfirmed = 0,
+            State::Locked(LockState { rival: Some(rival), .. }) => rival.failed_refits += 1,
+            State::Searching { searched_frames } if is_taken => *searched_frames = 0,
             _ => {}
         }
-        Orders { change: is_taken.then_some(Change::Restore { line, gain }), ..Orders::default() }
+        Actions { change: is_taken.then_some(Change::Restore { line, gain }), ..Actions::default() }
     }
 
-    fn lock_on(&mut self, delay: f64, now: &Situation) -> Orders {
-        self.state = self.out_of_reach(delay).unwrap_or(State::Locked(Hold::default()));
-        // The kept path may fit here: an echo that vanished is often back as it was.
-        let is_worth_refit = self.is_locked() && now.kept.is_some();
+    fn lock_on(&mut self, delay: f64, now: &Situation) -> Actions {
+        self.state = self.out_of_reach(delay).unwrap_or(State::Locked(LockState::default()));
+        // The backup path may fit here: an echo that vanished is often back as it was.
+        let is_worth_refit = self.is_locked() && now.backup.is_some();
         if is_worth_refit {
-            self.trouble = Trouble::NEW;
+            self.misfit_timer = MisfitTimer::NEW;
         }
-        Orders { outdate_kept: is_worth_refit, ..Orders::default() }
+        Actions { outdate_backup: is_worth_refit, ..Actions::default() }
     }
 
-    fn lock_afresh(&mut self, line: Line, now: &Situation) -> Orders {
-        let elusive = self.hold().copied().filter(|hold| hold.elusive);
-        let orders = self.lock_on(line.delay_at(now.line.position), now);
-        // An echo that could not be learned stays elusive until the filter does better.
-        if let (Some(before), State::Locked(hold)) = (elusive, &mut self.state) {
-            (hold.failing, hold.elusive) = (before.failing, true);
+    fn lock_afresh(&mut self, line: Line, now: &Situation) -> Actions {
+        let incoherent = self.locked().copied().filter(|locked| locked.incoherent);
+        let actions = self.lock_on(line.delay_at(now.line.position), now);
+        // An echo that could not be learned stays incoherent until the filter does better.
+        if let (Some(before), State::Locked(locked)) = (incoherent, &mut self.state) {
+            (locked.failing, locked.incoherent) = (before.failing, true);
         }
-        Orders { change: self.is_locked().then(|| self.start_at(line, now)), ..orders }
+        Actions { change: self.is_locked().then(|| self.start_at(line, now)), ..actions }
     }
 
     /// The search measures only a fast drift. A slow one is likely to be what it was.
     fn start_at(&self, line: Line, now: &Situation) -> Change {
         let delay = line.delay_at(now.line.position).clamp(*self.reach.start(), *self.reach.end());
-        let drift = if line.drift.abs() > FAST_DRIFT { line.drift } else { now.kept.map_or(0.0, |kept| kept.drift) };
+        let drift =
+            if line.drift.abs() > FAST_DRIFT { line.drift } else { now.backup.map_or(0.0, |backup| backup.drift) };
         Change::StartAt(Line { delay, drift, ..now.line })
     }
 
@@ -379,58 +385,58 @@ impl Lock {
     }
 
     pub fn trust_map(&mut self) {
-        self.is_charted = true;
+        self.is_mapped = true;
     }
 
     /// A known path was put in place.
     pub fn recall(&mut self) {
-        (self.state, self.on_probation) = (State::Locked(Hold::default()), true);
-        (self.age, self.trouble) = (u32::MAX, Trouble::NONE);
+        (self.state, self.is_unverified) = (State::Locked(LockState::default()), true);
+        (self.age, self.misfit_timer) = (u32::MAX, MisfitTimer::NONE);
     }
 
     /// The estimate was seen to fit.
-    pub fn end_probation(&mut self) {
-        self.on_probation = false;
+    pub fn verify(&mut self) {
+        self.is_unverified = false;
     }
 
     /// The taps or their timing were replaced, so the doubts about them are void.
     pub fn note_replacement(&mut self) {
-        if let State::Locked(hold) = &mut self.state {
-            *hold = Hold { unconfirmed: hold.unconfirmed, failing: hold.failing, ..Hold::default() };
+        if let State::Locked(locked) = &mut self.state {
+            *locked = LockState { unconfirmed: locked.unconfirmed, failing: locked.failing, ..LockState::default() };
         }
     }
 }
 
 /// Questions.
 impl Lock {
-    pub fn standing(&self) -> Standing {
+    pub fn lock_status(&self) -> LockStatus {
         match self.state {
-            State::Searching { fruitless: ..FRUITLESS } => Standing::Listening,
-            State::Searching { .. } => Standing::NotFound,
-            State::Locked(_) => Standing::Locked,
-            State::TooEarly => Standing::TooEarly,
-            State::TooLate => Standing::TooLate,
+            State::Searching { searched_frames: ..NOT_FOUND_FRAMES } => LockStatus::Listening,
+            State::Searching { .. } => LockStatus::NotFound,
+            State::Locked(_) => LockStatus::Locked,
+            State::TooEarly => LockStatus::TooEarly,
+            State::TooLate => LockStatus::TooLate,
         }
     }
 
-    fn hold(&self) -> Option<&Hold> {
-        if let State::Locked(hold) = &self.state { Some(hold) } else { None }
+    fn locked(&self) -> Option<&LockState> {
+        if let State::Locked(locked) = &self.state { Some(locked) } else { None }
     }
 
     pub fn is_locked(&self) -> bool {
-        self.hold().is_some()
+        self.locked().is_some()
     }
 
     pub fn is_searching(&self) -> bool {
         matches!(self.state, State::Searching { .. })
     }
 
-    pub fn is_elusive(&self) -> bool {
-        self.hold().is_some_and(|hold| hold.elusive)
+    pub fn is_incoherent(&self) -> bool {
+        self.locked().is_some_and(|locked| locked.incoherent)
     }
 
-    pub fn is_on_probation(&self) -> bool {
-        self.on_probation
+    pub fn is_unverified(&self) -> bool {
+        self.is_unverified
     }
 
     pub fn can_reach(&self, delay: f64) -> bool {
@@ -439,17 +445,18 @@ impl Lock {
 
     /// Whether the echo's waveform is of so little use that its fingerprints are wanted. `so_far` is whether they were.
     pub fn needs_fingerprints(&self, so_far: bool, now: &Situation) -> bool {
-        self.hold().is_none_or(|hold| if so_far { now.fit.reduction < CONVINCING_REDUCTION } else { hold.failing > 0 })
+        self.locked()
+            .is_none_or(|locked| if so_far { now.fit.reduction < CONVINCING_REDUCTION } else { locked.failing > 0 })
     }
 
     /// Whether the path is new or has just changed.
     pub fn is_unsettled(&self) -> bool {
-        self.age < 2 * SECOND || self.trouble.was_within(SECOND)
+        self.age < 2 * SECOND || self.misfit_timer.was_within(SECOND)
     }
 
     /// Whether the taps are changing quickly for that reason.
     pub fn is_moving(&self) -> bool {
-        self.age < 2 * SECOND || self.trouble.was_within(SECOND / 4)
+        self.age < 2 * SECOND || self.misfit_timer.was_within(SECOND / 4)
     }
 
     /// Whether the path is old and has fitted for a while.
@@ -464,19 +471,19 @@ impl Lock {
 
     /// What the search should expect.
     pub fn quality(&self) -> LockQuality {
-        match self.hold() {
+        match self.locked() {
             Some(_) if self.since_harm < SECOND / 2 => LockQuality::Lost,
-            Some(hold) if hold.unproven > SECOND / 4 => LockQuality::Idle,
+            Some(locked) if locked.unproven > SECOND / 4 => LockQuality::Idle,
             Some(_) if !self.is_unsettled() => LockQuality::Settled,
             _ => LockQuality::Unsure,
         }
     }
 
-    /// The delay to try the kept path at, if any, given the `present` one.
+    /// The delay to try the backup path at, if any, given the `present` one.
     pub fn delay_to_refit(&self, present: f64) -> Option<f64> {
-        let rival = self.hold()?.rival;
-        let in_trouble = self.trouble.was_within(refit::FRAMES as u32) && self.trouble.began_within(REFIT_SPELL);
-        (in_trouble || rival.is_some_and(|rival| rival.failed_refits < REFITS_PER_RIVAL))
+        let rival = self.locked()?.rival;
+        let misfits = self.misfit_timer.was_within(refit::FRAMES as u32) && self.misfit_timer.began_within(REFIT_SPELL);
+        (misfits || rival.is_some_and(|rival| rival.failed_refits < REFITS_PER_RIVAL))
             .then(|| rival.map_or(present, |rival| rival.delay))
     }
 }

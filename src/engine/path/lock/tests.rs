@@ -37,17 +37,17 @@ impl Rig {
     }
 
     fn tell(&mut self, event: Event) -> Option<Change> {
-        let orders = self.lock.judge(event, &self.now);
-        if orders.renew_kept {
-            self.now.kept = Some(self.now.line);
+        let actions = self.lock.decide(event, &self.now);
+        if actions.renew_backup {
+            self.now.backup = Some(self.now.line);
         }
-        match orders.change {
+        match actions.change {
             Some(Change::StartAt(line) | Change::Restore { line, .. }) => self.now.line = line,
             Some(Change::StartOver) => self.now.line.delay = 0.0,
             None => {}
         }
         // So that a start can be compared by its delay alone.
-        orders.change.map(|change| if let Change::StartAt(line) = change { start_at(line.delay) } else { change })
+        actions.change.map(|change| if let Change::StartAt(line) = change { start_at(line.delay) } else { change })
     }
 
     fn see(&mut self, detection: Detection) -> Option<Change> {
@@ -79,9 +79,9 @@ fn a_search_is_fruitless_after_four_loud_seconds_and_pauses_do_not_count() {
     let mut rig = Rig::searching();
     rig.play(399, USELESS, PLAYED);
     rig.play(1_000, USELESS, Frame::default());
-    assert_eq!(rig.lock.standing(), Standing::Listening);
+    assert_eq!(rig.lock.lock_status(), LockStatus::Listening);
     rig.play(1, USELESS, PLAYED);
-    assert_eq!(rig.lock.standing(), Standing::NotFound);
+    assert_eq!(rig.lock.lock_status(), LockStatus::NotFound);
 }
 
 #[test]
@@ -94,7 +94,7 @@ fn a_suspect_is_learned_at_and_its_confirmation_keeps_that_start() {
 #[test]
 fn a_filter_that_convinces_locks_without_a_peak_unless_the_near_voice_was_seen() {
     let (mut plain, mut leaky) = (Rig::searching(), Rig::searching());
-    leaky.now.wary = true;
+    leaky.now.has_crosstalk = true;
     plain.play(60, WORKING, PLAYED);
     leaky.play(60, WORKING, PLAYED);
     assert!(plain.lock.is_locked() && !leaky.lock.is_locked());
@@ -102,20 +102,20 @@ fn a_filter_that_convinces_locks_without_a_peak_unless_the_near_voice_was_seen()
 
 #[test]
 fn an_echo_out_of_reach_is_named_until_one_within_reach_is_seen() {
-    for (delay, standing) in [(-50.0, Standing::TooEarly), (2_100.0, Standing::TooLate)] {
+    for (delay, lock_status) in [(-50.0, LockStatus::TooEarly), (2_100.0, LockStatus::TooLate)] {
         let mut rig = Rig::searching();
-        assert_eq!((rig.see_echo(delay), rig.lock.standing()), (None, standing));
-        assert_eq!((rig.see_echo(50.0), rig.lock.standing()), (Some(start_at(50.0)), Standing::Locked));
+        assert_eq!((rig.see_echo(delay), rig.lock.lock_status()), (None, lock_status));
+        assert_eq!((rig.see_echo(50.0), rig.lock.lock_status()), (Some(start_at(50.0)), LockStatus::Locked));
     }
 }
 
 #[test]
 fn drift_out_of_reach_lets_go() {
-    for (delay, standing) in [(-5.0, Standing::TooEarly), (2_005.0, Standing::TooLate)] {
+    for (delay, lock_status) in [(-5.0, LockStatus::TooEarly), (2_005.0, LockStatus::TooLate)] {
         let mut rig = Rig::settled();
         assert_eq!(rig.tell(Event::Drift), None);
         rig.now.line.delay = delay;
-        assert_eq!((rig.tell(Event::Drift), rig.lock.standing()), (Some(Change::StartOver), standing));
+        assert_eq!((rig.tell(Event::Drift), rig.lock.lock_status()), (Some(Change::StartOver), lock_status));
     }
 }
 
@@ -131,34 +131,34 @@ fn an_echo_has_gone_after_three_seconds_with_no_sign_of_it() {
 }
 
 #[test]
-fn an_echo_whose_fingerprints_still_follow_is_held_as_elusive() {
+fn an_echo_whose_fingerprints_still_follow_is_held_as_incoherent() {
     let mut rig = Rig::settled();
     rig.play(1_000, USELESS, Frame { has_fingerprint_match: true, ..PLAYED });
-    assert!(rig.lock.is_elusive());
+    assert!(rig.lock.is_incoherent());
     rig.play(1, WORKING, Frame { has_fingerprint_match: true, ..PLAYED });
-    assert!(rig.lock.is_locked() && !rig.lock.is_elusive());
+    assert!(rig.lock.is_locked() && !rig.lock.is_incoherent());
 }
 
 #[test]
-fn a_filter_that_still_fits_under_a_long_loud_voice_is_not_elusive() {
+fn a_filter_that_still_fits_under_a_long_loud_voice_is_not_incoherent() {
     const DROWNED: Fit = Fit { helps: true, misfits: false, ..USELESS };
     let (mut rig, traced) = (Rig::settled(), Frame { has_fingerprint_match: true, ..PLAYED });
     for _ in 0..20 {
         rig.play(10, USELESS, traced);
         rig.play(40, DROWNED, traced);
-        assert!(!rig.lock.is_elusive());
+        assert!(!rig.lock.is_incoherent());
     }
     rig.play(30, USELESS, traced);
     rig.play(100, DROWNED, traced);
-    assert!(rig.lock.is_elusive());
+    assert!(rig.lock.is_incoherent());
 }
 
 #[test]
-fn fingerprints_alone_give_an_elusive_lock_but_never_move_a_working_one() {
+fn fingerprints_alone_give_an_incoherent_lock_but_never_move_a_working_one() {
     let mut rig = Rig::searching();
     assert_eq!(rig.tell(Event::FingerprintMatch(at(300.0))), Some(start_at(300.0)));
     rig.play(1, USELESS, Frame { has_fingerprint_match: true, ..PLAYED });
-    assert!(rig.lock.is_elusive());
+    assert!(rig.lock.is_incoherent());
     rig.play(301, USELESS, PLAYED);
     assert!(rig.lock.is_searching());
     assert_eq!(Rig::settled().tell(Event::FingerprintMatch(at(300.0))), None);
@@ -167,14 +167,14 @@ fn fingerprints_alone_give_an_elusive_lock_but_never_move_a_working_one() {
 #[test]
 fn the_kept_path_is_left_alone_through_trouble() {
     let mut rig = Rig::settled();
-    let kept = rig.now.kept;
-    assert_eq!((kept.is_some(), rig.lock.delay_to_refit(100.0)), (true, None));
+    let backup = rig.now.backup;
+    assert_eq!((backup.is_some(), rig.lock.delay_to_refit(100.0)), (true, None));
     rig.play(1, WORKING, Frame { has_changed: true, ..PLAYED });
     assert_eq!(rig.lock.delay_to_refit(100.0), Some(100.0));
     rig.play(150, WORKING, PLAYED);
-    assert_eq!(rig.now.kept, kept);
+    assert_eq!(rig.now.backup, backup);
     rig.play(1, WORKING, PLAYED);
-    assert_ne!(rig.now.kept, kept);
+    assert_ne!(rig.now.backup, backup);
 }
 
 #[test]
@@ -222,15 +222,15 @@ fn a_recalled_path_is_on_probation_and_gives_way_at_once() {
     let mut rig = Rig::settled();
     rig.lock.recall();
     rig.now.fit = USELESS;
-    assert!(rig.lock.is_on_probation());
-    assert_eq!((rig.see_echo(300.0), rig.lock.is_on_probation()), (Some(start_at(300.0)), false));
+    assert!(rig.lock.is_unverified());
+    assert_eq!((rig.see_echo(300.0), rig.lock.is_unverified()), (Some(start_at(300.0)), false));
 }
 
 #[test]
 fn forgetting_begins_a_new_search() {
     let mut rig = Rig::settled();
     rig.lock.forget();
-    assert_eq!(rig.lock.standing(), Standing::Listening);
+    assert_eq!(rig.lock.lock_status(), LockStatus::Listening);
 }
 
 #[test]

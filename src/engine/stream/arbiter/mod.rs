@@ -105,7 +105,7 @@ impl Arbiter {
     }
 
     /// Whether some of that may be getting through to the guests' paths.
-    pub fn is_wary(&self, reverse: &Reverse) -> bool {
+    pub fn has_crosstalk(&self, reverse: &Reverse) -> bool {
         self.voice.is_some() && !reverse.is_awake()
     }
 
@@ -125,7 +125,7 @@ impl Arbiter {
             if timing.is_locked && self.is_late(timing.line) && reverse.hears_guest_alone() {
                 guest.witness();
             }
-            guest.path.withhold(self.is_wary(reverse) || !self.is_echo(guest));
+            guest.path.withhold(self.has_crosstalk(reverse) || !self.is_echo(guest));
         }
     }
 
@@ -172,7 +172,7 @@ impl Arbiter {
     }
 
     /// The work of a cell that does not begin a hop: the searches, the paths' own, and the diarization.
-    pub fn spare_time(&mut self, mut parties: Parties, learning: Learning) {
+    pub fn background_work(&mut self, mut parties: Parties, learning: Learning) {
         self.post_lookout(&mut parties);
         let Parties { inputs, guests, .. } = &mut parties;
         let (until, active) = (inputs.reference_end(), guests.active().len());
@@ -182,7 +182,7 @@ impl Arbiter {
             let signals = inputs.signals(guest.feed());
             if !guest.path.can_search(until) {
                 if index < active {
-                    guest.path.spare_time(signals, until, learning);
+                    guest.path.background_work(signals, until, learning);
                 }
             } else if let Some(detection) = guest.path.search(signals) {
                 // Learning at a delay costs nothing while there is no lock to lose.

@@ -57,7 +57,7 @@ impl Arbiter {
         let is_alternate = self.alternate.is_some_and(|alternate| self.voices.is_same(alternate, entry.line));
         let is_back = match subject {
             Subject::Detection(..) => {
-                (self.is_echo(guest) && !guest.path.echo().belief.helps && !entry.continues(present))
+                (self.is_echo(guest) && !guest.path.echo().confidence.helps && !entry.continues(present))
                     || is_alternate
                     || entry.first_heard_at + self.geometry.samples(TURN_SECONDS) < present.heard_at
             }

@@ -75,8 +75,9 @@ impl LiveOutput {
     pub fn suppress(&mut self, bank: &mut Bank, echo: Echo, signals: Signals, listeners: &mut Listeners) {
         let (end, [microphone, estimate]) = (signals.microphone.end(), &mut self.spectra);
         let ahead = end as f64 - (echo.line().delay - FORESIGHT_SECONDS * self.geometry.rate).max(0.0);
-        let may_listen = echo.belief.is_locked() && !echo.belief.on_probation && listeners.are_needed();
-        let listens = may_listen && (bank.analyse(&signals.reference[0], ahead, estimate) || echo.belief.has_estimate);
+        let may_listen = echo.confidence.is_locked() && !echo.confidence.is_unverified && listeners.are_needed();
+        let listens =
+            may_listen && (bank.analyse(&signals.reference[0], ahead, estimate) || echo.confidence.has_estimate);
         if listens {
             // The path's frames are as much older as its taps lead.
             self.backdrop.read(echo, 0);
@@ -99,8 +100,11 @@ impl LiveOutput {
         }
     }
 
-    pub fn spare_time(&mut self, guests: &mut Guests) {
-        self.players.iter_mut().zip(guests.active_mut()).for_each(|(player, guest)| player.spare_time(&mut guest.path));
+    pub fn background_work(&mut self, guests: &mut Guests) {
+        self.players
+            .iter_mut()
+            .zip(guests.active_mut())
+            .for_each(|(player, guest)| player.background_work(&mut guest.path));
     }
 
     /// Writes what is to be removed from each channel of `heard`.

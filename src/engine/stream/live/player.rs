@@ -22,7 +22,7 @@ const JOBS: usize = MAX_TAPS + PARTITIONS;
 const TAPS_AHEAD: usize = 6;
 /// The jobs that give the first two partitions. Those are all that the first two hops of an echo need.
 const FIRST_JOBS: usize = TAPS_AHEAD + 4;
-/// Jobs per call of `spare_time`: a new response every 22, 4 or 2 hops.
+/// Jobs per call of `background_work`: a new response every 22, 4 or 2 hops.
 const JOBS_SETTLED: usize = 1;
 const JOBS_UNSETTLED: usize = 6;
 const JOBS_URGENT: usize = 12;
@@ -114,8 +114,8 @@ pub struct Player {
     /// The path's generation that the inputs are aligned to.
     generation: Option<u32>,
     /// The gain on the estimate at the start and the end of this hop.
-    belief: (f32, f32),
-    doubted_hops: u32,
+    gains: (f32, f32),
+    unhelpful_hops: u32,
     sum: Vec<Bins>,
     block: Vec<f32>,
 }
@@ -137,8 +137,8 @@ impl Player {
             lead: None,
             line: Line::default(),
             generation: None,
-            belief: (0.0, 0.0),
-            doubted_hops: 0,
+            gains: (0.0, 0.0),
+            unhelpful_hops: 0,
             sum: vec![Bins::ZERO; Fft::groups(2 * geometry.hop)],
             block: vec![0.0; geometry.hop],
         }
@@ -146,7 +146,7 @@ impl Player {
 
     /// Drops the audio history and the response.
     pub fn clear(&mut self) {
-        (self.generation, self.playing.channels, self.fading, self.belief) = (None, 0, false, (0.0, 0.0));
+        (self.generation, self.playing.channels, self.fading, self.gains) = (None, 0, false, (0.0, 0.0));
         self.is_growing = false;
     }
 
@@ -176,17 +176,18 @@ impl Player {
         self.playing.begin_hop(&self.inputs, &mut self.fft, &mut self.sum);
         let echo = path.echo();
         // A recalled path that has been doubted must prove itself.
-        let is_barred = echo.belief.on_probation && self.doubted_hops > DOUBT_HOPS;
-        self.doubted_hops = if echo.belief.helps && !is_barred { 0 } else { self.doubted_hops.saturating_add(1) };
-        let believed = echo.belief.is_locked() && self.doubted_hops <= DOUBT_HOPS;
-        self.belief = (self.belief.1, if believed { 1.0 } else { 0.0 });
+        let is_barred = echo.confidence.is_unverified && self.unhelpful_hops > DOUBT_HOPS;
+        self.unhelpful_hops =
+            if echo.confidence.helps && !is_barred { 0 } else { self.unhelpful_hops.saturating_add(1) };
+        let is_subtracted = echo.confidence.is_locked() && self.unhelpful_hops <= DOUBT_HOPS;
+        self.gains = (self.gains.1, if is_subtracted { 1.0 } else { 0.0 });
     }
 
     /// Builds some more of the next response.
-    pub fn spare_time(&mut self, path: &mut EchoPath) {
-        let (belief, progress) = (path.echo().belief, path.progress());
-        let needed = belief.is_locked() || progress.is_unsettled;
-        let is_idle = !needed || (!belief.has_estimate && self.playing.channels > 0);
+    pub fn background_work(&mut self, path: &mut EchoPath) {
+        let (confidence, progress) = (path.echo().confidence, path.progress());
+        let needed = confidence.is_locked() || progress.is_unsettled;
+        let is_idle = !needed || (!confidence.has_estimate && self.playing.channels > 0);
         if self.fading || (is_idle && !self.is_growing) {
             return;
         }
@@ -213,7 +214,7 @@ impl Player {
 
     /// The echo in `channel` over the samples last read.
     pub fn render(&mut self, channel: usize, offset: usize, echo: &mut [f32]) {
-        if self.belief == (0.0, 0.0) {
+        if self.gains == (0.0, 0.0) {
             return echo.fill(0.0);
         }
         self.playing.render(&self.inputs, channel, offset, echo);
@@ -225,9 +226,9 @@ impl Player {
                 *new = old + (*new - old) * progress;
             }
         }
-        if self.belief != (1.0, 1.0) {
+        if self.gains != (1.0, 1.0) {
             for (sample, progress) in echo.iter_mut().zip(progress) {
-                *sample *= self.belief.0 + (self.belief.1 - self.belief.0) * progress;
+                *sample *= self.gains.0 + (self.gains.1 - self.gains.0) * progress;
             }
         }
     }
@@ -245,10 +246,10 @@ impl Player {
             }
         }
         (self.generation, self.playing.channels, self.next_job) = (Some(path.progress().generation), 0, 0);
-        self.doubted_hops = 0;
+        self.unhelpful_hops = 0;
         // A known path is wanted at once: a render must be clean from its first word. All of it would take most of a
         // short block, so its tail follows in the next hops.
-        self.is_growing = path.echo().belief.is_locked() && path.progress().is_known;
+        self.is_growing = path.echo().confidence.is_locked() && path.progress().is_known;
         if self.is_growing {
             self.build(path, FIRST_JOBS);
         }

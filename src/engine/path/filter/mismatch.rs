@@ -2,7 +2,7 @@
 //!
 //! Residual echo correlates with the reference and a near voice does not: the idea behind (17).
 
-use super::Pace;
+use super::Adaptation;
 use crate::{
     dsp::{
         TINY,
@@ -22,7 +22,7 @@ const CEILING_RISE: f32 = 1.07;
 const CEILING_MARGIN: f32 = 2.0;
 
 #[derive(Clone, Copy, Default)]
-pub struct Watch {
+pub struct MismatchDetector {
     with_sign: [[Bins; TAPS]; MAX_CHANNELS],
     /// The power that `with_sign` would have if the error were unrelated to the reference.
     by_chance: f32,
@@ -34,14 +34,14 @@ pub struct Watch {
 }
 
 #[derive(Clone, Copy, Default)]
-pub struct Finding {
+pub struct Mismatch {
     /// The correlation's power over what chance gives.
-    pub surprise: f32,
+    pub significance: f32,
     /// The power gain by which a watched tap is off.
     pub mismatch: f32,
 }
 
-impl Watch {
+impl MismatchDetector {
     /// `sign` is sgn(e), and `size` is |e| with the expected residual added.
     #[inline(always)]
     pub fn observe<'a, S: Simd>(
@@ -50,9 +50,9 @@ impl Watch {
         frame: i64,
         sign: Complex<S>,
         size: f32x8<S>,
-        pace: Pace,
-    ) -> Finding {
-        let (simd, keep, take) = (size.simd, pace.watch_keep, 1.0 - pace.watch_keep);
+        adaptation: Adaptation,
+    ) -> Mismatch {
+        let (simd, keep, take) = (size.simd, adaptation.mismatch_keep, 1.0 - adaptation.mismatch_keep);
         let watched = |ring: &'a Ring, tap: usize| ring.at(frame - FIRST_TAP - tap as i64);
         let mut played = f32x8::splat(simd, TINY);
         for ring in rings.clone() {
@@ -62,7 +62,7 @@ impl Watch {
         }
         let error_gain = (size * size).reduce_sum() / played.reduce_sum();
         let ceiling =
-            if pace.misfit || self.by_chance == 0.0 { f32::MAX } else { CEILING_RISE * self.least_error_gain };
+            if adaptation.misfit || self.by_chance == 0.0 { f32::MAX } else { CEILING_RISE * self.least_error_gain };
         self.least_error_gain = error_gain.min(ceiling);
         let played = played.sqrt();
         // The offset keeps a correlation that nothing feeds from decaying into denormals.
@@ -79,8 +79,8 @@ impl Watch {
         let power = power.reduce_sum() / LANES as f32;
         self.by_chance = keep * keep * self.by_chance + take * take;
         self.excitation = keep * self.excitation + take * (played / size).reduce_sum() / LANES as f32;
-        Finding {
-            surprise: power / self.by_chance,
+        Mismatch {
+            significance: power / self.by_chance,
             mismatch: (TAPS as f32 * power / (self.excitation * self.excitation + TINY))
                 .min(CEILING_MARGIN * self.least_error_gain),
         }

@@ -2,17 +2,17 @@
 
 use super::SECOND;
 
-/// Trouble is over after this many calm frames; until then the kept path is left alone.
-const TROUBLE_HOLD: u32 = 3 * SECOND / 2;
+/// Trouble is over after this many calm frames; until then the backup path is left alone.
+const CALM_FRAMES: u32 = 3 * SECOND / 2;
 
 /// Whether the path has lately misfitted or changed. Counts are in frames of reference.
 #[derive(Clone, Copy, Debug)]
-pub struct Trouble {
+pub struct MisfitTimer {
     since_last: u32,
     since_first: u32,
 }
 
-impl Trouble {
+impl MisfitTimer {
     pub const NONE: Self = Self { since_last: u32::MAX, since_first: 0 };
     pub const NEW: Self = Self { since_last: 0, since_first: 0 };
 
@@ -28,11 +28,11 @@ impl Trouble {
     }
 
     pub fn is_over(&self) -> bool {
-        self.since_last > TROUBLE_HOLD
+        self.since_last > CALM_FRAMES
     }
 
     pub fn is_recent(&self) -> bool {
-        self.was_within(TROUBLE_HOLD)
+        self.was_within(CALM_FRAMES)
     }
 
     pub fn was_within(&self, frames: u32) -> bool {

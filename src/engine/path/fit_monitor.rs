@@ -23,7 +23,7 @@ const FAR_TOO_FAINT: f32 = 4.0;
 
 /// Every group counts alike, whatever its level, so the gaps in a voice's spectrum decide.
 #[derive(Clone, Copy, Debug, Default)]
-pub struct Health {
+pub struct FitMonitor {
     /// Sums over groups, each as a share of microphone plus error: the power removed, and the
     /// power of the estimate.
     removed: f32,
@@ -36,7 +36,7 @@ pub struct Health {
     cancelling: bool,
 }
 
-impl Health {
+impl FitMonitor {
     /// Takes the speech groups of each microphone channel.
     pub fn observe<'a>(&mut self, channels: impl Iterator<Item = &'a [Levels]>) {
         let (mut groups, mut echo) = (0.0, 0.0);

@@ -18,12 +18,12 @@ const GROUPS: usize = 20;
 const FLOOR: f32 = 1e-4;
 
 #[derive(Clone, Copy, Default)]
-pub struct Overhearing {
+pub struct CrosstalkDetector {
     frames_left: u32,
     is_alike: bool,
 }
 
-impl Overhearing {
+impl CrosstalkDetector {
     pub fn is_under_way(&self) -> bool {
         self.frames_left > 0
     }
@@ -35,8 +35,8 @@ impl Overhearing {
 
     /// The echo is expected to have at least the power `known`.
     #[inline(always)]
-    pub fn observe(&mut self, levels: &[Levels], known: f32, wary: bool) {
-        if !wary {
+    pub fn observe(&mut self, levels: &[Levels], known: f32, has_crosstalk: bool) {
+        if !has_crosstalk {
             *self = Self::default();
             return;
         }

@@ -1,13 +1,13 @@
 //! The last path that worked, held safe while the running filter copes with a change.
 
-use super::{filter::taps::Taps, tracker::Tracker};
+use super::{aligned::AlignedFilters, filter::taps::Taps};
 use crate::{dsp::line::Line, engine::geometry::Geometry};
 
 /// Groups copied per good frame, so that the whole path is renewed in a third of a second.
 const GROUPS_PER_FRAME: usize = 4;
 
 #[derive(Clone)]
-pub(super) struct Kept {
+pub(super) struct Backup {
     /// By microphone channel.
     taps: Vec<Taps>,
     /// How many of `taps` differ.
@@ -17,7 +17,7 @@ pub(super) struct Kept {
     next_group: usize,
 }
 
-impl Kept {
+impl Backup {
     pub fn new(geometry: &Geometry) -> Self {
         Self { taps: vec![Taps::new(geometry); geometry.microphones], channels: 1, line: None, next_group: 0 }
     }
@@ -55,21 +55,21 @@ impl Kept {
     }
 
     /// Copies some more of the running path.
-    pub fn renew(&mut self, tracker: &Tracker) {
-        let all = tracker.geometry.groups;
-        let whole = self.line.is_none() || self.next_group >= all || self.channels != tracker.channels;
+    pub fn renew(&mut self, aligned: &AlignedFilters) {
+        let all = aligned.geometry.groups;
+        let whole = self.line.is_none() || self.next_group >= all || self.channels != aligned.channels;
         let groups = if whole { 0..all } else { self.next_group..(self.next_group + GROUPS_PER_FRAME).min(all) };
         self.next_group = groups.end % all;
-        for (taps, filter) in self.taps.iter_mut().zip(&tracker.filters).take(tracker.channels) {
+        for (taps, filter) in self.taps.iter_mut().zip(&aligned.filters).take(aligned.channels) {
             taps.copy_groups(filter.taps(), groups.clone());
         }
-        (self.channels, self.line) = (tracker.channels, Some(tracker.line()));
+        (self.channels, self.line) = (aligned.channels, Some(aligned.line()));
     }
 
-    /// Puts the kept path, times `gain`, into the filters at work.
-    pub fn restore(&self, tracker: &mut Tracker, gain: f32) {
-        tracker.second_is_recalled = self.channels > tracker.channels;
-        for (channel, filter) in tracker.filters.iter_mut().enumerate() {
+    /// Puts the backup path, times `gain`, into the filters at work.
+    pub fn restore(&self, aligned: &mut AlignedFilters, gain: f32) {
+        aligned.second_is_recalled = self.channels > aligned.channels;
+        for (channel, filter) in aligned.filters.iter_mut().enumerate() {
             filter.taps_mut().copy_from(&self.taps[channel.min(self.channels - 1)]);
             if gain != 1.0 {
                 filter.taps_mut().scale(gain);

@@ -1,11 +1,11 @@
-//! Work on the buffered past, a frame or two at a time: learning from it, or refitting the kept path.
+//! Work on the buffered past, a frame or two at a time: learning from it, or refitting the backup path.
 
 use super::{
+    aligned::AlignedFilters,
     delay::refit::{self, Refit, RefitResult},
-    filter::{Levels, Pace, Tally, taps::Taps},
+    filter::{Adaptation, Levels, StepSums, taps::Taps},
+    fit_monitor::FitMonitor,
     frames::{Direction, Frames},
-    health::Health,
-    tracker::Tracker,
 };
 use crate::{
     dsp::line::Line,
@@ -27,7 +27,7 @@ enum Task {
     /// It ends at the position `earliest`, if not before.
     Replay {
         frames_left: i64,
-        health: Health,
+        fit_monitor: FitMonitor,
         earliest: i64,
     },
     Refit {
@@ -36,7 +36,7 @@ enum Task {
     },
 }
 
-pub(super) struct Past {
+pub(super) struct HistoryTask {
     task: Task,
     frames: Frames,
     /// The newest frame of the task.
@@ -44,7 +44,7 @@ pub(super) struct Past {
     refit: Refit,
 }
 
-impl Past {
+impl HistoryTask {
     pub fn new(geometry: &Geometry) -> Self {
         Self { task: Task::Rest, frames: Frames::new(geometry), start: 0, refit: Refit::new(geometry) }
     }
@@ -65,7 +65,7 @@ impl Past {
     /// From `frame` back to the position `earliest`.
     pub fn begin_replay(&mut self, frame: i64, earliest: i64) {
         let frames_left = (PAST_SECONDS * HOPS_PER_SECOND as f64) as i64;
-        self.begin(frame, Task::Replay { frames_left, health: Health::default(), earliest });
+        self.begin(frame, Task::Replay { frames_left, fit_monitor: FitMonitor::default(), earliest });
     }
 
     pub fn begin_refit(&mut self, frame: i64, line: Line) {
@@ -80,35 +80,44 @@ impl Past {
     }
 
     /// Does a share of the task, and returns the verdict of a refit that has ended.
-    pub fn work(&mut self, tracker: &mut Tracker, kept: &Taps, signals: Signals, pace: Pace) -> Option<RefitResult> {
+    pub fn work(
+        &mut self,
+        aligned: &mut AlignedFilters,
+        backup: &Taps,
+        signals: Signals,
+        adaptation: Adaptation,
+    ) -> Option<RefitResult> {
         match self.task {
             Task::Rest => {}
-            Task::Replay { frames_left, mut health, earliest } => {
-                if self.step_back(tracker, signals, tracker.drift_tracker.line(), tracker.channels) {
-                    self.learn(tracker, pace, &mut health);
+            Task::Replay { frames_left, mut fit_monitor, earliest } => {
+                if self.step_back(aligned, signals, aligned.drift_tracker.line(), aligned.channels) {
+                    self.learn(aligned, adaptation, &mut fit_monitor);
                     // Where the path stops fitting, the echo was another one, or none.
                     let over = frames_left <= 1
-                        || health.fit() < 0.5
-                        || self.frames.now() * tracker.geometry.hop as i64 <= earliest.max(signals.microphone.start());
-                    self.task =
-                        if over { Task::Rest } else { Task::Replay { frames_left: frames_left - 1, health, earliest } };
+                        || fit_monitor.fit() < 0.5
+                        || self.frames.now() * aligned.geometry.hop as i64 <= earliest.max(signals.microphone.start());
+                    self.task = if over {
+                        Task::Rest
+                    } else {
+                        Task::Replay { frames_left: frames_left - 1, fit_monitor, earliest }
+                    };
                 }
             }
             Task::Refit { frames_left: 0, .. } if self.refit.heard_a_pause() => self.rest(),
             Task::Refit { frames_left: 0, refined } => {
-                let result = self.refit.conclude(&mut tracker.bank);
+                let result = self.refit.conclude(&mut aligned.bank);
                 // Frames that are a millisecond apart no longer hold quite the same sound.
-                if !refined && result.shift.abs() > 5e-4 * tracker.geometry.rate && result.left < 0.9 {
+                if !refined && result.shift.abs() > 5e-4 * aligned.geometry.rate && result.left < 0.9 {
                     self.refit.begin(result.line);
-                    self.begin(tracker.frames.now(), Task::Refit { frames_left: refit::FRAMES, refined: true });
+                    self.begin(aligned.frames.now(), Task::Refit { frames_left: refit::FRAMES, refined: true });
                 } else {
                     self.rest();
                     return Some(result);
                 }
             }
             Task::Refit { frames_left, refined } => {
-                if self.step_back(tracker, signals, self.refit.line(), 1) {
-                    self.refit.observe(&self.frames, kept);
+                if self.step_back(aligned, signals, self.refit.line(), 1) {
+                    self.refit.observe(&self.frames, backup);
                     self.task = Task::Refit { frames_left: frames_left - 1, refined };
                 }
             }
@@ -116,23 +125,28 @@ impl Past {
         None
     }
 
-    fn learn(&self, tracker: &mut Tracker, pace: Pace, health: &mut Health) {
+    fn learn(&self, aligned: &mut AlignedFilters, adaptation: Adaptation, fit_monitor: &mut FitMonitor) {
         if self.frames.sounding_references() > 0 {
-            for (channel, filter) in tracker.filters[..tracker.channels].iter_mut().enumerate() {
-                filter.step(&self.frames, channel, Pace { watching: false, ..pace }, &mut Tally::default());
+            for (channel, filter) in aligned.filters[..aligned.channels].iter_mut().enumerate() {
+                filter.step(
+                    &self.frames,
+                    channel,
+                    Adaptation { detects_changes: false, ..adaptation },
+                    &mut StepSums::default(),
+                );
             }
-            health.observe(tracker.speech_levels());
+            fit_monitor.observe(aligned.speech_levels());
         }
     }
 
     /// Takes a step into the past, and says whether the frame there is ready to be used.
-    fn step_back(&mut self, tracker: &mut Tracker, signals: Signals, line: Line, channels: usize) -> bool {
+    fn step_back(&mut self, aligned: &mut AlignedFilters, signals: Signals, line: Line, channels: usize) -> bool {
         for _ in 0..(self.frames.now() - self.start).clamp(1, PRIMED_PER_CALL) {
-            self.frames.advance(&mut tracker.bank, signals.reference, &line);
+            self.frames.advance(&mut aligned.bank, signals.reference, &line);
         }
         let ready = self.frames.now() <= self.start;
         if ready {
-            self.frames.read_microphone(&mut tracker.bank, signals.microphone, channels);
+            self.frames.read_microphone(&mut aligned.bank, signals.microphone, channels);
         }
         ready
     }

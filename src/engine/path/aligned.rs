@@ -2,7 +2,7 @@
 
 use super::{
     delay::drift_tracker::DriftTracker,
-    filter::{Filter, Levels, Pace, Tally},
+    filter::{Adaptation, Filter, Levels, StepSums},
     frames::{Direction, Frames},
 };
 use crate::{
@@ -16,7 +16,7 @@ use crate::{
 /// A microphone whose channels differed counts as stereo for this long after.
 const STEREO_HOLD_SECONDS: f64 = 3.0;
 
-pub(super) struct Tracker {
+pub(super) struct AlignedFilters {
     pub(super) geometry: Geometry,
     pub(super) bank: Bank,
     pub(super) frames: Frames,
@@ -25,10 +25,10 @@ pub(super) struct Tracker {
     /// The filters at work: 1 while both microphone channels are the same.
     pub(super) channels: usize,
     pub(super) second_is_recalled: bool,
-    pub(super) tally: Tally,
+    pub(super) sums: StepSums,
 }
 
-impl Tracker {
+impl AlignedFilters {
     pub fn new(geometry: &Geometry) -> Self {
         Self {
             geometry: *geometry,
@@ -38,7 +38,7 @@ impl Tracker {
             drift_tracker: DriftTracker::new(geometry, Line::default()),
             channels: 1,
             second_is_recalled: false,
-            tally: Tally::default(),
+            sums: StepSums::default(),
         }
     }
 
@@ -57,7 +57,7 @@ impl Tracker {
     }
 
     /// Moves on one frame and estimates its echo, unless the reference is silent.
-    pub fn step(&mut self, signals: Signals, pace: Pace) -> bool {
+    pub fn step(&mut self, signals: Signals, adaptation: Adaptation) -> bool {
         self.frames.advance(&mut self.bank, signals.reference, &self.drift_tracker.line());
         let since = self.position() - self.geometry.samples(STEREO_HOLD_SECONDS);
         let channels = signals.microphone.distinct_channels_since(since);
@@ -71,14 +71,14 @@ impl Tracker {
             self.frames.break_rows();
         }
         self.channels = channels;
-        self.tally = Tally::default();
+        self.sums = StepSums::default();
         if self.frames.sounding_references() == 0 {
             self.frames.break_rows();
             return false;
         }
         self.frames.read_microphone(&mut self.bank, signals.microphone, channels);
         for (channel, filter) in self.filters.iter_mut().enumerate().take(channels) {
-            filter.step(&self.frames, channel, pace, &mut self.tally);
+            filter.step(&self.frames, channel, adaptation, &mut self.sums);
         }
         true
     }
@@ -103,7 +103,7 @@ impl Tracker {
 
     /// Corrects the timing by what the last step measured.
     pub fn track_drift(&mut self) {
-        self.drift_tracker.observe(self.position(), &self.tally);
+        self.drift_tracker.observe(self.position(), &self.sums);
     }
 
     /// Goes on from `frame` in `direction`. It needs a [`realign`](Self::realign) before its next step.
