@@ -68,7 +68,7 @@ impl Pass<'_> {
         let Geometry { hop, microphones, references, .. } = self.geometry();
         let mut canceller = Canceller::new(Config::new(self.rate, microphones, references).with_mode(mode))?;
         canceller.set_settings(self.settings)?;
-        canceller.be_curious();
+        canceller.always_detect_talker();
         let (mut remarks, latency, length) = (Remarks::default(), canceller.latency() as i64, self.microphone.length());
         // The first block is the latency, and is dropped.
         let ends = (latency..length + latency).step_by(READING_HOPS * hop).chain([length + latency]);

@@ -55,7 +55,7 @@ pub enum Sound {
 pub enum Reason {
     /// It is a voice that no track can be said to own.
     NoTrack,
-    /// The last check found more being taken out than the bleed explains.
+    /// The loss limiter found more being taken out than the bleed explains.
     Unexplained,
 }
 

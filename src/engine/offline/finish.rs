@@ -13,15 +13,15 @@ use crate::{
         path::Levels,
         suppress::{
             self,
-            comfort_noise::Noise,
+            comfort_noise::ComfortNoise,
             features::{Features, Inputs},
-            gauge::Gauge,
-            guard::Guard,
+            filter_output::{FilterOutput, OutputMode},
+            guard::DivergenceGuard,
+            meter::FilterMeter,
             network::{Future, NO_FUTURE, Network, State},
-            restraint::strength_by_levels,
-            scene::{Scene, Use},
+            protection::strength_by_levels,
+            room_tone::RoomTone,
             spectral,
-            tone::Tone,
         },
     },
 };
@@ -72,10 +72,10 @@ pub struct Finish<'a> {
     /// By frame: whether an echo cannot be learned there.
     is_incoherent: Vec<bool>,
     bank: Bank,
-    tone: Tone,
+    tone: RoomTone,
     /// The microphone's tone before cancelling, if a source is in the same room.
-    room_tone: Option<Tone>,
-    noise: Noise,
+    room_tone: Option<RoomTone>,
+    noise: ComfortNoise,
     network: Network,
     /// The sources' spectra from the frame in hand on.
     played: [Vec<Bins>; LEAD_HOPS as usize + 1],
@@ -119,9 +119,9 @@ impl<'a> Finish<'a> {
             guest_only: settings.guest_only,
             is_incoherent: widened(&is_incoherent, INCOHERENT_AFTER, 0, |is_incoherent| is_incoherent),
             bank: Bank::new(stretch.geometry.hop),
-            tone: Tone::new(stretch.geometry.groups),
-            room_tone: cancelled.shares_room.then(|| Tone::new(stretch.geometry.groups)),
-            noise: Noise::new(),
+            tone: RoomTone::new(stretch.geometry.groups),
+            room_tone: cancelled.shares_room.then(|| RoomTone::new(stretch.geometry.groups)),
+            noise: ComfortNoise::new(),
             network: Network::new(),
             played: std::array::from_fn(|_| spectrum.clone()),
             played_until: 0,
@@ -137,7 +137,7 @@ impl<'a> Finish<'a> {
     /// All that is to be removed, and what each frame held.
     pub fn run(mut self) -> (Vec<f32>, Vec<Heard>) {
         let (count, geometry) = (self.stretch.count(), self.stretch.geometry);
-        let (mut features, mut state, mut gauge) = (Features::new(Use::Offline), State::NEW, Gauge::NEW);
+        let (mut features, mut state, mut meter) = (Features::new(OutputMode::Offline), State::NEW, FilterMeter::NEW);
         // The first stretch has no run-up, so it gets a rehearsal.
         for index in 0..count.min(if self.stretch.own.start == 0 { REHEARSED_FRAMES } else { 0 }) {
             self.see(index, &mut features, &mut state);
@@ -145,7 +145,7 @@ impl<'a> Finish<'a> {
         self.played_until = 0;
         let (mut heard, mut levels, wanted) = (vec![Heard::default(); count], Vec::new(), self.wanted_frames());
         for (index, heard) in heard.iter_mut().enumerate().take(wanted.end) {
-            heard.erle_db = gauge.erle_db();
+            heard.erle_db = meter.erle_db();
             let Some(inputs) = self.see(index, &mut features, &mut state) else { continue };
             #[cfg(feature = "training")]
             crate::engine::suppress::recorder::note(self.stretch.frames.start + index as i64, inputs);
@@ -155,14 +155,14 @@ impl<'a> Finish<'a> {
             dispatch!(self.bank.fft.level, simd => for (group, &residual) in residual.iter().enumerate() {
                 levels.push(Levels::new(group, self.microphone[group].load(simd), self.echo[group].load(simd), residual));
             });
-            gauge.observe_levels(&levels, self.tone.total(), true);
+            meter.observe_levels(&levels, self.tone.total(), true);
             heard.talker = Some(self.network.hears_talker(&state));
             if self.strength > 0.0 && wanted.contains(&index) {
                 self.keep(index, inputs, &state);
             }
         }
         self.suppress_oldest(self.waiting_count);
-        Guard::apply(&geometry, &self.cancelled.heard[self.channel], &mut self.removed);
+        DivergenceGuard::apply(&geometry, &self.cancelled.heard[self.channel], &mut self.removed);
         (self.removed, heard)
     }
 
@@ -191,14 +191,14 @@ impl<'a> Finish<'a> {
         }
         self.read_played(index);
         let played = &self.played[index % self.played.len()];
-        let scene = Scene {
+        let output = FilterOutput {
             reference: played,
             coming: played,
             ahead: &self.ahead,
-            ..self.scene(index, &self.microphone, &self.echo)
+            ..self.output(index, &self.microphone, &self.echo)
         };
         Some(dispatch!(self.bank.fft.level, simd => {
-            let inputs = features.observe(simd, &scene);
+            let inputs = features.observe(simd, &output);
             self.network.step(simd, inputs, state);
             inputs
         }))
@@ -250,9 +250,9 @@ impl<'a> Finish<'a> {
     }
 
     /// All of it but the reference.
-    fn scene<'s>(&'s self, index: usize, microphone: &'s [Bins], echo: &'s [Bins]) -> Scene<'s> {
+    fn output<'s>(&'s self, index: usize, microphone: &'s [Bins], echo: &'s [Bins]) -> FilterOutput<'s> {
         let groups = self.stretch.geometry.groups;
-        Scene {
+        FilterOutput {
             microphone,
             echo,
             is_subtracted: true,
@@ -265,7 +265,7 @@ impl<'a> Finish<'a> {
             latest: &[],
             residual: &self.cancelled.residual[self.channel][index * groups..][..groups],
             tone: self.tone.power(),
-            context: self.turns.context(self.stretch.time_of(index), self.cancelled.shares_room),
+            hints: self.turns.hints(self.stretch.time_of(index), self.cancelled.shares_room),
         }
     }
 
@@ -290,17 +290,17 @@ impl<'a> Finish<'a> {
         let geometry = &self.stretch.geometry;
         // The frame in hand has been kept, so its buffer is free.
         let mut spectrum = std::mem::take(&mut self.echo);
-        let scene = self.scene(*index, microphone, echo);
+        let output = self.output(*index, microphone, echo);
         let noise = self.noise.frame(self.stretch.frames.start + *index as i64, self.channel);
         let strength = match self.guest_only {
             true => self.strength,
             false => {
-                self.strength * strength_by_levels(&microphone[..geometry.speech_groups()], &scene.context.over_bleed)
+                self.strength * strength_by_levels(&microphone[..geometry.speech_groups()], &output.hints.over_bleed)
             }
         };
         dispatch!(self.bank.fft.level, simd => {
-            let gains = self.network.gains(simd, Use::Offline, inputs, state, future, strength);
-            spectral::remove(simd, &scene, &gains, &self.tone, noise, &mut spectrum);
+            let gains = self.network.gains(simd, OutputMode::Offline, inputs, state, future, strength);
+            spectral::remove(simd, &output, &gains, &self.tone, noise, &mut spectrum);
             if let Some(room_tone) = &self.room_tone {
                 spectral::spare_tone(simd, microphone, [&self.tone, room_tone], &mut spectrum);
             }

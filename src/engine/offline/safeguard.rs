@@ -1,4 +1,4 @@
-//! The last check on a cleaned stretch. It knows the tracks' levels and delays, and nothing of whose any sound is.
+//! The loss limiter on a cleaned stretch. It knows the tracks' levels and delays, and nothing of whose any sound is.
 //!
 //! What a track loses must be explained by what the other tracks keep, at about the usual gain of
 //! their bleed. So no track is turned down under its bleed. And no sound leaves every track: the

@@ -230,7 +230,7 @@ impl EchoPath {
     /// Listens for the echo's fingerprints for as long as its waveform is of little use.
     fn search_fingerprints(&mut self, signals: Signals, until: i64, learning: Learning) {
         if learning.has_crosstalk
-            || !self.lock.needs_fingerprints(self.fingerprint_search.is_awake(), &self.situation())
+            || !self.lock.needs_fingerprints(self.fingerprint_search.is_active(), &self.situation())
         {
             self.fingerprint_search.rest();
         } else if let Some(FingerprintMatch { line, is_echo: true }) =

@@ -2,17 +2,17 @@
 
 use super::memory::Memory;
 use super::{
-    arbiter::{Arbiter, Parties},
-    delays::Delays,
+    forward::{ForwardPath, ForwardPaths},
     full_band::FullBand,
-    guests::{Guest, Guests},
-    inputs::{Feed, Inputs},
+    inputs::{ChannelSelection, Inputs},
+    latency::Latency,
+    loss_limiter::LossLimiter,
     mixer::{Fader, Mixer},
     other_guest::OtherGuest,
     piece::Piece,
-    reduction::Reduction,
-    reverse::Reverse,
-    safeguard::Safeguard,
+    removal_meter::RemovalMeter,
+    reverse::ReversePath,
+    router::{Paths, VoiceRouter},
     sides::Sides,
     subband::Subband,
 };
@@ -38,18 +38,18 @@ pub struct Canceller {
     microphone_sides: Sides,
     sidechain_sides: Sides,
     inputs: Inputs,
-    guests: Guests,
-    reverse: Reverse,
-    arbiter: Arbiter,
+    forwards: ForwardPaths,
+    reverse: ReversePath,
+    router: VoiceRouter,
     other_guest: OtherGuest,
-    safeguard: Safeguard,
+    loss_limiter: LossLimiter,
     subband: Subband,
     full_band: FullBand,
     /// 0 for the subband engine and 1 for the full-band one.
     engine_fader: Fader,
     /// It stops only at the end of a cell, which no block size can move.
     full_band_runs: bool,
-    reduction: Reduction,
+    removal_meter: RemovalMeter,
     mixers: Vec<Mixer>,
     /// A cell of each microphone channel at the engines' lag, and what is to be removed from it.
     heard: Vec<Vec<f32>>,
@@ -74,15 +74,15 @@ impl Canceller {
             microphone_sides: Sides::default(),
             sidechain_sides: Sides::default(),
             inputs: Inputs::new(&geometry),
-            guests: Guests::new(&geometry),
-            reverse: Reverse::new(&geometry),
-            arbiter: Arbiter::new(&geometry),
+            forwards: ForwardPaths::new(&geometry),
+            reverse: ReversePath::new(&geometry),
+            router: VoiceRouter::new(&geometry),
             other_guest: OtherGuest::new(&geometry),
-            safeguard: Safeguard::default(),
+            loss_limiter: LossLimiter::default(),
             subband: Subband::new(&geometry),
             full_band: FullBand::new(&geometry),
             engine_fader: Fader::new(&geometry, 0.0),
-            reduction: Reduction::default(),
+            removal_meter: RemovalMeter::default(),
             full_band_runs: false,
             mixers: (0..geometry.microphones).map(|_| Mixer::new(&geometry)).collect(),
             heard: cells.clone(),
@@ -96,7 +96,7 @@ impl Canceller {
 
     /// How many samples the output lags the input.
     pub fn latency(&self) -> usize {
-        self.delays().latency()
+        self.latency_parts().total()
     }
 
     /// The settings in force.
@@ -111,8 +111,8 @@ impl Canceller {
     pub fn set_settings(&mut self, settings: Settings) -> Result<(), Error> {
         settings.check()?;
         if settings.guest_only != self.settings.guest_only {
-            self.reverse.sleep(&mut self.inputs);
-            self.arbiter.set_guest_only(settings.guest_only);
+            self.reverse.stop(&mut self.inputs);
+            self.router.set_guest_only(settings.guest_only);
         }
         self.settings = settings;
         self.engine_fader.aim(if settings.engine == Engine::FullBand { 1.0 } else { 0.0 });
@@ -171,10 +171,11 @@ impl Canceller {
     }
 
     fn watch_sides(&mut self) {
-        self.microphone_sides.begin_hop(self.delays().lag / self.geometry.hop + HOPS_PER_FRAME, || true);
+        self.microphone_sides.begin_hop(self.latency_parts().lag / self.geometry.hop + HOPS_PER_FRAME, || true);
         // A path that has been learned for two channels needs both, even while one rests.
-        self.sidechain_sides.begin_hop(0, || !self.guests.is_split() && !self.guests.active()[0].path.knows_stereo());
-        self.guests.listen_to_side(&self.inputs, self.sidechain_sides.only());
+        self.sidechain_sides
+            .begin_hop(0, || !self.forwards.is_split() && !self.forwards.active()[0].path.knows_stereo());
+        self.forwards.listen_to_side(&self.inputs, self.sidechain_sides.only());
     }
 
     fn learning(&self) -> Learning {
@@ -182,48 +183,48 @@ impl Canceller {
         Learning {
             alpha,
             order: if freeze { 0 } else { order },
-            has_crosstalk: self.arbiter.has_crosstalk(&self.reverse),
+            has_crosstalk: self.router.has_crosstalk(&self.reverse),
             known_gain: 0.0,
             may_move: true,
         }
     }
 
     fn learn(&mut self) {
-        let delays = self.guests.active().iter().map(|guest| guest.path.timing().line.delay);
+        let delays = self.forwards.active().iter().map(|forward| forward.path.timing().line.delay);
         self.reverse.begin_hop(&mut self.inputs, delays.fold(f64::MAX, f64::min));
-        let order = if self.safeguard.bars_learning() { 0 } else { self.learning().order };
+        let order = if self.loss_limiter.bars_learning() { 0 } else { self.learning().order };
         let learning = Learning { order, ..self.learning() };
-        self.guests.step(&self.inputs, learning);
-        let Self { inputs, guests, reverse, .. } = self;
-        self.arbiter.vet(Parties { inputs, guests, reverse });
-        let alternate = self.arbiter.alternate(&self.guests).filter(|_| self.subband.mode() == Mode::Studio);
-        self.other_guest.read(alternate, &self.inputs, self.guests.active()[0].path.echo().frame());
+        self.forwards.step(&self.inputs, learning);
+        let Self { inputs, forwards, reverse, .. } = self;
+        self.router.gate_locks(Paths { inputs, forwards, reverse });
+        let alternate = self.router.alternate(&self.forwards).filter(|_| self.subband.mode() == Mode::Studio);
+        self.other_guest.read(alternate, &self.inputs, self.forwards.active()[0].path.echo().frame());
         self.check();
-        let strength = suppress::strength(self.settings.suppression) * self.safeguard.suppression_share();
-        self.subband.begin_hop(&mut self.guests, &self.inputs, &self.other_guest, strength);
-        self.reduction.end_hop(self.subband.hears_echo_alone());
+        let strength = suppress::strength(self.settings.suppression) * self.loss_limiter.suppression_share();
+        self.subband.begin_hop(&mut self.forwards, &self.inputs, &self.other_guest, strength);
+        self.removal_meter.end_hop(self.subband.hears_echo_alone());
         if self.subband.hears_echo_alone() {
             self.full_band.measure_hop();
         }
-        self.full_band.begin_hop(&self.guests, &self.settings);
+        self.full_band.begin_hop(&self.forwards, &self.settings);
     }
 
     /// Sets the most that the coming hop may lose.
     fn check(&mut self) {
-        let paths = self.guests.active().iter().filter(|_| !self.settings.guest_only);
-        let paths = paths.map(|guest| (&guest.coupling, guest.path.echo()));
-        self.safeguard.observe(paths, &self.other_guest, self.subband.tone(), self.arbiter.loudest_echo());
-        self.safeguard.note(self.mixers.iter_mut().any(|mixer| mixer.guard().is_limiting()));
-        let energy = self.safeguard.ceiling() / FRAME_POWER * self.geometry.hop as f32;
+        let paths = self.forwards.active().iter().filter(|_| !self.settings.guest_only);
+        let paths = paths.map(|forward| (&forward.coupling, forward.path.echo()));
+        self.loss_limiter.observe(paths, &self.other_guest, self.subband.tone(), self.router.loudest_echo());
+        self.loss_limiter.note(self.mixers.iter_mut().any(|mixer| mixer.guard().is_limiting()));
+        let energy = self.loss_limiter.ceiling() / FRAME_POWER * self.geometry.hop as f32;
         self.mixers.iter_mut().for_each(|mixer| mixer.guard().set_ceiling(energy));
     }
 
     fn do_background_work(&mut self) {
         let learning = self.learning();
-        let Self { inputs, guests, reverse, .. } = self;
-        self.arbiter.background_work(Parties { inputs, guests, reverse }, learning);
+        let Self { inputs, forwards, reverse, .. } = self;
+        self.router.background_work(Paths { inputs, forwards, reverse }, learning);
         self.reverse.background_work(&self.inputs);
-        self.subband.background_work(&mut self.guests);
+        self.subband.background_work(&mut self.forwards);
     }
 
     fn take_in(
@@ -259,23 +260,29 @@ impl Canceller {
 
     /// Fills `heard`, and `removed` with what is to be taken out of it.
     fn estimate(&mut self, piece: Piece) {
-        let position = piece.position - self.delays().lag as i64;
+        let position = piece.position - self.latency_parts().lag as i64;
         for (heard, buffer) in self.heard.iter_mut().zip(self.inputs.microphone().buffers()) {
             buffer.read(position, &mut heard[..piece.length]);
         }
-        self.subband.render(&self.guests, &self.inputs, piece, &self.heard, &mut self.removed);
+        self.subband.render(&self.forwards, &self.inputs, piece, &self.heard, &mut self.removed);
         self.full_band_runs = (self.full_band_runs && piece.into_cell > 0) || !self.engine_fader.is_closed();
         if self.full_band_runs {
             let echo = &mut self.removed_by_full_band;
-            self.full_band.render(self.inputs.signals(Feed::Whole).reference, piece, &self.heard, echo, &self.settings);
+            self.full_band.render(
+                self.inputs.signals(ChannelSelection::Whole).reference,
+                piece,
+                &self.heard,
+                echo,
+                &self.settings,
+            );
             self.engine_fader.cross_fade(&mut self.removed, echo, piece.length);
         }
         self.reverse.note_removed(&self.removed, piece);
-        self.reduction.observe(&self.heard[0][..piece.length], &self.removed[0]);
+        self.removal_meter.observe(&self.heard[0][..piece.length], &self.removed[0]);
     }
 
     fn remove(&mut self, channel: usize, samples: &mut [f32], piece: Piece) {
-        let Delays { lag, look_ahead } = self.delays();
+        let Latency { lag, look_ahead } = self.latency_parts();
         let (heard, removed) = (&self.heard[channel][..piece.length], &mut self.removed[channel][..piece.length]);
         let microphone = &self.inputs.microphone().buffers()[channel];
         guard::spare_silence(microphone, piece.position - lag as i64, heard, removed, look_ahead);
@@ -285,8 +292,8 @@ impl Canceller {
         self.mixers[channel].process(samples, heard, removed, piece);
     }
 
-    fn delays(&self) -> Delays {
-        Delays::of(&self.geometry, self.subband.mode())
+    fn latency_parts(&self) -> Latency {
+        Latency::of(&self.geometry, self.subband.mode())
     }
 
     /// Drops the audio under way, as after a seek. What was learned is kept.
@@ -297,21 +304,21 @@ impl Canceller {
     /// A reset that also changes the mode, and with it the latency.
     pub(crate) fn restart(&mut self, mode: Mode) {
         self.inputs.restart_at((self.inputs.end() as u64).next_multiple_of(self.geometry.hop as u64) as i64);
-        self.guests.restart(&self.inputs, mode);
+        self.forwards.restart(&self.inputs, mode);
         self.reverse.restart(&mut self.inputs, mode);
-        self.arbiter.restart();
+        self.router.restart();
         self.subband.restart(mode);
-        self.full_band.restart(self.delays().lag);
-        self.mixers.iter_mut().for_each(|mixer| mixer.restart(Delays::of(&self.geometry, mode)));
+        self.full_band.restart(self.latency_parts().lag);
+        self.mixers.iter_mut().for_each(|mixer| mixer.restart(Latency::of(&self.geometry, mode)));
     }
 
     /// Forgets the echo path, the delay and the drift.
     pub fn relearn(&mut self) {
-        self.reverse.sleep(&mut self.inputs);
-        self.guests.forget(&mut self.inputs);
-        self.arbiter.forget();
+        self.reverse.stop(&mut self.inputs);
+        self.forwards.forget(&mut self.inputs);
+        self.router.forget();
         self.sidechain_sides = Sides::default();
-        self.reduction = Reduction::default();
+        self.removal_meter = RemovalMeter::default();
     }
 
     /// Says where on its timeline the next block lies, in samples, or that playback is stopped.
@@ -319,20 +326,20 @@ impl Canceller {
     /// This is optional. It lets the canceller return to the right delay after a seek, when the
     /// delay drifts or jumps along the track.
     pub fn set_position(&mut self, position: Option<i64>) {
-        for guest in self.guests.all_mut() {
-            if guest.timeline.locate(self.inputs.end(), position) {
-                guest.path.note_splice(self.inputs.end());
+        for forward in self.forwards.all_mut() {
+            if forward.delay_map.locate(self.inputs.end(), position) {
+                forward.path.note_splice(self.inputs.end());
             }
         }
     }
 
     /// The latest readings.
     pub fn meters(&self) -> Meters {
-        let gauge =
-            if self.settings.engine == Engine::FullBand { self.full_band.gauge() } else { self.subband.gauge() };
+        let meter =
+            if self.settings.engine == Engine::FullBand { self.full_band.meter() } else { self.subband.meter() };
         let mut lines = [None; 2];
-        for guest in self.guests.active().iter().filter(|guest| guest.path.echo().confidence.is_locked()) {
-            lines[guest.feed().side()] = Some(guest.path.timing().line);
+        for forward in self.forwards.active().iter().filter(|forward| forward.path.echo().confidence.is_locked()) {
+            lines[forward.selection().side()] = Some(forward.path.timing().line);
         }
         let lines = if lines[0].is_none() { [lines[1], None] } else { lines };
         let [delay_ms, second_delay_ms] =
@@ -340,15 +347,15 @@ impl Canceller {
         let [drift_ppm, second_drift_ppm] = lines.map(|line| line.map_or(0.0, |line| (1e6 * line.drift) as f32));
         Meters {
             status: self.status(),
-            step_size: gauge.step_size(),
-            erle_db: gauge.erle_db(),
+            step_size: meter.step_size(),
+            erle_db: meter.erle_db(),
             delay_ms,
             drift_ppm,
-            removed_db: if delay_ms.is_some() { self.reduction.decibels() } else { 0.0 },
+            removed_db: if delay_ms.is_some() { self.removal_meter.decibels() } else { 0.0 },
             second_delay_ms,
             second_drift_ppm,
-            voice_in_reference: self.arbiter.leak().is_some_and(|leak| leak != Leak::Unclear),
-            keeps_other_sound: self.safeguard.has_kept(),
+            voice_in_reference: self.router.leak().is_some_and(|leak| leak != Leak::Unclear),
+            keeps_other_sound: self.loss_limiter.has_kept(),
         }
     }
 
@@ -357,24 +364,25 @@ impl Canceller {
         const SILENCE_SECONDS: f64 = 3.0;
         /// A guest's track may be cut to silence between their turns, so a found echo gets longer.
         const LOCKED_SILENCE_SECONDS: f64 = 20.0;
-        let guests = self.guests.active();
-        let is_locked = guests.iter().any(|guest| guest.path.echo().confidence.is_locked());
+        let forwards = self.forwards.active();
+        let is_locked = forwards.iter().any(|forward| forward.path.echo().confidence.is_locked());
         let silence = self.geometry.samples(if is_locked { LOCKED_SILENCE_SECONDS } else { SILENCE_SECONDS });
-        let is_incoherent =
-            |guest: &Guest| guest.path.echo().confidence.is_incoherent || !guest.path.echo().confidence.is_locked();
-        match (guests[0].path.echo().confidence.lock_status, self.arbiter.leak()) {
+        let is_incoherent = |forward: &ForwardPath| {
+            forward.path.echo().confidence.is_incoherent || !forward.path.echo().confidence.is_locked()
+        };
+        match (forwards[0].path.echo().confidence.lock_status, self.router.leak()) {
             _ if self.settings.bypass => Status::Bypassed,
             _ if self.inputs.sidechain().is_silent_since(self.inputs.end() - silence) => Status::NoReference,
             (_, Some(Leak::Itself)) => Status::ReferenceIsMicrophone,
             _ if self.settings.freeze => Status::Frozen,
-            _ if is_locked && guests.iter().all(is_incoherent) => Status::Suppressing,
+            _ if is_locked && forwards.iter().all(is_incoherent) => Status::Suppressing,
             _ if is_locked => Status::Cancelling,
             (_, Some(Leak::Mixed)) => Status::VoiceInReference,
             (_, Some(Leak::Echoed)) => Status::EchoOnOtherTrack,
             (_, Some(Leak::Unclear)) => Status::VoicesUnclear,
             (LockStatus::TooEarly, _) => Status::EchoTooEarly,
             (LockStatus::TooLate, _) => Status::EchoTooLate,
-            _ if guests[0].path.timing().is_locked => Status::VoicesUnclear,
+            _ if forwards[0].path.timing().is_locked => Status::VoicesUnclear,
             (LockStatus::NotFound, _) => Status::NoEcho,
             _ => Status::Listening,
         }
@@ -389,33 +397,33 @@ impl Canceller {
     }
 
     pub(crate) fn store(&self, memory: &mut Memory) {
-        memory.store(&self.geometry, &self.guests);
+        memory.store(&self.geometry, &self.forwards);
     }
 
     /// Says whether `memory` suits this sample rate. If not, the canceller starts afresh.
     pub(crate) fn recall(&mut self, memory: &Memory) -> bool {
         self.full_band.forget();
         self.relearn();
-        memory.restore(&self.geometry, &mut self.guests, &mut self.inputs);
+        memory.restore(&self.geometry, &mut self.forwards, &mut self.inputs);
         memory.suits(&self.geometry)
     }
 
     /// The power gain of the first microphone's path in each 10 ms from the start of the filter.
     pub(crate) fn path_profile(&self) -> [f32; MAX_TAPS] {
-        self.guests.active()[0].path.profile()
+        self.forwards.active()[0].path.profile()
     }
 }
 
 /// What a summary of a stream needs.
 impl Canceller {
     /// From now on the network listens with no suppression too, for the sake of [`sound`](Self::sound).
-    pub(crate) fn be_curious(&mut self) {
-        self.subband.listeners().be_curious();
+    pub(crate) fn always_detect_talker(&mut self) {
+        self.subband.suppressor().always_detect_talker();
     }
 
     /// What the newest frame held.
     pub(crate) fn sound(&self) -> Sound {
-        if self.safeguard.has_kept() && self.safeguard.ceiling() < f32::MAX {
+        if self.loss_limiter.has_kept() && self.loss_limiter.ceiling() < f32::MAX {
             Sound::Kept(Reason::Unexplained)
         } else {
             self.subband.sound()
@@ -423,14 +431,14 @@ impl Canceller {
     }
 
     pub(crate) fn leak(&self) -> Option<Leak> {
-        self.arbiter.leak().or((self.status() == Status::VoicesUnclear).then_some(Leak::Unclear))
+        self.router.leak().or((self.status() == Status::VoicesUnclear).then_some(Leak::Unclear))
     }
 
     /// Of each guest whose echo is confirmed just now.
     pub(crate) fn timings(&self) -> [Option<Timing>; 2] {
         let mut timings = [None; 2];
-        for guest in self.guests.active() {
-            timings[guest.feed().side()] = Timing::of(guest.path.echo(), self.geometry.rate);
+        for forward in self.forwards.active() {
+            timings[forward.selection().side()] = Timing::of(forward.path.echo(), self.geometry.rate);
         }
         timings
     }

@@ -1,6 +1,6 @@
 //! The paper's algorithm on the raw samples, behind the subband path's alignment.
 
-use super::{guests::Guests, inputs::Feed, piece::Piece};
+use super::{forward::ForwardPaths, inputs::ChannelSelection, piece::Piece};
 use crate::{
     dsp::{
         TINY,
@@ -12,7 +12,7 @@ use crate::{
     engine::{
         config::Settings,
         geometry::{Geometry, MAX_CHANNELS},
-        suppress::gauge::Gauge,
+        suppress::meter::FilterMeter,
     },
     paper::{
         projection::{Algorithm, Projection},
@@ -37,7 +37,7 @@ const GAIN_SHARE: f32 = 0.4;
 pub struct FullBand {
     geometry: Geometry,
     channels: Vec<(Projection, Proposed)>,
-    gauge: Gauge,
+    meter: FilterMeter,
     interpolator: Interpolator,
     /// By reference channel.
     lines: [Line; MAX_CHANNELS],
@@ -67,7 +67,7 @@ impl FullBand {
         Self {
             geometry: *geometry,
             channels: (0..microphones).map(channel).collect(),
-            gauge: Gauge::NEW,
+            meter: FilterMeter::NEW,
             interpolator: Interpolator::new(geometry.hop),
             lines: [Line::default(); MAX_CHANNELS],
             reference: std::array::from_fn(|_| vec![0.0; geometry.hop]),
@@ -83,8 +83,8 @@ impl FullBand {
         }
     }
 
-    pub fn gauge(&self) -> &Gauge {
-        &self.gauge
+    pub fn meter(&self) -> &FilterMeter {
+        &self.meter
     }
 
     /// Drops the audio history, and goes on `lag` samples behind the input.
@@ -99,21 +99,21 @@ impl FullBand {
 
     /// Counts the last hop towards ERLE, since it held an echo and no near voice.
     pub fn measure_hop(&mut self) {
-        self.gauge.observe_powers(self.heard, self.left);
+        self.meter.observe_powers(self.heard, self.left);
     }
 
     /// Follows the subband paths.
-    pub fn begin_hop(&mut self, guests: &Guests, settings: &Settings) {
-        let (guests, echo) = (guests.active(), guests.active()[0].path.echo());
-        let starts = guests.iter().fold(0, |sum: u32, guest| sum.wrapping_add(guest.path.progress().starts));
-        self.running = guests.iter().any(|guest| guest.path.echo().confidence.is_locked());
+    pub fn begin_hop(&mut self, forwards: &ForwardPaths, settings: &Settings) {
+        let (forwards, echo) = (forwards.active(), forwards.active()[0].path.echo());
+        let starts = forwards.iter().fold(0, |sum: u32, forward| sum.wrapping_add(forward.path.progress().starts));
+        self.running = forwards.iter().any(|forward| forward.path.echo().confidence.is_locked());
         if self.starts != Some(starts) {
             (self.starts, self.echo_power, self.played_power) = (Some(starts), 0.0, 0.0);
             for (filter, algorithm) in &mut self.channels {
                 filter.weights.iter_mut().for_each(|weights| weights.fill(0.0));
                 algorithm.forget();
             }
-            self.gauge = Gauge::NEW;
+            self.meter = FilterMeter::NEW;
         }
         if echo.confidence.has_estimate {
             let power = echo.estimate(0).levels.iter().map(|levels| levels.echo).sum();
@@ -125,13 +125,13 @@ impl FullBand {
             algorithm.alpha = f64::from(settings.alpha).powf(1.0 / (ALPHA_STRETCH * self.geometry.hop as f64));
             algorithm.echo_gain = f64::from(GAIN_SHARE * (self.echo_power / (self.played_power + TINY)).sqrt());
         }
-        for guest in guests {
-            let line = guest.path.echo().measured_line();
+        for forward in forwards {
+            let line = forward.path.echo().measured_line();
             let line = Line { delay: line.delay - LEAD_SECONDS * self.geometry.rate, ..line };
             let line = if line.delay + self.lag as f64 > REACH + 1.0 { line } else { Line::default() };
-            match guest.feed() {
-                Feed::Whole | Feed::Mid(_) => self.lines.fill(line),
-                Feed::Channel(channel) => self.lines[channel] = line,
+            match forward.selection() {
+                ChannelSelection::Whole | ChannelSelection::Mid(_) => self.lines.fill(line),
+                ChannelSelection::Channel(channel) => self.lines[channel] = line,
             }
         }
 
@@ -139,7 +139,7 @@ impl FullBand {
         let (filter, algorithm) = &self.channels[0];
         let moved = (algorithm.step_size() * filter.rows.gram[0][0].max(0.0).sqrt()) as f32;
         let step = if settings.freeze { 0.0 } else { moved / (self.left / self.geometry.hop as f32 + TINY).sqrt() };
-        self.gauge.observe_step(step.clamp(0.0, 1.0));
+        self.meter.observe_step(step.clamp(0.0, 1.0));
         (self.heard, self.left) = (0.0, 0.0);
     }
 

@@ -14,14 +14,14 @@ pub const BUFFER_SECONDS: f64 = LATEST_SECONDS + 0.75 + PAST_SECONDS + 0.25;
 
 /// Which of the reference's buffers a path listens to.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Feed {
+pub enum ChannelSelection {
     Whole,
     /// The mid alone, while only this channel is in use and the side adds nothing to it.
     Mid(usize),
     Channel(usize),
 }
 
-impl Feed {
+impl ChannelSelection {
     /// Where the path's figures stand in a pair of them: 1 if it has the right channel to itself, and otherwise 0.
     pub fn side(self) -> usize {
         if let Self::Channel(channel) = self { channel } else { 0 }
@@ -67,11 +67,11 @@ impl Inputs {
         self.reference[0].end()
     }
 
-    pub fn signals(&self, feed: Feed) -> Signals<'_> {
-        let reference = match feed {
-            Feed::Whole => &self.reference,
-            Feed::Mid(_) => &self.reference[..1],
-            Feed::Channel(channel) => &self.reference[channel..=channel],
+    pub fn signals(&self, selection: ChannelSelection) -> Signals<'_> {
+        let reference = match selection {
+            ChannelSelection::Whole => &self.reference,
+            ChannelSelection::Mid(_) => &self.reference[..1],
+            ChannelSelection::Channel(channel) => &self.reference[channel..=channel],
         };
         Signals { microphone: &self.microphone, reference }
     }

@@ -1,12 +1,12 @@
 //! The end of the signal flow: the delayed microphone, less what is removed, as Listen and Bypass ask.
 
-use super::{delays::Delays, piece::Piece};
+use super::{latency::Latency, piece::Piece};
 use crate::{
     dsp::buffer::RingBuffer,
     engine::{
         config::{Listen, Mode, Settings},
         geometry::Geometry,
-        suppress::guard::Guard,
+        suppress::guard::DivergenceGuard,
     },
 };
 
@@ -67,34 +67,34 @@ pub struct Mixer {
     /// The microphone as it came, but for NaN and infinity.
     dry: RingBuffer,
     removed: RingBuffer,
-    guard: Guard,
+    guard: DivergenceGuard,
     dry_gain: Fader,
     removed_gain: Fader,
-    delays: Delays,
+    latency: Latency,
     block: Vec<f32>,
 }
 
 impl Mixer {
     /// With the delays of Studio mode, which are the longest.
     pub fn new(geometry: &Geometry) -> Self {
-        let delays = Delays::of(geometry, Mode::Studio);
+        let latency = Latency::of(geometry, Mode::Studio);
         Self {
-            dry: RingBuffer::new(delays.latency() + geometry.hop),
-            removed: RingBuffer::new(delays.look_ahead + geometry.hop),
-            guard: Guard::OPEN,
+            dry: RingBuffer::new(latency.total() + geometry.hop),
+            removed: RingBuffer::new(latency.look_ahead + geometry.hop),
+            guard: DivergenceGuard::OPEN,
             dry_gain: Fader::new(geometry, 1.0),
             removed_gain: Fader::new(geometry, -1.0),
-            delays,
+            latency,
             block: vec![0.0; geometry.cell()],
         }
     }
 
     /// Drops the audio under way.
-    pub fn restart(&mut self, delays: Delays) {
-        self.delays = delays;
+    pub fn restart(&mut self, latency: Latency) {
+        self.latency = latency;
         self.dry.restart_at(0);
         self.removed.restart_at(0);
-        self.guard = Guard::OPEN;
+        self.guard = DivergenceGuard::OPEN;
     }
 
     pub fn set(&mut self, settings: &Settings) {
@@ -108,7 +108,7 @@ impl Mixer {
         }
     }
 
-    pub fn guard(&mut self) -> &mut Guard {
+    pub fn guard(&mut self) -> &mut DivergenceGuard {
         &mut self.guard
     }
 
@@ -127,10 +127,10 @@ impl Mixer {
         }
         let position = self.dry.end();
         self.dry.write(samples);
-        self.dry.read(position - self.delays.latency() as i64, samples);
+        self.dry.read(position - self.latency.total() as i64, samples);
         self.guard.observe(heard, removed);
         self.removed.write(removed);
-        let removed_at = position - self.delays.look_ahead as i64;
+        let removed_at = position - self.latency.look_ahead as i64;
         let still = self.dry_gain.is_still() && self.removed_gain.is_still();
         if still && self.dry_gain.value == 1.0 && self.removed.is_silent_since(removed_at) {
             return;

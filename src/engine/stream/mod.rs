@@ -1,19 +1,19 @@
 //! Cleaning as the audio comes: the canceller, its modes and engines, and its memory.
 
-mod arbiter;
 pub mod canceller;
-mod delays;
+mod forward;
 mod full_band;
-mod guests;
 mod inputs;
+mod latency;
 mod live;
+mod loss_limiter;
 pub mod memory;
 mod mixer;
 mod other_guest;
 mod piece;
-mod reduction;
+mod removal_meter;
 mod reverse;
-mod safeguard;
+mod router;
 mod sides;
 mod studio;
 mod subband;

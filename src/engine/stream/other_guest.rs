@@ -1,8 +1,8 @@
 //! The guest who has no path just now, if two take turns on one channel at delays far apart.
 //!
-//! No filter estimates that echo. So the suppressor and the last check are given the reference at its delay.
+//! No filter estimates that echo. So the suppressor and the loss limiter are given the reference at its delay.
 
-use super::inputs::{Feed, Inputs};
+use super::inputs::{ChannelSelection, Inputs};
 use crate::{
     dsp::{bank::Bank, lanes::Bins, line::Line},
     engine::geometry::Geometry,
@@ -34,7 +34,7 @@ impl OtherGuest {
     pub fn read(&mut self, alternate: Option<Alternate>, inputs: &Inputs, frame: i64) {
         self.alternate = alternate;
         if let Some(Alternate { line, .. }) = alternate {
-            let (reference, end) = (&inputs.signals(Feed::Whole).reference[0], frame * self.hop);
+            let (reference, end) = (&inputs.signals(ChannelSelection::Whole).reference[0], frame * self.hop);
             self.bank.analyse(reference, end as f64 - line.delay_at(end), &mut self.spectrum);
         }
     }

@@ -1,9 +1,9 @@
 //! Takes the near voice out of the sidechain, with an echo path the other way round.
 
 use super::{
-    delays::{Delays, held_hops},
     inputs::{BUFFER_SECONDS, Inputs},
-    live::player::Player,
+    latency::{Latency, held_hops},
+    live::path_convolver::PathConvolver,
     piece::Piece,
 };
 use crate::{
@@ -38,13 +38,13 @@ const YOUNG_HOPS: u32 = 50;
 /// Per hop: a memory of a quarter of a second.
 const POWER_KEEP: f32 = 0.96;
 
-pub struct Reverse {
+pub struct ReversePath {
     geometry: Geometry,
     mode: Mode,
     path: EchoPath,
     /// The microphone's mid. Behind the output it is the cleaned one, if that is what the copy was made of.
     voice: History,
-    is_awake: bool,
+    is_active: bool,
     is_digital: bool,
     /// The copy's power over the voice's.
     known_gain: f32,
@@ -58,7 +58,7 @@ pub struct Reverse {
     /// The gain on the reference at the start and the end of this hop.
     opening: (f32, f32),
     overlaps: Vec<Overlap>,
-    player: Player,
+    convolver: PathConvolver,
     bank: Bank,
     block: Vec<f32>,
 }
@@ -73,7 +73,7 @@ fn mirrored(line: Line) -> Line {
     Line { position: line.position - line.delay as i64, delay: -line.delay, drift: -line.drift }
 }
 
-impl Reverse {
+impl ReversePath {
     pub fn new(geometry: &Geometry) -> Self {
         let geometry = Geometry { microphones: geometry.references, references: 1, ..*geometry };
         Self {
@@ -81,7 +81,7 @@ impl Reverse {
             mode: Mode::Studio,
             path: EchoPath::new(&geometry),
             voice: History::new(1, Basis::MidSide, geometry.samples(BUFFER_SECONDS) as usize),
-            is_awake: false,
+            is_active: false,
             is_digital: false,
             known_gain: 0.0,
             powers: (0.0, 0.0),
@@ -91,19 +91,19 @@ impl Reverse {
             gate: Gate::NEW,
             opening: (0.0, 0.0),
             overlaps: (0..geometry.microphones).map(|_| Overlap::new(geometry.hop)).collect(),
-            player: Player::new(&geometry),
+            convolver: PathConvolver::new(&geometry),
             bank: Bank::new(geometry.hop),
             block: vec![0.0; geometry.hop],
         }
     }
 
-    pub fn is_awake(&self) -> bool {
-        self.is_awake
+    pub fn is_active(&self) -> bool {
+        self.is_active
     }
 
     /// Whether a voice that has just been seen in the reference, at its own delay or not, calls for a fresh start.
     pub fn has_failed(&self, is_at_own_delay: bool) -> bool {
-        !self.is_awake || self.idle_hops > if is_at_own_delay { STUCK_HOPS } else { FAILING_HOPS }
+        !self.is_active || self.idle_hops > if is_at_own_delay { STUCK_HOPS } else { FAILING_HOPS }
     }
 
     /// Whether most of the sidechain has lately been its own sound.
@@ -115,7 +115,7 @@ impl Reverse {
     pub fn hears_guest_alone(&self) -> bool {
         /// More than the echo's path lags this one.
         const HOPS: u32 = 10;
-        self.is_awake && self.worked_hops > YOUNG_HOPS && self.idle_hops > HOPS && self.path.echo().hears_near_voice()
+        self.is_active && self.worked_hops > YOUNG_HOPS && self.idle_hops > HOPS && self.path.echo().hears_near_voice()
     }
 
     /// Where the voice lies, as an echo's delay would be given.
@@ -131,15 +131,15 @@ impl Reverse {
         self.path.note_splice(inputs.end());
     }
 
-    /// Starts afresh on a voice at `line`, as an echo's delay would be given. It stays asleep if that is out of reach.
-    pub fn wake(&mut self, inputs: &mut Inputs, line: Line, finding: Finding) {
+    /// Starts afresh on a voice at `line`, as an echo's delay would be given. It stays off if that is out of reach.
+    pub fn start(&mut self, inputs: &mut Inputs, line: Line, finding: Finding) {
         self.worked_hops = 0;
         self.learn_of(finding);
-        (self.is_awake, self.idle_hops, self.gate) = (true, 0, Gate::NEW);
+        (self.is_active, self.idle_hops, self.gate) = (true, 0, Gate::NEW);
         self.hold(inputs, if self.mode == Mode::Live { held_hops(self.mode) } else { LATE_HOPS });
         self.path.lock_on(signals(inputs, &self.voice), mirrored(line));
         if !self.path.timing().is_locked {
-            self.sleep(inputs);
+            self.stop(inputs);
         }
     }
 
@@ -148,8 +148,8 @@ impl Reverse {
         (self.is_digital, self.known_gain) = (finding.is_digital, finding.mirrored().echo_gain());
     }
 
-    pub fn sleep(&mut self, inputs: &mut Inputs) {
-        if std::mem::take(&mut self.is_awake) {
+    pub fn stop(&mut self, inputs: &mut Inputs) {
+        if std::mem::take(&mut self.is_active) {
             inputs.restore_reference();
         }
     }
@@ -177,15 +177,15 @@ impl Reverse {
         self.path.restart(signals(inputs, &self.voice), restart);
         (self.held_hops, self.opening) = (hops, (0.0, 0.0));
         self.overlaps.iter_mut().for_each(Overlap::clear);
-        self.player.clear();
-        if self.is_awake && self.mode == Mode::Studio {
+        self.convolver.clear();
+        if self.is_active && self.mode == Mode::Studio {
             inputs.end_reference_at((frame + 1 - HOPS_PER_FRAME as i64) * hop as i64);
         }
     }
 
     /// Before the echo's path takes its frame. That lies at `echo_delay` samples.
     pub fn begin_hop(&mut self, inputs: &mut Inputs, echo_delay: f64) {
-        if !self.is_awake {
+        if !self.is_active {
             return;
         }
         let is_pressed = self.mode == Mode::Live || echo_delay < EARLY_ECHO_SECONDS * self.geometry.rate;
@@ -196,7 +196,7 @@ impl Reverse {
         let learning = self.learning();
         let echo = self.path.step(signals(inputs, &self.voice), learning);
         if !echo.confidence.is_locked() {
-            return self.sleep(inputs);
+            return self.stop(inputs);
         }
         let (levels, is_subtracted) = (&echo.estimate(0).levels, echo.confidence.has_estimate && echo.confidence.helps);
         let total = Levels::total(levels);
@@ -218,7 +218,7 @@ impl Reverse {
         smooth(&mut self.powers.1, powers.1, POWER_KEEP);
         self.opening = (self.opening.1, gain);
         if self.mode == Mode::Live {
-            return self.player.begin_hop(&mut self.path, self.voice.buffers());
+            return self.convolver.begin_hop(&mut self.path, self.voice.buffers());
         }
         for (channel, overlap) in self.overlaps.iter_mut().enumerate() {
             let has_estimate = is_subtracted && channel < echo.channels();
@@ -231,11 +231,11 @@ impl Reverse {
     }
 
     pub fn background_work(&mut self, inputs: &Inputs) {
-        if self.is_awake {
+        if self.is_active {
             let learning = self.learning();
             self.path.background_work(signals(inputs, &self.voice), inputs.end(), learning);
             if self.mode == Mode::Live {
-                self.player.background_work(&mut self.path);
+                self.convolver.background_work(&mut self.path);
             }
         }
     }
@@ -243,15 +243,15 @@ impl Reverse {
     /// Follows `inputs`, which have just been given `piece` of `microphone`, and makes the reference of it.
     pub fn take_in(&mut self, inputs: &mut Inputs, microphone: [&[f32]; 2], piece: Piece) {
         self.voice.write(microphone[0], microphone[1]);
-        if !self.is_awake {
+        if !self.is_active {
             inputs.extend_reference(piece.length, |_, _| {});
         } else if self.mode == Mode::Live {
-            self.player.read(self.voice.buffers(), piece);
+            self.convolver.read(self.voice.buffers(), piece);
             let (copy, channels) = (&mut self.block[..piece.length], self.path.echo().channels());
             inputs.extend_reference(piece.length, |channel, block| {
                 copy.fill(0.0);
                 if channel < channels {
-                    self.player.render(channel, piece.into_hop, copy);
+                    self.convolver.render(channel, piece.into_hop, copy);
                 }
                 take_out(block, copy, self.opening, piece.into_hop..self.geometry.hop);
             });
@@ -263,11 +263,11 @@ impl Reverse {
     /// A mix holds the raw microphone. A room hears only the voice, so its source is the cleaned
     /// microphone, if that is ready in time. If not, the echo's path makes up for the difference.
     pub fn note_removed(&mut self, removed: &[Vec<f32>], piece: Piece) {
-        let (Geometry { hop, rate, .. }, lag) = (self.geometry, Delays::of(&self.geometry, self.mode).lag as i64);
+        let (Geometry { hop, rate, .. }, lag) = (self.geometry, Latency::of(&self.geometry, self.mode).lag as i64);
         let needed_at = (self.held_hops * hop as i64) as f64 + self.path.timing().line.delay;
         let held = if self.mode == Mode::Live { held_hops(Mode::Live) * hop as i64 } else { 0 };
         let margin = (LEAD_SECONDS + READY_SECONDS) * rate + held as f64;
-        if self.is_awake && !self.is_digital && needed_at > lag as f64 + margin {
+        if self.is_active && !self.is_digital && needed_at > lag as f64 + margin {
             let (buffer, block) = (&mut self.voice.buffers_mut()[0], &mut self.block[..piece.length]);
             buffer.read(piece.position - lag, block);
             for channel in removed {

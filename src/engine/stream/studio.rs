@@ -10,8 +10,8 @@ use crate::{
         geometry::{Geometry, LEAD_HOPS},
         path::Echo,
         suppress::{
-            listener::{Backdrop, Frame, Listeners},
             spectral,
+            suppressor::{Frame, ReferenceFrame, Suppressor},
         },
     },
 };
@@ -19,7 +19,7 @@ use fearless_simd::dispatch;
 
 pub struct Studio {
     overlaps: Vec<Overlap>,
-    backdrop: Backdrop,
+    reference_frame: ReferenceFrame,
     spectrum: Vec<Bins>,
 }
 
@@ -27,7 +27,7 @@ impl Studio {
     pub fn new(geometry: &Geometry) -> Self {
         Self {
             overlaps: (0..geometry.microphones).map(|_| Overlap::new(geometry.hop)).collect(),
-            backdrop: Backdrop::new(geometry),
+            reference_frame: ReferenceFrame::new(geometry),
             spectrum: vec![Bins::ZERO; geometry.groups],
         }
     }
@@ -37,22 +37,22 @@ impl Studio {
     }
 
     /// Takes in the path's newest frame.
-    pub fn step(&mut self, bank: &mut Bank, echo: Echo, other: &OtherGuest, listeners: &mut Listeners) {
+    pub fn step(&mut self, bank: &mut Bank, echo: Echo, other: &OtherGuest, suppressor: &mut Suppressor) {
         let engaged = echo.confidence.is_engaged() && !echo.confidence.is_unverified;
-        let listens = engaged && listeners.are_needed();
+        let listens = engaged && suppressor.is_needed();
         if listens {
-            self.backdrop.read(echo, LEAD_HOPS);
+            self.reference_frame.read(echo, LEAD_HOPS);
             if let Some((alternate, spectrum)) = other.played() {
-                self.backdrop.add_source(spectrum, alternate.gain, alternate.relative_gain);
+                self.reference_frame.add_source(spectrum, alternate.gain, alternate.relative_gain);
             }
         }
         for (channel, overlap) in self.overlaps.iter_mut().enumerate().take(echo.channels()) {
             let (number, estimate) = (echo.frame(), &echo.estimate(channel).echo[..]);
             let frame = Frame { number, channel, microphone: echo.microphone(channel), estimate, echo, latest: &[] };
-            match listens.then(|| listeners.listen(frame, &mut self.backdrop)).flatten() {
-                Some(opinion) => {
-                    let (spectrum, noise) = (&mut self.spectrum[..estimate.len()], opinion.noise());
-                    dispatch!(bank.fft.level, simd => spectral::remove(simd, &opinion.scene, &opinion.gains, opinion.tone, noise, spectrum));
+            match listens.then(|| suppressor.listen(frame, &mut self.reference_frame)).flatten() {
+                Some(suppression) => {
+                    let (spectrum, noise) = (&mut self.spectrum[..estimate.len()], suppression.noise());
+                    dispatch!(bank.fft.level, simd => spectral::remove(simd, &suppression.output, &suppression.gains, suppression.tone, noise, spectrum));
                     overlap.advance(bank, Some(spectrum));
                 }
                 None => overlap.advance(bank, (engaged && echo.confidence.helps).then_some(estimate)),

@@ -1,7 +1,8 @@
 //! The subband engine's way from the paths' estimates to what is removed, in either mode.
 
 use super::{
-    guests::Guests, inputs::Inputs, live::output::LiveOutput, other_guest::OtherGuest, piece::Piece, studio::Studio,
+    forward::ForwardPaths, inputs::Inputs, live::output::LiveOutput, other_guest::OtherGuest, piece::Piece,
+    studio::Studio,
 };
 use crate::{
     dsp::{bank::Bank, lanes::Bins},
@@ -10,7 +11,7 @@ use crate::{
         geometry::Geometry,
         path::{Confidence, Echo, Sum},
         reading::Sound,
-        suppress::{gauge::Gauge, listener::Listeners, scene::Use},
+        suppress::{filter_output::OutputMode, meter::FilterMeter, suppressor::Suppressor},
     },
 };
 
@@ -22,10 +23,10 @@ const IDLE_TONE_STRIDE: i64 = 9;
 pub struct Subband {
     geometry: Geometry,
     mode: Mode,
-    gauge: Gauge,
+    meter: FilterMeter,
     echo_alone: bool,
     confidence: Confidence,
-    listeners: Listeners,
+    suppressor: Suppressor,
     sum: Sum,
     studio: Studio,
     live: LiveOutput,
@@ -38,10 +39,10 @@ impl Subband {
         Self {
             geometry: *geometry,
             mode: Mode::Studio,
-            gauge: Gauge::NEW,
+            meter: FilterMeter::NEW,
             echo_alone: false,
             confidence: Confidence::default(),
-            listeners: Listeners::new(geometry),
+            suppressor: Suppressor::new(geometry),
             sum: Sum::new(geometry),
             studio: Studio::new(geometry),
             live: LiveOutput::new(geometry),
@@ -54,13 +55,13 @@ impl Subband {
         self.mode
     }
 
-    pub fn gauge(&self) -> &Gauge {
-        &self.gauge
+    pub fn meter(&self) -> &FilterMeter {
+        &self.meter
     }
 
     /// The power of the room's tone in each group of the first channel.
     pub fn tone(&self) -> &[f32] {
-        self.listeners.tone(0).power()
+        self.suppressor.tone(0).power()
     }
 
     /// Whether the newest frame held an echo and no near voice.
@@ -69,65 +70,65 @@ impl Subband {
     }
 
     pub fn sound(&self) -> Sound {
-        Sound::new(self.confidence, self.listeners.hears_talker())
+        Sound::new(self.confidence, self.suppressor.hears_talker())
     }
 
-    pub fn listeners(&mut self) -> &mut Listeners {
-        &mut self.listeners
+    pub fn suppressor(&mut self) -> &mut Suppressor {
+        &mut self.suppressor
     }
 
     /// Drops the audio under way, and goes on in `mode`.
     pub fn restart(&mut self, mode: Mode) {
         if std::mem::replace(&mut self.mode, mode) != mode {
-            self.listeners.restart(if mode == Mode::Live { Use::Live } else { Use::Studio });
+            self.suppressor.restart(if mode == Mode::Live { OutputMode::Live } else { OutputMode::Studio });
         }
         self.studio.clear();
         self.live.clear();
     }
 
     /// Prepares the coming hop of output from the guests' newest frame. `strength` is the suppressor's.
-    pub fn begin_hop(&mut self, guests: &mut Guests, inputs: &Inputs, other: &OtherGuest, strength: f32) {
+    pub fn begin_hop(&mut self, forwards: &mut ForwardPaths, inputs: &Inputs, other: &OtherGuest, strength: f32) {
         if self.mode == Mode::Live {
-            self.live.follow(guests, inputs);
+            self.live.follow(forwards, inputs);
         }
-        let Self { geometry, bank, listeners, gauge, .. } = self;
-        let echo = match guests.active() {
+        let Self { geometry, bank, suppressor, meter, .. } = self;
+        let echo = match forwards.active() {
             [first, second] => self.sum.of(first.path.echo(), second.path.echo()),
-            guests => guests[0].path.echo(),
+            forwards => forwards[0].path.echo(),
         };
-        listeners.begin_frame(echo.channels(), strength);
-        hear_tone(geometry, echo, inputs, listeners, (bank, &mut self.spectrum));
+        suppressor.begin_frame(echo.channels(), strength);
+        hear_tone(geometry, echo, inputs, suppressor, (bank, &mut self.spectrum));
         self.confidence = echo.confidence;
-        gauge.observe_step(echo.step_size());
+        meter.observe_step(echo.step_size());
         self.echo_alone = echo.confidence.is_engaged()
-            && gauge.observe_levels(&echo.estimate(0).levels, listeners.tone(0).total(), echo.confidence.helps);
+            && meter.observe_levels(&echo.estimate(0).levels, suppressor.tone(0).total(), echo.confidence.helps);
         if !echo.confidence.is_locked() {
-            gauge.forget_erle();
+            meter.forget_erle();
         }
         match self.mode {
-            Mode::Studio => self.studio.step(bank, echo, other, listeners),
+            Mode::Studio => self.studio.step(bank, echo, other, suppressor),
             Mode::Live => {
-                let feed = guests
+                let selection = forwards
                     .active()
                     .iter()
-                    .find(|guest| guest.path.timing().line == echo.line())
-                    .unwrap_or(&guests.active()[0]);
-                self.live.suppress(bank, echo, inputs.signals(feed.feed()), listeners);
+                    .find(|forward| forward.path.timing().line == echo.line())
+                    .unwrap_or(&forwards.active()[0]);
+                self.live.suppress(bank, echo, inputs.signals(selection.selection()), suppressor);
             }
         }
     }
 
     /// The work of a cell that does not begin a hop.
-    pub fn background_work(&mut self, guests: &mut Guests) {
+    pub fn background_work(&mut self, forwards: &mut ForwardPaths) {
         if self.mode == Mode::Live {
-            self.live.background_work(guests);
+            self.live.background_work(forwards);
         }
     }
 
     /// Writes what is to be removed from each channel of `heard`.
     pub fn render(
         &mut self,
-        guests: &Guests,
+        forwards: &ForwardPaths,
         inputs: &Inputs,
         piece: Piece,
         heard: &[Vec<f32>],
@@ -135,7 +136,7 @@ impl Subband {
     ) {
         match self.mode {
             Mode::Studio => self.studio.render(piece, removed),
-            Mode::Live => self.live.render(guests, inputs, piece, heard, removed),
+            Mode::Live => self.live.render(forwards, inputs, piece, heard, removed),
         }
     }
 }
@@ -145,7 +146,7 @@ fn hear_tone(
     geometry: &Geometry,
     echo: Echo,
     inputs: &Inputs,
-    listeners: &mut Listeners,
+    suppressor: &mut Suppressor,
     scratch: (&mut Bank, &mut [Bins]),
 ) {
     let (confidence, since_start) = (echo.confidence, echo.line().position - inputs.microphone().start());
@@ -170,6 +171,6 @@ fn hear_tone(
         }
         let microphone = if confidence.has_estimate { echo.microphone(channel) } else { &*spectrum };
         let estimate = confidence.is_engaged().then(|| &echo.estimate(channel).echo[..]);
-        listeners.hear_tone(channel, microphone, estimate, stride as u32);
+        suppressor.hear_tone(channel, microphone, estimate, stride as u32);
     }
 }

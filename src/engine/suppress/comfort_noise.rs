@@ -8,9 +8,9 @@ use crate::dsp::lanes::{Bins, LANES, Lanes};
 const PHASES: usize = 256;
 
 /// Spectra of unit size and random phase. The same frame always gets the same noise.
-pub struct Noise(Vec<Bins>);
+pub struct ComfortNoise(Vec<Bins>);
 
-impl Noise {
+impl ComfortNoise {
     /// Frames of unrelated noise overlap-add to less power than a real sound's would.
     pub const GAIN: f32 = 1.6;
 

@@ -1,7 +1,7 @@
 //! What the network is told of each frame. All are ratios, so neither track's level matters.
 
-use super::restraint::{Leeway, Powers, Restraint};
-use super::scene::{Scene, Use};
+use super::filter_output::{FilterOutput, OutputMode};
+use super::protection::{Limits, NearEndProtection, Powers};
 use crate::{
     dsp::{
         TINY,
@@ -77,7 +77,7 @@ pub struct Inputs {
     /// The power of the error and the echo together.
     pub power: f32,
     /// The network is not told this.
-    pub leeway: Leeway,
+    pub limits: Limits,
 }
 
 impl Inputs {
@@ -85,7 +85,7 @@ impl Inputs {
         by_band: [[0.0; BANDS]; BY_BAND],
         by_bin: [[Lanes::ZERO; FINE_GROUPS]; BY_BIN],
         power: 0.0,
-        leeway: Leeway { strength: 1.0, ceiling: 1.0 },
+        limits: Limits { strength: 1.0, ceiling: 1.0 },
     };
 }
 
@@ -174,7 +174,7 @@ fn follow(mean: &mut Bands, values: Bands, keep: f32) {
 
 #[derive(Clone)]
 pub struct Features {
-    purpose: Use,
+    mode: OutputMode,
     recent: Vec<Recent>,
     frames: u32,
     /// The mean power of the microphone and of the reference, over about three seconds.
@@ -189,14 +189,14 @@ pub struct Features {
     /// The usual levels of the error and the reference, and the products of their swings.
     usual: [Bands; 2],
     swings: [Bands; 3],
-    restraint: Restraint,
+    protection: NearEndProtection,
     inputs: Inputs,
 }
 
 impl Features {
-    pub fn new(purpose: Use) -> Self {
+    pub fn new(mode: OutputMode) -> Self {
         Self {
-            purpose,
+            mode,
             recent: vec![Recent::default(); BANDS * PROBED],
             frames: 0,
             levels: [0.0; 2],
@@ -206,16 +206,16 @@ impl Features {
             couplings: [[0.0; BANDS]; 3],
             usual: [[0.0; BANDS]; 2],
             swings: [[0.0; BANDS]; 3],
-            restraint: Restraint::NEW,
+            protection: NearEndProtection::NEW,
             inputs: Inputs::ZERO,
         }
     }
 
     /// Forgets all.
-    pub fn restart(&mut self, purpose: Use) {
+    pub fn restart(&mut self, mode: OutputMode) {
         self.recent.fill(Recent::default());
-        (self.restraint, self.ringing) = (Restraint::NEW, [0.0; BANDS]);
-        (self.purpose, self.frames, self.tails, self.best) = (purpose, 0, [[0.0; BANDS]; 3], [0.0; BANDS]);
+        (self.protection, self.ringing) = (NearEndProtection::NEW, [0.0; BANDS]);
+        (self.mode, self.frames, self.tails, self.best) = (mode, 0, [[0.0; BANDS]; 3], [0.0; BANDS]);
     }
 
     pub fn copy_from(&mut self, other: &Self) {
@@ -225,23 +225,23 @@ impl Features {
     }
 
     #[inline(always)]
-    pub fn observe<S: Simd>(&mut self, simd: S, scene: &Scene) -> &Inputs {
+    pub fn observe<S: Simd>(&mut self, simd: S, output: &FilterOutput) -> &Inputs {
         self.frames = self.frames.saturating_add(1);
-        let sums = self.sum_bands(simd, scene);
+        let sums = self.sum_bands(simd, output);
         let keep = self.keep(0.997);
         for (level, powers) in self.levels.iter_mut().zip([&sums.microphone, &sums.reference]) {
             *level = keep * *level + (1.0 - keep) * powers.iter().sum::<f32>() / BANDS as f32 + TINY;
         }
-        let alike = self.describe_bins(simd, scene, &sums);
-        self.describe_bands(scene, &sums, alike);
+        let alike = self.describe_bins(simd, output, &sums);
+        self.describe_bands(output, &sums, alike);
         let [whole, above_bass] = [0, BASS_BANDS].map(|first| {
             let sum = |powers: &Bands| powers[first..].iter().sum();
             Powers { error: sum(&sums.error), echo: sum(&sums.echo), residual: sum(&sums.residual) }
         });
-        if scene.is_incoherent {
-            self.restraint = Restraint::NEW;
+        if output.is_incoherent {
+            self.protection = NearEndProtection::NEW;
         }
-        self.inputs.leeway = self.restraint.observe(whole, above_bass, scene.is_subtracted, scene.misfits);
+        self.inputs.limits = self.protection.observe(whole, above_bass, output.is_subtracted, output.misfits);
         &self.inputs
     }
 
@@ -258,16 +258,16 @@ impl Features {
     }
 
     #[inline(always)]
-    fn sum_bands<S: Simd>(&mut self, simd: S, scene: &Scene) -> Sums {
-        let (mut sums, subtracted) = (Sums::default(), f32::from(scene.is_subtracted));
+    fn sum_bands<S: Simd>(&mut self, simd: S, output: &FilterOutput) -> Sums {
+        let (mut sums, subtracted) = (Sums::default(), f32::from(output.is_subtracted));
         let scales = self.levels.map(|level| 1.0 / (level + 1e-14));
         let zero = f32x8::splat(simd, 0.0);
         for band in 0..BANDS {
-            let groups = groups_of(band, scene.echo.len());
+            let groups = groups_of(band, output.echo.len());
             let (mut powers, mut shared, mut possible) = ([zero; 4], [zero; 3], [zero; 3]);
             for (index, group) in groups.clone().enumerate() {
-                let (heard, echo) = (scene.microphone[group].load(simd), scene.echo[group].load(simd));
-                let (played, error) = (scene.reference[group].load(simd), heard - echo.scaled(subtracted));
+                let (heard, echo) = (output.microphone[group].load(simd), output.echo[group].load(simd));
+                let (played, error) = (output.reference[group].load(simd), heard - echo.scaled(subtracted));
                 let now = [heard.power(), error.power(), echo.power(), played.power()];
                 for (sum, power) in powers.iter_mut().zip(now) {
                     *sum += power;
@@ -289,29 +289,29 @@ impl Features {
             for kind in 0..3 {
                 sums.coherence[kind][band] = shared[kind].reduce_sum() / (possible[kind].reduce_sum() + TINY);
             }
-            sums.ahead[band] = scene.ahead[groups.clone()].iter().sum();
-            sums.residual[band] = scene.residual[groups.clone()].iter().sum();
-            sums.latest[band] = scene.latest.get(groups.clone()).map_or(0.0, |powers| powers.iter().sum());
-            sums.tone[band] = scene.tone[groups].iter().sum();
+            sums.ahead[band] = output.ahead[groups.clone()].iter().sum();
+            sums.residual[band] = output.residual[groups.clone()].iter().sum();
+            sums.latest[band] = output.latest.get(groups.clone()).map_or(0.0, |powers| powers.iter().sum());
+            sums.tone[band] = output.tone[groups].iter().sum();
         }
         sums
     }
 
     /// Returns how alike the harmonics of the error and of the reference are in each band.
     #[inline(always)]
-    fn describe_bins<S: Simd>(&mut self, simd: S, scene: &Scene, sums: &Sums) -> Bands {
+    fn describe_bins<S: Simd>(&mut self, simd: S, output: &FilterOutput, sums: &Sums) -> Bands {
         /// What a running mean of `Recent` is multiplied by to give a power.
         const TAKE: f32 = 0.25;
         let [floor, played_floor] = self.floors().map(|floor| floor / LANES as f32);
         for group in 0..FINE_GROUPS {
-            let (recent, error) = (&mut self.recent[group * PROBED], scene.error(group).power() + floor);
+            let (recent, error) = (&mut self.recent[group * PROBED], output.error(group).power() + floor);
             recent.ringing = recent.ringing * RINGING_KEEP + recent.reference * (TAKE * (1.0 - RINGING_KEEP)) + TINY;
-            let played = recent.reference * TAKE + scene.coming[group].power() + played_floor;
+            let played = recent.reference * TAKE + output.coming[group].power() + played_floor;
             let error_fine = bels(error, Lanes::splat(sums.error[group] / LANES as f32 + floor));
             let played_fine = bels(played, Lanes::splat(played.load(simd).reduce_sum() / LANES as f32));
             let [over_echo, own, theirs, over_microphone, over_ringing] = &mut self.inputs.by_bin;
             over_echo[group] = bels(error, recent.echo * TAKE + floor);
-            over_microphone[group] = bels(error, scene.microphone[group].power() + floor);
+            over_microphone[group] = bels(error, output.microphone[group].power() + floor);
             over_ringing[group] =
                 bels(error * (1.0 / self.levels[0]), (recent.ringing + played_floor) * (1.0 / self.levels[1])) * 0.5;
             (own[group], theirs[group]) = (error_fine, played_fine);
@@ -329,7 +329,7 @@ impl Features {
     }
 
     #[inline(always)]
-    fn describe_bands(&mut self, scene: &Scene, sums: &Sums, alike: Bands) {
+    fn describe_bands(&mut self, output: &FilterOutput, sums: &Sums, alike: Bands) {
         /// Per frame: 1 dB.
         const TAIL_KEEP: f32 = 0.8;
         /// In bels per frame: the best that the filter has done fades by 1.2 dB a second.
@@ -403,17 +403,17 @@ impl Features {
             from_fn(|band| own[band] / 2.0),
             from_fn(|band| theirs[band] / 2.0),
             alike,
-            [if scene.is_subtracted { scene.variability } else { -1.0 }; BANDS],
-            from_fn(|band| (latest[band] - error[band]) * f32::from(self.purpose == Use::Live)),
-            [match self.purpose {
-                Use::Live => -1.0,
-                Use::Studio => 0.0,
-                Use::Offline => 1.0,
+            [if output.is_subtracted { output.variability } else { -1.0 }; BANDS],
+            from_fn(|band| (latest[band] - error[band]) * f32::from(self.mode == OutputMode::Live)),
+            [match self.mode {
+                OutputMode::Live => -1.0,
+                OutputMode::Studio => 0.0,
+                OutputMode::Offline => 1.0,
             }; BANDS],
             from_fn(|band| (ringing[band] - played_tail[band]) / 2.0),
-            [if scene.context.shares_room { 1.0 } else { 0.0 }; BANDS],
-            [scene.context.turn; BANDS],
-            from_fn(|band| scene.context.over_bleed[diarization::band_of(EDGES[band])] / 2.0),
+            [if output.hints.shares_room { 1.0 } else { 0.0 }; BANDS],
+            [output.hints.turn; BANDS],
+            from_fn(|band| output.hints.over_bleed[diarization::band_of(EDGES[band])] / 2.0),
         ];
         self.inputs.by_band.as_flattened_mut().iter_mut().for_each(|value| *value = limit(*value, 3.0));
         self.inputs.power = sums.error.iter().chain(&sums.echo).sum::<f32>() + 1e-3 * self.levels[0];

@@ -52,7 +52,7 @@ struct Powers {
 }
 
 #[derive(Clone, Copy)]
-pub struct Guard {
+pub struct DivergenceGuard {
     /// Newest first; the first is being summed.
     cells: [Powers; CELLS_PER_HOP],
     running: [Powers; 2],
@@ -64,7 +64,7 @@ pub struct Guard {
     ramp: (f32, f32),
 }
 
-impl Guard {
+impl DivergenceGuard {
     pub const OPEN: Self = {
         const NONE: Powers = Powers { microphone: 0.0, result: 0.0, removed: 0.0 };
         Self {
@@ -163,7 +163,7 @@ mod tests {
     use super::*;
 
     /// The gain after `cells` cells in which `removed` is taken from `heard`.
-    fn gain_after(guard: &mut Guard, cells: usize, heard: f32, removed: f32) -> f32 {
+    fn gain_after(guard: &mut DivergenceGuard, cells: usize, heard: f32, removed: f32) -> f32 {
         for _ in 0..cells {
             guard.observe(&[heard; 8], &[removed; 8]);
             guard.end_cell();
@@ -173,7 +173,7 @@ mod tests {
 
     #[test]
     fn a_subtraction_that_helps_is_never_stopped() {
-        let (mut guard, mut random) = (Guard::OPEN, fastrand::Rng::with_seed(1));
+        let (mut guard, mut random) = (DivergenceGuard::OPEN, fastrand::Rng::with_seed(1));
         for _ in 0..1_000 {
             let heard = random.f32() - 0.5;
             assert_eq!(gain_after(&mut guard, 1, heard, 2.0 * random.f32() * heard), 1.0);
@@ -183,7 +183,7 @@ mod tests {
     #[test]
     fn the_louder_the_result_the_sooner_it_closes() {
         let cells_to_close = |removed: f32| {
-            let mut guard = Guard::OPEN;
+            let mut guard = DivergenceGuard::OPEN;
             gain_after(&mut guard, 500, 1.0, 0.9);
             (1..1_000).find(|_| gain_after(&mut guard, 1, 1.0, removed) == 0.0).unwrap()
         };
@@ -193,7 +193,7 @@ mod tests {
 
     #[test]
     fn an_echo_that_begins_opens_it_at_once() {
-        let mut guard = Guard::OPEN;
+        let mut guard = DivergenceGuard::OPEN;
         assert_eq!(gain_after(&mut guard, 20, 0.001, 0.1), 0.0);
         assert_eq!(gain_after(&mut guard, 1, 1.0, 0.95), 1.0);
     }

@@ -1,4 +1,4 @@
-//! The rule of the last check, for a stream and for whole tracks: a track may lose only what its bleed explains.
+//! The rule of the loss limiter, for a stream and for whole tracks: a track may lose only what its bleed explains.
 
 use crate::engine::diarization::Bands;
 

@@ -1,25 +1,25 @@
 //! Turns down the echo that no linear filter can reach, and fills in with the room's own tone.
 //!
 //! Each frame's [`features`] go through the [`network`]. Its gains are applied to the frame itself
-//! ([`spectral`]), or in Live mode to the samples that follow it ([`instant`]).
+//! ([`spectral`]), or in Live mode to the samples that follow it ([`filter`]).
 
 pub mod comfort_noise;
 pub mod features;
-pub mod gauge;
+pub mod filter_output;
 pub mod guard;
-pub mod instant;
-pub mod latest;
 mod layers;
-pub mod listener;
 pub mod loss;
+pub mod meter;
+pub mod minimum_phase;
 pub mod network;
 mod onset;
+pub mod protection;
 #[cfg(feature = "training")]
 pub mod recorder;
-pub mod restraint;
-pub mod scene;
+pub mod room_tone;
+pub mod short_window;
 pub mod spectral;
-pub mod tone;
+pub mod suppressor;
 
 /// The power that the network's gains are raised to: 0 at 0% of the Suppression setting.
 pub fn strength(percent: f32) -> f32 {

@@ -6,8 +6,8 @@
 
 use super::{
     features::{BANDS, BY_BAND, BY_BIN, Bands, FINE_GROUPS, Inputs},
+    filter_output::OutputMode,
     layers::{add, add_in_bands, rectify, soft},
-    scene::Use,
 };
 use crate::dsp::{
     fast::{exp2, limit, log2, sigmoid},
@@ -196,7 +196,7 @@ impl Network {
     pub fn gains<S: Simd>(
         self,
         simd: S,
-        purpose: Use,
+        mode: OutputMode,
         inputs: &Inputs,
         state: &State,
         future: &[Bands],
@@ -205,7 +205,7 @@ impl Network {
         /// How much of each bin's output comes from the band below, and from the band above.
         const BELOW: Lanes = Lanes([0.4375, 0.3125, 0.1875, 0.0625, 0.0, 0.0, 0.0, 0.0]);
         const ABOVE: Lanes = Lanes([0.0, 0.0, 0.0, 0.0, 0.0625, 0.1875, 0.3125, 0.4375]);
-        let head = &self.0.heads[purpose as usize];
+        let head = &self.0.heads[mode as usize];
         let mut hidden: [Bands; HEAD] = from_fn(|channel| [head.hidden_bias[channel]; BANDS]);
         let (of_past, of_future) = head.hidden.split_at(state.channels.len() * HEAD);
         add_in_bands(simd, &state.channels, of_past, &mut hidden);
@@ -217,7 +217,7 @@ impl Network {
         add_in_bands(simd, &hidden, &head.output, &mut outputs);
 
         let share = |logit: f32| (HEADROOM * sigmoid(logit)).min(1.0);
-        let gain = |logit: f32| exp2(strength * inputs.leeway.strength * log2(share(logit) + 1e-10));
+        let gain = |logit: f32| exp2(strength * inputs.limits.strength * log2(share(logit) + 1e-10));
         let mut gains = Gains {
             by_band: from_fn(|band| gain(outputs[0][band])),
             by_bin: [Lanes::ZERO; FINE_GROUPS],
@@ -273,8 +273,10 @@ mod tests {
             }
             let (inputs, state) = &frames[FRAME];
             let mut got = vec![network.verdict(0, state), network.ceiling(state).log2()];
-            for (purpose, future) in [(Use::Studio, &[][..]), (Use::Live, &[]), (Use::Offline, &future)] {
-                let gains = dispatch!(level, simd => network.gains(simd, purpose, inputs, state, future, 1.0));
+            for (mode, future) in
+                [(OutputMode::Studio, &[][..]), (OutputMode::Live, &[]), (OutputMode::Offline, &future)]
+            {
+                let gains = dispatch!(level, simd => network.gains(simd, mode, inputs, state, future, 1.0));
                 got.extend(gains.by_bin.iter().flat_map(|lanes| lanes.0));
                 got.extend(&gains.by_band[FINE_GROUPS..]);
                 got.extend(gains.tone.map(f32::sqrt));

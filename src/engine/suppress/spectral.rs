@@ -1,11 +1,11 @@
 //! Applies the network's gains to the frame that they were made for, and keeps the room's tone.
 
 use super::{
-    comfort_noise::Noise,
+    comfort_noise::ComfortNoise,
     features::{BANDS, FINE_GROUPS, groups_of},
+    filter_output::FilterOutput,
     network::Gains,
-    scene::Scene,
-    tone::Tone,
+    room_tone::RoomTone,
 };
 use crate::dsp::{
     TINY,
@@ -32,20 +32,21 @@ pub struct Cut {
 #[inline(always)]
 pub fn each_cut<S: Simd>(
     simd: S,
-    scene: &Scene,
+    output: &FilterOutput,
     gains: &Gains,
-    tone: &Tone,
+    tone: &RoomTone,
     mut visit: impl FnMut(usize, Option<Cut>),
 ) {
-    let subtracted = f32::from(scene.is_subtracted);
+    let subtracted = f32::from(output.is_subtracted);
     for band in 0..BANDS {
-        for group in groups_of(band, scene.echo.len()) {
+        for group in groups_of(band, output.echo.len()) {
             let gain = if group < FINE_GROUPS {
                 gains.by_bin[group].load(simd)
             } else {
                 f32x8::splat(simd, gains.by_band[band])
             };
-            let power = (scene.microphone[group].load(simd) - scene.echo[group].load(simd).scaled(subtracted)).power();
+            let power =
+                (output.microphone[group].load(simd) - output.echo[group].load(simd).scaled(subtracted)).power();
             let tone_share = gains.tone[band] * tone.power()[group] / (power.reduce_sum() + TINY);
             if tone_share >= 1.0 || gain.simd_eq(1.0).all_true() {
                 visit(group, None);
@@ -57,7 +58,10 @@ pub fn each_cut<S: Simd>(
             let missing = (tone.bands(simd, group) * gains.tone[band] - power * gain * gain).max(0.0)
                 * (f32x8::splat(simd, 1.0) - gain)
                 * faked;
-            visit(group, Some(Cut { gain: Lanes::store(gain), fill: Lanes::store(missing.sqrt() * Noise::GAIN) }));
+            visit(
+                group,
+                Some(Cut { gain: Lanes::store(gain), fill: Lanes::store(missing.sqrt() * ComfortNoise::GAIN) }),
+            );
         }
     }
 }
@@ -65,7 +69,7 @@ pub fn each_cut<S: Simd>(
 /// A source in the same room holds its noise too, a fan say, so the filter would cancel some of that while the source
 /// talks, and it would pump. This spares the groups that hold under twice the tone. `left` is the tone after cancelling.
 #[inline(always)]
-pub fn spare_tone<S: Simd>(simd: S, microphone: &[Bins], [left, room]: [&Tone; 2], removed: &mut [Bins]) {
+pub fn spare_tone<S: Simd>(simd: S, microphone: &[Bins], [left, room]: [&RoomTone; 2], removed: &mut [Bins]) {
     for (group, (heard, removed)) in microphone.iter().zip(removed).enumerate() {
         let (left, tone) = (left.power()[group], room.power()[group]);
         let over_tone = heard.load(simd).power().reduce_sum() / (tone.min(MOST_CANCELLED * left) + TINY);
@@ -79,22 +83,22 @@ pub fn spare_tone<S: Simd>(simd: S, microphone: &[Bins], [left, room]: [&Tone; 2
 #[inline(always)]
 pub fn remove<S: Simd>(
     simd: S,
-    scene: &Scene,
+    output: &FilterOutput,
     gains: &Gains,
-    tone: &Tone,
+    tone: &RoomTone,
     mut noise: impl Iterator<Item = Bins>,
     removed: &mut [Bins],
 ) {
     each_cut(
         simd,
-        scene,
+        output,
         gains,
         tone,
         #[inline(always)]
         |group, cut| {
             removed[group] = match cut.zip(noise.next()) {
-                Some((cut, noise)) => scene.microphone[group] - scene.error(group) * cut.gain - noise * cut.fill,
-                None => scene.echo[group] * f32::from(scene.is_subtracted),
+                Some((cut, noise)) => output.microphone[group] - output.error(group) * cut.gain - noise * cut.fill,
+                None => output.echo[group] * f32::from(output.is_subtracted),
             };
         },
     );

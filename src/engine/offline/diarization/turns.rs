@@ -21,7 +21,7 @@ use crate::{
             matches::Match,
             sketch::step_at,
         },
-        suppress::scene::Context,
+        suppress::filter_output::DiarizationHints,
     },
 };
 use std::{array::from_fn, ops::Range};
@@ -301,14 +301,14 @@ impl Turns {
     }
 
     /// What the suppressor is told of the moment so many seconds in.
-    pub fn context(&self, seconds: f64, shares_room: bool) -> Context {
+    pub fn hints(&self, seconds: f64, shares_room: bool) -> DiarizationHints {
         let turn = match self.at(seconds) {
             Activity::Own => 1.0,
             Activity::Others => -1.0,
             Activity::Quiet | Activity::Unowned | Activity::Doubtful => 0.0,
         };
         let over_bleed = self.over_bleed.get(step_at(seconds) as usize).copied().unwrap_or_default();
-        Context { shares_room, turn, over_bleed: over_bleed.map(|units| f32::from(units) * LEVEL_UNIT) }
+        DiarizationHints { shares_room, turn, over_bleed: over_bleed.map(|units| f32::from(units) * LEVEL_UNIT) }
     }
 
     /// The share of the track's energy in steps with this `activity`. Its steps have these `powers`.

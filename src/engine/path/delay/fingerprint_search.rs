@@ -153,7 +153,7 @@ impl FingerprintSearch {
         }
     }
 
-    pub fn is_awake(&self) -> bool {
+    pub fn is_active(&self) -> bool {
         self.now.is_some()
     }
 

@@ -3,4 +3,4 @@
 
 mod convolver;
 pub mod output;
-pub mod player;
+pub mod path_convolver;

@@ -1,17 +1,17 @@
 //! Live mode's way to the output: every guest's echo, and then what is suppressed.
 
-use super::player::Player;
+use super::path_convolver::PathConvolver;
 use crate::{
     dsp::{bank::Bank, buffer::RingBuffer, lanes::Bins},
     engine::{
         geometry::Geometry,
         history::Signals,
         path::Echo,
-        stream::{guests::Guests, inputs::Inputs, piece::Piece},
+        stream::{forward::ForwardPaths, inputs::Inputs, piece::Piece},
         suppress::{
-            instant::Instant,
-            latest::Latest,
-            listener::{Backdrop, Frame, Listeners},
+            minimum_phase::MinimumPhaseFilter,
+            short_window::ShortWindow,
+            suppressor::{Frame, ReferenceFrame, Suppressor},
         },
     },
 };
@@ -22,33 +22,33 @@ const FORESIGHT_SECONDS: f64 = 0.03;
 struct Channel {
     /// The echo that has just been taken out.
     echo: RingBuffer,
-    instant: Instant,
+    filter: MinimumPhaseFilter,
 }
 
 pub struct LiveOutput {
     geometry: Geometry,
     /// By guest.
-    players: Vec<Player>,
+    convolvers: Vec<PathConvolver>,
     channels: Vec<Channel>,
     /// How many of those differ.
     distinct: usize,
-    backdrop: Backdrop,
-    latest: Latest,
+    reference_frame: ReferenceFrame,
+    latest: ShortWindow,
     spectra: [Vec<Bins>; 2],
     block: Vec<f32>,
 }
 
 impl LiveOutput {
     pub fn new(geometry: &Geometry) -> Self {
-        let player = |index| Player::new(&Geometry { references: geometry.references - index, ..*geometry });
-        let channel = |_| Channel { echo: RingBuffer::new(geometry.frame), instant: Instant::new(geometry) };
+        let convolver = |index| PathConvolver::new(&Geometry { references: geometry.references - index, ..*geometry });
+        let channel = |_| Channel { echo: RingBuffer::new(geometry.frame), filter: MinimumPhaseFilter::new(geometry) };
         Self {
             geometry: *geometry,
-            players: (0..geometry.references).map(player).collect(),
+            convolvers: (0..geometry.references).map(convolver).collect(),
             channels: (0..geometry.microphones).map(channel).collect(),
             distinct: 1,
-            backdrop: Backdrop::new(geometry),
-            latest: Latest::new(geometry),
+            reference_frame: ReferenceFrame::new(geometry),
+            latest: ShortWindow::new(geometry),
             spectra: [(); 2].map(|()| vec![Bins::ZERO; geometry.groups]),
             block: vec![0.0; geometry.cell()],
         }
@@ -56,79 +56,80 @@ impl LiveOutput {
 
     /// Drops the audio under way.
     pub fn clear(&mut self) {
-        self.players.iter_mut().for_each(Player::clear);
+        self.convolvers.iter_mut().for_each(PathConvolver::clear);
         for channel in &mut self.channels {
             channel.echo.restart_at(0);
-            channel.instant.clear();
+            channel.filter.clear();
         }
     }
 
     /// Prepares each guest's echo for the hop that starts at the end of `inputs`.
-    pub fn follow(&mut self, guests: &mut Guests, inputs: &Inputs) {
-        for (player, guest) in self.players.iter_mut().zip(guests.active_mut()) {
-            let reference = inputs.signals(guest.feed()).reference;
-            player.begin_hop(&mut guest.path, reference);
+    pub fn follow(&mut self, forwards: &mut ForwardPaths, inputs: &Inputs) {
+        for (convolver, forward) in self.convolvers.iter_mut().zip(forwards.active_mut()) {
+            let reference = inputs.signals(forward.selection()).reference;
+            convolver.begin_hop(&mut forward.path, reference);
         }
     }
 
     /// Prepares the suppression of that hop, from the frame that ends where it starts.
-    pub fn suppress(&mut self, bank: &mut Bank, echo: Echo, signals: Signals, listeners: &mut Listeners) {
+    pub fn suppress(&mut self, bank: &mut Bank, echo: Echo, signals: Signals, suppressor: &mut Suppressor) {
         let (end, [microphone, estimate]) = (signals.microphone.end(), &mut self.spectra);
         let ahead = end as f64 - (echo.line().delay - FORESIGHT_SECONDS * self.geometry.rate).max(0.0);
-        let may_listen = echo.confidence.is_locked() && !echo.confidence.is_unverified && listeners.are_needed();
+        let may_listen = echo.confidence.is_locked() && !echo.confidence.is_unverified && suppressor.is_needed();
         let listens =
             may_listen && (bank.analyse(&signals.reference[0], ahead, estimate) || echo.confidence.has_estimate);
         if listens {
             // The path's frames are as much older as its taps lead.
-            self.backdrop.read(echo, 0);
-            self.backdrop.look_ahead(estimate);
+            self.reference_frame.read(echo, 0);
+            self.reference_frame.look_ahead(estimate);
         }
         self.distinct = echo.channels();
-        for (channel, Channel { echo: buffer, instant }) in self.channels.iter_mut().enumerate().take(self.distinct) {
+        for (channel, Channel { echo: buffer, filter }) in self.channels.iter_mut().enumerate().take(self.distinct) {
             let (number, groups) = (end / self.geometry.hop as i64, echo.estimate(channel).echo.len());
             if listens {
                 bank.analyse(&signals.microphone.buffers()[channel], end as f64, microphone);
                 bank.analyse(buffer, buffer.end() as f64, estimate);
             }
-            let latest = if listens { self.latest.measure(instant.errors()) } else { &[] };
+            let latest = if listens { self.latest.measure(filter.errors()) } else { &[] };
             let frame = Frame { number, channel, microphone, estimate: &estimate[..groups], echo, latest };
-            let Some(opinion) = (if listens { listeners.listen(frame, &mut self.backdrop) } else { None }) else {
-                instant.rest(bank);
+            let Some(suppression) = (if listens { suppressor.listen(frame, &mut self.reference_frame) } else { None })
+            else {
+                filter.rest(bank);
                 continue;
             };
-            instant.begin_hop(bank, &opinion);
+            filter.begin_hop(bank, &suppression);
         }
     }
 
-    pub fn background_work(&mut self, guests: &mut Guests) {
-        self.players
+    pub fn background_work(&mut self, forwards: &mut ForwardPaths) {
+        self.convolvers
             .iter_mut()
-            .zip(guests.active_mut())
-            .for_each(|(player, guest)| player.background_work(&mut guest.path));
+            .zip(forwards.active_mut())
+            .for_each(|(convolver, forward)| convolver.background_work(&mut forward.path));
     }
 
     /// Writes what is to be removed from each channel of `heard`.
     pub fn render(
         &mut self,
-        guests: &Guests,
+        forwards: &ForwardPaths,
         inputs: &Inputs,
         piece: Piece,
         heard: &[Vec<f32>],
         removed: &mut [Vec<f32>],
     ) {
         let Piece { into_hop, length, .. } = piece;
-        for (player, guest) in self.players.iter_mut().zip(guests.active()) {
-            player.read(inputs.signals(guest.feed()).reference, piece);
+        for (convolver, forward) in self.convolvers.iter_mut().zip(forwards.active()) {
+            convolver.read(inputs.signals(forward.selection()).reference, piece);
         }
         for (index, (channel, removed)) in self.channels.iter_mut().zip(&mut *removed).enumerate().take(self.distinct) {
             let removed = &mut removed[..length];
-            self.players[0].render(index, into_hop, removed);
-            if guests.is_split() {
-                self.players[1].render(index, into_hop, &mut self.block[..length]);
+            self.convolvers[0].render(index, into_hop, removed);
+            if forwards.is_split() {
+                self.convolvers[1].render(index, into_hop, &mut self.block[..length]);
                 removed.iter_mut().zip(&self.block).for_each(|(sum, echo)| *sum += echo);
             }
             channel.echo.write(removed);
-            channel.instant.process(&heard[index], into_hop, removed);
+            channel.filter.process(&heard[index], into_hop, removed);
         }
         if let (1, [first, second]) = (self.distinct, removed) {
             second[..length].copy_from_slice(&first[..length]);

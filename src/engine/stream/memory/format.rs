@@ -20,8 +20,8 @@
 
 use super::{
     Memory,
+    delay_map::{Knot, MAX_KNOTS},
     snapshot::Record,
-    timeline::{Knot, MAX_KNOTS},
 };
 use crate::engine::{byte_reader::ByteReader, geometry::MAX_CHANNELS, path::Shape};
 

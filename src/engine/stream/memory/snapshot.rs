@@ -1,12 +1,12 @@
 //! A copy of the paths and their timelines, which can be handed to another thread or another canceller.
 
-use super::timeline::{Knot, MAX_KNOTS};
+use super::delay_map::{Knot, MAX_KNOTS};
 use crate::engine::{
     geometry::{Geometry, MAX_CHANNELS},
     path::SavedPath,
     stream::{
-        guests::{Guest, Guests, Trust},
-        inputs::{Feed, Inputs},
+        forward::{ForwardPath, ForwardPaths, Trust},
+        inputs::{ChannelSelection, Inputs},
     },
 };
 
@@ -35,21 +35,22 @@ impl Record {
         self.path.shape().microphones == 0
     }
 
-    fn store(&mut self, geometry: &Geometry, guest: &Guest) {
-        let references = if matches!(guest.feed(), Feed::Channel(_)) { 1 } else { geometry.references };
-        if let Some(line) = guest.path.save(&mut self.path, references) {
-            let knots = guest.timeline.knots();
+    fn store(&mut self, geometry: &Geometry, forward: &ForwardPath) {
+        let references =
+            if matches!(forward.selection(), ChannelSelection::Channel(_)) { 1 } else { geometry.references };
+        if let Some(line) = forward.path.save(&mut self.path, references) {
+            let knots = forward.delay_map.knots();
             (self.timing, self.knot_count) = (Knot::of(geometry, &line, 0.0), knots.len());
             self.knots[..knots.len()].copy_from_slice(knots);
         }
     }
 
-    fn restore(&self, geometry: &Geometry, guest: &mut Guest, inputs: &Inputs) {
+    fn restore(&self, geometry: &Geometry, forward: &mut ForwardPath, inputs: &Inputs) {
         if !self.is_empty() {
-            let line = self.timing.line(geometry, 0.0, guest.path.timing().line.position);
-            guest.path.restore(inputs.signals(guest.feed()), &self.path, line);
-            guest.timeline.replace(self.knots());
-            guest.set_trust(Trust::Recalled);
+            let line = self.timing.line(geometry, 0.0, forward.path.timing().line.position);
+            forward.path.restore(inputs.signals(forward.selection()), &self.path, line);
+            forward.delay_map.replace(self.knots());
+            forward.set_trust(Trust::Recalled);
         }
     }
 }
@@ -81,20 +82,29 @@ impl Memory {
         self.is_empty() || (self.hop_seconds * geometry.rate - geometry.hop as f64).abs() < 1e-6
     }
 
-    pub(in crate::engine::stream) fn store(&mut self, geometry: &Geometry, guests: &Guests) {
+    pub(in crate::engine::stream) fn store(&mut self, geometry: &Geometry, forwards: &ForwardPaths) {
         self.hop_seconds = geometry.hop as f64 / geometry.rate;
-        self.first_channel = if let Feed::Channel(channel) = guests.active()[0].feed() { Some(channel) } else { None };
-        self.records.iter_mut().zip(guests.active()).for_each(|(record, guest)| record.store(geometry, guest));
+        self.first_channel = if let ChannelSelection::Channel(channel) = forwards.active()[0].selection() {
+            Some(channel)
+        } else {
+            None
+        };
+        self.records.iter_mut().zip(forwards.active()).for_each(|(record, forward)| record.store(geometry, forward));
     }
 
-    /// `guests` have forgotten all. They take up what suits them.
-    pub(in crate::engine::stream) fn restore(&self, geometry: &Geometry, guests: &mut Guests, inputs: &mut Inputs) {
+    /// `forwards` have forgotten all. They take up what suits them.
+    pub(in crate::engine::stream) fn restore(
+        &self,
+        geometry: &Geometry,
+        forwards: &mut ForwardPaths,
+        inputs: &mut Inputs,
+    ) {
         if self.suits(geometry) {
             if self.first_channel.is_some() {
-                guests.assign(inputs, self.first_channel);
+                forwards.assign(inputs, self.first_channel);
             }
-            for (record, guest) in self.records().iter().zip(guests.active_mut()) {
-                record.restore(geometry, guest, inputs);
+            for (record, forward) in self.records().iter().zip(forwards.active_mut()) {
+                record.restore(geometry, forward, inputs);
             }
         }
     }

@@ -1,10 +1,10 @@
 //! The echo's paths: one for the whole reference, or one for each channel if that holds two guests.
 
 use super::{
-    delays::held_hops,
-    inputs::{Feed, Inputs},
-    memory::timeline::{Steer, Timeline},
-    safeguard::Coupling,
+    inputs::{ChannelSelection, Inputs},
+    latency::held_hops,
+    loss_limiter::Coupling,
+    memory::delay_map::{DelayMap, Target},
 };
 use crate::{
     dsp::{bank::FRAME_POWER, buffer::RingBuffer, line::Line, mean_power},
@@ -25,33 +25,33 @@ pub enum Trust {
     Proven,
 }
 
-pub struct Guest {
+pub struct ForwardPath {
     pub path: EchoPath,
-    pub timeline: Timeline,
+    pub delay_map: DelayMap,
     pub coupling: Coupling,
-    feed: Feed,
+    selection: ChannelSelection,
     /// It holds for the path's count of fresh starts at which it was given.
     trust: (Trust, u32),
     /// So do the frames in which it cancelled a sound that could only be the guest's.
-    witnessed: (u32, u32),
+    far_end_frames: (u32, u32),
 }
 
-impl Guest {
+impl ForwardPath {
     fn new(geometry: &Geometry) -> Self {
-        let (path, timeline) =
-            (EchoPath::searching(geometry, SEARCHED_SECONDS).with_second_backup(), Timeline::new(geometry));
+        let (path, delay_map) =
+            (EchoPath::searching(geometry, SEARCHED_SECONDS).with_second_backup(), DelayMap::new(geometry));
         Self {
             path,
-            timeline,
+            delay_map,
             coupling: Coupling::default(),
-            feed: Feed::Whole,
+            selection: ChannelSelection::Whole,
             trust: (Trust::Unproven, 0),
-            witnessed: (0, 0),
+            far_end_frames: (0, 0),
         }
     }
 
-    pub fn feed(&self) -> Feed {
-        self.feed
+    pub fn selection(&self) -> ChannelSelection {
+        self.selection
     }
 
     pub fn trust(&self) -> Trust {
@@ -64,14 +64,15 @@ impl Guest {
 
     /// Notes that the newest frame's reference was the guest's own sound. A path that cancels that is an echo's,
     /// even if the room leaves too little direct sound for a signature.
-    pub fn witness(&mut self) {
+    pub fn note_far_end_alone(&mut self) {
         /// Frames that must lose 3 dB: a few syllables.
         const FRAMES: u32 = 40;
         let (echo, starts) = (self.path.echo(), self.path.progress().starts);
         let total = Levels::total(&echo.estimate(0).levels);
         if echo.confidence.has_estimate && 2.0 * total.error < total.microphone {
-            self.witnessed = (if self.witnessed.1 == starts { self.witnessed.0.saturating_add(1) } else { 1 }, starts);
-            if self.witnessed.0 > FRAMES {
+            self.far_end_frames =
+                (if self.far_end_frames.1 == starts { self.far_end_frames.0.saturating_add(1) } else { 1 }, starts);
+            if self.far_end_frames.0 > FRAMES {
                 self.set_trust(Trust::Proven);
             }
         }
@@ -79,20 +80,20 @@ impl Guest {
 
     /// Goes where the timeline says, and learns from the next frame.
     fn step(&mut self, inputs: &Inputs, learning: Learning, (is_live, hop): (bool, usize)) {
-        let signals = inputs.signals(self.feed);
-        match self.timeline.steer(&self.path.timing()) {
-            Some(Steer::Recall(line)) => self.path.recall(signals, line),
-            Some(Steer::Move(line)) => self.path.move_to(signals, line),
+        let signals = inputs.signals(self.selection);
+        match self.delay_map.target(&self.path.timing()) {
+            Some(Target::Recall(line)) => self.path.recall(signals, line),
+            Some(Target::Move(line)) => self.path.move_to(signals, line),
             None => {}
         }
         let echo = self.path.step(signals, learning);
         self.coupling.observe(echo, if is_live { coming_power(signals, echo.line().delay, hop) } else { 0.0 });
-        self.timeline.record(&self.path.timing());
+        self.delay_map.record(&self.path.timing());
     }
 
     pub fn forget(&mut self, inputs: &Inputs) {
-        self.path.forget(inputs.signals(self.feed));
-        self.timeline.replace(&[]);
+        self.path.forget(inputs.signals(self.selection));
+        self.delay_map.replace(&[]);
         self.coupling = Coupling::default();
     }
 }
@@ -118,86 +119,87 @@ fn sign_of(channel: usize) -> f32 {
     if channel == 0 { 1.0 } else { -1.0 }
 }
 
-pub struct Guests {
+pub struct ForwardPaths {
     geometry: Geometry,
     mode: Mode,
     /// The second exists if the reference is stereo. Until they are split, it only searches.
-    guests: Vec<Guest>,
+    forwards: Vec<ForwardPath>,
 }
 
-impl Guests {
+impl ForwardPaths {
     pub fn new(geometry: &Geometry) -> Self {
-        let guest = |index| Guest::new(&Geometry { references: geometry.references - index, ..*geometry });
-        Self { geometry: *geometry, mode: Mode::Studio, guests: (0..geometry.references).map(guest).collect() }
+        let forward = |index| ForwardPath::new(&Geometry { references: geometry.references - index, ..*geometry });
+        Self { geometry: *geometry, mode: Mode::Studio, forwards: (0..geometry.references).map(forward).collect() }
     }
 
     /// Each that is at work learns from its next frame.
     pub fn step(&mut self, inputs: &Inputs, learning: Learning) {
         let timing = (self.mode == Mode::Live, self.geometry.hop);
-        self.active_mut().iter_mut().for_each(|guest| guest.step(inputs, learning, timing));
+        self.active_mut().iter_mut().for_each(|forward| forward.step(inputs, learning, timing));
     }
 
     pub fn is_split(&self) -> bool {
-        matches!(self.guests[0].feed, Feed::Channel(_))
+        matches!(self.forwards[0].selection, ChannelSelection::Channel(_))
     }
 
     /// Those that have a path at work.
-    pub fn active(&self) -> &[Guest] {
-        if self.is_split() { &self.guests } else { &self.guests[..1] }
+    pub fn active(&self) -> &[ForwardPath] {
+        if self.is_split() { &self.forwards } else { &self.forwards[..1] }
     }
 
-    pub fn active_mut(&mut self) -> &mut [Guest] {
+    pub fn active_mut(&mut self) -> &mut [ForwardPath] {
         let count = self.active().len();
-        &mut self.guests[..count]
+        &mut self.forwards[..count]
     }
 
-    pub fn all_mut(&mut self) -> &mut [Guest] {
-        &mut self.guests
+    pub fn all_mut(&mut self) -> &mut [ForwardPath] {
+        &mut self.forwards
     }
 
     /// Drops the audio under way, and goes on in `mode` from the end of `inputs`, which is at a hop.
     pub fn restart(&mut self, inputs: &Inputs, mode: Mode) {
         self.mode = mode;
         let frame = inputs.end() / self.geometry.hop as i64 - held_hops(mode) - 1;
-        for index in 0..self.guests.len() {
+        for index in 0..self.forwards.len() {
             self.restart_one(index, inputs, frame);
             if inputs.end() > 0 {
-                self.guests[index].path.note_splice(inputs.end());
+                self.forwards[index].path.note_splice(inputs.end());
             }
         }
     }
 
     fn restart_one(&mut self, index: usize, inputs: &Inputs, frame: i64) {
-        let (guest, rate) = (&mut self.guests[index], self.geometry.rate);
+        let (forward, rate) = (&mut self.forwards[index], self.geometry.rate);
         let earliest = if self.mode == Mode::Studio { EARLIEST_SECONDS } else { 0.0 };
         let restart =
             Restart { frame, position: inputs.reference_end(), reach: earliest * rate..=LATEST_SECONDS * rate };
-        guest.path.restart(inputs.signals(guest.feed), restart);
+        forward.path.restart(inputs.signals(forward.selection), restart);
     }
 
     /// Has an unsplit path learn a reference on this one `side` as it would a mono one, or with `None` learn both again.
     pub fn listen_to_side(&mut self, inputs: &Inputs, side: Option<usize>) {
-        let guest = &mut self.guests[0];
-        let (feed, change, channel): (_, fn(&mut Taps, f32), _) = match (guest.feed, side) {
-            (Feed::Whole, Some(channel)) => (Feed::Mid(channel), Taps::gather_in_mid, channel),
-            (Feed::Mid(channel), None) => (Feed::Whole, Taps::share_with_side, channel),
+        let forward = &mut self.forwards[0];
+        let (selection, change, channel): (_, fn(&mut Taps, f32), _) = match (forward.selection, side) {
+            (ChannelSelection::Whole, Some(channel)) => (ChannelSelection::Mid(channel), Taps::gather_in_mid, channel),
+            (ChannelSelection::Mid(channel), None) => (ChannelSelection::Whole, Taps::share_with_side, channel),
             _ => return,
         };
-        guest.feed = feed;
-        guest.path.change_basis(inputs.signals(feed), |taps| change(taps, sign_of(channel)));
+        forward.selection = selection;
+        forward.path.change_basis(inputs.signals(selection), |taps| change(taps, sign_of(channel)));
     }
 
     /// Gives the first path `channel` of the reference and the second the other, or with `None` the first all of it.
     pub fn assign(&mut self, inputs: &mut Inputs, channel: Option<usize>) {
-        let channel = channel.filter(|_| self.guests.len() > 1);
+        let channel = channel.filter(|_| self.forwards.len() > 1);
         self.listen_to_side(inputs, None);
         inputs.set_split(channel.is_some());
-        let frame = self.guests[0].path.echo().frame();
-        for index in 0..self.guests.len() {
-            self.guests[index].feed =
-                channel.map_or(Feed::Whole, |first| Feed::Channel(if index == 0 { first } else { 1 - first }));
-            self.guests[index].coupling = Coupling::default();
-            self.guests[index].path.aim_search(inputs.reference_end(), None);
+        let frame = self.forwards[0].path.echo().frame();
+        for index in 0..self.forwards.len() {
+            self.forwards[index].selection = channel.map_or(ChannelSelection::Whole, |first| {
+                ChannelSelection::Channel(if index == 0 { first } else { 1 - first })
+            });
+            self.forwards[index].coupling = Coupling::default();
+            self.forwards[index].path.aim_search(inputs.reference_end(), None);
             self.restart_one(index, inputs, frame);
         }
     }
@@ -205,13 +207,13 @@ impl Guests {
     /// The first path keeps what it has learned of `channel`. `lines` are its timing and the other's.
     pub fn split(&mut self, inputs: &mut Inputs, channel: usize, lines: [Line; 2]) {
         self.assign(inputs, Some(channel));
-        if let [first, second] = &mut self.guests[..] {
-            first.path.narrow(inputs.signals(first.feed), lines[0], sign_of(channel));
-            second.path.lock_on(inputs.signals(second.feed), lines[1]);
+        if let [first, second] = &mut self.forwards[..] {
+            first.path.narrow(inputs.signals(first.selection), lines[0], sign_of(channel));
+            second.path.lock_on(inputs.signals(second.selection), lines[1]);
         }
-        for guest in &mut self.guests {
-            guest.timeline.replace(&[]);
-            guest.set_trust(Trust::Proven);
+        for forward in &mut self.forwards {
+            forward.delay_map.replace(&[]);
+            forward.set_trust(Trust::Proven);
         }
     }
 
@@ -220,6 +222,6 @@ impl Guests {
         if self.is_split() {
             self.assign(inputs, None);
         }
-        self.guests.iter_mut().for_each(|guest| guest.forget(inputs));
+        self.forwards.iter_mut().for_each(|forward| forward.forget(inputs));
     }
 }

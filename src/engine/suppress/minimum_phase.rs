@@ -3,7 +3,7 @@
 //! The gains foretell the coming hop from the frame before it. A voice that begins in that hop is
 //! protected by a ceiling on how much may be taken out.
 
-use super::{listener::Opinion, spectral};
+use super::{spectral, suppressor::Suppression};
 use crate::{
     dsp::{
         TINY,
@@ -37,7 +37,7 @@ struct Shape {
     ceiling: f32,
 }
 
-pub struct Instant {
+pub struct MinimumPhaseFilter {
     hop: usize,
     level: Level,
     /// What the cepstrum is multiplied by.
@@ -55,7 +55,7 @@ pub struct Instant {
     tone_spectrum: Vec<Bins>,
 }
 
-impl Instant {
+impl MinimumPhaseFilter {
     pub fn new(geometry: &Geometry) -> Self {
         let fold = |index: usize| {
             let fade = (1.0 - (index as f32 / (CEPSTRUM_HOPS * geometry.hop as f32)).powi(2)).max(0.0).powi(2);
@@ -102,11 +102,11 @@ impl Instant {
         (self.shapes[1].is_open, self.shapes[1].ceiling) = (true, self.shapes[0].ceiling);
     }
 
-    pub fn begin_hop(&mut self, bank: &mut Bank, opinion: &Opinion) {
-        let (mut noise, mut cuts, mut fills) = (opinion.noise(), false, false);
+    pub fn begin_hop(&mut self, bank: &mut Bank, suppression: &Suppression) {
+        let (mut noise, mut cuts, mut fills) = (suppression.noise(), false, false);
         self.spectrum.fill(Bins::ZERO);
         self.tone_spectrum.fill(Bins::ZERO);
-        dispatch!(self.level, simd => spectral::each_cut(simd, &opinion.scene, &opinion.gains, opinion.tone, #[inline(always)] |group, cut| {
+        dispatch!(self.level, simd => spectral::each_cut(simd, &suppression.output, &suppression.gains, suppression.tone, #[inline(always)] |group, cut| {
             if let Some((cut, noise)) = cut.zip(noise.next()) {
                 self.spectrum[group].re = cut.gain.zip(Lanes::splat(LEAST_GAIN), |gain, least| log2(if gain > least { gain } else { least }));
                 self.tone_spectrum[group] = noise * cut.fill;
@@ -117,7 +117,7 @@ impl Instant {
         self.tone.advance(bank, fills.then_some(&self.tone_spectrum));
         if cuts {
             self.design(bank);
-            (self.shapes[1].is_open, self.shapes[1].ceiling) = (false, opinion.ceiling / FRAME_POWER);
+            (self.shapes[1].is_open, self.shapes[1].ceiling) = (false, suppression.ceiling / FRAME_POWER);
         }
     }
 

@@ -47,25 +47,25 @@ pub struct Powers {
 
 /// How much of the network's strength, and of its ceiling, may act: each from 0 to 1.
 #[derive(Clone, Copy)]
-pub struct Leeway {
+pub struct Limits {
     pub strength: f32,
     pub ceiling: f32,
 }
 
 #[derive(Clone, Copy)]
-pub struct Restraint {
+pub struct NearEndProtection {
     expected: f32,
     least_left: f32,
     onset: Onset,
 }
 
-impl Restraint {
+impl NearEndProtection {
     pub const NEW: Self = Self { expected: 0.0, least_left: 1.0, onset: Onset::NEW };
 
     /// Takes the powers of the whole spectrum, and of that above the bass, where a room rings longest. `is_subtracted` is
     /// whether the echo was subtracted, and `misfits` whether the newest frames show it to be off.
     #[inline(always)]
-    pub fn observe(&mut self, whole: Powers, above_bass: Powers, is_subtracted: bool, misfits: bool) -> Leeway {
+    pub fn observe(&mut self, whole: Powers, above_bass: Powers, is_subtracted: bool, misfits: bool) -> Limits {
         let Powers { error, echo, residual } = whole;
         let left = if is_subtracted { (error + TINY) / (echo + TINY) } else { 1.0 };
         self.expected = (echo + residual + TINY).max(TAIL_KEEP * self.expected);
@@ -74,7 +74,7 @@ impl Restraint {
         let has_onset =
             self.onset.observe(above_bass.error, above_bass.echo + above_bass.residual + TINY, works && !misfits);
         let explained = if has_onset { 0.0 } else { (LOUDEST_ECHO * self.expected / (error + TINY)).min(1.0) };
-        Leeway {
+        Limits {
             strength: if works { explained * explained } else { 1.0 },
             ceiling: (self.least_left / FULL_CEILING_LEFT).min(1.0),
         }
@@ -87,11 +87,11 @@ mod tests {
     use crate::dsp::lanes::Lanes;
 
     /// For a frame with this error, after one in which the filter left `left` of an echo of power 1.
-    fn leeway(left: f32, is_subtracted: bool, error: f32) -> Leeway {
-        let mut restraint = Restraint::NEW;
+    fn limits(left: f32, is_subtracted: bool, error: f32) -> Limits {
+        let mut protection = NearEndProtection::NEW;
         let [before, now] = [left, error].map(|error| Powers { error, echo: 1.0, residual: 0.0 });
-        restraint.observe(before, before, is_subtracted, true);
-        restraint.observe(now, now, is_subtracted, true)
+        protection.observe(before, before, is_subtracted, true);
+        protection.observe(now, now, is_subtracted, true)
     }
 
     #[test]
@@ -106,9 +106,9 @@ mod tests {
 
     #[test]
     fn only_a_filter_that_works_holds_the_network_back() {
-        assert!(leeway(1e-4, true, 100.0).strength < 0.02 && leeway(1e-4, true, 100.0).ceiling < 0.04);
-        assert_eq!(leeway(1e-4, true, 3.0).strength, 1.0);
-        for free in [leeway(0.1, true, 100.0), leeway(1e-4, false, 100.0)] {
+        assert!(limits(1e-4, true, 100.0).strength < 0.02 && limits(1e-4, true, 100.0).ceiling < 0.04);
+        assert_eq!(limits(1e-4, true, 3.0).strength, 1.0);
+        for free in [limits(0.1, true, 100.0), limits(1e-4, false, 100.0)] {
             assert_eq!((free.strength, free.ceiling), (1.0, 1.0));
         }
     }

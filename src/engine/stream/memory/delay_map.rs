@@ -49,13 +49,13 @@ impl Knot {
 
 /// Where the map says that a path should go.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Steer {
+pub enum Target {
     /// It has no lock: the last path that worked belongs here.
     Recall(Line),
     Move(Line),
 }
 
-pub struct Timeline {
+pub struct DelayMap {
     geometry: Geometry,
     /// In order of time.
     knots: Vec<Knot>,
@@ -69,7 +69,7 @@ pub struct Timeline {
     time: f64,
 }
 
-impl Timeline {
+impl DelayMap {
     pub fn new(geometry: &Geometry) -> Self {
         Self {
             geometry: *geometry,
@@ -108,7 +108,7 @@ impl Timeline {
     }
 
     /// Before each frame: says where the echo is, if the path is not there.
-    pub fn steer(&mut self, timing: &Timing) -> Option<Steer> {
+    pub fn target(&mut self, timing: &Timing) -> Option<Target> {
         let (geometry, position) = (self.geometry, timing.line.position);
         let sought = self.seek_at.take_if(|at| *at <= position + geometry.frame as i64).is_some();
         if sought {
@@ -123,12 +123,12 @@ impl Timeline {
         let knot = self.knot_at(self.time)?;
         let line = knot.line(&geometry, self.time, position);
         if !timing.is_locked {
-            return sought.then_some(Steer::Recall(line));
+            return sought.then_some(Target::Recall(line));
         }
         let delay = Knot::of(&geometry, &timing.line, self.time).delay;
         let agrees = |knot: Knot| (knot.delay_at(self.time) - delay).abs() < JUMP;
         // A known jump is taken only if the map was right so far: the tracks may have been edited.
-        (sought || (self.knot_at(before).is_some_and(agrees) && !agrees(knot))).then_some(Steer::Move(line))
+        (sought || (self.knot_at(before).is_some_and(agrees) && !agrees(knot))).then_some(Target::Move(line))
     }
 
     /// After each frame: corrects the map where the echo is being cancelled at another delay.
@@ -188,77 +188,78 @@ mod tests {
     const RATE: i64 = 8_000;
 
     /// A timeline, and a path that is always right.
-    struct Player {
-        timeline: Timeline,
+    struct Transport {
+        delay_map: DelayMap,
         position: i64,
     }
 
-    impl Player {
+    impl Transport {
         fn new() -> Self {
-            Self { timeline: Timeline::new(&Geometry::new(RATE as u32, 1, 1)), position: 0 }
+            Self { delay_map: DelayMap::new(&Geometry::new(RATE as u32, 1, 1)), position: 0 }
         }
 
         /// Plays `seconds` of the transport, whose `delay` is in samples, and returns each order with its second.
-        fn play(&mut self, seconds: std::ops::Range<i64>, delay: impl Fn(i64) -> f64) -> Vec<(i64, Steer)> {
+        fn play(&mut self, seconds: std::ops::Range<i64>, delay: impl Fn(i64) -> f64) -> Vec<(i64, Target)> {
             let mut orders = Vec::new();
             for transport in (seconds.start * RATE..seconds.end * RATE).step_by(80) {
                 let timing = |at: i64| {
                     let line = Line { position: self.position, delay: delay(at), drift: 0.0 };
                     Timing { line, shift: 0.0, is_locked: true, is_sure: true, broke_at: self.position }
                 };
-                self.timeline.locate(self.position, Some(transport));
-                orders.extend(self.timeline.steer(&timing(transport - 80)).map(|order| (transport / RATE, order)));
-                self.timeline.record(&timing(transport));
+                self.delay_map.locate(self.position, Some(transport));
+                orders.extend(self.delay_map.target(&timing(transport - 80)).map(|order| (transport / RATE, order)));
+                self.delay_map.record(&timing(transport));
                 self.position += 80;
             }
             orders
         }
     }
 
-    fn moves(orders: Vec<(i64, Steer)>) -> Vec<(i64, i64)> {
-        let delay = |order| if let Steer::Move(line) = order { line.delay.round() as i64 } else { panic!("{order:?}") };
+    fn moves(orders: Vec<(i64, Target)>) -> Vec<(i64, i64)> {
+        let delay =
+            |order| if let Target::Move(line) = order { line.delay.round() as i64 } else { panic!("{order:?}") };
         orders.into_iter().map(|(second, order)| (second, delay(order))).collect()
     }
 
     #[test]
     fn a_second_playing_is_led_through_a_known_jump() {
-        let (mut player, delay) = (Player::new(), |at: i64| if at < 3 * RATE { 100.0 } else { 900.0 });
-        assert_eq!(player.play(0..6, delay), []);
-        assert_eq!(player.timeline.knots.len(), 2);
-        assert_eq!(moves(player.play(1..6, delay)), [(1, 100), (3, 900)]);
+        let (mut transport, delay) = (Transport::new(), |at: i64| if at < 3 * RATE { 100.0 } else { 900.0 });
+        assert_eq!(transport.play(0..6, delay), []);
+        assert_eq!(transport.delay_map.knots.len(), 2);
+        assert_eq!(moves(transport.play(1..6, delay)), [(1, 100), (3, 900)]);
     }
 
     #[test]
     fn a_seek_lands_on_a_drifting_delay() {
-        let (mut player, delay) = (Player::new(), |at: i64| 100.0 + 1e-3 * at as f64);
-        player.play(0..20, delay);
-        assert_eq!(moves(player.play(10..11, delay)), [(10, 180)]);
+        let (mut transport, delay) = (Transport::new(), |at: i64| 100.0 + 1e-3 * at as f64);
+        transport.play(0..20, delay);
+        assert_eq!(moves(transport.play(10..11, delay)), [(10, 180)]);
     }
 
     #[test]
     fn only_a_real_seek_is_a_cut() {
-        let mut timeline = Player::new().timeline;
-        assert!(!timeline.locate(0, Some(0)));
-        assert!(!timeline.locate(1_000, Some(1_003)));
-        assert!(timeline.locate(2_000, Some(9_000)));
-        assert!(timeline.locate(3_000, None));
+        let mut delay_map = Transport::new().delay_map;
+        assert!(!delay_map.locate(0, Some(0)));
+        assert!(!delay_map.locate(1_000, Some(1_003)));
+        assert!(delay_map.locate(2_000, Some(9_000)));
+        assert!(delay_map.locate(3_000, None));
     }
 
     #[test]
     fn a_path_with_no_lock_is_recalled_at_a_seek() {
-        let mut player = Player::new();
-        player.play(0..2, |_| 100.0);
-        player.timeline.locate(player.position, Some(0));
-        let lost = Timing { line: Line { position: player.position, ..Line::default() }, ..Timing::default() };
-        assert!(matches!(player.timeline.steer(&lost), Some(Steer::Recall(line)) if line.delay.round() == 100.0));
-        assert_eq!(player.timeline.steer(&lost), None);
+        let mut transport = Transport::new();
+        transport.play(0..2, |_| 100.0);
+        transport.delay_map.locate(transport.position, Some(0));
+        let lost = Timing { line: Line { position: transport.position, ..Line::default() }, ..Timing::default() };
+        assert!(matches!(transport.delay_map.target(&lost), Some(Target::Recall(line)) if line.delay.round() == 100.0));
+        assert_eq!(transport.delay_map.target(&lost), None);
     }
 
     #[test]
     fn the_map_stays_in_order_and_in_its_room_however_the_delay_wanders() {
-        let mut player = Player::new();
-        player.play(0..560, |at| 100.0 + (at as f64 / 700.0).sin());
-        assert_eq!(player.timeline.knots.len(), MAX_KNOTS);
-        assert!(player.timeline.knots.is_sorted_by(|a, b| a.time < b.time));
+        let mut transport = Transport::new();
+        transport.play(0..560, |at| 100.0 + (at as f64 / 700.0).sin());
+        assert_eq!(transport.delay_map.knots.len(), MAX_KNOTS);
+        assert!(transport.delay_map.knots.is_sorted_by(|a, b| a.time < b.time));
     }
 }

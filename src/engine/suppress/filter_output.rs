@@ -4,7 +4,7 @@ use crate::{dsp::lanes::Bins, engine::diarization};
 
 /// Where the gains will be used. Each use has its own last layers.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Use {
+pub enum OutputMode {
     Studio,
     Live,
     Offline,
@@ -12,7 +12,7 @@ pub enum Use {
 
 /// What the diarization knows of a frame. A stream knows only whether the room is shared.
 #[derive(Clone, Copy, Default)]
-pub struct Context {
+pub struct DiarizationHints {
     /// Whether the reference hears this track too.
     pub shares_room: bool,
     /// 1 in a turn of the track's own talker, -1 while only others talk, and otherwise 0.
@@ -22,7 +22,7 @@ pub struct Context {
 }
 
 /// One frame of one channel, as the filter left it. Spectra and powers are by group.
-pub struct Scene<'a> {
+pub struct FilterOutput<'a> {
     pub microphone: &'a [Bins],
     pub echo: &'a [Bins],
     /// Whether the echo is subtracted.
@@ -43,10 +43,10 @@ pub struct Scene<'a> {
     pub tone: &'a [f32],
     /// In Live mode: the power of the error's last few milliseconds, which the frame's window all but hides.
     pub latest: &'a [f32],
-    pub context: Context,
+    pub hints: DiarizationHints,
 }
 
-impl Scene<'_> {
+impl FilterOutput<'_> {
     #[inline(always)]
     pub fn error(&self, group: usize) -> Bins {
         self.microphone[group] - self.echo[group] * f32::from(self.is_subtracted)

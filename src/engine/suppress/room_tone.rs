@@ -23,14 +23,14 @@ struct Group {
     shape: Lanes,
 }
 
-pub struct Tone {
+pub struct RoomTone {
     groups: Vec<Group>,
     /// The tone's power in each group.
     power: Vec<f32>,
     frames: u64,
 }
 
-impl Tone {
+impl RoomTone {
     pub fn new(groups: usize) -> Self {
         let unheard = Group { smoothed: 0.0, minima: [f32::MAX; SPELLS], shape: Lanes::splat(TINY) };
         Self { groups: vec![unheard; groups], power: vec![0.0; groups], frames: 0 }

@@ -1,11 +1,11 @@
 //! The suppressor's ear on each channel of a stream: the room's tone, the features and the network's memory.
 
 use super::{
-    comfort_noise::Noise,
+    comfort_noise::ComfortNoise,
     features::{FINE_GROUPS, Features},
+    filter_output::{DiarizationHints, FilterOutput, OutputMode},
     network::{Gains, Network, State},
-    scene::{Context, Scene, Use},
-    tone::Tone,
+    room_tone::RoomTone,
 };
 use crate::{
     dsp::lanes::Bins,
@@ -13,14 +13,14 @@ use crate::{
 };
 use fearless_simd::{Level, dispatch};
 
-struct Listener {
-    tone: Tone,
+struct ChannelState {
+    tone: RoomTone,
     features: Features,
     state: State,
 }
 
-/// What a frame's scene is made of, besides the spectra of the microphone and its echo.
-pub struct Backdrop {
+/// What a frame's filter output is made of, besides the spectra of the microphone and its echo.
+pub struct ReferenceFrame {
     reference: Vec<Bins>,
     ahead: Vec<f32>,
     coming: [Bins; FINE_GROUPS],
@@ -29,7 +29,7 @@ pub struct Backdrop {
     residual: Vec<f32>,
 }
 
-impl Backdrop {
+impl ReferenceFrame {
     pub fn new(geometry: &Geometry) -> Self {
         let powers = vec![0.0; geometry.groups];
         Self {
@@ -76,21 +76,21 @@ pub struct Frame<'a> {
     pub microphone: &'a [Bins],
     pub estimate: &'a [Bins],
     pub echo: Echo<'a>,
-    /// As in the scene.
+    /// As in the filter's output.
     pub latest: &'a [f32],
 }
 
 /// What the network makes of a frame.
-pub struct Opinion<'a> {
-    pub scene: Scene<'a>,
+pub struct Suppression<'a> {
+    pub output: FilterOutput<'a>,
     pub gains: Gains,
     /// For Live mode: the most power that the coming hop may lose.
     pub ceiling: f32,
-    pub tone: &'a Tone,
-    noise: (&'a Noise, i64, usize),
+    pub tone: &'a RoomTone,
+    noise: (&'a ComfortNoise, i64, usize),
 }
 
-impl Opinion<'_> {
+impl Suppression<'_> {
     /// The frame's own noise, group by group.
     pub fn noise(&self) -> impl Iterator<Item = Bins> {
         let (noise, frame, channel) = self.noise;
@@ -98,47 +98,50 @@ impl Opinion<'_> {
     }
 }
 
-pub struct Listeners {
-    purpose: Use,
+pub struct Suppressor {
+    mode: OutputMode,
     network: Network,
-    listeners: Vec<Listener>,
+    states: Vec<ChannelState>,
     /// How many channels differed at the last frame.
     channels: usize,
     strength: f32,
     /// Whether the network runs with no suppression too, for the sake of `hears_talker`.
-    is_curious: bool,
+    always_detects: bool,
     hears_talker: Option<bool>,
-    noise: Noise,
+    noise: ComfortNoise,
     level: Level,
 }
 
-impl Listeners {
+impl Suppressor {
     pub fn new(geometry: &Geometry) -> Self {
-        let listener =
-            |_| Listener { tone: Tone::new(geometry.groups), features: Features::new(Use::Studio), state: State::NEW };
+        let channel = |_| ChannelState {
+            tone: RoomTone::new(geometry.groups),
+            features: Features::new(OutputMode::Studio),
+            state: State::NEW,
+        };
         Self {
-            purpose: Use::Studio,
+            mode: OutputMode::Studio,
             network: Network::new(),
-            listeners: (0..geometry.microphones).map(listener).collect(),
+            states: (0..geometry.microphones).map(channel).collect(),
             channels: 1,
             strength: 0.0,
-            is_curious: false,
+            always_detects: false,
             hears_talker: None,
-            noise: Noise::new(),
+            noise: ComfortNoise::new(),
             level: Level::new(),
         }
     }
 
-    pub fn restart(&mut self, purpose: Use) {
-        self.purpose = purpose;
-        for listener in &mut self.listeners {
-            listener.features.restart(purpose);
-            listener.state = State::NEW;
+    pub fn restart(&mut self, mode: OutputMode) {
+        self.mode = mode;
+        for channel in &mut self.states {
+            channel.features.restart(mode);
+            channel.state = State::NEW;
         }
     }
 
-    pub fn be_curious(&mut self) {
-        self.is_curious = true;
+    pub fn always_detect_talker(&mut self) {
+        self.always_detects = true;
     }
 
     /// Whether the newest frame held a sound of the near end's own, if the network heard it.
@@ -146,14 +149,14 @@ impl Listeners {
         self.hears_talker
     }
 
-    pub fn tone(&self, channel: usize) -> &Tone {
-        &self.listeners[channel].tone
+    pub fn tone(&self, channel: usize) -> &RoomTone {
+        &self.states[channel].tone
     }
 
     /// Of so many channels that differ. The gains will be raised to the power `strength`.
     pub fn begin_frame(&mut self, channels: usize, strength: f32) {
         if std::mem::replace(&mut self.channels, channels) < channels
-            && let [first, second] = &mut self.listeners[..]
+            && let [first, second] = &mut self.states[..]
         {
             second.tone.copy_from(&first.tone);
             second.features.copy_from(&first.features);
@@ -163,51 +166,55 @@ impl Listeners {
     }
 
     /// Whether there is any use in [`listen`](Self::listen).
-    pub fn are_needed(&self) -> bool {
-        self.strength > 0.0 || self.is_curious
+    pub fn is_needed(&self) -> bool {
+        self.strength > 0.0 || self.always_detects
     }
 
     /// Listens for the room's tone in a frame that stands for `frames` frames.
     pub fn hear_tone(&mut self, channel: usize, microphone: &[Bins], echo: Option<&[Bins]>, frames: u32) {
-        dispatch!(self.level, simd => self.listeners[channel].tone.observe(simd, microphone, echo, frames));
+        dispatch!(self.level, simd => self.states[channel].tone.observe(simd, microphone, echo, frames));
     }
 
     /// `None` if nothing is to be suppressed.
-    pub fn listen<'a>(&'a mut self, frame: Frame<'a>, backdrop: &'a mut Backdrop) -> Option<Opinion<'a>> {
-        let (Listener { tone, features, state }, estimate) =
-            (&mut self.listeners[frame.channel], frame.echo.estimate(frame.channel));
+    pub fn listen<'a>(
+        &'a mut self,
+        frame: Frame<'a>,
+        reference_frame: &'a mut ReferenceFrame,
+    ) -> Option<Suppression<'a>> {
+        let (ChannelState { tone, features, state }, estimate) =
+            (&mut self.states[frame.channel], frame.echo.estimate(frame.channel));
         for ((power, levels), unfiltered) in
-            backdrop.residual.iter_mut().zip(&estimate.levels).zip(&backdrop.unfiltered)
+            reference_frame.residual.iter_mut().zip(&estimate.levels).zip(&reference_frame.unfiltered)
         {
             *power = levels.residual + unfiltered;
         }
-        let scene = Scene {
+        let output = FilterOutput {
             microphone: frame.microphone,
             echo: frame.estimate,
             is_subtracted: frame.echo.confidence.helps,
             misfits: frame.echo.confidence.misfits,
             is_incoherent: frame.echo.confidence.is_incoherent,
             variability: estimate.variability,
-            reference: &backdrop.reference,
-            ahead: &backdrop.ahead,
-            coming: &backdrop.coming,
-            residual: &backdrop.residual,
+            reference: &reference_frame.reference,
+            ahead: &reference_frame.ahead,
+            coming: &reference_frame.coming,
+            residual: &reference_frame.residual,
             tone: tone.power(),
             latest: frame.latest,
-            context: Context { shares_room: frame.echo.confidence.has_crosstalk, ..Context::default() },
+            hints: DiarizationHints { shares_room: frame.echo.confidence.has_crosstalk, ..DiarizationHints::default() },
         };
-        let (network, purpose, strength) = (self.network, self.purpose, self.strength);
+        let (network, mode, strength) = (self.network, self.mode, self.strength);
         let (gains, power) = dispatch!(self.level, simd => {
-            let inputs = features.observe(simd, &scene);
+            let inputs = features.observe(simd, &output);
             #[cfg(feature = "training")]
             super::recorder::note(frame.number, inputs);
             network.step(simd, inputs, state);
-            (network.gains(simd, purpose, inputs, state, &[], strength), inputs.power * inputs.leeway.ceiling)
+            (network.gains(simd, mode, inputs, state, &[], strength), inputs.power * inputs.limits.ceiling)
         });
         self.hears_talker = Some(self.hears_talker == Some(true) || network.hears_talker(state));
         let ceiling = power * network.ceiling(state) * strength / super::strength(50.0);
-        (strength > 0.0).then_some(Opinion {
-            scene,
+        (strength > 0.0).then_some(Suppression {
+            output,
             gains,
             ceiling,
             tone,

@@ -16,14 +16,14 @@ pub const fn held_hops(mode: Mode) -> i64 {
 
 /// The two parts of the latency, in samples.
 #[derive(Clone, Copy)]
-pub struct Delays {
+pub struct Latency {
     /// How far the engines' estimate lags the input.
     pub lag: usize,
     /// How far the guard looks ahead of the output.
     pub look_ahead: usize,
 }
 
-impl Delays {
+impl Latency {
     pub fn of(geometry: &Geometry, mode: Mode) -> Self {
         match mode {
             Mode::Studio => Self {
@@ -34,7 +34,7 @@ impl Delays {
         }
     }
 
-    pub fn latency(self) -> usize {
+    pub fn total(self) -> usize {
         self.lag + self.look_ahead
     }
 }

@@ -93,7 +93,7 @@ impl Set {
     }
 }
 
-pub struct Player {
+pub struct PathConvolver {
     geometry: Geometry,
     interpolator: Interpolator,
     fft: Fft,
@@ -120,7 +120,7 @@ pub struct Player {
     block: Vec<f32>,
 }
 
-impl Player {
+impl PathConvolver {
     pub fn new(geometry: &Geometry) -> Self {
         let samples = std::array::from_fn(|_| vec![0.0; PARTITIONS * geometry.hop]);
         Self {

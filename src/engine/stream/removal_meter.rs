@@ -14,13 +14,13 @@ struct Powers {
 }
 
 #[derive(Default)]
-pub struct Reduction {
+pub struct RemovalMeter {
     /// Newest first; the first is being summed.
     hops: [Powers; WAITING_HOPS],
     mean: Powers,
 }
 
-impl Reduction {
+impl RemovalMeter {
     pub fn observe(&mut self, heard: &[f32], removed: &[f32]) {
         for (heard, removed) in heard.iter().zip(removed) {
             self.hops[0].heard += heard * heard;

@@ -13,14 +13,14 @@ use std::f32::consts::FRAC_PI_2;
 const RISE: f32 = 1.25;
 const FALL: f32 = 0.25;
 
-pub struct Latest {
+pub struct ShortWindow {
     fft: Fft,
     window: Vec<f32>,
     spectrum: Vec<Bins>,
     powers: Vec<f32>,
 }
 
-impl Latest {
+impl ShortWindow {
     pub fn new(geometry: &Geometry) -> Self {
         let (size, hop) = (2 * geometry.hop, geometry.hop as f32);
         let slope = |share: f32| (FRAC_PI_2 * share.clamp(0.0, 1.0)).sin().powi(2);

@@ -17,24 +17,25 @@ const TALKER_FRAMES: u32 = 100;
 
 /// Smooths μ(n) and ERLE.
 #[derive(Clone)]
-pub struct Gauge {
+pub struct FilterMeter {
     heard: f32,
     left: f32,
     step_size: f32,
     /// It hears what is in the error besides a remnant of the echo.
-    ear: Gate,
+    near_end_gate: Gate,
     talker_frames: u32,
 }
 
-impl Gauge {
-    pub const NEW: Self = Self { heard: 0.0, left: 0.0, step_size: 0.0, ear: Gate::NEW, talker_frames: 0 };
+impl FilterMeter {
+    pub const NEW: Self = Self { heard: 0.0, left: 0.0, step_size: 0.0, near_end_gate: Gate::NEW, talker_frames: 0 };
 
     /// Counts a frame towards ERLE if it holds echo over the room's `tone`, and either nothing else
     /// or a misfit. Says whether it did.
     pub fn observe_levels(&mut self, levels: &[Levels], tone: f32, is_subtracted: bool) -> bool {
         let Levels { microphone: heard, echo, error, .. } = Levels::total(levels);
-        self.ear.admits(levels, true);
-        let is_talking = is_subtracted && self.ear.own_share() > TALKER_SHARE && error > AUDIBLE * AUDIBLE * tone;
+        self.near_end_gate.admits(levels, true);
+        let is_talking =
+            is_subtracted && self.near_end_gate.own_share() > TALKER_SHARE && error > AUDIBLE * AUDIBLE * tone;
         self.talker_frames = if is_talking { TALKER_FRAMES } else { self.talker_frames.saturating_sub(1) };
         let counts = echo > AUDIBLE * tone && (!is_subtracted || self.talker_frames == 0);
         if counts {

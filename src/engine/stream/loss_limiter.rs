@@ -1,4 +1,4 @@
-//! The last check of a stream. It knows both inputs' levels at a path's delay, and nothing of whose any sound is.
+//! The loss limiter of a stream. It knows both inputs' levels at a path's delay, and nothing of whose any sound is.
 //!
 //! It follows the usual gain of the echo. A frame that is far louder than that explains is someone
 //! near, and may lose no more than the echo that is due in it.
@@ -112,7 +112,7 @@ fn heard(echo: Echo) -> Bands {
 }
 
 #[derive(Default)]
-pub struct Safeguard {
+pub struct LossLimiter {
     /// For so many more frames the ceiling holds, and nothing is learned.
     limited_frames: u32,
     barred_frames: u32,
@@ -124,7 +124,7 @@ pub struct Safeguard {
     told_hops: u32,
 }
 
-impl Safeguard {
+impl LossLimiter {
     /// Takes the newest frame of each path and of any `other` guest, and the power of the room's tone by group.
     /// No echo has a power gain over `loudest_echo`, whatever is usual.
     pub fn observe<'a>(

@@ -1,12 +1,12 @@
 //! Routes a reference that holds two guests: one on each channel, or both on one at delays far apart.
 
 use super::super::{
-    guests::{Guests, Trust},
-    inputs::{Feed, Inputs},
+    forward::{ForwardPaths, Trust},
+    inputs::{ChannelSelection, Inputs},
     other_guest::Alternate,
     voices::Entry,
 };
-use super::{Arbiter, MEMORY_SECONDS, Parties, ROUTINE_SECONDS, Subject};
+use super::{MEMORY_SECONDS, Paths, Purpose, ROUTINE_SECONDS, VoiceRouter};
 use crate::{
     dsp::line::Line,
     engine::{
@@ -15,11 +15,12 @@ use crate::{
     },
 };
 
-impl Arbiter {
+impl VoiceRouter {
     /// The guest who takes turns with the one that the path is on.
-    pub fn alternate(&self, guests: &Guests) -> Option<Alternate> {
+    pub fn alternate(&self, forwards: &ForwardPaths) -> Option<Alternate> {
         let other = self.voices.entry(self.alternate?)?;
-        let present = self.voices.entry(guests.active()[0].path.timing().line).filter(|present| present.is_ample())?;
+        let present =
+            self.voices.entry(forwards.active()[0].path.timing().line).filter(|present| present.is_ample())?;
         let is_another = !self.voices.is_same(other.line, present.line);
         is_another.then(|| Alternate {
             line: other.line,
@@ -33,10 +34,10 @@ impl Arbiter {
     /// whether `entry` was such a guest's.
     pub(super) fn follow_turn(
         &mut self,
-        subject: Subject,
+        purpose: Purpose,
         entry: &Entry,
         finding: Finding,
-        parties: &mut Parties,
+        paths: &mut Paths,
         learning: Learning,
     ) -> bool {
         /// The other guest must be half as coherent again as the present one, and at least this.
@@ -44,45 +45,45 @@ impl Arbiter {
         /// Two voices take turns if the present one was heard this many seconds after the other first was. A
         /// delay that jumps never is.
         const TURN_SECONDS: f64 = 1.0;
-        let (Parties { inputs, guests, .. }, rate) = (parties, self.geometry.rate);
+        let (Paths { inputs, forwards, .. }, rate) = (paths, self.geometry.rate);
         let is_stale =
             (inputs.end() - entry.heard_at) as f64 > MEMORY_SECONDS * rate || finding.owner != Owner::Reference;
-        self.alternate.take_if(|_| guests.is_split() || (matches!(subject, Subject::Alternate) && is_stale));
-        let [guest] = guests.active_mut() else { return false };
-        let line = guest.path.timing().line;
+        self.alternate.take_if(|_| forwards.is_split() || (matches!(purpose, Purpose::Alternate) && is_stale));
+        let [forward] = forwards.active_mut() else { return false };
+        let line = forward.path.timing().line;
         let is_apart = (line.delay_at(entry.line.position) - entry.line.delay).abs() > PATHS_APART_SECONDS * rate;
         let Some(present) = self.voices.entry(line).filter(|present| is_apart && present.is_ample()) else {
-            return matches!(subject, Subject::Alternate);
+            return matches!(purpose, Purpose::Alternate);
         };
         let is_alternate = self.alternate.is_some_and(|alternate| self.voices.is_same(alternate, entry.line));
-        let is_back = match subject {
-            Subject::Detection(..) => {
-                (self.is_echo(guest) && !guest.path.echo().confidence.helps && !entry.continues(present))
+        let is_back = match purpose {
+            Purpose::Detection(..) => {
+                (self.is_echo(forward) && !forward.path.echo().confidence.helps && !entry.continues(present))
                     || is_alternate
                     || entry.first_heard_at + self.geometry.samples(TURN_SECONDS) < present.heard_at
             }
-            Subject::Alternate => entry.coherence > LEAST_COHERENCE.max(1.5 * present.coherence),
-            Subject::Lock(_) | Subject::Voice => false,
+            Purpose::Alternate => entry.coherence > LEAST_COHERENCE.max(1.5 * present.coherence),
+            Purpose::Lock(_) | Purpose::Voice => false,
         };
         let switches = is_back && !is_stale && entry.is_ample() && entry.side == present.side && !learning.is_frozen();
         if switches {
             self.alternate = Some(line);
-            guest.path.switch_to(inputs.signals(guest.feed()), entry.line);
-            guest.set_trust(Trust::Proven);
+            forward.path.switch_to(inputs.signals(forward.selection()), entry.line);
+            forward.set_trust(Trust::Proven);
         }
-        switches || matches!(subject, Subject::Alternate)
+        switches || matches!(purpose, Purpose::Alternate)
     }
 
     /// While the echo in use comes from one channel alone, the second guest searches the other.
-    pub(super) fn post_lookout(&mut self, Parties { inputs, guests, .. }: &mut Parties) {
-        let present = guests.active()[0].path.timing();
+    pub(super) fn search_other_side(&mut self, Paths { inputs, forwards, .. }: &mut Paths) {
+        let present = forwards.active()[0].path.timing();
         let side = match self.voices.entry(present.line).map(|entry| entry.side) {
-            _ if guests.is_split() => Side::Both,
+            _ if forwards.is_split() => Side::Both,
             Some(side) if present.is_locked => side.opposite(),
-            _ => self.lookout,
+            _ => self.searched_side,
         };
-        if std::mem::replace(&mut self.lookout, side) != side
-            && let (Some(sign), [_, second]) = (side.sign(), guests.all_mut())
+        if std::mem::replace(&mut self.searched_side, side) != side
+            && let (Some(sign), [_, second]) = (side.sign(), forwards.all_mut())
         {
             second.path.aim_search(inputs.reference_end(), Some(sign));
         }
@@ -90,16 +91,16 @@ impl Arbiter {
 
     /// Gives each channel its own path if their echoes lie apart, and joins two that have become one.
     /// Says whether it did either.
-    pub(super) fn regroup(&mut self, inputs: &mut Inputs, guests: &mut Guests) -> bool {
+    pub(super) fn regroup(&mut self, inputs: &mut Inputs, forwards: &mut ForwardPaths) -> bool {
         let (end, rate) = (inputs.end(), self.geometry.rate);
         let are_apart = |a: Line, b: Line| (a.delay_at(end) - b.delay_at(end)).abs() > CHANNELS_APART_SECONDS * rate;
-        if let [first, second] = guests.active() {
+        if let [first, second] = forwards.active() {
             let (first, second) = (first.path.timing(), second.path.timing());
             let is_mono = inputs.sidechain().distinct_channels_since(end - self.geometry.samples(ROUTINE_SECONDS)) == 1;
             let is_one = first.is_locked && second.is_locked && !are_apart(first.line, second.line);
             let joins = is_one && is_mono && !inputs.sidechain().is_silent_since(end - self.geometry.hop as i64);
             if joins {
-                guests.forget(inputs);
+                forwards.forget(inputs);
             }
             return joins;
         }
@@ -114,10 +115,10 @@ impl Arbiter {
         else {
             return false;
         };
-        let path = &guests.active()[0].path;
+        let path = &forwards.active()[0].path;
         let (channel, own, other) = if path.is_on(lines.1) { (1, lines.1, lines.0) } else { (0, lines.0, lines.1) };
-        guests.split(inputs, channel, [own, other]);
-        debug_assert_eq!(guests.active()[0].feed(), Feed::Channel(channel));
+        forwards.split(inputs, channel, [own, other]);
+        debug_assert_eq!(forwards.active()[0].selection(), ChannelSelection::Channel(channel));
         true
     }
 }
