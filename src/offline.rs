@@ -25,7 +25,7 @@ use crate::{
     Config, Error, Settings,
     engine::{
         offline::{
-            Crew, Plan, Recording, Store, Workshop, channels,
+            Plan, Resources, Store, ThreadPool, Track as EngineTrack, channels,
             episode::{Episode, TRACKS},
             pair,
         },
@@ -66,8 +66,8 @@ impl<'a> Track<'a> {
         Self { role: Some(role), ..self }
     }
 
-    fn recording(&self) -> Recording<'_> {
-        Recording::new(&self.channels, self.sample_rate)
+    fn as_track(&self) -> EngineTrack<'_> {
+        EngineTrack::new(&self.channels, self.sample_rate)
     }
 }
 
@@ -123,10 +123,10 @@ pub struct Leak {
 /// # Errors
 /// If a setting is out of range, or no thread can be started.
 pub fn clean(microphone: &Track, reference: &Track, settings: Settings) -> Result<Cleaned, Error> {
-    let workshop = workshop([microphone, reference], settings)?;
+    let resources = resources([microphone, reference], settings)?;
     let run = || {
-        let tracks = pair::tracks(microphone.recording(), reference.recording())?;
-        collect(&pair::plan(workshop, &tracks)?, &tracks, pair::MICROPHONE, Role::Talker)
+        let tracks = pair::tracks(microphone.as_track(), reference.as_track())?;
+        collect(&pair::plan(resources, &tracks)?, &tracks, pair::MICROPHONE, Role::Talker)
     };
     let mut cleaned = run().map_err(|_| Error::Threads)?;
     cleaned.leaks.iter_mut().for_each(|leak| leak.track = 1);
@@ -144,20 +144,20 @@ pub fn clean_episode(tracks: &[Track], settings: Settings) -> Result<Vec<Cleaned
     if !TRACKS.contains(&tracks.len()) {
         return Err(Error::Tracks(tracks.len()));
     }
-    let workshop = workshop(tracks, Settings { guest_only: false, ..settings })?;
+    let resources = resources(tracks, Settings { guest_only: false, ..settings })?;
     let run = || -> io::Result<_> {
-        let whole = Vec::from_iter(tracks.iter().map(|track| (track.recording(), track.role.is_some())));
-        let (owners, recordings): (Vec<usize>, Vec<Recording>) =
-            channels::separate(workshop, &whole)?.into_iter().unzip();
+        let whole = Vec::from_iter(tracks.iter().map(|track| (track.as_track(), track.role.is_some())));
+        let (owners, all_audio): (Vec<usize>, Vec<EngineTrack>) =
+            channels::separate(resources, &whole)?.into_iter().unzip();
         let given = Vec::from_iter(owners.iter().map(|&owner| tracks[owner].role));
         let Episode { mut plan, roles, order, .. } =
-            Episode::plan(workshop, &recordings, &given, |_| io::Result::Ok(()))?;
-        plan.purify()?;
+            Episode::plan(resources, &all_audio, &given, |_| io::Result::Ok(()))?;
+        plan.isolate()?;
         let mut all = BTreeMap::<usize, Cleaned>::new();
         for track in order {
-            let mut cleaned = collect(&plan, &recordings, track, roles[track])?;
+            let mut cleaned = collect(&plan, &all_audio, track, roles[track])?;
             cleaned.leaks.iter_mut().for_each(|leak| leak.track = owners[leak.track]);
-            if let Some((other, side)) = all.remove(&owners[track]).zip(recordings[track].channel) {
+            if let Some((other, side)) = all.remove(&owners[track]).zip(all_audio[track].channel) {
                 cleaned.add_side(1 - side, other);
             }
             all.insert(owners[track], cleaned);
@@ -167,33 +167,33 @@ pub fn clean_episode(tracks: &[Track], settings: Settings) -> Result<Vec<Cleaned
     run().map_err(|_| Error::Threads)
 }
 
-fn workshop<'a>(
+fn resources<'a>(
     tracks: impl IntoIterator<Item = &'a Track<'a>>,
     settings: Settings,
-) -> Result<Workshop<'static>, Error> {
+) -> Result<Resources<'static>, Error> {
     fn in_memory(channels: usize) -> io::Result<Box<dyn Store>> {
         Ok(Box::new(vec![Vec::new(); channels]))
     }
     settings.check()?;
     let cores = thread::available_parallelism().map_or(1, NonZero::get);
-    let crew = Crew::for_tracks(cores, tracks.into_iter().map(Track::recording));
-    Ok(Workshop { settings, scratch: &in_memory, crew, progress: &|_, _| {} })
+    let pool = ThreadPool::for_tracks(cores, tracks.into_iter().map(Track::as_track));
+    Ok(Resources { settings, scratch: &in_memory, pool, progress: &|_, _| {} })
 }
 
-fn collect(plan: &Plan, tracks: &[Recording], track: usize, role: Role) -> io::Result<Cleaned> {
-    let recording = &tracks[track];
+fn collect(plan: &Plan, tracks: &[EngineTrack], track: usize, role: Role) -> io::Result<Cleaned> {
+    let audio = &tracks[track];
     let (mut channels, mut estimator) =
-        (vec![Vec::new(); recording.samples.channels()], RemovalEstimator::new(recording.rate as u32));
+        (vec![Vec::new(); audio.samples.channels()], RemovalEstimator::new(audio.rate as u32));
     let shares = plan.clean(track, |block, reading| {
         let start = channels[0].len() as i64;
-        estimator.take(reading, &recording.read_whole(start, block[0].len())?, block);
-        Store::append(&mut channels, &recording.with_other_side(start, block)?)
+        estimator.take(reading, &audio.read_whole(start, block[0].len())?, block);
+        Store::append(&mut channels, &audio.with_other_side(start, block)?)
     })?;
     let removal = estimator.finish();
     let leaks = shares
         .iter()
         .map(|share| Leak {
-            track: share.source,
+            track: share.reference,
             delay_seconds: share.delay,
             level_db: removal.level_db(share.loudness),
         })

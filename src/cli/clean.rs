@@ -4,7 +4,7 @@ use super::{
     arguments::Clean,
     delivery::{Address, Delivery},
     hindsight,
-    input::{self, Request, Spool, Track},
+    input::{self, DecodedTrack, Request, Spool},
     log::Log,
     markers::Markers,
     output::{
@@ -18,7 +18,7 @@ use super::{
     summary::{Heard, Sheet, file_name, pair::Summary},
 };
 use crate::engine::{
-    offline::{Role, Source},
+    offline::{Role, Samples},
     reading::Reading,
 };
 use anyhow::{Result, ensure};
@@ -39,7 +39,7 @@ pub fn run(options: &Clean) -> Result<Summary> {
     let (microphone, reference) = load_tracks(options, reference_path, &progress)?;
     let copy_in = report.as_ref().is_some_and(Report::has_players).then(|| folder_of(&options.output));
     let mut delivery = Delivery::begin(&microphone, Address { cleaned: vec![cleaned], removed, timeline: None })?;
-    let (mut log, mut warnings) = (Log::new(microphone.recording(), copy_in)?, microphone.warnings.clone());
+    let (mut log, mut warnings) = (Log::new(microphone.as_track(), copy_in)?, microphone.warnings.clone());
     let remarks = clean(options, [&microphone, &reference], &mut delivery, &mut log, &progress)?;
     let mut files = delivery.finish(&mut warnings)?;
 
@@ -84,7 +84,7 @@ pub fn run(options: &Clean) -> Result<Summary> {
 
 fn clean(
     options: &Clean,
-    [microphone, reference]: [&Track; 2],
+    [microphone, reference]: [&DecodedTrack; 2],
     delivery: &mut Delivery,
     log: &mut Log,
     progress: &Progress,
@@ -104,7 +104,7 @@ fn clean(
 }
 
 /// (microphone, reference), both at the microphone's rate.
-fn load_tracks(options: &Clean, reference_path: &Path, progress: &Progress) -> Result<(Track, Track)> {
+fn load_tracks(options: &Clean, reference_path: &Path, progress: &Progress) -> Result<(DecodedTrack, DecodedTrack)> {
     let shares = Shares::new(progress, 2);
     let load = |index: usize, request: Request| input::load(&request, folder_of(&options.output), shares.reader(index));
     let microphone = Request {

@@ -1,10 +1,10 @@
 //! Takes a cleaned track as it comes, and writes it and what was removed.
 
 use super::{
-    input::Track,
+    input::DecodedTrack,
     output::{Destination, mover::Mover, pending::Pending, sequence::Sequence},
 };
-use crate::engine::offline::{Source, align::Timeline};
+use crate::engine::offline::{Samples, align::Timeline};
 use anyhow::Result;
 
 /// Where a cleaned track goes.
@@ -17,7 +17,7 @@ pub struct Address {
 }
 
 pub struct Delivery<'a> {
-    track: &'a Track,
+    track: &'a DecodedTrack,
     cleaned: Sequence,
     removed: Option<Sequence>,
     mover: Mover,
@@ -25,7 +25,7 @@ pub struct Delivery<'a> {
 }
 
 impl<'a> Delivery<'a> {
-    pub fn begin(track: &'a Track, address: Address) -> Result<Self> {
+    pub fn begin(track: &'a DecodedTrack, address: Address) -> Result<Self> {
         let mover = Mover::new(address.timeline.unwrap_or(Timeline::SAME), track);
         let begin =
             |destinations| Sequence::begin(track, destinations, mover.layout(track, address.timeline.is_some()));

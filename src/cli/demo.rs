@@ -2,7 +2,7 @@
 
 use super::{
     arguments::Arguments,
-    input::{Recording, decode::Decoder},
+    input::{AudioFile, decode::Decoder},
     output::{
         Depth, Destination, Shape,
         pending::{NewFolders, Pending},
@@ -45,7 +45,7 @@ fn decode(mut decoder: Decoder) -> Result<Vec<f64>> {
 }
 
 fn read(path: &Path) -> Result<Vec<f64>> {
-    decode(Recording::open(path)?.into_decoder(0)?)
+    decode(AudioFile::open(path)?.into_decoder(0)?)
 }
 
 fn write(path: &Path, track: &[f64]) -> Result<()> {

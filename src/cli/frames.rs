@@ -4,7 +4,7 @@
 //! tracks are a microphone and its reference. All numbers are `f32`.
 
 use super::{
-    passes::{Pass, crew_for, in_workshop},
+    passes::{Pass, pool_for, with_resources},
     progress::Progress,
     schedule::Schedule,
 };
@@ -13,7 +13,7 @@ use crate::{
     dsp::{bank::Bank, buffer::RingBuffer, lanes::Bins},
     engine::{
         geometry::Geometry,
-        offline::{Recording, episode::Episode},
+        offline::{Track, episode::Episode},
         suppress::{
             features::{BANDS, FINE_GROUPS, groups_of},
             recorder,
@@ -35,11 +35,11 @@ pub fn run(rate: u32, way: &str, count: usize) -> Result<String> {
     let (settings, scratch) = (Settings { suppression: 0.0, ..Settings::default() }, std::env::temp_dir());
     let mut error = Vec::new();
     if way == "episode" {
-        let tracks = Vec::from_iter(tracks.iter().map(|track| Recording::new(track, rate)));
-        in_workshop(settings, crew_for(&tracks), &scratch, &Progress::new(Schedule::pair())?, |workshop| {
+        let tracks = Vec::from_iter(tracks.iter().map(|track| Track::new(track, rate)));
+        with_resources(settings, pool_for(&tracks), &scratch, &Progress::new(Schedule::pair())?, |resources| {
             let Episode { mut plan, order, .. } =
-                Episode::plan(workshop, &tracks, &vec![None; count], |_| io::Result::Ok(()))?;
-            plan.purify()?;
+                Episode::plan(resources, &tracks, &vec![None; count], |_| io::Result::Ok(()))?;
+            plan.isolate()?;
             order.into_iter().try_for_each(|track| {
                 plan.clean(track, |block, _| append(&mut error, block))?;
                 print(rate, false, track, [&std::mem::take(&mut error), wanted[track][0]])

@@ -1,12 +1,12 @@
 //! The reference's level on the microphone's timeline, by delays that may have been found only later.
 
-use super::{input::Track, log::Point};
+use super::{input::DecodedTrack, log::Point};
 use crate::{
     dsp::mean_power,
     engine::{
         diarization::PATHS_APART_SECONDS,
         geometry::Geometry,
-        offline::Recording,
+        offline::Track,
         reading::{READING_HOPS, Timing},
         removal::Played,
     },
@@ -27,13 +27,13 @@ pub fn assign_sides(points: &mut [Point]) {
 }
 
 /// By hop: the reference whose echo is due. It has the microphone's rate.
-pub fn played(reference: &Track, points: &[Point]) -> io::Result<Vec<Played>> {
-    let (hop, whole) = (Geometry::new(reference.rate, 1, 1).hop, Recording::new(&reference.samples, reference.rate));
+pub fn played(reference: &DecodedTrack, points: &[Point]) -> io::Result<Vec<Played>> {
+    let (hop, whole) = (Geometry::new(reference.rate, 1, 1).hop, Track::new(&reference.samples, reference.rate));
     let mut played = vec![Played::default(); points.len() * READING_HOPS];
     let found_at = [0, 1].map(|side| points.iter().position(|point| point.gauges.timings[side].is_some()));
     let is_split = found_at[1].is_some();
     for side in 0..if is_split { 2 } else { 1 } {
-        let source = Recording { channel: is_split.then_some(side), ..whole };
+        let source = Track { channel: is_split.then_some(side), ..whole };
         // Before the first guest is found, the stream is in doubt by itself.
         let is_unfound =
             |index: usize| found_at[1 - side].is_some_and(|other| other < index) && Some(index) <= found_at[side];

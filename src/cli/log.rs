@@ -4,7 +4,7 @@ use super::input::Spool;
 use crate::{
     dsp::mean_power,
     engine::{
-        offline::{Recording, Store},
+        offline::{Store, Track},
         reading::{Gauges, Reading},
         removal::RemovalEstimator,
     },
@@ -21,7 +21,7 @@ pub struct Point {
 }
 
 pub struct Log<'a> {
-    pub input: Recording<'a>,
+    pub input: Track<'a>,
     /// The samples so far.
     pub position: i64,
     pub points: Vec<Point>,
@@ -32,7 +32,7 @@ pub struct Log<'a> {
 
 impl<'a> Log<'a> {
     /// `copy_in` is a folder for a copy of the output that can be read again, if one is wanted.
-    pub fn new(input: Recording<'a>, copy_in: Option<&Path>) -> io::Result<Self> {
+    pub fn new(input: Track<'a>, copy_in: Option<&Path>) -> io::Result<Self> {
         let copy = copy_in.map(|folder| Spool::new(folder, input.channels(), false)).transpose()?;
         Ok(Self {
             input,

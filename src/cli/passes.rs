@@ -6,7 +6,7 @@ use crate::{
     engine::{
         diarization::Leak,
         geometry::Geometry,
-        offline::{Crew, Recording, Source, Store, Workshop, pair},
+        offline::{Resources, Samples, Store, ThreadPool, Track, pair},
         reading::{Gauges, Hop, READING_HOPS, Reading},
     },
 };
@@ -27,8 +27,8 @@ pub struct Remarks {
 pub struct Pass<'a> {
     pub rate: u32,
     pub settings: Settings,
-    pub microphone: &'a dyn Source,
-    pub reference: &'a dyn Source,
+    pub microphone: &'a dyn Samples,
+    pub reference: &'a dyn Samples,
 }
 
 /// Takes the cleaned track in order, a [`Reading`] at a time.
@@ -41,10 +41,9 @@ impl Pass<'_> {
 
     /// It keeps its files in `scratch`.
     pub fn offline(&self, scratch: &Path, progress: &Progress, deliver: &mut Deliver) -> Result<Remarks> {
-        let tracks =
-            pair::tracks(Recording::new(self.microphone, self.rate), Recording::new(self.reference, self.rate))?;
-        in_workshop(self.settings, crew_for(&tracks), scratch, progress, |workshop| {
-            let plan = pair::plan(workshop, &tracks)?;
+        let tracks = pair::tracks(Track::new(self.microphone, self.rate), Track::new(self.reference, self.rate))?;
+        with_resources(self.settings, pool_for(&tracks), scratch, progress, |resources| {
+            let plan = pair::plan(resources, &tracks)?;
             let mut start = 0;
             let shares = plan.clean(pair::MICROPHONE, |block, reading| {
                 let whole = tracks[pair::MICROPHONE].with_other_side(start, block)?;
@@ -52,8 +51,9 @@ impl Pass<'_> {
                 deliver(&whole, reading)
             })?;
             let connections = plan.connections(pair::MICROPHONE);
-            let mut used =
-                connections.iter().filter(|connection| shares.iter().any(|share| share.source == connection.source));
+            let mut used = connections
+                .iter()
+                .filter(|connection| shares.iter().any(|share| share.reference == connection.reference));
             Ok(Remarks {
                 leak: connections.iter().find_map(|connection| connection.leak),
                 speed: used
@@ -106,23 +106,23 @@ impl Pass<'_> {
 }
 
 /// All cores, as far as the memory goes with such `tracks`.
-pub fn crew_for(tracks: &[Recording]) -> Crew {
-    Crew::for_tracks(rayon::current_num_threads(), tracks.iter().copied())
+pub fn pool_for(tracks: &[Track]) -> ThreadPool {
+    ThreadPool::for_tracks(rayon::current_num_threads(), tracks.iter().copied())
 }
 
 /// Does offline `work`, with its temporary files in `folder`.
-pub fn in_workshop<Done>(
+pub fn with_resources<Done>(
     settings: Settings,
-    crew: Crew,
+    pool: ThreadPool,
     folder: &Path,
     progress: &Progress,
-    work: impl FnOnce(Workshop) -> Result<Done>,
+    work: impl FnOnce(Resources) -> Result<Done>,
 ) -> Result<Done> {
     let scratch = |channels| -> io::Result<Box<dyn Store>> { Ok(Box::new(Spool::new(folder, channels, false)?)) };
-    work(Workshop {
+    work(Resources {
         settings,
         scratch: &scratch,
-        crew,
+        pool,
         progress: &|stage, share| progress.show(Part::Planning(stage), share),
     })
     .map_err(|error| {

@@ -74,7 +74,7 @@ impl History {
 
     /// Becomes a new track that starts at `position`, in the same memory if that will do.
     pub fn renew(&mut self, channels: usize, capacity: usize, position: i64) {
-        /// Stretches differ by a little, so a buffer gets one part in so many to spare.
+        /// Segments differ by a little, so a buffer gets one part in so many to spare.
         const SPARE: usize = 100;
         self.buffers.retain(|buffer| buffer.capacity() >= capacity);
         self.buffers.resize_with(channels, || RingBuffer::new(capacity + capacity / SPARE));

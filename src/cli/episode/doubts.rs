@@ -8,23 +8,23 @@ use crate::{
 
 impl Job<'_> {
     pub fn doubts(&self, track: usize) -> impl Iterator<Item = String> {
-        self.odd_sources(track).chain(self.missing_voice(track)).chain(self.misplacement(track))
+        self.odd_references(track).chain(self.missing_voice(track)).chain(self.misplacement(track))
     }
 
     /// What holds both ways round is told once.
-    fn odd_sources(&self, track: usize) -> impl Iterator<Item = String> {
+    fn odd_references(&self, track: usize) -> impl Iterator<Item = String> {
         self.episode.plan.connections(track).iter().filter_map(move |connection| {
             let (own, other, stated) =
-                (self.name(track), self.name(connection.source), self.tracks[connection.source].rate);
+                (self.name(track), self.name(connection.reference), self.tracks[connection.reference].rate);
             match (connection.is_heard(), connection.leak) {
                 (true, _) if connection.rate != stated => Some(format!(
                     "{other} says {stated} Hz, and is heard in {own} at {:.0} Hz; check both files' rates",
                     connection.rate
                 )),
-                (false, Some(Leak::Itself)) if track < connection.source => {
+                (false, Some(Leak::Itself)) if track < connection.reference => {
                     Some(format!("{own} and {other} are the same sound, so neither was taken out of the other"))
                 }
-                (false, Some(Leak::Unclear)) if track < connection.source => Some(format!(
+                (false, Some(Leak::Unclear)) if track < connection.reference => Some(format!(
                     "{own} and {other} share a sound that may be either's, and both keep it; if one has no voice of \
                      its own, say so with --role NAME=room, or clean it against the other with `unecho clean --guest-only`"
                 )),
@@ -34,13 +34,13 @@ impl Job<'_> {
     }
 
     fn missing_voice(&self, track: usize) -> Option<String> {
-        let (name, take) = (self.name(track), self.take_of(track));
-        let output = &take.members[0].output;
+        let (name, joined) = (self.name(track), self.joined_of(track));
+        let output = &joined.entries[0].output;
         let remedy = match self.shared_side(track) {
             Some(side) => format!("--split and --role {}-{}=talker", path_name(&output.with_extension("")), side + 1),
             None => format!("--role {}=talker", path_name(output)),
         };
-        (self.episode.roles[track] == Role::Room && take.role.is_none())
+        (self.episode.roles[track] == Role::Room && joined.role.is_none())
             .then(|| format!("{name} has no voice of its own, so it is left unchanged; if it has one, add {remedy}"))
     }
 

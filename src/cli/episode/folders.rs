@@ -1,6 +1,6 @@
 //! Finds the audio files in a folder and under it, and names what it leaves out.
 
-use crate::cli::{input::Recording, output::is_output, summary::path_name};
+use crate::cli::{input::AudioFile, output::is_output, summary::path_name};
 use anyhow::{Context, Result, ensure};
 use std::{
     fs::File,
@@ -69,7 +69,7 @@ impl Listing {
     fn add_file(&mut self, path: PathBuf, folder: &Path, is_hidden: bool) {
         let (start, is_meant) = (if path.is_file() { start_of(&path) } else { Vec::new() }, has_ending(&path, ENDINGS));
         if is_hidden {
-            if !is_output(&start) && path.is_file() && Recording::open(&path).is_ok() {
+            if !is_output(&start) && path.is_file() && AudioFile::open(&path).is_ok() {
                 self.failures.push(format!("{}: it is hidden; name it to take it", path.display()));
             }
         } else if is_output(&start) {
@@ -77,7 +77,7 @@ impl Listing {
         } else if is_meant {
             self.files.push(Found { path, folder: folder.into(), is_meant });
         } else if path.metadata().is_ok_and(|about| about.len() > 0) && !is_other(&start) {
-            match Recording::open(&path) {
+            match AudioFile::open(&path) {
                 Ok(_) => self.files.push(Found { path, folder: folder.into(), is_meant }),
                 Err(_) if has_ending(&path, SIDECARS) => {}
                 Err(error) => self.failures.push(format!("{error:#}")),

@@ -1,8 +1,8 @@
 //! An episode that has been planned: what it needs, what it would do, and doing it.
 
 use super::{
+    joined::JoinedTrack,
     space::{self, Space},
-    take::Take,
 };
 use crate::{
     Error,
@@ -21,7 +21,7 @@ use crate::{
     },
     engine::{
         offline::{
-            Recording, Role, Source, Store, Workshop,
+            Resources, Role, Samples, Store, Track,
             align::{self, Placement, Timeline},
             episode::{Episode, TRACKS},
         },
@@ -31,13 +31,13 @@ use crate::{
 use anyhow::{Result, ensure};
 use std::{collections::BTreeSet, path::Path};
 
-/// A *track* here is the engine's: a take, or one side of a take that holds two people.
+/// A *track* here is the engine's: a joined track, or one side of a joined track that holds two people.
 pub struct Job<'a> {
     pub options: &'a arguments::Episode,
-    pub takes: &'a [Take<'a>],
-    /// By track: the index of its take.
+    pub joined_tracks: &'a [JoinedTrack<'a>],
+    /// By track: the index of its joined track.
     owners: Vec<usize>,
-    pub tracks: &'a [Recording<'a>],
+    pub tracks: &'a [Track<'a>],
     pub episode: Episode<'a>,
     /// By track, with `--align` or `--dry-run`.
     pub placements: Vec<Placement>,
@@ -46,13 +46,13 @@ pub struct Job<'a> {
 impl<'a> Job<'a> {
     pub fn new(
         options: &'a arguments::Episode,
-        workshop: Workshop<'a>,
-        takes: &'a [Take<'a>],
+        resources: Resources<'a>,
+        joined_tracks: &'a [JoinedTrack<'a>],
         owners: Vec<usize>,
-        tracks: &'a [Recording<'a>],
+        tracks: &'a [Track<'a>],
     ) -> Result<Self> {
-        let given = Vec::from_iter(owners.iter().map(|&owner| takes[owner].role));
-        let episode = Episode::plan(workshop, tracks, &given, |roles| {
+        let given = Vec::from_iter(owners.iter().map(|&owner| joined_tracks[owner].role));
+        let episode = Episode::plan(resources, tracks, &given, |roles| {
             let sounding = owners.iter().zip(roles).filter(|(_, role)| **role != Role::Silent);
             let count = BTreeSet::from_iter(sounding.map(|(owner, _)| owner)).len();
             ensure!(
@@ -62,19 +62,19 @@ impl<'a> Job<'a> {
             );
             Ok(())
         })?;
-        let files = Vec::from_iter(owners.iter().map(|&owner| takes[owner].members[0].file));
+        let files = Vec::from_iter(owners.iter().map(|&owner| joined_tracks[owner].entries[0].file));
         let is_placed = options.align || options.dry_run;
         let placements = if is_placed { align::place(&episode, tracks, &files) } else { Vec::new() };
-        Ok(Self { options, takes, owners, tracks, episode, placements })
+        Ok(Self { options, joined_tracks, owners, tracks, episode, placements })
     }
 
-    pub fn take_of(&self, track: usize) -> &Take<'a> {
-        &self.takes[self.owners[track]]
+    pub fn joined_of(&self, track: usize) -> &JoinedTrack<'a> {
+        &self.joined_tracks[self.owners[track]]
     }
 
-    /// The tracks of a take.
-    fn tracks_of(&self, take: usize) -> Vec<usize> {
-        (0..self.tracks.len()).filter(|&track| self.owners[track] == take).collect()
+    /// The tracks of a joined track.
+    fn tracks_of(&self, joined: usize) -> Vec<usize> {
+        (0..self.tracks.len()).filter(|&track| self.owners[track] == joined).collect()
     }
 
     /// Its side, if the other is a track too.
@@ -84,7 +84,7 @@ impl<'a> Job<'a> {
 
     /// That of its first part.
     pub fn name(&self, track: usize) -> String {
-        let name = &self.take_of(track).members[0].name;
+        let name = &self.joined_of(track).entries[0].name;
         self.shared_side(track).map_or(name.clone(), |side| format!("{name} ({})", SIDES[side]))
     }
 
@@ -96,15 +96,15 @@ impl<'a> Job<'a> {
     /// The most that the run holds on the disk at any time.
     pub fn disk_bytes(&self) -> f64 {
         let copies = |tracks: &[usize]| tracks.iter().map(|&track| space::copy(&self.tracks[track])).sum::<f64>();
-        let purified = |&track: &usize| self.episode.plan.purified_share(track) * space::copy(&self.tracks[track]);
-        let [first, last] = self.episode.plan.rounds().map(|round| round.iter().map(purified).sum::<f64>());
-        let outputs = |(index, take): (usize, &Take)| {
-            space::outputs_of(take, self.timeline(self.tracks_of(index)[0]), self.options.shared.bits)
+        let isolated = |&track: &usize| self.episode.plan.isolated_share(track) * space::copy(&self.tracks[track]);
+        let [first, last] = self.episode.plan.rounds().map(|round| round.iter().map(isolated).sum::<f64>());
+        let outputs = |(index, joined): (usize, &JoinedTrack)| {
+            space::outputs_of(joined, self.timeline(self.tracks_of(index)[0]), self.options.shared.bits)
         };
         let held = Vec::from_iter((0..self.tracks.len()).filter(|&track| self.shared_side(track) == Some(0)));
         let played = self.tracks.iter().filter(|_| self.options.report.is_some()).map(space::copy).fold(0.0, f64::max);
-        let cleaning = self.takes.iter().enumerate().map(outputs).sum::<f64>() + copies(&held) + played;
-        self.takes.iter().map(|take| take.track.samples.scratch_bytes() as f64).sum::<f64>()
+        let cleaning = self.joined_tracks.iter().enumerate().map(outputs).sum::<f64>() + copies(&held) + played;
+        self.joined_tracks.iter().map(|joined| joined.track.samples.scratch_bytes() as f64).sum::<f64>()
             + last
             + first.max(cleaning)
     }
@@ -115,7 +115,7 @@ impl<'a> Job<'a> {
             let mut sheet =
                 Sheet::unmeasured(self.name(track), self.episode.roles[track], self.tracks[track].seconds());
             for connection in self.episode.connections(track) {
-                let name = self.name(connection.source);
+                let name = self.name(connection.reference);
                 if let Some(delay) = connection.delay().filter(|_| sheet.heard.iter().all(|heard| heard.name != name)) {
                     sheet.heard.push(Heard { name, level_db: None, delay });
                 }
@@ -126,7 +126,7 @@ impl<'a> Job<'a> {
         Summary { space: Some(space), ..self.summary((0..self.tracks.len()).map(sheet).collect(), warnings) }
     }
 
-    /// `destinations` are by member, and are all taken. Returns their files, which still have no names.
+    /// `destinations` are by entry, and are all taken. Returns their files, which still have no names.
     pub fn clean(
         mut self,
         destinations: &mut [Option<Destination>],
@@ -138,12 +138,12 @@ impl<'a> Job<'a> {
         let separated = self.episode.plan.rounds().iter().flatten().map(|&track| efforts[track]).sum();
         let (total, mut done) = (efforts.iter().sum::<f64>(), 0.0);
         progress.schedule().expect(separated, total);
-        self.episode.plan.purify()?;
+        self.episode.plan.isolate()?;
         let (mut files, mut sheets) = (Vec::new(), Vec::new());
-        // By take: the side that was cleaned first waits for the other.
-        let mut held: Vec<Option<Spool>> = self.takes.iter().map(|_| None).collect();
+        // By joined track: the side that was cleaned first waits for the other.
+        let mut held: Vec<Option<Spool>> = self.joined_tracks.iter().map(|_| None).collect();
         for &track in &self.episode.order {
-            let (take, recording, held) = (self.take_of(track), self.tracks[track], &mut held[self.owners[track]]);
+            let (joined, audio, held) = (self.joined_of(track), self.tracks[track], &mut held[self.owners[track]]);
             let (before, effort) = (done, efforts[track]);
             let show = |share: f64| progress.show(Part::Cleaning, (before + share * effort) / total);
             done += effort;
@@ -153,12 +153,12 @@ impl<'a> Job<'a> {
                     .push((track, self.clean_one(track, scratch, show, |_, block| Ok(Store::append(spool, block)?))?));
                 continue;
             }
-            let (other, cleaned) = (held.take(), take.indices.iter().filter_map(|&index| destinations[index].take()));
+            let (other, cleaned) = (held.take(), joined.indices.iter().filter_map(|&index| destinations[index].take()));
             let address = Address { cleaned: cleaned.collect(), removed: None, timeline: self.timeline(track) };
-            let mut delivery = Delivery::begin(&take.track, address)?;
+            let mut delivery = Delivery::begin(&joined.track, address)?;
             let deliver = |start: i64, block: &[Vec<f32>]| {
-                let mut whole = recording.with_other_side(start, block)?;
-                if let Some((other, side)) = other.as_ref().zip(recording.channel) {
+                let mut whole = audio.with_other_side(start, block)?;
+                if let Some((other, side)) = other.as_ref().zip(audio.channel) {
                     other.read(start, &mut whole[1 - side..][..1])?;
                 }
                 delivery.take(&whole)
@@ -172,14 +172,14 @@ impl<'a> Job<'a> {
 
     /// The work that a track takes, over that for one of the mean length at a table of four.
     fn effort(&self, track: usize) -> f64 {
-        /// Copying a track takes this, suppressing its echo this, and each source this. A source talks the less, the
+        /// Copying a track takes this, suppressing its echo this, and each reference this. A reference talks the less, the
         /// more there are.
         const COPYING: f64 = 0.06;
         const CLEANING: f64 = 0.7;
-        const EACH_SOURCE: f64 = 0.08;
-        let sources = self.episode.plan.connections(track).iter().filter(|connection| connection.is_heard()).count();
-        let mean_seconds = self.tracks.iter().map(Recording::seconds).sum::<f64>() / self.tracks.len() as f64;
-        let cleaning = if sources == 0 { 0.0 } else { CLEANING + EACH_SOURCE * sources as f64 };
+        const EACH_REFERENCE: f64 = 0.08;
+        let references = self.episode.plan.connections(track).iter().filter(|connection| connection.is_heard()).count();
+        let mean_seconds = self.tracks.iter().map(Track::seconds).sum::<f64>() / self.tracks.len() as f64;
+        let cleaning = if references == 0 { 0.0 } else { CLEANING + EACH_REFERENCE * references as f64 };
         (COPYING + cleaning) * self.tracks[track].seconds() / mean_seconds
     }
 
@@ -199,7 +199,7 @@ impl<'a> Job<'a> {
         })?;
         let mut sheet = Sheet::new(self.name(track), self.episode.roles[track], log)?;
         let heard = shares.iter().map(|share| Heard {
-            name: self.name(share.source),
+            name: self.name(share.reference),
             level_db: Some(sheet.removal.level_db(share.loudness)),
             delay: share.delay,
         });
@@ -210,20 +210,20 @@ impl<'a> Job<'a> {
     /// `sheets` are by track.
     fn summary(&self, sheets: Vec<Sheet>, mut warnings: Vec<String>) -> Summary {
         let mut outputs = Vec::new();
-        for (index, take) in self.takes.iter().enumerate() {
+        for (index, joined) in self.joined_tracks.iter().enumerate() {
             let tracks = self.tracks_of(index);
-            warnings.extend(take.track.warnings.iter().cloned());
+            warnings.extend(joined.track.warnings.iter().cloned());
             warnings.extend(tracks.iter().flat_map(|&track| self.doubts(track)));
             let is_placed =
-                !self.placements.is_empty() && (take.members.len() > 1 || !self.company(tracks[0]).is_empty());
-            let seconds = |position: i64| position as f64 / f64::from(take.track.rate);
-            for ((member, &place), span) in take.members.iter().zip(&take.indices).zip(take.track.spans()) {
+                !self.placements.is_empty() && (joined.entries.len() > 1 || !self.company(tracks[0]).is_empty());
+            let seconds = |position: i64| position as f64 / f64::from(joined.track.rate);
+            for ((entry, &place), span) in joined.entries.iter().zip(&joined.indices).zip(joined.track.spans()) {
                 let output = Output {
-                    name: member.name.clone(),
-                    path: self.options.output.clone().unwrap_or_default().join(&member.output),
+                    name: entry.name.clone(),
+                    path: self.options.output.clone().unwrap_or_default().join(&entry.output),
                     sides: tracks.iter().map(|&track| (track, self.tracks[track].channel)).collect(),
                     seconds: seconds(span.start)..seconds(span.end),
-                    first_part: (take.members.len() > 1).then(|| take.members[0].name.clone()),
+                    first_part: (joined.entries.len() > 1).then(|| joined.entries[0].name.clone()),
                     is_placed,
                 };
                 outputs.push((place, output));

@@ -1,12 +1,12 @@
 //! How much of the disk an episode needs, in bytes.
 
-use super::{cast::Member, take::Take};
+use super::{joined::JoinedTrack, track_list::ListedTrack};
 use crate::{
     cli::{
         input::Estimate,
         output::{Depth, mover::Mover, sequence::Layout},
     },
-    engine::offline::{Recording, align::Timeline},
+    engine::offline::{Track, align::Timeline},
 };
 use anyhow::{Result, ensure};
 use std::path::Path;
@@ -56,36 +56,36 @@ pub fn in_words(bytes: u64) -> String {
     }
 }
 
-/// Of a `member` with so many samples in all its channels. FLAC is taken to be as small as its input.
-fn output(member: &Member, samples: f64, bits: Option<Depth>) -> f64 {
-    let Estimate { depth, stored_bytes, .. } = member.estimate;
-    match member.output.extension().is_some_and(|ending| ending.eq_ignore_ascii_case("flac")) {
+/// Of a `entry` with so many samples in all its channels. FLAC is taken to be as small as its input.
+fn output(entry: &ListedTrack, samples: f64, bits: Option<Depth>) -> f64 {
+    let Estimate { depth, stored_bytes, .. } = entry.estimate;
+    match entry.output.extension().is_some_and(|ending| ending.eq_ignore_ascii_case("flac")) {
         true => stored_bytes,
         false => samples * f64::from(bits.or(depth).unwrap_or(Depth::Int24).bits() / 8),
     }
 }
 
 /// By the headers: the decoded tracks.
-pub fn decoded(members: &[Member]) -> f64 {
-    members.iter().map(|member| member.estimate.decoded_bytes()).sum()
+pub fn decoded(entries: &[ListedTrack]) -> f64 {
+    entries.iter().map(|entry| entry.estimate.decoded_bytes()).sum()
 }
 
 /// By the headers: the outputs, unless they are aligned.
-pub fn outputs(members: &[Member], bits: Option<Depth>) -> f64 {
-    members.iter().map(|member| output(member, member.estimate.samples, bits)).sum()
+pub fn outputs(entries: &[ListedTrack], bits: Option<Depth>) -> f64 {
+    entries.iter().map(|entry| output(entry, entry.estimate.samples, bits)).sum()
 }
 
-/// The outputs of `take`, which may be put on a `timeline`.
-pub fn outputs_of(take: &Take, timeline: Option<Timeline>, bits: Option<Depth>) -> f64 {
-    let mover = Mover::new(timeline.unwrap_or(Timeline::SAME), &take.track);
-    let parts = mover.layout(&take.track, timeline.is_some()).into_iter().zip(&take.members);
-    let samples = |frames: u64| frames as f64 * take.track.channels() as f64;
+/// The outputs of `joined`, which may be put on a `timeline`.
+pub fn outputs_of(joined: &JoinedTrack, timeline: Option<Timeline>, bits: Option<Depth>) -> f64 {
+    let mover = Mover::new(timeline.unwrap_or(Timeline::SAME), &joined.track);
+    let parts = mover.layout(&joined.track, timeline.is_some()).into_iter().zip(&joined.entries);
+    let samples = |frames: u64| frames as f64 * joined.track.channels() as f64;
     parts
-        .map(|(Layout { span, silence, .. }, member)| output(member, samples(silence + span.end - span.start), bits))
+        .map(|(Layout { span, silence, .. }, entry)| output(entry, samples(silence + span.end - span.start), bits))
         .sum()
 }
 
 /// A copy of a track that the engine keeps.
-pub fn copy(track: &Recording) -> f64 {
+pub fn copy(track: &Track) -> f64 {
     SAMPLE_BYTES * track.length() as f64 * track.channels() as f64
 }

@@ -2,25 +2,25 @@
 //!
 //! A `container` finds a sound track's packets, a `codec` makes samples of them, and a `timeline` places those.
 
+mod audio_file;
 mod bytes;
 mod codec;
 mod container;
 pub mod decode;
 mod guard;
-mod recording;
 mod resample;
 mod spool;
 #[cfg(test)]
 mod tests;
 mod timeline;
 
-pub use recording::{Estimate, Plan, Recording, SoundTrack};
+pub use audio_file::{AudioFile, Estimate, Plan, SoundTrack};
 pub use spool::Spool;
 
 use super::output::{Depth, Metadata};
 use crate::engine::{
     config::SAMPLE_RATES,
-    offline::{self, Source},
+    offline::{self, Samples},
 };
 use anyhow::{Context, Result, bail, ensure};
 use std::{ops::Range, path::Path};
@@ -43,7 +43,7 @@ pub struct Request<'a> {
     pub rate: Option<u32>,
 }
 
-pub struct Track {
+pub struct DecodedTrack {
     pub samples: Spool,
     pub rate: u32,
     /// The rate that its file states.
@@ -55,9 +55,9 @@ pub struct Track {
     pub warnings: Vec<String>,
 }
 
-impl Track {
-    pub fn recording(&self) -> offline::Recording<'_> {
-        offline::Recording::new(&self.samples, self.rate)
+impl DecodedTrack {
+    pub fn as_track(&self) -> offline::Track<'_> {
+        offline::Track::new(&self.samples, self.rate)
     }
 
     pub fn channels(&self) -> usize {
@@ -83,19 +83,19 @@ impl Track {
 }
 
 /// Decodes into a file in `scratch`. `progress` is told the seconds done, and the total if known.
-pub fn load(request: &Request, scratch: &Path, progress: impl FnMut(f64, Option<f64>)) -> Result<Track> {
-    let (recording, name) = (Recording::open(request.path)?, request.path.display());
-    let index = pick_track(request, &recording).with_context(|| name.to_string())?;
-    let picked = pick_channels(request, &recording, index).with_context(|| name.to_string())?;
-    let notice = (request.track.is_none() && recording.tracks().len() > 1).then(|| {
+pub fn load(request: &Request, scratch: &Path, progress: impl FnMut(f64, Option<f64>)) -> Result<DecodedTrack> {
+    let (audio_file, name) = (AudioFile::open(request.path)?, request.path.display());
+    let index = pick_track(request, &audio_file).with_context(|| name.to_string())?;
+    let picked = pick_channels(request, &audio_file, index).with_context(|| name.to_string())?;
+    let notice = (request.track.is_none() && audio_file.tracks().len() > 1).then(|| {
         format!(
             "track {} was taken, and {} gets the others: {}",
             index + 1,
             request.track_flag,
-            list_tracks(&recording)
+            list_tracks(&audio_file)
         )
     });
-    let decoded = recording.decode(index, &Plan { groups: &[picked], rate: request.rate, scratch }, progress);
+    let decoded = audio_file.decode(index, &Plan { groups: &[picked], rate: request.rate, scratch }, progress);
     let mut track = match (decoded, &notice) {
         (Err(error), Some(notice)) => bail!("{error:#} ({notice})"),
         (decoded, _) => decoded?.remove(0),
@@ -107,14 +107,14 @@ pub fn load(request: &Request, scratch: &Path, progress: impl FnMut(f64, Option<
 /// The rate that the file states for the track that `request` picks. If there is none that the engine takes,
 /// [`load`] says why.
 pub fn rate_of(request: &Request) -> Option<u32> {
-    let recording = Recording::open(request.path).ok()?;
-    let index = pick_track(request, &recording).ok()?;
-    pick_channels(request, &recording, index).ok()?;
-    Some(recording.into_decoder(index).ok()?.rate()).filter(|rate| SAMPLE_RATES.contains(rate))
+    let audio_file = AudioFile::open(request.path).ok()?;
+    let index = pick_track(request, &audio_file).ok()?;
+    pick_channels(request, &audio_file, index).ok()?;
+    Some(audio_file.into_decoder(index).ok()?.rate()).filter(|rate| SAMPLE_RATES.contains(rate))
 }
 
 /// Such as `1 "Desktop" (stereo), 2 (mono)`.
-fn list_tracks(recording: &Recording) -> String {
+fn list_tracks(audio_file: &AudioFile) -> String {
     let describe = |(track, number): (&SoundTrack, usize)| {
         let kind = match track.channels() {
             None => "cannot be read".into(),
@@ -124,32 +124,32 @@ fn list_tracks(recording: &Recording) -> String {
         };
         format!("{} ({kind})", label(number, track.name.as_deref()))
     };
-    Vec::from_iter(recording.tracks().iter().zip(1..).map(describe)).join(", ")
+    Vec::from_iter(audio_file.tracks().iter().zip(1..).map(describe)).join(", ")
 }
 
 fn label(number: usize, name: Option<&str>) -> String {
     name.map_or(number.to_string(), |name| format!("{number} \"{name}\""))
 }
 
-fn pick_track(request: &Request, recording: &Recording) -> Result<usize> {
-    let Some(number) = request.track.map(usize::from) else { return Ok(recording.default_track()) };
+fn pick_track(request: &Request, audio_file: &AudioFile) -> Result<usize> {
+    let Some(number) = request.track.map(usize::from) else { return Ok(audio_file.default_track()) };
     let flag = request.track_flag;
     ensure!(
-        number <= recording.tracks().len(),
+        number <= audio_file.tracks().len(),
         "it has no sound track {number}; give {flag} one of these: {}",
-        list_tracks(recording)
+        list_tracks(audio_file)
     );
     Ok(number - 1)
 }
 
 /// The indices of the channels to use.
-fn pick_channels(request: &Request, recording: &Recording, track: usize) -> Result<Vec<usize>> {
-    let Some(count) = recording.tracks()[track].channels() else { return Ok(Vec::new()) };
+fn pick_channels(request: &Request, audio_file: &AudioFile, track: usize) -> Result<Vec<usize>> {
+    let Some(count) = audio_file.tracks()[track].channels() else { return Ok(Vec::new()) };
     let flag = request.channel_flag;
     let picked: Vec<usize> = match request.channels {
         [] if count > 2 => {
             let named =
-                (0..count).filter_map(|channel| Some(label(channel + 1, Some(&recording.channel_name(channel)?))));
+                (0..count).filter_map(|channel| Some(label(channel + 1, Some(&audio_file.channel_name(channel)?))));
             let names = named.reduce(|names, next| format!("{names}, {next}")).map(|names| format!(": {names}"));
             bail!("it has {count} channels; pick one or two with {flag}{}", names.unwrap_or_default())
         }

@@ -8,7 +8,7 @@ use super::{
 };
 use crate::{
     cli::output::interleave,
-    engine::offline::{Source, Store},
+    engine::offline::{Samples, Store},
 };
 use anyhow::anyhow;
 use bytemuck::cast_slice;
@@ -129,7 +129,7 @@ impl Spool {
         scratch.map(|part| (part.span.end - part.span.start) as u64 * part.pcm.frame_bytes()).sum()
     }
 
-    /// As [`Source::read`], with every bit that the file holds.
+    /// As [`Samples::read`], with every bit that the file holds.
     pub fn read_precisely(&self, start: i64, channels: &mut [Vec<f64>]) -> io::Result<()> {
         self.read_with(start, channels, Pcm::read_doubles)
     }
@@ -155,7 +155,7 @@ impl Spool {
     }
 }
 
-impl Source for Spool {
+impl Samples for Spool {
     fn channels(&self) -> usize {
         self.parts[0].channels.len()
     }

@@ -1,13 +1,13 @@
 //! Every container's parser on mangled and cut files, and the reading of a recorder's channels apart.
 
 use super::{
-    Block, Plan, Recording,
+    AudioFile, Block, Plan,
+    audio_file::CONVERTED_RATES,
     bytes::Input,
     container::{self, Event},
     decode::Decoder,
-    recording::CONVERTED_RATES,
 };
-use crate::engine::offline::Source;
+use crate::engine::offline::Samples;
 use std::{fs, io::Cursor, path::Path};
 
 const FIXTURES: &str = "tests/fixtures/formats";
@@ -114,10 +114,10 @@ fn a_cut_file_is_never_short_in_silence() {
 fn one_decoding_gives_each_channel_its_own_track() {
     let (path, scratch) = (Path::new(FIXTURES).join("clip-four-channels.mov"), tempfile::tempdir().unwrap());
     for (rate, length) in [(None, 2_000), (Some(16_000), 4_000)] {
-        let recording = Recording::open(&path).unwrap();
-        assert_eq!(Vec::from_iter(recording.tracks().iter().map(|track| track.channels())), [Some(4)]);
+        let audio_file = AudioFile::open(&path).unwrap();
+        assert_eq!(Vec::from_iter(audio_file.tracks().iter().map(|track| track.channels())), [Some(4)]);
         let plan = Plan { groups: &[vec![0], vec![1], vec![2], vec![3]], rate, scratch: scratch.path() };
-        let samples = recording.decode(0, &plan, |_, _| {}).unwrap().into_iter().map(|track| {
+        let samples = audio_file.decode(0, &plan, |_, _| {}).unwrap().into_iter().map(|track| {
             let mut samples = vec![vec![0.0; length]];
             assert_eq!((track.samples.channels(), track.samples.length()), (1, length as i64));
             track.samples.read(0, &mut samples).unwrap();

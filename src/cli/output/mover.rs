@@ -2,9 +2,9 @@
 
 use super::sequence::{Layout, Sequence};
 use crate::{
-    cli::input::Track,
+    cli::input::DecodedTrack,
     dsp::resampler::Resampler,
-    engine::offline::{Source, align::Timeline},
+    engine::offline::{Samples, align::Timeline},
 };
 use anyhow::Result;
 use std::ops::Range;
@@ -23,7 +23,7 @@ pub struct Mover {
 }
 
 impl Mover {
-    pub fn new(timeline: Timeline, track: &Track) -> Self {
+    pub fn new(timeline: Timeline, track: &DecodedTrack) -> Self {
         let (rate, channels, length) = (track.rate, track.channels(), track.samples.length());
         let (speed, start) = (timeline.speed, timeline.start * f64::from(rate));
         let resampler = (speed != 1.0).then(|| Resampler::fine(1.0 / speed));
@@ -41,7 +41,7 @@ impl Mover {
     }
 
     /// By part of `track`: its span in the output, and the silence before it.
-    pub fn layout(&self, track: &Track, is_aligned: bool) -> Vec<Layout> {
+    pub fn layout(&self, track: &DecodedTrack, is_aligned: bool) -> Vec<Layout> {
         let part = |span: Range<i64>| {
             let span = self.position_of(span.start)..self.position_of(span.end);
             let silence = if is_aligned { span.start } else { 0 };

@@ -1,7 +1,7 @@
 //! Writes one track into the files of its parts, one after the other.
 
 use super::{Destination, Metadata, Shape, Writer, pending::Pending};
-use crate::cli::input::Track;
+use crate::cli::input::DecodedTrack;
 use anyhow::Result;
 use std::ops::Range;
 
@@ -29,7 +29,7 @@ pub struct Sequence {
 
 impl Sequence {
     /// With a destination and a layout for each part of `track`.
-    pub fn begin(track: &Track, destinations: Vec<Destination>, layouts: Vec<Layout>) -> Result<Self> {
+    pub fn begin(track: &DecodedTrack, destinations: Vec<Destination>, layouts: Vec<Layout>) -> Result<Self> {
         let (none, mut parts, position) = (Metadata::default(), Vec::new(), layouts[0].span.start);
         for ((destination, own), layout) in destinations.into_iter().zip(&track.parts).zip(layouts) {
             let Layout { span, silence, keeps_metadata } = layout;

@@ -3,7 +3,7 @@
 use crate::{
     cli::{input::Spool, log::Point},
     dsp::resampler::Resampler,
-    engine::{offline::Recording, removal::Place},
+    engine::{offline::Track, removal::Place},
 };
 use anyhow::Result;
 use flac_codec::encode::{FlacSampleWriter, Options};
@@ -31,7 +31,7 @@ pub struct Moment {
 }
 
 /// Two typical ones, then the worst. `cleaned` is the output for `track`.
-pub fn pick(track: &Recording, cleaned: &Spool, points: &[Point], places: &[Place]) -> Result<Vec<Moment>> {
+pub fn pick(track: &Track, cleaned: &Spool, points: &[Point], places: &[Place]) -> Result<Vec<Moment>> {
     let length = POINTS.min(points.len());
     let best = |score: fn(f32, f32) -> f32| {
         let total = |window: &[Point]| {
@@ -53,12 +53,12 @@ pub fn pick(track: &Recording, cleaned: &Spool, points: &[Point], places: &[Plac
     let moment = |(title, first): (&'static str, usize)| {
         let (start, end) =
             (points[first].seconds, points.get(first + length).map_or(track.seconds(), |point| point.seconds));
-        let read = |recording: &Recording| -> Result<Vec<f32>> {
+        let read = |audio: &Track| -> Result<Vec<f32>> {
             let count = (((end - start) * f64::from(rate)) as usize).max(1);
-            let channels = recording.resample(&resampler, (start * track.rate).round(), step, count)?;
+            let channels = audio.resample(&resampler, (start * track.rate).round(), step, count)?;
             Ok((0..count).map(|index| channels.iter().map(|channel| channel[index]).sum()).collect())
         };
-        let (before, after) = (read(track)?, read(&Recording::new(cleaned, track.rate as u32))?);
+        let (before, after) = (read(track)?, read(&Track::new(cleaned, track.rate as u32))?);
         let removed: Vec<f32> = before.iter().zip(&after).map(|(before, after)| before - after).collect();
         let gain = (PEAK / before.iter().fold(0.0, |peak, sample| sample.abs().max(peak))).min(MOST_GAIN);
         Ok(Moment {

@@ -3,7 +3,7 @@
 use super::{Sheet, clock, course::Course, duration, rounded};
 use crate::{
     Status,
-    cli::{input::Track, passes::Remarks},
+    cli::{input::DecodedTrack, passes::Remarks},
     engine::diarization::Leak,
 };
 use serde_json::json;
@@ -24,7 +24,13 @@ pub struct Summary {
 
 impl Summary {
     /// `is_silent` is whether the reference is, for the whole length of the microphone.
-    pub fn new(sheet: Sheet, reference: &Track, is_silent: bool, remarks: Remarks, mut warnings: Vec<String>) -> Self {
+    pub fn new(
+        sheet: Sheet,
+        reference: &DecodedTrack,
+        is_silent: bool,
+        remarks: Remarks,
+        mut warnings: Vec<String>,
+    ) -> Self {
         let courses = Vec::from_iter((0..2).filter_map(|side| Course::new(&sheet.points, side)));
         warnings.dedup();
         let is_alone = !courses.is_empty() && sheet.removal.removed_db.is_some();

@@ -2,7 +2,7 @@
 //!
 //! Each track moves as a whole, on a straight line, so that nothing of it is dropped or repeated.
 
-use super::{connection::Connection, episode::Episode, source::Recording};
+use super::{connection::Connection, episode::Episode, track::Track};
 use crate::dsp::median;
 
 /// A line is fitted through at most so many moments.
@@ -49,14 +49,14 @@ pub struct Placement {
 
 /// From one track's time to another's.
 #[derive(Clone, Copy)]
-struct Bond {
+struct Relation {
     timeline: Timeline,
     weight: f32,
     is_cut: bool,
 }
 
-/// Theil and Sen's line through the delays, from the track that hears to its source.
-fn fit(connection: &Connection) -> Option<Bond> {
+/// Theil and Sen's line through the delays, from the track that hears to its reference.
+fn fit(connection: &Connection) -> Option<Relation> {
     let links = connection.links.iter().flatten();
     let moments = links.flat_map(|link| {
         link.heard_at
@@ -74,47 +74,48 @@ fn fit(connection: &Connection) -> Option<Bond> {
     let delay = median(delays(), f64::total_cmp)?;
     let is_cut =
         delays().filter(|other| (other - delay).abs() > CUT_SECONDS).count() as f64 > CUT_SHARE * moments.len() as f64;
-    Some(Bond { timeline: Timeline { start: -delay, speed: 1.0 - drift }, weight: connection.score(), is_cut })
+    Some(Relation { timeline: Timeline { start: -delay, speed: 1.0 - drift }, weight: connection.score(), is_cut })
 }
 
 /// Where each hears the other, the way there and the way back cancel.
-fn bond(episode: &Episode, tracks: &[Recording], from: usize, to: usize) -> Option<Bond> {
-    let heard = |track: usize, source: usize| {
+fn relation(episode: &Episode, tracks: &[Track], from: usize, to: usize) -> Option<Relation> {
+    let heard = |track: usize, reference: usize| {
         episode
             .connections(track)
-            .find(|connection| connection.source == source && connection.rate == tracks[source].rate)
+            .find(|connection| connection.reference == reference && connection.rate == tracks[reference].rate)
             .and_then(fit)
     };
-    let bond = match (heard(from, to), heard(to, from).map(|back| Bond { timeline: back.timeline.inverse(), ..back })) {
-        (Some(a), Some(b)) => Bond {
-            timeline: Timeline {
-                start: (a.timeline.start + b.timeline.start) / 2.0,
-                speed: (a.timeline.speed + b.timeline.speed) / 2.0,
+    let relation =
+        match (heard(from, to), heard(to, from).map(|back| Relation { timeline: back.timeline.inverse(), ..back })) {
+            (Some(a), Some(b)) => Relation {
+                timeline: Timeline {
+                    start: (a.timeline.start + b.timeline.start) / 2.0,
+                    speed: (a.timeline.speed + b.timeline.speed) / 2.0,
+                },
+                weight: a.weight + b.weight,
+                is_cut: a.is_cut || b.is_cut,
             },
-            weight: a.weight + b.weight,
-            is_cut: a.is_cut || b.is_cut,
-        },
-        (a, b) => a.or(b)?,
-    };
-    let (Timeline { start, speed }, seconds) = (bond.timeline, tracks[from].seconds());
+            (a, b) => a.or(b)?,
+        };
+    let (Timeline { start, speed }, seconds) = (relation.timeline, tracks[from].seconds());
     let timeline = match (speed - 1.0).abs() * seconds < NO_DRIFT {
         true if seconds == tracks[to].seconds() && start.abs() < ACROSS_ROOM => Timeline::SAME,
         true => Timeline { start: start + (speed - 1.0) * seconds / 2.0, speed: 1.0 },
-        false => bond.timeline,
+        false => relation.timeline,
     };
-    Some(Bond { timeline, ..bond })
+    Some(Relation { timeline, ..relation })
 }
 
 /// By track. Those with the same number in `files` are on one timeline already.
-pub fn place(episode: &Episode, tracks: &[Recording], files: &[usize]) -> Vec<Placement> {
+pub fn place(episode: &Episode, tracks: &[Track], files: &[usize]) -> Vec<Placement> {
     let all = 0..tracks.len();
     let between = |from: usize, to: usize| match files[from] == files[to] {
-        true => Some(Bond { timeline: Timeline::SAME, weight: f32::MAX, is_cut: false }),
-        false => bond(episode, tracks, from, to),
+        true => Some(Relation { timeline: Timeline::SAME, weight: f32::MAX, is_cut: false }),
+        false => relation(episode, tracks, from, to),
     };
-    let bonds: Vec<Vec<_>> = all.clone().map(|from| all.clone().map(|to| between(from, to)).collect()).collect();
+    let relations: Vec<Vec<_>> = all.clone().map(|from| all.clone().map(|to| between(from, to)).collect()).collect();
     let mut placed: Vec<Option<Placement>> = vec![None; tracks.len()];
-    // The longest leads, and the strongest bond is followed first, so the tracks' order does not matter.
+    // The longest leads, and the strongest relation is followed first, so the tracks' order does not matter.
     let rank =
         |&track: &usize| (tracks[track].seconds(), episode.connections(track).map(Connection::score).sum::<f32>());
     let by_rank = |a: &usize, b: &usize| rank(a).0.total_cmp(&rank(b).0).then(rank(a).1.total_cmp(&rank(b).1));
@@ -124,14 +125,14 @@ pub fn place(episode: &Episode, tracks: &[Recording], files: &[usize]) -> Vec<Pl
             placed[track] = Some(placement);
             let waiting = all.clone().filter(|&from| placed[from].is_none());
             let ways = waiting.flat_map(|from| {
-                bonds[from].iter().zip(&placed).filter_map(move |(bond, to)| Some((from, (*bond)?, (*to)?)))
+                relations[from].iter().zip(&placed).filter_map(move |(relation, to)| Some((from, (*relation)?, (*to)?)))
             });
-            next = ways.max_by(|a, b| a.1.weight.total_cmp(&b.1.weight)).map(|(from, bond, to)| {
+            next = ways.max_by(|a, b| a.1.weight.total_cmp(&b.1.weight)).map(|(from, relation, to)| {
                 let timeline = Timeline {
-                    start: to.timeline.at(bond.timeline.start),
-                    speed: to.timeline.speed * bond.timeline.speed,
+                    start: to.timeline.at(relation.timeline.start),
+                    speed: to.timeline.speed * relation.timeline.speed,
                 };
-                (from, Placement { timeline, leader, is_cut: bond.is_cut })
+                (from, Placement { timeline, leader, is_cut: relation.is_cut })
             });
         }
     }
@@ -155,9 +156,10 @@ mod tests {
     #[test]
     fn a_cut_leaves_the_line_on_the_longer_part_and_is_told() {
         for (cut, is_cut) in [(0.0, false), (1.5, true)] {
-            let bond = fit(&connection(|time| 2.0 + 1e-4 * time + if time < 15.0 { cut } else { 0.0 }, false)).unwrap();
-            assert!((bond.timeline.at(40.0) - 37.996).abs() < 1e-6, "{:?}", bond.timeline);
-            assert_eq!(bond.is_cut, is_cut);
+            let relation =
+                fit(&connection(|time| 2.0 + 1e-4 * time + if time < 15.0 { cut } else { 0.0 }, false)).unwrap();
+            assert!((relation.timeline.at(40.0) - 37.996).abs() < 1e-6, "{:?}", relation.timeline);
+            assert_eq!(relation.is_cut, is_cut);
         }
     }
 }

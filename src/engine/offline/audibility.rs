@@ -1,9 +1,9 @@
-//! When a source's echo can be heard at all. In the source's pauses, the echo of its steady noise often lies under
+//! When a reference's echo can be heard at all. In the reference's pauses, the echo of its steady noise often lies under
 //! the microphone's own noise, and then needs no filter.
 
 use super::map::{
     levels::{Levels, noise_floor},
-    sketch::{RATE, STEP, step_at},
+    proxy::{RATE, STEP, step_at},
 };
 use crate::{
     dsp::{TINY, widened},
@@ -11,7 +11,7 @@ use crate::{
 };
 use std::ops::Range;
 
-/// A source pauses while no band is over this many times its noise, which steady noise seldom reaches.
+/// A reference pauses while no band is over this many times its noise, which steady noise seldom reaches.
 const OVER_NOISE: f32 = 8.0;
 /// The echo of its noise goes unheard under this share of the microphone's noise, as a mean of the bands: -8 dB.
 const MASKED: f32 = 0.15;
@@ -20,7 +20,7 @@ const BEFORE: usize = 10;
 const AFTER: usize = 20;
 
 /// By step of these `seconds` of the `microphone`; empty if the echo can be heard throughout. `played_at` gives the
-/// source's levels whose echo comes at a time, and `gain` is that echo's power over theirs.
+/// reference's levels whose echo comes at a time, and `gain` is that echo's power over theirs.
 pub fn audible_steps(
     microphone: &Levels,
     seconds: Range<f64>,
@@ -44,7 +44,7 @@ mod tests {
     use super::*;
     use std::array::from_fn;
 
-    /// Of ten seconds with a tone of power 1, whose source has a word in one band from 4 to 5 s.
+    /// Of ten seconds with a tone of power 1, whose reference has a word in one band from 4 to 5 s.
     fn audible(hiss: f32) -> Vec<bool> {
         let mut microphone = Levels::default();
         microphone.extend([[1.0; BANDS]; 500]);

@@ -1,8 +1,8 @@
-//! Blends the two sweeps of a stretch, as the backward one goes.
+//! Blends the two sweeps of a segment, as the backward one goes.
 //!
 //! Both errors hold the same voice, so the one that is locally quieter holds less echo.
 
-use super::sweep::{Moment, Powers, Sweep};
+use super::sweep::{FrameStatus, Powers, Sweep};
 use crate::{
     dsp::{
         TINY,
@@ -46,8 +46,8 @@ struct Cell {
 
 #[derive(Clone)]
 struct Slot {
-    forward: Moment,
-    backward: Moment,
+    forward: FrameStatus,
+    backward: FrameStatus,
     channels: Vec<Cell>,
 }
 
@@ -68,7 +68,7 @@ pub struct Blend<'a, Output> {
     overlaps: Vec<Vec<f32>>,
     sounding_hops: usize,
     /// By frame: that of the sweep that counted for most.
-    moments: Vec<Moment>,
+    statuses: Vec<FrameStatus>,
     bank: Bank,
     spectrum: Vec<Bins>,
     /// By group: the forward sweep's weight, and room for the backward one's cost.
@@ -86,19 +86,19 @@ impl<'a, Output: Sink> Blend<'a, Output> {
             residual: powers.clone(),
         };
         let slot = Slot {
-            forward: Moment::default(),
-            backward: Moment::default(),
+            forward: FrameStatus::default(),
+            backward: FrameStatus::default(),
             channels: vec![cell; geometry.microphones],
         };
         Self {
             geometry: *geometry,
             forward,
             output,
-            earliest: forward.moments.len() as i64,
+            earliest: forward.statuses.len() as i64,
             slots: vec![slot; SLOTS as usize],
             overlaps: vec![vec![0.0; geometry.frame]; geometry.microphones],
             sounding_hops: 0,
-            moments: vec![Moment::default(); forward.moments.len()],
+            statuses: vec![FrameStatus::default(); forward.statuses.len()],
             bank: Bank::new(geometry.hop),
             spectrum,
             shares: powers.clone(),
@@ -114,12 +114,12 @@ impl<'a, Output: Sink> Blend<'a, Output> {
         self.step_back(Some(echo));
     }
 
-    /// Returns, by frame, the moment of the sweep that counted for most.
-    pub fn finish(mut self) -> Vec<Moment> {
+    /// Returns, by frame, the status of the sweep that counted for most.
+    pub fn finish(mut self) -> Vec<FrameStatus> {
         while self.earliest > -REACH - HOPS_PER_FRAME as i64 {
             self.step_back(None);
         }
-        self.moments
+        self.statuses
     }
 
     fn step_back(&mut self, echo: Option<Echo>) {
@@ -129,7 +129,7 @@ impl<'a, Output: Sink> Blend<'a, Output> {
         if self.slots[slot_of(index)].is_engaged() {
             // The first channel goes last, and leaves its shares.
             (0..self.geometry.microphones).rev().for_each(|channel| self.blend(index as usize, channel));
-            self.moments[index as usize] = self.leader(index);
+            self.statuses[index as usize] = self.leader(index);
             self.sounding_hops = HOPS_PER_FRAME;
         }
         if self.sounding_hops > 0 {
@@ -146,8 +146,8 @@ impl<'a, Output: Sink> Blend<'a, Output> {
 
     fn fill_slot(&mut self, echo: Option<Echo>) {
         let (index, slot) = (self.earliest as usize, &mut self.slots[slot_of(self.earliest)]);
-        slot.forward = self.forward.moments.get(index).copied().unwrap_or_default();
-        slot.backward = echo.map_or_else(Moment::default, |echo| Moment::of(echo, self.geometry.rate));
+        slot.forward = self.forward.statuses.get(index).copied().unwrap_or_default();
+        slot.backward = echo.map_or_else(FrameStatus::default, |echo| FrameStatus::of(echo, self.geometry.rate));
         if !slot.is_engaged() {
             return;
         }
@@ -207,7 +207,7 @@ impl<'a, Output: Sink> Blend<'a, Output> {
         });
     }
 
-    fn leader(&self, index: i64) -> Moment {
+    fn leader(&self, index: i64) -> FrameStatus {
         let (slot, speech) = (&self.slots[slot_of(index)], &self.shares[..self.geometry.speech_groups()]);
         let is_mostly_forward = 2.0 * speech.iter().sum::<f32>() > speech.len() as f32;
         if !slot.backward.is_engaged() || (slot.forward.is_engaged() && is_mostly_forward) {

@@ -1,15 +1,15 @@
-//! Takes the echo of each source out of one stretch, in buffers that serve one stretch after another.
+//! Takes the echo of each reference out of one segment, in buffers that serve one segment after another.
 
 use super::{
     blend::{Blend, Sink},
     map::{
         TimeMap,
-        sketch::{RATE, STEP},
+        proxy::{RATE, STEP},
     },
+    segment::Segment,
     silence,
-    source::{Gate, Recording},
-    stretch::Stretch,
-    sweep::{Excerpt, Moment, Sweep},
+    sweep::{FrameStatus, Sweep, SweepInput},
+    track::{Gate, Track},
 };
 use crate::{
     dsp::{bank::HOPS_PER_FRAME, is_silent, mean_power},
@@ -22,61 +22,61 @@ use crate::{
 };
 use std::{io, ops::Range};
 
-/// Hops of a source before and after the frames: the taps, and how far a path may stray.
+/// Hops of a reference before and after the frames: the taps, and how far a path may stray.
 const MARGIN_HOPS: usize = MAX_TAPS + 16;
 /// Samples that are read at a time, which stay in the cache.
 const BLOCK: usize = 1 << 14;
 
-/// A source as one stretch hears it.
-pub struct Feed<'a> {
-    /// The source's place among the tracks.
+/// A reference as one segment hears it.
+pub struct MappedReference<'a> {
+    /// The reference's place among the tracks.
     pub track: usize,
-    pub source: Recording<'a>,
+    pub audio: Track<'a>,
     /// 1 for the right one of two guests, and otherwise 0.
     pub side: usize,
-    /// Whether this is the strongest of the source's paths.
+    /// Whether this is the strongest of the reference's paths.
     pub is_main: bool,
     /// Whether it hears another track through a room.
     pub hears_room: bool,
     pub map: &'a TimeMap,
-    /// By step from the stretch's first sample: whether its echo may be heard. Beyond either end it may.
+    /// By step from the segment's first sample: whether its echo may be heard. Beyond either end it may.
     pub is_audible: Vec<bool>,
     pub learning: Learning,
-    /// The echo's power over the source's, roughly.
+    /// The echo's power over the reference's, roughly.
     pub gain: f32,
 }
 
-/// All samples start at the start of the stretch's first frame.
+/// All samples start at the start of the segment's first frame.
 #[derive(Default)]
 pub struct Cancelled {
     /// By channel that differs: the microphone, the echo in it, and by frame and group what should be left of that.
     pub heard: Vec<Vec<f32>>,
     pub echo: Vec<Vec<f32>>,
     pub residual: Vec<Vec<f32>>,
-    /// The sum of the sources, each about as loud as its echo.
+    /// The sum of the references, each about as loud as its echo.
     pub played: Vec<f32>,
-    /// By feed, then frame. Empty for a source whose echo was not confirmed.
-    pub moments: Vec<Vec<Moment>>,
-    /// By feed: of its echo in the first channel.
+    /// By reference, then frame. Empty for a reference whose echo was not confirmed.
+    pub statuses: Vec<Vec<FrameStatus>>,
+    /// By reference: of its echo in the first channel.
     pub loudness: Vec<Loudness>,
-    /// Whether a source may hold the microphone's own noise.
+    /// Whether a reference may hold the microphone's own noise.
     pub shares_room: bool,
 }
 
 impl Cancelled {
-    /// Whether any source's echo has an estimate in the frame with this index.
+    /// Whether any reference's echo has an estimate in the frame with this index.
     pub fn is_engaged(&self, index: usize) -> bool {
-        self.moments_at(index).any(Moment::is_engaged)
+        self.statuses_at(index).any(FrameStatus::is_engaged)
     }
 
-    /// Each source's at the frame with this index.
-    pub fn moments_at(&self, index: usize) -> impl Iterator<Item = &Moment> {
-        self.moments.iter().filter_map(move |moments| moments.get(index))
+    /// Each reference's at the frame with this index.
+    pub fn statuses_at(&self, index: usize) -> impl Iterator<Item = &FrameStatus> {
+        self.statuses.iter().filter_map(move |statuses| statuses.get(index))
     }
 
-    /// Reads the `stretch` of `track`, with no echo found so far.
-    fn begin(&mut self, stretch: &Stretch, track: &Recording) -> io::Result<()> {
-        let (samples, length) = (stretch.samples(), stretch.sample_count());
+    /// Reads the `segment` of `track`, with no echo found so far.
+    fn begin(&mut self, segment: &Segment, track: &Track) -> io::Result<()> {
+        let (samples, length) = (segment.samples(), segment.sample_count());
         self.heard.resize_with(track.channels(), Vec::new);
         for heard in &mut self.heard {
             heard.clear();
@@ -88,19 +88,19 @@ impl Cancelled {
         }
         self.heard.dedup();
         for (channels, length) in
-            [(&mut self.echo, length), (&mut self.residual, stretch.count() * stretch.geometry.groups)]
+            [(&mut self.echo, length), (&mut self.residual, segment.count() * segment.geometry.groups)]
         {
             channels.resize_with(self.heard.len(), Vec::new);
             channels.iter_mut().for_each(|channel| silence(channel, length));
         }
         silence(&mut self.played, length);
-        self.moments.clear();
+        self.statuses.clear();
         self.loudness.clear();
         Ok(())
     }
 }
 
-/// Adds one source's echo to those before it.
+/// Adds one reference's echo to those before it.
 struct Adder<'a> {
     cancelled: &'a mut Cancelled,
     /// The samples that lie within the track. Nothing is heard beyond its ends.
@@ -125,48 +125,54 @@ impl Sink for Adder<'_> {
     }
 }
 
-/// About 100 MB for mono at 48 kHz. Allocating that for each stretch and source would take a fifth of the time.
+/// About 100 MB for mono at 48 kHz. Allocating that for each segment and reference would take a fifth of the time.
 #[derive(Default)]
 pub struct Buffers {
     cancelled: Cancelled,
-    /// What is left of the microphone, and the source in hand.
+    /// What is left of the microphone, and the reference in hand.
     tracks: Option<Histories>,
     forward: Sweep,
 }
 
 impl Buffers {
-    /// Takes each feed's echo out of what the ones before it left of `track`. `None` if there was none.
-    pub fn cancel(&mut self, stretch: &Stretch, track: &Recording, feeds: &[Feed]) -> io::Result<Option<&Cancelled>> {
-        if feeds.is_empty() {
+    /// Takes each reference's echo out of what the ones before it left of `track`. `None` if there was none.
+    pub fn cancel(
+        &mut self,
+        segment: &Segment,
+        track: &Track,
+        references: &[MappedReference],
+    ) -> io::Result<Option<&Cancelled>> {
+        if references.is_empty() {
             return Ok(None);
         }
-        let (cancelled, start) = (&mut self.cancelled, stretch.samples().start);
-        cancelled.begin(stretch, track)?;
-        cancelled.shares_room = feeds.iter().any(|feed| feed.hears_room);
-        let margin = MARGIN_HOPS * stretch.geometry.hop;
-        let (mut geometry, capacity) = (stretch.geometry, stretch.sample_count() + 2 * margin);
+        let (cancelled, start) = (&mut self.cancelled, segment.samples().start);
+        cancelled.begin(segment, track)?;
+        cancelled.shares_room = references.iter().any(|mapped| mapped.hears_room);
+        let margin = MARGIN_HOPS * segment.geometry.hop;
+        let (mut geometry, capacity) = (segment.geometry, segment.sample_count() + 2 * margin);
         geometry.microphones = cancelled.heard.len();
         let tracks = self.tracks.get_or_insert_with(|| Histories::new(&geometry, capacity));
         tracks.microphone.renew(geometry.microphones, capacity, start);
         tracks.microphone.write(&cancelled.heard[0], &cancelled.heard[geometry.microphones - 1]);
-        for feed in feeds {
-            if let Some(moments) = cancelled.moments.last() {
-                subtract_echo(stretch, cancelled, moments, tracks);
+        for mapped in references {
+            if let Some(statuses) = cancelled.statuses.last() {
+                subtract_echo(segment, cancelled, statuses, tracks);
             }
-            geometry.references = feed.source.channels();
+            geometry.references = mapped.audio.channels();
             tracks.reference.renew(geometry.references, capacity, start - margin as i64);
-            read_source(stretch, feed, capacity, tracks)?;
-            sweep(&Stretch { geometry, ..stretch.clone() }, feed, tracks, &mut self.forward, cancelled);
+            read_reference(segment, mapped, capacity, tracks)?;
+            sweep(&Segment { geometry, ..segment.clone() }, mapped, tracks, &mut self.forward, cancelled);
         }
-        Ok(Some(&*cancelled).filter(|cancelled| cancelled.moments.iter().any(|moments| !moments.is_empty())))
+        Ok(Some(&*cancelled).filter(|cancelled| cancelled.statuses.iter().any(|statuses| !statuses.is_empty())))
     }
 }
 
-/// Writes so many samples of the source, as the stretch hears it, to the reference.
-fn read_source(stretch: &Stretch, feed: &Feed, count: usize, tracks: &mut Histories) -> io::Result<()> {
-    let (rate, end) = (stretch.geometry.rate, tracks.reference.end() + count as i64);
-    let (gate, origin) = (Gate { is_open: &feed.is_audible, step: rate * STEP as f64 / RATE }, stretch.samples().start);
-    let warp = feed.map.warp(feed.source, rate);
+/// Writes so many samples of the reference, as the segment hears it, to the reference.
+fn read_reference(segment: &Segment, mapped: &MappedReference, count: usize, tracks: &mut Histories) -> io::Result<()> {
+    let (rate, end) = (segment.geometry.rate, tracks.reference.end() + count as i64);
+    let (gate, origin) =
+        (Gate { is_open: &mapped.is_audible, step: rate * STEP as f64 / RATE }, segment.samples().start);
+    let warp = mapped.map.warp(mapped.audio, rate);
     for start in (tracks.reference.end()..end).step_by(BLOCK) {
         let length = BLOCK.min((end - start) as usize);
         let block = if gate.is_shut(start - origin, length) { None } else { Some(warp.read(start, length)?) };
@@ -182,46 +188,52 @@ fn read_source(stretch: &Stretch, feed: &Feed, count: usize, tracks: &mut Histor
 }
 
 /// Sweeps both ways, and adds what that finds to `cancelled`.
-fn sweep(stretch: &Stretch, feed: &Feed, tracks: &Histories, forward: &mut Sweep, cancelled: &mut Cancelled) {
-    let geometry = &stretch.geometry;
+fn sweep(
+    segment: &Segment,
+    mapped: &MappedReference,
+    tracks: &Histories,
+    forward: &mut Sweep,
+    cancelled: &mut Cancelled,
+) {
+    let geometry = &segment.geometry;
     let frame_at = |time: f64| ((time * geometry.rate) as i64 + geometry.frame as i64 / 2) / geometry.hop as i64;
-    let excerpt = Excerpt {
+    let input = SweepInput {
         geometry,
         tracks,
-        learning: feed.learning,
-        frames: stretch.frames.clone(),
-        steps: feed.map.steps().map(frame_at).collect(),
-        end: stretch.length,
+        learning: mapped.learning,
+        frames: segment.frames.clone(),
+        steps: mapped.map.steps().map(frame_at).collect(),
+        end: segment.length,
     };
-    let start = stretch.samples().start;
-    let within = (-start).max(0) as usize..(stretch.length - start) as usize;
-    let (mut adder, mut moments) = (Adder { cancelled, within, loudness: Loudness::default() }, Vec::new());
-    if let Some((path, log)) = excerpt.sweep_forwards(forward) {
+    let start = segment.samples().start;
+    let within = (-start).max(0) as usize..(segment.length - start) as usize;
+    let (mut adder, mut statuses) = (Adder { cancelled, within, loudness: Loudness::default() }, Vec::new());
+    if let Some((path, log)) = input.sweep_forwards(forward) {
         let mut blend = Blend::new(geometry, forward, &mut adder);
-        excerpt.sweep_backwards(path, log, |index, echo| blend.take(index, echo));
-        moments = blend.finish();
-        let source = tracks.reference.buffers()[0].slices(start, stretch.sample_count());
-        let (first, second) = adder.cancelled.played.split_at_mut(source[0].len());
-        for (sums, source) in [first, second].into_iter().zip(source) {
-            sums.iter_mut().zip(source).for_each(|(sum, sample)| *sum += feed.gain.sqrt() * sample);
+        input.sweep_backwards(path, log, |index, echo| blend.take(index, echo));
+        statuses = blend.finish();
+        let reference = tracks.reference.buffers()[0].slices(start, segment.sample_count());
+        let (first, second) = adder.cancelled.played.split_at_mut(reference[0].len());
+        for (sums, reference) in [first, second].into_iter().zip(reference) {
+            sums.iter_mut().zip(reference).for_each(|(sum, sample)| *sum += mapped.gain.sqrt() * sample);
         }
     }
     adder.cancelled.loudness.push(adder.loudness);
-    cancelled.moments.push(moments);
+    cancelled.statuses.push(statuses);
 }
 
-/// Brings the microphone up to date with the echo so far, which has changed only where `moments` are engaged.
-fn subtract_echo(stretch: &Stretch, cancelled: &Cancelled, moments: &[Moment], tracks: &mut Histories) {
-    let (hop, mut rest) = (stretch.geometry.hop, Vec::new());
+/// Brings the microphone up to date with the echo so far, which has changed only where `statuses` are engaged.
+fn subtract_echo(segment: &Segment, cancelled: &Cancelled, statuses: &[FrameStatus], tracks: &mut Histories) {
+    let (hop, mut rest) = (segment.geometry.hop, Vec::new());
     let has_changed = |&index: &usize| {
-        moments.iter().take(index + 1).skip(index.saturating_sub(HOPS_PER_FRAME - 1)).any(Moment::is_engaged)
+        statuses.iter().take(index + 1).skip(index.saturating_sub(HOPS_PER_FRAME - 1)).any(FrameStatus::is_engaged)
     };
-    for start in (0..stretch.sample_count() / hop).filter(has_changed).map(|index| index * hop) {
+    for start in (0..segment.sample_count() / hop).filter(has_changed).map(|index| index * hop) {
         for (channel, buffer) in tracks.microphone.buffers_mut().iter_mut().enumerate() {
             let samples = cancelled.heard[channel][start..][..hop].iter().zip(&cancelled.echo[channel][start..]);
             rest.clear();
             rest.extend(samples.map(|(heard, echo)| sanitised(heard - echo)));
-            buffer.overwrite(stretch.samples().start + start as i64, &rest);
+            buffer.overwrite(segment.samples().start + start as i64, &rest);
         }
     }
 }

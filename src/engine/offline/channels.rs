@@ -1,11 +1,11 @@
 //! What the two channels of a recording are: one sound in stereo, one sound on one side, or two people.
 
 use super::{
-    Workshop,
+    Resources,
+    analysis::Analysis,
     diarization::Hints,
-    map::{matches::LEAST_SCORE, sketch::RATE},
-    source::Recording,
-    survey::Survey,
+    map::{matches::LEAST_SCORE, proxy::RATE},
+    track::Track,
 };
 use crate::{
     dsp::{TINY, mean_power, quantile},
@@ -28,12 +28,12 @@ const NOTABLE: f32 = 0.01;
 const ALONE_BLOCKS: usize = 20;
 
 /// The power of each block of both channels. Empty unless there are two that differ.
-fn powers(recording: &Recording) -> io::Result<[Vec<f32>; 2]> {
+fn powers(audio: &Track) -> io::Result<[Vec<f32>; 2]> {
     const BLOCKS_AT_A_TIME: usize = 64;
     let (mut powers, mut differ) = ([Vec::new(), Vec::new()], false);
-    let block = BLOCK_HOPS * Geometry::new(recording.rate as u32, 1, 1).hop;
-    for start in (0..recording.length()).step_by(BLOCKS_AT_A_TIME * block).filter(|_| recording.channels() == 2) {
-        let channels = recording.read(start, (BLOCKS_AT_A_TIME * block).min((recording.length() - start) as usize))?;
+    let block = BLOCK_HOPS * Geometry::new(audio.rate as u32, 1, 1).hop;
+    for start in (0..audio.length()).step_by(BLOCKS_AT_A_TIME * block).filter(|_| audio.channels() == 2) {
+        let channels = audio.read(start, (BLOCKS_AT_A_TIME * block).min((audio.length() - start) as usize))?;
         differ |= channels[0] != channels[1];
         powers
             .iter_mut()
@@ -49,29 +49,25 @@ pub fn extremes(powers: &[f32]) -> Extremes {
     Extremes { loud: -quantile(&mut negated, LOUD_BLOCKS), quiet: quantile(&mut powers.to_vec(), QUIET_BLOCKS) }
 }
 
-fn narrowed<'a>(recording: Recording<'a>, powers: &[Vec<f32>; 2]) -> Recording<'a> {
+fn narrowed<'a>(audio: Track<'a>, powers: &[Vec<f32>; 2]) -> Track<'a> {
     let channel = only_side([extremes(&powers[0]), extremes(&powers[1])]);
-    Recording { channel: recording.channel.or(channel), ..recording }
+    Track { channel: audio.channel.or(channel), ..audio }
 }
 
-/// `recording`, without a channel that is unused.
-pub fn in_use(recording: Recording) -> io::Result<Recording> {
-    Ok(narrowed(recording, &powers(&recording)?))
+/// `audio`, without a channel that is unused.
+pub fn in_use(audio: Track) -> io::Result<Track> {
+    Ok(narrowed(audio, &powers(&audio)?))
 }
 
-/// Each of `recordings` without a channel that is unused, with its index. Two people's channels become two tracks,
+/// Each of `all_audio` without a channel that is unused, with its index. Two people's channels become two tracks,
 /// unless its flag says that the user has set a role for both together.
-pub fn separate<'a>(
-    workshop: Workshop,
-    recordings: &[(Recording<'a>, bool)],
-) -> io::Result<Vec<(usize, Recording<'a>)>> {
+pub fn separate<'a>(resources: Resources, all_audio: &[(Track<'a>, bool)]) -> io::Result<Vec<(usize, Track<'a>)>> {
     let mut tracks = Vec::new();
-    for (index, &(recording, has_role)) in recordings.iter().enumerate() {
-        let powers = powers(&recording)?;
-        let (whole, sides) =
-            (narrowed(recording, &powers), [0, 1].map(|side| Recording { channel: Some(side), ..recording }));
+    for (index, &(audio, has_role)) in all_audio.iter().enumerate() {
+        let powers = powers(&audio)?;
+        let (whole, sides) = (narrowed(audio, &powers), [0, 1].map(|side| Track { channel: Some(side), ..audio }));
         let may_be_two = !has_role && whole.channels() == 2 && !powers[0].is_empty();
-        match may_be_two && are_two_people(workshop, &sides, &powers)? {
+        match may_be_two && are_two_people(resources, &sides, &powers)? {
             true => tracks.extend(sides.map(|side| (index, side))),
             false => tracks.push((index, whole)),
         }
@@ -80,14 +76,14 @@ pub fn separate<'a>(
 }
 
 /// Each has a voice of its own. Voices in a stereo picture may have too, but reach both channels at once.
-fn are_two_people(workshop: Workshop, sides: &[Recording; 2], powers: &[Vec<f32>; 2]) -> io::Result<bool> {
-    let mut survey = Survey::new(Workshop { progress: &|_, _| {}, ..workshop }, sides);
-    survey.diarize(&[(0, 1, Hints::default())])?;
+fn are_two_people(resources: Resources, sides: &[Track; 2], powers: &[Vec<f32>; 2]) -> io::Result<bool> {
+    let mut analysis = Analysis::new(Resources { progress: &|_, _| {}, ..resources }, sides);
+    analysis.diarize(&[(0, 1, Hints::default())])?;
     let (mut at_once, mut apart) = (0.0, 0.0);
-    for (found, _) in &survey.voices(0, 1).matches {
+    for (found, _) in &analysis.voices(0, 1).matches {
         *(if f64::from(found.lag.abs()) <= STEREO_LAG * RATE { &mut at_once } else { &mut apart }) += found.score;
     }
-    let has_voice = |side: usize| survey.borrowed_share(side, &[1 - side]).is_none();
+    let has_voice = |side: usize| analysis.borrowed_share(side, &[1 - side]).is_none();
     let sounds_alone = |side: usize| {
         let least = NOTABLE * extremes(&powers[side]).loud + TINY;
         let blocks = powers[side].iter().zip(&powers[1 - side]);
@@ -111,7 +107,7 @@ mod tests {
             Vec::from_iter(samples.iter().enumerate().map(|(index, sample)| sample * gain(index)))
         };
         let (voice, other) = (swing(noise(1, 40_000)), swing(noise(2, 40_000)));
-        let side = |left: Vec<f32>| in_use(Recording::new(&vec![left, voice.clone()], 8_000)).unwrap().channel;
+        let side = |left: Vec<f32>| in_use(Track::new(&vec![left, voice.clone()], 8_000)).unwrap().channel;
         assert_eq!(side(delayed(&noise(3, 40_000), 0, 0.01)), Some(1));
         assert_eq!(side(delayed(&voice, 0, 0.003)), Some(1));
         assert_eq!(side(delayed(&other, 0, 0.1)), None);

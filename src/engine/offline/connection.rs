@@ -1,33 +1,33 @@
-//! How one source is heard in one track, from its start to its end.
+//! How one reference is heard in one track, from its start to its end.
 
 use super::{
     diarization::{Path, Voices},
     map::{
         TimeMap,
-        chart::{self, Evidence, Source},
+        build::{self, Evidence, ReferenceProxy},
         matches::{LEAST_SCORE, Match},
-        sketch::{RATE, Sketch},
+        proxy::{Proxy, RATE},
     },
 };
 use crate::engine::diarization::{Finding, Leak};
 use std::{io, ops::Range};
 
-/// How a source is heard in one stretch.
+/// How a reference is heard in one segment.
 #[derive(Clone, Debug)]
 pub struct Link {
     pub map: TimeMap,
     pub finding: Finding,
     pub score: f32,
-    /// The times in seconds at which the source is plainly heard, a frame each.
+    /// The times in seconds at which the reference is plainly heard, a frame each.
     pub heard_at: Vec<f64>,
 }
 
 impl Link {
-    /// Charts the voices of `source` that reach `microphone` by `path` in these seconds, if there is enough of them.
+    /// Maps the voices of `reference` that reach `microphone` by `path` in these seconds, if there is enough of them.
     pub fn new(
-        microphone: &Sketch,
+        microphone: &Proxy,
         seconds: Range<f64>,
-        source: Source,
+        reference: ReferenceProxy,
         voices: &Voices,
         path: &Path,
     ) -> io::Result<Option<Self>> {
@@ -46,18 +46,18 @@ impl Link {
         }
         echoes.sort_by(|a, b| voices.voices[a.1 as usize].level.total_cmp(&voices.voices[b.1 as usize].level));
         let (middle, voice) = (echoes[echoes.len() / 2].0, voices.voices[echoes[echoes.len() / 2].1 as usize]);
-        let evidence = Evidence { source, echoes: &found, others: &others, is_digital };
-        let charted = if voice.has_fingerprint_match { None } else { chart::chart(microphone, &seconds, evidence)? };
+        let evidence = Evidence { reference, echoes: &found, others: &others, is_digital };
+        let mapped = if voice.has_fingerprint_match { None } else { build::build_map(microphone, &seconds, evidence)? };
         // An echo may match in scraps that no one path explains.
-        let (map, heard_at) = charted.unwrap_or_else(|| {
+        let (map, heard_at) = mapped.unwrap_or_else(|| {
             let heard_at = found.iter().map(|found| found.position() as f64 / RATE).collect();
             (TimeMap::straight(&seconds, f64::from(middle.lag) / RATE, 0.0), heard_at)
         });
-        let map = if is_digital { map } else { map.extended(microphone, source.sketch, &seconds) };
+        let map = if is_digital { map } else { map.extended(microphone, reference.proxy, &seconds) };
         Ok(Some(Self { map, finding: voice.finding, score, heard_at }))
     }
 
-    /// A stretch with too little of a source to chart is tried on the line of the nearest that had more.
+    /// A segment with too little of a reference to map is tried on the line of the nearest that had more.
     fn carried_to(&self, seconds: &Range<f64>) -> Option<Self> {
         let piece = self.map.piece_near(seconds.start)?;
         let map = TimeMap::straight(seconds, piece.delay_at(seconds.start), piece.drift);
@@ -66,23 +66,23 @@ impl Link {
 }
 
 pub struct Connection {
-    pub source: usize,
-    /// The rate at which the source is heard, which its file may misstate.
+    pub reference: usize,
+    /// The rate at which the reference is heard, which its file may misstate.
     pub rate: f64,
-    /// By stretch.
+    /// By segment.
     pub links: Vec<Option<Link>>,
-    /// By step of the source: whether its sound comes this way. Beyond the last it does.
+    /// By step of the reference: whether its sound comes this way. Beyond the last it does.
     pub is_open: Vec<bool>,
-    /// What the source holds of the track.
+    /// What the reference holds of the track.
     pub leak: Option<Leak>,
 }
 
 impl Connection {
-    /// A link for each stretch, from those that were `found`, each with its seconds.
+    /// A link for each segment, from those that were `found`, each with its seconds.
     pub fn links_from(found: &[(Range<f64>, Option<Link>)]) -> Vec<Option<Link>> {
         let link = |(index, (seconds, link)): (usize, &(Range<f64>, Option<Link>))| {
-            let charted = found.iter().enumerate().filter_map(|(other, (_, link))| Some((other, link.as_ref()?)));
-            link.clone().or_else(|| charted.min_by_key(|(other, _)| other.abs_diff(index))?.1.carried_to(seconds))
+            let mapped = found.iter().enumerate().filter_map(|(other, (_, link))| Some((other, link.as_ref()?)));
+            link.clone().or_else(|| mapped.min_by_key(|(other, _)| other.abs_diff(index))?.1.carried_to(seconds))
         };
         found.iter().enumerate().map(link).collect()
     }
@@ -107,7 +107,7 @@ impl Connection {
         self.links.iter().flatten().map(|link| link.map.steps().count()).sum()
     }
 
-    /// Whether both sources mostly come at one delay, as the parts of a mix do.
+    /// Whether both references mostly come at one delay, as the parts of a mix do.
     pub fn comes_with(&self, other: &Self) -> bool {
         /// In seconds: sound travels 3 cm.
         const SAME_DELAY: f64 = 1e-4;
@@ -132,7 +132,7 @@ mod tests {
     use crate::engine::offline::testing::connection;
 
     #[test]
-    fn a_stretch_with_no_map_is_tried_on_the_line_of_the_nearest() {
+    fn a_segment_with_no_map_is_tried_on_the_line_of_the_nearest() {
         let link = |delay: f64| connection(|_| delay, false).links.remove(0);
         let found = [link(0.1), None, None, link(0.4)].map(|link| (0.0..60.0, link));
         let links = Connection::links_from(&found);

@@ -1,13 +1,13 @@
 //! Plans an episode: any number of tracks, each of which may hear the others. [`Episode::plan`] is the whole of it.
 
 use super::{
-    Workshop,
+    Resources,
+    analysis::Analysis,
     connection::Connection,
     diarization::Hints,
     plan::Plan,
     roles::{self, Role},
-    source::Recording,
-    survey::Survey,
+    track::Track,
 };
 use std::{io, ops::RangeInclusive};
 
@@ -24,39 +24,39 @@ pub struct Episode<'a> {
 }
 
 impl<'a> Episode<'a> {
-    /// Decides all that comes before any cancelling. The plan then [purifies](Plan::purify) the sources, and
+    /// Decides all that comes before any cancelling. The plan then [isolates](Plan::isolate) the references, and
     /// [cleans](Plan::clean) each track.
     ///
     /// `given` has the role of each track that the user has set. `admit` sees the roles as soon as it is known which
     /// tracks are silent, and may refuse the work.
     pub fn plan<Error: From<io::Error>>(
-        workshop: Workshop<'a>,
-        tracks: &'a [Recording<'a>],
+        resources: Resources<'a>,
+        tracks: &'a [Track<'a>],
         given: &[Option<Role>],
         admit: impl FnOnce(&[Role]) -> Result<(), Error>,
     ) -> Result<Self, Error> {
-        let mut survey = Survey::new(workshop, tracks);
-        let mut roles = roles::find_silent(&mut survey, given)?;
+        let mut analysis = Analysis::new(resources, tracks);
+        let mut roles = roles::find_silent(&mut analysis, given)?;
         admit(&roles)?;
 
         // They go in an order that their sound decides, so that their places in the list change nothing.
         let (silent, mut sounding): (Vec<usize>, Vec<usize>) =
             (0..tracks.len()).partition(|&track| roles[track] == Role::Silent);
-        survey.sort_by_sound(&mut sounding);
-        survey.diarize(&pairs_of(&sounding, given))?;
+        analysis.sort_by_sound(&mut sounding);
+        analysis.diarize(&pairs_of(&sounding, given))?;
 
         let candidates = sounding.iter().copied().filter(|&track| roles[track] == Role::Talker).collect();
         let talkers = roles::with_own_voice(candidates, |track, others| match given[track] {
             Some(_) => None,
-            None => survey.borrowed_share(track, others),
+            None => analysis.borrowed_share(track, others),
         });
         let listeners = Vec::from_iter(sounding.iter().copied().filter(|track| !talkers.contains(track)));
-        let parts = parts_of(&survey, &listeners, &talkers)?;
+        let parts = parts_of(&analysis, &listeners, &talkers)?;
         for track in listeners {
             roles[track] = given[track].unwrap_or(roles::of_listener(&parts[track]));
         }
 
-        let plan = Plan::new(survey, &pairs_of(&talkers, given), &talkers)?;
+        let plan = Plan::new(analysis, &pairs_of(&talkers, given), &talkers)?;
         Ok(Self { plan, roles, order: [sounding, silent].concat(), parts })
     }
 
@@ -79,12 +79,12 @@ fn pairs_of(tracks: &[usize], given: &[Option<Role>]) -> Vec<(usize, usize, Hint
 }
 
 /// By track: how the `talkers` are heard in it, if it is one of the `listeners`.
-fn parts_of(survey: &Survey, listeners: &[usize], talkers: &[usize]) -> io::Result<Vec<Vec<Connection>>> {
-    let mut parts = Vec::from_iter(survey.tracks.iter().map(|_| Vec::new()));
-    for &source in talkers.iter().filter(|_| !listeners.is_empty()) {
-        let turns = survey.turns(source, &roles::others(talkers, source));
+fn parts_of(analysis: &Analysis, listeners: &[usize], talkers: &[usize]) -> io::Result<Vec<Vec<Connection>>> {
+    let mut parts = Vec::from_iter(analysis.tracks.iter().map(|_| Vec::new()));
+    for &reference in talkers.iter().filter(|_| !listeners.is_empty()) {
+        let turns = analysis.turns(reference, &roles::others(talkers, reference));
         for &track in listeners {
-            let connections = survey.connect(track, source, &turns, |_| {})?;
+            let connections = analysis.connect(track, reference, &turns, |_| {})?;
             parts[track].extend(connections.into_iter().filter(Connection::is_heard));
         }
     }

@@ -1,41 +1,41 @@
 //! Cleaning with whole tracks at hand: any offset, any number of tracks, and the future as well as the past.
 //!
-//! A survey finds who is heard in which track, and draws a [`map`] of time for each pair. The
-//! [`Plan`] purifies the sources, and then cleans a track a stretch at a time: each source is put on
+//! An analysis finds who is heard in which track, and draws a [`map`] of time for each pair. The
+//! [`Plan`] isolates the references, and then cleans a track a segment at a time: each reference is put on
 //! its timeline, swept forwards and backwards, and blended, and what is left is suppressed.
 
 pub mod align;
+mod analysis;
 mod audibility;
 mod blend;
 mod cancel;
 pub mod channels;
 mod connection;
-mod crew;
+pub mod continuity;
 mod diarization;
 pub mod episode;
-mod finish;
-mod leftovers;
+mod isolate;
+mod loss_limiter;
 mod map;
 pub mod pair;
 mod plan;
-mod purify;
 mod readings;
+mod residual;
 mod roles;
-mod safeguard;
-mod source;
+mod segment;
 mod sparse;
-mod stretch;
-mod survey;
+mod suppressor;
 mod sweep;
 #[cfg(test)]
 mod testing;
-pub mod witness;
+mod thread_pool;
+mod track;
 
-pub use crew::Crew;
 pub use plan::Plan;
 pub use roles::Role;
-pub use source::Source;
-pub use source::{Recording, Scratch, Store};
+pub use thread_pool::ThreadPool;
+pub use track::Samples;
+pub use track::{Scratch, Store, Track};
 
 use super::config::Settings;
 
@@ -58,10 +58,10 @@ pub enum Stage {
 
 /// What the work is done with.
 #[derive(Clone, Copy)]
-pub struct Workshop<'a> {
+pub struct Resources<'a> {
     pub settings: Settings,
     pub scratch: &'a Scratch<'a>,
-    pub crew: Crew,
+    pub pool: ThreadPool,
     /// It is told how much of a stage is done, from 0 to 1.
     pub progress: &'a (dyn Fn(Stage, f64) + Sync),
 }

@@ -1,7 +1,7 @@
 //! The plan for one microphone and its reference.
 
 use super::{
-    Workshop, channels, connection::Connection, diarization::Hints, plan::Plan, source::Recording, survey::Survey,
+    Resources, analysis::Analysis, channels, connection::Connection, diarization::Hints, plan::Plan, track::Track,
 };
 use crate::engine::diarization::CHANNELS_APART_SECONDS;
 use std::io;
@@ -12,40 +12,41 @@ const REFERENCE: usize = 1;
 const CHANNELS: [usize; 2] = [2, 3];
 
 /// Both, without a channel that is unused, and each channel of the reference as a track of its own.
-pub fn tracks<'a>(microphone: Recording<'a>, reference: Recording<'a>) -> io::Result<Vec<Recording<'a>>> {
+pub fn tracks<'a>(microphone: Track<'a>, reference: Track<'a>) -> io::Result<Vec<Track<'a>>> {
     let (microphone, reference) = (channels::in_use(microphone)?, channels::in_use(reference)?);
     let channels =
-        (0..2).filter(|_| reference.channels() == 2).map(|channel| Recording { channel: Some(channel), ..reference });
+        (0..2).filter(|_| reference.channels() == 2).map(|channel| Track { channel: Some(channel), ..reference });
     Ok([microphone, reference].into_iter().chain(channels).collect())
 }
 
 /// `tracks` came from [`tracks`].
-pub fn plan<'a>(workshop: Workshop<'a>, tracks: &'a [Recording<'a>]) -> io::Result<Plan<'a>> {
-    let (mut survey, is_guest_only) = (Survey::new(workshop, tracks), workshop.settings.guest_only);
-    let with = |source: usize| (MICROPHONE, source, Hints { is_ordered: true, is_guest_only, ..Hints::default() });
-    let mut connect = |source: usize| {
-        survey.diarize(&[with(source)])?;
-        survey.connect(MICROPHONE, source, &survey.turns(source, &[MICROPHONE]), |_| {})
+pub fn plan<'a>(resources: Resources<'a>, tracks: &'a [Track<'a>]) -> io::Result<Plan<'a>> {
+    let (mut analysis, is_guest_only) = (Analysis::new(resources, tracks), resources.settings.guest_only);
+    let with =
+        |reference: usize| (MICROPHONE, reference, Hints { is_ordered: true, is_guest_only, ..Hints::default() });
+    let mut connect = |reference: usize| {
+        analysis.diarize(&[with(reference)])?;
+        analysis.connect(MICROPHONE, reference, &analysis.turns(reference, &[MICROPHONE]), |_| {})
     };
     let steps = |paths: &[Connection]| paths.iter().map(Connection::steps).sum::<usize>() + paths.len();
     let has_two_guests = tracks.len() > CHANNELS[1] && channels_differ(&tracks[REFERENCE])? && {
         let channels = [connect(CHANNELS[0])?, connect(CHANNELS[1])?];
         match count_guests(&channels[0][0], &channels[1][0]) {
-            Guests::One => false,
-            Guests::Two => true,
+            GuestCount::One => false,
+            GuestCount::Two => true,
             // Sound that recurs in the other channel leads each channel's map astray, and the whole's less.
-            Guests::Either => steps(&connect(REFERENCE)?) > steps(&channels[0]).max(steps(&channels[1])),
+            GuestCount::Either => steps(&connect(REFERENCE)?) > steps(&channels[0]).max(steps(&channels[1])),
         }
     };
     let pairs = if has_two_guests { CHANNELS.map(with).to_vec() } else { vec![with(REFERENCE)] };
-    survey.diarize(&pairs)?;
-    let mut plan = Plan::new(survey, &pairs, &[MICROPHONE])?;
-    plan.purify()?;
+    analysis.diarize(&pairs)?;
+    let mut plan = Plan::new(analysis, &pairs, &[MICROPHONE])?;
+    plan.isolate()?;
     Ok(plan)
 }
 
 /// Whether the channels are different sounds, rather than one that is panned.
-fn channels_differ(reference: &Recording) -> io::Result<bool> {
+fn channels_differ(reference: &Track) -> io::Result<bool> {
     const BLOCK: usize = 1 << 16;
     /// Of the two channels. One talker on both gives nearly 1.
     const CORRELATION: f64 = 0.5;
@@ -60,7 +61,7 @@ fn channels_differ(reference: &Recording) -> io::Result<bool> {
 }
 
 #[derive(PartialEq)]
-enum Guests {
+enum GuestCount {
     One,
     Two,
     /// The delays are one for much of the time, and far apart for the rest.
@@ -68,7 +69,7 @@ enum Guests {
 }
 
 /// By whether the channels' delays lie apart, or move apart.
-fn count_guests(left: &Connection, right: &Connection) -> Guests {
+fn count_guests(left: &Connection, right: &Connection) -> GuestCount {
     /// Two guests' delays do not meet in one moment of so many by chance.
     const OFTEN: usize = 5;
     let links = left.links.iter().zip(&right.links).filter_map(|(left, right)| left.as_ref().zip(right.as_ref()));
@@ -82,10 +83,10 @@ fn count_guests(left: &Connection, right: &Connection) -> Guests {
     let [low, high] = [1, 9].map(|tenths| gaps.get(gaps.len() * tenths / 10).copied().unwrap_or(0.0));
     let meet_often = OFTEN * gaps.iter().filter(|gap| gap.abs() < CHANNELS_APART_SECONDS).count() > gaps.len();
     match low.abs().max(high.abs()) > CHANNELS_APART_SECONDS {
-        _ if left.rate != right.rate => Guests::Two,
-        true if meet_often => Guests::Either,
-        false if high - low <= CHANNELS_APART_SECONDS / 10.0 => Guests::One,
-        _ => Guests::Two,
+        _ if left.rate != right.rate => GuestCount::Two,
+        true if meet_often => GuestCount::Either,
+        false if high - low <= CHANNELS_APART_SECONDS / 10.0 => GuestCount::One,
+        _ => GuestCount::Two,
     }
 }
 
@@ -100,15 +101,15 @@ mod tests {
     #[test]
     fn two_guests_are_told_by_delays_that_lie_or_move_apart() {
         let beside = |delay_at: fn(f64) -> f64| count_guests(&connection(|_| 0.1, false), &connection(delay_at, false));
-        assert!(beside(|_| 0.101) == Guests::One);
-        assert!(beside(|_| 0.3) == Guests::Two);
-        assert!(beside(|time| 0.1 + 3e-5 * time) == Guests::Two);
-        assert!(beside(|time| if time < 30.0 { 0.1 } else { 0.3 }) == Guests::Either);
+        assert!(beside(|_| 0.101) == GuestCount::One);
+        assert!(beside(|_| 0.3) == GuestCount::Two);
+        assert!(beside(|time| 0.1 + 3e-5 * time) == GuestCount::Two);
+        assert!(beside(|time| if time < 30.0 { 0.1 } else { 0.3 }) == GuestCount::Either);
     }
 
     #[test]
     fn a_panned_sound_is_one_sound_in_either_polarity() {
-        let differ = |right: Vec<f32>| channels_differ(&Recording::new(&vec![noise(1, 8_000), right], 8_000)).unwrap();
+        let differ = |right: Vec<f32>| channels_differ(&Track::new(&vec![noise(1, 8_000), right], 8_000)).unwrap();
         assert!(differ(noise(2, 8_000)));
         assert!(!differ(delayed(&noise(1, 8_000), 0, -0.2)));
     }

@@ -1,6 +1,6 @@
 //! Decides each track's role in an episode: a talker, silence, a mix of the others, or the room.
 
-use super::{Stage, channels, connection::Connection, survey::Survey};
+use super::{Stage, analysis::Analysis, channels, connection::Connection};
 use std::io;
 
 /// A track is silent if it is steady, or stays under this power: -80 dBFS.
@@ -21,15 +21,15 @@ pub enum Role {
 }
 
 /// By track: its `given` role, or else whether it is silent. Each that sounds is a talker so far.
-pub(super) fn find_silent(survey: &mut Survey, given: &[Option<Role>]) -> io::Result<Vec<Role>> {
+pub(super) fn find_silent(analysis: &mut Analysis, given: &[Option<Role>]) -> io::Result<Vec<Role>> {
     let mut roles = Vec::new();
     for (track, role) in given.iter().enumerate() {
-        let is_silent = is_silent(&survey.sketch(track)?.powers);
+        let is_silent = is_silent(&analysis.proxy(track)?.powers);
         roles.push(role.unwrap_or(if is_silent { Role::Silent } else { Role::Talker }));
         if roles[track] == Role::Silent {
-            survey.forget(track);
+            analysis.forget(track);
         }
-        (survey.workshop.progress)(Stage::Listening, (track + 1) as f64 / given.len() as f64);
+        (analysis.resources.progress)(Stage::Listening, (track + 1) as f64 / given.len() as f64);
     }
     Ok(roles)
 }
@@ -63,7 +63,7 @@ pub(super) fn of_listener(parts: &[Connection]) -> Role {
     if is_mix(parts) { Role::Mix } else { Role::Room }
 }
 
-/// Whether most of a track's sources are copies made in a computer, or come at one delay.
+/// Whether most of a track's references are copies made in a computer, or come at one delay.
 ///
 /// In a mix of microphones that hear each other, no part looks like such a copy.
 fn is_mix(parts: &[Connection]) -> bool {

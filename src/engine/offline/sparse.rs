@@ -1,6 +1,6 @@
-//! A store that takes no room for silence. A purified source is silent whenever only others talk.
+//! A store that takes no room for silence. A isolated reference is silent whenever only others talk.
 
-use super::source::{Source, Store};
+use super::track::{Samples, Store};
 use crate::dsp::is_silent;
 use std::{io, ops::Range};
 
@@ -27,7 +27,7 @@ impl Sparse {
     }
 }
 
-impl Source for Sparse {
+impl Samples for Sparse {
     fn channels(&self) -> usize {
         self.kept.channels()
     }

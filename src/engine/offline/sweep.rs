@@ -1,4 +1,4 @@
-//! One source's echo in one stretch, forwards and then backwards.
+//! One reference's echo in one segment, forwards and then backwards.
 
 use crate::{
     dsp::{bank::Bank, line::Line},
@@ -19,7 +19,7 @@ const REACH_SECONDS: f64 = 0.1;
 
 /// What a sweep had at one frame.
 #[derive(Clone, Copy, Default)]
-pub struct Moment {
+pub struct FrameStatus {
     pub confidence: Confidence,
     /// Beyond the map's, if it was confirmed.
     pub timing: Option<Timing>,
@@ -27,7 +27,7 @@ pub struct Moment {
     pub variability: f32,
 }
 
-impl Moment {
+impl FrameStatus {
     pub fn of(echo: Echo, rate: f64) -> Self {
         Self {
             confidence: echo.confidence,
@@ -78,7 +78,7 @@ struct Channel {
 /// What a forward sweep found. The next one uses its buffers again.
 #[derive(Default)]
 pub struct Sweep {
-    pub moments: Vec<Moment>,
+    pub statuses: Vec<FrameStatus>,
     /// The index of the first frame at which the estimate had proved itself.
     pub reliable_from: usize,
     channels: Vec<Channel>,
@@ -99,7 +99,7 @@ impl Sweep {
 
     fn clear(&mut self, geometry: &Geometry, frames: usize) {
         (self.hop, self.frame, self.groups) = (geometry.hop, geometry.frame, geometry.groups);
-        self.moments = vec![Moment::default(); frames];
+        self.statuses = vec![FrameStatus::default(); frames];
         self.channels.resize_with(geometry.microphones, Channel::default);
         for channel in &mut self.channels {
             super::silence(&mut channel.echo, frames * geometry.hop + geometry.frame);
@@ -108,8 +108,8 @@ impl Sweep {
         }
     }
 
-    fn record(&mut self, index: usize, moment: Moment, echo: Echo, bank: &mut Bank) {
-        self.moments[index] = moment;
+    fn record(&mut self, index: usize, status: FrameStatus, echo: Echo, bank: &mut Bank) {
+        self.statuses[index] = status;
         for (number, channel) in self.channels.iter_mut().enumerate() {
             let estimate = echo.estimate(number.min(echo.channels() - 1));
             for (group, powers) in channel.powers[index * self.groups..][..self.groups].iter_mut().enumerate() {
@@ -122,18 +122,18 @@ impl Sweep {
     }
 }
 
-/// Some frames of a microphone, and of a source that has been put on its timeline.
-pub struct Excerpt<'a> {
+/// Some frames of a microphone, and of a reference that has been put on its timeline.
+pub struct SweepInput<'a> {
     pub geometry: &'a Geometry,
     pub tracks: &'a Histories,
     pub learning: Learning,
     pub frames: Range<i64>,
-    /// The frames at which the source was cut, in order, and the position at which the microphone ends.
+    /// The frames at which the reference was cut, in order, and the position at which the microphone ends.
     pub steps: Vec<i64>,
     pub end: i64,
 }
 
-impl Excerpt<'_> {
+impl SweepInput<'_> {
     /// Fills `sweep`. Returns the path as it ended and its log, unless no echo was confirmed.
     pub fn sweep_forwards(&self, sweep: &mut Sweep) -> Option<(EchoPath, ForwardLog)> {
         let (Geometry { hop, rate, .. }, signals) = (*self.geometry, self.tracks.signals());
@@ -152,11 +152,11 @@ impl Excerpt<'_> {
             let until = ((frame + LOOK_AHEAD_HOPS) * hop as i64).min(self.end);
             path.advance(signals, until, self.learning, &mut log, |echo| {
                 if echo.confidence.is_engaged() {
-                    sweep.record(index, Moment::of(echo, rate), echo, &mut bank);
+                    sweep.record(index, FrameStatus::of(echo, rate), echo, &mut bank);
                 }
             });
         }
-        let mut proven = sweep.moments.iter().enumerate().filter(|(_, moment)| moment.confidence.is_proven);
+        let mut proven = sweep.statuses.iter().enumerate().filter(|(_, status)| status.confidence.is_proven);
         sweep.reliable_from = proven.nth(PROVING_FRAMES as usize - 1).map_or(usize::MAX, |(index, _)| index + 1);
         (log.confirmed() >= PROVING_FRAMES).then_some((path, log))
     }

@@ -16,5 +16,5 @@ pub fn connection(delay_at: impl Fn(f64) -> f64, is_digital: bool) -> Connection
         Piece { span: time..time + 1.0, delay: delay_at(time), drift, is_joined: true }
     };
     let link = Link { map: TimeMap { pieces: heard_at.iter().map(piece).collect() }, finding, score: 100.0, heard_at };
-    Connection { source: 1, rate: 8_000.0, links: vec![Some(link)], is_open: Vec::new(), leak: None }
+    Connection { reference: 1, rate: 8_000.0, links: vec![Some(link)], is_open: Vec::new(), leak: None }
 }

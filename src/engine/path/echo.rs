@@ -105,7 +105,7 @@ impl<'a> Echo<'a> {
     }
 }
 
-/// Room for the echo of two sources in one microphone.
+/// Room for the echo of two references in one microphone.
 pub struct Sum(Vec<Estimate>);
 
 impl Sum {

@@ -1,4 +1,4 @@
-//! One source heard in one microphone: the frames, the filter, the alignment and the lock.
+//! One reference heard in one microphone: the frames, the filter, the alignment and the lock.
 //!
 //! The work of a hop is cut into `step`, for the newest frame, and a few calls of `background_work`,
 //! for the search and for the buffered past. Each has a bounded cost.

@@ -26,7 +26,7 @@ use crate::{
 const LATE_HOPS: i64 = LOOK_AHEAD_HOPS - HOPS_PER_FRAME as i64 - 1;
 /// An echo that is earlier than this, in seconds, needs its reference sooner.
 const EARLY_ECHO_SECONDS: f64 = -0.002;
-/// The cleaned microphone is the source only if it is ready this many seconds before it is needed.
+/// The cleaned microphone is the reference only if it is ready this many seconds before it is needed.
 const READY_SECONDS: f64 = 0.012;
 /// A path gives way to another delay once it has taken nothing out for half a second.
 const FAILING_HOPS: u32 = HOPS_PER_SECOND as u32 / 2;
@@ -260,7 +260,7 @@ impl ReversePath {
 
     /// Notes what was taken out of each channel of the microphone, one lag before `piece`.
     ///
-    /// A mix holds the raw microphone. A room hears only the voice, so its source is the cleaned
+    /// A mix holds the raw microphone. A room hears only the voice, so its reference is the cleaned
     /// microphone, if that is ready in time. If not, the echo's path makes up for the difference.
     pub fn note_removed(&mut self, removed: &[Vec<f32>], piece: Piece) {
         let (Geometry { hop, rate, .. }, lag) = (self.geometry, Latency::of(&self.geometry, self.mode).lag as i64);

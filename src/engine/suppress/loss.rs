@@ -4,7 +4,7 @@ use crate::engine::diarization::Bands;
 
 /// The bleed may be this many times its usual gain: 15 dB, which a leveller or a device's own canceller can add.
 const MARGIN: f32 = 32.0;
-/// The source's loudest syllables may open a gate in the track, and so come this many times louder again: 13 dB.
+/// The reference's loudest syllables may open a gate in the track, and so come this many times louder again: 13 dB.
 const GATE: f32 = 20.0;
 /// Per step of 20 ms: such a gate stays open for about a quarter of a second.
 pub const PEAK_KEEP: f32 = 0.85;
@@ -19,7 +19,7 @@ pub fn unexplained(heard: &Bands, bleed: &Bands) -> f32 {
     if own > UNEXPLAINED * heard.iter().sum::<f32>() { own } else { 0.0 }
 }
 
-/// How many times its usual gain the bleed may be, if the source has just peaked at `peak` times its usual power.
+/// How many times its usual gain the bleed may be, if the reference has just peaked at `peak` times its usual power.
 pub fn margin(peak: f32) -> f32 {
     MARGIN * (peak * peak).clamp(1.0, GATE)
 }
@@ -32,7 +32,7 @@ pub fn allowance(spread: f32) -> f32 {
     (spread / STEADY).max(1.0).powi(4)
 }
 
-/// Whether a gain can be measured against a source of the power `now`. In its tail, the gain depends on the room.
+/// Whether a gain can be measured against a reference of the power `now`. In its tail, the gain depends on the room.
 pub fn is_fresh(now: f32, with_tail: f32) -> bool {
     2.0 * now > with_tail
 }

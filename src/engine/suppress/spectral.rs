@@ -66,7 +66,7 @@ pub fn each_cut<S: Simd>(
     }
 }
 
-/// A source in the same room holds its noise too, a fan say, so the filter would cancel some of that while the source
+/// A reference in the same room holds its noise too, a fan say, so the filter would cancel some of that while the reference
 /// talks, and it would pump. This spares the groups that hold under twice the tone. `left` is the tone after cancelling.
 #[inline(always)]
 pub fn spare_tone<S: Simd>(simd: S, microphone: &[Bins], [left, room]: [&RoomTone; 2], removed: &mut [Bins]) {

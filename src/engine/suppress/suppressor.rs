@@ -49,7 +49,7 @@ impl ReferenceFrame {
         self.unfiltered.fill(0.0);
     }
 
-    /// Adds the `spectrum` of a second source, whose echo has this power `gain` and is `relative` times as loud
+    /// Adds the `spectrum` of a second reference, whose echo has this power `gain` and is `relative` times as loud
     /// as the path's.
     pub fn add_source(&mut self, spectrum: &[Bins], gain: f32, relative: f32) {
         for (group, &bins) in spectrum.iter().enumerate() {

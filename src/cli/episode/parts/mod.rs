@@ -7,11 +7,11 @@ mod names;
 mod seam;
 
 use crate::{
-    cli::input::Track,
+    cli::input::DecodedTrack,
     dsp::mean_power,
     engine::offline::{
-        Recording, Source, Workshop,
-        witness::{Testimony, Witnesses},
+        Resources, Samples, Track,
+        continuity::{Continuity, ContinuityCheck},
     },
 };
 use names::Order;
@@ -34,7 +34,7 @@ const SIZE_SLACK: u64 = 50;
 pub struct File<'a> {
     pub path: &'a Path,
     /// Never empty.
-    pub tracks: &'a [Track],
+    pub tracks: &'a [DecodedTrack],
 }
 
 impl File<'_> {
@@ -48,7 +48,7 @@ impl File<'_> {
 
     fn has_format_of(&self, other: &Self) -> bool {
         let format = |file: &Self| {
-            let format = |track: &Track| {
+            let format = |track: &DecodedTrack| {
                 (track.rate, track.channels(), track.depth, track.samples.length() as u64 == file.length())
             };
             (
@@ -73,13 +73,13 @@ impl File<'_> {
         let (mut evidence, mut powers) = (Vec::new(), [0.0; 2]);
         for (own, its) in self.tracks.iter().zip(next.tracks) {
             let [own_count, its_count] = [self, next].map(|file| seam::SAMPLES.min(file.length() as usize));
-            let ends = own.recording().read(self.length() as i64 - own_count as i64, own_count)?;
-            for (end, start) in ends.iter().zip(its.recording().read(0, its_count)?) {
+            let ends = own.as_track().read(self.length() as i64 - own_count as i64, own_count)?;
+            for (end, start) in ends.iter().zip(its.as_track().read(0, its_count)?) {
                 evidence.push(seam::evidence(end, &start));
                 powers = [powers[0] + mean_power(end), powers[1] + mean_power(&start)];
             }
         }
-        // Two channels with the same sound are one witness.
+        // Two channels with the same sound are one piece of evidence.
         evidence.dedup();
         Ok((evidence.iter().sum(), powers[0].max(powers[1]) <= SAME_POWER * powers[0].min(powers[1])))
     }
@@ -130,20 +130,20 @@ fn ground(first: &File, second: &File) -> io::Result<Option<Ground>> {
 }
 
 /// The indices of `files`, in a row for each recording, by their first parts.
-pub fn find(files: &[File], workshop: Workshop) -> io::Result<Vec<Vec<usize>>> {
+pub fn find(files: &[File], resources: Resources) -> io::Result<Vec<Vec<usize>>> {
     let mut links = Vec::new();
     for (first, second) in (0..files.len()).flat_map(|first| (0..files.len()).map(move |second| (first, second))) {
         links.extend(ground(&files[first], &files[second])?.map(|ground| (ground, first, second)));
     }
     links.sort_by(|a, b| b.0.partial_cmp(&a.0).unwrap_or(std::cmp::Ordering::Equal));
-    let (mut rows, mut witnesses) = (Vec::from_iter((0..files.len()).map(|file| vec![file])), None);
+    let (mut rows, mut check) = (Vec::from_iter((0..files.len()).map(|file| vec![file])), None);
     for (ground, first, second) in links {
         let before = rows.iter().position(|row| row.last() == Some(&first));
         let after = rows.iter().position(|row| row[0] == second);
         let Some((before, after)) = before.zip(after).filter(|(before, after)| before != after) else { continue };
         let is_part = match ground {
             Ground::Possible { is_counted, evidence } => {
-                is_borne_out(files, &rows, [first, second], (is_counted, evidence), &mut witnesses, workshop)?
+                is_confirmed(files, &rows, [first, second], (is_counted, evidence), &mut check, resources)?
             }
             _ => true,
         };
@@ -158,13 +158,13 @@ pub fn find(files: &[File], workshop: Workshop) -> io::Result<Vec<Vec<usize>>> {
 
 /// For a pair that is only [possible](Ground::Possible). With no track that hears both, it takes a sound that runs on,
 /// or a recorder's names and limit with a sign that they are not two people who were recorded side by side.
-fn is_borne_out(
+fn is_confirmed(
     files: &[File],
     rows: &[Vec<usize>],
     [first, second]: [usize; 2],
     (is_counted, evidence): (bool, f64),
-    witnesses: &mut Option<Witnesses>,
-    workshop: Workshop,
+    check: &mut Option<ContinuityCheck>,
+    resources: Resources,
 ) -> io::Result<bool> {
     let (runs_on, is_shorter) = (evidence > SURE, files[second].length() < files[first].length());
     let is_likely = runs_on || (is_counted && files[first].ends_at_limit());
@@ -172,17 +172,17 @@ fn is_borne_out(
     if files[first].tracks.len() > 2 || !(is_likely || is_shorter) {
         return Ok(is_likely);
     }
-    let witnesses = match witnesses {
-        Some(witnesses) => witnesses,
+    let check = match check {
+        Some(check) => check,
         None => {
-            let tracks: Vec<Recording> = files.iter().map(|file| file.tracks[0].recording()).collect();
-            witnesses.insert(Witnesses::new(workshop, &tracks)?)
+            let tracks: Vec<Track> = files.iter().map(|file| file.tracks[0].as_track()).collect();
+            check.insert(ContinuityCheck::new(resources, &tracks)?)
         }
     };
-    Ok(match witnesses.ask(first, second, rows)? {
-        Testimony::Abutting => true,
-        Testimony::FirstHeard => is_likely,
-        Testimony::Unheard => runs_on || (is_likely && is_shorter),
-        Testimony::Apart => false,
+    Ok(match check.ask(first, second, rows)? {
+        Continuity::Abutting => true,
+        Continuity::FirstHeard => is_likely,
+        Continuity::Unheard => runs_on || (is_likely && is_shorter),
+        Continuity::Apart => false,
     })
 }

@@ -49,7 +49,7 @@ fn faint(activity: &[Activity], levels: &Levels) -> Vec<bool> {
     activity.iter().zip(is_turn).map(|(&activity, is_turn)| activity == Activity::Own && !is_turn).collect()
 }
 
-/// A talker's soft replies are short. A faint sound that goes on for a phrase is doubted, and so is no source.
+/// A talker's soft replies are short. A faint sound that goes on for a phrase is doubted, and so is no reference.
 pub fn doubt_faint_phrases(activity: &mut [Activity], levels: &Levels) {
     let is_faint = faint(activity, levels);
     for (step, activity) in activity.iter_mut().enumerate().filter(|&(step, _)| is_faint[step]) {

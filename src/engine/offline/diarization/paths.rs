@@ -1,4 +1,4 @@
-//! Sorts a source's voices into echo paths.
+//! Sorts a reference's voices into echo paths.
 //!
 //! One track may hold several guests, each with a delay of their own. A filter cannot learn two
 //! paths at once, so voices that take turns at delays far apart each get their own. A delay that
@@ -10,7 +10,7 @@ use crate::engine::{
     diarization::{Owner, PATHS_APART_SECONDS},
     offline::map::{
         matches::Match,
-        sketch::{RATE, Sketch},
+        proxy::{Proxy, RATE},
     },
 };
 use std::io;
@@ -42,11 +42,11 @@ impl Extent {
     }
 }
 
-/// One echo path of a source.
+/// One echo path of a reference.
 pub struct Path {
     /// By voice: whether it comes this way.
     pub has_voice: Vec<bool>,
-    /// By step of the source: whether this path's voices are the nearest. Empty if there is no other path.
+    /// By step of the reference: whether this path's voices are the nearest. Empty if there is no other path.
     pub is_open: Vec<bool>,
 }
 
@@ -91,24 +91,24 @@ pub fn members(voices: &Voices) -> Vec<Vec<bool>> {
     members
 }
 
-/// The steps of the source in which a path's `matches` are heard, or its delay is.
-fn played(sketches: [&Sketch; 2], matches: &[Match]) -> io::Result<Vec<i64>> {
+/// The steps of the reference in which a path's `matches` are heard, or its delay is.
+fn played(proxies: [&Proxy; 2], matches: &[Match]) -> io::Result<Vec<i64>> {
     // Only the loudest voice is matched, so one that cuts in is listened for at its last delay.
-    let heard = windows::coherent(sketches, matches)?;
+    let heard = windows::coherent(proxies, matches)?;
     let mut steps = Vec::from_iter(matches.iter().chain(&heard).map(|found| found.mirrored().step()));
     steps.sort_unstable();
     Ok(steps)
 }
 
-/// At least one. The `sketches` are the microphone's and the source's.
-pub fn paths(voices: &Voices, sketches: [&Sketch; 2]) -> io::Result<Vec<Path>> {
-    let (members, steps) = (members(voices), sketches[1].levels.steps());
+/// At least one. The `proxies` are the microphone's and the reference's.
+pub fn paths(voices: &Voices, proxies: [&Proxy; 2]) -> io::Result<Vec<Path>> {
+    let (members, steps) = (members(voices), proxies[1].levels.steps());
     if let [has_voice] = &members[..] {
         return Ok(vec![Path { has_voice: has_voice.clone(), is_open: Vec::new() }]);
     }
     let with_steps = |has_voice: Vec<bool>| {
         let matches = voices.matches.iter().filter(|(_, voice)| has_voice[*voice as usize]);
-        let played = played(sketches, &Vec::from_iter(matches.map(|(found, _)| *found)))?;
+        let played = played(proxies, &Vec::from_iter(matches.map(|(found, _)| *found)))?;
         Ok((has_voice, played))
     };
     let members: Vec<(Vec<bool>, Vec<i64>)> = members.into_iter().map(with_steps).collect::<io::Result<_>>()?;

@@ -19,7 +19,7 @@ use crate::{
         offline::map::{
             levels::{Levels, noise_floor},
             matches::Match,
-            sketch::step_at,
+            proxy::step_at,
         },
         suppress::filter_output::DiarizationHints,
     },
@@ -65,12 +65,12 @@ const TALKER_SHARE: f32 = 0.003;
 /// In bels: the unit in which the level over the bleed is stored, half a dB.
 const LEVEL_UNIT: f32 = 0.05;
 
-/// By step of the track's sketch.
+/// By step of the track's proxy.
 #[derive(Clone, Default)]
 pub struct Turns {
     pub activity: Vec<Activity>,
-    /// Whether the track may serve as a source: not while it holds only another's sound.
-    pub is_source: Vec<bool>,
+    /// Whether the track may serve as a reference: not while it holds only another's sound.
+    pub is_reference: Vec<bool>,
     /// The same once the other tracks' voices have been taken out of it: not while it holds a voice that has no track.
     pub is_owned: Vec<bool>,
     /// Whether such a voice may be heard.
@@ -89,7 +89,7 @@ struct Bleed {
 }
 
 /// Another track's voices, as this one hears them.
-struct Heard<'a> {
+struct OtherTrack<'a> {
     levels: &'a Levels,
     voices: &'a Voices,
     /// By voice: the gains, with the margin.
@@ -102,7 +102,7 @@ struct Heard<'a> {
     unowned: Vec<usize>,
 }
 
-impl<'a> Heard<'a> {
+impl<'a> OtherTrack<'a> {
     fn new(own: &Levels, levels: &'a Levels, voices: &'a Voices) -> Self {
         let ratios = |(found, _): &(Match, u32)| -> Bands {
             let (heard, played) = (own.at(found.step()), levels.with_tail(found.step() - found.shift()));
@@ -199,7 +199,7 @@ fn exceeds(powers: &Bands, bleed: &Bands, floor: &Bands, fewest_bands: usize) ->
 /// Also says whether a voice that has no track is about, and adds each step's levels to `over_bleed`.
 fn activity_in(
     own: &Levels,
-    others: &[Heard],
+    others: &[OtherTrack],
     steps: Range<i64>,
     over_bleed: &mut Vec<[i8; BANDS]>,
 ) -> (Vec<Activity>, bool) {
@@ -251,7 +251,7 @@ impl Turns {
             others.map(|(levels, voices)| (levels, voices.without_steady_noise(own))).unzip();
         let pairs = Voices::without_third_tracks(&pairs);
         let others =
-            Vec::from_iter(levels.into_iter().zip(&pairs).map(|(levels, voices)| Heard::new(own, levels, voices)));
+            Vec::from_iter(levels.into_iter().zip(&pairs).map(|(levels, voices)| OtherTrack::new(own, levels, voices)));
         let blocks = (own.steps() + BLOCK - 1) / BLOCK;
         let block = |index: i64| own.steps() * index / blocks..own.steps() * (index + 1) / blocks;
         let (mut activity, mut has_unowned, mut over_bleed) = (Vec::new(), Vec::new(), Vec::new());
@@ -266,7 +266,7 @@ impl Turns {
             }
             before = spell[0];
         }
-        // A voice with no track is in danger only where a source may hear it too.
+        // A voice with no track is in danger only where a reference may hear it too.
         let is_heard_elsewhere =
             pairs.iter().any(|voices| voices.score(|finding| finding.owner != Owner::Reference) > 0.0);
         if is_heard_elsewhere {
@@ -278,16 +278,16 @@ impl Turns {
         if !is_others.contains(&true) && !is_unowned.contains(&true) {
             return Self { activity, over_bleed, ..Self::default() };
         }
-        // A fan is no voice, and must not be cancelled. So a track that hears the room is no source in its pauses.
+        // A fan is no voice, and must not be cancelled. So a track that hears the room is no reference in its pauses.
         let is_near = widened(&activity, PAUSE_REACH, PAUSE_REACH, |activity| activity == Activity::Own);
-        let is_source = Vec::from_iter(
+        let is_reference = Vec::from_iter(
             (0..activity.len()).map(|step| is_own[step] || (is_near[step] && !is_others[step] && !is_unowned[step])),
         );
         let is_owned = (0..activity.len())
-            .map(|step| is_source[step] || (is_others[step] && !is_unowned[step] && !has_unowned[step]))
+            .map(|step| is_reference[step] || (is_others[step] && !is_unowned[step] && !has_unowned[step]))
             .collect();
         let is_spared = if is_heard_elsewhere { spared(&activity, own) } else { Vec::new() };
-        Self { is_spared, activity, is_source, is_owned, over_bleed }
+        Self { is_spared, activity, is_reference, is_owned, over_bleed }
     }
 
     /// Whether a voice that has no track may be heard so many seconds in.

@@ -10,7 +10,7 @@ use crate::{
             HOP,
             levels::Levels,
             matches::{LEAST_SCORE, Match},
-            sketch::{RATE, STEP},
+            proxy::{RATE, STEP},
         },
     },
 };
@@ -62,7 +62,7 @@ impl Cluster {
     }
 
     /// The steps of both tracks around its windows, each at the delay of the nearest.
-    fn compare(&mut self, [microphone, source]: [&Levels; 2]) {
+    fn compare(&mut self, [microphone, reference]: [&Levels; 2]) {
         let reach = (COMPARABLE_SECONDS * RATE) as i64;
         for (index, line) in self.lines.iter().enumerate() {
             let halfway = |other: &Line| line.position.midpoint(other.position);
@@ -70,9 +70,9 @@ impl Cluster {
             let end = self.lines.get(index + 1).map_or(i64::MAX, halfway).min(line.position + reach);
             let (first, shift) = (start.max(0) / STEP as i64, (line.delay / STEP as f64).round() as i64);
             // Beyond either track's ends, the other would seem to have a sound of its own.
-            let steps = first.max(shift)..(end / STEP as i64).min(microphone.steps()).min(source.steps() + shift);
+            let steps = first.max(shift)..(end / STEP as i64).min(microphone.steps()).min(reference.steps() + shift);
             self.voice.compare(
-                microphone.envelopes(steps.clone()).zip(source.envelopes(steps.start - shift..steps.end - shift)),
+                microphone.envelopes(steps.clone()).zip(reference.envelopes(steps.start - shift..steps.end - shift)),
             );
         }
     }
@@ -128,19 +128,19 @@ impl Clustering {
 
     pub fn finish(mut self, levels: [&Levels; 2], hints: Hints) -> Voices {
         self.clusters.iter_mut().for_each(|cluster| cluster.compare(levels));
-        let judged: Vec<Judged> = self.clusters.iter().map(|cluster| self.judge(cluster, hints)).collect();
+        let judged: Vec<JudgedVoice> = self.clusters.iter().map(|cluster| self.judge(cluster, hints)).collect();
         // Two who talk at once seem to be one who is far from both microphones.
-        let is_settled = |cluster: &Cluster, judged: &Judged| match judged.finding.owner {
+        let is_settled = |cluster: &Cluster, judged: &JudgedVoice| match judged.finding.owner {
             Owner::Unclear => false,
             Owner::Nobody => !cluster.voice.is_overlapped(),
             Owner::Reference | Owner::Microphone => true,
         };
-        let settled = |(cluster, own): (&Cluster, &Judged)| {
+        let settled = |(cluster, own): (&Cluster, &JudgedVoice)| {
             let kin = self.clusters.iter().zip(&judged).filter(|(other, judged)| {
                 !is_settled(cluster, own) && is_settled(other, judged) && cluster.continues(other)
             });
             let longest = kin.max_by(|a, b| a.0.voice.seconds().total_cmp(&b.0.voice.seconds()));
-            longest.map_or(*own, |(_, kin)| Judged { finding: own.finding.owned_by(kin.finding.owner), ..*own })
+            longest.map_or(*own, |(_, kin)| JudgedVoice { finding: own.finding.owned_by(kin.finding.owner), ..*own })
         };
         let mut voices =
             Voices { voices: self.clusters.iter().zip(&judged).map(settled).collect(), matches: self.matches };
@@ -148,7 +148,7 @@ impl Clustering {
         voices
     }
 
-    fn judge(&self, cluster: &Cluster, hints: Hints) -> Judged {
+    fn judge(&self, cluster: &Cluster, hints: Hints) -> JudgedVoice {
         let (own, delay) = (cluster.lines[0], cluster.lines[0].delay / RATE);
         let prior = match hints {
             Hints { is_guest_only: true, .. } => Prior::GuestOnly,
@@ -164,12 +164,12 @@ impl Clustering {
             (Owner::Microphone, [true, _]) | (Owner::Reference, [_, true]) => by_itself,
             _ => cluster.voice.finding(prior, self.clusters.iter().filter(shares_room).map(|other| &other.voice)),
         };
-        Judged { finding, level: cluster.voice.level(), has_fingerprint_match: cluster.has_fingerprint_match }
+        JudgedVoice { finding, level: cluster.voice.level(), has_fingerprint_match: cluster.has_fingerprint_match }
     }
 }
 
 #[derive(Clone, Copy)]
-pub struct Judged {
+pub struct JudgedVoice {
     pub finding: Finding,
     /// As in [`Voice::level`].
     pub level: f32,
@@ -179,7 +179,7 @@ pub struct Judged {
 /// The first track of the pair has the part of the microphone.
 #[derive(Clone, Default)]
 pub struct Voices {
-    pub voices: Vec<Judged>,
+    pub voices: Vec<JudgedVoice>,
     /// In order of time, each with the index of its voice.
     pub matches: Vec<(Match, u32)>,
 }
@@ -206,8 +206,11 @@ impl Voices {
 
     /// With the two tracks swapped.
     pub fn mirrored(&self) -> Self {
-        let voices =
-            self.voices.iter().map(|voice| Judged { finding: voice.finding.mirrored(), level: -voice.level, ..*voice });
+        let voices = self.voices.iter().map(|voice| JudgedVoice {
+            finding: voice.finding.mirrored(),
+            level: -voice.level,
+            ..*voice
+        });
         let mut matches = Vec::from_iter(self.matches.iter().map(|&(found, voice)| (found.mirrored(), voice)));
         matches.sort_by_key(|(found, _)| found.frame);
         Self { voices: voices.collect(), matches }

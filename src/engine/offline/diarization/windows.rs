@@ -1,4 +1,4 @@
-//! Cuts the sound that two tracks share in a stretch into windows, and takes the signature of each.
+//! Cuts the sound that two tracks share in a segment into windows, and takes the signature of each.
 
 use crate::{
     dsp::{line::Line, nearest},
@@ -9,8 +9,8 @@ use crate::{
         offline::map::{
             HOP, fingerprint_matches,
             matches::{self, LEAST_SCORE, Match, Matches},
+            proxy::{Proxy, RATE, STEP},
             search::Anchor,
-            sketch::{RATE, STEP, Sketch},
         },
     },
 };
@@ -30,7 +30,7 @@ pub struct Observation {
     pub matches: Vec<Match>,
     /// `None` if the window is too short to measure, or mostly another sound.
     pub signature: Option<Signature>,
-    /// The lag in samples of the sketches.
+    /// The lag in samples of the proxies.
     pub line: Line,
     /// Whether only the fingerprints match, and the waveforms do not.
     pub has_fingerprint_match: bool,
@@ -38,23 +38,23 @@ pub struct Observation {
 
 /// The windows that begin in the seconds `own`, found with all of `seconds` in view.
 pub fn observe(
-    sketches: [&Sketch; 2],
+    proxies: [&Proxy; 2],
     anchors: &[Anchor],
     seconds: &Range<f64>,
     own: Range<f64>,
 ) -> io::Result<Vec<Observation>> {
-    let mut windows = measure(sketches, matches::find(sketches[0], sketches[1], anchors, seconds)?, false)?;
+    let mut windows = measure(proxies, matches::find(proxies[0], proxies[1], anchors, seconds)?, false)?;
     let clear = windows.iter().filter(|window| window.signature.is_some()).flat_map(|window| &window.matches);
     if clear.map(|found| found.score).sum::<f32>() < LEAST_SCORE
-        && let Some(run) = fingerprint_matches::matches(sketches[0], sketches[1], seconds)?
+        && let Some(run) = fingerprint_matches::matches(proxies[0], proxies[1], seconds)?
     {
-        windows = measure(sketches, Matches { runs: vec![run], drift: 0.0 }, true)?;
+        windows = measure(proxies, Matches { runs: vec![run], drift: 0.0 }, true)?;
     }
     windows.retain(|window| own.contains(&(window.matches[0].position() as f64 / RATE)));
     Ok(windows)
 }
 
-fn measure(sketches: [&Sketch; 2], found: Matches, has_fingerprint_match: bool) -> io::Result<Vec<Observation>> {
+fn measure(proxies: [&Proxy; 2], found: Matches, has_fingerprint_match: bool) -> io::Result<Vec<Observation>> {
     let geometry = Geometry::new(RATE as u32, 1, 1);
     let mut window = Window::new(&geometry);
     let observation = |matches: &[Match]| {
@@ -63,7 +63,7 @@ fn measure(sketches: [&Sketch; 2], found: Matches, has_fingerprint_match: bool) 
         let mut signature = None;
         if matches.len() >= FEWEST {
             let span = first.position() - BEFORE * HOP as i64..last.position() + AFTER * HOP as i64;
-            read(&mut window, &geometry, sketches, line, span)?;
+            read(&mut window, &geometry, proxies, line, span)?;
             signature = Some(Signature::new(window.views()[0])).filter(Signature::is_clear);
         }
         Ok(Observation { matches: matches.to_vec(), signature, line, has_fingerprint_match })
@@ -78,18 +78,18 @@ fn measure(sketches: [&Sketch; 2], found: Matches, has_fingerprint_match: bool) 
 }
 
 /// The frames in which the tracks are coherent at the lag of the nearest of `known`, which are in order.
-pub fn coherent(sketches: [&Sketch; 2], known: &[Match]) -> io::Result<Vec<Match>> {
+pub fn coherent(proxies: [&Proxy; 2], known: &[Match]) -> io::Result<Vec<Match>> {
     /// In frames: a quarter of a second is read at a time, and half of it is new.
     const REACH: i32 = 4;
     /// Twice what chance gives.
     const LEAST_COHERENCE: f32 = 0.17;
     let geometry = Geometry::new(RATE as u32, 1, 1);
     let (mut window, mut found) = (Window::new(&geometry), Vec::new());
-    for frame in (0..(sketches[0].levels.steps() * STEP as i64 / HOP as i64) as i32).step_by(REACH as usize) {
+    for frame in (0..(proxies[0].levels.steps() * STEP as i64 / HOP as i64) as i32).step_by(REACH as usize) {
         let Some(near) = nearest(known, frame.into(), |found| found.frame.into()) else { break };
         let (tried, reach) = (Match { frame, ..known[near] }, i64::from(REACH) * HOP as i64);
         let line = Line { position: tried.position(), delay: tried.lag.into(), drift: 0.0 };
-        read(&mut window, &geometry, sketches, line, line.position - reach..line.position + reach)?;
+        read(&mut window, &geometry, proxies, line, line.position - reach..line.position + reach)?;
         found.extend((Window::coherence(window.views()[0]) > LEAST_COHERENCE).then_some(tried));
     }
     Ok(found)
@@ -107,7 +107,7 @@ fn split(matches: &[Match]) -> impl Iterator<Item = &[Match]> {
 fn read(
     window: &mut Window,
     geometry: &Geometry,
-    sketches: [&Sketch; 2],
+    proxies: [&Proxy; 2],
     line: Line,
     span: Range<i64>,
 ) -> io::Result<()> {
@@ -116,10 +116,8 @@ fn read(
     let (shift, length) = (line.delay.round() as i64, (span.end - span.start + 2 * MARGIN) as usize);
     let mut tracks = Histories::new(geometry, length);
     tracks.restart_at(span.start - MARGIN);
-    for (track, sketch, shift) in
-        [(&mut tracks.microphone, sketches[0], 0), (&mut tracks.reference, sketches[1], shift)]
-    {
-        let samples = sketch.read(span.start - MARGIN - shift, length)?;
+    for (track, proxy, shift) in [(&mut tracks.microphone, proxies[0], 0), (&mut tracks.reference, proxies[1], shift)] {
+        let samples = proxy.read(span.start - MARGIN - shift, length)?;
         track.write(&samples, &samples);
     }
     let half = geometry.frame as i64 / 2;

@@ -1,18 +1,18 @@
-//! Finds where one course ends and the next begins, to about a millisecond.
+//! Finds where one curve ends and the next begins, to about a millisecond.
 
 use super::{
-    fit::Course,
+    fit::DelayCurve,
     frames::{Analyser, HOP, Pairing, SIZE, Spectrum},
     template::{PAR, Template},
 };
 use crate::dsp::{TINY, lanes::rotate};
 use std::{f64::consts::TAU, io, ops::Range};
 
-/// Frames of a course that may lie past its cut.
+/// Frames of a curve that may lie past its cut.
 const OVERHANG: usize = 4;
-/// The first and last courses reach the stretch's ends, unless that costs this much of their score.
+/// The first and last curves reach the segment's ends, unless that costs this much of their score.
 const EDGE_PRICE: f32 = 100.0;
-/// A hole in which a course scores this much is none: about one frame of plain echo.
+/// A hole in which a curve scores this much is none: about one frame of plain echo.
 const FILLED_SCORE: f32 = 8.0;
 /// Samples to either side of a rough cut in which it is looked for.
 const FINE: usize = HOP + HOP / 2;
@@ -30,7 +30,7 @@ pub struct Cutter<'a> {
 
 /// The index before which the sum of `scores` is highest, the last of equals, and that sum.
 pub fn best_end(scores: impl Iterator<Item = f32>) -> (usize, f32) {
-    /// A score this near the best is as good: the source is silent there.
+    /// A score this near the best is as good: the reference is silent there.
     const TIE: f32 = 1e-3;
     let (mut sum, mut best) = (0.0, (0, 0.0));
     for (score, end) in scores.zip(1..) {
@@ -43,21 +43,21 @@ pub fn best_end(scores: impl Iterator<Item = f32>) -> (usize, f32) {
 }
 
 impl Cutter<'_> {
-    /// The samples of the microphone's sketch over which each course holds.
-    pub fn spans(&self, courses: &[Course]) -> io::Result<Vec<Range<f64>>> {
-        let mut spans = vec![f64::MIN..f64::MAX; courses.len()];
-        let (Some(first), Some(last)) = (courses.first(), courses.last()) else { return Ok(spans) };
+    /// The samples of the microphone's proxy over which each curve holds.
+    pub fn spans(&self, curves: &[DelayCurve]) -> io::Result<Vec<Range<f64>>> {
+        let mut spans = vec![f64::MIN..f64::MAX; curves.len()];
+        let (Some(first), Some(last)) = (curves.first(), curves.last()) else { return Ok(spans) };
         spans[0].start = self.edge(first, (0..first.span.start + OVERHANG).rev(), -0.5).unwrap_or(f64::MIN);
         let rest = last.span.end.saturating_sub(OVERHANG)..self.is_masked.len();
-        spans[courses.len() - 1].end = self.edge(last, rest, 0.5).unwrap_or(f64::MAX);
-        for (index, pair) in courses.windows(2).enumerate() {
+        spans[curves.len() - 1].end = self.edge(last, rest, 0.5).unwrap_or(f64::MAX);
+        for (index, pair) in curves.windows(2).enumerate() {
             (spans[index].end, spans[index + 1].start) = self.cut(&pair[0], &pair[1])?;
         }
         Ok(spans)
     }
 
-    fn score(&self, course: &Course, frame: usize) -> f32 {
-        let found = self.template.compare_at(self.pairing, frame, course.lag_at(frame as f64));
+    fn score(&self, curve: &DelayCurve, frame: usize) -> f32 {
+        let found = self.template.compare_at(self.pairing, frame, curve.lag_at(frame as f64));
         found.filter(|_| !self.is_masked[frame]).map_or(0.0, |found| found.score())
     }
 
@@ -65,29 +65,28 @@ impl Cutter<'_> {
         (self.pairing.heard.first as f64 + frame) * HOP as f64
     }
 
-    fn lag(&self, course: &Course, position: f64) -> f64 {
-        course.lag_at(position / HOP as f64 - self.pairing.heard.first as f64)
+    fn lag(&self, curve: &DelayCurve, position: f64) -> f64 {
+        curve.lag_at(position / HOP as f64 - self.pairing.heard.first as f64)
     }
 
-    /// Where `course` stops holding along `frames`, `half` a frame past the last that it holds in.
-    fn edge(&self, course: &Course, frames: impl Iterator<Item = usize>, half: f64) -> Option<f64> {
-        let (frames, scores): (Vec<usize>, Vec<f32>) = frames.map(|frame| (frame, self.score(course, frame))).unzip();
+    /// Where `curve` stops holding along `frames`, `half` a frame past the last that it holds in.
+    fn edge(&self, curve: &DelayCurve, frames: impl Iterator<Item = usize>, half: f64) -> Option<f64> {
+        let (frames, scores): (Vec<usize>, Vec<f32>) = frames.map(|frame| (frame, self.score(curve, frame))).unzip();
         let (count, best) = best_end(scores.iter().copied());
         (best - scores.iter().sum::<f32>() > EDGE_PRICE)
             .then(|| self.position(frames[count.saturating_sub(1)] as f64 + half))
     }
 
     /// Where `before` ends, and where `after` begins.
-    fn cut(&self, before: &Course, after: &Course) -> io::Result<(f64, f64)> {
+    fn cut(&self, before: &DelayCurve, after: &DelayCurve) -> io::Result<(f64, f64)> {
         let gap = before.span.end.saturating_sub(OVERHANG).max(before.span.start)
             ..(after.span.start + OVERHANG).min(after.span.end);
-        let scores =
-            [before, after].map(|course| gap.clone().map(|frame| self.score(course, frame)).collect::<Vec<_>>());
+        let scores = [before, after].map(|curve| gap.clone().map(|frame| self.score(curve, frame)).collect::<Vec<_>>());
         let at = |index: usize| self.position((gap.start + index) as f64 - 0.5);
         let mut end = at(best_end(scores[0].iter().copied()).0);
         let mut start = at(gap.len() - best_end(scores[1].iter().rev().copied()).0);
 
-        // A delay that grows leaves a hole in the microphone's track, as no part of the source is
+        // A delay that grows leaves a hole in the microphone's track, as no part of the reference is
         // played twice. That is so unless a piece was moved or repeated.
         let step = self.lag(after, start) - self.lag(before, start);
         let room = ((gap.len() * HOP) as f64).max(ONE_CUT);
@@ -115,12 +114,12 @@ impl Cutter<'_> {
         Ok((end, end + hole))
     }
 
-    /// For each sample within `FINE` of `middle`: what is gained by taking its echo out on `course`.
-    fn gains(&self, course: &Course, middle: f64) -> io::Result<Vec<f32>> {
+    /// For each sample within `FINE` of `middle`: what is gained by taking its echo out on `curve`.
+    fn gains(&self, curve: &DelayCurve, middle: f64) -> io::Result<Vec<f32>> {
         let (start, lag, length) =
-            (middle.round() as i64 - (FINE + HOP) as i64, self.lag(course, middle), 2 * FINE + SIZE);
-        let heard = self.pairing.heard.sketch.read(start, length)?;
-        let played = self.pairing.source.read(start - lag.round() as i64, length)?;
+            (middle.round() as i64 - (FINE + HOP) as i64, self.lag(curve, middle), 2 * FINE + SIZE);
+        let heard = self.pairing.heard.proxy.read(start, length)?;
+        let played = self.pairing.reference.read(start - lag.round() as i64, length)?;
         let (mut analyser, mut matched) = (Analyser::new(), vec![0.0; length]);
         // The microphone less part of the echo, filtered backwards through the template.
         for first in (0..=length - SIZE).step_by(HOP) {

@@ -1,11 +1,11 @@
-//! Carries a map on through its gaps for as long as the source's fingerprints are still heard there.
+//! Carries a map on through its gaps for as long as the reference's fingerprints are still heard there.
 //!
 //! The map ends where the waveforms stop matching. The echo may go on in scraps, which only the suppressor can take.
 
 use super::{
     Piece, TimeMap,
     cuts::best_end,
-    sketch::{RATE, STEP, Sketch, step_at},
+    proxy::{Proxy, RATE, STEP, step_at},
 };
 use crate::{dsp::quantile, engine::fingerprint::similarity};
 use std::ops::Range;
@@ -16,13 +16,13 @@ const PAR: f32 = 1.5;
 const MOST_ALIKE: i32 = 24;
 /// The score that carries a map on. Chance reaches it in one gap of 8,000 (Wald's bound), and scraps in a second.
 const ENOUGH: f32 = 300.0;
-/// The source plays while it is within 30 dB of the level that one step in so many exceeds.
+/// The reference plays while it is within 30 dB of the level that one step in so many exceeds.
 const PLAYS: f32 = 1e-3;
 const LOUD_STEPS: usize = 20;
 
 struct Fingerprints<'a> {
-    microphone: &'a Sketch,
-    source: &'a Sketch,
+    microphone: &'a Proxy,
+    reference: &'a Proxy,
     least_power: f32,
 }
 
@@ -31,9 +31,9 @@ impl Fingerprints<'_> {
     fn scores(&self, gap: &Range<f64>, delay: f64) -> Vec<f32> {
         let score = |step: i64| {
             let (heard, played) = (self.microphone.fingerprints.get(step as usize)?, (step - step_at(delay)) as usize);
-            let is_playing = *self.source.powers.get(played)? > self.least_power && *heard != 0;
+            let is_playing = *self.reference.powers.get(played)? > self.least_power && *heard != 0;
             is_playing.then(|| {
-                similarity(*heard, self.source.fingerprints[played]).clamp(-MOST_ALIKE, MOST_ALIKE) as f32 - PAR
+                similarity(*heard, self.reference.fingerprints[played]).clamp(-MOST_ALIKE, MOST_ALIKE) as f32 - PAR
             })
         };
         (step_at(gap.start)..step_at(gap.end)).map(|step| score(step).unwrap_or(0.0)).collect()
@@ -52,12 +52,12 @@ fn reach(scores: impl Iterator<Item = f32> + Clone) -> f64 {
 
 impl TimeMap {
     /// Carried on into its gaps in these `seconds`, at the delay that it had at their edges.
-    pub fn extended(self, microphone: &Sketch, source: &Sketch, seconds: &Range<f64>) -> Self {
+    pub fn extended(self, microphone: &Proxy, reference: &Proxy, seconds: &Range<f64>) -> Self {
         let Some(first) = self.pieces.first() else { return self };
         let played = (step_at(seconds.start - first.delay)..step_at(seconds.end - first.delay))
-            .map(|step| -source.powers.get(step as usize).unwrap_or(&0.0));
+            .map(|step| -reference.powers.get(step as usize).unwrap_or(&0.0));
         let least_power = -PLAYS * quantile(&mut Vec::from_iter(played), LOUD_STEPS);
-        let (fingerprints, mut pieces) = (Fingerprints { microphone, source, least_power }, Vec::new());
+        let (fingerprints, mut pieces) = (Fingerprints { microphone, reference, least_power }, Vec::new());
         let level = |span: Range<f64>, delay: f64, is_joined: bool| Piece { span, delay, drift: 0.0, is_joined };
         for index in 0..=self.pieces.len() {
             let (before, mut after) = (self.pieces[..index].last(), self.pieces.get(index).cloned());

@@ -3,7 +3,7 @@
 use super::{
     frames::HOP,
     matches::{LEAST_SCORE, Match},
-    sketch::{RATE, STEP, Sketch},
+    proxy::{Proxy, RATE, STEP},
 };
 use crate::{
     dsp::{bank::Bank, median},
@@ -16,11 +16,11 @@ const REACH: i64 = 12;
 /// It matches if they are at least half as alike as in the best of so many frames.
 const BEST_OF: usize = 10;
 
-pub fn matches(microphone: &Sketch, source: &Sketch, seconds: &Range<f64>) -> io::Result<Option<Vec<Match>>> {
+pub fn matches(microphone: &Proxy, reference: &Proxy, seconds: &Range<f64>) -> io::Result<Option<Vec<Match>>> {
     let (start, end) = ((seconds.start * RATE) as i64, (seconds.end * RATE) as i64);
-    let Some(lag) = median_lag(microphone, source, start..end)? else { return Ok(None) };
+    let Some(lag) = median_lag(microphone, reference, start..end)? else { return Ok(None) };
     let alike = |step: i64| {
-        let played = source.fingerprints.get((step - (lag / STEP as f64).round() as i64) as usize);
+        let played = reference.fingerprints.get((step - (lag / STEP as f64).round() as i64) as usize);
         let pair = microphone.fingerprints.get(step as usize).zip(played.filter(|&&fingerprint| fingerprint != 0));
         pair.map_or(0, |(&heard, &played)| similarity(heard, played))
     };
@@ -36,11 +36,11 @@ pub fn matches(microphone: &Sketch, source: &Sketch, seconds: &Range<f64>) -> io
     Ok(Some(found.collect()))
 }
 
-fn median_lag(microphone: &Sketch, source: &Sketch, span: Range<i64>) -> io::Result<Option<f64>> {
+fn median_lag(microphone: &Proxy, reference: &Proxy, span: Range<i64>) -> io::Result<Option<f64>> {
     let (geometry, length) = (Geometry::new(RATE as u32, 1, 1), (span.end - span.start) as usize);
     let mut tracks = Histories::new(&geometry, length);
-    for (track, sketch) in [(&mut tracks.microphone, microphone), (&mut tracks.reference, source)] {
-        let samples = sketch.read(span.start, length)?;
+    for (track, proxy) in [(&mut tracks.microphone, microphone), (&mut tracks.reference, reference)] {
+        let samples = proxy.read(span.start, length)?;
         track.write(&samples, &samples);
     }
     let (mut fingerprint_search, mut bank) = (FingerprintSearch::new(&geometry), Bank::new(geometry.hop));

@@ -18,7 +18,7 @@ const SLOPE_FRAMES: f64 = 100.0;
 const ROUNDS: usize = 4;
 
 /// A run's lag in samples, over the index of the frame.
-pub struct Course {
+pub struct DelayCurve {
     /// The frames that confirm it.
     pub span: Range<usize>,
     /// (frame, lag), in order: at least one. It goes on from the outer ones with `slope`.
@@ -26,7 +26,7 @@ pub struct Course {
     pub slope: f64,
 }
 
-impl Course {
+impl DelayCurve {
     pub fn lag_at(&self, frame: f64) -> f64 {
         let next = self.knots.partition_point(|knot| knot.0 <= frame);
         let from = self.knots[next.saturating_sub(1)];
@@ -70,24 +70,23 @@ impl Moments {
     }
 }
 
-/// The courses of `runs`, and the template that they give.
-pub fn fit(pairing: &Pairing, route: &[Place], runs: &[Run], mut template: Template) -> (Vec<Course>, Template) {
+/// The curves of `runs`, and the template that they give.
+pub fn fit(pairing: &Pairing, route: &[Place], runs: &[Run], mut template: Template) -> (Vec<DelayCurve>, Template) {
     let rough =
         |&frame: &usize| Point { frame: frame as f64, lag: route[frame].lag as f64, weight: route[frame].score.into() };
-    let mut courses =
-        courses_of(&runs.iter().map(|run| run.frames.iter().map(rough).collect()).collect::<Vec<_>>(), 1.0);
+    let mut curves = curves_of(&runs.iter().map(|run| run.frames.iter().map(rough).collect()).collect::<Vec<_>>(), 1.0);
     for round in 0..ROUNDS {
-        let places = |(run, course): (&Run, &Course)| -> Vec<(usize, f64)> {
-            run.frames.iter().map(|&frame| (frame, course.lag_at(frame as f64))).collect()
+        let places = |(run, curve): (&Run, &DelayCurve)| -> Vec<(usize, f64)> {
+            run.frames.iter().map(|&frame| (frame, curve.lag_at(frame as f64))).collect()
         };
-        let places: Vec<_> = runs.iter().zip(&courses).map(places).collect();
+        let places: Vec<_> = runs.iter().zip(&curves).map(places).collect();
         if round % 2 == 0 {
             template = Template::new(pairing, places.iter().flatten().copied());
         }
         let measured = places.iter().map(|run| run.iter().map(|&place| measure(pairing, &template, place)).collect());
-        courses = courses_of(&measured.collect::<Vec<_>>(), STRAIGHT);
+        curves = curves_of(&measured.collect::<Vec<_>>(), STRAIGHT);
     }
-    (courses, template)
+    (curves, template)
 }
 
 /// One step of Newton's method on the phase slope.
@@ -102,15 +101,15 @@ fn measure(pairing: &Pairing, template: &Template, (frame, lag): (usize, f64)) -
     Point { frame: frame as f64, lag: lag + f64::from(error), weight: f64::from(found.sharpness) + 1e-6 }
 }
 
-fn courses_of(runs: &[Vec<Point>], straight: f64) -> Vec<Course> {
+fn curves_of(runs: &[Vec<Point>], straight: f64) -> Vec<DelayCurve> {
     let moments: Vec<Moments> = runs.iter().map(|points| Moments::of(points.iter().copied())).collect();
     let sum = |part: fn(&Moments) -> f64| moments.iter().map(part).sum::<f64>();
     let usual = sum(|moments| moments.together) / (sum(|moments| moments.spread) + f64::MIN_POSITIVE);
     let settled = |slope: f64| if slope.abs() < LEAST_DRIFT { 0.0 } else { slope };
-    let course = |(points, whole): (&Vec<Point>, &Moments)| {
+    let curve = |(points, whole): (&Vec<Point>, &Moments)| {
         let span = points[0].frame as usize..points[points.len() - 1].frame as usize + 1;
         let slope = settled(if span.len() > 2 * KNOT_FRAMES { whole.slope(usual) } else { usual });
-        let line = Course { span: span.clone(), knots: vec![(whole.frame, whole.lag)], slope };
+        let line = DelayCurve { span: span.clone(), knots: vec![(whole.frame, whole.lag)], slope };
         let knot = |middle: usize| {
             let nearness = |point: &Point| (1.0 - (point.frame - middle as f64).abs() / KNOT_FRAMES as f64).max(0.0);
             let near =
@@ -124,7 +123,7 @@ fn courses_of(runs: &[Vec<Point>], straight: f64) -> Vec<Course> {
         knots.dedup_by(|later, earlier| later.0 - earlier.0 < KNOT_FRAMES as f64 / 4.0);
         let is_curved =
             knots.len() > 2 && knots.iter().any(|&(frame, lag)| (line.lag_at(frame) - lag).abs() > straight);
-        if is_curved { Course { knots, ..line } } else { line }
+        if is_curved { DelayCurve { knots, ..line } } else { line }
     };
-    runs.iter().zip(&moments).map(course).collect()
+    runs.iter().zip(&moments).map(curve).collect()
 }

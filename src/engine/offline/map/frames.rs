@@ -1,10 +1,10 @@
-//! The spectra of one stretch of a microphone's sketch, and of the parts of a source that may be heard in it.
+//! The spectra of one segment of a microphone's proxy, and of the parts of a reference that may be heard in it.
 //!
 //! Lags are cut into partitions of one hop, so that both tracks' frames lie on one grid.
 
 use super::{
+    proxy::{Proxy, RATE, STEP},
     search::Anchor,
-    sketch::{RATE, STEP, Sketch},
 };
 use crate::{
     dsp::{
@@ -20,7 +20,7 @@ use crate::{
 };
 use std::{collections::BTreeMap, io, ops::Range};
 
-/// In samples of a sketch: frames of 64 ms, 32 ms apart.
+/// In samples of a proxy: frames of 64 ms, 32 ms apart.
 pub const SIZE: usize = 512;
 pub const HOP: usize = SIZE / 2;
 /// The groups up to 3.75 kHz. The first, under 125 Hz, is left empty.
@@ -65,8 +65,8 @@ impl Analyser {
     }
 
     /// Frame `f` has its middle at sample `f × HOP`.
-    fn frames(&mut self, sketch: &Sketch, frames: Range<i64>) -> io::Result<Vec<Frame>> {
-        let samples = sketch.read((frames.start - 1) * HOP as i64, (frames.end - frames.start + 1) as usize * HOP)?;
+    fn frames(&mut self, proxy: &Proxy, frames: Range<i64>) -> io::Result<Vec<Frame>> {
+        let samples = proxy.read((frames.start - 1) * HOP as i64, (frames.end - frames.start + 1) as usize * HOP)?;
         Ok(samples.windows(SIZE).step_by(HOP).map(|samples| self.frame(samples)).collect())
     }
 }
@@ -76,8 +76,8 @@ fn floor_of<'a>(frames: impl ExactSizeIterator<Item = &'a Frame>) -> f32 {
     FLOOR * frames.flat_map(|frame| &frame.powers).sum::<f32>() / count as f32 + TINY
 }
 
-pub struct Heard<'a> {
-    pub sketch: &'a Sketch,
+pub struct MicrophoneFrames<'a> {
+    pub proxy: &'a Proxy,
     /// The number of the first frame.
     pub first: i64,
     pub frames: Vec<Frame>,
@@ -85,11 +85,11 @@ pub struct Heard<'a> {
     pub floor: f32,
 }
 
-impl<'a> Heard<'a> {
-    pub fn new(sketch: &'a Sketch, seconds: &Range<f64>) -> io::Result<Self> {
+impl<'a> MicrophoneFrames<'a> {
+    pub fn new(proxy: &'a Proxy, seconds: &Range<f64>) -> io::Result<Self> {
         let [first, end] = [seconds.start, seconds.end].map(|time| (time * RATE / HOP as f64) as i64);
-        let frames = Analyser::new().frames(sketch, first..end + 1)?;
-        Ok(Self { sketch, first, floor: floor_of(frames.iter()), frames })
+        let frames = Analyser::new().frames(proxy, first..end + 1)?;
+        Ok(Self { proxy, first, floor: floor_of(frames.iter()), frames })
     }
 
     /// The sample at the middle of the frame with this index.
@@ -98,7 +98,7 @@ impl<'a> Heard<'a> {
     }
 
     /// The lags in a stream's window at which its search confirms a peak.
-    pub fn detections(&self, source: &Sketch) -> io::Result<Vec<Anchor>> {
+    pub fn detections(&self, reference: &Proxy) -> io::Result<Vec<Anchor>> {
         /// Samples that are read before the frames, for the latest echo, and after them, for the earliest.
         const BEFORE: i64 = 3 * RATE as i64;
         const AFTER: usize = RATE as usize;
@@ -107,8 +107,8 @@ impl<'a> Heard<'a> {
         let (mut tracks, mut peak_search) =
             (Histories::new(&geometry, length), PeakSearch::new(&geometry, SEARCHED_SECONDS));
         tracks.restart_at(start);
-        for (track, sketch) in [(&mut tracks.microphone, self.sketch), (&mut tracks.reference, source)] {
-            let samples = sketch.read(start, length)?;
+        for (track, proxy) in [(&mut tracks.microphone, self.proxy), (&mut tracks.reference, reference)] {
+            let samples = proxy.read(start, length)?;
             track.write(&samples, &samples);
         }
         peak_search.restart_at(start);
@@ -126,10 +126,10 @@ impl<'a> Heard<'a> {
 
 #[derive(Clone)]
 pub struct Pairing<'a> {
-    pub heard: &'a Heard<'a>,
-    pub source: &'a Sketch,
-    /// By step: whether the source counts there. Beyond its end it does.
-    is_source: &'a [bool],
+    pub heard: &'a MicrophoneFrames<'a>,
+    pub reference: &'a Proxy,
+    /// By step: whether the reference counts there. Beyond its end it does.
+    is_reference: &'a [bool],
     /// By frame: the partitions to try, in order. Partition `p` holds the lags around `p × HOP`.
     pub tried: Vec<Vec<i64>>,
     played: BTreeMap<i64, Frame>,
@@ -142,41 +142,41 @@ pub fn partition_of(lag: f64) -> i64 {
 
 impl<'a> Pairing<'a> {
     pub fn new(
-        heard: &'a Heard<'a>,
-        source: &'a Sketch,
+        heard: &'a MicrophoneFrames<'a>,
+        reference: &'a Proxy,
         anchors: &[Anchor],
-        is_source: &'a [bool],
+        is_reference: &'a [bool],
     ) -> io::Result<Self> {
         let tried = Self::partitions(heard, anchors);
-        let mut pairing = Self { heard, source, is_source, tried, floor: 0.0, played: BTreeMap::new() };
-        pairing.read_source()?;
+        let mut pairing = Self { heard, reference, is_reference, tried, floor: 0.0, played: BTreeMap::new() };
+        pairing.read_reference()?;
         Ok(Self { floor: floor_of(pairing.played.values()), ..pairing })
     }
 
     /// Reads the frames that are to be tried, and are not at hand.
-    fn read_source(&mut self) -> io::Result<()> {
+    fn read_reference(&mut self) -> io::Result<()> {
         let numbered = self.tried.iter().zip(self.heard.first..);
         let mut needed: Vec<i64> =
             numbered.flat_map(|(tried, frame)| tried.iter().map(move |partition| frame - partition)).collect();
         needed.sort_unstable();
         needed.dedup();
-        let is_own = |frame: i64| self.is_source.get((frame * HOP as i64 / STEP as i64) as usize) != Some(&false);
+        let is_own = |frame: i64| self.is_reference.get((frame * HOP as i64 / STEP as i64) as usize) != Some(&false);
         needed.retain(|&frame| !self.played.contains_key(&frame) && is_own(frame));
         let mut analyser = Analyser::new();
         for run in needed.chunk_by(|a, b| b - a == 1) {
             self.played
-                .extend(run.iter().copied().zip(analyser.frames(self.source, run[0]..run[0] + run.len() as i64)?));
+                .extend(run.iter().copied().zip(analyser.frames(self.reference, run[0]..run[0] + run.len() as i64)?));
         }
         Ok(())
     }
 
-    /// Also tries the loud ones among the source's frames `played` at every one of `frames`.
+    /// Also tries the loud ones among the reference's frames `played` at every one of `frames`.
     /// Says whether there were enough for a word.
     pub fn widen(&mut self, frames: Range<usize>, played: Range<i64>) -> io::Result<bool> {
         /// A loud frame is this many times the noise, and a word has this many.
         const LOUD: f32 = 100.0;
         const FEWEST: usize = 8;
-        let read = Analyser::new().frames(self.source, played.clone())?;
+        let read = Analyser::new().frames(self.reference, played.clone())?;
         let is_loud = |(_, frame): &(i64, &Frame)| frame.powers.iter().sum::<f32>() > LOUD * GROUPS as f32 * self.floor;
         let loud: Vec<i64> = played.zip(&read).filter(is_loud).map(|(number, _)| number).collect();
         if loud.len() < FEWEST {
@@ -188,10 +188,10 @@ impl<'a> Pairing<'a> {
             tried.sort_unstable();
             tried.dedup();
         }
-        self.read_source().map(|()| true)
+        self.read_reference().map(|()| true)
     }
 
-    fn partitions(heard: &Heard, anchors: &[Anchor]) -> Vec<Vec<i64>> {
+    fn partitions(heard: &MicrophoneFrames, anchors: &[Anchor]) -> Vec<Vec<i64>> {
         /// In samples: how far an anchor's offset may be off, with what drift adds near it.
         const SLACK: f64 = 200.0;
         let count = heard.frames.len() as i64;
@@ -230,7 +230,7 @@ impl<'a> Pairing<'a> {
         distances.into_iter().map(nearest).collect()
     }
 
-    /// The microphone's frame with this index, and the source's at `partition`, if that is tried there.
+    /// The microphone's frame with this index, and the reference's at `partition`, if that is tried there.
     pub fn pair(&self, index: usize, partition: i64) -> Option<(&Frame, &Frame)> {
         Some((self.heard.frames.get(index)?, self.played.get(&(self.heard.first + index as i64 - partition))?))
     }

@@ -1,12 +1,12 @@
-//! Finds the frames of a stretch in which two tracks share a sound, and its lag in each, whoever's it is.
+//! Finds the frames of a segment in which two tracks share a sound, and its lag in each, whoever's it is.
 //!
 //! The phase transform of each frame's cross-spectrum scores the lags (GCC-PHAT), and the best route goes through them.
 
 use super::{
-    frames::{self, HOP, Heard, Pairing, SIZE},
+    frames::{self, HOP, MicrophoneFrames, Pairing, SIZE},
+    proxy::{Proxy, STEP},
     route::{self, Run},
     search::Anchor,
-    sketch::{STEP, Sketch},
 };
 use crate::dsp::fft::Fft;
 use std::{io, ops::Range};
@@ -21,7 +21,7 @@ const SCORES: Range<f32> = 1.1..8.0;
 /// A frame of one track that holds a sound of the other.
 #[derive(Clone, Copy, Debug)]
 pub struct Match {
-    /// Its middle lies at `frame × HOP` samples of the sketch, and the other track had the sound `lag` samples earlier.
+    /// Its middle lies at `frame × HOP` samples of the proxy, and the other track had the sound `lag` samples earlier.
     pub frame: i32,
     pub lag: i32,
     pub score: f32,
@@ -32,7 +32,7 @@ impl Match {
         i64::from(self.frame) * HOP as i64
     }
 
-    /// The step of the sketch in which it lies.
+    /// The step of the proxy in which it lies.
     pub fn step(&self) -> i64 {
         self.position() / STEP as i64
     }
@@ -56,9 +56,9 @@ pub struct Matches {
 }
 
 /// `anchors` are those of the whole tracks.
-pub fn find(microphone: &Sketch, source: &Sketch, anchors: &[Anchor], seconds: &Range<f64>) -> io::Result<Matches> {
-    let (heard, mut fft) = (Heard::new(microphone, seconds)?, Fft::new(SIZE));
-    let pairing = Pairing::new(&heard, source, &[anchors, &heard.detections(source)?].concat(), &[])?;
+pub fn find(microphone: &Proxy, reference: &Proxy, anchors: &[Anchor], seconds: &Range<f64>) -> io::Result<Matches> {
+    let (heard, mut fft) = (MicrophoneFrames::new(microphone, seconds)?, Fft::new(SIZE));
+    let pairing = Pairing::new(&heard, reference, &[anchors, &heard.detections(reference)?].concat(), &[])?;
     let route = route::best_route(&pairing.tried, |frame, partition, scores| {
         let Some((cross, power)) = pairing.pair(frame, partition).map(|pair| pairing.whitened(pair)) else { return };
         // A frame with little in it has little to say, either way.

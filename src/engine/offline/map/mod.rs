@@ -1,10 +1,10 @@
-//! A map of time: for each moment of a microphone's track, which moment of a source is heard in it.
+//! A map of time: for each moment of a microphone's track, which moment of a reference is heard in it.
 //!
 //! [`search`] finds rough offsets by the tracks' fingerprints, and [`matches`] the frames that share a sound.
-//! Once it is known whose each sound is, [`chart`] follows a source's through one stretch, and
+//! Once it is known whose each sound is, [`build_map`] follows a reference's through one segment, and
 //! measures each line and each cut.
 
-pub mod chart;
+pub mod build;
 mod cuts;
 mod extend;
 pub mod fingerprint_matches;
@@ -12,18 +12,18 @@ mod fit;
 mod frames;
 pub mod levels;
 pub mod matches;
+pub mod proxy;
 mod route;
 pub mod search;
-pub mod sketch;
 mod template;
 
 pub use frames::HOP;
 
-use super::source::Recording;
+use super::track::Track;
 use crate::dsp::resampler::Resampler;
 use std::{io, ops::Range};
 
-/// The taps reach this far before a stretch.
+/// The taps reach this far before a segment.
 const MARGIN_SECONDS: f64 = 1.0;
 
 /// A part of the microphone's track over which the delay follows a straight line. All in seconds.
@@ -43,7 +43,7 @@ impl Piece {
     }
 }
 
-/// Its pieces are in order. Between them nothing of the source is heard.
+/// Its pieces are in order. Between them nothing of the reference is heard.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct TimeMap {
     pub pieces: Vec<Piece>,
@@ -61,21 +61,21 @@ impl TimeMap {
         self.pieces.get(self.pieces.partition_point(|piece| piece.span.start <= time).saturating_sub(1))
     }
 
-    /// The times at which the source is cut, in order.
+    /// The times at which the reference is cut, in order.
     pub fn steps(&self) -> impl Iterator<Item = f64> {
         self.pieces.windows(2).filter(|pair| !pair[1].is_joined).flat_map(|pair| [pair[0].span.end, pair[1].span.start])
     }
 
-    /// `source` as it is heard in a track at `rate`.
-    pub fn warp<'a>(&'a self, source: Recording<'a>, rate: f64) -> Warp<'a> {
-        Warp { pieces: &self.pieces, source, rate, resampler: Resampler::new(source.rate / rate) }
+    /// `reference` as it is heard in a track at `rate`.
+    pub fn warp<'a>(&'a self, reference: Track<'a>, rate: f64) -> Warp<'a> {
+        Warp { pieces: &self.pieces, reference, rate, resampler: Resampler::new(reference.rate / rate) }
     }
 }
 
-/// A source on the timeline of a track that hears it.
+/// A reference on the timeline of a track that hears it.
 pub struct Warp<'a> {
     pieces: &'a [Piece],
-    source: Recording<'a>,
+    reference: Track<'a>,
     rate: f64,
     resampler: Resampler,
 }
@@ -83,21 +83,21 @@ pub struct Warp<'a> {
 impl Warp<'_> {
     /// `length` samples of each channel from `start` on.
     pub fn read(&self, start: i64, length: usize) -> io::Result<Vec<Vec<f32>>> {
-        let (source, rate) = (&self.source, self.rate);
-        let mut warped = vec![vec![0.0; length]; source.channels()];
+        let (reference, rate) = (&self.reference, self.rate);
+        let mut warped = vec![vec![0.0; length]; reference.channels()];
         for piece in self.pieces {
             let [from, to] = [piece.span.start, piece.span.end]
                 .map(|time| ((time * rate).round() as i64).clamp(start, start + length as i64));
             if from >= to {
                 continue;
             }
-            let (time, step) = (from as f64 / rate, (1.0 - piece.drift) * source.rate / rate);
+            let (time, step) = (from as f64 / rate, (1.0 - piece.drift) * reference.rate / rate);
             // With one piece and no drift, the path can take up a fraction of a sample itself.
             let first = match self.pieces.len() == 1 && step == 1.0 {
                 true => from as f64 - (piece.delay * rate).round(),
-                false => (time - piece.delay_at(time)) * source.rate,
+                false => (time - piece.delay_at(time)) * reference.rate,
             };
-            let block = source.resample(&self.resampler, first, step, (to - from) as usize)?;
+            let block = reference.resample(&self.resampler, first, step, (to - from) as usize)?;
             for (warped, block) in warped.iter_mut().zip(block) {
                 warped[(from - start) as usize..][..block.len()].copy_from_slice(&block);
             }

@@ -15,7 +15,7 @@ const STEPPED: i8 = i8::MAX;
 /// Of equal routes, as through looped music, the one with the smallest lags wins by this much per frame and partition.
 const PULL: f32 = 1e-5;
 
-/// A source that repeats itself matches at several lags, the right one not always best. So those
+/// A reference that repeats itself matches at several lags, the right one not always best. So those
 /// beyond about two seconds count for a little less.
 const NEAR_PARTITIONS: i64 = 70;
 const FAR_SHARE: f32 = 0.85;

@@ -1,13 +1,13 @@
 //! Rough offsets between two tracks, from their fingerprints.
 //!
-//! A bounded number of probes from the source are looked for in the whole microphone. From those
+//! A bounded number of probes from the reference are looked for in the whole microphone. From those
 //! that are found, each short piece of the microphone is looked for near its neighbours' offsets,
 //! and further off only if it is not there. So the time grows with the length, not its square.
 
-use super::sketch::{self, Excerpt, RATE, Sketch};
+use super::proxy::{self, Proxy, ProxyBlock, RATE};
 use crate::{
     dsp::resampler::Resampler,
-    engine::{fingerprint::similarity, offline::source::Recording},
+    engine::{fingerprint::similarity, offline::track::Track},
 };
 use fearless_simd::{Level, dispatch};
 use std::{io, ops::Range};
@@ -15,7 +15,7 @@ use std::{io, ops::Range};
 /// In steps: a probe lasts about five seconds, and a piece about one.
 const PROBE: usize = 256;
 const PIECE: usize = 64;
-/// The most probes at the source's stated rate.
+/// The most probes at the reference's stated rate.
 const PROBES: usize = 48;
 /// The most probes at each rate that it may really have. There are six, so each gets fewer.
 const WRONG_RATE_PROBES: usize = 12;
@@ -30,7 +30,7 @@ const TIE: f32 = 0.8;
 /// The true rate over the stated one: 44.1 kHz for 48, a half, a third, and the reverse.
 const WRONG_RATES: [f64; 6] = [44.1 / 48.0, 48.0 / 44.1, 0.5, 2.0, 1.0 / 3.0, 3.0];
 
-/// Over these steps of the microphone, the source seems to be heard `offset` steps late.
+/// Over these steps of the microphone, the reference seems to be heard `offset` steps late.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Anchor {
     pub steps: Range<i64>,
@@ -39,7 +39,7 @@ pub struct Anchor {
 }
 
 impl Anchor {
-    /// The same, seen from the source.
+    /// The same, seen from the reference.
     pub fn mirrored(&self) -> Self {
         Self { steps: self.steps.start - self.offset..self.steps.end - self.offset, offset: -self.offset, ..*self }
     }
@@ -76,9 +76,9 @@ fn find(sought: &[u64], track: &[u64], places: Range<i64>, preferred: i64) -> Op
         .map(|(&sum, place)| (place, (sum as f32 - mean as f32) / spread))
 }
 
-/// Looks for the loudest few seconds of each of `count` parts of a source. `fingerprints` gives those of some steps.
+/// Looks for the loudest few seconds of each of `count` parts of a reference. `fingerprints` gives those of some steps.
 fn probe(
-    microphone: &Sketch,
+    microphone: &Proxy,
     powers: &[f32],
     count: usize,
     fingerprints: impl Fn(Range<usize>) -> io::Result<Vec<u64>>,
@@ -98,8 +98,8 @@ fn probe(
 }
 
 /// In order of time. None means that the tracks share nothing that fingerprints can show.
-pub fn anchors(microphone: &Sketch, source: &Sketch) -> io::Result<Vec<Anchor>> {
-    let mut anchors = probe(microphone, &source.powers, PROBES, |steps| Ok(source.fingerprints[steps].to_vec()))?;
+pub fn anchors(microphone: &Proxy, reference: &Proxy) -> io::Result<Vec<Anchor>> {
+    let mut anchors = probe(microphone, &reference.powers, PROBES, |steps| Ok(reference.fingerprints[steps].to_vec()))?;
     anchors.sort_by_key(|anchor| anchor.steps.start);
     let probes: Vec<Anchor> = anchors.iter().filter(|anchor| anchor.is_sure()).cloned().collect();
     let mut last = probes.first().map_or(0, |anchor| anchor.offset);
@@ -107,7 +107,7 @@ pub fn anchors(microphone: &Sketch, source: &Sketch) -> io::Result<Vec<Anchor>> 
         let next = probes.iter().find(|anchor| anchor.steps.end > start).map_or(last, |anchor| anchor.offset);
         let look = |offset: i64, reach: i64| {
             let (place, score) =
-                find(piece, &source.fingerprints, start - offset - reach..start - offset + reach, start - offset)?;
+                find(piece, &reference.fingerprints, start - offset - reach..start - offset + reach, start - offset)?;
             Some(Anchor { steps: start..start + PIECE as i64, offset: start - place, score })
         };
         let mut found: Vec<Anchor> = look(last, NEAR).into_iter().collect();
@@ -127,21 +127,21 @@ pub fn anchors(microphone: &Sketch, source: &Sketch) -> io::Result<Vec<Anchor>> 
     Ok(anchors)
 }
 
-/// The rate at which `source` is heard in `microphone`, if that is one of the usual wrong ones
+/// The rate at which `reference` is heard in `microphone`, if that is one of the usual wrong ones
 /// and has more weight than `to_beat`.
-pub fn true_rate(microphone: &Sketch, source: &Recording, sketch: &Sketch, to_beat: f32) -> io::Result<Option<f64>> {
+pub fn true_rate(microphone: &Proxy, reference: &Track, proxy: &Proxy, to_beat: f32) -> io::Result<Option<f64>> {
     let mut best = (to_beat, None);
     for ratio in WRONG_RATES {
-        let source = Recording { rate: source.rate * ratio, ..*source };
-        let resampler = Resampler::new(source.rate / RATE);
-        let power = |step: usize| sketch.powers.get((step as f64 * ratio) as usize).copied().unwrap_or(0.0);
-        let powers: Vec<f32> = (0..sketch::steps_in(&source)).map(power).collect();
+        let reference = Track { rate: reference.rate * ratio, ..*reference };
+        let resampler = Resampler::new(reference.rate / RATE);
+        let power = |step: usize| proxy.powers.get((step as f64 * ratio) as usize).copied().unwrap_or(0.0);
+        let powers: Vec<f32> = (0..proxy::steps_in(&reference)).map(power).collect();
         let found = probe(microphone, &powers, WRONG_RATE_PROBES, |steps| {
-            Ok(Excerpt::new(&source, &resampler, steps)?.fingerprints)
+            Ok(ProxyBlock::new(&reference, &resampler, steps)?.fingerprints)
         })?;
         let score = weight(&found);
         if score > best.0 {
-            best = (score, Some(source.rate));
+            best = (score, Some(reference.rate));
         }
     }
     Ok(best.1)

@@ -40,7 +40,7 @@ impl Template {
             let mut cross: Spectrum = std::array::from_fn(|group| heard.bins[group].correlate(played.bins[group]));
             frames::centre(&mut cross, lag);
             for group in 0..GROUPS {
-                // Each group counts alike, unless the microphone has more in it than the source.
+                // Each group counts alike, unless the microphone has more in it than the reference.
                 let weight = 1.0
                     / ((heard.powers[group] + pairing.heard.floor).sqrt()
                         * (played.powers[group] + pairing.floor).sqrt());

@@ -1,24 +1,24 @@
-//! Cleans one track of a plan. [`Plan::clean_stretch`] is the whole signal flow.
+//! Cleans one track of a plan. [`Plan::clean_segment`] is the whole signal flow.
 
 use super::super::{
-    finish::Finish,
-    leftovers,
-    readings::{self, Share},
-    safeguard,
-    stretch::{Seam, Stretch},
+    loss_limiter,
+    readings::{self, Contribution},
+    residual,
+    segment::{Crossfade, Segment},
+    suppressor::SegmentSuppressor,
 };
 use super::Plan;
 use crate::engine::reading::Reading;
 use std::io;
 
-/// What cleaning a stretch gives.
+/// What cleaning a segment gives.
 #[derive(Default)]
 struct Finished {
     /// By channel that differs.
     removed: Vec<Vec<f32>>,
-    verdicts: Vec<safeguard::Verdict>,
+    checks: Vec<loss_limiter::CheckedFrame>,
     readings: Vec<Reading>,
-    shares: Vec<Share>,
+    shares: Vec<Contribution>,
 }
 
 impl Plan<'_> {
@@ -27,41 +27,40 @@ impl Plan<'_> {
         &self,
         track: usize,
         mut deliver: impl FnMut(&[Vec<f32>], &Reading) -> Result<(), Error>,
-    ) -> Result<Vec<Share>, Error> {
-        let recording = &self.tracks[track];
-        let stretches = Stretch::all_of(recording);
-        let (mut seam, mut shares, mut left) = (Seam::default(), Vec::new(), Vec::new());
-        let work = |index: usize| Ok((&stretches[index], self.clean_stretch(track, index, &stretches[index])?));
-        self.workshop.crew.each(0..stretches.len(), work, |(stretch, finished)| {
-            left.extend(safeguard::left_by_step(stretch, &finished.verdicts));
+    ) -> Result<Vec<Contribution>, Error> {
+        let audio = &self.tracks[track];
+        let segments = Segment::all_of(audio);
+        let (mut crossfade, mut shares, mut left) = (Crossfade::default(), Vec::new(), Vec::new());
+        let work = |index: usize| Ok((&segments[index], self.clean_segment(track, index, &segments[index])?));
+        self.resources.pool.each(0..segments.len(), work, |(segment, finished)| {
+            left.extend(loss_limiter::left_by_step(segment, &finished.checks));
             shares.extend(finished.shares);
             let mut readings = finished.readings.into_iter();
-            seam.join(recording, stretch, finished.removed, |block| {
-                deliver(block, &readings.next().unwrap_or_default())
-            })
+            crossfade
+                .join(audio, segment, finished.removed, |block| deliver(block, &readings.next().unwrap_or_default()))
         })?;
         self.outputs[track].get_or_init(|| self.inputs[track].times(&left));
-        Ok(Share::of_whole_track(shares))
+        Ok(Contribution::of_whole_track(shares))
     }
 
-    /// Cancels, suppresses, checks and measures the `stretch` of `track` that has this `index`.
-    fn clean_stretch(&self, track: usize, index: usize, stretch: &Stretch) -> io::Result<Finished> {
-        let (settings, turns) = (self.workshop.settings, &self.turns[track]);
-        let feeds = self.feeds(track, index, stretch, |_| true);
-        let sources = Vec::from_iter(self.heard_in(track).map(|connection| self.as_checked(connection)));
-        let finished = self.cancel(track, stretch, &feeds, |cancelled| {
-            let suppress = |channel| Finish::new(stretch, cancelled, channel, turns, settings).run();
+    /// Cancels, suppresses, checks and measures the `segment` of `track` that has this `index`.
+    fn clean_segment(&self, track: usize, index: usize, segment: &Segment) -> io::Result<Finished> {
+        let (settings, turns) = (self.resources.settings, &self.turns[track]);
+        let references = self.references(track, index, segment, |_| true);
+        let levels = Vec::from_iter(self.heard_in(track).map(|connection| self.as_checked(connection)));
+        let finished = self.cancel(track, segment, &references, |cancelled| {
+            let suppress = |channel| SegmentSuppressor::new(segment, cancelled, channel, turns, settings).run();
             let (mut removed, heard): (Vec<_>, Vec<_>) = (0..cancelled.heard.len()).map(suppress).unzip();
-            let verdicts = if settings.guest_only {
+            let checks = if settings.guest_only {
                 Vec::new()
             } else {
-                safeguard::check((index, stretch), &self.inputs[track], &sources, &cancelled.heard, &mut removed)
+                loss_limiter::check((index, segment), &self.inputs[track], &levels, &cancelled.heard, &mut removed)
             };
-            let left = leftovers::find((index, stretch), turns, &sources, [&cancelled.heard[0], &removed[0]]);
-            let (readings, shares) = readings::of(stretch, &feeds, cancelled, (&heard[0], &verdicts, &left), turns)?;
-            Ok(Finished { removed, verdicts, readings, shares })
+            let left = residual::find((index, segment), turns, &levels, [&cancelled.heard[0], &removed[0]]);
+            let (readings, shares) = readings::of(segment, &references, cancelled, (&heard[0], &checks, &left), turns)?;
+            Ok(Finished { removed, checks, readings, shares })
         })?;
         Ok(finished
-            .unwrap_or_else(|| Finished { readings: readings::of_unchanged(stretch, turns), ..Finished::default() }))
+            .unwrap_or_else(|| Finished { readings: readings::of_unchanged(segment, turns), ..Finished::default() }))
     }
 }

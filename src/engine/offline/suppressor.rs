@@ -1,6 +1,6 @@
-//! Suppresses what the filters left of one channel of a stretch, with the future in view, and guards the result.
+//! Suppresses what the filters left of one channel of a segment, with the future in view, and guards the result.
 
-use super::{cancel::Cancelled, diarization::Turns, stretch::Stretch};
+use super::{cancel::Cancelled, diarization::Turns, segment::Segment};
 use crate::{
     Settings,
     dsp::{
@@ -29,7 +29,7 @@ use fearless_simd::{dispatch, prelude::*};
 use std::{mem::swap, ops::Range};
 
 /// So many frames are heard twice, so that the room's tone and the echo's level are known from the start.
-const REHEARSED_FRAMES: usize = 1_200;
+const WARM_UP_FRAMES: usize = 1_200;
 /// The tone is listened for at every so many frames.
 const TONE_STRIDE: usize = 3;
 /// The backward memory starts afresh for each block of so many frames, from the second number of frames after it.
@@ -39,20 +39,20 @@ const RUN_UP: usize = 20;
 /// The lock finds an echo incoherent up to so many frames after it has turned so.
 const INCOHERENT_AFTER: usize = 600;
 
-/// Frames beyond the stretch's own that are suppressed too: for the seam, and for what the checks look at around it.
+/// Frames beyond the segment's own that are suppressed too: for the crossfade, and for what the checks look at around it.
 const MARGIN_FRAMES: usize = 50;
 
 /// What was heard in one frame.
 #[derive(Clone, Copy, Default)]
-pub struct Heard {
-    /// Whether it held a sound of the track's own, if any source was playing.
+pub struct FrameResult {
+    /// Whether it held a sound of the track's own, if any reference was playing.
     pub talker: Option<bool>,
     pub erle_db: f32,
 }
 
 /// A frame that the network has seen.
 #[derive(Clone)]
-struct Seen {
+struct PendingFrame {
     index: usize,
     microphone: Vec<Bins>,
     echo: Vec<Bins>,
@@ -60,24 +60,24 @@ struct Seen {
     state: State,
 }
 
-pub struct Finish<'a> {
-    stretch: &'a Stretch,
+pub struct SegmentSuppressor<'a> {
+    segment: &'a Segment,
     cancelled: &'a Cancelled,
     channel: usize,
     turns: &'a Turns,
     /// The network's gains are raised to this power.
     strength: f32,
-    /// Whether the user has vouched that the sources hold nothing of this track's.
+    /// Whether the user has vouched that the references hold nothing of this track's.
     guest_only: bool,
     /// By frame: whether an echo cannot be learned there.
     is_incoherent: Vec<bool>,
     bank: Bank,
     tone: RoomTone,
-    /// The microphone's tone before cancelling, if a source is in the same room.
+    /// The microphone's tone before cancelling, if a reference is in the same room.
     room_tone: Option<RoomTone>,
     noise: ComfortNoise,
     network: Network,
-    /// The sources' spectra from the frame in hand on.
+    /// The references' spectra from the frame in hand on.
     played: [Vec<Bins>; LEAD_HOPS as usize + 1],
     /// The index of the first frame that those do not hold.
     played_until: usize,
@@ -86,46 +86,46 @@ pub struct Finish<'a> {
     microphone: Vec<Bins>,
     echo: Vec<Bins>,
     /// The first so many wait for their future.
-    waiting: Vec<Seen>,
+    waiting: Vec<PendingFrame>,
     waiting_count: usize,
     /// The echo, and what has been suppressed so far.
     removed: Vec<f32>,
 }
 
-impl<'a> Finish<'a> {
+impl<'a> SegmentSuppressor<'a> {
     pub fn new(
-        stretch: &'a Stretch,
+        segment: &'a Segment,
         cancelled: &'a Cancelled,
         channel: usize,
         turns: &'a Turns,
         settings: Settings,
     ) -> Self {
-        let spectrum = vec![Bins::ZERO; stretch.geometry.groups];
-        let blank = Seen {
+        let spectrum = vec![Bins::ZERO; segment.geometry.groups];
+        let blank = PendingFrame {
             index: 0,
             microphone: spectrum.clone(),
             echo: spectrum.clone(),
             inputs: Inputs::ZERO,
             state: State::NEW,
         };
-        let is_incoherent = |index: usize| cancelled.moments_at(index).any(|moment| moment.confidence.is_incoherent);
-        let is_incoherent = Vec::from_iter((0..stretch.count()).map(is_incoherent));
+        let is_incoherent = |index: usize| cancelled.statuses_at(index).any(|status| status.confidence.is_incoherent);
+        let is_incoherent = Vec::from_iter((0..segment.count()).map(is_incoherent));
         Self {
-            stretch,
+            segment,
             cancelled,
             channel,
             turns,
             strength: suppress::strength(settings.suppression),
             guest_only: settings.guest_only,
             is_incoherent: widened(&is_incoherent, INCOHERENT_AFTER, 0, |is_incoherent| is_incoherent),
-            bank: Bank::new(stretch.geometry.hop),
-            tone: RoomTone::new(stretch.geometry.groups),
-            room_tone: cancelled.shares_room.then(|| RoomTone::new(stretch.geometry.groups)),
+            bank: Bank::new(segment.geometry.hop),
+            tone: RoomTone::new(segment.geometry.groups),
+            room_tone: cancelled.shares_room.then(|| RoomTone::new(segment.geometry.groups)),
             noise: ComfortNoise::new(),
             network: Network::new(),
             played: std::array::from_fn(|_| spectrum.clone()),
             played_until: 0,
-            ahead: vec![0.0; stretch.geometry.groups],
+            ahead: vec![0.0; segment.geometry.groups],
             microphone: spectrum.clone(),
             echo: spectrum,
             waiting: vec![blank; BLOCK + RUN_UP],
@@ -135,20 +135,20 @@ impl<'a> Finish<'a> {
     }
 
     /// All that is to be removed, and what each frame held.
-    pub fn run(mut self) -> (Vec<f32>, Vec<Heard>) {
-        let (count, geometry) = (self.stretch.count(), self.stretch.geometry);
+    pub fn run(mut self) -> (Vec<f32>, Vec<FrameResult>) {
+        let (count, geometry) = (self.segment.count(), self.segment.geometry);
         let (mut features, mut state, mut meter) = (Features::new(OutputMode::Offline), State::NEW, FilterMeter::NEW);
-        // The first stretch has no run-up, so it gets a rehearsal.
-        for index in 0..count.min(if self.stretch.own.start == 0 { REHEARSED_FRAMES } else { 0 }) {
+        // The first segment has no run-up, so it gets a warm-up.
+        for index in 0..count.min(if self.segment.own.start == 0 { WARM_UP_FRAMES } else { 0 }) {
             self.see(index, &mut features, &mut state);
         }
         self.played_until = 0;
-        let (mut heard, mut levels, wanted) = (vec![Heard::default(); count], Vec::new(), self.wanted_frames());
+        let (mut heard, mut levels, wanted) = (vec![FrameResult::default(); count], Vec::new(), self.wanted_frames());
         for (index, heard) in heard.iter_mut().enumerate().take(wanted.end) {
             heard.erle_db = meter.erle_db();
             let Some(inputs) = self.see(index, &mut features, &mut state) else { continue };
             #[cfg(feature = "training")]
-            crate::engine::suppress::recorder::note(self.stretch.frames.start + index as i64, inputs);
+            crate::engine::suppress::recorder::note(self.segment.frames.start + index as i64, inputs);
             let residual =
                 &self.cancelled.residual[self.channel][index * geometry.groups..][..geometry.speech_groups()];
             levels.clear();
@@ -168,7 +168,7 @@ impl<'a> Finish<'a> {
 
     /// The indices of the frames that are to be suppressed.
     fn wanted_frames(&self) -> Range<usize> {
-        let Stretch { own, geometry, frames, .. } = self.stretch;
+        let Segment { own, geometry, frames, .. } = self.segment;
         let [start, end] =
             [own.start, own.end].map(|position| (position / geometry.hop as i64 - frames.start) as usize);
         start.saturating_sub(MARGIN_FRAMES)..end + MARGIN_FRAMES
@@ -178,7 +178,7 @@ impl<'a> Finish<'a> {
     fn see<'f>(&mut self, index: usize, features: &'f mut Features, state: &mut State) -> Option<&'f Inputs> {
         let (is_engaged, has_tone) = (self.cancelled.is_engaged(index), index.is_multiple_of(TONE_STRIDE));
         if is_engaged || has_tone {
-            let geometry = &self.stretch.geometry;
+            let geometry = &self.segment.geometry;
             let span = index * geometry.hop..index * geometry.hop + geometry.frame;
             self.bank.analyse_samples(&self.cancelled.heard[self.channel][span.clone()], &mut self.microphone);
             self.bank.analyse_samples(&self.cancelled.echo[self.channel][span], &mut self.echo);
@@ -204,9 +204,9 @@ impl<'a> Finish<'a> {
         }))
     }
 
-    /// Reads the sources' spectra from the frame with this index on, and the powers of the last.
+    /// Reads the references' spectra from the frame with this index on, and the powers of the last.
     fn read_played(&mut self, index: usize) {
-        let (geometry, slots) = (&self.stretch.geometry, self.played.len());
+        let (geometry, slots) = (&self.segment.geometry, self.played.len());
         for frame in self.played_until.max(index)..index + slots {
             let spectrum = &mut self.played[frame % slots];
             match self.cancelled.played.get(frame * geometry.hop..frame * geometry.hop + geometry.frame) {
@@ -223,8 +223,8 @@ impl<'a> Finish<'a> {
 
     fn hear_tone(&mut self, index: usize) {
         // Frames that reach past either end would pass for a silent room.
-        if self.stretch.frames.start + index as i64 >= HOPS_PER_FRAME as i64
-            && index + 2 * HOPS_PER_FRAME < self.stretch.count()
+        if self.segment.frames.start + index as i64 >= HOPS_PER_FRAME as i64
+            && index + 2 * HOPS_PER_FRAME < self.segment.count()
         {
             dispatch!(self.bank.fft.level, simd => {
                 self.tone.observe(simd, &self.microphone, Some(&self.echo), TONE_STRIDE as u32);
@@ -237,12 +237,12 @@ impl<'a> Finish<'a> {
 
     /// Lets the frame in hand wait for its future.
     fn keep(&mut self, index: usize, inputs: &Inputs, state: &State) {
-        let seen = &mut self.waiting[self.waiting_count];
-        seen.index = index;
-        swap(&mut seen.microphone, &mut self.microphone);
-        swap(&mut seen.echo, &mut self.echo);
-        seen.inputs.clone_from(inputs);
-        seen.state.clone_from(state);
+        let pending = &mut self.waiting[self.waiting_count];
+        pending.index = index;
+        swap(&mut pending.microphone, &mut self.microphone);
+        swap(&mut pending.echo, &mut self.echo);
+        pending.inputs.clone_from(inputs);
+        pending.state.clone_from(state);
         self.waiting_count += 1;
         if self.waiting_count == self.waiting.len() {
             self.suppress_oldest(BLOCK);
@@ -251,32 +251,32 @@ impl<'a> Finish<'a> {
 
     /// All of it but the reference.
     fn output<'s>(&'s self, index: usize, microphone: &'s [Bins], echo: &'s [Bins]) -> FilterOutput<'s> {
-        let groups = self.stretch.geometry.groups;
+        let groups = self.segment.geometry.groups;
         FilterOutput {
             microphone,
             echo,
             is_subtracted: true,
-            misfits: self.cancelled.moments_at(index).any(|moment| moment.confidence.misfits),
+            misfits: self.cancelled.statuses_at(index).any(|status| status.confidence.misfits),
             is_incoherent: self.is_incoherent[index],
-            variability: self.cancelled.moments_at(index).map(|moment| moment.variability).fold(0.0, f32::max),
+            variability: self.cancelled.statuses_at(index).map(|status| status.variability).fold(0.0, f32::max),
             reference: &[],
             ahead: &[],
             coming: &[],
             latest: &[],
             residual: &self.cancelled.residual[self.channel][index * groups..][..groups],
             tone: self.tone.power(),
-            hints: self.turns.hints(self.stretch.time_of(index), self.cancelled.shares_room),
+            hints: self.turns.hints(self.segment.time_of(index), self.cancelled.shares_room),
         }
     }
 
     /// Runs the backward memory over all the frames that wait, and suppresses the first `count` of them.
     fn suppress_oldest(&mut self, count: usize) {
         let (mut waiting, mut future) = (std::mem::take(&mut self.waiting), NO_FUTURE);
-        for (place, seen) in waiting[..self.waiting_count].iter().enumerate().rev() {
-            dispatch!(self.bank.fft.level, simd => self.network.step_back(simd, &seen.state, &mut future));
+        for (place, pending) in waiting[..self.waiting_count].iter().enumerate().rev() {
+            dispatch!(self.bank.fft.level, simd => self.network.step_back(simd, &pending.state, &mut future));
             // The network would take a voice that both tracks hear for echo.
-            if place < count && !self.turns.may_hold_unowned(self.stretch.time_of(seen.index)) {
-                self.suppress(seen, &future);
+            if place < count && !self.turns.may_hold_unowned(self.segment.time_of(pending.index)) {
+                self.suppress(pending, &future);
             }
         }
         for place in count..self.waiting_count {
@@ -286,12 +286,12 @@ impl<'a> Finish<'a> {
         self.waiting = waiting;
     }
 
-    fn suppress(&mut self, Seen { index, microphone, echo, inputs, state }: &Seen, future: &Future) {
-        let geometry = &self.stretch.geometry;
+    fn suppress(&mut self, PendingFrame { index, microphone, echo, inputs, state }: &PendingFrame, future: &Future) {
+        let geometry = &self.segment.geometry;
         // The frame in hand has been kept, so its buffer is free.
         let mut spectrum = std::mem::take(&mut self.echo);
         let output = self.output(*index, microphone, echo);
-        let noise = self.noise.frame(self.stretch.frames.start + *index as i64, self.channel);
+        let noise = self.noise.frame(self.segment.frames.start + *index as i64, self.channel);
         let strength = match self.guest_only {
             true => self.strength,
             false => {

@@ -1,4 +1,4 @@
-//! The loss limiter on a cleaned stretch. It knows the tracks' levels and delays, and nothing of whose any sound is.
+//! The loss limiter on a cleaned segment. It knows the tracks' levels and delays, and nothing of whose any sound is.
 //!
 //! What a track loses must be explained by what the other tracks keep, at about the usual gain of
 //! their bleed. So no track is turned down under its bleed. And no sound leaves every track: the
@@ -9,9 +9,9 @@ use super::{
     diarization::Turns,
     map::{
         levels::{Levels, noise_floor},
-        sketch::{RATE, STEP, step_at},
+        proxy::{RATE, STEP, step_at},
     },
-    stretch::Stretch,
+    segment::Segment,
 };
 use crate::{
     dsp::{TINY, bank::Bank, lanes::Bins, quantile},
@@ -34,7 +34,7 @@ const FEWEST_STEPS: usize = 3;
 const REACH: usize = 4;
 
 /// Another track that is heard in this one.
-pub struct Source<'a> {
+pub struct ReferenceLevels<'a> {
     pub connection: &'a Connection,
     /// Its levels as it came, and as it goes out if it has been cleaned.
     pub input: &'a Levels,
@@ -46,18 +46,18 @@ pub struct Source<'a> {
     pub speed: f64,
 }
 
-impl Source<'_> {
+impl ReferenceLevels<'_> {
     /// The seconds in its file of what is heard at `time`.
     pub fn time_heard_at(&self, link: &Link, time: f64) -> f64 {
         let delay = link.map.piece_near(time).map_or(0.0, |piece| piece.delay_at(time));
         (time - delay) * self.speed
     }
 
-    /// The usual gains of its bleed, and its own usual power, in the nearest stretch that has moments of its echo.
-    fn usual(&self, own: &Levels, stretch: usize) -> Option<(Bands, f32)> {
+    /// The usual gains of its bleed, and its own usual power, in the nearest segment that has moments of its echo.
+    fn usual(&self, own: &Levels, segment: usize) -> Option<(Bands, f32)> {
         let links = self.connection.links.iter().enumerate().filter_map(|(index, link)| Some((index, link.as_ref()?)));
         let (_, link) =
-            links.filter(|(_, link)| !link.heard_at.is_empty()).min_by_key(|(index, _)| index.abs_diff(stretch))?;
+            links.filter(|(_, link)| !link.heard_at.is_empty()).min_by_key(|(index, _)| index.abs_diff(segment))?;
         let (mut ratios, mut powers) = ([const { Vec::new() }; BANDS], Vec::new());
         for &time in &link.heard_at {
             let step = step_at(self.time_heard_at(link, time));
@@ -78,35 +78,36 @@ impl Source<'_> {
     }
 }
 
-/// What the check found in one frame of a stretch.
+/// What the check found in one frame of a segment.
 #[derive(Clone, Copy)]
-pub struct Verdict {
+pub struct CheckedFrame {
     pub is_restored: bool,
     /// The share of the power that is left.
     pub left: f32,
 }
 
-/// Clears `removed` where it takes more from `heard` than `sources` explain. Both are by channel, and
-/// the track has the levels `own`. Returns a verdict for each frame of the stretch with this `index`.
+/// Clears `removed` where it takes more from `heard` than `references` explain. Both are by channel, and
+/// the track has the levels `own`. Returns a verdict for each frame of the segment with this `index`.
 pub fn check(
-    (index, stretch): (usize, &Stretch),
+    (index, segment): (usize, &Segment),
     own: &Levels,
-    sources: &[Source],
+    references: &[ReferenceLevels],
     heard: &[Vec<f32>],
     removed: &mut [Vec<f32>],
-) -> Vec<Verdict> {
-    let frames = || (0..stretch.count()).step_by(STEP_HOPS);
-    let powers = Vec::from_iter(frames().map(|frame| own.at(step_at(stretch.time_of(frame)))));
+) -> Vec<CheckedFrame> {
+    let frames = || (0..segment.count()).step_by(STEP_HOPS);
+    let powers = Vec::from_iter(frames().map(|frame| own.at(step_at(segment.time_of(frame)))));
     let noise = noise_floor(&powers);
-    let shares = shares_left(stretch, heard, removed);
+    let shares = shares_left(segment, heard, removed);
     let mut bleeds = vec![noise.map(|power| loss::OVER_NOISE * power); powers.len()];
-    for source in sources {
-        let Some((link, (gains, usual))) = source.connection.links[index].as_ref().zip(source.usual(own, index)) else {
+    for reference in references {
+        let Some((link, (gains, usual))) = reference.connection.links[index].as_ref().zip(reference.usual(own, index))
+        else {
             continue;
         };
         let mut peak = 0.0;
         for (bleed, frame) in bleeds.iter_mut().zip(frames()) {
-            let played = source.output.with_tail(step_at(source.time_heard_at(link, stretch.time_of(frame))));
+            let played = reference.output.with_tail(step_at(reference.time_heard_at(link, segment.time_of(frame))));
             peak = played.iter().sum::<f32>().max(loss::PEAK_KEEP * peak);
             let margin = loss::margin(peak / (usual + TINY));
             *bleed = from_fn(|band| bleed[band] + margin * gains[band] * played[band]);
@@ -121,29 +122,29 @@ pub fn check(
         let near = &is_lost[step.saturating_sub(REACH + FEWEST_STEPS)..is_lost.len().min(step + REACH + FEWEST_STEPS)];
         near.windows(FEWEST_STEPS).any(|steps| !steps.contains(&false))
     };
-    let verdict = |step: usize| match is_restored(step) {
-        true => Verdict { is_restored: true, left: 1.0 },
+    let checked = |step: usize| match is_restored(step) {
+        true => CheckedFrame { is_restored: true, left: 1.0 },
         false => {
             let [left, heard]: [f32; 2] = [left(step), powers[step]].map(|bands: Bands| bands.iter().sum());
-            Verdict { is_restored: false, left: left / (heard + TINY) }
+            CheckedFrame { is_restored: false, left: left / (heard + TINY) }
         }
     };
-    let verdicts: Vec<Verdict> = (0..powers.len()).map(verdict).collect();
-    removed.iter_mut().for_each(|channel| restore(stretch, &verdicts, channel));
-    verdicts.into_iter().flat_map(|verdict| [verdict; STEP_HOPS]).collect()
+    let checks: Vec<CheckedFrame> = (0..powers.len()).map(checked).collect();
+    removed.iter_mut().for_each(|channel| restore(segment, &checks, channel));
+    checks.into_iter().flat_map(|checked| [checked; STEP_HOPS]).collect()
 }
 
-/// The share of the power that is left in each of the stretch's own steps. With no `verdicts`, all of it is.
-pub fn left_by_step(stretch: &Stretch, verdicts: &[Verdict]) -> impl Iterator<Item = f32> {
-    let (own, hop) = (stretch.own_seconds(), stretch.geometry.hop as f64 / stretch.geometry.rate);
-    let frame_of = move |step: i64| (((step * STEP as i64) as f64 / RATE - stretch.time_of(0)) / hop).round() as usize;
+/// The share of the power that is left in each of the segment's own steps. With no `checks`, all of it is.
+pub fn left_by_step(segment: &Segment, checks: &[CheckedFrame]) -> impl Iterator<Item = f32> {
+    let (own, hop) = (segment.own_seconds(), segment.geometry.hop as f64 / segment.geometry.rate);
+    let frame_of = move |step: i64| (((step * STEP as i64) as f64 / RATE - segment.time_of(0)) / hop).round() as usize;
     (step_at(own.start)..step_at(own.end))
-        .map(move |step| verdicts.get(frame_of(step)).map_or(1.0, |verdict| verdict.left))
+        .map(move |step| checks.get(frame_of(step)).map_or(1.0, |checked| checked.left))
 }
 
 /// By step and band, over all channels.
-fn shares_left(stretch: &Stretch, heard: &[Vec<f32>], removed: &[Vec<f32>]) -> Vec<Bands> {
-    let (hop, size) = (stretch.geometry.hop, stretch.geometry.frame);
+fn shares_left(segment: &Segment, heard: &[Vec<f32>], removed: &[Vec<f32>]) -> Vec<Bands> {
+    let (hop, size) = (segment.geometry.hop, segment.geometry.frame);
     let (mut bank, mut spectrum, mut output) = (Bank::new(hop), [Bins::ZERO; GROUPS], vec![0.0; size]);
     let share = |frame: usize| {
         let [mut before, mut after] = [[TINY; BANDS]; 2];
@@ -163,15 +164,15 @@ fn shares_left(stretch: &Stretch, heard: &[Vec<f32>], removed: &[Vec<f32>]) -> V
         }
         from_fn(|band| (after[band] / before[band]).min(1.0))
     };
-    (0..stretch.count()).step_by(STEP_HOPS).map(share).collect()
+    (0..segment.count()).step_by(STEP_HOPS).map(share).collect()
 }
 
 /// Fades `removed` from the middle of one step's frame to the middle of the next.
-fn restore(stretch: &Stretch, verdicts: &[Verdict], removed: &mut [f32]) {
-    let step = STEP_HOPS * stretch.geometry.hop;
-    for (samples, pair) in removed[stretch.geometry.frame / 2..].chunks_mut(step).zip(verdicts.windows(2)) {
+fn restore(segment: &Segment, checks: &[CheckedFrame], removed: &mut [f32]) {
+    let step = STEP_HOPS * segment.geometry.hop;
+    for (samples, pair) in removed[segment.geometry.frame / 2..].chunks_mut(step).zip(checks.windows(2)) {
         if pair[0].is_restored || pair[1].is_restored {
-            let [from, to] = [pair[0], pair[1]].map(|verdict| if verdict.is_restored { 0.0 } else { 1.0_f32 });
+            let [from, to] = [pair[0], pair[1]].map(|checked| if checked.is_restored { 0.0 } else { 1.0_f32 });
             samples
                 .iter_mut()
                 .zip(0..)

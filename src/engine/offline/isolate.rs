@@ -1,6 +1,6 @@
 //! Makes a track fit to cancel with: its own talker alone, and silence while only others are heard in it.
 
-use super::{cancel::Cancelled, map::sketch::step_at, stretch::Stretch};
+use super::{cancel::Cancelled, map::proxy::step_at, segment::Segment};
 use crate::{
     dsp::{
         TINY,
@@ -33,8 +33,8 @@ const QUIET_FRAMES: usize = 10;
 const GAINS: std::ops::Range<f32> = 0.1..10.0;
 
 /// What is to be removed from each channel. `is_turn` is by step, and holds beyond its end.
-pub fn removed(stretch: &Stretch, cancelled: &Cancelled, is_turn: &[bool]) -> Vec<Vec<f32>> {
-    let (hop, is_open) = (stretch.geometry.hop, openings(stretch, cancelled, is_turn));
+pub fn removed(segment: &Segment, cancelled: &Cancelled, is_turn: &[bool]) -> Vec<Vec<f32>> {
+    let (hop, is_open) = (segment.geometry.hop, openings(segment, cancelled, is_turn));
     let gain = |frame: usize| {
         let mut coming = is_open[frame.min(is_open.len() - 1)..].iter().take(1 + EARLY_FRAMES);
         if coming.any(|&open| open) { 1.0 } else { 0.0_f32 }
@@ -56,8 +56,8 @@ pub fn removed(stretch: &Stretch, cancelled: &Cancelled, is_turn: &[bool]) -> Ve
 
 /// By frame: the levels in each group. A gate or a compressor changes the whole echo from frame to frame,
 /// so the error is what the estimate leaves at the gain that fits it best.
-fn measure(stretch: &Stretch, cancelled: &Cancelled) -> Vec<Vec<Levels>> {
-    let (geometry, groups) = (&stretch.geometry, stretch.geometry.speech_groups());
+fn measure(segment: &Segment, cancelled: &Cancelled) -> Vec<Vec<Levels>> {
+    let (geometry, groups) = (&segment.geometry, segment.geometry.speech_groups());
     let (mut bank, mut heard, mut echo) = (Bank::new(geometry.hop), vec![Bins::ZERO; groups], vec![Bins::ZERO; groups]);
     let frame = |index: usize| {
         let span = index * geometry.hop..index * geometry.hop + geometry.frame;
@@ -78,7 +78,7 @@ fn measure(stretch: &Stretch, cancelled: &Cancelled) -> Vec<Vec<Levels>> {
         });
         levels
     };
-    (0..stretch.count()).map(frame).collect()
+    (0..segment.count()).map(frame).collect()
 }
 
 /// Whether `step` lies in a turn, or in a short gap of one.
@@ -88,10 +88,10 @@ fn is_within_turn(is_turn: &[bool], step: i64) -> bool {
 }
 
 /// By frame: whether the track has a sound of its own, or nothing of another's.
-fn openings(stretch: &Stretch, cancelled: &Cancelled, is_turn: &[bool]) -> Vec<bool> {
-    let (mut frames, mut gate) = (measure(stretch, cancelled), Gate::NEW);
+fn openings(segment: &Segment, cancelled: &Cancelled, is_turn: &[bool]) -> Vec<bool> {
+    let (mut frames, mut gate) = (measure(segment, cancelled), Gate::NEW);
     // The room's tone is no more the track's own than the remnant is.
-    for group in 0..stretch.geometry.speech_groups() {
+    for group in 0..segment.geometry.speech_groups() {
         let mut powers = Vec::from_iter(frames.iter().map(|levels| levels[group].microphone));
         let tone = quantile(&mut powers, QUIET_FRAMES);
         frames.iter_mut().for_each(|levels| levels[group].residual += tone);
@@ -106,7 +106,7 @@ fn openings(stretch: &Stretch, cancelled: &Cancelled, is_turn: &[bool]) -> Vec<b
     let is_confirmed = |index: usize| {
         let near = (index.saturating_sub(SYLLABLE_FRAMES)..frames.len().min(index + SYLLABLE_FRAMES + 1))
             .filter(|&near| frames[near].1 < MOST_HIDDEN);
-        is_within_turn(is_turn, step_at(stretch.time_of(index)))
+        is_within_turn(is_turn, step_at(segment.time_of(index)))
             || near.map(|near| frames[near].1.min(1.0)).sum::<f32>() > LEAST_OWN_FRAMES / 2.0
     };
     let is_open = spells.flat_map(|spell| std::iter::repeat_n(spell[0].0 && is_word(spell), spell.len()));

@@ -1,14 +1,14 @@
-//! Charts one source's echo through one stretch of a microphone.
+//! Maps one reference's echo through one segment of a microphone.
 
 use super::{
     Piece, TimeMap,
     cuts::Cutter,
-    fit::{self, Course},
-    frames::{self, HOP, Heard, Pairing, SIZE},
+    fit::{self, DelayCurve},
+    frames::{self, HOP, MicrophoneFrames, Pairing, SIZE},
     matches::Match,
+    proxy::{Proxy, RATE},
     route::{self, Place, Run},
     search::Anchor,
-    sketch::{RATE, Sketch},
     template::{PAR, Template},
 };
 use crate::{dsp::fft::Fft, engine::diarization::Voice};
@@ -18,28 +18,32 @@ use std::{io, ops::Range};
 const MASK_REACH: usize = 2;
 
 #[derive(Clone, Copy)]
-pub struct Source<'a> {
-    pub sketch: &'a Sketch,
+pub struct ReferenceProxy<'a> {
+    pub proxy: &'a Proxy,
     /// Those of the whole tracks.
     pub anchors: &'a [Anchor],
-    /// By step of the source: whether it counts there.
-    pub is_source: &'a [bool],
+    /// By step of the reference: whether it counts there.
+    pub is_reference: &'a [bool],
 }
 
-/// What is known of a source before it is charted.
+/// What is known of a reference before it is mapped.
 pub struct Evidence<'a> {
-    pub source: Source<'a>,
-    /// In the stretch and in order: the matches of its echo, and those of other sounds.
+    pub reference: ReferenceProxy<'a>,
+    /// In the segment and in order: the matches of its echo, and those of other sounds.
     pub echoes: &'a [Match],
     pub others: &'a [Match],
     pub is_digital: bool,
 }
 
-/// The map, and the times in seconds at which the source is plainly heard. `None` if no one path fits the echo.
-pub fn chart(microphone: &Sketch, seconds: &Range<f64>, evidence: Evidence) -> io::Result<Option<(TimeMap, Vec<f64>)>> {
-    let (heard, Evidence { source: Source { sketch, anchors, is_source }, echoes, others, is_digital }) =
-        (Heard::new(microphone, seconds)?, evidence);
-    let pairing = Pairing::new(&heard, sketch, &[anchors, &anchors_of(echoes)].concat(), is_source)?;
+/// The map, and the times in seconds at which the reference is plainly heard. `None` if no one path fits the echo.
+pub fn build_map(
+    microphone: &Proxy,
+    seconds: &Range<f64>,
+    evidence: Evidence,
+) -> io::Result<Option<(TimeMap, Vec<f64>)>> {
+    let (heard, Evidence { reference: ReferenceProxy { proxy, anchors, is_reference }, echoes, others, is_digital }) =
+        (MicrophoneFrames::new(microphone, seconds)?, evidence);
+    let pairing = Pairing::new(&heard, proxy, &[anchors, &anchors_of(echoes)].concat(), is_reference)?;
     let index_of = |found: &Match| (i64::from(found.frame) - heard.first) as usize;
     let mut is_masked = vec![false; heard.frames.len()];
     for index in others.iter().map(index_of) {
@@ -80,12 +84,12 @@ fn route_of(pairing: &Pairing, template: &Template, is_masked: &[bool]) -> Vec<P
         let Some(pair) = pairing.pair(frame, partition).filter(|_| !is_masked[frame]) else { return };
         let found = template.compare(pair, pairing.heard.floor);
         frames::unwrap(fft.inverse(&found.cross), scores);
-        // A source that plays unheard is no reason to leave its line for one where it is silent.
+        // A reference that plays unheard is no reason to leave its line for one where it is silent.
         scores.iter_mut().for_each(|score| *score = (*score - 2.0 * PAR * found.due).max(-0.1 * found.due));
     })
 }
 
-/// A short turn under the near voice leaves no fingerprints. But what lies between two runs in the source
+/// A short turn under the near voice leaves no fingerprints. But what lies between two runs in the reference
 /// is likely to lie between them in the microphone too, so all such lags are tried.
 fn widened<'a>(pairing: &Pairing<'a>, route: &[Place]) -> io::Result<Option<Pairing<'a>>> {
     /// Pairs of frames that may be tried in one gap, and in all. This bounds the time.
@@ -110,7 +114,7 @@ fn widened<'a>(pairing: &Pairing<'a>, route: &[Place]) -> io::Result<Option<Pair
     Ok(wider.filter(|_| has_grown))
 }
 
-/// While the source's talker is silent, `route` may stray to the lag of a third voice that both tracks hear.
+/// While the reference's talker is silent, `route` may stray to the lag of a third voice that both tracks hear.
 /// This clears each run at whose lag mostly `others` were matched. The route begins at the frame `first`.
 fn drop_other_voices(route: &mut [Place], first: i64, echoes: &[Match], others: &[Match]) {
     /// Their matches must be this many times those of the echo, counted from one.
@@ -137,26 +141,26 @@ fn draw(
     if runs.is_empty() {
         return Ok(None);
     }
-    let (courses, template) = fit::fit(pairing, route, &runs, template);
-    let spans = Cutter { pairing, template: &template, is_masked }.spans(&courses)?;
-    let pieces = courses.iter().zip(spans).flat_map(|(course, span)| pieces_of(course, span, pairing.heard)).collect();
+    let (curves, template) = fit::fit(pairing, route, &runs, template);
+    let spans = Cutter { pairing, template: &template, is_masked }.spans(&curves)?;
+    let pieces = curves.iter().zip(spans).flat_map(|(curve, span)| pieces_of(curve, span, pairing.heard)).collect();
     let heard_at = runs.iter().flat_map(|run| &run.frames).map(|&frame| pairing.heard.position(frame) as f64 / RATE);
     let map = TimeMap { pieces };
     Ok(Some((map, heard_at.collect())))
 }
 
-fn pieces_of(course: &Course, span: Range<f64>, heard: &Heard) -> Vec<Piece> {
-    /// In frames: past the stretch's ends, which a filter's taps reach.
+fn pieces_of(curve: &DelayCurve, span: Range<f64>, heard: &MicrophoneFrames) -> Vec<Piece> {
+    /// In frames: past the segment's ends, which a filter's taps reach.
     const BEYOND: f64 = 32.0;
     let frame_at =
         |position: f64| (position / HOP as f64 - heard.first as f64).clamp(-BEYOND, heard.frames.len() as f64 + BEYOND);
     let (start, end) = (frame_at(span.start), frame_at(span.end));
     let knots =
-        course.knots.iter().map(|knot| knot.0).filter(|&frame| course.knots.len() > 1 && frame > start && frame < end);
+        curve.knots.iter().map(|knot| knot.0).filter(|&frame| curve.knots.len() > 1 && frame > start && frame < end);
     let frames: Vec<f64> = [start].into_iter().chain(knots).chain([end]).collect();
     let seconds = |frame: f64| (heard.first as f64 + frame) * HOP as f64 / RATE;
     let piece = |pair: &[f64]| {
-        let [from, to] = [pair[0], pair[1]].map(|frame| course.lag_at(frame));
+        let [from, to] = [pair[0], pair[1]].map(|frame| curve.lag_at(frame));
         let drift = (to - from) / ((pair[1] - pair[0]) * HOP as f64);
         Piece { span: seconds(pair[0])..seconds(pair[1]), delay: from / RATE, drift, is_joined: pair[0] > start }
     };

@@ -1,24 +1,24 @@
-//! A minute or so of one track, and the seams between one and the next.
+//! A minute or so of one track, and the crossfades between one and the next.
 //!
-//! Stretches do not depend on each other, so they can be worked on in any order, on any number of threads.
+//! Segments do not depend on each other, so they can be worked on in any order, on any number of threads.
 
-use super::source::Recording;
+use super::track::Track;
 use crate::engine::{
     geometry::{Geometry, HOPS_PER_SECOND},
     reading::READING_HOPS,
 };
 use std::{io, ops::Range};
 
-/// A stretch is at most this long, and is swept with this much more before and after it. The backward sweep starts with
+/// A segment is at most this long, and is swept with this much more before and after it. The backward sweep starts with
 /// the forward one's taps, and so needs less.
-const STRETCH_SECONDS: usize = 60;
+const SEGMENT_SECONDS: usize = 60;
 const RUN_UP_SECONDS: f64 = 6.0;
 const RUN_OUT_SECONDS: f64 = 3.0;
-/// Neighbouring stretches are cross-faded over this many hops.
-const SEAM_HOPS: usize = 10;
+/// Neighbouring segments are cross-faded over this many hops.
+const CROSSFADE_HOPS: usize = 10;
 
 #[derive(Clone)]
-pub struct Stretch {
+pub struct Segment {
     pub geometry: Geometry,
     /// The samples that it answers for, and the length of the whole track.
     pub own: Range<i64>,
@@ -26,19 +26,19 @@ pub struct Stretch {
     pub frames: Range<i64>,
 }
 
-impl Stretch {
-    /// Stretches of about equal length that cover `track`.
-    pub fn all_of(track: &Recording) -> Vec<Self> {
+impl Segment {
+    /// Segments of about equal length that cover `track`.
+    pub fn all_of(track: &Track) -> Vec<Self> {
         let (geometry, length) = (Geometry::new(track.rate as u32, track.channels(), 1), track.length());
         let (hop, unit, run_up) = (geometry.hop as i64, READING_HOPS * geometry.hop, geometry.samples(RUN_UP_SECONDS));
         let units = (length as usize).div_ceil(unit);
-        let count = (units * READING_HOPS).div_ceil(STRETCH_SECONDS * HOPS_PER_SECOND);
+        let count = (units * READING_HOPS).div_ceil(SEGMENT_SECONDS * HOPS_PER_SECOND);
         let edge = |index: usize| ((units * index / count * unit) as i64).min(length);
-        let stretch = |own: Range<i64>| {
+        let segment = |own: Range<i64>| {
             let end = (own.end + geometry.samples(RUN_OUT_SECONDS)).min(length) + geometry.frame as i64;
             Self { geometry, frames: (own.start - run_up).max(0) / hop..end / hop + 1, own, length }
         };
-        (0..count).map(|index| stretch(edge(index)..edge(index + 1))).collect()
+        (0..count).map(|index| segment(edge(index)..edge(index + 1))).collect()
     }
 
     pub fn count(&self) -> usize {
@@ -71,30 +71,30 @@ impl Stretch {
     }
 }
 
-/// Joins what is removed from one stretch after another.
+/// Joins what is removed from one segment after another.
 #[derive(Default)]
-pub struct Seam {
-    /// By channel that differs: what the last stretch removes after its end, faded out.
+pub struct Crossfade {
+    /// By channel that differs: what the last segment removes after its end, faded out.
     overhang: Vec<Vec<f32>>,
 }
 
-impl Seam {
-    /// Hands `deliver` the stretch's own samples of `track`, less `removed`, a reading at a time. That is by channel
-    /// that differs, and starts at the stretch's first frame. It may be empty.
+impl Crossfade {
+    /// Hands `deliver` the segment's own samples of `track`, less `removed`, a reading at a time. That is by channel
+    /// that differs, and starts at the segment's first frame. It may be empty.
     pub fn join<Error: From<io::Error>>(
         &mut self,
-        track: &Recording,
-        stretch: &Stretch,
+        track: &Track,
+        segment: &Segment,
         mut removed: Vec<Vec<f32>>,
         mut deliver: impl FnMut(&[Vec<f32>]) -> Result<(), Error>,
     ) -> Result<(), Error> {
-        let (own, seam) = (&stretch.own, SEAM_HOPS * stretch.geometry.hop);
-        let [first, end] = [own.start, own.end].map(|position| (position - stretch.samples().start) as usize);
-        let ramp = (0..seam).map(|n| n as f32 / seam as f32);
+        let (own, crossfade) = (&segment.own, CROSSFADE_HOPS * segment.geometry.hop);
+        let [first, end] = [own.start, own.end].map(|position| (position - segment.samples().start) as usize);
+        let ramp = (0..crossfade).map(|n| n as f32 / crossfade as f32);
         for channel in removed.iter_mut().filter(|_| own.start > 0) {
             channel[first..].iter_mut().zip(ramp.clone()).for_each(|(sample, gain)| *sample *= gain);
         }
-        let size = READING_HOPS * stretch.geometry.hop;
+        let size = READING_HOPS * segment.geometry.hop;
         for done in (0..end - first).step_by(size) {
             let mut block = track.read_whole(own.start + done as i64, size.min(end - first - done))?;
             subtract(&mut block, &self.overhang, done);
@@ -124,17 +124,18 @@ mod tests {
     use super::*;
 
     #[test]
-    fn what_all_stretches_remove_alike_comes_through_the_seams_unchanged() {
+    fn what_all_segments_remove_alike_comes_through_the_seams_unchanged() {
         let mut random = fastrand::Rng::with_seed(1);
         for seconds in [0.01, 59.9, 60.1, 150.0] {
             let samples = vec![vec![1.0; (seconds * 8_000.0) as usize + random.usize(..80)]];
-            let (track, mut seam, mut output) = (Recording::new(&samples, 8_000), Seam::default(), Vec::<f32>::new());
-            for stretch in Stretch::all_of(&track) {
+            let (track, mut crossfade, mut output) =
+                (Track::new(&samples, 8_000), Crossfade::default(), Vec::<f32>::new());
+            for segment in Segment::all_of(&track) {
                 let deliver = |block: &[Vec<f32>]| {
                     output.extend(&block[0]);
                     io::Result::Ok(())
                 };
-                seam.join(&track, &stretch, vec![vec![0.25; stretch.sample_count()]], deliver).unwrap();
+                crossfade.join(&track, &segment, vec![vec![0.25; segment.sample_count()]], deliver).unwrap();
             }
             assert_eq!(output.len(), samples[0].len());
             assert!(output.iter().all(|sample| (sample - 0.75).abs() < 1e-6), "{seconds} s");

@@ -11,7 +11,7 @@ use fearless_simd::{Level, dispatch};
 use std::io;
 
 /// A track that can be read anywhere.
-pub trait Source: Sync {
+pub trait Samples: Sync {
     fn channels(&self) -> usize;
     fn length(&self) -> i64;
     /// Fills a buffer for each channel from `start` on. Beyond either end there is silence.
@@ -19,7 +19,7 @@ pub trait Source: Sync {
 }
 
 /// A track that is being written.
-pub trait Store: Source + Send {
+pub trait Store: Samples + Send {
     /// What is appended can be read at once.
     fn append(&mut self, block: &[Vec<f32>]) -> io::Result<()>;
 }
@@ -27,7 +27,7 @@ pub trait Store: Source + Send {
 /// Makes an empty store of so many channels.
 pub type Scratch<'a> = dyn Fn(usize) -> io::Result<Box<dyn Store>> + Sync + 'a;
 
-impl<Channel: AsRef<[f32]> + Sync> Source for Vec<Channel> {
+impl<Channel: AsRef<[f32]> + Sync> Samples for Vec<Channel> {
     fn channels(&self) -> usize {
         self.len()
     }
@@ -58,11 +58,11 @@ impl Store for Vec<Vec<f32>> {
 
 /// A track, or one of its channels, and the rate at which it runs.
 #[derive(Clone, Copy)]
-pub struct Recording<'a> {
-    pub samples: &'a dyn Source,
+pub struct Track<'a> {
+    pub samples: &'a dyn Samples,
     pub rate: f64,
     pub channel: Option<usize>,
-    /// For a source: its turns, and those of one of its echo paths.
+    /// For a reference: its turns, and those of one of its echo paths.
     pub gates: Option<[Gate<'a>; 2]>,
 }
 
@@ -100,8 +100,8 @@ impl Gate<'_> {
     }
 }
 
-impl<'a> Recording<'a> {
-    pub fn new(samples: &'a dyn Source, rate: u32) -> Self {
+impl<'a> Track<'a> {
+    pub fn new(samples: &'a dyn Samples, rate: u32) -> Self {
         Self { samples, rate: rate.into(), channel: None, gates: None }
     }
 
@@ -127,7 +127,7 @@ impl<'a> Recording<'a> {
         self.read_as(start, length, |sample| if sample.is_finite() { sample } else { 0.0 })
     }
 
-    /// `block`, which stands for this from `start` on, with the other channel of its source as that is.
+    /// `block`, which stands for this from `start` on, with the other channel of its reference as that is.
     pub fn with_other_side(&self, start: i64, block: &[Vec<f32>]) -> io::Result<Vec<Vec<f32>>> {
         let Some(channel) = self.channel else { return Ok(block.to_vec()) };
         let mut both = Self { channel: None, ..*self }.read_whole(start, block[0].len())?;

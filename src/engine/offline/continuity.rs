@@ -1,12 +1,12 @@
 //! Whether one track takes up where another ends, by where both are heard in a third.
 
 use super::{
-    Workshop,
+    Resources,
     map::{
+        proxy::{Proxy, RATE, STEP, step_at},
         search::{self, Anchor},
-        sketch::{RATE, STEP, Sketch, step_at},
     },
-    source::Recording,
+    track::Track,
 };
 use crate::dsp::median;
 use std::io;
@@ -20,7 +20,7 @@ const SLACK_SECONDS: f64 = 0.1;
 const DRIFT_STEPS: u64 = 50;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Testimony {
+pub enum Continuity {
     Abutting,
     /// There is a gap between them, or they sound at the same time.
     Apart,
@@ -29,23 +29,20 @@ pub enum Testimony {
     Unheard,
 }
 
-pub struct Witnesses {
-    sketches: Vec<Sketch>,
+pub struct ContinuityCheck {
+    proxies: Vec<Proxy>,
     seconds: Vec<f64>,
 }
 
-impl Witnesses {
-    pub fn new(workshop: Workshop, tracks: &[Recording]) -> io::Result<Self> {
-        let sketches = tracks.iter().map(|track| Sketch::new(track, workshop.scratch, workshop.crew));
-        Ok(Self {
-            sketches: sketches.collect::<Result<_, _>>()?,
-            seconds: tracks.iter().map(Recording::seconds).collect(),
-        })
+impl ContinuityCheck {
+    pub fn new(resources: Resources, tracks: &[Track]) -> io::Result<Self> {
+        let proxies = tracks.iter().map(|track| Proxy::new(track, resources.scratch, resources.pool));
+        Ok(Self { proxies: proxies.collect::<Result<_, _>>()?, seconds: tracks.iter().map(Track::seconds).collect() })
     }
 
     /// Where `track` has sound of `other`, in order, if they plainly share any.
     fn shared(&self, track: usize, other: usize) -> io::Result<Vec<Anchor>> {
-        let mut anchors = search::anchors(&self.sketches[track], &self.sketches[other])?;
+        let mut anchors = search::anchors(&self.proxies[track], &self.proxies[other])?;
         anchors.retain(Anchor::is_sure);
         Ok(if search::is_convincing(&anchors) { anchors } else { Vec::new() })
     }
@@ -56,7 +53,7 @@ impl Witnesses {
         let Some(usual) = median_offset(&anchors) else { return Ok(false) };
         anchors.retain(|anchor| anchor.offset.abs_diff(usual) < DRIFT_STEPS);
         let span = anchors[anchors.len() - 1].steps.end - anchors[0].steps.start;
-        Ok(2 * span > self.sketches[first].levels.steps().min(self.sketches[second].levels.steps()))
+        Ok(2 * span > self.proxies[first].levels.steps().min(self.proxies[second].levels.steps()))
     }
 
     /// The same for all of a recording, whose `parts` are tracks in a row.
@@ -72,22 +69,22 @@ impl Witnesses {
     }
 
     /// On whether `second` follows `first`. Each of `rows` lists the tracks that are known to be one recording.
-    pub fn ask(&self, first: usize, second: usize, rows: &[Vec<usize>]) -> io::Result<Testimony> {
+    pub fn ask(&self, first: usize, second: usize, rows: &[Vec<usize>]) -> io::Result<Continuity> {
         let gap = |before: i64, after: i64| (before - after) as f64 * STEP as f64 / RATE - self.seconds[first];
-        let mut testimony = Testimony::Unheard;
-        for witness in rows.iter().filter(|row| !row.contains(&first) && !row.contains(&second)) {
-            let before = self.shared_with_row(first, witness)?;
+        let mut continuity = Continuity::Unheard;
+        for third in rows.iter().filter(|row| !row.contains(&first) && !row.contains(&second)) {
+            let before = self.shared_with_row(first, third)?;
             let Some(before) = median_offset(&before[before.len().saturating_sub(NEAREST)..]) else { continue };
-            let after = self.shared_with_row(second, witness)?;
+            let after = self.shared_with_row(second, third)?;
             let is_heard = after.len() >= NEAREST;
-            testimony = match median_offset(&after[..after.len().min(NEAREST)]) {
-                Some(after) if gap(before, after).abs() < SLACK_SECONDS => return Ok(Testimony::Abutting),
-                Some(_) if is_heard => Testimony::Apart,
-                _ if testimony == Testimony::Unheard => Testimony::FirstHeard,
-                _ => testimony,
+            continuity = match median_offset(&after[..after.len().min(NEAREST)]) {
+                Some(after) if gap(before, after).abs() < SLACK_SECONDS => return Ok(Continuity::Abutting),
+                Some(_) if is_heard => Continuity::Apart,
+                _ if continuity == Continuity::Unheard => Continuity::FirstHeard,
+                _ => continuity,
             };
         }
-        Ok(if self.are_side_by_side(first, second)? { Testimony::Apart } else { testimony })
+        Ok(if self.are_side_by_side(first, second)? { Continuity::Apart } else { continuity })
     }
 }
 

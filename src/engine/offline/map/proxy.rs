@@ -8,8 +8,8 @@ use crate::{
         fingerprint::{Fingerprinter, GROUPS, SETTLING_STEPS, STEP_HOPS},
         geometry::{HOPS_PER_SECOND, SECOND_CHANNEL},
         offline::{
-            crew::Crew,
-            source::{Recording, Scratch, Store},
+            thread_pool::ThreadPool,
+            track::{Scratch, Store, Track},
         },
     },
 };
@@ -26,18 +26,18 @@ const LEAD_STEPS: usize = SETTLING_STEPS;
 
 /// Some steps of a track.
 #[derive(Default)]
-pub struct Excerpt {
+pub struct ProxyBlock {
     samples: Vec<f32>,
     pub fingerprints: Vec<u64>,
     pub powers: Vec<f32>,
     bands: Vec<Bands>,
 }
 
-impl Excerpt {
-    pub fn new(recording: &Recording, resampler: &Resampler, steps: Range<usize>) -> io::Result<Self> {
-        let (step, first) = (recording.rate / RATE, (steps.start as f64 - LEAD_STEPS as f64) * STEP as f64);
+impl ProxyBlock {
+    pub fn new(audio: &Track, resampler: &Resampler, steps: Range<usize>) -> io::Result<Self> {
+        let (step, first) = (audio.rate / RATE, (steps.start as f64 - LEAD_STEPS as f64) * STEP as f64);
         let mut channels =
-            recording.resample(resampler, first * step, step, (steps.len() + LEAD_STEPS) * STEP)?.into_iter();
+            audio.resample(resampler, first * step, step, (steps.len() + LEAD_STEPS) * STEP)?.into_iter();
         let mut samples = channels.next().unwrap_or_default();
         for second in channels {
             samples.iter_mut().zip(second).for_each(|(first, second)| *first += SECOND_CHANNEL * second);
@@ -54,7 +54,7 @@ impl Excerpt {
     }
 }
 
-pub struct Sketch {
+pub struct Proxy {
     pub samples: Box<dyn Store>,
     /// By step.
     pub fingerprints: Vec<u64>,
@@ -62,23 +62,23 @@ pub struct Sketch {
     pub levels: Levels,
 }
 
-impl Sketch {
-    pub fn new(recording: &Recording, scratch: &Scratch, crew: Crew) -> io::Result<Self> {
-        let (steps, resampler) = (steps_in(recording), Resampler::new(recording.rate / RATE));
-        let mut sketch =
+impl Proxy {
+    pub fn new(audio: &Track, scratch: &Scratch, pool: ThreadPool) -> io::Result<Self> {
+        let (steps, resampler) = (steps_in(audio), Resampler::new(audio.rate / RATE));
+        let mut proxy =
             Self { samples: scratch(1)?, fingerprints: Vec::new(), powers: Vec::new(), levels: Levels::default() };
         let jobs = (0..steps).step_by(JOB_STEPS).map(|first| first..steps.min(first + JOB_STEPS));
-        crew.each(
+        pool.each(
             jobs,
-            |steps| Excerpt::new(recording, &resampler, steps),
-            |excerpt| {
-                sketch.fingerprints.extend(excerpt.fingerprints);
-                sketch.powers.extend(excerpt.powers);
-                sketch.levels.extend(excerpt.bands);
-                sketch.samples.append(&[excerpt.samples])
+            |steps| ProxyBlock::new(audio, &resampler, steps),
+            |block| {
+                proxy.fingerprints.extend(block.fingerprints);
+                proxy.powers.extend(block.powers);
+                proxy.levels.extend(block.bands);
+                proxy.samples.append(&[block.samples])
             },
         )?;
-        Ok(sketch)
+        Ok(proxy)
     }
 
     pub fn read(&self, start: i64, length: usize) -> io::Result<Vec<f32>> {
@@ -89,8 +89,8 @@ impl Sketch {
     }
 }
 
-pub fn steps_in(recording: &Recording) -> usize {
-    (recording.seconds() * RATE / STEP as f64).ceil() as usize
+pub fn steps_in(audio: &Track) -> usize {
+    (audio.seconds() * RATE / STEP as f64).ceil() as usize
 }
 
 /// The step whose middle is nearest to this time.

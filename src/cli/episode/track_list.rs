@@ -5,7 +5,7 @@ use crate::{
     Error,
     cli::{
         arguments::Episode,
-        input::{self, Estimate, Plan, Recording, Request, Track},
+        input::{self, AudioFile, DecodedTrack, Estimate, Plan, Request},
         output::pending::folder_of,
         progress::{Progress, Shares},
         summary::{file_name, path_name},
@@ -17,7 +17,7 @@ use rayon::prelude::*;
 use std::path::{Path, PathBuf};
 
 /// One output's input, before it is decoded.
-pub struct Member {
+pub struct ListedTrack {
     /// Its file's index.
     pub file: usize,
     /// With `--split`: its sound track and channels, counted from 0.
@@ -28,24 +28,24 @@ pub struct Member {
     pub estimate: Estimate,
 }
 
-pub struct Cast {
+pub struct TrackList {
     pub files: Vec<PathBuf>,
     /// In the order of their files.
-    pub members: Vec<Member>,
+    pub entries: Vec<ListedTrack>,
     /// Of what was left out.
     pub warnings: Vec<String>,
 }
 
 /// The tracks in one file.
-fn members_of(found: &Found, file: usize, is_split: bool) -> Result<Vec<Member>> {
-    let (path, recording, mut selections) = (&found.path, Recording::open(&found.path)?, Vec::new());
-    for (index, track) in recording.tracks().iter().enumerate().filter(|_| is_split) {
+fn entries_of(found: &Found, file: usize, is_split: bool) -> Result<Vec<ListedTrack>> {
+    let (path, audio_file, mut selections) = (&found.path, AudioFile::open(&found.path)?, Vec::new());
+    for (index, track) in audio_file.tracks().iter().enumerate().filter(|_| is_split) {
         match track.channels().unwrap_or(1) {
-            count @ ..=2 if recording.tracks().len() > 1 => {
+            count @ ..=2 if audio_file.tracks().len() > 1 => {
                 selections.push((index, Vec::from_iter(0..count), track.name.clone()))
             }
             count => {
-                selections.extend((0..count).map(|channel| (index, vec![channel], recording.channel_name(channel))))
+                selections.extend((0..count).map(|channel| (index, vec![channel], audio_file.channel_name(channel))))
             }
         }
     }
@@ -56,21 +56,21 @@ fn members_of(found: &Found, file: usize, is_split: bool) -> Result<Vec<Member>>
         found.folder.join(name)
     };
     if selections.len() < 2 {
-        let index = recording.default_track();
-        let (channels, name) = (recording.tracks()[index].channels().unwrap_or(1), found.folder.join(file_name(path)));
+        let index = audio_file.default_track();
+        let (channels, name) = (audio_file.tracks()[index].channels().unwrap_or(1), found.folder.join(file_name(path)));
         ensure!(channels <= 2, "{}: it has {channels} channels; add --split to take each as a track", path.display());
-        let estimate = recording.estimate(index, channels)?;
-        return Ok(vec![Member { file, selection: None, name: path_name(&name), output: output(""), estimate }]);
+        let estimate = audio_file.estimate(index, channels)?;
+        return Ok(vec![ListedTrack { file, selection: None, name: path_name(&name), output: output(""), estimate }]);
     }
-    let member = |((track, channels, label), number): ((usize, Vec<usize>, Option<String>), usize)| {
-        let (output, estimate) = (output(&format!("-{number}")), recording.estimate(track, channels.len())?);
+    let entry = |((track, channels, label), number): ((usize, Vec<usize>, Option<String>), usize)| {
+        let (output, estimate) = (output(&format!("-{number}")), audio_file.estimate(track, channels.len())?);
         let name = label.map_or(path_name(&output), |label| format!("{} ({label})", path_name(&output)));
-        Ok(Member { file, selection: Some((track, channels)), name, output, estimate })
+        Ok(ListedTrack { file, selection: Some((track, channels)), name, output, estimate })
     };
-    selections.into_iter().zip(1..).map(member).collect()
+    selections.into_iter().zip(1..).map(entry).collect()
 }
 
-impl Cast {
+impl TrackList {
     /// Reads only the files' headers.
     pub fn new(options: &Episode) -> Result<Self> {
         let (mut found, mut warnings) = (Vec::new(), Vec::new());
@@ -80,69 +80,69 @@ impl Cast {
                 false => vec![Found::named(path)],
             });
         }
-        let mut cast = Self::of(&found, options.split)?;
-        if cast.clash().is_some() && found.len() > 1 {
+        let mut list = Self::of(&found, options.split)?;
+        if list.clash().is_some() && found.len() > 1 {
             for (path, files) in options.tracks.iter().zip(&mut found).filter(|(path, _)| path.is_dir()) {
                 let name = PathBuf::from(path.canonicalize()?.file_name().unwrap_or_default());
                 files.iter_mut().for_each(|file| file.folder = name.join(&file.folder));
             }
-            cast = Self::of(&found, options.split)?;
+            list = Self::of(&found, options.split)?;
         }
-        cast.warnings.splice(..0, warnings);
-        options.output.iter().try_for_each(|folder| cast.keep_inputs_out_of(folder))?;
+        list.warnings.splice(..0, warnings);
+        options.output.iter().try_for_each(|folder| list.keep_inputs_out_of(folder))?;
         ensure!(
-            cast.members.len() >= *TRACKS.start(),
+            list.entries.len() >= *TRACKS.start(),
             "{}; name more, or add --split for a recorder's file{}",
-            Error::Tracks(cast.members.len()),
-            String::from_iter(cast.warnings.iter().map(|warning| format!(" ({warning})")))
+            Error::Tracks(list.entries.len()),
+            String::from_iter(list.warnings.iter().map(|warning| format!(" ({warning})")))
         );
-        if let Some(pair) = cast.clash() {
-            let [first, second] = pair.map(|member| cast.files[cast.members[member].file].display());
+        if let Some(pair) = list.clash() {
+            let [first, second] = pair.map(|entry| list.files[list.entries[entry].file].display());
             bail!(
                 "{first} and {second} would both be written as {}; rename one",
-                file_name(&cast.members[pair[1]].output)
+                file_name(&list.entries[pair[1]].output)
             );
         }
-        Ok(cast)
+        Ok(list)
     }
 
     /// A file that was not meant as a track stops nothing: it is left out if it cannot be read, and its output keeps
     /// its ending if the plain name is taken.
     fn of(found: &[Vec<Found>], is_split: bool) -> Result<Self> {
-        let (mut cast, mut is_meant) =
-            (Self { files: Vec::new(), members: Vec::new(), warnings: Vec::new() }, Vec::new());
+        let (mut list, mut is_meant) =
+            (Self { files: Vec::new(), entries: Vec::new(), warnings: Vec::new() }, Vec::new());
         for file in found.iter().flatten() {
-            match members_of(file, cast.files.len(), is_split) {
-                Err(error) if !file.is_meant => cast.warnings.push(format!("left out {error:#}")),
-                members => {
-                    cast.members.extend(members?);
-                    cast.files.push(file.path.clone());
+            match entries_of(file, list.files.len(), is_split) {
+                Err(error) if !file.is_meant => list.warnings.push(format!("left out {error:#}")),
+                entries => {
+                    list.entries.extend(entries?);
+                    list.files.push(file.path.clone());
                     is_meant.push(file.is_meant);
                 }
             }
         }
-        while let Some(member) =
-            cast.clash().and_then(|pair| pair.into_iter().rfind(|&member| !is_meant[cast.members[member].file]))
+        while let Some(entry) =
+            list.clash().and_then(|pair| pair.into_iter().rfind(|&entry| !is_meant[list.entries[entry].file]))
         {
-            let file = cast.members[member].file;
-            let ending = Path::new(cast.files[file].extension().unwrap_or("audio".as_ref())).with_extension("wav");
-            for member in cast.members.iter_mut().filter(|member| member.file == file) {
-                member.output.set_extension(&ending);
+            let file = list.entries[entry].file;
+            let ending = Path::new(list.files[file].extension().unwrap_or("audio".as_ref())).with_extension("wav");
+            for entry in list.entries.iter_mut().filter(|entry| entry.file == file) {
+                entry.output.set_extension(&ending);
             }
             is_meant[file] = true;
         }
-        Ok(cast)
+        Ok(list)
     }
 
-    /// Two members whose outputs have one name. Many disks do not tell capitals from small letters.
+    /// Two entries whose outputs have one name. Many disks do not tell capitals from small letters.
     fn clash(&self) -> Option<[usize; 2]> {
-        let keys = Vec::from_iter(self.members.iter().map(|member| member.output.to_string_lossy().to_lowercase()));
+        let keys = Vec::from_iter(self.entries.iter().map(|entry| entry.output.to_string_lossy().to_lowercase()));
         (0..keys.len()).find_map(|second| Some([keys[..second].iter().position(|key| *key == keys[second])?, second]))
     }
 
     /// `output` and each folder under it that gets a file.
     pub fn folders(&self, output: &Path) -> Vec<PathBuf> {
-        let under = self.members.iter().filter_map(|member| member.output.parent());
+        let under = self.entries.iter().filter_map(|entry| entry.output.parent());
         let under = under.filter(|folder| !folder.as_os_str().is_empty()).map(|folder| output.join(folder));
         let mut folders = Vec::from_iter([output.into()].into_iter().chain(under));
         folders.dedup();
@@ -164,17 +164,17 @@ impl Cast {
         Ok(())
     }
 
-    /// By member: the role that `--role` gives it. A track goes by its input's name or its output's, with or
+    /// By entry: the role that `--role` gives it. A track goes by its input's name or its output's, with or
     /// without the ending, and with its subfolder if another has that name too.
     pub fn roles(&self, given: &[(String, Role)]) -> Result<Vec<Option<Role>>> {
-        let mut roles = vec![None; self.members.len()];
+        let mut roles = vec![None; self.entries.len()];
         for (name, role) in given {
-            let names = |member: &Member| {
-                [PathBuf::from(&member.name), member.output.clone(), member.output.with_extension("")]
+            let names = |entry: &ListedTrack| {
+                [PathBuf::from(&entry.name), entry.output.clone(), entry.output.with_extension("")]
             };
             let matching = |is_match: &dyn Fn(&PathBuf) -> bool| {
                 Vec::from_iter(
-                    (0..self.members.len()).filter(|&index| names(&self.members[index]).iter().any(is_match)),
+                    (0..self.entries.len()).filter(|&index| names(&self.entries[index]).iter().any(is_match)),
                 )
             };
             let mut found = matching(&|own| Path::new(name).ends_with(own));
@@ -182,9 +182,9 @@ impl Cast {
                 found = matching(&|own| own.ends_with(name));
                 found.truncate(if found.len() > 1 { 0 } else { 1 });
             }
-            let depth = |&index: &usize| std::cmp::Reverse(self.members[index].output.components().count());
+            let depth = |&index: &usize| std::cmp::Reverse(self.entries[index].output.components().count());
             let Some(index) = found.into_iter().min_by_key(depth) else {
-                let names = Vec::from_iter(self.members.iter().map(|member| member.name.as_str())).join(", ");
+                let names = Vec::from_iter(self.entries.iter().map(|entry| entry.name.as_str())).join(", ");
                 bail!("--role: no track is called {name}; use one of {names}");
             };
             roles[index] = Some(*role);
@@ -192,17 +192,17 @@ impl Cast {
         Ok(roles)
     }
 
-    /// One track for each member, in temporary files in `scratch`.
-    pub fn load(&self, scratch: &Path, progress: &Progress) -> Result<Vec<Track>> {
-        let sound_track = |member: &Member| (member.file, member.selection.as_ref().map(|selection| selection.0));
-        let sound_tracks = Vec::from_iter(self.members.chunk_by(|a, b| sound_track(a) == sound_track(b)));
+    /// One track for each entry, in temporary files in `scratch`.
+    pub fn load(&self, scratch: &Path, progress: &Progress) -> Result<Vec<DecodedTrack>> {
+        let sound_track = |entry: &ListedTrack| (entry.file, entry.selection.as_ref().map(|selection| selection.0));
+        let sound_tracks = Vec::from_iter(self.entries.chunk_by(|a, b| sound_track(a) == sound_track(b)));
         let shares = Shares::new(progress, sound_tracks.len());
-        let load = |(place, together): (usize, &&[Member])| {
+        let load = |(place, together): (usize, &&[ListedTrack])| {
             let (path, show) = (&self.files[together[0].file], shares.reader(place));
             if let Some((index, _)) = together[0].selection {
-                let groups: Vec<_> = together.iter().filter_map(|member| Some(member.selection.clone()?.1)).collect();
+                let groups: Vec<_> = together.iter().filter_map(|entry| Some(entry.selection.clone()?.1)).collect();
                 let plan = Plan { groups: &groups, rate: None, scratch };
-                Recording::open(path)?.decode(index, &plan, show)
+                AudioFile::open(path)?.decode(index, &plan, show)
             } else {
                 let request = Request {
                     path,
@@ -216,7 +216,7 @@ impl Cast {
             }
         };
         // The error is that of the first file, whichever fails first.
-        let loaded: Vec<Result<Vec<Track>>> = sound_tracks.par_iter().enumerate().map(load).collect();
+        let loaded: Vec<Result<Vec<DecodedTrack>>> = sound_tracks.par_iter().enumerate().map(load).collect();
         Ok(loaded.into_iter().collect::<Result<Vec<_>>>()?.into_iter().flatten().collect())
     }
 }

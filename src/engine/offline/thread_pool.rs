@@ -1,6 +1,6 @@
 //! Work on several threads whose results come in order, so that their number changes nothing.
 
-use super::source::Recording;
+use super::track::Track;
 use std::{
     collections::VecDeque,
     io,
@@ -9,18 +9,18 @@ use std::{
 };
 
 #[derive(Clone, Copy)]
-pub struct Crew {
+pub struct ThreadPool {
     pub threads: usize,
 }
 
-impl Crew {
-    /// As many threads as there are cores, and memory for stretches of the largest of `tracks` with a source like it.
-    pub fn for_tracks<'a>(cores: usize, tracks: impl Iterator<Item = Recording<'a>>) -> Self {
+impl ThreadPool {
+    /// As many threads as there are cores, and memory for segments of the largest of `tracks` with a reference like it.
+    pub fn for_tracks<'a>(cores: usize, tracks: impl Iterator<Item = Track<'a>>) -> Self {
         const BUDGET_BYTES: usize = 2 << 30;
-        /// About what one stretch takes for each sample a second of each channel.
-        const STRETCH_BYTES: usize = 2400;
+        /// About what one segment takes for each sample a second of each channel.
+        const SEGMENT_BYTES: usize = 2400;
         let samples_per_second = tracks.map(|track| track.rate as usize * track.channels()).fold(1, usize::max);
-        Self { threads: cores.min(BUDGET_BYTES / (STRETCH_BYTES * samples_per_second)) }
+        Self { threads: cores.min(BUDGET_BYTES / (SEGMENT_BYTES * samples_per_second)) }
     }
 
     /// Does `work` on each job, and hands the results to `take` while the next are under way.
@@ -95,7 +95,7 @@ mod tests {
                 if job == 15 { Err(io::Error::other("the disk is full")) } else { Ok(job) }
             };
             let mut results = Vec::new();
-            let end = Crew { threads }.each(0..30, work, |job| {
+            let end = ThreadPool { threads }.each(0..30, work, |job| {
                 results.push(job);
                 io::Result::Ok(())
             });
@@ -106,6 +106,6 @@ mod tests {
     #[test]
     #[should_panic(expected = "panicked")]
     fn a_panic_is_passed_on() {
-        let _ = Crew { threads: 2 }.each(0..9, |_| -> io::Result<()> { panic!() }, io::Result::Ok);
+        let _ = ThreadPool { threads: 2 }.each(0..9, |_| -> io::Result<()> { panic!() }, io::Result::Ok);
     }
 }

@@ -1,9 +1,9 @@
 //! An open file: its sound tracks, and the decoding of one of them into temporary files.
 
-use super::{Block, Spool, Track, bytes::Input, container, decode::Decoder, resample::Resampler};
+use super::{Block, DecodedTrack, Spool, bytes::Input, container, decode::Decoder, resample::Resampler};
 use crate::{
     cli::output::{Depth, Metadata},
-    engine::{config::SAMPLE_RATES, offline::Source},
+    engine::{config::SAMPLE_RATES, offline::Samples},
 };
 use anyhow::{Context, Result, anyhow, ensure};
 use std::{
@@ -23,7 +23,7 @@ pub struct SoundTrack {
 }
 
 impl SoundTrack {
-    /// `None` if it cannot be read. [`Recording::decode`] says why.
+    /// `None` if it cannot be read. [`AudioFile::decode`] says why.
     pub fn channels(&self) -> Option<usize> {
         self.decoder.as_ref().ok().map(Decoder::channels)
     }
@@ -57,7 +57,7 @@ fn is_precise(depth: Option<Depth>) -> bool {
 
 /// What to make of a sound track.
 pub struct Plan<'a> {
-    /// The channels of each [`Track`] to make, counted from 0.
+    /// The channels of each [`DecodedTrack`] to make, counted from 0.
     pub groups: &'a [Vec<usize>],
     /// The rate to convert to, if any.
     pub rate: Option<u32>,
@@ -66,13 +66,13 @@ pub struct Plan<'a> {
 }
 
 /// Its errors and warnings begin with the file's name.
-pub struct Recording {
+pub struct AudioFile {
     path: PathBuf,
     tracks: Vec<SoundTrack>,
     metadata: Metadata,
 }
 
-impl Recording {
+impl AudioFile {
     /// Reads the headers, and a moment of each sound track.
     pub fn open(path: &Path) -> Result<Self> {
         let open = || {
@@ -130,14 +130,19 @@ impl Recording {
         self.tracks.swap_remove(index).decoder
     }
 
-    /// Decodes the sound track at `index` once, into a [`Track`] for each group of the plan.
+    /// Decodes the sound track at `index` once, into a [`DecodedTrack`] for each group of the plan.
     /// `progress` is told the seconds done, and the total if known.
-    pub fn decode(mut self, index: usize, plan: &Plan, progress: impl FnMut(f64, Option<f64>)) -> Result<Vec<Track>> {
+    pub fn decode(
+        mut self,
+        index: usize,
+        plan: &Plan,
+        progress: impl FnMut(f64, Option<f64>),
+    ) -> Result<Vec<DecodedTrack>> {
         let (name, metadata) = (self.path.display().to_string(), std::mem::take(&mut self.metadata));
         let mut decoder = self.into_decoder(index).with_context(|| name.clone())?;
         let spools = spool(&mut decoder, &name, plan, progress).with_context(|| name.clone())?;
         let rate = plan.rate.unwrap_or(decoder.rate());
-        let track = |(samples, group): (Spool, &Vec<usize>)| Track {
+        let track = |(samples, group): (Spool, &Vec<usize>)| DecodedTrack {
             samples,
             rate,
             stated_rate: decoder.rate(),

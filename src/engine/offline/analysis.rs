@@ -1,0 +1,231 @@
+//! What is known of the tracks before any is cleaned: their proxies, rough offsets, voices and maps.
+
+use super::{
+    Resources, Stage,
+    connection::{Connection, Link},
+    diarization::{self, Activity, Clustering, Hints, Path, Turns, Voices},
+    map::{
+        build::ReferenceProxy,
+        levels::Levels,
+        proxy::Proxy,
+        search::{self, Anchor},
+    },
+    segment::Segment,
+    track::Track,
+};
+use crate::engine::diarization::Leak;
+use std::{borrow::Cow, collections::BTreeMap, io};
+
+/// Where a reference seems to be heard in a track.
+#[derive(Default)]
+struct RoughOffsets {
+    anchors: Vec<Anchor>,
+    /// The reference's true rate and its proxy at that, if the file misstates it.
+    retimed: Option<(f64, Proxy)>,
+}
+
+pub struct Analysis<'a> {
+    pub resources: Resources<'a>,
+    pub tracks: &'a [Track<'a>],
+    proxies: BTreeMap<usize, Proxy>,
+    /// By (track, reference).
+    rough_offsets: BTreeMap<(usize, usize), RoughOffsets>,
+    /// The same, one way round for most pairs.
+    voices: BTreeMap<(usize, usize), Voices>,
+}
+
+impl<'a> Analysis<'a> {
+    pub fn new(resources: Resources<'a>, tracks: &'a [Track<'a>]) -> Self {
+        Self { resources, tracks, proxies: BTreeMap::new(), rough_offsets: BTreeMap::new(), voices: BTreeMap::new() }
+    }
+
+    pub fn proxy(&mut self, track: usize) -> io::Result<&Proxy> {
+        if !self.proxies.contains_key(&track) {
+            self.replace_proxy(track, &self.tracks[track])?;
+        }
+        Ok(&self.proxies[&track])
+    }
+
+    pub fn forget(&mut self, track: usize) {
+        self.proxies.remove(&track);
+    }
+
+    /// Those of a track that has not been given a proxy are silent.
+    pub fn levels(&self, track: usize) -> Levels {
+        self.proxies.get(&track).map(|proxy| proxy.levels.clone()).unwrap_or_default()
+    }
+
+    pub fn fingerprints(&self, track: usize) -> Vec<u64> {
+        self.proxies.get(&track).map(|proxy| proxy.fingerprints.clone()).unwrap_or_default()
+    }
+
+    /// From now on `audio` stands for `track`.
+    pub fn replace_proxy(&mut self, track: usize, audio: &Track) -> io::Result<()> {
+        self.proxies.insert(track, Proxy::new(audio, self.resources.scratch, self.resources.pool)?);
+        self.rough_offsets.retain(|pair, _| pair.0 != track && pair.1 != track);
+        self.voices.retain(|pair, _| pair.0 != track && pair.1 != track);
+        Ok(())
+    }
+
+    /// Looks for each of the (track, reference) `pairs` that has not been looked for.
+    fn search(&mut self, pairs: &[(usize, usize)]) -> io::Result<()> {
+        pairs
+            .iter()
+            .flat_map(|&(track, reference)| [track, reference])
+            .try_for_each(|track| self.proxy(track).map(drop))?;
+        let pairs: Vec<_> = pairs.iter().filter(|pair| !self.rough_offsets.contains_key(pair)).copied().collect();
+        let mut rough_offsets = Vec::new();
+        let take = |rough| {
+            rough_offsets.push(rough);
+            (self.resources.progress)(Stage::Searching, rough_offsets.len() as f64 / pairs.len() as f64);
+            io::Result::Ok(())
+        };
+        self.resources.pool.each(&pairs, |&(track, reference)| self.rough(track, reference), take)?;
+        self.rough_offsets.extend(pairs.into_iter().zip(rough_offsets));
+        Ok(())
+    }
+
+    fn rough(&self, track: usize, reference: usize) -> io::Result<RoughOffsets> {
+        let (heard, proxy) = (&self.proxies[&track], &self.proxies[&reference]);
+        let anchors = search::anchors(heard, proxy)?;
+        let rate = match search::is_convincing(&anchors) {
+            true => None,
+            false => search::true_rate(heard, &self.tracks[reference], proxy, search::weight(&anchors))?,
+        };
+        let Some(rate) = rate else { return Ok(RoughOffsets { anchors, retimed: None }) };
+        let proxy = Proxy::new(&Track { rate, ..self.tracks[reference] }, self.resources.scratch, self.resources.pool)?;
+        Ok(RoughOffsets { anchors: search::anchors(heard, &proxy)?, retimed: Some((rate, proxy)) })
+    }
+
+    fn retimed(&self, track: usize, reference: usize) -> Option<&(f64, Proxy)> {
+        self.rough_offsets.get(&(track, reference))?.retimed.as_ref()
+    }
+
+    /// The proxy of `reference` as `track` hears it.
+    fn proxy_for(&self, track: usize, reference: usize) -> &Proxy {
+        self.retimed(track, reference).map_or(&self.proxies[&reference], |retimed| &retimed.1)
+    }
+
+    /// What the searches have found of `reference` in `track`, and the other way round.
+    fn anchors(&self, track: usize, reference: usize) -> Vec<Anchor> {
+        let mut anchors =
+            self.rough_offsets.get(&(track, reference)).map(|rough| rough.anchors.clone()).unwrap_or_default();
+        if self.retimed(track, reference).or(self.retimed(reference, track)).is_none() {
+            anchors.extend(
+                self.rough_offsets
+                    .get(&(reference, track))
+                    .iter()
+                    .flat_map(|rough| &rough.anchors)
+                    .map(Anchor::mirrored),
+            );
+        }
+        anchors
+    }
+
+    /// Finds the voices of each of `pairs` that has none yet.
+    pub fn diarize(&mut self, pairs: &[(usize, usize, Hints)]) -> io::Result<()> {
+        let mut pairs =
+            Vec::from_iter(pairs.iter().copied().filter(|pair| !self.voices.contains_key(&(pair.0, pair.1))));
+        let back = pairs.iter().filter(|pair| !pair.2.is_ordered).map(|pair| (pair.1, pair.0));
+        self.search(&Vec::from_iter(pairs.iter().map(|pair| (pair.0, pair.1)).chain(back)))?;
+        // With a wrong rate between them, neither way round mirrors the other.
+        let retimed =
+            pairs.iter().filter(|pair| self.retimed(pair.0, pair.1).or(self.retimed(pair.1, pair.0)).is_some());
+        let back: Vec<_> = retimed.map(|&(track, reference, hints)| (reference, track, hints.mirrored())).collect();
+        self.search(&Vec::from_iter(back.iter().map(|pair| (pair.0, pair.1))))?;
+        pairs.extend(back);
+
+        let anchors = Vec::from_iter(pairs.iter().map(|pair| self.anchors(pair.0, pair.1)));
+        let proxies = |pair: usize| [&self.proxies[&pairs[pair].0], self.proxy_for(pairs[pair].0, pairs[pair].1)];
+        let segments =
+            |pair: usize| Segment::all_of(&self.tracks[pairs[pair].0]).into_iter().map(move |segment| (pair, segment));
+        let jobs: Vec<_> = (0..pairs.len()).flat_map(segments).collect();
+        let (mut clusterings, mut done) = (Vec::from_iter(pairs.iter().map(|_| Clustering::default())), 0);
+        self.resources.pool.each(
+            &jobs,
+            |&(pair, ref segment)| {
+                Ok((
+                    pair,
+                    diarization::observe(proxies(pair), &anchors[pair], &segment.seconds(), segment.own_seconds())?,
+                ))
+            },
+            |(pair, observations)| {
+                observations.into_iter().for_each(|observation| clusterings[pair].add(observation));
+                done += 1;
+                (self.resources.progress)(Stage::Diarizing, f64::from(done) / jobs.len() as f64);
+                io::Result::Ok(())
+            },
+        )?;
+        let finish = |(pair, clustering): (usize, Clustering)| {
+            ((pairs[pair].0, pairs[pair].1), clustering.finish(proxies(pair).map(|proxy| &proxy.levels), pairs[pair].2))
+        };
+        let found: Vec<_> = clusterings.into_iter().enumerate().map(finish).collect();
+        self.voices.extend(found);
+        Ok(())
+    }
+
+    /// What `track` shares with `other`. The pair has been diarized, either way round.
+    pub fn voices(&self, track: usize, other: usize) -> Cow<'_, Voices> {
+        self.voices
+            .get(&(track, other))
+            .map_or_else(|| Cow::Owned(self.voices[&(other, track)].mirrored()), Cow::Borrowed)
+    }
+
+    pub fn turns(&self, track: usize, others: &[usize]) -> Turns {
+        let voices: Vec<_> =
+            others.iter().map(|&other| (&self.proxy_for(track, other).levels, self.voices(track, other))).collect();
+        Turns::new(&self.proxies[&track].levels, voices.iter().map(|(levels, voices)| (*levels, &**voices)))
+    }
+
+    /// `None` if `track` has a voice that none of `others` explains. Else the share of its energy that is their
+    /// talkers'.
+    pub fn borrowed_share(&self, track: usize, others: &[usize]) -> Option<f32> {
+        let (turns, powers) = (self.turns(track, others), &self.proxies[&track].powers);
+        (!turns.has_talker(powers)).then(|| turns.share_of(Activity::Others, powers))
+    }
+
+    /// Puts `tracks`, which have been given a proxy, in an order that only their sound decides: the shortest first.
+    pub fn sort_by_sound(&self, tracks: &mut [usize]) {
+        tracks.sort_by_key(|track| (self.proxies[track].fingerprints.len(), &self.proxies[track].fingerprints));
+    }
+
+    /// Each way by which `reference`, which has these `turns`, is heard in `track`: at least one, which may be silent.
+    /// `done` is told the share of the work as it grows.
+    pub fn connect(
+        &self,
+        track: usize,
+        reference: usize,
+        turns: &Turns,
+        done: impl Fn(f64),
+    ) -> io::Result<Vec<Connection>> {
+        let (voices, anchors, proxy) =
+            (self.voices(track, reference), self.anchors(track, reference), self.proxy_for(track, reference));
+        let (segments, stated) = (Segment::all_of(&self.tracks[track]), self.tracks[reference].rate);
+        let rate = self.retimed(track, reference).map_or(stated, |retimed| retimed.0);
+        // Like voices coincide here and there.
+        let leak = voices.leak().filter(|&leak| leak != Leak::Unclear || search::is_convincing(&anchors));
+        let connection = |path: &Path| {
+            let is_turn = |step: i64| turns.is_reference.get((step as f64 * rate / stated) as usize) != Some(&false);
+            let is_open = |step: i64| is_turn(step) && path.is_open.get(step as usize) != Some(&false);
+            let is_open: Vec<bool> = (0..proxy.levels.steps()).map(is_open).collect();
+            let played = ReferenceProxy { proxy, anchors: &anchors, is_reference: &is_open };
+            let link = |segment: &Segment| {
+                Ok((segment.seconds(), Link::new(&self.proxies[&track], segment.seconds(), played, &voices, path)?))
+            };
+            let mut links = Vec::new();
+            self.resources.pool.each(&segments, link, |link| {
+                links.push(link);
+                done(links.len() as f64 / segments.len() as f64);
+                io::Result::Ok(())
+            })?;
+            Ok(Connection {
+                reference,
+                rate,
+                links: Connection::links_from(&links),
+                is_open: path.is_open.clone(),
+                leak,
+            })
+        };
+        diarization::paths(&voices, [&self.proxies[&track], proxy])?.iter().map(connection).collect()
+    }
+}

@@ -1,0 +1,95 @@
+//! Prepares each reference for one segment of a track: which samples serve, how they are gated, and how the filter learns.
+
+use super::super::{
+    audibility::audible_steps,
+    cancel::MappedReference,
+    connection::Connection,
+    loss_limiter,
+    map::proxy::{RATE, STEP, step_at},
+    segment::Segment,
+    track::{Gate, Track},
+};
+use super::Plan;
+use crate::engine::path::Learning;
+
+impl Plan<'_> {
+    /// The purest that there is of `track`.
+    pub(super) fn reference(&self, track: usize) -> Track<'_> {
+        let raw = self.tracks[track];
+        match &self.isolated[track] {
+            Some(store) => Track { samples: store, channel: None, ..raw },
+            None => raw,
+        }
+    }
+
+    /// The references that are heard in the `segment` of `track` with this `index`, and that it `uses`.
+    pub(super) fn references(
+        &self,
+        track: usize,
+        index: usize,
+        segment: &Segment,
+        uses: fn(&Connection) -> bool,
+    ) -> Vec<MappedReference<'_>> {
+        let connections = self.heard_in(track).filter(|connection| uses(connection));
+        connections.filter_map(|connection| self.mapped(track, connection, index, segment)).collect()
+    }
+
+    fn mapped<'p>(
+        &'p self,
+        track: usize,
+        connection: &'p Connection,
+        index: usize,
+        segment: &Segment,
+    ) -> Option<MappedReference<'p>> {
+        let (link, reference) = (connection.links[index].as_ref()?, connection.reference);
+        // A copy made in a computer is of the raw track, with all that this hears.
+        let is_raw = connection.is_digital() || self.isolated[reference].is_none();
+        let has_crosstalk = is_raw && (connection.leak.is_some() || self.heard_in(reference).next().is_some());
+        let (settings, gain) = (self.resources.settings, link.finding.echo_gain());
+        let learning = Learning {
+            alpha: settings.alpha,
+            order: settings.order,
+            has_crosstalk,
+            known_gain: gain,
+            may_move: !has_crosstalk,
+        };
+        // The isolation's gate hears a talker under another's bleed better than the levels do, but knows no third voice.
+        let turns = &self.turns[reference];
+        let is_open = if is_raw { &turns.is_reference } else { &turns.is_owned };
+        let gate = |is_open, rate: f64| Gate { is_open, step: rate * STEP as f64 / RATE };
+        let gates = Some([gate(is_open, self.tracks[reference].rate), gate(&connection.is_open, connection.rate)]);
+        let audio =
+            if connection.is_digital() { self.tracks[reference] } else { Track { gates, ..self.reference(reference) } };
+        let reference = Track { rate: connection.rate, ..audio };
+        let (checked, samples) = (self.as_checked(connection), segment.samples());
+        let played_at = |time: f64| checked.input.at(step_at(checked.time_heard_at(link, time)));
+        let seconds = samples.start as f64 / segment.geometry.rate..samples.end as f64 / segment.geometry.rate;
+        Some(MappedReference {
+            track: connection.reference,
+            audio: reference,
+            side: self.tracks[connection.reference].channel.unwrap_or(0),
+            is_main: self
+                .heard_in(track)
+                .find(|other| other.reference == connection.reference)
+                .is_some_and(|first| std::ptr::eq(first, connection)),
+            hears_room: !is_raw,
+            map: &link.map,
+            is_audible: audible_steps(&self.inputs[track], seconds, gain, played_at),
+            learning,
+            gain,
+        })
+    }
+
+    pub(super) fn as_checked<'p>(&'p self, connection: &'p Connection) -> loss_limiter::ReferenceLevels<'p> {
+        let (input, speed) =
+            (&self.inputs[connection.reference], connection.rate / self.tracks[connection.reference].rate);
+        loss_limiter::ReferenceLevels {
+            connection,
+            input,
+            fingerprints: &self.fingerprints[connection.reference],
+            turns: &self.turns[connection.reference],
+            output: self.outputs[connection.reference].get().unwrap_or(input),
+            speed,
+        }
+    }
+}
