@@ -127,7 +127,8 @@ pub struct Episode {
     /// The folder for the cleaned tracks, which keep their names
     #[arg(short, long, value_name = "DIR", required_unless_present = "dry_run")]
     pub output: Option<PathBuf>,
-    /// Write nothing, and print the tracks, their parts, roles and offsets, who is heard where, and the disk space needed
+    /// Write nothing, and print the tracks, their parts, roles and offsets, who is heard where, and the disk space
+    /// needed
     #[arg(long)]
     pub dry_run: bool,
     /// Take each sound track of a file, or if it has only one each channel, as a track of its own

@@ -1,6 +1,7 @@
 //! A group's complex numbers in SIMD registers.
 //!
-//! The compiler vectorises [`Bins`] by itself, but badly where a loop ends in a sum over the lanes. Those loops use this.
+//! The compiler vectorises [`Bins`] by itself, but badly where a loop ends in a sum over the lanes. Those loops use
+//! this.
 
 use super::lanes::{Bins, Lanes};
 use fearless_simd::{f32x8, prelude::*};

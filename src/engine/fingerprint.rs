@@ -1,6 +1,7 @@
-//! A frame's fingerprint: which harmonics are coming, and which are going.
+//! Takes a frame's audio fingerprint: the signs of its bands' differences over frequency and time, as in Haitsma and
+//! Kalker's method.
 //!
-//! A copy keeps its source's fingerprints whatever its level, tone colour and phase, so they match where
+//! A copy keeps its original's fingerprints whatever its level, tone colour and phase, so they match where
 //! waveforms cannot be compared.
 
 use crate::dsp::{

@@ -1,4 +1,4 @@
-//! The recent past of an input, made safe to compute with.
+//! Keeps the recent past of a track in ring buffers, without the samples that are unsafe to compute with.
 
 use crate::dsp::buffer::RingBuffer;
 
@@ -82,7 +82,7 @@ impl History {
         self.restart_at(position);
     }
 
-    /// A mono track gives its one channel twice.
+    /// Appends samples. A mono track gives its one channel twice.
     pub fn write(&mut self, left: &[f32], right: &[f32]) {
         let mut block = [0.0; BLOCK];
         for (left, right) in left.chunks(BLOCK).zip(right.chunks(BLOCK)) {

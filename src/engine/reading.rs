@@ -36,7 +36,7 @@ pub enum Sound {
     Echo,
     /// The near end's own sound, over any echo.
     Talk,
-    /// The same, and the levels of all tracks confirm it.
+    /// The near end's own sound, as the levels of all tracks confirm.
     Turn,
     /// A sound from just before another track starts or after it ends, which only its level can tell whose it is.
     Unrecorded,
@@ -53,14 +53,14 @@ pub enum Sound {
 /// Why a shared sound was left in a track.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Reason {
-    /// It is a voice that no track can be said to own.
+    /// The sound is a voice that no track can be said to own.
     NoTrack,
     /// The loss limiter found more being taken out than the bleed explains.
     Unexplained,
 }
 
 impl Sound {
-    /// Of a stream's frame. `talker` is the network's word, if it listened.
+    /// Classifies a stream's frame. `talker` is whether the network heard the near end, if it ran.
     pub fn new(confidence: Confidence, talker: Option<bool>) -> Self {
         match talker {
             Some(false) => Self::Echo,
@@ -80,7 +80,7 @@ pub struct Hop {
 
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Gauges {
-    /// Of the reference, or of each of its channels if they hold two guests, while that echo was confirmed.
+    /// The timing of the reference's echo while that was confirmed, or of each channel's if they hold two guests.
     pub timings: [Option<Timing>; 2],
     pub step_size: f32,
     pub erle_db: f32,

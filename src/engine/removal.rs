@@ -1,4 +1,4 @@
-//! How much echo went, and where some is probably left, from the levels before and after.
+//! Estimates how much echo went, and where some is probably left, from the levels before and after.
 //!
 //! It counts all the time in which others talk alone, whether or not the engine managed. Where the
 //! filter fitted, the network says who talks. Where it did not, a sound about as loud as the echo
@@ -35,13 +35,13 @@ const FAINT_BLIP: f32 = 0.05;
 const AS_DUE: Range<f32> = 0.1..5.0;
 /// Whether the echo has gone is judged over this many blocks on either side: five seconds.
 const GONE_BLOCKS: usize = 20;
-/// It has gone if the microphone is mostly under this share of the echo that was due: -15 dB.
+/// The echo has gone if the microphone is mostly under this share of the echo that was due: -15 dB.
 const GONE_SHARE: f32 = 0.03;
 /// Echo is left in a block that keeps this share of the echo's usual power: -20 dB.
 const LEFT_SHARE: f32 = 0.01;
-/// Such a block must also be this many times the room's tone.
+/// Echo is left only in a block that is also this many times the room's tone.
 const LEFT_OVER_TONE: f32 = 10.0;
-/// Such blocks are one place if no more than this many lie between them.
+/// Blocks with echo left are one place if no more than this many others lie between them.
 const PLACE_GAP: usize = 4;
 
 /// The power of a sound while it is loud: the mean of its hops' powers, weighted by themselves.
@@ -71,7 +71,7 @@ impl std::iter::Sum for Loudness {
 #[derive(Clone, Debug, PartialEq)]
 pub struct Place {
     pub seconds: Range<f64>,
-    /// Of the loudest quarter of a second of what is left, in dBFS.
+    /// The level of the loudest quarter of a second of what is left, in dBFS.
     pub level_db: f32,
     energy: f32,
 }
@@ -84,7 +84,7 @@ pub struct Removal {
     pub places: Vec<Place>,
     /// What was left on purpose, in seconds and in order.
     pub spared: Vec<(Range<f64>, Reason)>,
-    /// Of the output, and of what it lost.
+    /// The loudness of the output, and of what was taken out of it.
     pub kept: Loudness,
     pub lost: Loudness,
 }
@@ -326,7 +326,7 @@ impl RemovalEstimator {
         count(entries, Sound::Talk) + count(entries, Sound::Turn) < BLIP_HOPS && (is_faint || is_doubted)
     }
 
-    /// From the power of the echo that is left in each hop.
+    /// Finds where echo is left, from its power in each hop.
     fn places(&self, left: &[f32], usual: f32) -> Vec<Place> {
         let mut levels: Vec<f32> = self
             .entries

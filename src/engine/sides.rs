@@ -2,7 +2,7 @@
 
 /// A channel is unused if it stays under this share of the other's power, -40 dB: all that it has is crosstalk.
 const CROSSTALK: f32 = 1e-4;
-/// So is a steady one under this share, -15 dB.
+/// A steady channel is unused if it is under this share of the other's power: -15 dB.
 const HISS: f32 = 0.03;
 /// A steady sound stays within this many times its quietest: 6 dB.
 const STEADY: f32 = 4.0;

@@ -172,8 +172,8 @@ impl<'a> Job<'a> {
 
     /// The work that a track takes, over that for one of the mean length at a table of four.
     fn effort(&self, track: usize) -> f64 {
-        /// Copying a track takes this, suppressing its echo this, and each reference this. A reference talks the less, the
-        /// more there are.
+        /// Copying a track takes this, suppressing its echo this, and each reference this. A reference talks the less,
+        /// the more there are.
         const COPYING: f64 = 0.06;
         const CLEANING: f64 = 0.7;
         const EACH_REFERENCE: f64 = 0.08;

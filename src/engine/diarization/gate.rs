@@ -1,6 +1,6 @@
-//! Mutes a track while all that is in it is what a filter has left of another's talker.
+//! A residual-echo gate: mutes a track while all that it holds is what a filter has left of another's talker.
 //!
-//! Cancelling with that remnant would put a faint copy of the talker into their own microphone.
+//! Cancelling with that residue would put a faint copy of the talker into their own microphone.
 
 use crate::{
     dsp::{TINY, smooth},
@@ -9,7 +9,7 @@ use crate::{
 
 /// The groups up to 6.4 kHz.
 const GROUPS: usize = 32;
-/// An error this many times the expected remnant is the track's own sound.
+/// An error this many times the expected residue is the track's own sound.
 const MARGIN: f32 = 6.0;
 /// The track's own sound opens the gate from 11 dB under the copy's recent peak. A codec's noise stays lower.
 const OPENING_SHARE: f32 = 0.08;
@@ -17,12 +17,12 @@ const OPENING_SHARE: f32 = 0.08;
 const HOLDING_SHARE: f32 = 5e-3;
 /// The gate stays open for this many frames after it.
 const HOLD_FRAMES: u32 = 15;
-/// Per frame: the remnant's tail, and the copy's peak, which lasts a third of a second.
+/// Per frame: the residue's tail, and the copy's peak, which lasts a third of a second.
 const TAIL_KEEP: f32 = 0.75;
 const PEAK_KEEP: f32 = 0.95;
-/// The remnant's share of the copy before any is measured: -15 dB.
+/// The residue's share of the copy before any is measured: -15 dB.
 const FIRST_SHARE: f32 = 0.03;
-/// The remnant's share of the copy lies between -30 dB and -5 dB.
+/// The residue's share of the copy lies between -30 dB and -5 dB.
 const LEAST_SHARE: f32 = 1e-3;
 const MOST_SHARE: f32 = 0.3;
 /// Per frame: the ratios by which a share rises and falls, so that it settles on an upper quantile.
@@ -56,9 +56,9 @@ impl Gate {
         let (total, mut own) = (Levels::total(levels), 0.0);
         for ((copy, share), levels) in self.copies.iter_mut().zip(&mut self.shares).zip(levels) {
             *copy = levels.echo.max(TAIL_KEEP * *copy).max(TINY);
-            let (left, remnant) =
+            let (left, residue) =
                 if is_subtracted { (levels.error, *share * *copy) } else { (levels.microphone, *copy / 2.0) };
-            own += (left - MARGIN * (remnant + levels.residual)).max(0.0);
+            own += (left - MARGIN * (residue + levels.residual)).max(0.0);
             if total.error < COPY_ALONE * total.microphone {
                 let nudge = if levels.error > *share * *copy { SHARE_RISE } else { SHARE_FALL };
                 *share = (*share * nudge).clamp(LEAST_SHARE, MOST_SHARE);

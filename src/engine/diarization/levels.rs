@@ -1,4 +1,4 @@
-//! A track's power in a few wide bands, every 20 ms, and the reverberation that a room would add to it.
+//! Measures a track's power in a few wide bands every 20 ms, and the reverberation that a room would add to it.
 
 use crate::dsp::lanes::Bins;
 use std::array::from_fn;
@@ -20,7 +20,7 @@ pub fn band_of(group: usize) -> usize {
     (group.saturating_sub(1) / 2).min(BANDS - 1)
 }
 
-/// One step of a track.
+/// A track's band powers in one step of 20 ms.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Envelope {
     pub now: Bands,

@@ -1,4 +1,5 @@
-//! Whose track a voice belongs to. Four signs are added up, of which only the last depends on the tracks' starts.
+//! Decides whose track a voice belongs to. Four signs are added up, of which only the last depends on the tracks'
+//! starts.
 //!
 //! 1. The voice is drier in its own track.
 //! 2. Of two voices, the one that is relatively louder and relatively earlier in a track is that track's.
@@ -58,13 +59,13 @@ pub enum Owner {
     Reference,
     /// The reference holds a copy of the microphone.
     Microphone,
-    /// It is far from both, like a question from the floor.
+    /// The voice is far from both microphones, like a question from the floor.
     Nobody,
     Unclear,
 }
 
 impl Owner {
-    /// With the two tracks swapped.
+    /// The owner with the two tracks swapped.
     pub fn mirrored(self) -> Self {
         match self {
             Self::Reference => Self::Microphone,
@@ -81,11 +82,11 @@ pub enum Prior {
     GuestOnly,
     /// The reference had the sound long before.
     Echo,
-    /// It was taken for an echo before, and stays one unless the signs turn against it.
+    /// The sound was taken for an echo before, and stays one unless the signs turn against that.
     Known,
     /// The reference had it a little before.
     Later,
-    /// Both had it at once.
+    /// Both tracks had the sound at once.
     AtOnce,
     /// The microphone had it first.
     Earlier,
@@ -116,7 +117,7 @@ pub enum Leak {
     Itself,
     /// A copy of it that was made in a computer, as in a mix or a monitor feed.
     Mixed,
-    /// Its talker, through a room.
+    /// The microphone's talker, heard through a room.
     Echoed,
     /// A sound that may be either track's.
     Unclear,
@@ -134,7 +135,7 @@ pub struct Finding {
 }
 
 impl Finding {
-    /// With the two tracks swapped.
+    /// The finding with the two tracks swapped.
     pub fn mirrored(self) -> Self {
         Self { owner: self.owner.mirrored(), gain: 1.0 / self.gain, ..self }
     }
@@ -176,7 +177,7 @@ fn certainty(seconds: f32, doubt: f32) -> f32 {
     seconds / (seconds + doubt + TINY)
 }
 
-/// A sign for each track, from 0 to 1.
+/// How far one sign speaks for each track as the voice's owner, from 0 to 1.
 struct Votes {
     reference: f32,
     microphone: f32,

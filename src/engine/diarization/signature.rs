@@ -1,4 +1,4 @@
-//! What one window says of the sound that both tracks hold in it.
+//! Measures one window's shared sound: its level difference, its coherence and its dryness.
 //!
 //! Its level in one track over the other depends on their gains, so it only means something beside
 //! another sound's. Its dryness stands alone: a room fills the gaps after each syllable, so the
@@ -158,7 +158,7 @@ fn power_of(cells: &Cells) -> f32 {
 struct Correlation {
     /// The sums of the products, and of each one's squares.
     moments: [f32; 3],
-    /// Of the group under way.
+    /// The number of pairs in the group under way, and the sums of their two values.
     count: f32,
     sums: [f32; 2],
 }

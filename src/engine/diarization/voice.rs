@@ -1,4 +1,4 @@
-//! A voice: the signatures that recur at one delay and about one level, and what was heard around them.
+//! Models a voice by the mean of the signatures that recur at one delay and about one level.
 
 use super::{
     levels::{BANDS, Bands, Envelope},
@@ -19,10 +19,10 @@ const SAME_LEVEL: f32 = 3.0;
 const COMPARABLE_SECONDS: f32 = 0.5;
 /// One track sounds alone if it is this many times what the voice would make it: 12 dB.
 const ALONE: f32 = 16.0;
-/// That counts within 15 dB of the voice's own peak.
+/// A track that sounds alone counts only within 15 dB of the voice's own peak.
 const LOUD: f32 = 0.03;
 
-/// It is remembered this many times as long as the voice itself.
+/// Sounding alone is remembered this many times as long as the voice itself.
 const ALONE_MEMORIES: f32 = 5.0;
 
 /// The voices that one track has sooner than this one, or later.
@@ -59,7 +59,7 @@ fn blend(mean: &mut f32, value: f32, share: f32) {
 }
 
 impl Voice {
-    /// One that remembers about so many seconds of its own sound.
+    /// A voice that remembers about `memory` seconds of its own sound.
     pub fn with_memory(memory: f32) -> Self {
         Self { memory, ..Self::default() }
     }
@@ -68,7 +68,7 @@ impl Voice {
         self.seconds
     }
 
-    /// Its power in the microphone over that in the reference, in octaves.
+    /// The voice's power in the microphone over that in the reference, in octaves.
     pub fn level(&self) -> f32 {
         self.mean.level
     }

@@ -1,4 +1,4 @@
-//! Half a second of both tracks at one delay: their levels, and their coherence with the phase transform.
+//! Reads half a second of both tracks at one delay, and takes their levels and their PHAT-weighted coherence.
 
 use super::levels::Envelope;
 use crate::{
@@ -75,7 +75,7 @@ impl Frame {
         frame
     }
 
-    /// From 0 for unrelated sounds to about 0.6 for a copy.
+    /// How much sound both tracks share in the frame: from 0 for unrelated sounds to about 0.6 for a copy.
     pub fn shared(&self) -> f32 {
         (self.coherence.iter().sum::<f32>() / self.coherence.len() as f32 - CHANCE).max(0.0)
     }
@@ -88,7 +88,7 @@ pub struct Window {
     /// Where the next frame ends, and where the last may.
     next: i64,
     until: i64,
-    /// Against the reference's mid, its left and its right.
+    /// The microphone's frames against the reference's mid, its left and its right.
     views: [[Frame; FRAMES]; 3],
     count: usize,
 }
@@ -106,7 +106,7 @@ impl Window {
         }
     }
 
-    /// Of the frames that end within `span` on the microphone's track, the last ones.
+    /// Begins a window of the last frames that end within `span` on the microphone's track.
     pub fn begin(&mut self, line: Line, span: std::ops::Range<i64>) {
         (self.line, self.until, self.count) = (line, span.end, 0);
         self.next = span.end - ((span.end - span.start) / self.stride - 1).clamp(-1, FRAMES as i64 - 1) * self.stride;
@@ -167,7 +167,7 @@ impl Window {
         envelopes.skip(frames.len().saturating_sub(count).max(UNKNOWN_TAILS))
     }
 
-    /// Against the mid, the left and the right.
+    /// The frames so far, against the reference's mid, its left and its right.
     pub fn views(&self) -> [&[Frame]; 3] {
         self.views.each_ref().map(|view| &view[..self.count])
     }

@@ -1,4 +1,5 @@
-//! Puts the tracks of an episode on one timeline and clock, by the sounds that they share.
+//! Puts the tracks of an episode on one timeline and clock: a Theil–Sen line for each pair, joined along a maximum
+//! spanning tree.
 //!
 //! Each track moves as a whole, on a straight line, so that nothing of it is dropped or repeated.
 
@@ -47,7 +48,7 @@ pub struct Placement {
     pub is_cut: bool,
 }
 
-/// From one track's time to another's.
+/// The mapping from one track's time to another's, and how much evidence it rests on.
 #[derive(Clone, Copy)]
 struct Relation {
     timeline: Timeline,

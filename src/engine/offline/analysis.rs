@@ -1,4 +1,4 @@
-//! What is known of the tracks before any is cleaned: their proxies, rough offsets, voices and maps.
+//! Analyses the tracks before any is cleaned, and keeps their proxies, rough offsets and voices.
 
 use super::{
     Resources, Stage,
@@ -30,7 +30,7 @@ pub struct Analysis<'a> {
     proxies: BTreeMap<usize, Proxy>,
     /// By (track, reference).
     rough_offsets: BTreeMap<(usize, usize), RoughOffsets>,
-    /// The same, one way round for most pairs.
+    /// The voices of each (track, reference) pair. Most pairs are stored one way round only.
     voices: BTreeMap<(usize, usize), Voices>,
 }
 
@@ -50,7 +50,7 @@ impl<'a> Analysis<'a> {
         self.proxies.remove(&track);
     }
 
-    /// Those of a track that has not been given a proxy are silent.
+    /// The levels of `track`. They are silent if it has no proxy.
     pub fn levels(&self, track: usize) -> Levels {
         self.proxies.get(&track).map(|proxy| proxy.levels.clone()).unwrap_or_default()
     }
@@ -59,7 +59,7 @@ impl<'a> Analysis<'a> {
         self.proxies.get(&track).map(|proxy| proxy.fingerprints.clone()).unwrap_or_default()
     }
 
-    /// From now on `audio` stands for `track`.
+    /// Makes the proxy of `track` from `audio`, and forgets what was found with the old one.
     pub fn replace_proxy(&mut self, track: usize, audio: &Track) -> io::Result<()> {
         self.proxies.insert(track, Proxy::new(audio, self.resources.scratch, self.resources.pool)?);
         self.rough_offsets.retain(|pair, _| pair.0 != track && pair.1 != track);

@@ -1,5 +1,5 @@
-//! When a reference's echo can be heard at all. In the reference's pauses, the echo of its steady noise often lies under
-//! the microphone's own noise, and then needs no filter.
+//! Finds where a reference's echo is masked by the microphone's noise, and so needs no filter. That is often so in the
+//! reference's pauses.
 
 use super::map::{
     levels::{Levels, noise_floor},

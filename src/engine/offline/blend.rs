@@ -1,4 +1,4 @@
-//! Blends the two sweeps of a segment, as the backward one goes.
+//! Blends the forward and the backward sweep of a segment, each weighted by how little error it leaves.
 //!
 //! Both errors hold the same voice, so the one that is locally quieter holds less echo.
 

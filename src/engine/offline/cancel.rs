@@ -46,7 +46,7 @@ pub struct MappedReference<'a> {
     pub gain: f32,
 }
 
-/// All samples start at the start of the segment's first frame.
+/// A segment after the linear filters. All samples start at the start of its first frame.
 #[derive(Default)]
 pub struct Cancelled {
     /// By channel that differs: the microphone, the echo in it, and by frame and group what should be left of that.
@@ -69,7 +69,7 @@ impl Cancelled {
         self.statuses_at(index).any(FrameStatus::is_engaged)
     }
 
-    /// Each reference's at the frame with this index.
+    /// Each reference's status at the frame with this index.
     pub fn statuses_at(&self, index: usize) -> impl Iterator<Item = &FrameStatus> {
         self.statuses.iter().filter_map(move |statuses| statuses.get(index))
     }

@@ -1,4 +1,4 @@
-//! What the two channels of a recording are: one sound in stereo, one sound on one side, or two people.
+//! Tells what a track's two channels are: one sound in stereo, one sound on one side, or two people.
 
 use super::{
     Resources,
@@ -24,7 +24,7 @@ const STEREO_LAG: f64 = 1e-3;
 /// A channel sounds alone if it has this many times the other's power, 10 dB, and this share of its own loudest.
 const ALONE: f32 = 10.0;
 const NOTABLE: f32 = 0.01;
-/// Each of two people does so for a second.
+/// Two channels are two people only if each sounds alone for this many blocks: a second.
 const ALONE_BLOCKS: usize = 20;
 
 /// The power of each block of both channels. Empty unless there are two that differ.
@@ -43,7 +43,7 @@ fn powers(audio: &Track) -> io::Result<[Vec<f32>; 2]> {
     Ok(if differ { powers } else { Default::default() })
 }
 
-/// Of a channel whose blocks have these `powers`.
+/// The extremes of a channel whose blocks have these `powers`.
 pub fn extremes(powers: &[f32]) -> Extremes {
     let mut negated = Vec::from_iter(powers.iter().map(|power| -power));
     Extremes { loud: -quantile(&mut negated, LOUD_BLOCKS), quiet: quantile(&mut powers.to_vec(), QUIET_BLOCKS) }

@@ -1,4 +1,4 @@
-//! How one reference is heard in one track, from its start to its end.
+//! Describes how one reference is heard in one track: a map of the delay for each segment.
 
 use super::{
     diarization::{Path, Voices},

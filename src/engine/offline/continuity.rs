@@ -1,4 +1,4 @@
-//! Whether one track takes up where another ends, by where both are heard in a third.
+//! Tells whether one file takes up where another ends, by where both are heard in a third.
 
 use super::{
     Resources,
@@ -13,7 +13,8 @@ use std::io;
 
 /// An offset near a track's end is the median of so many anchors.
 const NEAREST: usize = 5;
-/// In seconds: the anchors' steps and a call's jitter may add up to this, and a recorder that is restarted takes longer.
+/// In seconds: the anchors' steps and a call's jitter may add up to this, and a recorder that is restarted takes
+/// longer.
 const SLACK_SECONDS: f64 = 0.1;
 
 /// In steps: two recorders' clocks drift a second apart in some hours.
@@ -56,7 +57,7 @@ impl ContinuityCheck {
         Ok(2 * span > self.proxies[first].levels.steps().min(self.proxies[second].levels.steps()))
     }
 
-    /// The same for all of a recording, whose `parts` are tracks in a row.
+    /// Where `track` has sound of a recording whose `parts` are tracks in a row, in order.
     fn shared_with_row(&self, track: usize, parts: &[usize]) -> io::Result<Vec<Anchor>> {
         let (mut anchors, mut start) = (Vec::new(), 0.0);
         for &part in parts {

@@ -1,4 +1,4 @@
-//! Makes a track fit to cancel with: its own talker alone, and silence while only others are heard in it.
+//! Makes a track fit to be a reference: subtracts the others' bleed, and gates what is left while only they talk.
 
 use super::{cancel::Cancelled, map::proxy::step_at, segment::Segment};
 use crate::{
@@ -18,7 +18,8 @@ use fearless_simd::dispatch;
 /// The gate opens this many frames before it has heard the talker.
 const EARLY_FRAMES: usize = 6;
 
-/// It stays shut for a burst that adds up to fewer frames than this at the copy's level: that is a remnant too.
+/// The gate stays shut for a burst that adds up to fewer frames than this at the copy's level. That is residual echo
+/// too.
 const LEAST_OWN_FRAMES: f32 = 4.0;
 /// Outside the talker's turns, as the levels gave them, half as much must lie within this many frames.
 const SYLLABLE_FRAMES: usize = 10;
@@ -90,7 +91,7 @@ fn is_within_turn(is_turn: &[bool], step: i64) -> bool {
 /// By frame: whether the track has a sound of its own, or nothing of another's.
 fn openings(segment: &Segment, cancelled: &Cancelled, is_turn: &[bool]) -> Vec<bool> {
     let (mut frames, mut gate) = (measure(segment, cancelled), Gate::NEW);
-    // The room's tone is no more the track's own than the remnant is.
+    // The room's tone is no more the track's own than the residue is.
     for group in 0..segment.geometry.speech_groups() {
         let mut powers = Vec::from_iter(frames.iter().map(|levels| levels[group].microphone));
         let tone = quantile(&mut powers, QUIET_FRAMES);

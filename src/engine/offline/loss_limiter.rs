@@ -1,4 +1,5 @@
-//! The loss limiter on a cleaned segment. It knows the tracks' levels and delays, and nothing of whose any sound is.
+//! Puts the input back wherever a cleaned segment has lost more than its bleed explains. It goes by the tracks' levels
+//! and delays, and knows nothing of whose any sound is.
 //!
 //! What a track loses must be explained by what the other tracks keep, at about the usual gain of
 //! their bleed. So no track is turned down under its bleed. And no sound leaves every track: the
@@ -25,7 +26,7 @@ use std::array::from_fn;
 
 /// The usual gain is the one that one moment of echo in so many is under, since the others may not be echo at all.
 const LOW_MOMENTS: usize = 3;
-/// Its spread is measured down to the one that one moment in so many is under.
+/// The gain's spread is measured down to the gain that one moment in so many is under.
 const LOWEST_MOMENTS: usize = 10;
 /// A sound is lost if under this share of it is left: -6 dB.
 const LEFT: f32 = 0.25;
@@ -36,13 +37,13 @@ const REACH: usize = 4;
 /// Another track that is heard in this one.
 pub struct ReferenceLevels<'a> {
     pub connection: &'a Connection,
-    /// Its levels as it came, and as it goes out if it has been cleaned.
+    /// The reference's levels as it came, and as it goes out if it has been cleaned.
     pub input: &'a Levels,
     pub output: &'a Levels,
     /// By step.
     pub fingerprints: &'a [u64],
     pub turns: &'a Turns,
-    /// Its true rate over the one that it states.
+    /// The reference's true sample rate over the one that its file states.
     pub speed: f64,
 }
 
@@ -87,7 +88,7 @@ pub struct CheckedFrame {
 }
 
 /// Clears `removed` where it takes more from `heard` than `references` explain. Both are by channel, and
-/// the track has the levels `own`. Returns a verdict for each frame of the segment with this `index`.
+/// the track has the levels `own`. Returns what it found in each frame of the segment with this `index`.
 pub fn check(
     (index, segment): (usize, &Segment),
     own: &Levels,

@@ -62,6 +62,6 @@ pub struct Resources<'a> {
     pub settings: Settings,
     pub scratch: &'a Scratch<'a>,
     pub pool: ThreadPool,
-    /// It is told how much of a stage is done, from 0 to 1.
+    /// A callback that is told how much of a stage is done, from 0 to 1.
     pub progress: &'a (dyn Fn(Stage, f64) + Sync),
 }

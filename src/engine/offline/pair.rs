@@ -1,4 +1,4 @@
-//! The plan for one microphone and its reference.
+//! Plans the cleaning of one microphone against its reference, which may hold a guest on each channel.
 
 use super::{
     Resources, analysis::Analysis, channels, connection::Connection, diarization::Hints, plan::Plan, track::Track,
@@ -48,7 +48,7 @@ pub fn plan<'a>(resources: Resources<'a>, tracks: &'a [Track<'a>]) -> io::Result
 /// Whether the channels are different sounds, rather than one that is panned.
 fn channels_differ(reference: &Track) -> io::Result<bool> {
     const BLOCK: usize = 1 << 16;
-    /// Of the two channels. One talker on both gives nearly 1.
+    /// Channels that correlate less than this are different sounds. One talker on both gives nearly 1.
     const CORRELATION: f64 = 0.5;
     let mut sums = [0.0; 3];
     for start in (0..reference.length()).step_by(BLOCK) {

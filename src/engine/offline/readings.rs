@@ -1,4 +1,4 @@
-//! What a cleaned segment tells the summary.
+//! Turns a cleaned segment into the readings that the summary is made of.
 
 use super::{
     cancel::{Cancelled, MappedReference},
@@ -107,7 +107,7 @@ pub fn of(
     Ok((readings_of(segment, &frames), shares))
 }
 
-/// The same for a segment from which nothing was taken.
+/// The readings of a segment from which nothing was taken.
 pub fn of_unchanged(segment: &Segment, turns: &Turns) -> Vec<Reading> {
     let at_frame =
         |index: usize| (Hop { sound: unchanged(turns.at(segment.time_of(index))), played: 0.0 }, Gauges::default());

@@ -16,7 +16,7 @@ use crate::{
 
 /// Fingerprints are compared over this many steps on either side: a syllable in all.
 const REACH: usize = 5;
-/// Their mean similarity must be over this, which is three deviations of chance.
+/// The output is like a reference if their mean similarity is over this, which is three deviations of chance.
 const ALIKE: i32 = 8;
 
 /// In seconds: recorders that are started by hand miss about this much of each other.

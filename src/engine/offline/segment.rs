@@ -1,4 +1,4 @@
-//! A minute or so of one track, and the crossfades between one and the next.
+//! Cuts a track into segments of about a minute, and crossfades what is removed from one into the next.
 //!
 //! Segments do not depend on each other, so they can be worked on in any order, on any number of threads.
 

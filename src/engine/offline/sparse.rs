@@ -1,4 +1,4 @@
-//! A store that takes no room for silence. A isolated reference is silent whenever only others talk.
+//! A store that takes no room for silence. An isolated reference is silent whenever only others talk.
 
 use super::track::{Samples, Store};
 use crate::dsp::is_silent;
@@ -15,7 +15,7 @@ struct Run {
 
 pub struct Sparse {
     kept: Box<dyn Store>,
-    /// In order.
+    /// Where the track is not silent, in order.
     runs: Vec<Run>,
     length: i64,
 }

@@ -28,7 +28,7 @@ use crate::{
 use fearless_simd::{dispatch, prelude::*};
 use std::{mem::swap, ops::Range};
 
-/// So many frames are heard twice, so that the room's tone and the echo's level are known from the start.
+/// So many frames are processed twice, so that the room's tone and the echo's level are known from the start.
 const WARM_UP_FRAMES: usize = 1_200;
 /// The tone is listened for at every so many frames.
 const TONE_STRIDE: usize = 3;
@@ -39,7 +39,8 @@ const RUN_UP: usize = 20;
 /// The lock finds an echo incoherent up to so many frames after it has turned so.
 const INCOHERENT_AFTER: usize = 600;
 
-/// Frames beyond the segment's own that are suppressed too: for the crossfade, and for what the checks look at around it.
+/// Frames beyond the segment's own that are suppressed too: for the crossfade, and for what the checks look at around
+/// it.
 const MARGIN_FRAMES: usize = 50;
 
 /// What was heard in one frame.
@@ -50,7 +51,7 @@ pub struct FrameResult {
     pub erle_db: f32,
 }
 
-/// A frame that the network has seen.
+/// A frame that the forward network has seen, and that waits for the backward pass.
 #[derive(Clone)]
 struct PendingFrame {
     index: usize,
@@ -134,7 +135,7 @@ impl<'a> SegmentSuppressor<'a> {
         }
     }
 
-    /// All that is to be removed, and what each frame held.
+    /// Returns all that is to be removed, and what each frame held.
     pub fn run(mut self) -> (Vec<f32>, Vec<FrameResult>) {
         let (count, geometry) = (self.segment.count(), self.segment.geometry);
         let (mut features, mut state, mut meter) = (Features::new(OutputMode::Offline), State::NEW, FilterMeter::NEW);
@@ -249,7 +250,7 @@ impl<'a> SegmentSuppressor<'a> {
         }
     }
 
-    /// All of it but the reference.
+    /// The filter's output at a frame, without the reference's spectra.
     fn output<'s>(&'s self, index: usize, microphone: &'s [Bins], echo: &'s [Bins]) -> FilterOutput<'s> {
         let groups = self.segment.geometry.groups;
         FilterOutput {

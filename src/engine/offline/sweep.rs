@@ -1,4 +1,4 @@
-//! One reference's echo in one segment, forwards and then backwards.
+//! Runs one echo path through one segment, forwards and then backwards.
 
 use crate::{
     dsp::{bank::Bank, line::Line},
@@ -12,7 +12,8 @@ use crate::{
 use std::ops::Range;
 
 /// An estimate counts once it has fitted in this many frames: about one syllable. A synthetic voice or a loop repeats
-/// itself exactly, and can raise a false lock. And a filter that starts under the track's own talker learns their voice.
+/// itself exactly, and can raise a false lock. And a filter that starts under the track's own talker learns their
+/// voice.
 const PROVING_FRAMES: u32 = 15;
 /// How far from the map's delay the path may go, in seconds.
 const REACH_SECONDS: f64 = 0.1;
@@ -21,7 +22,7 @@ const REACH_SECONDS: f64 = 0.1;
 #[derive(Clone, Copy, Default)]
 pub struct FrameStatus {
     pub confidence: Confidence,
-    /// Beyond the map's, if it was confirmed.
+    /// The delay and drift beyond the map's, if the frame confirmed them.
     pub timing: Option<Timing>,
     pub step_size: f32,
     pub variability: f32,
@@ -59,7 +60,7 @@ impl Powers {
         Self { microphone: levels.microphone, error, residual: levels.residual }
     }
 
-    /// The same with nothing subtracted.
+    /// The powers as they would be with nothing subtracted.
     #[inline(always)]
     pub fn idle(self) -> Self {
         Self { error: self.microphone, ..self }

@@ -1,4 +1,4 @@
-//! Work on several threads whose results come in order, so that their number changes nothing.
+//! Runs jobs on several threads and takes their results in order, so that the number of threads changes nothing.
 
 use super::track::Track;
 use std::{

@@ -1,4 +1,4 @@
-//! Where whole tracks are read from, and where the cleaner keeps what it makes on the way.
+//! Reads whole tracks at any position and rate, through traits that hide where their samples lie.
 
 use crate::{
     dsp::{
@@ -122,7 +122,7 @@ impl<'a> Track<'a> {
         self.read_as(start, length, sanitised)
     }
 
-    /// The same as they are, but for NaN and infinity.
+    /// As [`read`](Self::read), but with every sample as it is, except NaN and infinity.
     pub fn read_whole(&self, start: i64, length: usize) -> io::Result<Vec<Vec<f32>>> {
         self.read_as(start, length, |sample| if sample.is_finite() { sample } else { 0.0 })
     }

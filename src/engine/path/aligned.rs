@@ -1,4 +1,4 @@
-//! One sweep along the tracks: the frames, a filter for each microphone channel, and the drift tracker.
+//! Runs a filter for each microphone channel, on reference frames that are aligned by the tracked delay.
 
 use super::{
     delay::drift_tracker::DriftTracker,

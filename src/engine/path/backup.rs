@@ -1,4 +1,5 @@
-//! The last path that worked, held safe while the running filter copes with a change.
+//! Keeps a copy of the last path that worked while the running filter copes with a change, as a two-path canceller
+//! does.
 
 use super::{aligned::AlignedFilters, filter::taps::Taps};
 use crate::{dsp::line::Line, engine::geometry::Geometry};
@@ -26,7 +27,7 @@ impl Backup {
         self.line
     }
 
-    /// For each microphone channel that differs.
+    /// The taps of each microphone channel that differs.
     pub fn taps(&self) -> &[Taps] {
         &self.taps[..self.channels]
     }

@@ -1,4 +1,4 @@
-//! A path run backwards.
+//! Runs a path backwards in time, over a log of its forward run.
 //!
 //! Forwards, a path is poor just after each change, and good just before. Backwards, it starts from
 //! the end and takes up the old taps on the far side of each change, so it is good exactly there.
@@ -70,7 +70,7 @@ impl EchoPath {
         log: &mut ForwardLog,
         visit: impl FnOnce(Echo),
     ) {
-        /// As many as a stream has.
+        /// A hop gets as many calls of background work as it does in a stream.
         const BACKGROUND_CALLS: usize = 3;
         let stand = |path: &Self| (path.generation, path.lock.is_locked(), path.lock.is_searching());
         let before = stand(self);

@@ -1,4 +1,4 @@
-//! What a path gives: the estimate, its expected residual, the delay, and how far it is believed.
+//! What an echo path gives its users: the estimate, its expected residual, the delay, and the confidence in them.
 
 use super::{Estimate, LockStatus, aligned::AlignedFilters};
 use crate::{
@@ -28,7 +28,8 @@ pub struct Confidence {
     pub misfits: bool,
     /// Whether the path was recalled, and has yet to be seen to fit.
     pub is_unverified: bool,
-    /// Whether the echo's fingerprints are heard at this delay, and whether its waveform cannot be learned all the same.
+    /// Whether the echo's fingerprints are heard at this delay, and whether its waveform cannot be learned all the
+    /// same.
     pub has_fingerprint_match: bool,
     pub is_incoherent: bool,
     /// Whether the reference may hold the near end's voice too.
@@ -57,7 +58,7 @@ impl<'a> Echo<'a> {
         self.aligned.line()
     }
 
-    /// The same line, held where it was last measured.
+    /// The delay and the drift, held where they were last measured.
     pub fn measured_line(&self) -> Line {
         self.aligned.drift_tracker.line()
     }
@@ -86,7 +87,7 @@ impl<'a> Echo<'a> {
         self.reference_powers().iter().sum()
     }
 
-    /// The same, by group.
+    /// The power of the reference's newest frame, by group.
     pub fn reference_powers(&self) -> &'a [f32] {
         self.aligned.frames.reference_power(self.frame())
     }
@@ -141,7 +142,7 @@ impl Sum {
 /// Where a path stands in time, for those who keep a map of its delay.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Timing {
-    /// Held at the current frame.
+    /// The delay and the drift, held at the current frame.
     pub line: Line,
     /// The step in the delay that this frame took with the same taps, in samples.
     pub shift: f64,

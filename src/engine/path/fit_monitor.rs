@@ -1,4 +1,4 @@
-//! How well the echo estimate matches the microphone, judged so that a near voice does not count.
+//! Monitors how well the echo estimate fits the microphone, by a regression in which a near voice does not count.
 
 use super::{filter::Levels, lock::Fit};
 use crate::dsp::{TINY, smooth};

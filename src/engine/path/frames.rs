@@ -13,7 +13,7 @@ use crate::{
 };
 use fearless_simd::{dispatch, prelude::*};
 
-/// A power of two that holds the taps and the rows.
+/// Reference frames in a ring: a power of two that holds the taps and the rows.
 const SLOTS: usize = 64;
 /// Up to this drift a frame is stretched in its spectrum, which is cheaper than resampling it.
 const RESAMPLED_DRIFT: f64 = 1.2e-3;

@@ -24,7 +24,7 @@ const PRIMED_PER_CALL: i64 = 8;
 #[derive(Clone, Copy, Debug)]
 enum Task {
     Rest,
-    /// It ends at the position `earliest`, if not before.
+    /// Learning from the past, back to the position `earliest` at most.
     Replay {
         frames_left: i64,
         fit_monitor: FitMonitor,
@@ -62,7 +62,7 @@ impl HistoryTask {
         self.refit.remember(frame, levels, floor);
     }
 
-    /// From `frame` back to the position `earliest`.
+    /// Begins to learn from the past, from `frame` back to the position `earliest`.
     pub fn begin_replay(&mut self, frame: i64, earliest: i64) {
         let frames_left = (PAST_SECONDS * HOPS_PER_SECOND as f64) as i64;
         self.begin(frame, Task::Replay { frames_left, fit_monitor: FitMonitor::default(), earliest });
@@ -79,7 +79,7 @@ impl HistoryTask {
         self.frames.stand_at(frame + MAX_TAPS as i64, Direction::Backward);
     }
 
-    /// Does a share of the task, and returns the verdict of a refit that has ended.
+    /// Does a share of the task, and returns the result of a refit that has ended.
     pub fn work(
         &mut self,
         aligned: &mut AlignedFilters,

@@ -107,7 +107,7 @@ pub struct EchoPath {
 }
 
 impl EchoPath {
-    /// It must be told its delay, and needs a [`restart`](Self::restart) before its first step.
+    /// A path that must be told its delay. It needs a [`restart`](Self::restart) before its first step.
     pub fn new(geometry: &Geometry) -> Self {
         let aligned = AlignedFilters::new(geometry);
         Self {
@@ -392,9 +392,9 @@ impl EchoPath {
     fn describe_frame(&mut self) -> lock::Frame {
         /// Per frame: the reference's peak is remembered for about ten seconds.
         const KEEP: f32 = 0.999;
-        /// Over 20 dB under that, it is in a pause.
+        /// The reference is in a pause while it is over 20 dB under its peak.
         const PAUSE: f32 = 0.01;
-        /// This share of the speech groups reopened, is a change.
+        /// The path has changed if the uncertainty was raised in this share of the speech groups.
         const CHANGED_SHARE: f32 = 0.25;
         let played = self.echo().reference_power();
         self.loudest_played = played.max(KEEP * self.loudest_played).max(TINY);

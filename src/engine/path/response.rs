@@ -32,7 +32,7 @@ pub struct Slice {
 
 pub struct Converter {
     geometry: Geometry,
-    /// From one frame before a tap's delay to one frame after.
+    /// The window on each tap's response, from one frame before the tap's delay to one frame after.
     taper: Vec<f32>,
     spectrum: Vec<Bins>,
 }

@@ -47,7 +47,7 @@ pub struct Canceller {
     full_band: FullBand,
     /// 0 for the subband engine and 1 for the full-band one.
     engine_fader: Fader,
-    /// It stops only at the end of a cell, which no block size can move.
+    /// Whether the full-band engine runs. It stops only at the end of a cell, which no block size can move.
     full_band_runs: bool,
     removal_meter: RemovalMeter,
     mixers: Vec<Mixer>,
@@ -434,7 +434,7 @@ impl Canceller {
         self.router.leak().or((self.status() == Status::VoicesUnclear).then_some(Leak::Unclear))
     }
 
-    /// Of each guest whose echo is confirmed just now.
+    /// The timing of each guest whose echo is confirmed just now.
     pub(crate) fn timings(&self) -> [Option<Timing>; 2] {
         let mut timings = [None; 2];
         for forward in self.forwards.active() {

@@ -1,4 +1,5 @@
-//! The echo's paths: one for the whole reference, or one for each channel if that holds two guests.
+//! Holds the paths from the guests to the microphone: one for the whole reference, or one for each channel if that
+//! holds two guests.
 
 use super::{
     inputs::{ChannelSelection, Inputs},
@@ -20,7 +21,7 @@ use crate::{
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Trust {
     Unproven,
-    /// It was taken for one when it was saved.
+    /// The sound was taken for an echo when the path was saved.
     Recalled,
     Proven,
 }
@@ -30,9 +31,9 @@ pub struct ForwardPath {
     pub delay_map: DelayMap,
     pub coupling: Coupling,
     selection: ChannelSelection,
-    /// It holds for the path's count of fresh starts at which it was given.
+    /// The trust, and the path's count of fresh starts when it was given. A later start voids it.
     trust: (Trust, u32),
-    /// So do the frames in which it cancelled a sound that could only be the guest's.
+    /// The frames in which the path cancelled a sound that could only be the guest's, and the same count.
     far_end_frames: (u32, u32),
 }
 
@@ -132,7 +133,7 @@ impl ForwardPaths {
         Self { geometry: *geometry, mode: Mode::Studio, forwards: (0..geometry.references).map(forward).collect() }
     }
 
-    /// Each that is at work learns from its next frame.
+    /// Lets each active path learn from its next frame.
     pub fn step(&mut self, inputs: &Inputs, learning: Learning) {
         let timing = (self.mode == Mode::Live, self.geometry.hop);
         self.active_mut().iter_mut().for_each(|forward| forward.step(inputs, learning, timing));
@@ -142,7 +143,7 @@ impl ForwardPaths {
         matches!(self.forwards[0].selection, ChannelSelection::Channel(_))
     }
 
-    /// Those that have a path at work.
+    /// The paths that are at work: one, or two once the reference is split.
     pub fn active(&self) -> &[ForwardPath] {
         if self.is_split() { &self.forwards } else { &self.forwards[..1] }
     }
@@ -176,7 +177,8 @@ impl ForwardPaths {
         forward.path.restart(inputs.signals(forward.selection), restart);
     }
 
-    /// Has an unsplit path learn a reference on this one `side` as it would a mono one, or with `None` learn both again.
+    /// Has an unsplit path learn a reference on this one `side` as it would a mono one, or with `None` learn both
+    /// again.
     pub fn listen_to_side(&mut self, inputs: &Inputs, side: Option<usize>) {
         let forward = &mut self.forwards[0];
         let (selection, change, channel): (_, fn(&mut Taps, f32), _) = match (forward.selection, side) {

@@ -54,7 +54,7 @@ pub struct FullBand {
     running: bool,
     /// How far behind the input it runs, in samples.
     lag: usize,
-    /// Over this hop, on the first channel.
+    /// The energy of the first channel over this hop, before and after.
     heard: f32,
     left: f32,
 }

@@ -30,7 +30,7 @@ impl ChannelSelection {
 
 pub struct Inputs {
     microphone: History,
-    /// As it came.
+    /// The sidechain as it came.
     sidechain: History,
     /// The sidechain without the near voice. It may end earlier. It is mid and side, or left and right once split.
     reference: Vec<RingBuffer>,
@@ -87,7 +87,7 @@ impl Inputs {
         self.reference.iter_mut().for_each(|buffer| buffer.restart_at(position));
     }
 
-    /// A mono input gives its one channel twice.
+    /// Appends samples to both inputs. A mono input gives its one channel twice.
     pub fn write(&mut self, microphone: [&[f32]; 2], sidechain: [&[f32]; 2]) {
         self.microphone.write(microphone[0], microphone[1]);
         self.sidechain.write(sidechain[0], sidechain[1]);

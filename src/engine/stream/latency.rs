@@ -1,4 +1,4 @@
-//! What the latency is made of.
+//! Works out each mode's latency and its parts.
 
 use crate::engine::{
     config::Mode,

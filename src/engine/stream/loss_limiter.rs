@@ -1,4 +1,5 @@
-//! The loss limiter of a stream. It knows both inputs' levels at a path's delay, and nothing of whose any sound is.
+//! Limits what a stream may lose to what its echo explains. It goes by both inputs' levels at a path's delay, and knows
+//! nothing of whose any sound is.
 //!
 //! It follows the usual gain of the echo. A frame that is far louder than that explains is someone
 //! near, and may lose no more than the echo that is due in it.
@@ -35,7 +36,7 @@ const FIRST_STEPS: f32 = 8.0;
 const FEWEST_FRAMES: u32 = 30;
 /// Per frame that plays: the reference's usual power is remembered for about three seconds.
 const USUAL_KEEP: f32 = 0.997;
-/// Such a frame may lose this many times the echo that is due: 10 dB.
+/// A frame that is too loud to be echo may lose this many times the echo that is due: 10 dB.
 const CEILING: f32 = 10.0;
 /// The frames that overlap it, and its soft end, count as such too.
 const HOLD_FRAMES: u32 = 8;
@@ -165,7 +166,7 @@ impl LossLimiter {
 
     /// Notes whether the ceiling acted in the last hop.
     pub fn note(&mut self, has_acted: bool) {
-        /// It is worth telling from a syllable on, and for two seconds.
+        /// The status tells of the ceiling once it has acted for a syllable, and goes on telling for two seconds.
         const SYLLABLE_HOPS: u32 = 15;
         const TOLD_HOPS: u32 = 200;
         self.acted_hops =

@@ -1,4 +1,4 @@
-//! The end of the signal flow: the delayed microphone, less what is removed, as Listen and Bypass ask.
+//! Mixes the output: the delayed microphone, less what is removed, as Listen and Bypass ask.
 
 use super::{latency::Latency, piece::Piece};
 use crate::{
@@ -62,7 +62,7 @@ impl Fader {
     }
 }
 
-/// One microphone channel's way out.
+/// Mixes the output of one microphone channel.
 pub struct Mixer {
     /// The microphone as it came, but for NaN and infinity.
     dry: RingBuffer,
@@ -75,7 +75,7 @@ pub struct Mixer {
 }
 
 impl Mixer {
-    /// With the delays of Studio mode, which are the longest.
+    /// A mixer with room for the latency of Studio mode, which is the longest.
     pub fn new(geometry: &Geometry) -> Self {
         let latency = Latency::of(geometry, Mode::Studio);
         Self {

@@ -1,4 +1,4 @@
-//! The guest who has no path just now, if two take turns on one channel at delays far apart.
+//! Covers the guest who has no path just now, if two take turns on one channel at delays far apart.
 //!
 //! No filter estimates that echo. So the suppressor and the loss limiter are given the reference at its delay.
 
@@ -12,7 +12,7 @@ use crate::{
 #[derive(Clone, Copy)]
 pub struct Alternate {
     pub line: Line,
-    /// Its power gain, and that over the gain of the path's own guest.
+    /// The echo's power gain, and that gain over the one of the path's own guest.
     pub gain: f32,
     pub relative_gain: f32,
 }
@@ -39,7 +39,7 @@ impl OtherGuest {
         }
     }
 
-    /// That guest, if there is one, and the spectrum that was read.
+    /// The other guest, if there is one, and the reference's spectrum at their delay.
     pub fn played(&self) -> Option<(Alternate, &[Bins])> {
         Some((self.alternate?, &self.spectrum))
     }

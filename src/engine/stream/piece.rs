@@ -4,7 +4,7 @@ use crate::engine::geometry::Geometry;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Piece {
-    /// Of its first sample at the input.
+    /// The position of its first sample at the input.
     pub position: i64,
     /// Samples of its hop and of its cell that came before it.
     pub into_hop: usize,

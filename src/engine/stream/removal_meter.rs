@@ -1,4 +1,4 @@
-//! The meter of all that is removed, measured on the samples themselves.
+//! Meters all that is removed, suppression included, on the samples themselves.
 
 use crate::dsp::{TINY, decibels, smooth};
 
@@ -15,7 +15,7 @@ struct Powers {
 
 #[derive(Default)]
 pub struct RemovalMeter {
-    /// Newest first; the first is being summed.
+    /// The powers of the last hops, newest first. The first is being summed.
     hops: [Powers; WAITING_HOPS],
     mean: Powers,
 }

@@ -30,7 +30,7 @@ const EARLY_ECHO_SECONDS: f64 = -0.002;
 const READY_SECONDS: f64 = 0.012;
 /// A path gives way to another delay once it has taken nothing out for half a second.
 const FAILING_HOPS: u32 = HOPS_PER_SECOND as u32 / 2;
-/// It starts afresh at its own delay after six seconds of that.
+/// A path starts afresh at its own delay once it has taken nothing out for six seconds.
 const STUCK_HOPS: u32 = 6 * HOPS_PER_SECOND as u32;
 
 /// A path is young until it has worked in so many hops.
@@ -68,7 +68,7 @@ fn signals<'a>(inputs: &'a Inputs, voice: &'a History) -> Signals<'a> {
     Signals { microphone: inputs.sidechain(), reference: voice.buffers() }
 }
 
-/// The same timing, seen from the other track.
+/// `line` as the other track sees it.
 fn mirrored(line: Line) -> Line {
     Line { position: line.position - line.delay as i64, delay: -line.delay, drift: -line.drift }
 }

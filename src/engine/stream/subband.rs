@@ -1,4 +1,4 @@
-//! The subband engine's way from the paths' estimates to what is removed, in either mode.
+//! Turns the paths' estimates into what the subband engine removes, in either mode.
 
 use super::{
     forward::ForwardPaths, inputs::Inputs, live::output::LiveOutput, other_guest::OtherGuest, piece::Piece,

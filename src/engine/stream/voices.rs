@@ -1,4 +1,4 @@
-//! The voices of a stream: one for each delay at which the tracks were lately seen to share a sound.
+//! Diarizes a stream: keeps a voice for each delay at which the tracks were lately seen to share a sound.
 
 use crate::{
     dsp::line::Line,
@@ -25,7 +25,7 @@ const COMPARABLE_SECONDS: f64 = 20.0;
 /// A window holds a sound at its delay from this coherence, and plainly so from the second number.
 const LEAST_COHERENCE: f32 = 0.11;
 const PLAIN_COHERENCE: f32 = 0.16;
-/// Its channel is told once its frames share this much in all.
+/// A window tells which channel holds a voice once its frames share this much in all.
 const LEAST_SHARED: f32 = 0.5;
 /// Whether a voice sounds just now is told by this many frames.
 const NEWEST_FRAMES: usize = 8;
@@ -40,13 +40,13 @@ const ANOTHER_LEVEL: f32 = 1.45;
 
 #[derive(Clone, Copy)]
 pub struct Entry {
-    /// Held where it was last listened for.
+    /// The voice's delay, held where it was last listened for.
     pub line: Line,
     voice: Voice,
     /// Where the voice last sounded, and whether that was in the last window.
     pub heard_at: i64,
     pub first_heard_at: i64,
-    /// That of the newest frames of the last window.
+    /// The coherence of the newest frames of the last window.
     pub coherence: f32,
     pub is_present: bool,
     /// Whether a coherent sound at another level has come since.
@@ -82,7 +82,7 @@ impl Entry {
         self.first_heard_at > other.first_heard_at && self.voice.has_colour_of(&other.voice)
     }
 
-    /// Its power in the microphone over that in the reference.
+    /// The voice's power in the microphone over that in the reference.
     pub fn gain(&self) -> f32 {
         self.voice.level().exp2()
     }
@@ -141,7 +141,7 @@ impl Entry {
 #[derive(Clone, Copy)]
 struct Open {
     entry: usize,
-    /// Of its frames, so many are new.
+    /// How many of the window's frames have not been read before.
     fresh: usize,
     is_detected: bool,
 }

@@ -1,4 +1,4 @@
-//! What the network is told of each frame. All are ratios, so neither track's level matters.
+//! Computes the network's input features for each frame. All are ratios, so neither track's level matters.
 
 use super::filter_output::{FilterOutput, OutputMode};
 use super::protection::{Limits, NearEndProtection, Powers};
@@ -151,7 +151,7 @@ struct Sums {
     residual: Bands,
     tone: Bands,
     latest: Bands,
-    /// Of the error with the echo, the microphone with the echo, and the error with the reference.
+    /// The coherence of the error with the echo, the microphone with the echo, and the error with the reference.
     coherence: [Bands; 3],
 }
 
@@ -245,7 +245,7 @@ impl Features {
         &self.inputs
     }
 
-    /// For a running mean that begins as a plain one.
+    /// The share of its past that a running mean keeps, up to `most`. At first it is a plain mean.
     #[inline(always)]
     fn keep(&self, most: f32) -> f32 {
         (1.0 - 1.0 / self.frames as f32).min(most)

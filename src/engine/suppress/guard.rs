@@ -1,4 +1,4 @@
-//! The last stage of every path: stops a subtraction that would make the track louder.
+//! Guards against divergence: stops any subtraction that would make the track louder.
 //!
 //! A voice and an echo can cancel each other in the microphone for a moment, so the shorter the
 //! time, the louder the result must be before it counts.
@@ -53,7 +53,7 @@ struct Powers {
 
 #[derive(Clone, Copy)]
 pub struct DivergenceGuard {
-    /// Newest first; the first is being summed.
+    /// The powers of the last cells, newest first. The first is being summed.
     cells: [Powers; CELLS_PER_HOP],
     running: [Powers; 2],
     closed_cells: usize,

@@ -1,4 +1,4 @@
-//! The network's arithmetic.
+//! The network's dense layers and activations, in SIMD.
 
 use super::features::{BANDS, Bands};
 use fearless_simd::prelude::*;
@@ -59,7 +59,7 @@ pub fn rectify(values: &mut [Bands]) {
     values.as_flattened_mut().iter_mut().for_each(|value| *value = if *value > 0.0 { *value } else { 0.0 });
 }
 
-/// From -1 to 1.
+/// The softsign function, which runs from -1 to 1.
 #[inline(always)]
 pub fn soft(value: f32) -> f32 {
     value / (1.0 + value.abs())

@@ -27,7 +27,7 @@ pub fn margin(peak: f32) -> f32 {
 /// How many times louder again a bleed may be whose gain varies by the ratio `spread`, like the scraps that a
 /// device's own canceller leaves.
 pub fn allowance(spread: f32) -> f32 {
-    /// A room's own: 4 dB.
+    /// In any room a bleed's gain varies by this ratio: 4 dB.
     const STEADY: f32 = 2.5;
     (spread / STEADY).max(1.0).powi(4)
 }

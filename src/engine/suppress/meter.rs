@@ -1,4 +1,4 @@
-//! The meters of how well the filter does.
+//! Meters the filter: its echo return loss enhancement (ERLE), and its step size μ(n).
 
 use crate::{
     dsp::{TINY, decibels, smooth},
@@ -12,7 +12,7 @@ const STEP_KEEP: f32 = 0.7;
 const AUDIBLE: f32 = 4.0;
 /// A sound of the near end's counts from 17 dB under the echo's peak.
 const TALKER_SHARE: f32 = 0.02;
-/// Such a sound is taken to go on for a second.
+/// A sound of the near end's is taken to go on for a second.
 const TALKER_FRAMES: u32 = 100;
 
 /// Smooths μ(n) and ERLE.
@@ -21,7 +21,7 @@ pub struct FilterMeter {
     heard: f32,
     left: f32,
     step_size: f32,
-    /// It hears what is in the error besides a remnant of the echo.
+    /// Detects what is in the error besides residual echo.
     near_end_gate: Gate,
     talker_frames: u32,
 }

@@ -1,7 +1,7 @@
 //! Turns down the echo that no linear filter can reach, and fills in with the room's own tone.
 //!
 //! Each frame's [`features`] go through the [`network`]. Its gains are applied to the frame itself
-//! ([`spectral`]), or in Live mode to the samples that follow it ([`filter`]).
+//! ([`spectral`]), or in Live mode to the samples that follow it ([`minimum_phase`]).
 
 pub mod comfort_noise;
 pub mod features;

@@ -100,7 +100,7 @@ pub struct State {
 pub type Future = [Bands; FUTURE];
 pub const NO_FUTURE: Future = [[0.0; BANDS]; FUTURE];
 
-/// From 0 to 1.
+/// What the network asks for in one frame. Each figure is from 0 to 1.
 #[derive(Clone)]
 pub struct Gains {
     pub by_band: Bands,

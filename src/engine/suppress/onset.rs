@@ -15,7 +15,7 @@ const LONGEST_FRAMES: u32 = 25;
 #[derive(Clone, Copy)]
 pub struct Onset {
     expected: f32,
-    /// Newest first.
+    /// The error's power in the last frames, newest first.
     errors: [f32; RISE_FRAMES],
     /// The greatest power of the sound that has begun, and how many more frames it may last.
     peak: f32,

@@ -1,4 +1,4 @@
-//! Holds the network back where the filter is known to work, and so can have left little.
+//! Protects the near end by holding the network back where the filter is known to work, and so can have left little.
 //!
 //! The network has met many bad paths, and suspects any sound that resembles the reference. The
 //! host's first word does, if the reference holds it too.
@@ -62,8 +62,8 @@ pub struct NearEndProtection {
 impl NearEndProtection {
     pub const NEW: Self = Self { expected: 0.0, least_left: 1.0, onset: Onset::NEW };
 
-    /// Takes the powers of the whole spectrum, and of that above the bass, where a room rings longest. `is_subtracted` is
-    /// whether the echo was subtracted, and `misfits` whether the newest frames show it to be off.
+    /// Takes the powers of the whole spectrum, and of that above the bass, where a room rings longest. `is_subtracted`
+    /// is whether the echo was subtracted, and `misfits` whether the newest frames show it to be off.
     #[inline(always)]
     pub fn observe(&mut self, whole: Powers, above_bass: Powers, is_subtracted: bool, misfits: bool) -> Limits {
         let Powers { error, echo, residual } = whole;

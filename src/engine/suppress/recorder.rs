@@ -5,7 +5,7 @@ use std::sync::{Mutex, PoisonError};
 
 static FRAMES: Mutex<Vec<(i64, Inputs)>> = Mutex::new(Vec::new());
 
-/// Of the frame that ends at `frame` hops.
+/// Keeps the features of the frame that ends at `frame` hops.
 pub fn note(frame: i64, inputs: &Inputs) {
     FRAMES.lock().unwrap_or_else(PoisonError::into_inner).push((frame, inputs.clone()));
 }

@@ -1,4 +1,4 @@
-//! The room's own tone: the quietest moment of the last ten seconds or so, in every band.
+//! Estimates the room's tone, its noise floor, by minimum statistics over the last ten seconds or so.
 
 use crate::dsp::{
     TINY,

@@ -1,4 +1,4 @@
-//! The power in each group of a sound's last few milliseconds.
+//! Measures the power in each group of a sound's last few milliseconds, under a short asymmetric window.
 
 use crate::{
     dsp::{
@@ -37,7 +37,7 @@ impl ShortWindow {
         }
     }
 
-    /// Of the two hops in `samples`.
+    /// Returns the power by group at the end of `samples`, which are two hops long.
     pub fn measure(&mut self, samples: &[f32]) -> &[f32] {
         self.fft
             .samples

@@ -1,4 +1,4 @@
-//! Applies the network's gains to the frame that they were made for, and keeps the room's tone.
+//! Applies the network's gains as a spectral mask, and adds comfort noise where that takes the room's tone.
 
 use super::{
     comfort_noise::ComfortNoise,
@@ -66,8 +66,9 @@ pub fn each_cut<S: Simd>(
     }
 }
 
-/// A reference in the same room holds its noise too, a fan say, so the filter would cancel some of that while the reference
-/// talks, and it would pump. This spares the groups that hold under twice the tone. `left` is the tone after cancelling.
+/// A reference in the same room holds its noise too, a fan say, so the filter would cancel some of that while the
+/// reference talks, and it would pump. This spares the groups that hold under twice the tone. `left` is the tone after
+/// cancelling.
 #[inline(always)]
 pub fn spare_tone<S: Simd>(simd: S, microphone: &[Bins], [left, room]: [&RoomTone; 2], removed: &mut [Bins]) {
     for (group, (heard, removed)) in microphone.iter().zip(removed).enumerate() {

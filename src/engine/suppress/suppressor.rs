@@ -1,4 +1,4 @@
-//! The suppressor's ear on each channel of a stream: the room's tone, the features and the network's memory.
+//! Runs the residual echo suppressor on each channel of a stream: the room's tone, the features and the network.
 
 use super::{
     comfort_noise::ComfortNoise,
@@ -70,13 +70,13 @@ impl ReferenceFrame {
 
 /// The spectra of one channel's frame, and the path's view of it.
 pub struct Frame<'a> {
-    /// It ends at this many hops.
+    /// The frame ends at this many hops.
     pub number: i64,
     pub channel: usize,
     pub microphone: &'a [Bins],
     pub estimate: &'a [Bins],
     pub echo: Echo<'a>,
-    /// As in the filter's output.
+    /// In Live mode: the power of the error's last few milliseconds, by group.
     pub latest: &'a [f32],
 }
 
@@ -153,7 +153,7 @@ impl Suppressor {
         &self.states[channel].tone
     }
 
-    /// Of so many channels that differ. The gains will be raised to the power `strength`.
+    /// Begins a frame of so many channels that differ. The gains will be raised to the power `strength`.
     pub fn begin_frame(&mut self, channels: usize, strength: f32) {
         if std::mem::replace(&mut self.channels, channels) < channels
             && let [first, second] = &mut self.states[..]

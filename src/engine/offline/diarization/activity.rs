@@ -1,4 +1,4 @@
-//! What each step of a track holds, and the steps in which a voice that has no track may be hiding.
+//! Labels what each step of a track holds, and finds the steps that may hold a voice with no track.
 
 use crate::{
     dsp::{nearest, quantile, widened},
@@ -25,13 +25,13 @@ const ABOUT_REACH: i64 = 1_500;
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Activity {
     Quiet,
-    /// Its own talker, or any sound that no other track explains.
+    /// The track's own talker, or any sound that no other track explains.
     Own,
     /// Only voices that have tracks of their own.
     Others,
-    /// A voice that has none, or whose track is not clear.
+    /// A voice that has no track, or whose track is not clear.
     Unowned,
-    /// Such a voice or its own talker, under another.
+    /// Either a voice that has no track or the track's own talker, under another voice.
     Doubtful,
 }
 

@@ -17,7 +17,7 @@ use std::io;
 
 /// A voice needs this many matches to be worth a filter: a second and a half.
 const FEWEST_MATCHES: usize = 45;
-/// Each costs a sweep of the whole track.
+/// The most paths that one reference gets. Each costs a sweep of the whole track.
 const MOST_PATHS: usize = 4;
 /// In steps: two paths are both open this far around a change of voice.
 const OVERLAP_STEPS: u64 = 6;

@@ -1,4 +1,5 @@
-//! When a track's own talker speaks: wherever it holds more than the other tracks' voices explain.
+//! Detects a track's own turns by cross-channel voice activity detection: they are wherever it holds more than the
+//! other tracks' voices explain.
 //!
 //! Each voice that is not the track's own has a gain in each band, measured where it was matched.
 //! Times the other track's power, with a room's tail, that is the most that the voice can be here.
@@ -36,20 +37,21 @@ const OVER_FLOOR: f32 = 8.0;
 /// to its talker.
 const MARGIN: f32 = 2.0;
 const MARGIN_SHARE: f32 = 0.45;
-/// It must be so in this many bands, which hold this share of the step's power, for this many steps.
+/// A step is the track's own if it exceeds the bleed in so many bands, which hold this share of its power, for this
+/// many steps in a row.
 const FEWEST_BANDS: usize = 2;
 const LEAST_SHARE: f32 = 0.2;
 const FEWEST_STEPS: usize = 3;
 /// Over a voice that has no track it takes more bands, since a mistake would cut that voice from the other tracks.
 const FEWEST_BANDS_OVER_UNOWNED: usize = 5;
-/// Such a voice is about if it fills this many steps of a block: a second and a half.
+/// A voice that has no track is present if it fills this many steps of a block: a second and a half.
 const UNOWNED_STEPS: usize = 75;
 /// In steps: how far from its matches the track's own voice is taken to be heard, and any other.
 const OWN_REACH: i64 = 3;
 const MATCH_REACH: i64 = 25;
 /// A voice's present gain is the median over this many of its matches on either side: about a syllable.
 const BOOST_MATCHES: usize = 6;
-/// It is that of the band that one band in so many is raised less than.
+/// A match's boost is taken low among its bands: one band in so many is raised less.
 const BOOST_BANDS: usize = 8;
 /// In steps: a turn begins before its first loud step and ends after its last, for the sake of its consonants.
 const TURN_BEFORE: usize = 5;
@@ -71,7 +73,7 @@ pub struct Turns {
     pub activity: Vec<Activity>,
     /// Whether the track may serve as a reference: not while it holds only another's sound.
     pub is_reference: Vec<bool>,
-    /// The same once the other tracks' voices have been taken out of it: not while it holds a voice that has no track.
+    /// Whether it may serve once it has been isolated: not while it holds a voice that has no track.
     pub is_owned: Vec<bool>,
     /// Whether such a voice may be heard.
     pub is_spared: Vec<bool>,
@@ -84,7 +86,7 @@ pub struct Turns {
 struct Bleed {
     owned: Bands,
     all: Bands,
-    /// The same if those that have none were talking now too.
+    /// The most if the voices that have no track were talking now too.
     possible: Bands,
 }
 
@@ -98,7 +100,7 @@ struct OtherTrack<'a> {
     boosts: Vec<f32>,
     /// For each echo path: the indices of its matches.
     echoes: Vec<Vec<usize>>,
-    /// Those of the voices that are neither track's.
+    /// The indices of the matches whose voices are neither track's.
     unowned: Vec<usize>,
 }
 
@@ -243,7 +245,8 @@ fn activity_in(
 }
 
 impl Turns {
-    /// Of the track with the levels `own`. Each of `others` comes with the voices that it shares with that.
+    /// The turns of the track with the levels `own`. Each of `others` comes with the voices that it shares with that
+    /// track.
     pub fn new<'a>(own: &Levels, others: impl Iterator<Item = (&'a Levels, &'a Voices)>) -> Self {
         // Where nobody owns a voice, nothing will be cancelled that could harm it.
         let others = others.filter(|(_, voices)| voices.score(Finding::is_owned) > 0.0);

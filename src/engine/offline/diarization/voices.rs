@@ -1,4 +1,4 @@
-//! The voices of one pair of tracks: its windows, clustered in order of time, and whose each cluster is.
+//! Clusters one pair's windows into voices, by leader clustering in order of time, and decides whose each is.
 
 use super::windows::Observation;
 use crate::{
@@ -43,7 +43,7 @@ impl Hints {
 
 struct Cluster {
     voice: Voice,
-    /// One for each of its windows, in order.
+    /// The delay at each of its windows, in order.
     lines: Vec<Line>,
     has_fingerprint_match: bool,
 }
@@ -171,7 +171,7 @@ impl Clustering {
 #[derive(Clone, Copy)]
 pub struct JudgedVoice {
     pub finding: Finding,
-    /// As in [`Voice::level`].
+    /// The voice's power in the first track over that in the second, in octaves.
     pub level: f32,
     pub has_fingerprint_match: bool,
 }
@@ -180,7 +180,7 @@ pub struct JudgedVoice {
 #[derive(Clone, Default)]
 pub struct Voices {
     pub voices: Vec<JudgedVoice>,
-    /// In order of time, each with the index of its voice.
+    /// The frames that the tracks share, in order of time, each with the index of its voice.
     pub matches: Vec<(Match, u32)>,
 }
 
@@ -204,7 +204,7 @@ impl Voices {
         self.matches = self.matches.iter().enumerate().map(rejoined).collect();
     }
 
-    /// With the two tracks swapped.
+    /// The voices with the two tracks swapped.
     pub fn mirrored(&self) -> Self {
         let voices = self.voices.iter().map(|voice| JudgedVoice {
             finding: voice.finding.mirrored(),

@@ -26,7 +26,7 @@ const AFTER: i64 = 3;
 const FEWEST: usize = 3;
 
 pub struct Observation {
-    /// In order, and never empty.
+    /// The window's matches, in order. There is at least one.
     pub matches: Vec<Match>,
     /// `None` if the window is too short to measure, or mostly another sound.
     pub signature: Option<Signature>,
@@ -95,7 +95,7 @@ pub fn coherent(proxies: [&Proxy; 2], known: &[Match]) -> io::Result<Vec<Match>>
     Ok(found)
 }
 
-/// Into parts of about equal length.
+/// Splits `matches` into windows of about equal length.
 fn split(matches: &[Match]) -> impl Iterator<Item = &[Match]> {
     let (first, span) = (matches[0].frame, matches[matches.len() - 1].frame + 1 - matches[0].frame);
     let count = (span + LONGEST - 1) / LONGEST;

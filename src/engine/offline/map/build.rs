@@ -20,7 +20,7 @@ const MASK_REACH: usize = 2;
 #[derive(Clone, Copy)]
 pub struct ReferenceProxy<'a> {
     pub proxy: &'a Proxy,
-    /// Those of the whole tracks.
+    /// The rough offsets over the whole of both tracks.
     pub anchors: &'a [Anchor],
     /// By step of the reference: whether it counts there.
     pub is_reference: &'a [bool],
@@ -67,7 +67,7 @@ pub fn build_map(
     draw(&pairing, &route, template, &is_masked)
 }
 
-/// One for each run of matches at one offset.
+/// An anchor for each run of matches at one offset.
 fn anchors_of(matches: &[Match]) -> Vec<Anchor> {
     let anchor = |run: &[Match]| Anchor {
         steps: run[0].step()..run[run.len() - 1].step() + 1,
@@ -117,7 +117,7 @@ fn widened<'a>(pairing: &Pairing<'a>, route: &[Place]) -> io::Result<Option<Pair
 /// While the reference's talker is silent, `route` may stray to the lag of a third voice that both tracks hear.
 /// This clears each run at whose lag mostly `others` were matched. The route begins at the frame `first`.
 fn drop_other_voices(route: &mut [Place], first: i64, echoes: &[Match], others: &[Match]) {
-    /// Their matches must be this many times those of the echo, counted from one.
+    /// The other voices' matches must be this many times the echo's, counted from one.
     const OUTNUMBERED: usize = 4;
     for span in route::runs(route).0.iter().map(Run::span) {
         let is_on_run = |found: &&Match| {

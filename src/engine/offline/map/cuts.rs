@@ -1,4 +1,5 @@
-//! Finds where one curve ends and the next begins, to about a millisecond.
+//! Finds where one delay curve ends and the next begins, to about a millisecond, by a cumulative sum (CUSUM) of a
+//! matched filter.
 
 use super::{
     fit::DelayCurve,

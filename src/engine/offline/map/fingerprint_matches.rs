@@ -13,7 +13,7 @@ use std::{io, ops::Range};
 
 /// A frame's fingerprints are compared over this many steps on either side: a quarter of a second.
 const REACH: i64 = 12;
-/// It matches if they are at least half as alike as in the best of so many frames.
+/// A frame matches if its fingerprints are at least half as alike as in the best frame of so many.
 const BEST_OF: usize = 10;
 
 pub fn matches(microphone: &Proxy, reference: &Proxy, seconds: &Range<f64>) -> io::Result<Option<Vec<Match>>> {

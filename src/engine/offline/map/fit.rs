@@ -1,4 +1,4 @@
-//! Measures each run's delay to a small fraction of a sample, as a line or a smooth curve.
+//! Fits each run's delay to a small fraction of a sample, by weighted least squares on the phase slope.
 
 use super::{
     frames::{HOP, Pairing},

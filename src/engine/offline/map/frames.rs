@@ -1,4 +1,4 @@
-//! The spectra of one segment of a microphone's proxy, and of the parts of a reference that may be heard in it.
+//! Takes the spectra of one segment of a microphone's proxy, and of the parts of a reference that may be heard in it.
 //!
 //! Lags are cut into partitions of one hop, so that both tracks' frames lie on one grid.
 

@@ -1,4 +1,4 @@
-//! A whole track's powers in a few bands, by step.
+//! Stores a whole track's powers in a few bands, by step, and estimates their noise floor.
 
 use crate::{
     dsp::quantile,
@@ -8,7 +8,7 @@ use std::{array::from_fn, ops::Range};
 
 /// The noise floor in each band of `steps`, by quantile-based noise estimation.
 pub fn noise_floor(steps: &[Bands]) -> Bands {
-    /// It is the power that one step in so many is under. Speech pauses for longer than that.
+    /// The floor is the power that one step in so many is under. Speech pauses for longer than that.
     const QUIET_STEPS: usize = 10;
     from_fn(|band| quantile(&mut Vec::from_iter(steps.iter().map(|bands| bands[band])), QUIET_STEPS))
 }
@@ -28,14 +28,14 @@ impl Levels {
         self.0.len() as i64
     }
 
-    /// Beyond either end there is silence.
+    /// The powers at `step`. Beyond either end there is silence.
     pub fn at(&self, step: i64) -> Bands {
         self.0
             .get(step as usize)
             .map_or([0.0; BANDS], |halves| halves.map(|half| f32::from_bits(u32::from(half) << 16)))
     }
 
-    /// With each step's powers times its share.
+    /// These levels with each step's powers multiplied by its share.
     pub fn times(&self, shares: &[f32]) -> Self {
         let mut levels = Self::default();
         levels.extend(shares.iter().zip(0..).map(|(share, step)| self.at(step).map(|power| share * power)));

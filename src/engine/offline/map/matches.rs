@@ -21,7 +21,8 @@ const SCORES: Range<f32> = 1.1..8.0;
 /// A frame of one track that holds a sound of the other.
 #[derive(Clone, Copy, Debug)]
 pub struct Match {
-    /// Its middle lies at `frame × HOP` samples of the proxy, and the other track had the sound `lag` samples earlier.
+    /// The frame's middle lies at `frame × HOP` samples of the proxy. The other track had the sound `lag` samples
+    /// earlier.
     pub frame: i32,
     pub lag: i32,
     pub score: f32,
@@ -42,14 +43,14 @@ impl Match {
         (f64::from(self.lag) / STEP as f64).round() as i64
     }
 
-    /// The same, seen from the other track.
+    /// The match as the other track sees it.
     pub fn mirrored(self) -> Self {
         Self { frame: self.frame - frames::partition_of(self.lag.into()) as i32, lag: -self.lag, ..self }
     }
 }
 
 pub struct Matches {
-    /// Each lies on one line. All are in order.
+    /// The matches in runs, each of which lies on one line. All are in order.
     pub runs: Vec<Vec<Match>>,
     /// In samples per sample.
     pub drift: f64,

@@ -1,7 +1,7 @@
 //! A map of time: for each moment of a microphone's track, which moment of a reference is heard in it.
 //!
 //! [`search`] finds rough offsets by the tracks' fingerprints, and [`matches`] the frames that share a sound.
-//! Once it is known whose each sound is, [`build_map`] follows a reference's through one segment, and
+//! Once it is known whose each sound is, [`build`] follows a reference's through one segment, and
 //! measures each line and each cut.
 
 pub mod build;
@@ -43,7 +43,7 @@ impl Piece {
     }
 }
 
-/// Its pieces are in order. Between them nothing of the reference is heard.
+/// The delay along a microphone's track, in pieces that are in order. Between them nothing of the reference is heard.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct TimeMap {
     pub pieces: Vec<Piece>,

@@ -1,4 +1,4 @@
-//! A track as the map needs it: mono at 8 kHz, its fingerprints and its levels.
+//! Makes a track's proxy, on which all the analysis runs: mono at 8 kHz, with its fingerprints and levels.
 
 use super::levels::Levels;
 use crate::{

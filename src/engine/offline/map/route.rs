@@ -1,4 +1,4 @@
-//! The best route through the lags, with a price for each step: Viterbi's algorithm.
+//! Finds the best route through the lags by Viterbi's algorithm, with a price for each step.
 
 use super::frames::HOP;
 use crate::dsp;

@@ -1,4 +1,4 @@
-//! Rough offsets between two tracks, from their fingerprints.
+//! Finds rough offsets between two tracks, by the Hamming distance of their fingerprints.
 //!
 //! A bounded number of probes from the reference are looked for in the whole microphone. From those
 //! that are found, each short piece of the microphone is looked for near its neighbours' offsets,
@@ -39,7 +39,7 @@ pub struct Anchor {
 }
 
 impl Anchor {
-    /// The same, seen from the reference.
+    /// The anchor as the reference sees it.
     pub fn mirrored(&self) -> Self {
         Self { steps: self.steps.start - self.offset..self.steps.end - self.offset, offset: -self.offset, ..*self }
     }

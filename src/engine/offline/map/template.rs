@@ -1,5 +1,5 @@
-//! The first 64 ms of an echo path, measured along a route. Matching against it is far sharper
-//! than a plain correlation, and knows how loud the echo should be.
+//! Estimates the first 64 ms of an echo path, as a matched filter. That is far sharper than a plain correlation, and
+//! knows how loud the echo should be.
 
 use super::frames::{self, Frame, GROUPS, Pairing, SILENT, SIZE, Spectrum};
 use crate::dsp::{
@@ -19,7 +19,7 @@ pub struct Template {
 
 /// One frame of the microphone against the echo that the template expects.
 pub struct Match {
-    /// Each group counts alike, unless another sound covers it.
+    /// The cross-spectrum, in which each group counts alike unless another sound covers it.
     pub cross: Spectrum,
     /// What the real parts would sum to if the match were perfect, plain and times the square of the frequency.
     pub due: f32,
@@ -32,7 +32,7 @@ pub fn frequencies(group: usize) -> Lanes {
 }
 
 impl Template {
-    /// From frames, each with its lag.
+    /// Estimates the response from `places`: the indices of frames, each with its lag.
     pub fn new(pairing: &Pairing, places: impl Iterator<Item = (usize, f64)>) -> Self {
         let (mut sums, mut played_sums) = (SILENT, [Lanes::ZERO; GROUPS]);
         for (frame, lag) in places {
@@ -69,7 +69,7 @@ impl Template {
         found
     }
 
-    /// The same, turned so that an echo at `lag` has no phase.
+    /// Compares one frame at `lag`, with the cross-spectrum turned so that an echo there has no phase.
     pub fn compare_at(&self, pairing: &Pairing, frame: usize, lag: f64) -> Option<Match> {
         let mut found = self.compare(pairing.pair(frame, frames::partition_of(lag))?, pairing.heard.floor);
         frames::centre(&mut found.cross, lag);

@@ -29,7 +29,7 @@ fn partners(pairs: &[(usize, usize, Hints)], track: usize) -> Vec<usize> {
 pub struct Plan<'a> {
     resources: Resources<'a>,
     tracks: &'a [Track<'a>],
-    /// Those that are to be cleaned.
+    /// The tracks that are to be cleaned.
     wanted: Vec<usize>,
     /// By track, the strongest first.
     connections: Vec<Vec<Connection>>,
@@ -39,7 +39,7 @@ pub struct Plan<'a> {
     inputs: Vec<Levels>,
     fingerprints: Vec<Vec<u64>>,
     outputs: Vec<OnceLock<Levels>>,
-    /// Those that no thread is using.
+    /// The buffers that no thread is using.
     buffers: Mutex<Vec<Buffers>>,
 }
 

@@ -1,4 +1,5 @@
-//! Prepares each reference for one segment of a track: which samples serve, how they are gated, and how the filter learns.
+//! Prepares each reference for one segment of a track: which samples serve, how they are gated, and how the filter
+//! learns.
 
 use super::super::{
     audibility::audible_steps,
@@ -53,7 +54,8 @@ impl Plan<'_> {
             known_gain: gain,
             may_move: !has_crosstalk,
         };
-        // The isolation's gate hears a talker under another's bleed better than the levels do, but knows no third voice.
+        // The isolation's gate hears a talker under another's bleed better than the levels do, but knows no third
+        // voice.
         let turns = &self.turns[reference];
         let is_open = if is_raw { &turns.is_reference } else { &turns.is_owned };
         let gate = |is_open, rate: f64| Gate { is_open, step: rate * STEP as f64 / RATE };

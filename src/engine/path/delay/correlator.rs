@@ -1,4 +1,5 @@
-//! The running cross-correlation of the two tracks over every delay, decimated and whitened.
+//! Keeps the running generalised cross-correlation with phase transform (GCC-PHAT) of both tracks, decimated, over
+//! every delay.
 //!
 //! The delays are cut into partitions of half a frame, each with its own cross-spectrum, so that
 //! only the promising ones need an inverse FFT.
@@ -48,7 +49,7 @@ const SILENT: Spectrum = [Bins::ZERO; GROUPS];
 struct Frame {
     whitened: Spectrum,
     power: f32,
-    /// That times the conjugate of the frame `SPAN_STEPS` earlier, if both have sound.
+    /// The whitened spectrum times the conjugate of the one `SPAN_STEPS` earlier, if both have sound.
     phase_advance: Spectrum,
     has_phase_advance: bool,
 }
@@ -161,7 +162,7 @@ pub struct Correlator {
 }
 
 impl Correlator {
-    /// Over these delays in `seconds`, which include none at all.
+    /// A correlator over these delays in `seconds`. They must include zero.
     pub fn new(geometry: &Geometry, seconds: Range<f64>) -> Self {
         let factor = ((geometry.rate / SEARCH_HERTZ).round() as usize).max(1);
         let steps = |seconds: f64| (seconds.abs() * geometry.rate / (STEP * factor) as f64).ceil() as usize;

@@ -11,7 +11,7 @@ use crate::{
     },
 };
 
-/// A little past the ±5,000 ppm that is promised.
+/// The largest drift that is followed: a little past the ±5,000 ppm that is promised.
 pub const MAX_DRIFT: f64 = 5.8e-3;
 /// What is assumed of the drift before anything is known, and once it has been followed.
 const UNKNOWN_DRIFT: f64 = 3e-4;
@@ -59,13 +59,13 @@ impl DriftTracker {
         self.line = line;
     }
 
-    /// For a known path at a new delay.
+    /// Moves a known path to a new delay.
     pub fn move_to(&mut self, line: Line) {
         self.line = line;
         (self.delay_variance, self.covariance, self.drift_variance) = (MOVED_DELAY.powi(2), 0.0, KNOWN_DRIFT.powi(2));
     }
 
-    /// For a drift that has been measured already.
+    /// Takes the present drift as measured already.
     pub fn settle(&mut self) {
         (self.drift_variance, self.youth) = (KNOWN_DRIFT.powi(2), 0.0);
     }

@@ -1,4 +1,5 @@
-//! Measures a drift that is too fast for the correlation to build up under.
+//! Measures a clock drift that is too fast for the correlation to build up under, from the cross-spectrum's phase
+//! advance.
 //!
 //! From one moment to a later one, the cross-spectrum turns by the delay that was gained, whatever
 //! the delay and the room are.

@@ -33,7 +33,8 @@ const HELD: f32 = 4.0;
 const STEADY_STEPS: u32 = 10;
 /// The score that it must then reach on later steps alone. Like voices coincide now and then, but not twice at one lag.
 const CONFIRMED: f32 = 3.0;
-/// That takes this many steps, and none counts for more than this, so that one more shared vowel is not enough.
+/// Confirming takes this many steps. No step counts for over `TRIAL_SIMILARITY`, so one more shared vowel is not
+/// enough.
 const TRIAL_STEPS: f32 = 25.0;
 const TRIAL_SIMILARITY: f32 = 2.0 * DEVIATION;
 /// Steps' worth of doubt, so that a few alike ones prove nothing.
@@ -57,7 +58,7 @@ struct Sums {
     similarity: f32,
     /// The similarity times how much nearer its peak the reference was than the microphone.
     level_balance: f32,
-    /// Of the squares of the steps' weights.
+    /// The sum of the squares of the steps' weights.
     weights: f32,
 }
 
@@ -85,7 +86,7 @@ struct BestLag {
 /// The last steps of one track, modulo their number.
 struct History {
     fingerprinter: Fingerprinter,
-    /// With each, its level under the track's peak in octaves.
+    /// Each step's fingerprint, with its level under the track's peak in octaves.
     fingerprints: Vec<(Fingerprint, f32)>,
     loudest: f32,
 }

@@ -1,4 +1,4 @@
-//! Picks the echo's delay out of the correlation.
+//! Finds an unknown delay, as the highest peak of the GCC-PHAT correlation.
 //!
 //! A peak is only a candidate until later audio, which had no part in raising it, shows the same
 //! peak. Unrelated sounds coincide now and then, but not twice at one delay.
@@ -75,7 +75,7 @@ struct Peak {
 
 struct Trial {
     peak: Peak,
-    /// Its score, faded as the correlation has since.
+    /// The peak's score, faded as the correlation has faded since.
     faded_score: f32,
     steps: u32,
     /// The part of a decimated sample that drift has moved the peak by.
@@ -91,7 +91,7 @@ pub struct PeakSearch {
 }
 
 impl PeakSearch {
-    /// It searches these delays in `seconds`.
+    /// A search among these delays in `seconds`.
     pub fn new(geometry: &Geometry, seconds: Range<f64>) -> Self {
         Self {
             correlator: Correlator::new(geometry, seconds),

@@ -23,7 +23,7 @@ use fearless_simd::{Level, dispatch};
 
 /// Frames in a refit: a fifth of a second.
 pub const FRAMES: i64 = 20;
-/// With fewer that are no pause, a refit proves nothing.
+/// A refit needs this many frames that are no pause to prove anything.
 const FEWEST_SOUNDING_FRAMES: i64 = FRAMES / 3;
 /// How many frames of the running filter's errors are remembered for comparison.
 const REMEMBERED: usize = 128;
@@ -84,9 +84,9 @@ impl Refit {
     /// Notes how the running filter did on the first microphone channel at `frame`.
     /// Groups under `floor` are pauses, in which any estimate is mostly noise.
     pub fn remember(&mut self, frame: i64, levels: &[Levels], floor: f32) {
-        /// So are groups 40 dB under the frame.
+        /// Groups 40 dB under the frame's whole power are pauses too.
         const UNDER_FRAME: f32 = 1e-4;
-        /// And so is a whole frame, unless its mean is this many times the floor.
+        /// A whole frame is a pause unless its mean power is this many times the floor.
         const OVER_FLOOR: f32 = 10.0;
         let levels = &levels[1..self.cross.len()];
         let total = Levels::total(levels);

@@ -1,4 +1,5 @@
-//! Runs ahead of the filter with a rough copy of its estimate, and sees a step in the delay coming.
+//! Detects a small step in a known delay before the filter reaches it, by correlating the audio that is held back with
+//! a rough estimate of its echo.
 
 use crate::{
     dsp::{
@@ -30,7 +31,7 @@ const WINDOW: i64 = 12;
 const STRIDE: i64 = 2;
 /// In hops either way. The search finds larger jumps.
 const REACH: i64 = 3;
-/// But a Bluetooth buffer that has filled is emptied by up to this many.
+/// In hops: a Bluetooth buffer that has filled is emptied by up to this much, so the search reaches further that way.
 const LONGEST_FALL: i64 = 6;
 /// Under this share of what a right estimate would give, the delay in use is in doubt.
 const DOUBTFUL_FIT: f32 = 0.45;

@@ -1,5 +1,5 @@
-//! Turns what the mismatch detectors find into uncertainty: at once for a changed path, and by degrees for a
-//! varying one.
+//! Raises the taps' uncertainty for what the mismatch detectors find: at once for a changed path, and as process noise
+//! for a varying one.
 
 use super::{Adaptation, Levels, POOL, mismatch::Mismatch, taps::Taps};
 use crate::dsp::{TINY, smooth};
@@ -12,7 +12,8 @@ const THRESHOLD_IN_TALK: f32 = 3.0;
 const TALK_SHARE: f32 = 0.1;
 /// Per frame: double talk is remembered for about 100 ms.
 const TALK_KEEP: f32 = 0.9;
-/// A running mean underestimates a mismatch that has just begun.
+/// The uncertainty is raised by this many times the mismatch, since a running mean underestimates one that has just
+/// begun.
 const BOOST: f32 = 4.0;
 /// A mismatch under this share of the echo is learning still under way, and no news.
 const NOTABLE_MISMATCH: f32 = 0.02;

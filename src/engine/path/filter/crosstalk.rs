@@ -1,4 +1,4 @@
-//! Notices the near voice when the reference holds a copy of it.
+//! A double-talk detector for a reference that holds a copy of the near voice.
 //!
 //! That voice then correlates with the reference as an echo would, and must teach the filter nothing.
 
@@ -7,11 +7,11 @@ use crate::dsp::TINY;
 
 /// A frame this many times louder than its expected echo is the near voice.
 const LOUDER: f32 = 2.5;
-/// So are this many frames after it, which hold its tail.
+/// So many frames after it count as the near voice too, since they hold its tail.
 const TAIL_FRAMES: u32 = 40;
-/// But not a frame of which the filter leaves less than this share.
+/// A frame of which the filter leaves less than this share is echo alone, however loud.
 const ECHO_ALONE: f32 = 0.35;
-/// Nor one whose groups up to 4 kHz correlate with the estimate by this: the echo has grown louder.
+/// A frame whose groups up to 4 kHz correlate with the estimate by this is an echo that has grown louder.
 const ALIKE: f32 = 0.75;
 const GROUPS: usize = 20;
 /// Groups this far under the whole estimate count for less.

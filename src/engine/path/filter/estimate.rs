@@ -1,4 +1,4 @@
-//! What one step of the filter gives.
+//! The results of one step of the filter: the echo estimate, its levels, and sums for the meters and the drift.
 
 use crate::dsp::{
     complex::Complex,
@@ -24,7 +24,7 @@ pub fn group_power<S: Simd>(group: usize, power: f32x8<S>) -> f32 {
 }
 
 impl Levels {
-    /// Of the `microphone` and an estimate of its `echo`, which should leave the power `residual`.
+    /// Measures the `microphone` and an estimate of its `echo`, which should leave the power `residual`.
     #[inline(always)]
     pub fn new<S: Simd>(group: usize, microphone: Complex<S>, echo: Complex<S>, residual: f32) -> Self {
         Self {
@@ -92,7 +92,7 @@ pub struct StepSums {
     /// Over `timing_weight`, how many seconds later the echo came than its estimate.
     pub timing: f32,
     pub timing_weight: f32,
-    /// Over `step_weight`, μ(n) as a share of the error.
+    /// Divided by `step_weight`, this is μ(n) as a share of the error.
     pub step: f32,
     pub step_weight: f32,
     /// Speech groups whose path has changed.

@@ -42,7 +42,7 @@ pub struct Row {
 pub struct Ageing {
     /// Each tap's uncertainty falls by the share `learned × uncertainty × |x|²`.
     pub learned: Lanes,
-    /// And rises by this share of the tap's power.
+    /// Each tap's uncertainty rises by this share of its power.
     pub process_noise: f32,
 }
 

@@ -1,4 +1,4 @@
-//! Watches one group for a changed path, with the running correlation of (25).
+//! Detects a changed echo path in one group, with the running correlation of (25).
 //!
 //! Residual echo correlates with the reference and a near voice does not: the idea behind (17).
 
@@ -18,7 +18,7 @@ const FIRST_TAP: i64 = 1;
 const TAPS: usize = 4;
 /// Per frame: 0.3 dB, slow enough to outlast a syllable.
 const CEILING_RISE: f32 = 1.07;
-/// A minimum lies under the mean that it stands for.
+/// The mismatch may be this many times the least error gain, since a minimum lies under the mean that it stands for.
 const CEILING_MARGIN: f32 = 2.0;
 
 #[derive(Clone, Copy, Default)]

@@ -1,4 +1,4 @@
-//! The variable step size, and what α and P ask of it.
+//! Computes the variable step size μ(n) of (16), and turns α and P into one frame's adaptation.
 
 use crate::dsp::{TINY, complex::Complex, lanes::Bins};
 use fearless_simd::{f32x8, prelude::*};

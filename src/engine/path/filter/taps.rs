@@ -1,4 +1,4 @@
-//! What has been learned of the echo at one microphone: the taps, and how sure each is.
+//! Holds the taps at one microphone, each with its uncertainty, like a Kalman filter's diagonal covariance.
 
 use super::kernels::Tap;
 use crate::{

@@ -1,4 +1,4 @@
-//! When to lock, move, relearn or let go: a state machine that sees evidence and no audio.
+//! Decides when to lock on a delay, move, relearn or let go: a state machine that sees evidence and no audio.
 //!
 //! [`Lock::decide`] makes every decision. `docs/architecture.md` draws the states.
 
@@ -28,7 +28,7 @@ const REACH_MARGIN_SECONDS: f64 = 0.004;
 const MATURE: u32 = SECOND;
 /// A filter that works has removed some of a plain echo by this long after the peak search saw it.
 const NOTICING_SECONDS: f64 = 0.15;
-/// With no sign of the echo for this long, it has gone.
+/// With no sign of the echo for this many frames, it has gone.
 const LOST_FRAMES: u32 = 3 * SECOND;
 /// After this long, a search counts as fruitless.
 const NOT_FOUND_FRAMES: u32 = 4 * SECOND;
@@ -46,7 +46,7 @@ const USELESS_REDUCTION: f32 = 1.26;
 const FINGERPRINT_SECONDS: f64 = 0.025;
 /// The backup path gets this many refits at a new delay before the filter starts afresh there.
 const REFITS_PER_RIVAL: u32 = 3;
-/// Refits go on for this many frames after trouble begins.
+/// Refits go on for this many frames after a spell of misfits begins.
 const REFIT_SPELL: u32 = 4 * SECOND;
 
 /// The lock's state, as others see it.
@@ -63,7 +63,7 @@ pub enum LockStatus {
 /// Counts are in frames of reference.
 #[derive(Clone, Copy, Debug)]
 enum State {
-    /// For so many loud frames.
+    /// No echo has been found in so many loud frames.
     Searching {
         searched_frames: u32,
     },
@@ -303,11 +303,12 @@ impl Lock {
     fn on_refit(&mut self, result: RefitResult, now: &Situation) -> Actions {
         /// The moved path must leave at most this share of what the running filter left.
         const CLEARLY_BETTER: f32 = 0.75;
-        /// And that by this share of the microphone, since the backup path may have learned from these frames.
+        /// The moved path must also gain this share of the microphone, since the backup may have learned from these
+        /// frames.
         const LEAST_GAINED: f32 = 0.03;
         /// ±40 dB: beyond that the path may be fitting noise.
         const GAINS: std::ops::Range<f32> = 0.01..100.0;
-        /// One that leaves under this share is not, up to ±60 dB.
+        /// A path that leaves under this share of the microphone is not fitting noise, up to ±60 dB.
         const PLAIN_FIT: f32 = 0.1;
         const WIDEST_GAINS: std::ops::Range<f32> = 1e-3..1e3;
         /// A path that fits this much earlier, and at this much more gain, is fitting the near voice's copy.

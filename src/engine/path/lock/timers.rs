@@ -1,8 +1,9 @@
-//! Small records that outlast the lock's states, since the filter runs on in all of them.
+//! Counts the frames since a path last misfitted. The counts outlast the lock's states, since the filter runs on in all
+//! of them.
 
 use super::SECOND;
 
-/// Trouble is over after this many calm frames; until then the backup path is left alone.
+/// A spell of misfits is over after this many calm frames. Until then the backup path is left alone.
 const CALM_FRAMES: u32 = 3 * SECOND / 2;
 
 /// Whether the path has lately misfitted or changed. Counts are in frames of reference.
@@ -20,7 +21,7 @@ impl MisfitTimer {
         (self.since_last, self.since_first) = (self.since_last.saturating_add(1), self.since_first.saturating_add(1));
     }
 
-    /// Notes trouble, and says whether it is a new spell of it.
+    /// Notes a misfit, and says whether it begins a new spell of them.
     pub fn note(&mut self) -> bool {
         let is_new = self.is_over();
         *self = if is_new { Self::NEW } else { Self { since_last: 0, ..*self } };

@@ -1,4 +1,5 @@
-//! Convolution with no latency: the first hop of the response directly, the rest by partitions.
+//! Convolves with no latency: the first hop of the response directly, and the rest by uniformly partitioned overlap-
+//! save.
 
 use crate::{
     dsp::{

@@ -1,4 +1,4 @@
-//! Live mode's way to the output: every guest's echo, and then what is suppressed.
+//! Makes what Live mode removes: every guest's echo, and then what is suppressed.
 
 use super::path_convolver::PathConvolver;
 use crate::{

@@ -1,4 +1,4 @@
-//! The learned path as an impulse response, convolved with the reference as it comes.
+//! Rebuilds the learned path as an impulse response, and convolves the reference with it as that comes.
 
 use super::convolver::{Input, PARTITIONS, Response};
 use crate::{
@@ -39,7 +39,7 @@ enum Job {
 }
 
 impl Job {
-    /// Each partition comes as soon as it can.
+    /// The job with this number. Each partition comes as soon as its taps are in.
     fn numbered(number: usize) -> Self {
         let (paired, pairs) = (number.saturating_sub(TAPS_AHEAD), MAX_TAPS - TAPS_AHEAD);
         match number {

@@ -1,4 +1,4 @@
-//! The delay against the host's transport position, so that a seek lands on the right delay.
+//! Maps the host's transport position to the delay, in linear pieces, so that a seek lands on the right delay.
 
 use crate::{
     dsp::line::Line,
@@ -50,7 +50,7 @@ impl Knot {
 /// Where the map says that a path should go.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Target {
-    /// It has no lock: the last path that worked belongs here.
+    /// The path has no lock, and the last one that worked belongs on this line.
     Recall(Line),
     Move(Line),
 }

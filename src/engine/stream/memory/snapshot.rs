@@ -1,4 +1,4 @@
-//! A copy of the paths and their timelines, which can be handed to another thread or another canceller.
+//! Copies the paths and their delay maps, so that they can be handed to another thread or another canceller.
 
 use super::delay_map::{Knot, MAX_KNOTS};
 use crate::engine::{

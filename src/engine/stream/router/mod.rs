@@ -40,7 +40,7 @@ pub struct Paths<'a> {
 enum Purpose {
     /// The search of the guest with this index has confirmed a peak.
     Detection(usize, Detection),
-    /// It is what that guest's path is locked on.
+    /// The path of the guest with this index is locked on the sound.
     Lock(usize),
     Voice,
     /// The guest who takes turns with the one that the path is on.
@@ -94,7 +94,7 @@ impl VoiceRouter {
         (self.is_guest_only, self.voice, self.loudest_echo) = (is_guest_only, None, f32::MAX);
     }
 
-    /// As in [`Voices::loudest_echo`].
+    /// The power gain above which a sound is nearer to some other voice than to any guest's.
     pub fn loudest_echo(&self) -> f32 {
         self.loudest_echo
     }
@@ -206,7 +206,7 @@ impl VoiceRouter {
             } else if paths.reverse.leaves_most() {
                 self.voices.open(line, start..inputs.reference_end(), is_detected);
             } else {
-                // What is left is a remnant of the near voice, and no guest.
+                // What is left is a residue of the near voice, and no guest.
                 self.voices.skip(line, inputs.reference_end());
             }
             (self.purpose, self.hears_raw) = (Some(purpose), is_raw);
