@@ -6,8 +6,8 @@ use crate::dsp::buffer::RingBuffer;
 const QUIETEST: f32 = 1e-9;
 /// 40 dB over full scale. Anything louder is a fault upstream, and would overflow the statistics.
 const LOUDEST: f32 = 100.0;
-/// Samples that are made safe at a time.
-const BLOCK: usize = 512;
+/// Samples that are made safe at a time: about a cell, since the block is cleared for each call.
+const BLOCK: usize = 128;
 
 #[inline(always)]
 pub fn sanitised(sample: f32) -> f32 {

@@ -160,6 +160,14 @@ fn bels(above: Lanes, below: Lanes) -> Lanes {
     above.zip(below, |above, below| limit(log10(above / below), 3.0))
 }
 
+#[inline(always)]
+fn in_bels<const COUNT: usize>(mut powers: [Bands; COUNT], floor: f32) -> [Bands; COUNT] {
+    for power in powers.as_flattened_mut() {
+        *power = log10(*power + floor);
+    }
+    powers
+}
+
 /// Follows a quantile of a level: it rises by `rise` under higher ones, and falls by `fall` under lower.
 #[inline(always)]
 fn nudge(quantile: &mut Bands, levels: &Bands, weights: &Bands, rise: f32, fall: f32) {
@@ -339,20 +347,22 @@ impl Features {
             follow(tail, powers.map(|power| power + TINY), TAIL_KEEP);
         }
         follow(&mut self.ringing, sums.reference.map(|power| power + TINY), RINGING_KEEP);
-        let bels = |powers: &Bands, floor: f32| -> Bands { from_fn(|band| log10(powers[band] + floor)) };
-        let [heard, error, echo, residual, tone, latest, error_tail, echo_tail] = [
-            &sums.microphone,
-            &sums.error,
-            &sums.echo,
-            &sums.residual,
-            &sums.tone,
-            &sums.latest,
-            &self.tails[0],
-            &self.tails[1],
-        ]
-        .map(|powers| bels(powers, floor));
+
+        let [heard, error, echo, residual, tone, latest, error_tail, echo_tail] = in_bels(
+            [
+                sums.microphone,
+                sums.error,
+                sums.echo,
+                sums.residual,
+                sums.tone,
+                sums.latest,
+                self.tails[0],
+                self.tails[1],
+            ],
+            floor,
+        );
         let [played, ahead, played_tail, ringing] =
-            [&sums.reference, &sums.ahead, &self.tails[2], &self.ringing].map(|powers| bels(powers, played_floor));
+            in_bels([sums.reference, sums.ahead, self.tails[2], self.ringing], played_floor);
         let [level, played_level] = self.levels.map(log10);
         let whole_echo = log10(self.tails[1].iter().sum::<f32>() / BANDS as f32 + floor);
         self.best = from_fn(|band| {

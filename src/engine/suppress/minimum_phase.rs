@@ -157,13 +157,14 @@ impl MinimumPhaseFilter {
         }
         let ceiling = self.shapes[0].ceiling.max(self.shapes[1].ceiling);
         let [old, new] = &mut self.blocks;
+        let (mut power, mut held_power, (attack, release)) = (self.power, self.held_power, self.keeps);
         for ((old, new), done) in old[..length].iter_mut().zip(new).zip(offset as i32..) {
             *old = *new + (*old - *new) * (1.0 - done as f32 * step).max(0.0);
-            self.power = self.keeps.0 * self.power + ((1.0 - self.keeps.0) * *old * *old + TINY);
-            self.held_power =
-                if self.power > self.keeps.1 * self.held_power { self.power } else { self.keeps.1 * self.held_power };
-            *new = self.held_power;
+            power = attack * power + ((1.0 - attack) * *old * *old + TINY);
+            held_power = if power > release * held_power { power } else { release * held_power };
+            *new = held_power;
         }
+        (self.power, self.held_power) = (power, held_power);
         let [taken, powers] = &self.blocks;
         for (((removed, taken), power), tone) in
             removed.iter_mut().zip(taken).zip(powers).zip(&self.tone.complete()[offset..])

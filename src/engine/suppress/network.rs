@@ -11,7 +11,7 @@ use super::{
 };
 use crate::dsp::{
     fast::{exp2, limit, log2, sigmoid},
-    lanes::Lanes,
+    lanes::{LANES, Lanes},
 };
 use fearless_simd::Simd;
 use std::{array::from_fn, sync::LazyLock};
@@ -125,6 +125,21 @@ fn remember(memory: &mut [f32], gates: &[f32]) {
     }
 }
 
+/// From 0 to 1.
+#[inline(always)]
+fn share(logit: f32) -> f32 {
+    let share = HEADROOM * sigmoid(logit);
+    if share < 1.0 { share } else { 1.0 }
+}
+
+/// Replaces each of `logits` with its share to the power `exponent`.
+#[inline(always)]
+fn to_gains(logits: &mut [f32], exponent: f32) {
+    for logit in logits {
+        *logit = exp2(exponent * log2(share(*logit) + 1e-10));
+    }
+}
+
 impl Network {
     /// The first call allocates.
     pub fn new() -> Self {
@@ -216,15 +231,13 @@ impl Network {
         let mut outputs: [Bands; OUTPUTS] = from_fn(|channel| [head.output_bias[channel]; BANDS]);
         add_in_bands(simd, &hidden, &head.output, &mut outputs);
 
-        let share = |logit: f32| (HEADROOM * sigmoid(logit)).min(1.0);
-        let gain = |logit: f32| exp2(strength * inputs.limits.strength * log2(share(logit) + 1e-10));
-        let mut gains = Gains {
-            by_band: from_fn(|band| gain(outputs[0][band])),
-            by_bin: [Lanes::ZERO; FINE_GROUPS],
-            tone: from_fn(|band| share(outputs[1 + BY_BIN][band]).powi(2)),
-        };
+        let exponent = strength * inputs.limits.strength;
+        let mut gains = Gains { by_band: outputs[0], by_bin: [Lanes::ZERO; FINE_GROUPS], tone: outputs[1 + BY_BIN] };
+        to_gains(&mut gains.by_band, exponent);
+        gains.tone.iter_mut().for_each(|logit| *logit = share(*logit).powi(2));
+        let mut by_bin = [[0.0; LANES]; FINE_GROUPS];
         // Each band gives an offset and some slopes, so the gains have the bins' resolution at the bands' cost.
-        for (group, gains) in gains.by_bin.iter_mut().enumerate() {
+        for (group, bins) in by_bin.iter_mut().enumerate() {
             let spread = |output: &Bands| {
                 BELOW * (output[group.saturating_sub(1)] - output[group])
                     + ABOVE * (output[group + 1] - output[group])
@@ -234,8 +247,10 @@ impl Network {
             for slope in 0..BY_BIN {
                 logits = logits + spread(&outputs[1 + slope]) * inputs.by_bin[slope][group];
             }
-            *gains = logits.zip(logits, |logit, _| gain(logit));
+            *bins = logits.0;
         }
+        to_gains(by_bin.as_flattened_mut(), exponent);
+        gains.by_bin.iter_mut().zip(by_bin).for_each(|(gains, bins)| gains.0 = bins);
         gains
     }
 }

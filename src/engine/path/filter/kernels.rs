@@ -4,7 +4,7 @@ use crate::{
     dsp::lanes::{Bins, Lanes},
     engine::path::frames::Ring,
 };
-use fearless_simd::{f32x8, prelude::*};
+use fearless_simd::{f32x8, f32x16, prelude::*};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Tap {
@@ -16,18 +16,30 @@ pub struct Tap {
 /// The echo at `frame`, xᵀĥ of (3), and the power expected to be left, Σ uncertainty·|x|².
 #[inline(always)]
 pub fn predict<S: Simd>(simd: S, taps: &[Tap], ring: &Ring, frame: i64) -> (Bins, Lanes) {
-    let [mut re_re, mut im_im, mut re_im, mut im_re, mut residual] = [f32x8::splat(simd, 0.0); 5];
-    for (age, tap) in taps.iter().enumerate() {
-        let x = ring.at(frame - age as i64);
-        let (x_re, x_im) = (x.re.load(simd), x.im.load(simd));
-        let (h_re, h_im) = (tap.weight.re.load(simd), tap.weight.im.load(simd));
-        re_re = h_re.mul_add(x_re, re_re);
-        im_im = h_im.mul_add(x_im, im_im);
-        re_im = h_re.mul_add(x_im, re_im);
-        im_re = h_im.mul_add(x_re, im_re);
-        residual = tap.uncertainty.load(simd).mul_add(x_re.mul_add(x_re, x_im * x_im), residual);
+    // There is one set of sums for the even taps and one for the odd, which hides a multiply-add's latency.
+    let [mut even, mut odd] = [[f32x16::splat(simd, 0.0); 3]; 2];
+    let (pairs, rest) = taps.as_chunks::<2>();
+    for (pair, [first, second]) in pairs.iter().enumerate() {
+        add_tap(simd, first, ring.at(frame - 2 * pair as i64), &mut even);
+        add_tap(simd, second, ring.at(frame - 2 * pair as i64 - 1), &mut odd);
     }
-    (Bins { re: Lanes::store(re_re - im_im), im: Lanes::store(re_im + im_re) }, Lanes::store(residual))
+    if let [last] = rest {
+        add_tap(simd, last, ring.at(frame - 2 * pairs.len() as i64), &mut even);
+    }
+    let ((re_re, re_im), (im_re, im_im)) = ((even[0] + odd[0]).split(), (even[1] + odd[1]).split());
+    let (of_re, of_im) = (even[2] + odd[2]).split();
+    (Bins { re: Lanes::store(re_re - im_im), im: Lanes::store(re_im + im_re) }, Lanes::store(of_re + of_im))
+}
+
+/// Adds `x` times the tap's real part, `x` times its imaginary part, and `x` squared times its uncertainty. Each sum
+/// has the real part of `x` in its lower half, and the imaginary part in its upper.
+#[inline(always)]
+fn add_tap<S: Simd>(simd: S, tap: &Tap, x: &Bins, [by_re, by_im, residual]: &mut [f32x16<S>; 3]) {
+    let x = x.re.load(simd).combine(x.im.load(simd));
+    let (h_re, h_im, uncertainty) = (tap.weight.re.load(simd), tap.weight.im.load(simd), tap.uncertainty.load(simd));
+    *by_re = h_re.combine(h_re).mul_add(x, *by_re);
+    *by_im = h_im.combine(h_im).mul_add(x, *by_im);
+    *residual = uncertainty.combine(uncertainty).mul_add(x * x, *residual);
 }
 
 /// One row of the update: its frame, and μ·sgn(e) over the row's norm.
