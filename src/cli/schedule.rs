@@ -88,10 +88,10 @@ impl Schedule {
     }
 
     /// So many tracks will be separated, counting each round, and so many cleaned.
-    pub fn expect(&mut self, separated: f64, cleaned: f64) {
+    pub fn expect(&mut self, isolated: f64, cleaned: f64) {
         for entry in &mut self.entries {
             match entry.part {
-                Part::Planning(Stage::Separating) => entry.work = SEPARATING * separated,
+                Part::Planning(Stage::Separating) => entry.work = SEPARATING * isolated,
                 Part::Cleaning => entry.work = CLEANING * cleaned,
                 _ => {}
             }

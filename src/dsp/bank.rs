@@ -21,7 +21,7 @@ pub struct Bank {
     pub analysis: Vec<f32>,
     /// The dual of `analysis`, with the FFT's scaling folded in.
     pub synthesis: Vec<f32>,
-    /// For a frame that does not lie on its buffer in one piece.
+    /// For a frame that does not lie in its buffer in one piece.
     frame: Vec<f32>,
 }
 

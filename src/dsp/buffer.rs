@@ -45,7 +45,7 @@ impl RingBuffer {
         self.start = self.start.max(self.end - self.samples.len() as i64);
     }
 
-    /// Replaces samples that are on the buffer.
+    /// Replaces samples that are in the buffer.
     pub fn overwrite(&mut self, position: i64, block: &[f32]) {
         if position >= self.start && position + block.len() as i64 <= self.end {
             self.put(position, block);
@@ -97,13 +97,13 @@ impl RingBuffer {
         wrapped.copy_from_slice(&self.samples[..wrapped.len()]);
     }
 
-    /// The samples from `position` on, if all are on the buffer and lie in one piece.
+    /// The samples from `position` on, if all are in the buffer and lie in one piece.
     pub fn view(&self, position: i64, length: usize) -> Option<&[f32]> {
         let is_held = position >= self.start && position + length as i64 <= self.end;
         self.samples[self.index(position)..].get(..length).filter(|_| is_held)
     }
 
-    /// The samples from `position` on, which must all be on the buffer, in the two pieces in which they lie.
+    /// The samples from `position` on, which must all be in the buffer, in the two pieces in which they lie.
     pub fn slices(&self, position: i64, length: usize) -> [&[f32]; 2] {
         let first = &self.samples[self.index(position)..];
         [&first[..length.min(first.len())], &self.samples[..length.saturating_sub(first.len())]]

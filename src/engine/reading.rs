@@ -42,7 +42,7 @@ pub enum Sound {
     Unrecorded,
     /// The filter had no lock, or did not fit, so a sound that it left may be either.
     Doubt,
-    /// Some of the source has no place on the map, and must lie hereabouts.
+    /// Some of the reference has no place on the map, and must lie hereabouts.
     Unplaced,
     /// Another track's voice, on which no filter was at work.
     Missed,

@@ -216,7 +216,7 @@ impl RemovalEstimator {
         Some(usual.power())
     }
 
-    /// Each spell that a source did not record is its echo if it is nearer to the `usual` power of that than to
+    /// Each spell that a reference did not record is its echo if it is nearer to the `usual` power of that than to
     /// the talker's.
     fn settle_unrecorded(&mut self, usual: f32) {
         let loudness = |entries: &[Entry], sound: Sound| {

@@ -31,7 +31,7 @@ use crate::{
 use anyhow::{Result, ensure};
 use std::{collections::BTreeSet, path::Path};
 
-/// A *track* here is the engine's: a joined track, or one side of a joined track that holds two people.
+/// A *track* here is the engine's: a whole [`JoinedTrack`], or one side of one that holds two people.
 pub struct Job<'a> {
     pub options: &'a arguments::Episode,
     pub joined_tracks: &'a [JoinedTrack<'a>],
@@ -72,7 +72,7 @@ impl<'a> Job<'a> {
         &self.joined_tracks[self.owners[track]]
     }
 
-    /// The tracks of a joined track.
+    /// The engine's one or two tracks for the [`JoinedTrack`] with this index.
     fn tracks_of(&self, joined: usize) -> Vec<usize> {
         (0..self.tracks.len()).filter(|&track| self.owners[track] == joined).collect()
     }
@@ -126,7 +126,7 @@ impl<'a> Job<'a> {
         Summary { space: Some(space), ..self.summary((0..self.tracks.len()).map(sheet).collect(), warnings) }
     }
 
-    /// `destinations` are by entry, and are all taken. Returns their files, which still have no names.
+    /// `destinations` are by entry of the list, and are all consumed. Returns their files, which still have no names.
     pub fn clean(
         mut self,
         destinations: &mut [Option<Destination>],
@@ -135,9 +135,9 @@ impl<'a> Job<'a> {
         mut warnings: Vec<String>,
     ) -> Result<(Vec<Pending>, Summary)> {
         let efforts = Vec::from_iter((0..self.tracks.len()).map(|track| self.effort(track)));
-        let separated = self.episode.plan.rounds().iter().flatten().map(|&track| efforts[track]).sum();
+        let isolating = self.episode.plan.rounds().iter().flatten().map(|&track| efforts[track]).sum();
         let (total, mut done) = (efforts.iter().sum::<f64>(), 0.0);
-        progress.schedule().expect(separated, total);
+        progress.schedule().expect(isolating, total);
         self.episode.plan.isolate()?;
         let (mut files, mut sheets) = (Vec::new(), Vec::new());
         // By joined track: the side that was cleaned first waits for the other.

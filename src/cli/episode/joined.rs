@@ -10,6 +10,7 @@ use crate::{
 };
 use std::io;
 
+/// One recording: a single sound track, or its parts end to end.
 pub struct JoinedTrack<'a> {
     pub track: DecodedTrack,
     /// One for each part.

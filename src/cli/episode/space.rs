@@ -56,7 +56,7 @@ pub fn in_words(bytes: u64) -> String {
     }
 }
 
-/// Of a `entry` with so many samples in all its channels. FLAC is taken to be as small as its input.
+/// The output of an `entry` with so many samples in all its channels. FLAC is taken to be as small as its input.
 fn output(entry: &ListedTrack, samples: f64, bits: Option<Depth>) -> f64 {
     let Estimate { depth, stored_bytes, .. } = entry.estimate;
     match entry.output.extension().is_some_and(|ending| ending.eq_ignore_ascii_case("flac")) {

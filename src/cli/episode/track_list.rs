@@ -16,7 +16,7 @@ use anyhow::{Result, bail, ensure};
 use rayon::prelude::*;
 use std::path::{Path, PathBuf};
 
-/// One output's input, before it is decoded.
+/// An entry of the list: one output's input, before it is decoded.
 pub struct ListedTrack {
     /// Its file's index.
     pub file: usize,
@@ -36,7 +36,7 @@ pub struct TrackList {
     pub warnings: Vec<String>,
 }
 
-/// The tracks in one file.
+/// The entries for one file.
 fn entries_of(found: &Found, file: usize, is_split: bool) -> Result<Vec<ListedTrack>> {
     let (path, audio_file, mut selections) = (&found.path, AudioFile::open(&found.path)?, Vec::new());
     for (index, track) in audio_file.tracks().iter().enumerate().filter(|_| is_split) {

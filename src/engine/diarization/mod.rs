@@ -1,8 +1,8 @@
 //! Diarization of two tracks: which voices they share, and whose track each belongs to.
 //!
 //! A [`Window`] of both tracks gives the [`Signature`] of the sound in it. Signatures that recur
-//! make a [`Voice`], and a voice is judged beside the others. The stream and the offline cleaner
-//! differ only in how they find their windows.
+//! make a [`Voice`], and [`ownership`] judges it beside the others, which gives a [`Finding`]. The stream's router
+//! and the offline diarization each find their own windows, and may overrule a finding by what else they know.
 
 mod gate;
 mod levels;

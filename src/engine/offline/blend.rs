@@ -57,10 +57,10 @@ impl Slot {
     }
 }
 
-pub struct Blend<'a, Output> {
+pub struct Blend<'a, Target> {
     geometry: Geometry,
     forward: &'a Sweep,
-    output: &'a mut Output,
+    sink: &'a mut Target,
     /// The index of the earliest frame that has been taken in.
     earliest: i64,
     slots: Vec<Slot>,
@@ -76,8 +76,8 @@ pub struct Blend<'a, Output> {
     costs: Vec<f32>,
 }
 
-impl<'a, Output: Sink> Blend<'a, Output> {
-    pub fn new(geometry: &Geometry, forward: &'a Sweep, output: &'a mut Output) -> Self {
+impl<'a, Target: Sink> Blend<'a, Target> {
+    pub fn new(geometry: &Geometry, forward: &'a Sweep, sink: &'a mut Target) -> Self {
         let (spectrum, powers) = (vec![Bins::ZERO; geometry.groups], vec![0.0; geometry.groups]);
         let cell = Cell {
             echo: spectrum.clone(),
@@ -93,7 +93,7 @@ impl<'a, Output: Sink> Blend<'a, Output> {
         Self {
             geometry: *geometry,
             forward,
-            output,
+            sink,
             earliest: forward.statuses.len() as i64,
             slots: vec![slot; SLOTS as usize],
             overlaps: vec![vec![0.0; geometry.frame]; geometry.microphones],
@@ -137,7 +137,7 @@ impl<'a, Output: Sink> Blend<'a, Output> {
             // No earlier frame reaches the last hop.
             let (hop, kept) = (self.geometry.hop, self.geometry.frame - self.geometry.hop);
             for (channel, overlap) in self.overlaps.iter_mut().enumerate() {
-                self.output.add_echo(channel, (index + HOPS_PER_FRAME as i64 - 1) as usize, &overlap[kept..]);
+                self.sink.add_echo(channel, (index + HOPS_PER_FRAME as i64 - 1) as usize, &overlap[kept..]);
                 overlap.copy_within(..kept, hop);
                 overlap[..hop].fill(0.0);
             }
@@ -183,7 +183,7 @@ impl<'a, Output: Sink> Blend<'a, Output> {
             }
         });
         self.bank.synthesise(&self.spectrum, &mut self.overlaps[channel]);
-        self.output.add_residual(channel, index, &cell.residual);
+        self.sink.add_residual(channel, index, &cell.residual);
     }
 
     /// Fills `shares` with the forward sweep's weight in each group.

@@ -130,7 +130,7 @@ impl Sink for Adder<'_> {
 pub struct Buffers {
     cancelled: Cancelled,
     /// What is left of the microphone, and the reference in hand.
-    tracks: Option<Histories>,
+    histories: Option<Histories>,
     forward: Sweep,
 }
 
@@ -151,37 +151,44 @@ impl Buffers {
         let margin = MARGIN_HOPS * segment.geometry.hop;
         let (mut geometry, capacity) = (segment.geometry, segment.sample_count() + 2 * margin);
         geometry.microphones = cancelled.heard.len();
-        let tracks = self.tracks.get_or_insert_with(|| Histories::new(&geometry, capacity));
-        tracks.microphone.renew(geometry.microphones, capacity, start);
-        tracks.microphone.write(&cancelled.heard[0], &cancelled.heard[geometry.microphones - 1]);
+        let histories = self.histories.get_or_insert_with(|| Histories::new(&geometry, capacity));
+        histories.microphone.renew(geometry.microphones, capacity, start);
+        histories.microphone.write(&cancelled.heard[0], &cancelled.heard[geometry.microphones - 1]);
         for mapped in references {
             if let Some(statuses) = cancelled.statuses.last() {
-                subtract_echo(segment, cancelled, statuses, tracks);
+                subtract_echo(segment, cancelled, statuses, histories);
             }
             geometry.references = mapped.audio.channels();
-            tracks.reference.renew(geometry.references, capacity, start - margin as i64);
-            read_reference(segment, mapped, capacity, tracks)?;
-            sweep(&Segment { geometry, ..segment.clone() }, mapped, tracks, &mut self.forward, cancelled);
+            histories.reference.renew(geometry.references, capacity, start - margin as i64);
+            read_reference(segment, mapped, capacity, histories)?;
+            sweep(&Segment { geometry, ..segment.clone() }, mapped, histories, &mut self.forward, cancelled);
         }
         Ok(Some(&*cancelled).filter(|cancelled| cancelled.statuses.iter().any(|statuses| !statuses.is_empty())))
     }
 }
 
-/// Writes so many samples of the reference, as the segment hears it, to the reference.
-fn read_reference(segment: &Segment, mapped: &MappedReference, count: usize, tracks: &mut Histories) -> io::Result<()> {
-    let (rate, end) = (segment.geometry.rate, tracks.reference.end() + count as i64);
+/// Writes `count` samples of `mapped`, as the segment hears it, to the reference's history.
+fn read_reference(
+    segment: &Segment,
+    mapped: &MappedReference,
+    count: usize,
+    histories: &mut Histories,
+) -> io::Result<()> {
+    let (rate, end) = (segment.geometry.rate, histories.reference.end() + count as i64);
     let (gate, origin) =
         (Gate { is_open: &mapped.is_audible, step: rate * STEP as f64 / RATE }, segment.samples().start);
     let warp = mapped.map.warp(mapped.audio, rate);
-    for start in (tracks.reference.end()..end).step_by(BLOCK) {
+    for start in (histories.reference.end()..end).step_by(BLOCK) {
         let length = BLOCK.min((end - start) as usize);
         let block = if gate.is_shut(start - origin, length) { None } else { Some(warp.read(start, length)?) };
         match block.filter(|block| !block.iter().all(|channel| is_silent(channel))) {
             Some(mut block) => {
                 block.iter_mut().for_each(|channel| gate.apply(start - origin, channel));
-                tracks.reference.write(&block[0], &block[block.len() - 1]);
+                histories.reference.write(&block[0], &block[block.len() - 1]);
             }
-            None => tracks.reference.buffers_mut().iter_mut().for_each(|buffer| buffer.end_at(start + length as i64)),
+            None => {
+                histories.reference.buffers_mut().iter_mut().for_each(|buffer| buffer.end_at(start + length as i64))
+            }
         }
     }
     Ok(())
@@ -191,7 +198,7 @@ fn read_reference(segment: &Segment, mapped: &MappedReference, count: usize, tra
 fn sweep(
     segment: &Segment,
     mapped: &MappedReference,
-    tracks: &Histories,
+    histories: &Histories,
     forward: &mut Sweep,
     cancelled: &mut Cancelled,
 ) {
@@ -199,7 +206,7 @@ fn sweep(
     let frame_at = |time: f64| ((time * geometry.rate) as i64 + geometry.frame as i64 / 2) / geometry.hop as i64;
     let input = SweepInput {
         geometry,
-        tracks,
+        histories,
         learning: mapped.learning,
         frames: segment.frames.clone(),
         steps: mapped.map.steps().map(frame_at).collect(),
@@ -212,7 +219,7 @@ fn sweep(
         let mut blend = Blend::new(geometry, forward, &mut adder);
         input.sweep_backwards(path, log, |index, echo| blend.take(index, echo));
         statuses = blend.finish();
-        let reference = tracks.reference.buffers()[0].slices(start, segment.sample_count());
+        let reference = histories.reference.buffers()[0].slices(start, segment.sample_count());
         let (first, second) = adder.cancelled.played.split_at_mut(reference[0].len());
         for (sums, reference) in [first, second].into_iter().zip(reference) {
             sums.iter_mut().zip(reference).for_each(|(sum, sample)| *sum += mapped.gain.sqrt() * sample);
@@ -223,13 +230,13 @@ fn sweep(
 }
 
 /// Brings the microphone up to date with the echo so far, which has changed only where `statuses` are engaged.
-fn subtract_echo(segment: &Segment, cancelled: &Cancelled, statuses: &[FrameStatus], tracks: &mut Histories) {
+fn subtract_echo(segment: &Segment, cancelled: &Cancelled, statuses: &[FrameStatus], histories: &mut Histories) {
     let (hop, mut rest) = (segment.geometry.hop, Vec::new());
     let has_changed = |&index: &usize| {
         statuses.iter().take(index + 1).skip(index.saturating_sub(HOPS_PER_FRAME - 1)).any(FrameStatus::is_engaged)
     };
     for start in (0..segment.sample_count() / hop).filter(has_changed).map(|index| index * hop) {
-        for (channel, buffer) in tracks.microphone.buffers_mut().iter_mut().enumerate() {
+        for (channel, buffer) in histories.microphone.buffers_mut().iter_mut().enumerate() {
             let samples = cancelled.heard[channel][start..][..hop].iter().zip(&cancelled.echo[channel][start..]);
             rest.clear();
             rest.extend(samples.map(|(heard, echo)| sanitised(heard - echo)));

@@ -69,7 +69,7 @@ impl ContinuityCheck {
         Ok(anchors)
     }
 
-    /// On whether `second` follows `first`. Each of `rows` lists the tracks that are known to be one recording.
+    /// Whether `second` follows `first`. Each of `rows` lists the tracks that are known to be one recording.
     pub fn ask(&self, first: usize, second: usize, rows: &[Vec<usize>]) -> io::Result<Continuity> {
         let gap = |before: i64, after: i64| (before - after) as f64 * STEP as f64 / RATE - self.seconds[first];
         let mut continuity = Continuity::Unheard;

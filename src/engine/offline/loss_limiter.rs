@@ -79,7 +79,7 @@ impl ReferenceLevels<'_> {
     }
 }
 
-/// What the check found in one frame of a segment.
+/// What the loss limiter found in one frame of a segment.
 #[derive(Clone, Copy)]
 pub struct CheckedFrame {
     pub is_restored: bool,

@@ -39,8 +39,8 @@ const RUN_UP: usize = 20;
 /// The lock finds an echo incoherent up to so many frames after it has turned so.
 const INCOHERENT_AFTER: usize = 600;
 
-/// Frames beyond the segment's own that are suppressed too: for the crossfade, and for what the checks look at around
-/// it.
+/// Frames beyond the segment's own that are suppressed too: for the crossfade, and for what the loss limiter looks at
+/// around it.
 const MARGIN_FRAMES: usize = 50;
 
 /// What was heard in one frame.

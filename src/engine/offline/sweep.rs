@@ -126,7 +126,7 @@ impl Sweep {
 /// Some frames of a microphone, and of a reference that has been put on its timeline.
 pub struct SweepInput<'a> {
     pub geometry: &'a Geometry,
-    pub tracks: &'a Histories,
+    pub histories: &'a Histories,
     pub learning: Learning,
     pub frames: Range<i64>,
     /// The frames at which the reference was cut, in order, and the position at which the microphone ends.
@@ -137,7 +137,7 @@ pub struct SweepInput<'a> {
 impl SweepInput<'_> {
     /// Fills `sweep`. Returns the path as it ended and its log, unless no echo was confirmed.
     pub fn sweep_forwards(&self, sweep: &mut Sweep) -> Option<(EchoPath, ForwardLog)> {
-        let (Geometry { hop, rate, .. }, signals) = (*self.geometry, self.tracks.signals());
+        let (Geometry { hop, rate, .. }, signals) = (*self.geometry, self.histories.signals());
         let mut path = match self.learning.may_move {
             true => EchoPath::searching(self.geometry, -REACH_SECONDS..REACH_SECONDS),
             false => EchoPath::new(self.geometry),
@@ -165,6 +165,6 @@ impl SweepInput<'_> {
     /// Shows `visit` each frame that has an estimate, with its index, from the last to the first.
     pub fn sweep_backwards(&self, path: EchoPath, log: ForwardLog, mut visit: impl FnMut(usize, Echo)) {
         let visit = |echo: Echo| visit((echo.frame() - self.frames.start) as usize, echo);
-        path.run_backwards(self.tracks.signals(), self.learning, log, visit);
+        path.run_backwards(self.histories.signals(), self.learning, log, visit);
     }
 }

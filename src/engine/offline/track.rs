@@ -127,7 +127,7 @@ impl<'a> Track<'a> {
         self.read_as(start, length, |sample| if sample.is_finite() { sample } else { 0.0 })
     }
 
-    /// `block`, which stands for this from `start` on, with the other channel of its reference as that is.
+    /// `block`, which stands for this from `start` on, with the other channel of its `samples` unchanged.
     pub fn with_other_side(&self, start: i64, block: &[Vec<f32>]) -> io::Result<Vec<Vec<f32>>> {
         let Some(channel) = self.channel else { return Ok(block.to_vec()) };
         let mut both = Self { channel: None, ..*self }.read_whole(start, block[0].len())?;

@@ -13,7 +13,7 @@ pub(super) struct Backup {
     taps: Vec<Taps>,
     /// How many of `taps` differ.
     channels: usize,
-    /// The timing at the last good frame. `None` until a whole path has been kept.
+    /// The timing at the last good frame. `None` until a whole path has been backed up.
     line: Option<Line>,
     next_group: usize,
 }

@@ -10,7 +10,7 @@ use crate::{
 #[derive(Clone, Copy)]
 pub struct Echo<'a> {
     pub(super) aligned: &'a AlignedFilters,
-    /// By channel: stands in for the tracker's estimates.
+    /// By channel: stands in for the estimates in `aligned`.
     pub(super) sum: Option<&'a [Estimate]>,
     pub confidence: Confidence,
 }

@@ -4,7 +4,7 @@
 
 use super::{
     aligned::AlignedFilters,
-    delay::step_detector::{Step, StepDetector},
+    delay::step_detector::{DelayStep, StepDetector},
 };
 use crate::{
     dsp::line::Line,
@@ -30,7 +30,7 @@ pub(super) struct Steps {
     /// Frames that the taps have cancelled since they started afresh.
     cancelled_frames: u32,
     /// A step that the filter has yet to reach.
-    coming: Option<Step>,
+    coming: Option<DelayStep>,
     /// Frames since it took the last.
     since_step: usize,
     last_shift: f64,
@@ -94,7 +94,7 @@ impl Steps {
     /// Notes that the reference was cut and put back in time at `frame`, which is the next that is due.
     pub fn mind_cut(&mut self, frame: i64, now: i64) {
         if frame - LEAD_HOPS == now + 1 {
-            self.coming = self.coming.or(Some(Step { frame, shift: 0.0 }));
+            self.coming = self.coming.or(Some(DelayStep { frame, shift: 0.0 }));
         }
     }
 

@@ -38,7 +38,7 @@ pub struct Canceller {
     microphone_sides: Sides,
     sidechain_sides: Sides,
     inputs: Inputs,
-    forwards: ForwardPaths,
+    forward_paths: ForwardPaths,
     reverse: ReversePath,
     router: VoiceRouter,
     other_guest: OtherGuest,
@@ -74,7 +74,7 @@ impl Canceller {
             microphone_sides: Sides::default(),
             sidechain_sides: Sides::default(),
             inputs: Inputs::new(&geometry),
-            forwards: ForwardPaths::new(&geometry),
+            forward_paths: ForwardPaths::new(&geometry),
             reverse: ReversePath::new(&geometry),
             router: VoiceRouter::new(&geometry),
             other_guest: OtherGuest::new(&geometry),
@@ -174,8 +174,8 @@ impl Canceller {
         self.microphone_sides.begin_hop(self.latency_parts().lag / self.geometry.hop + HOPS_PER_FRAME, || true);
         // A path that has been learned for two channels needs both, even while one rests.
         self.sidechain_sides
-            .begin_hop(0, || !self.forwards.is_split() && !self.forwards.active()[0].path.knows_stereo());
-        self.forwards.listen_to_side(&self.inputs, self.sidechain_sides.only());
+            .begin_hop(0, || !self.forward_paths.is_split() && !self.forward_paths.active()[0].path.knows_stereo());
+        self.forward_paths.listen_to_side(&self.inputs, self.sidechain_sides.only());
     }
 
     fn learning(&self) -> Learning {
@@ -190,28 +190,28 @@ impl Canceller {
     }
 
     fn learn(&mut self) {
-        let delays = self.forwards.active().iter().map(|forward| forward.path.timing().line.delay);
+        let delays = self.forward_paths.active().iter().map(|forward| forward.path.timing().line.delay);
         self.reverse.begin_hop(&mut self.inputs, delays.fold(f64::MAX, f64::min));
         let order = if self.loss_limiter.bars_learning() { 0 } else { self.learning().order };
         let learning = Learning { order, ..self.learning() };
-        self.forwards.step(&self.inputs, learning);
-        let Self { inputs, forwards, reverse, .. } = self;
-        self.router.gate_locks(Paths { inputs, forwards, reverse });
-        let alternate = self.router.alternate(&self.forwards).filter(|_| self.subband.mode() == Mode::Studio);
-        self.other_guest.read(alternate, &self.inputs, self.forwards.active()[0].path.echo().frame());
-        self.check();
+        self.forward_paths.step(&self.inputs, learning);
+        let Self { inputs, forward_paths, reverse, .. } = self;
+        self.router.gate_locks(Paths { inputs, forward_paths, reverse });
+        let alternate = self.router.alternate(&self.forward_paths).filter(|_| self.subband.mode() == Mode::Studio);
+        self.other_guest.read(alternate, &self.inputs, self.forward_paths.active()[0].path.echo().frame());
+        self.limit_loss();
         let strength = suppress::strength(self.settings.suppression) * self.loss_limiter.suppression_share();
-        self.subband.begin_hop(&mut self.forwards, &self.inputs, &self.other_guest, strength);
+        self.subband.begin_hop(&mut self.forward_paths, &self.inputs, &self.other_guest, strength);
         self.removal_meter.end_hop(self.subband.hears_echo_alone());
         if self.subband.hears_echo_alone() {
             self.full_band.measure_hop();
         }
-        self.full_band.begin_hop(&self.forwards, &self.settings);
+        self.full_band.begin_hop(&self.forward_paths, &self.settings);
     }
 
     /// Sets the most that the coming hop may lose.
-    fn check(&mut self) {
-        let paths = self.forwards.active().iter().filter(|_| !self.settings.guest_only);
+    fn limit_loss(&mut self) {
+        let paths = self.forward_paths.active().iter().filter(|_| !self.settings.guest_only);
         let paths = paths.map(|forward| (&forward.coupling, forward.path.echo()));
         self.loss_limiter.observe(paths, &self.other_guest, self.subband.tone(), self.router.loudest_echo());
         self.loss_limiter.note(self.mixers.iter_mut().any(|mixer| mixer.guard().is_limiting()));
@@ -221,10 +221,10 @@ impl Canceller {
 
     fn do_background_work(&mut self) {
         let learning = self.learning();
-        let Self { inputs, forwards, reverse, .. } = self;
-        self.router.background_work(Paths { inputs, forwards, reverse }, learning);
+        let Self { inputs, forward_paths, reverse, .. } = self;
+        self.router.background_work(Paths { inputs, forward_paths, reverse }, learning);
         self.reverse.background_work(&self.inputs);
-        self.subband.background_work(&mut self.forwards);
+        self.subband.background_work(&mut self.forward_paths);
     }
 
     fn take_in(
@@ -264,7 +264,7 @@ impl Canceller {
         for (heard, buffer) in self.heard.iter_mut().zip(self.inputs.microphone().buffers()) {
             buffer.read(position, &mut heard[..piece.length]);
         }
-        self.subband.render(&self.forwards, &self.inputs, piece, &self.heard, &mut self.removed);
+        self.subband.render(&self.forward_paths, &self.inputs, piece, &self.heard, &mut self.removed);
         self.full_band_runs = (self.full_band_runs && piece.into_cell > 0) || !self.engine_fader.is_closed();
         if self.full_band_runs {
             let echo = &mut self.removed_by_full_band;
@@ -304,7 +304,7 @@ impl Canceller {
     /// A reset that also changes the mode, and with it the latency.
     pub(crate) fn restart(&mut self, mode: Mode) {
         self.inputs.restart_at((self.inputs.end() as u64).next_multiple_of(self.geometry.hop as u64) as i64);
-        self.forwards.restart(&self.inputs, mode);
+        self.forward_paths.restart(&self.inputs, mode);
         self.reverse.restart(&mut self.inputs, mode);
         self.router.restart();
         self.subband.restart(mode);
@@ -315,7 +315,7 @@ impl Canceller {
     /// Forgets the echo path, the delay and the drift.
     pub fn relearn(&mut self) {
         self.reverse.stop(&mut self.inputs);
-        self.forwards.forget(&mut self.inputs);
+        self.forward_paths.forget(&mut self.inputs);
         self.router.forget();
         self.sidechain_sides = Sides::default();
         self.removal_meter = RemovalMeter::default();
@@ -326,7 +326,7 @@ impl Canceller {
     /// This is optional. It lets the canceller return to the right delay after a seek, when the
     /// delay drifts or jumps along the track.
     pub fn set_position(&mut self, position: Option<i64>) {
-        for forward in self.forwards.all_mut() {
+        for forward in self.forward_paths.all_mut() {
             if forward.delay_map.locate(self.inputs.end(), position) {
                 forward.path.note_splice(self.inputs.end());
             }
@@ -338,7 +338,7 @@ impl Canceller {
         let meter =
             if self.settings.engine == Engine::FullBand { self.full_band.meter() } else { self.subband.meter() };
         let mut lines = [None; 2];
-        for forward in self.forwards.active().iter().filter(|forward| forward.path.echo().confidence.is_locked()) {
+        for forward in self.forward_paths.active().iter().filter(|forward| forward.path.echo().confidence.is_locked()) {
             lines[forward.selection().side()] = Some(forward.path.timing().line);
         }
         let lines = if lines[0].is_none() { [lines[1], None] } else { lines };
@@ -364,25 +364,25 @@ impl Canceller {
         const SILENCE_SECONDS: f64 = 3.0;
         /// A guest's track may be cut to silence between their turns, so a found echo gets longer.
         const LOCKED_SILENCE_SECONDS: f64 = 20.0;
-        let forwards = self.forwards.active();
-        let is_locked = forwards.iter().any(|forward| forward.path.echo().confidence.is_locked());
+        let forward_paths = self.forward_paths.active();
+        let is_locked = forward_paths.iter().any(|forward| forward.path.echo().confidence.is_locked());
         let silence = self.geometry.samples(if is_locked { LOCKED_SILENCE_SECONDS } else { SILENCE_SECONDS });
         let is_incoherent = |forward: &ForwardPath| {
             forward.path.echo().confidence.is_incoherent || !forward.path.echo().confidence.is_locked()
         };
-        match (forwards[0].path.echo().confidence.lock_status, self.router.leak()) {
+        match (forward_paths[0].path.echo().confidence.lock_status, self.router.leak()) {
             _ if self.settings.bypass => Status::Bypassed,
             _ if self.inputs.sidechain().is_silent_since(self.inputs.end() - silence) => Status::NoReference,
             (_, Some(Leak::Itself)) => Status::ReferenceIsMicrophone,
             _ if self.settings.freeze => Status::Frozen,
-            _ if is_locked && forwards.iter().all(is_incoherent) => Status::Suppressing,
+            _ if is_locked && forward_paths.iter().all(is_incoherent) => Status::Suppressing,
             _ if is_locked => Status::Cancelling,
             (_, Some(Leak::Mixed)) => Status::VoiceInReference,
             (_, Some(Leak::Echoed)) => Status::EchoOnOtherTrack,
             (_, Some(Leak::Unclear)) => Status::VoicesUnclear,
             (LockStatus::TooEarly, _) => Status::EchoTooEarly,
             (LockStatus::TooLate, _) => Status::EchoTooLate,
-            _ if forwards[0].path.timing().is_locked => Status::VoicesUnclear,
+            _ if forward_paths[0].path.timing().is_locked => Status::VoicesUnclear,
             (LockStatus::NotFound, _) => Status::NoEcho,
             _ => Status::Listening,
         }
@@ -397,20 +397,20 @@ impl Canceller {
     }
 
     pub(crate) fn store(&self, memory: &mut Memory) {
-        memory.store(&self.geometry, &self.forwards);
+        memory.store(&self.geometry, &self.forward_paths);
     }
 
     /// Says whether `memory` suits this sample rate. If not, the canceller starts afresh.
     pub(crate) fn recall(&mut self, memory: &Memory) -> bool {
         self.full_band.forget();
         self.relearn();
-        memory.restore(&self.geometry, &mut self.forwards, &mut self.inputs);
+        memory.restore(&self.geometry, &mut self.forward_paths, &mut self.inputs);
         memory.suits(&self.geometry)
     }
 
     /// The power gain of the first microphone's path in each 10 ms from the start of the filter.
     pub(crate) fn path_profile(&self) -> [f32; MAX_TAPS] {
-        self.forwards.active()[0].path.profile()
+        self.forward_paths.active()[0].path.profile()
     }
 }
 
@@ -437,7 +437,7 @@ impl Canceller {
     /// The timing of each guest whose echo is confirmed just now.
     pub(crate) fn timings(&self) -> [Option<Timing>; 2] {
         let mut timings = [None; 2];
-        for forward in self.forwards.active() {
+        for forward in self.forward_paths.active() {
             timings[forward.selection().side()] = Timing::of(forward.path.echo(), self.geometry.rate);
         }
         timings

@@ -1,5 +1,5 @@
-//! Holds the paths from the guests to the microphone: one for the whole reference, or one for each channel if that
-//! holds two guests.
+//! Holds the forward paths, from the guests to the microphone: one for the whole reference, or one for each channel if
+//! that holds two guests.
 
 use super::{
     inputs::{ChannelSelection, Inputs},
@@ -124,13 +124,13 @@ pub struct ForwardPaths {
     geometry: Geometry,
     mode: Mode,
     /// The second exists if the reference is stereo. Until they are split, it only searches.
-    forwards: Vec<ForwardPath>,
+    paths: Vec<ForwardPath>,
 }
 
 impl ForwardPaths {
     pub fn new(geometry: &Geometry) -> Self {
         let forward = |index| ForwardPath::new(&Geometry { references: geometry.references - index, ..*geometry });
-        Self { geometry: *geometry, mode: Mode::Studio, forwards: (0..geometry.references).map(forward).collect() }
+        Self { geometry: *geometry, mode: Mode::Studio, paths: (0..geometry.references).map(forward).collect() }
     }
 
     /// Lets each active path learn from its next frame.
@@ -140,37 +140,37 @@ impl ForwardPaths {
     }
 
     pub fn is_split(&self) -> bool {
-        matches!(self.forwards[0].selection, ChannelSelection::Channel(_))
+        matches!(self.paths[0].selection, ChannelSelection::Channel(_))
     }
 
     /// The paths that are at work: one, or two once the reference is split.
     pub fn active(&self) -> &[ForwardPath] {
-        if self.is_split() { &self.forwards } else { &self.forwards[..1] }
+        if self.is_split() { &self.paths } else { &self.paths[..1] }
     }
 
     pub fn active_mut(&mut self) -> &mut [ForwardPath] {
         let count = self.active().len();
-        &mut self.forwards[..count]
+        &mut self.paths[..count]
     }
 
     pub fn all_mut(&mut self) -> &mut [ForwardPath] {
-        &mut self.forwards
+        &mut self.paths
     }
 
     /// Drops the audio under way, and goes on in `mode` from the end of `inputs`, which is at a hop.
     pub fn restart(&mut self, inputs: &Inputs, mode: Mode) {
         self.mode = mode;
         let frame = inputs.end() / self.geometry.hop as i64 - held_hops(mode) - 1;
-        for index in 0..self.forwards.len() {
+        for index in 0..self.paths.len() {
             self.restart_one(index, inputs, frame);
             if inputs.end() > 0 {
-                self.forwards[index].path.note_splice(inputs.end());
+                self.paths[index].path.note_splice(inputs.end());
             }
         }
     }
 
     fn restart_one(&mut self, index: usize, inputs: &Inputs, frame: i64) {
-        let (forward, rate) = (&mut self.forwards[index], self.geometry.rate);
+        let (forward, rate) = (&mut self.paths[index], self.geometry.rate);
         let earliest = if self.mode == Mode::Studio { EARLIEST_SECONDS } else { 0.0 };
         let restart =
             Restart { frame, position: inputs.reference_end(), reach: earliest * rate..=LATEST_SECONDS * rate };
@@ -180,7 +180,7 @@ impl ForwardPaths {
     /// Has an unsplit path learn a reference on this one `side` as it would a mono one, or with `None` learn both
     /// again.
     pub fn listen_to_side(&mut self, inputs: &Inputs, side: Option<usize>) {
-        let forward = &mut self.forwards[0];
+        let forward = &mut self.paths[0];
         let (selection, change, channel): (_, fn(&mut Taps, f32), _) = match (forward.selection, side) {
             (ChannelSelection::Whole, Some(channel)) => (ChannelSelection::Mid(channel), Taps::gather_in_mid, channel),
             (ChannelSelection::Mid(channel), None) => (ChannelSelection::Whole, Taps::share_with_side, channel),
@@ -192,16 +192,16 @@ impl ForwardPaths {
 
     /// Gives the first path `channel` of the reference and the second the other, or with `None` the first all of it.
     pub fn assign(&mut self, inputs: &mut Inputs, channel: Option<usize>) {
-        let channel = channel.filter(|_| self.forwards.len() > 1);
+        let channel = channel.filter(|_| self.paths.len() > 1);
         self.listen_to_side(inputs, None);
         inputs.set_split(channel.is_some());
-        let frame = self.forwards[0].path.echo().frame();
-        for index in 0..self.forwards.len() {
-            self.forwards[index].selection = channel.map_or(ChannelSelection::Whole, |first| {
+        let frame = self.paths[0].path.echo().frame();
+        for index in 0..self.paths.len() {
+            self.paths[index].selection = channel.map_or(ChannelSelection::Whole, |first| {
                 ChannelSelection::Channel(if index == 0 { first } else { 1 - first })
             });
-            self.forwards[index].coupling = Coupling::default();
-            self.forwards[index].path.aim_search(inputs.reference_end(), None);
+            self.paths[index].coupling = Coupling::default();
+            self.paths[index].path.aim_search(inputs.reference_end(), None);
             self.restart_one(index, inputs, frame);
         }
     }
@@ -209,11 +209,11 @@ impl ForwardPaths {
     /// The first path keeps what it has learned of `channel`. `lines` are its timing and the other's.
     pub fn split(&mut self, inputs: &mut Inputs, channel: usize, lines: [Line; 2]) {
         self.assign(inputs, Some(channel));
-        if let [first, second] = &mut self.forwards[..] {
+        if let [first, second] = &mut self.paths[..] {
             first.path.narrow(inputs.signals(first.selection), lines[0], sign_of(channel));
             second.path.lock_on(inputs.signals(second.selection), lines[1]);
         }
-        for forward in &mut self.forwards {
+        for forward in &mut self.paths {
             forward.delay_map.replace(&[]);
             forward.set_trust(Trust::Proven);
         }
@@ -224,6 +224,6 @@ impl ForwardPaths {
         if self.is_split() {
             self.assign(inputs, None);
         }
-        self.forwards.iter_mut().for_each(|forward| forward.forget(inputs));
+        self.paths.iter_mut().for_each(|forward| forward.forget(inputs));
     }
 }

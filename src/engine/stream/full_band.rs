@@ -103,10 +103,10 @@ impl FullBand {
     }
 
     /// Follows the subband paths.
-    pub fn begin_hop(&mut self, forwards: &ForwardPaths, settings: &Settings) {
-        let (forwards, echo) = (forwards.active(), forwards.active()[0].path.echo());
-        let starts = forwards.iter().fold(0, |sum: u32, forward| sum.wrapping_add(forward.path.progress().starts));
-        self.running = forwards.iter().any(|forward| forward.path.echo().confidence.is_locked());
+    pub fn begin_hop(&mut self, forward_paths: &ForwardPaths, settings: &Settings) {
+        let (forward_paths, echo) = (forward_paths.active(), forward_paths.active()[0].path.echo());
+        let starts = forward_paths.iter().fold(0, |sum: u32, forward| sum.wrapping_add(forward.path.progress().starts));
+        self.running = forward_paths.iter().any(|forward| forward.path.echo().confidence.is_locked());
         if self.starts != Some(starts) {
             (self.starts, self.echo_power, self.played_power) = (Some(starts), 0.0, 0.0);
             for (filter, algorithm) in &mut self.channels {
@@ -125,7 +125,7 @@ impl FullBand {
             algorithm.alpha = f64::from(settings.alpha).powf(1.0 / (ALPHA_STRETCH * self.geometry.hop as f64));
             algorithm.echo_gain = f64::from(GAIN_SHARE * (self.echo_power / (self.played_power + TINY)).sqrt());
         }
-        for forward in forwards {
+        for forward in forward_paths {
             let line = forward.path.echo().measured_line();
             let line = Line { delay: line.delay - LEAD_SECONDS * self.geometry.rate, ..line };
             let line = if line.delay + self.lag as f64 > REACH + 1.0 { line } else { Line::default() };

@@ -9,7 +9,7 @@ use crate::{
     },
 };
 
-/// The latest echo, its tail, the frames held back, and the past that is learned from.
+/// The buffers hold the latest echo, its tail, the frames held back, and the past that is learned from.
 pub const BUFFER_SECONDS: f64 = LATEST_SECONDS + 0.75 + PAST_SECONDS + 0.25;
 
 /// Which of the reference's buffers a path listens to.

@@ -43,7 +43,7 @@ impl Studio {
         if listens {
             self.reference_frame.read(echo, LEAD_HOPS);
             if let Some((alternate, spectrum)) = other.played() {
-                self.reference_frame.add_source(spectrum, alternate.gain, alternate.relative_gain);
+                self.reference_frame.add_reference(spectrum, alternate.gain, alternate.relative_gain);
             }
         }
         for (channel, overlap) in self.overlaps.iter_mut().enumerate().take(echo.channels()) {

@@ -86,15 +86,15 @@ impl Subband {
         self.live.clear();
     }
 
-    /// Prepares the coming hop of output from the guests' newest frame. `strength` is the suppressor's.
-    pub fn begin_hop(&mut self, forwards: &mut ForwardPaths, inputs: &Inputs, other: &OtherGuest, strength: f32) {
+    /// Prepares the coming hop of output from the forward paths' newest frame. `strength` is the suppressor's.
+    pub fn begin_hop(&mut self, forward_paths: &mut ForwardPaths, inputs: &Inputs, other: &OtherGuest, strength: f32) {
         if self.mode == Mode::Live {
-            self.live.follow(forwards, inputs);
+            self.live.follow(forward_paths, inputs);
         }
         let Self { geometry, bank, suppressor, meter, .. } = self;
-        let echo = match forwards.active() {
+        let echo = match forward_paths.active() {
             [first, second] => self.sum.of(first.path.echo(), second.path.echo()),
-            forwards => forwards[0].path.echo(),
+            forward_paths => forward_paths[0].path.echo(),
         };
         suppressor.begin_frame(echo.channels(), strength);
         hear_tone(geometry, echo, inputs, suppressor, (bank, &mut self.spectrum));
@@ -108,27 +108,27 @@ impl Subband {
         match self.mode {
             Mode::Studio => self.studio.step(bank, echo, other, suppressor),
             Mode::Live => {
-                let selection = forwards
+                let selection = forward_paths
                     .active()
                     .iter()
                     .find(|forward| forward.path.timing().line == echo.line())
-                    .unwrap_or(&forwards.active()[0]);
+                    .unwrap_or(&forward_paths.active()[0]);
                 self.live.suppress(bank, echo, inputs.signals(selection.selection()), suppressor);
             }
         }
     }
 
     /// The work of a cell that does not begin a hop.
-    pub fn background_work(&mut self, forwards: &mut ForwardPaths) {
+    pub fn background_work(&mut self, forward_paths: &mut ForwardPaths) {
         if self.mode == Mode::Live {
-            self.live.background_work(forwards);
+            self.live.background_work(forward_paths);
         }
     }
 
     /// Writes what is to be removed from each channel of `heard`.
     pub fn render(
         &mut self,
-        forwards: &ForwardPaths,
+        forward_paths: &ForwardPaths,
         inputs: &Inputs,
         piece: Piece,
         heard: &[Vec<f32>],
@@ -136,7 +136,7 @@ impl Subband {
     ) {
         match self.mode {
             Mode::Studio => self.studio.render(piece, removed),
-            Mode::Live => self.live.render(forwards, inputs, piece, heard, removed),
+            Mode::Live => self.live.render(forward_paths, inputs, piece, heard, removed),
         }
     }
 }

@@ -1,6 +1,7 @@
 //! Comfort noise: it stands in for the room's tone wherever the suppressor takes that out with the echo.
 //!
-//! This makes it white. [`spectral`](super::spectral) gives it the colour and the level of the tone.
+//! This makes it white. [`room_tone`](super::room_tone) measures the colour and the level that it is to have, and
+//! [`spectral`](super::spectral) decides how much of that is missing from each frame.
 
 use crate::dsp::lanes::{Bins, LANES, Lanes};
 

@@ -1,4 +1,4 @@
-//! Applies the network's gains with no latency, as a minimum-phase filter on the error.
+//! Applies the network's gains with no latency, as a minimum-phase filter on the error, and adds the comfort noise.
 //!
 //! The gains foretell the coming hop from the frame before it. A voice that begins in that hop is
 //! protected by a ceiling on how much may be taken out.
@@ -51,8 +51,8 @@ pub struct MinimumPhaseFilter {
     power: f32,
     held_power: f32,
     keeps: (f32, f32),
-    tone: Overlap,
-    tone_spectrum: Vec<Bins>,
+    comfort_noise: Overlap,
+    noise_spectrum: Vec<Bins>,
 }
 
 impl MinimumPhaseFilter {
@@ -74,8 +74,8 @@ impl MinimumPhaseFilter {
             power: 0.0,
             held_power: 0.0,
             keeps: (keep(ATTACK_SECONDS), keep(RELEASE_SECONDS)),
-            tone: Overlap::new(geometry.hop),
-            tone_spectrum: vec![Bins::ZERO; geometry.groups],
+            comfort_noise: Overlap::new(geometry.hop),
+            noise_spectrum: vec![Bins::ZERO; geometry.groups],
         }
     }
 
@@ -87,13 +87,13 @@ impl MinimumPhaseFilter {
     pub fn clear(&mut self) {
         self.errors.fill(0.0);
         self.shapes.iter_mut().for_each(|shape| shape.is_open = true);
-        self.tone.clear();
+        self.comfort_noise.clear();
     }
 
     /// Begins a hop in which nothing is suppressed.
     pub fn rest(&mut self, bank: &mut Bank) {
         self.turn();
-        self.tone.advance(bank, None);
+        self.comfort_noise.advance(bank, None);
     }
 
     fn turn(&mut self) {
@@ -105,16 +105,16 @@ impl MinimumPhaseFilter {
     pub fn begin_hop(&mut self, bank: &mut Bank, suppression: &Suppression) {
         let (mut noise, mut cuts, mut fills) = (suppression.noise(), false, false);
         self.spectrum.fill(Bins::ZERO);
-        self.tone_spectrum.fill(Bins::ZERO);
+        self.noise_spectrum.fill(Bins::ZERO);
         dispatch!(self.level, simd => spectral::each_cut(simd, &suppression.output, &suppression.gains, suppression.tone, #[inline(always)] |group, cut| {
             if let Some((cut, noise)) = cut.zip(noise.next()) {
                 self.spectrum[group].re = cut.gain.zip(Lanes::splat(LEAST_GAIN), |gain, least| log2(if gain > least { gain } else { least }));
-                self.tone_spectrum[group] = noise * cut.fill;
+                self.noise_spectrum[group] = noise * cut.fill;
                 (cuts, fills) = (true, fills || cut.fill != Lanes::ZERO);
             }
         }));
         self.turn();
-        self.tone.advance(bank, fills.then_some(&self.tone_spectrum));
+        self.comfort_noise.advance(bank, fills.then_some(&self.noise_spectrum));
         if cuts {
             self.design(bank);
             (self.shapes[1].is_open, self.shapes[1].ceiling) = (false, suppression.ceiling / FRAME_POWER);
@@ -167,7 +167,7 @@ impl MinimumPhaseFilter {
         (self.power, self.held_power) = (power, held_power);
         let [taken, powers] = &self.blocks;
         for (((removed, taken), power), tone) in
-            removed.iter_mut().zip(taken).zip(powers).zip(&self.tone.complete()[offset..])
+            removed.iter_mut().zip(taken).zip(powers).zip(&self.comfort_noise.complete()[offset..])
         {
             *removed += (ceiling / power.max(ceiling).max(TINY)).sqrt() * (taken - tone);
         }

@@ -51,7 +51,7 @@ impl ReferenceFrame {
 
     /// Adds the `spectrum` of a second reference, whose echo has this power `gain` and is `relative` times as loud
     /// as the path's.
-    pub fn add_source(&mut self, spectrum: &[Bins], gain: f32, relative: f32) {
+    pub fn add_reference(&mut self, spectrum: &[Bins], gain: f32, relative: f32) {
         for (group, &bins) in spectrum.iter().enumerate() {
             let power = bins.power().sum();
             self.reference[group] = self.reference[group] + bins * relative.sqrt();

@@ -43,11 +43,11 @@ impl Plan<'_> {
         Ok(Contribution::of_whole_track(shares))
     }
 
-    /// Cancels, suppresses, checks and measures the `segment` of `track` that has this `index`.
+    /// Cancels, suppresses, limits the loss of, and measures the `segment` of `track` that has this `index`.
     fn clean_segment(&self, track: usize, index: usize, segment: &Segment) -> io::Result<Finished> {
         let (settings, turns) = (self.resources.settings, &self.turns[track]);
         let references = self.references(track, index, segment, |_| true);
-        let levels = Vec::from_iter(self.heard_in(track).map(|connection| self.as_checked(connection)));
+        let levels = Vec::from_iter(self.heard_in(track).map(|connection| self.reference_levels(connection)));
         let finished = self.cancel(track, segment, &references, |cancelled| {
             let suppress = |channel| SegmentSuppressor::new(segment, cancelled, channel, turns, settings).run();
             let (mut removed, heard): (Vec<_>, Vec<_>) = (0..cancelled.heard.len()).map(suppress).unzip();

@@ -62,13 +62,13 @@ impl Plan<'_> {
         let gates = Some([gate(is_open, self.tracks[reference].rate), gate(&connection.is_open, connection.rate)]);
         let audio =
             if connection.is_digital() { self.tracks[reference] } else { Track { gates, ..self.reference(reference) } };
-        let reference = Track { rate: connection.rate, ..audio };
-        let (checked, samples) = (self.as_checked(connection), segment.samples());
-        let played_at = |time: f64| checked.input.at(step_at(checked.time_heard_at(link, time)));
+        let audio = Track { rate: connection.rate, ..audio };
+        let (levels, samples) = (self.reference_levels(connection), segment.samples());
+        let played_at = |time: f64| levels.input.at(step_at(levels.time_heard_at(link, time)));
         let seconds = samples.start as f64 / segment.geometry.rate..samples.end as f64 / segment.geometry.rate;
         Some(MappedReference {
             track: connection.reference,
-            audio: reference,
+            audio,
             side: self.tracks[connection.reference].channel.unwrap_or(0),
             is_main: self
                 .heard_in(track)
@@ -82,7 +82,7 @@ impl Plan<'_> {
         })
     }
 
-    pub(super) fn as_checked<'p>(&'p self, connection: &'p Connection) -> loss_limiter::ReferenceLevels<'p> {
+    pub(super) fn reference_levels<'p>(&'p self, connection: &'p Connection) -> loss_limiter::ReferenceLevels<'p> {
         let (input, speed) =
             (&self.inputs[connection.reference], connection.rate / self.tracks[connection.reference].rate);
         loss_limiter::ReferenceLevels {

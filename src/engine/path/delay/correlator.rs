@@ -245,7 +245,7 @@ impl Correlator {
         self.drift = drift;
     }
 
-    /// Adds the newest step to every partition's turn, and measures the drift in the clearest.
+    /// Adds the newest step to every partition's phase advance, and measures the drift in the clearest.
     pub fn measure_drift(&mut self) {
         let mut phase_advances = std::mem::take(&mut self.phase_advances);
         dispatch!(self.level, simd => for (partition, phase_advance) in phase_advances.iter_mut().enumerate() {

@@ -15,7 +15,8 @@ const SURE_SCORE: f32 = 7.0;
 /// The drift tracker finds a smaller drift than this by itself, and more exactly.
 pub const FAST_DRIFT: f64 = 7e-4;
 
-/// The drift in `phase_advance`, a sum of such turns, if it stands out from chance. A slow one is given as none at all.
+/// The drift in `phase_advance`, a sum over several steps, if it stands out from chance. A slow one is given as none at
+/// all.
 pub fn drift_of(phase_advance: &[Bins], fft: &mut Fft) -> Option<f64> {
     let correlation = fft.inverse(phase_advance);
     // Frames are half their length apart.

@@ -49,7 +49,7 @@ type Spectrum = [Bins; GROUPS];
 
 /// From the microphone's frame `frame` on, the echo comes `shift` samples later.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Step {
+pub struct DelayStep {
     pub frame: i64,
     pub shift: f64,
 }
@@ -117,7 +117,7 @@ impl StepDetector {
     }
 
     /// Reads the next frame on `line`, and returns a step if it has become plain.
-    pub fn advance(&mut self, bank: &mut Bank, signals: Signals, line: &Line, taps: &Taps) -> Option<Step> {
+    pub fn advance(&mut self, bank: &mut Bank, signals: Signals, line: &Line, taps: &Taps) -> Option<DelayStep> {
         self.frames.advance(bank, signals.reference, line);
         let now = self.frames.now();
         if now < self.first {
@@ -172,7 +172,7 @@ impl StepDetector {
         (cross, due)
     }
 
-    fn search(&mut self, bank: &mut Bank, window: std::ops::Range<i64>) -> Option<Step> {
+    fn search(&mut self, bank: &mut Bank, window: std::ops::Range<i64>) -> Option<DelayStep> {
         let (size, hop) = (self.geometry.frame, self.geometry.hop as i64);
         let candidates = (-LONGEST_FALL..=REACH).map(|hops| {
             let (cross, due) = self.cross(window.clone(), hops);
@@ -202,6 +202,7 @@ impl StepDetector {
         let shift = (hops * hop) as f64 + peak::refine(&cross, size, lag as f64).shift;
         // A held vowel fits some periods earlier too, and such a fall is rare.
         let enough = if hops < -REACH { 4.0 } else { 2.0 } * LEAST_GAINED;
-        (best.0 > enough && shift.abs() > SMALLEST_STEP * self.geometry.rate).then_some(Step { frame: best.1, shift })
+        (best.0 > enough && shift.abs() > SMALLEST_STEP * self.geometry.rate)
+            .then_some(DelayStep { frame: best.1, shift })
     }
 }

@@ -263,7 +263,7 @@ impl Filter {
         }
         if job.detects_changes {
             let rings = frames.reference()[..job.references].iter().map(|rings| &rings[group]);
-            let size = newest.size + self.estimate.residual[group].load(simd).sqrt();
+            let size = newest.magnitude + self.estimate.residual[group].load(simd).sqrt();
             self.mismatches[group] =
                 self.detectors[group].observe(rings, frames.now(), newest.sign, size, job.adaptation);
         }
@@ -286,7 +286,7 @@ impl Filter {
         sums.timing_weight += (echo.power() * weight * radians_per_second).reduce_sum();
         sums.step_weight += played * LANES as f32;
         if job.rows > 0 {
-            sums.step += (step.reach * self.estimate.residual[group].load(simd) / step.size).reduce_sum() * played;
+            sums.step += (step.reach * self.estimate.residual[group].load(simd) / step.magnitude).reduce_sum() * played;
         }
     }
 }

@@ -1,4 +1,6 @@
 //! Computes the variable step size μ(n) of (16), and turns α and P into one frame's adaptation.
+//!
+//! [`kernels::update`](super::kernels::update) shares that step among the taps, by their uncertainty.
 
 use crate::dsp::{TINY, complex::Complex, lanes::Bins};
 use fearless_simd::{f32x8, prelude::*};
@@ -56,7 +58,7 @@ pub struct Step<S: Simd> {
     /// sgn(e), which for a complex error is e / |e|.
     pub sign: Complex<S>,
     /// |e|.
-    pub size: f32x8<S>,
+    pub magnitude: f32x8<S>,
     /// 1 / (E[v²] + the residual's power), with an upper bound for E[v²].
     pub trust: f32x8<S>,
     /// μ of (16), over the residual's power, which is the row's norm in (8).
@@ -67,11 +69,11 @@ impl<S: Simd> Step<S> {
     #[inline(always)]
     pub fn new(error: Complex<S>, residual: f32x8<S>, error_power: f32x8<S>) -> Self {
         let (power, one) = (error.power() + TINY, f32x8::splat(residual.simd, 1.0));
-        let (size, near) = (power.sqrt(), error_power.max(power));
-        let per_size = one / size;
+        let (magnitude, near) = (power.sqrt(), error_power.max(power));
+        let per_magnitude = one / magnitude;
         // (16): μ = √(r + v) - √v, doubled since v is an upper bound, and never past the error.
-        let reach = one / (((near + residual).sqrt() + near.sqrt()) * 0.5).max(residual * per_size);
-        Self { sign: error.scaled(per_size), size, trust: one / (near + residual), reach }
+        let reach = one / (((near + residual).sqrt() + near.sqrt()) * 0.5).max(residual * per_magnitude);
+        Self { sign: error.scaled(per_magnitude), magnitude, trust: one / (near + residual), reach }
     }
 
     /// What (8) multiplies the row's reference by.

@@ -24,7 +24,7 @@ const SECOND: u32 = HOPS_PER_SECOND as u32;
 pub const SAME_ECHO_SECONDS: f64 = 0.006;
 /// The filter's lead covers a delay this far outside the window.
 const REACH_MARGIN_SECONDS: f64 = 0.004;
-/// The path is not worth keeping before this age.
+/// The path is not worth backing up before this age.
 const MATURE: u32 = SECOND;
 /// A filter that works has removed some of a plain echo by this long after the peak search saw it.
 const NOTICING_SECONDS: f64 = 0.15;
@@ -180,7 +180,7 @@ impl Lock {
         Actions::default()
     }
 
-    /// Keeps the path while it works, and leaves the backup alone while it does not.
+    /// Backs the path up while it works, and leaves the backup alone while it does not.
     fn update_backup(&mut self, frame: Frame, now: &Situation) -> Actions {
         if !now.fit.helps {
             self.since_harm = 0;

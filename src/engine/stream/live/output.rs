@@ -27,7 +27,7 @@ struct Channel {
 
 pub struct LiveOutput {
     geometry: Geometry,
-    /// By guest.
+    /// By forward path.
     convolvers: Vec<PathConvolver>,
     channels: Vec<Channel>,
     /// How many of those differ.
@@ -64,8 +64,8 @@ impl LiveOutput {
     }
 
     /// Prepares each guest's echo for the hop that starts at the end of `inputs`.
-    pub fn follow(&mut self, forwards: &mut ForwardPaths, inputs: &Inputs) {
-        for (convolver, forward) in self.convolvers.iter_mut().zip(forwards.active_mut()) {
+    pub fn follow(&mut self, forward_paths: &mut ForwardPaths, inputs: &Inputs) {
+        for (convolver, forward) in self.convolvers.iter_mut().zip(forward_paths.active_mut()) {
             let reference = inputs.signals(forward.selection()).reference;
             convolver.begin_hop(&mut forward.path, reference);
         }
@@ -101,30 +101,30 @@ impl LiveOutput {
         }
     }
 
-    pub fn background_work(&mut self, forwards: &mut ForwardPaths) {
+    pub fn background_work(&mut self, forward_paths: &mut ForwardPaths) {
         self.convolvers
             .iter_mut()
-            .zip(forwards.active_mut())
+            .zip(forward_paths.active_mut())
             .for_each(|(convolver, forward)| convolver.background_work(&mut forward.path));
     }
 
     /// Writes what is to be removed from each channel of `heard`.
     pub fn render(
         &mut self,
-        forwards: &ForwardPaths,
+        forward_paths: &ForwardPaths,
         inputs: &Inputs,
         piece: Piece,
         heard: &[Vec<f32>],
         removed: &mut [Vec<f32>],
     ) {
         let Piece { into_hop, length, .. } = piece;
-        for (convolver, forward) in self.convolvers.iter_mut().zip(forwards.active()) {
+        for (convolver, forward) in self.convolvers.iter_mut().zip(forward_paths.active()) {
             convolver.read(inputs.signals(forward.selection()).reference, piece);
         }
         for (index, (channel, removed)) in self.channels.iter_mut().zip(&mut *removed).enumerate().take(self.distinct) {
             let removed = &mut removed[..length];
             self.convolvers[0].render(index, into_hop, removed);
-            if forwards.is_split() {
+            if forward_paths.is_split() {
                 self.convolvers[1].render(index, into_hop, &mut self.block[..length]);
                 removed.iter_mut().zip(&self.block).for_each(|(sum, echo)| *sum += echo);
             }

@@ -82,28 +82,31 @@ impl Memory {
         self.is_empty() || (self.hop_seconds * geometry.rate - geometry.hop as f64).abs() < 1e-6
     }
 
-    pub(in crate::engine::stream) fn store(&mut self, geometry: &Geometry, forwards: &ForwardPaths) {
+    pub(in crate::engine::stream) fn store(&mut self, geometry: &Geometry, forward_paths: &ForwardPaths) {
         self.hop_seconds = geometry.hop as f64 / geometry.rate;
-        self.first_channel = if let ChannelSelection::Channel(channel) = forwards.active()[0].selection() {
+        self.first_channel = if let ChannelSelection::Channel(channel) = forward_paths.active()[0].selection() {
             Some(channel)
         } else {
             None
         };
-        self.records.iter_mut().zip(forwards.active()).for_each(|(record, forward)| record.store(geometry, forward));
+        self.records
+            .iter_mut()
+            .zip(forward_paths.active())
+            .for_each(|(record, forward)| record.store(geometry, forward));
     }
 
-    /// `forwards` have forgotten all. They take up what suits them.
+    /// The forward paths must have forgotten all. They take up what suits them.
     pub(in crate::engine::stream) fn restore(
         &self,
         geometry: &Geometry,
-        forwards: &mut ForwardPaths,
+        forward_paths: &mut ForwardPaths,
         inputs: &mut Inputs,
     ) {
         if self.suits(geometry) {
             if self.first_channel.is_some() {
-                forwards.assign(inputs, self.first_channel);
+                forward_paths.assign(inputs, self.first_channel);
             }
-            for (record, forward) in self.records().iter().zip(forwards.active_mut()) {
+            for (record, forward) in self.records().iter().zip(forward_paths.active_mut()) {
                 record.restore(geometry, forward, inputs);
             }
         }

@@ -31,16 +31,16 @@ const MEMORY_SECONDS: f64 = 30.0;
 /// All that the router works on.
 pub struct Paths<'a> {
     pub inputs: &'a mut Inputs,
-    pub forwards: &'a mut ForwardPaths,
+    pub forward_paths: &'a mut ForwardPaths,
     pub reverse: &'a mut ReversePath,
 }
 
 /// Why a window is being read.
 #[derive(Clone, Copy)]
 enum Purpose {
-    /// The search of the guest with this index has confirmed a peak.
+    /// The search of the forward path with this index has confirmed a peak.
     Detection(usize, Detection),
-    /// The path of the guest with this index is locked on the sound.
+    /// The forward path with this index is locked on the sound.
     Lock(usize),
     Voice,
     /// The guest who takes turns with the one that the path is on.
@@ -54,7 +54,7 @@ pub struct VoiceRouter {
     hears_raw: bool,
     /// What was last found of the near voice in the reference, and where.
     voice: Option<(Finding, Line)>,
-    /// The side that the second guest's search is listening to, while they are not split.
+    /// The side that the second forward path's search is listening to, while they are not split.
     searched_side: Side,
     /// Where the other is, if two guests take turns on one channel at delays far apart.
     alternate: Option<Line>,
@@ -110,10 +110,10 @@ impl VoiceRouter {
     }
 
     /// After each frame: says which paths may claim their locks.
-    pub fn gate_locks(&mut self, Paths { inputs, forwards, reverse }: Paths) {
+    pub fn gate_locks(&mut self, Paths { inputs, forward_paths, reverse }: Paths) {
         let memory = self.geometry.samples(MEMORY_SECONDS);
         self.voice.take_if(|(_, line)| !reverse.is_active() && inputs.end() - line.position > memory);
-        for forward in forwards.active_mut() {
+        for forward in forward_paths.active_mut() {
             let timing = forward.path.timing();
             // Else each delay of a jitter buffer would be another voice, and they would be judged against each other.
             // In one room a step may lead to the host's own voice, so there each delay is judged afresh.
@@ -174,11 +174,11 @@ impl VoiceRouter {
     /// The work of a cell that does not begin a hop: the searches, the paths' own, and the diarization.
     pub fn background_work(&mut self, mut paths: Paths, learning: Learning) {
         self.search_other_side(&mut paths);
-        let Paths { inputs, forwards, .. } = &mut paths;
-        let (until, active) = (inputs.reference_end(), forwards.active().len());
+        let Paths { inputs, forward_paths, .. } = &mut paths;
+        let (until, active) = (inputs.reference_end(), forward_paths.active().len());
         let mut detected = None;
         let searching = if self.searched_side == Side::Both { active } else { 2 };
-        for (index, forward) in forwards.all_mut().iter_mut().enumerate().take(searching) {
+        for (index, forward) in forward_paths.all_mut().iter_mut().enumerate().take(searching) {
             let signals = inputs.signals(forward.selection());
             if !forward.path.can_search(until) {
                 if index < active {
@@ -220,14 +220,14 @@ impl VoiceRouter {
     }
 
     /// A mix holds the echo too, so a guest's sound is judged once the microphone has been taken out of it.
-    fn needs_raw(&self, line: Line, Paths { forwards, reverse, .. }: &Paths) -> bool {
+    fn needs_raw(&self, line: Line, Paths { forward_paths, reverse, .. }: &Paths) -> bool {
         let voice = reverse.line();
-        !reverse.is_active() || forwards.is_split() || line.delay < voice.delay || self.voices.is_same(voice, line)
+        !reverse.is_active() || forward_paths.is_split() || line.delay < voice.delay || self.voices.is_same(voice, line)
     }
 
     fn next_due(&self, paths: &Paths) -> Option<(Purpose, Line)> {
-        let Paths { inputs, forwards, reverse } = paths;
-        let locks = forwards.active().iter().enumerate().filter(|(_, forward)| forward.path.timing().is_locked);
+        let Paths { inputs, forward_paths, reverse } = paths;
+        let locks = forward_paths.active().iter().enumerate().filter(|(_, forward)| forward.path.timing().is_locked);
         let locks = locks.map(|(index, forward)| {
             let is_settled = forward.trust() == Trust::Proven && self.is_echo(forward) && self.alternate.is_none();
             (Purpose::Lock(index), forward.path.timing().line, if is_settled { ROUTINE_SECONDS } else { SOON_SECONDS })
@@ -250,10 +250,10 @@ impl VoiceRouter {
         let is_on = |forward: &ForwardPath| {
             forward.path.timing().is_locked && self.voices.is_same(forward.path.timing().line, line)
         };
-        let holder = paths.forwards.active().iter().find(|forward| is_on(forward));
+        let holder = paths.forward_paths.active().iter().find(|forward| is_on(forward));
         let mut finding =
             self.voices.finding(&entry, holder.map_or(self.order(line), |forward| self.prior_of(forward)));
-        if holder.is_none() && paths.forwards.active().iter().any(|forward| self.has_jumped_to(forward, &entry)) {
+        if holder.is_none() && paths.forward_paths.active().iter().any(|forward| self.has_jumped_to(forward, &entry)) {
             finding = finding.owned_by(Owner::Reference);
         }
         if self.follow_turn(purpose, &entry, finding, &mut paths, learning) {
@@ -271,16 +271,16 @@ impl VoiceRouter {
     }
 
     fn take_echo(&mut self, purpose: Purpose, has_evidence: bool, paths: &mut Paths, learning: Learning) {
-        let Paths { inputs, forwards, reverse } = paths;
+        let Paths { inputs, forward_paths, reverse } = paths;
         match purpose {
             Purpose::Voice if has_evidence => {
                 self.voice = None;
                 reverse.stop(inputs);
             }
             Purpose::Voice | Purpose::Alternate => {}
-            _ if !learning.is_frozen() && self.regroup(inputs, forwards) => {}
+            _ if !learning.is_frozen() && self.regroup(inputs, forward_paths) => {}
             Purpose::Lock(index) | Purpose::Detection(index, _) => {
-                let Some(forward) = forwards.active_mut().get_mut(index) else { return };
+                let Some(forward) = forward_paths.active_mut().get_mut(index) else { return };
                 let mut is_proven = has_evidence;
                 if let Purpose::Detection(_, detection @ Detection::Echo { line, exceeds_present, .. }) = purpose {
                     let signals = inputs.signals(forward.selection());
@@ -308,15 +308,16 @@ impl VoiceRouter {
     }
 
     fn take_voice(&mut self, purpose: Purpose, finding: Finding, line: Line, paths: &mut Paths, learning: Learning) {
-        let Paths { inputs, forwards, reverse } = paths;
+        let Paths { inputs, forward_paths, reverse } = paths;
         // A held chord matches itself at any delay. A microphone that a known echo explains holds no other voice.
         let explains = |forward: &ForwardPath| {
             self.is_echo(forward) && forward.path.explains_microphone() && !forward.path.is_on(line)
         };
-        if matches!(purpose, Purpose::Detection(..)) && !finding.is_exact && forwards.active().iter().any(explains) {
+        if matches!(purpose, Purpose::Detection(..)) && !finding.is_exact && forward_paths.active().iter().any(explains)
+        {
             return;
         }
-        for forward in forwards.active_mut() {
+        for forward in forward_paths.active_mut() {
             let is_doubtful = forward.trust() == Trust::Unproven || !self.is_echo(forward);
             if is_doubtful && forward.path.is_on(line) && !learning.is_frozen() {
                 forward.forget(inputs);

@@ -17,10 +17,10 @@ use crate::{
 
 impl VoiceRouter {
     /// The guest who takes turns with the one that the path is on.
-    pub fn alternate(&self, forwards: &ForwardPaths) -> Option<Alternate> {
+    pub fn alternate(&self, forward_paths: &ForwardPaths) -> Option<Alternate> {
         let other = self.voices.entry(self.alternate?)?;
         let present =
-            self.voices.entry(forwards.active()[0].path.timing().line).filter(|present| present.is_ample())?;
+            self.voices.entry(forward_paths.active()[0].path.timing().line).filter(|present| present.is_ample())?;
         let is_another = !self.voices.is_same(other.line, present.line);
         is_another.then(|| Alternate {
             line: other.line,
@@ -45,11 +45,11 @@ impl VoiceRouter {
         /// Two voices take turns if the present one was heard this many seconds after the other first was. A
         /// delay that jumps never is.
         const TURN_SECONDS: f64 = 1.0;
-        let (Paths { inputs, forwards, .. }, rate) = (paths, self.geometry.rate);
+        let (Paths { inputs, forward_paths, .. }, rate) = (paths, self.geometry.rate);
         let is_stale =
             (inputs.end() - entry.heard_at) as f64 > MEMORY_SECONDS * rate || finding.owner != Owner::Reference;
-        self.alternate.take_if(|_| forwards.is_split() || (matches!(purpose, Purpose::Alternate) && is_stale));
-        let [forward] = forwards.active_mut() else { return false };
+        self.alternate.take_if(|_| forward_paths.is_split() || (matches!(purpose, Purpose::Alternate) && is_stale));
+        let [forward] = forward_paths.active_mut() else { return false };
         let line = forward.path.timing().line;
         let is_apart = (line.delay_at(entry.line.position) - entry.line.delay).abs() > PATHS_APART_SECONDS * rate;
         let Some(present) = self.voices.entry(line).filter(|present| is_apart && present.is_ample()) else {
@@ -74,16 +74,16 @@ impl VoiceRouter {
         switches || matches!(purpose, Purpose::Alternate)
     }
 
-    /// While the echo in use comes from one channel alone, the second guest searches the other.
-    pub(super) fn search_other_side(&mut self, Paths { inputs, forwards, .. }: &mut Paths) {
-        let present = forwards.active()[0].path.timing();
+    /// While the echo in use comes from one channel alone, the second forward path searches the other.
+    pub(super) fn search_other_side(&mut self, Paths { inputs, forward_paths, .. }: &mut Paths) {
+        let present = forward_paths.active()[0].path.timing();
         let side = match self.voices.entry(present.line).map(|entry| entry.side) {
-            _ if forwards.is_split() => Side::Both,
+            _ if forward_paths.is_split() => Side::Both,
             Some(side) if present.is_locked => side.opposite(),
             _ => self.searched_side,
         };
         if std::mem::replace(&mut self.searched_side, side) != side
-            && let (Some(sign), [_, second]) = (side.sign(), forwards.all_mut())
+            && let (Some(sign), [_, second]) = (side.sign(), forward_paths.all_mut())
         {
             second.path.aim_search(inputs.reference_end(), Some(sign));
         }
@@ -91,16 +91,16 @@ impl VoiceRouter {
 
     /// Gives each channel its own path if their echoes lie apart, and joins two that have become one.
     /// Says whether it did either.
-    pub(super) fn regroup(&mut self, inputs: &mut Inputs, forwards: &mut ForwardPaths) -> bool {
+    pub(super) fn regroup(&mut self, inputs: &mut Inputs, forward_paths: &mut ForwardPaths) -> bool {
         let (end, rate) = (inputs.end(), self.geometry.rate);
         let are_apart = |a: Line, b: Line| (a.delay_at(end) - b.delay_at(end)).abs() > CHANNELS_APART_SECONDS * rate;
-        if let [first, second] = forwards.active() {
+        if let [first, second] = forward_paths.active() {
             let (first, second) = (first.path.timing(), second.path.timing());
             let is_mono = inputs.sidechain().distinct_channels_since(end - self.geometry.samples(ROUTINE_SECONDS)) == 1;
             let is_one = first.is_locked && second.is_locked && !are_apart(first.line, second.line);
             let joins = is_one && is_mono && !inputs.sidechain().is_silent_since(end - self.geometry.hop as i64);
             if joins {
-                forwards.forget(inputs);
+                forward_paths.forget(inputs);
             }
             return joins;
         }
@@ -115,10 +115,10 @@ impl VoiceRouter {
         else {
             return false;
         };
-        let path = &forwards.active()[0].path;
+        let path = &forward_paths.active()[0].path;
         let (channel, own, other) = if path.is_on(lines.1) { (1, lines.1, lines.0) } else { (0, lines.0, lines.1) };
-        forwards.split(inputs, channel, [own, other]);
-        debug_assert_eq!(forwards.active()[0].selection(), ChannelSelection::Channel(channel));
+        forward_paths.split(inputs, channel, [own, other]);
+        debug_assert_eq!(forward_paths.active()[0].selection(), ChannelSelection::Channel(channel));
         true
     }
 }
