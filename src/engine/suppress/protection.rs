@@ -17,6 +17,8 @@ const FORGETTING: f32 = 1.003;
 const WORKS: f32 = 0.01;
 /// An error over this many times such a filter's whole echo is a sound of the near end's.
 const LOUDEST_ECHO: f32 = 10.0;
+/// Such a filter cancels the echo of the reference's noise too. So the room's tone may lose only 3 dB, or it would pump.
+const LEAST_TONE: f32 = 0.5;
 /// Live mode's ceiling falls with the share of the echo that the filter has left, from -23 dB down to -38 dB.
 const FULL_CEILING_LEFT: f32 = 5e-3;
 const LEAST_LEFT: f32 = 1.5e-4;
@@ -50,6 +52,8 @@ pub struct Powers {
 pub struct Limits {
     pub strength: f32,
     pub ceiling: f32,
+    /// The least share of the steady noise that counts as the room's own, whatever the network says.
+    pub least_tone: f32,
 }
 
 #[derive(Clone, Copy)]
@@ -77,6 +81,7 @@ impl NearEndProtection {
         Limits {
             strength: if works { explained * explained } else { 1.0 },
             ceiling: (self.least_left / FULL_CEILING_LEFT).min(1.0),
+            least_tone: if works { LEAST_TONE } else { 0.0 },
         }
     }
 }
@@ -108,8 +113,9 @@ mod tests {
     fn only_a_filter_that_works_holds_the_network_back() {
         assert!(limits(1e-4, true, 100.0).strength < 0.02 && limits(1e-4, true, 100.0).ceiling < 0.04);
         assert_eq!(limits(1e-4, true, 3.0).strength, 1.0);
+        assert_eq!(limits(1e-4, true, 3.0).least_tone, LEAST_TONE);
         for free in [limits(0.1, true, 100.0), limits(1e-4, false, 100.0)] {
-            assert_eq!((free.strength, free.ceiling), (1.0, 1.0));
+            assert_eq!((free.strength, free.ceiling, free.least_tone), (1.0, 1.0, 0.0));
         }
     }
 }
