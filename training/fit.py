@@ -108,11 +108,11 @@ def fit(folder: Path, seed: int, steps: int) -> Iterator[Weights]:
         optax.clip_by_global_norm(LARGEST_GRADIENT), optax.adamw(rate, b2=0.99, weight_decay=WEIGHT_DECAY)
     )
 
-    @jax.jit
-    def learn(weights: Weights, state: optax.OptState, slopes: Weights) -> tuple[Weights, optax.OptState]:
+    def update(weights: Weights, state: optax.OptState, slopes: Weights) -> tuple[Weights, optax.OptState]:
         changes, state = optimiser.update(slopes, state, weights)
         return optax.apply_updates(weights, changes), state
 
+    learn = jax.jit(update)
     saved, weights = folder / f"fit-{seed}-{steps}.pickle", network.initial(seed)
     done, weights, state = pickle.loads(saved.read_bytes()) if saved.exists() else (0, weights, optimiser.init(weights))
     yield weights
