@@ -85,7 +85,7 @@ impl Inputs {
         by_band: [[0.0; BANDS]; BY_BAND],
         by_bin: [[Lanes::ZERO; FINE_GROUPS]; BY_BIN],
         power: 0.0,
-        limits: Limits { strength: 1.0, ceiling: 1.0, least_tone: 0.0 },
+        limits: Limits { strength: 1.0, ceiling: 1.0, filter_works: false },
     };
 }
 

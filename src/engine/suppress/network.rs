@@ -234,7 +234,7 @@ impl Network {
         let exponent = strength * inputs.limits.strength;
         let mut gains = Gains { by_band: outputs[0], by_bin: [Lanes::ZERO; FINE_GROUPS], tone: outputs[1 + BY_BIN] };
         to_gains(&mut gains.by_band, exponent);
-        gains.tone.iter_mut().for_each(|logit| *logit = share(*logit).powi(2).max(inputs.limits.least_tone));
+        gains.tone.iter_mut().for_each(|logit| *logit = share(*logit).powi(2).max(inputs.limits.least_tone(mode)));
         let mut by_bin = [[0.0; LANES]; FINE_GROUPS];
         // Each band gives an offset and some slopes, so the gains have the bins' resolution at the bands' cost.
         for (group, bins) in by_bin.iter_mut().enumerate() {

@@ -3,7 +3,7 @@
 //! The network has met many bad paths, and suspects any sound that resembles the reference. The
 //! host's first word does, if the reference holds it too.
 
-use super::onset::Onset;
+use super::{filter_output::OutputMode, onset::Onset};
 use crate::{
     dsp::{TINY, fast::exp2, lanes::Bins},
     engine::diarization::{Bands, band_of},
@@ -19,6 +19,8 @@ const WORKS: f32 = 0.01;
 const LOUDEST_ECHO: f32 = 10.0;
 /// Such a filter cancels the echo of the reference's noise too. So the room's tone may lose only 3 dB, or it would pump.
 const LEAST_TONE: f32 = 0.5;
+/// Offline it may lose 6 dB: a higher floor there lets the tail of a live room's echo through.
+const LEAST_TONE_OFFLINE: f32 = 0.25;
 /// Live mode's ceiling falls with the share of the echo that the filter has left, from -23 dB down to -38 dB.
 const FULL_CEILING_LEFT: f32 = 5e-3;
 const LEAST_LEFT: f32 = 1.5e-4;
@@ -52,8 +54,19 @@ pub struct Powers {
 pub struct Limits {
     pub strength: f32,
     pub ceiling: f32,
+    pub filter_works: bool,
+}
+
+impl Limits {
     /// The least share of the steady noise that counts as the room's own, whatever the network says.
-    pub least_tone: f32,
+    #[inline(always)]
+    pub fn least_tone(&self, mode: OutputMode) -> f32 {
+        match (self.filter_works, mode) {
+            (false, _) => 0.0,
+            (true, OutputMode::Offline) => LEAST_TONE_OFFLINE,
+            (true, _) => LEAST_TONE,
+        }
+    }
 }
 
 #[derive(Clone, Copy)]
@@ -81,7 +94,7 @@ impl NearEndProtection {
         Limits {
             strength: if works { explained * explained } else { 1.0 },
             ceiling: (self.least_left / FULL_CEILING_LEFT).min(1.0),
-            least_tone: if works { LEAST_TONE } else { 0.0 },
+            filter_works: works,
         }
     }
 }
@@ -113,9 +126,9 @@ mod tests {
     fn only_a_filter_that_works_holds_the_network_back() {
         assert!(limits(1e-4, true, 100.0).strength < 0.02 && limits(1e-4, true, 100.0).ceiling < 0.04);
         assert_eq!(limits(1e-4, true, 3.0).strength, 1.0);
-        assert_eq!(limits(1e-4, true, 3.0).least_tone, LEAST_TONE);
+        assert_eq!(limits(1e-4, true, 3.0).least_tone(OutputMode::Offline), LEAST_TONE_OFFLINE);
         for free in [limits(0.1, true, 100.0), limits(1e-4, false, 100.0)] {
-            assert_eq!((free.strength, free.ceiling, free.least_tone), (1.0, 1.0, 0.0));
+            assert_eq!((free.strength, free.ceiling, free.least_tone(OutputMode::Offline)), (1.0, 1.0, 0.0));
         }
     }
 }
