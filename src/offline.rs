@@ -177,7 +177,7 @@ fn resources<'a>(
     settings.check()?;
     let cores = thread::available_parallelism().map_or(1, NonZero::get);
     let pool = ThreadPool::for_tracks(cores, tracks.into_iter().map(Track::as_track));
-    Ok(Resources { settings, scratch: &in_memory, pool, progress: &|_, _| {} })
+    Ok(Resources { settings, scratch: &in_memory, pool, progress: &|_, _| Ok(()) })
 }
 
 fn collect(plan: &Plan, tracks: &[EngineTrack], track: usize, role: Role) -> io::Result<Cleaned> {

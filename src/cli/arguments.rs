@@ -11,7 +11,7 @@ use clap::{
     builder::{PossibleValuesParser, TypedValueParser},
     value_parser,
 };
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 const EXAMPLES: &str = "Examples:
   unecho clean host.wav guest.m4a -o clean.wav
@@ -22,6 +22,7 @@ const EXAMPLES: &str = "Examples:
 const EPISODE_EXAMPLES: &str = "Examples:
   unecho episode recordings -o cleaned --report report.html
   unecho episode anna.wav ben.m4a cleo.webm -o cleaned --align --markers listen.txt
+  unecho episode recordings -o cleaned --project cleaned/episode.rpp
   unecho episode recorder.wav --split -o cleaned
   unecho episode card --dry-run";
 
@@ -143,8 +144,23 @@ pub struct Episode {
     /// Also make a page to look at and listen to
     #[arg(long, value_name = "FILE.html")]
     pub report: Option<PathBuf>,
+    /// Also write a project with each track in its place: .rpp for Reaper, .dawproject for Bitwig and others
+    #[arg(long, value_name = "FILE")]
+    pub project: Vec<PathBuf>,
     #[command(flatten)]
     pub shared: Shared,
+}
+
+impl Episode {
+    /// That for the outputs. A dry run may have none.
+    pub fn folder(&self) -> &Path {
+        self.output.as_deref().unwrap_or(Path::new(""))
+    }
+
+    /// Whether an output depends on where the tracks lie against each other.
+    pub fn needs_timeline(&self) -> bool {
+        self.align || !self.project.is_empty()
+    }
 }
 
 /// The flags of both `clean` and `episode`.

@@ -12,7 +12,7 @@ use super::{
         pending::{Pending, folder_of, refuse_clashes},
     },
     passes::{Pass, Remarks},
-    progress::{Progress, Shares},
+    progress::{self, Progress, Shares},
     report::{Report, drawing},
     schedule::{Part, Schedule},
     summary::{Heard, Sheet, file_name, pair::Summary},
@@ -34,11 +34,16 @@ pub fn run(options: &Clean) -> Result<Summary> {
         options.report.as_ref().map(|path| Report::create(path, &["html", "svg"], shared.force)).transpose()?;
     let markers = Markers::create(shared)?;
 
-    let progress =
-        Progress::new(if options.streaming().is_some() { Schedule::single_pass() } else { Schedule::pair() })?;
+    let progress = Progress::new(
+        if options.streaming().is_some() { Schedule::single_pass() } else { Schedule::pair() },
+        progress::bar()?,
+    );
     let (microphone, reference) = load_tracks(options, reference_path, &progress)?;
     let copy_in = report.as_ref().is_some_and(Report::has_players).then(|| folder_of(&options.output));
-    let mut delivery = Delivery::begin(&microphone, Address { cleaned: vec![cleaned], removed, timeline: None })?;
+    let mut delivery = Delivery::begin(
+        &microphone,
+        Address { cleaned: vec![cleaned], original: Vec::new(), removed, timeline: None },
+    )?;
     let (mut log, mut warnings) = (Log::new(microphone.as_track(), copy_in)?, microphone.warnings.clone());
     let remarks = clean(options, [&microphone, &reference], &mut delivery, &mut log, &progress)?;
     let mut files = delivery.finish(&mut warnings)?;
@@ -67,7 +72,7 @@ pub fn run(options: &Clean) -> Result<Summary> {
     );
     files.extend(markers.map(|markers| markers.write(sheets)).transpose()?);
     files.extend(match report {
-        Some(Report::Drawing(file)) => Some(file.write(&drawing::draw(&title, &summary, &played)?)?),
+        Some(Report::Drawing(file)) => Some(file.write(drawing::draw(&title, &summary, &played)?)?),
         Some(page) => {
             let kept = summary.kept().into_iter().map(|words| format!("Kept {words}")).collect();
             Some(page.write_page(
@@ -92,8 +97,7 @@ fn clean(
     let mut deliver = |block: &[Vec<f32>], reading: &Reading| {
         delivery.take(block)?;
         log.take(block, reading)?;
-        progress.show(Part::Cleaning, log.share());
-        Ok(())
+        Ok(progress.show(Part::Cleaning, log.share())?)
     };
     let (rate, settings) = (microphone.rate, options.settings());
     let pass = Pass { rate, settings, microphone: &microphone.samples, reference: &reference.samples };

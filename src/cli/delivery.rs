@@ -1,4 +1,4 @@
-//! Takes a cleaned track as it comes, and writes it and what was removed.
+//! Takes a cleaned track as it comes, and writes it, its original and what was removed.
 
 use super::{
     input::DecodedTrack,
@@ -11,6 +11,8 @@ use anyhow::Result;
 pub struct Address {
     /// One for each of its parts.
     pub cleaned: Vec<Destination>,
+    /// The same for the track as it came, or none.
+    pub original: Vec<Destination>,
     pub removed: Option<Destination>,
     /// If it is to be aligned.
     pub timeline: Option<Timeline>,
@@ -19,6 +21,7 @@ pub struct Address {
 pub struct Delivery<'a> {
     track: &'a DecodedTrack,
     cleaned: Sequence,
+    original: Option<(Mover, Sequence)>,
     removed: Option<Sequence>,
     mover: Mover,
     position: i64,
@@ -26,11 +29,13 @@ pub struct Delivery<'a> {
 
 impl<'a> Delivery<'a> {
     pub fn begin(track: &'a DecodedTrack, address: Address) -> Result<Self> {
-        let mover = Mover::new(address.timeline.unwrap_or(Timeline::SAME), track);
+        let [mover, original_mover] = [(); 2].map(|()| Mover::new(address.timeline.unwrap_or(Timeline::SAME), track));
         let begin =
             |destinations| Sequence::begin(track, destinations, mover.layout(track, address.timeline.is_some()));
         let (cleaned, removed) = (begin(address.cleaned)?, address.removed.map(|file| begin(vec![file])).transpose()?);
-        Ok(Self { track, cleaned, removed, mover, position: 0 })
+        let original = (!address.original.is_empty()).then(|| begin(address.original)).transpose()?;
+        let original = original.map(|files| (original_mover, files));
+        Ok(Self { track, cleaned, original, removed, mover, position: 0 })
     }
 
     /// Takes the next samples of every channel.
@@ -43,6 +48,9 @@ impl<'a> Delivery<'a> {
         // Where the engine changed nothing, the sample keeps any bits that an `f32` does not hold.
         let output = combine(&heard, block, |heard, output| if output == heard as f32 { heard } else { output.into() });
         self.mover.write(&mut self.cleaned, &output, &heard)?;
+        if let Some((mover, original)) = &mut self.original {
+            mover.write(original, &heard, &heard)?;
+        }
         if let Some(removed) = &mut self.removed {
             removed.write(&combine(&heard, &output, |heard, output| heard - output), None)?;
         }
@@ -54,6 +62,10 @@ impl<'a> Delivery<'a> {
     pub fn finish(mut self, warnings: &mut Vec<String>) -> Result<Vec<Pending>> {
         self.mover.finish(&mut self.cleaned)?;
         let mut files = self.cleaned.finish(warnings)?;
+        if let Some((mover, mut original)) = self.original {
+            mover.finish(&mut original)?;
+            files.extend(original.finish(warnings)?);
+        }
         if let Some(removed) = self.removed {
             files.extend(removed.finish(&mut Vec::new())?);
         }

@@ -5,7 +5,7 @@
 
 use super::{
     passes::{Pass, pool_for, with_resources},
-    progress::Progress,
+    progress::{self, Progress},
     schedule::Schedule,
 };
 use crate::{
@@ -36,20 +36,26 @@ pub fn run(rate: u32, way: &str, count: usize) -> Result<String> {
     let mut error = Vec::new();
     if way == "episode" {
         let tracks = Vec::from_iter(tracks.iter().map(|track| Track::new(track, rate)));
-        with_resources(settings, pool_for(&tracks), &scratch, &Progress::new(Schedule::pair())?, |resources| {
-            let Episode { mut plan, order, .. } =
-                Episode::plan(resources, &tracks, &vec![None; count], |_| io::Result::Ok(()))?;
-            plan.isolate()?;
-            order.into_iter().try_for_each(|track| {
-                plan.clean(track, |block, _| append(&mut error, block))?;
-                print(rate, false, track, [&std::mem::take(&mut error), wanted[track][0]])
-            })
-        })?;
+        with_resources(
+            settings,
+            pool_for(&tracks),
+            &scratch,
+            &Progress::new(Schedule::pair(), progress::bar()?),
+            |resources| {
+                let Episode { mut plan, order, .. } =
+                    Episode::plan(resources, &tracks, &vec![None; count], |_| io::Result::Ok(()))?;
+                plan.isolate()?;
+                order.into_iter().try_for_each(|track| {
+                    plan.clean(track, |block, _| append(&mut error, block))?;
+                    print(rate, false, track, [&std::mem::take(&mut error), wanted[track][0]])
+                })
+            },
+        )?;
     } else {
         let pass = Pass { rate, settings, microphone: &tracks[0], reference: &tracks[1] };
         let mut deliver = |block: &[Vec<f32>], _: &_| append(&mut error, block);
         match way {
-            "offline" => pass.offline(&scratch, &Progress::new(Schedule::pair())?, &mut deliver)?,
+            "offline" => pass.offline(&scratch, &Progress::new(Schedule::pair(), progress::bar()?), &mut deliver)?,
             "live" => pass.streaming(Mode::Live, &mut deliver)?,
             _ => pass.streaming(Mode::Studio, &mut deliver)?,
         };

@@ -8,6 +8,28 @@ use super::{
 use anyhow::Result;
 use std::ops::Range;
 
+pub struct Marker {
+    /// The index of its track's sheet, and its place in that track's output.
+    pub sheet: usize,
+    pub seconds: Range<f64>,
+    pub label: String,
+}
+
+/// In order of time. Each echo is numbered by how bad it is in its track.
+pub fn of(sheets: &[Sheet]) -> Vec<Marker> {
+    let mut markers = Vec::new();
+    for (index, sheet) in sheets.iter().enumerate() {
+        let whose = if sheets.len() > 1 { format!(" in {}", sheet.name) } else { String::new() };
+        let echoes = sheet.places().zip(1..);
+        let echoes =
+            echoes.map(|((seconds, level_db), rank)| (seconds, format!("Echo {rank}{whose} ({level_db:.0} dBFS)")));
+        let kept = sheet.kept().map(|(seconds, reason)| (seconds, format!("Kept{whose}: {}", reason_in_words(reason))));
+        markers.extend(echoes.chain(kept).map(|(seconds, label)| Marker { sheet: index, seconds, label }));
+    }
+    markers.sort_by(|a, b| a.seconds.start.total_cmp(&b.seconds.start));
+    markers
+}
+
 pub struct Markers {
     file: PendingText,
     /// Reaper's regions, rather than Audacity's labels.
@@ -27,22 +49,9 @@ impl Markers {
         Ok(made.transpose()?.map(|(file, kind)| Self { file, is_csv: kind == 1 }))
     }
 
-    /// In order of time. Each echo is numbered by how bad it is in its track.
     pub fn write(self, sheets: &[Sheet]) -> Result<Pending> {
-        let mut places: Vec<(Range<f64>, String)> = Vec::new();
-        for sheet in sheets {
-            let whose = if sheets.len() > 1 { format!(" in {}", sheet.name) } else { String::new() };
-            let echoes = sheet.places().zip(1..);
-            places.extend(
-                echoes.map(|((seconds, level_db), rank)| (seconds, format!("Echo {rank}{whose} ({level_db:.0} dBFS)"))),
-            );
-            places.extend(
-                sheet.kept().map(|(seconds, reason)| (seconds, format!("Kept{whose}: {}", reason_in_words(reason)))),
-            );
-        }
-        places.sort_by(|a, b| a.0.start.total_cmp(&b.0.start));
         let mut text = String::from(if self.is_csv { "#,Name,Start,End,Length\n" } else { "" });
-        for ((Range { start, end }, label), number) in places.into_iter().zip(1..) {
+        for (Marker { seconds: Range { start, end }, label, .. }, number) in of(sheets).into_iter().zip(1..) {
             text += &match self.is_csv {
                 true => format!(
                     "R{number},\"{}\",{},{},{}\n",
@@ -54,6 +63,6 @@ impl Markers {
                 false => format!("{start:.3}\t{end:.3}\t{label}\n"),
             };
         }
-        self.file.write(&text)
+        self.file.write(text)
     }
 }

@@ -16,6 +16,7 @@ mod output;
 mod paper;
 mod passes;
 mod progress;
+mod project;
 mod report;
 mod schedule;
 mod summary;
@@ -68,12 +69,12 @@ fn run(command: Command) -> anyhow::Result<String> {
             Ok(if options.shared.json { summary.to_json() } else { summary.to_text(&options.output) })
         }
         Command::Episode(options) => {
-            let summary = episode::run(&options)?;
+            let summary = episode::run(&options, progress::bar()?)?;
             warn(&summary.warnings);
             Ok(if options.shared.json {
                 summary.to_json()
             } else {
-                summary.to_text(&options.output.unwrap_or_default())
+                summary.to_text(options.folder(), &options.project)
             })
         }
         Command::Demo { output } => demo::run(&output),

@@ -10,6 +10,7 @@ mod episode;
 mod failures;
 mod formats;
 mod offline;
+mod projects;
 mod recorders;
 #[cfg(unix)]
 mod report;

@@ -51,7 +51,7 @@ impl Job<'_> {
     }
 
     fn misplacement(&self, track: usize) -> Option<String> {
-        let placement = self.placements.get(track).filter(|_| self.options.align)?;
+        let placement = self.placements.get(track).filter(|_| self.options.needs_timeline())?;
         let (name, company) = (self.name(track), self.company(track));
         let is_apart = |other: usize| {
             self.placements[other].leader != placement.leader && self.company(other).len() >= company.len()

@@ -12,7 +12,7 @@ use std::{
 const ENDINGS: &str =
     "aac aif aifc aiff bwf caf flac m4a mka mkv mov mp2 mp3 mp4 oga ogg opus rf64 w64 wav wave weba webm";
 /// What cameras, recorders and editors keep beside their sound.
-const SIDECARS: &str = "asd avif cr3 db heic hprj ovw pek pkf reapeaks sfk zdt";
+const SIDECARS: &str = "asd avif cr3 dawproject db heic hprj ovw pek pkf reapeaks sfk zdt";
 /// How pictures and documents begin: JPEG, PNG, GIF, TIFF either way round, PDF, and text in UTF-16.
 const NOT_AUDIO: [&[u8]; 7] = [b"\xFF\xD8\xFF", b"\x89PNG", b"GIF8", b"II*\0", b"MM\0*", b"%PDF", b"\xFF\xFE"];
 /// Folders of what was deleted, and the system's own.

@@ -2,6 +2,7 @@
 
 use super::{
     joined::JoinedTrack,
+    outputs::Outputs,
     space::{self, Space},
 };
 use crate::{
@@ -29,7 +30,7 @@ use crate::{
     },
 };
 use anyhow::{Result, ensure};
-use std::{collections::BTreeSet, path::Path};
+use std::{collections::BTreeSet, io, path::Path};
 
 /// A *track* here is the engine's: a whole [`JoinedTrack`], or one side of one that holds two people.
 pub struct Job<'a> {
@@ -39,7 +40,7 @@ pub struct Job<'a> {
     owners: Vec<usize>,
     pub tracks: &'a [Track<'a>],
     pub episode: Episode<'a>,
-    /// By track, with `--align` or `--dry-run`.
+    /// By track, with `--align`, `--project` or `--dry-run`.
     pub placements: Vec<Placement>,
 }
 
@@ -63,7 +64,7 @@ impl<'a> Job<'a> {
             Ok(())
         })?;
         let files = Vec::from_iter(owners.iter().map(|&owner| joined_tracks[owner].entries[0].file));
-        let is_placed = options.align || options.dry_run;
+        let is_placed = options.needs_timeline() || options.dry_run;
         let placements = if is_placed { align::place(&episode, tracks, &files) } else { Vec::new() };
         Ok(Self { options, joined_tracks, owners, tracks, episode, placements })
     }
@@ -73,8 +74,13 @@ impl<'a> Job<'a> {
     }
 
     /// The engine's one or two tracks for the [`JoinedTrack`] with this index.
-    fn tracks_of(&self, joined: usize) -> Vec<usize> {
+    pub fn tracks_of(&self, joined: usize) -> Vec<usize> {
         (0..self.tracks.len()).filter(|&track| self.owners[track] == joined).collect()
+    }
+
+    /// Whether any of those is a talker's.
+    pub fn has_talker(&self, joined: usize) -> bool {
+        self.tracks_of(joined).into_iter().any(|track| self.episode.roles[track] == Role::Talker)
     }
 
     /// Its side, if the other is a track too.
@@ -99,7 +105,9 @@ impl<'a> Job<'a> {
         let isolated = |&track: &usize| self.episode.plan.isolated_share(track) * space::copy(&self.tracks[track]);
         let [first, last] = self.episode.plan.rounds().map(|round| round.iter().map(isolated).sum::<f64>());
         let outputs = |(index, joined): (usize, &JoinedTrack)| {
-            space::outputs_of(joined, self.timeline(self.tracks_of(index)[0]), self.options.shared.bits)
+            let bytes = |bits| space::outputs_of(joined, self.timeline(self.tracks_of(index)[0]), bits);
+            let has_original = !self.options.project.is_empty() && self.has_talker(index);
+            bytes(self.options.shared.bits) + if has_original { bytes(None) } else { 0.0 }
         };
         let held = Vec::from_iter((0..self.tracks.len()).filter(|&track| self.shared_side(track) == Some(0)));
         let played = self.tracks.iter().filter(|_| self.options.report.is_some()).map(space::copy).fold(0.0, f64::max);
@@ -126,10 +134,10 @@ impl<'a> Job<'a> {
         Summary { space: Some(space), ..self.summary((0..self.tracks.len()).map(sheet).collect(), warnings) }
     }
 
-    /// `destinations` are by entry of the list, and are all consumed. Returns their files, which still have no names.
+    /// Takes the destinations for audio out of `outputs`, and returns their files, which still have no names.
     pub fn clean(
-        mut self,
-        destinations: &mut [Option<Destination>],
+        &mut self,
+        outputs: &mut Outputs,
         scratch: &Path,
         progress: &Progress,
         mut warnings: Vec<String>,
@@ -153,8 +161,17 @@ impl<'a> Job<'a> {
                     .push((track, self.clean_one(track, scratch, show, |_, block| Ok(Store::append(spool, block)?))?));
                 continue;
             }
-            let (other, cleaned) = (held.take(), joined.indices.iter().filter_map(|&index| destinations[index].take()));
-            let address = Address { cleaned: cleaned.collect(), removed: None, timeline: self.timeline(track) };
+            let take = |destinations: &mut [Option<Destination>]| {
+                joined.indices.iter().filter_map(|&index| destinations.get_mut(index)?.take()).collect()
+            };
+            let original = if self.has_talker(self.owners[track]) { take(&mut outputs.originals) } else { Vec::new() };
+            let address = Address {
+                cleaned: take(&mut outputs.cleaned),
+                original,
+                removed: None,
+                timeline: self.timeline(track),
+            };
+            let other = held.take();
             let mut delivery = Delivery::begin(&joined.track, address)?;
             let deliver = |start: i64, block: &[Vec<f32>]| {
                 let mut whole = audio.with_other_side(start, block)?;
@@ -188,12 +205,12 @@ impl<'a> Job<'a> {
         &self,
         track: usize,
         scratch: &Path,
-        show: impl Fn(f64),
+        show: impl Fn(f64) -> io::Result<()>,
         mut deliver: impl FnMut(i64, &[Vec<f32>]) -> Result<()>,
     ) -> Result<Sheet> {
         let mut log = Log::new(self.tracks[track], self.options.report.as_ref().map(|_| scratch))?;
         let shares = self.episode.plan.clean(track, |block, reading: &Reading| -> Result<()> {
-            show(log.share());
+            show(log.share())?;
             deliver(log.position, block)?;
             Ok(log.take(block, reading)?)
         })?;
@@ -214,13 +231,13 @@ impl<'a> Job<'a> {
             let tracks = self.tracks_of(index);
             warnings.extend(joined.track.warnings.iter().cloned());
             warnings.extend(tracks.iter().flat_map(|&track| self.doubts(track)));
-            let is_placed =
-                !self.placements.is_empty() && (joined.entries.len() > 1 || !self.company(tracks[0]).is_empty());
+            let is_placed = (self.options.align || self.options.dry_run)
+                && (joined.entries.len() > 1 || !self.company(tracks[0]).is_empty());
             let seconds = |position: i64| position as f64 / f64::from(joined.track.rate);
             for ((entry, &place), span) in joined.entries.iter().zip(&joined.indices).zip(joined.track.spans()) {
                 let output = Output {
                     name: entry.name.clone(),
-                    path: self.options.output.clone().unwrap_or_default().join(&entry.output),
+                    path: self.options.folder().join(&entry.output),
                     sides: tracks.iter().map(|&track| (track, self.tracks[track].channel)).collect(),
                     seconds: seconds(span.start)..seconds(span.end),
                     first_part: (joined.entries.len() > 1).then(|| joined.entries[0].name.clone()),

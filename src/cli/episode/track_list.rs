@@ -8,6 +8,7 @@ use crate::{
         input::{self, AudioFile, DecodedTrack, Estimate, Plan, Request},
         output::pending::folder_of,
         progress::{Progress, Shares},
+        project::names::{can_be_held, holdable},
         summary::{file_name, path_name},
     },
     engine::offline::{Role, episode::TRACKS},
@@ -32,7 +33,7 @@ pub struct TrackList {
     pub files: Vec<PathBuf>,
     /// In the order of their files.
     pub entries: Vec<ListedTrack>,
-    /// Of what was left out.
+    /// Of what was left out or renamed.
     pub warnings: Vec<String>,
 }
 
@@ -80,13 +81,13 @@ impl TrackList {
                 false => vec![Found::named(path)],
             });
         }
-        let mut list = Self::of(&found, options.split)?;
+        let mut list = Self::of(&found, options)?;
         if list.clash().is_some() && found.len() > 1 {
             for (path, files) in options.tracks.iter().zip(&mut found).filter(|(path, _)| path.is_dir()) {
                 let name = PathBuf::from(path.canonicalize()?.file_name().unwrap_or_default());
                 files.iter_mut().for_each(|file| file.folder = name.join(&file.folder));
             }
-            list = Self::of(&found, options.split)?;
+            list = Self::of(&found, options)?;
         }
         list.warnings.splice(..0, warnings);
         options.output.iter().try_for_each(|folder| list.keep_inputs_out_of(folder))?;
@@ -108,11 +109,11 @@ impl TrackList {
 
     /// A file that was not meant as a track stops nothing: it is left out if it cannot be read, and its output keeps
     /// its ending if the plain name is taken.
-    fn of(found: &[Vec<Found>], is_split: bool) -> Result<Self> {
+    fn of(found: &[Vec<Found>], options: &Episode) -> Result<Self> {
         let (mut list, mut is_meant) =
             (Self { files: Vec::new(), entries: Vec::new(), warnings: Vec::new() }, Vec::new());
         for file in found.iter().flatten() {
-            match entries_of(file, list.files.len(), is_split) {
+            match entries_of(file, list.files.len(), options.split) {
                 Err(error) if !file.is_meant => list.warnings.push(format!("left out {error:#}")),
                 entries => {
                     list.entries.extend(entries?);
@@ -120,6 +121,12 @@ impl TrackList {
                     is_meant.push(file.is_meant);
                 }
             }
+        }
+        for entry in list.entries.iter_mut().filter(|entry| !options.project.is_empty() && !can_be_held(&entry.output))
+        {
+            entry.output = holdable(&entry.output.to_string_lossy()).into();
+            let (name, output) = (&entry.name, entry.output.display());
+            list.warnings.push(format!("a project cannot hold the name {name}, so its output is called {output}"));
         }
         while let Some(entry) =
             list.clash().and_then(|pair| pair.into_iter().rfind(|&entry| !is_meant[list.entries[entry].file]))
@@ -141,7 +148,7 @@ impl TrackList {
     }
 
     /// `output` and each folder under it that gets a file.
-    pub fn folders(&self, output: &Path) -> Vec<PathBuf> {
+    fn folders(&self, output: &Path) -> Vec<PathBuf> {
         let under = self.entries.iter().filter_map(|entry| entry.output.parent());
         let under = under.filter(|folder| !folder.as_os_str().is_empty()).map(|folder| output.join(folder));
         let mut folders = Vec::from_iter([output.into()].into_iter().chain(under));

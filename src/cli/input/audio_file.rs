@@ -1,6 +1,6 @@
 //! An open file: its sound tracks, and the decoding of one of them into temporary files.
 
-use super::{Block, DecodedTrack, Spool, bytes::Input, container, decode::Decoder, resample::Resampler};
+use super::{Block, DecodedTrack, ReadProgress, Spool, bytes::Input, container, decode::Decoder, resample::Resampler};
 use crate::{
     cli::output::{Depth, Metadata},
     engine::{config::SAMPLE_RATES, offline::Samples},
@@ -131,13 +131,7 @@ impl AudioFile {
     }
 
     /// Decodes the sound track at `index` once, into a [`DecodedTrack`] for each group of the plan.
-    /// `progress` is told the seconds done, and the total if known.
-    pub fn decode(
-        mut self,
-        index: usize,
-        plan: &Plan,
-        progress: impl FnMut(f64, Option<f64>),
-    ) -> Result<Vec<DecodedTrack>> {
+    pub fn decode(mut self, index: usize, plan: &Plan, progress: impl ReadProgress) -> Result<Vec<DecodedTrack>> {
         let (name, metadata) = (self.path.display().to_string(), std::mem::take(&mut self.metadata));
         let mut decoder = self.into_decoder(index).with_context(|| name.clone())?;
         let spools = spool(&mut decoder, &name, plan, progress).with_context(|| name.clone())?;
@@ -159,12 +153,7 @@ impl AudioFile {
 }
 
 /// `name` is that of its file.
-fn spool(
-    decoder: &mut Decoder,
-    name: &str,
-    plan: &Plan,
-    mut progress: impl FnMut(f64, Option<f64>),
-) -> Result<Vec<Spool>> {
+fn spool(decoder: &mut Decoder, name: &str, plan: &Plan, mut progress: impl ReadProgress) -> Result<Vec<Spool>> {
     let (rate, rates) = (decoder.rate(), if plan.rate.is_some() { CONVERTED_RATES } else { SAMPLE_RATES });
     ensure!(
         rates.contains(&rate),
@@ -193,7 +182,7 @@ fn spool(
         }
         .with_context(spooling)?;
         done += block[0].len();
-        progress(done as f64 / f64::from(rate), decoder.expected_seconds());
+        progress(done as f64 / f64::from(rate), decoder.expected_seconds())?;
     }
     if let Some(resampler) = resampler {
         share_out(&mut spools, &resampler.finish()?).with_context(spooling)?;

@@ -23,12 +23,17 @@ use crate::engine::{
     offline::{self, Samples},
 };
 use anyhow::{Context, Result, bail, ensure};
-use std::{ops::Range, path::Path};
+use std::{io, ops::Range, path::Path};
 
 /// The samples of each channel.
 type Block = Vec<Vec<f64>>;
 
 const CONVERT: &str = "convert it to WAV or FLAC";
+
+/// Is told the seconds that are done, and the total if known. An error from it stops the decoding.
+pub trait ReadProgress: FnMut(f64, Option<f64>) -> io::Result<()> {}
+
+impl<Callback: FnMut(f64, Option<f64>) -> io::Result<()>> ReadProgress for Callback {}
 
 pub struct Request<'a> {
     pub path: &'a Path,
@@ -82,8 +87,8 @@ impl DecodedTrack {
     }
 }
 
-/// Decodes into a file in `scratch`. `progress` is told the seconds done, and the total if known.
-pub fn load(request: &Request, scratch: &Path, progress: impl FnMut(f64, Option<f64>)) -> Result<DecodedTrack> {
+/// Decodes into a file in `scratch`.
+pub fn load(request: &Request, scratch: &Path, progress: impl ReadProgress) -> Result<DecodedTrack> {
     let (audio_file, name) = (AudioFile::open(request.path)?, request.path.display());
     let index = pick_track(request, &audio_file).with_context(|| name.to_string())?;
     let picked = pick_channels(request, &audio_file, index).with_context(|| name.to_string())?;

@@ -117,7 +117,7 @@ fn one_decoding_gives_each_channel_its_own_track() {
         let audio_file = AudioFile::open(&path).unwrap();
         assert_eq!(Vec::from_iter(audio_file.tracks().iter().map(|track| track.channels())), [Some(4)]);
         let plan = Plan { groups: &[vec![0], vec![1], vec![2], vec![3]], rate, scratch: scratch.path() };
-        let samples = audio_file.decode(0, &plan, |_, _| {}).unwrap().into_iter().map(|track| {
+        let samples = audio_file.decode(0, &plan, |_, _| Ok(())).unwrap().into_iter().map(|track| {
             let mut samples = vec![vec![0.0; length]];
             assert_eq!((track.samples.channels(), track.samples.length()), (1, length as i64));
             track.samples.read(0, &mut samples).unwrap();

@@ -57,7 +57,7 @@ impl Drop for NewFolders {
     }
 }
 
-/// A text file that was asked for, before its text is known.
+/// A file that was asked for and is written at once, before its contents are known.
 pub struct PendingText(Pending, File);
 
 impl PendingText {
@@ -70,11 +70,8 @@ impl PendingText {
         Ok((Self(pending, file), kind))
     }
 
-    pub fn write(mut self, text: &str) -> Result<Pending> {
-        self.1
-            .write_all(text.as_bytes())
-            .and_then(|()| self.1.sync_all())
-            .with_context(|| cannot_write(&self.0.path))?;
+    pub fn write(mut self, text: impl AsRef<[u8]>) -> Result<Pending> {
+        self.1.write_all(text.as_ref()).and_then(|()| self.1.sync_all()).with_context(|| cannot_write(&self.0.path))?;
         Ok(self.0)
     }
 }

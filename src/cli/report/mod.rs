@@ -29,6 +29,6 @@ impl Report {
 
     pub fn write_page(self, title: &str, notes: &[String], sheets: &[Sheet]) -> Result<Pending> {
         let (Self::Page(file) | Self::Drawing(file)) = self;
-        file.write(&page::page(title, notes, sheets))
+        file.write(page::page(title, notes, sheets))
     }
 }

@@ -7,6 +7,7 @@ use crate::{
         summary::{
             Sheet, clock,
             episode::{COLUMNS, FIGURES, rows},
+            escaped,
         },
     },
     dsp::decibels,
@@ -18,10 +19,6 @@ const STRIP_WIDTH: usize = 600;
 const STRIP_HEIGHT: f32 = 70.0;
 /// The times under it.
 const TICKS: usize = 4;
-
-fn escaped(text: &str) -> String {
-    text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;").replace('"', "&quot;")
-}
 
 /// `notes` are sentences for under the table.
 pub fn page(title: &str, notes: &[String], sheets: &[Sheet]) -> String {

@@ -148,15 +148,16 @@ impl Summary {
         rows
     }
 
-    /// The outputs are in `folder`.
-    pub fn to_text(&self, folder: &Path) -> String {
+    /// The outputs are in `folder`, and these `projects` hold them.
+    pub fn to_text(&self, folder: &Path, projects: &[PathBuf]) -> String {
         let longest = clock(self.sheets.iter().map(|sheet| sheet.timeline.at(sheet.seconds)).fold(0.0, f64::max));
         let (count, mut notes) = (self.outputs.len(), self.notes());
         let (headline, table) = match self.space {
-            None => (
-                format!("Wrote {count} tracks in {} ({longest})", folder.display()),
-                table(COLUMNS, self.sheets.iter().flat_map(rows)),
-            ),
+            None => {
+                notes.extend(projects.iter().map(|path| format!("The project is {}", path.display())));
+                let headline = format!("Wrote {count} tracks in {} ({longest})", folder.display());
+                (headline, table(COLUMNS, self.sheets.iter().flat_map(rows)))
+            }
             Some(Space { needed, free }) => {
                 let free = free.map(|free| format!(", and {} are free", in_words(free))).unwrap_or_default();
                 notes.push(format!("The job needs {} of disk space{free}", in_words(needed)));

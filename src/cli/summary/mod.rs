@@ -145,6 +145,11 @@ pub fn file_name(path: &Path) -> String {
     path_name(path.file_name().unwrap_or_default().as_ref())
 }
 
+/// For HTML or XML, also within double quotes.
+pub fn escaped(text: &str) -> String {
+    text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;").replace('"', "&quot;")
+}
+
 pub fn clock(seconds: f64) -> String {
     match seconds.round() as u64 {
         whole @ ..3600 => format!("{}:{:02}", whole / 60, whole % 60),

@@ -77,8 +77,7 @@ impl<'a> Analysis<'a> {
         let mut rough_offsets = Vec::new();
         let take = |rough| {
             rough_offsets.push(rough);
-            (self.resources.progress)(Stage::Searching, rough_offsets.len() as f64 / pairs.len() as f64);
-            io::Result::Ok(())
+            (self.resources.progress)(Stage::Searching, rough_offsets.len() as f64 / pairs.len() as f64)
         };
         self.resources.pool.each(&pairs, |&(track, reference)| self.rough(track, reference), take)?;
         self.rough_offsets.extend(pairs.into_iter().zip(rough_offsets));
@@ -152,8 +151,7 @@ impl<'a> Analysis<'a> {
             |(pair, observations)| {
                 observations.into_iter().for_each(|observation| clusterings[pair].add(observation));
                 done += 1;
-                (self.resources.progress)(Stage::Diarizing, f64::from(done) / jobs.len() as f64);
-                io::Result::Ok(())
+                (self.resources.progress)(Stage::Diarizing, f64::from(done) / jobs.len() as f64)
             },
         )?;
         let finish = |(pair, clustering): (usize, Clustering)| {
@@ -196,7 +194,7 @@ impl<'a> Analysis<'a> {
         track: usize,
         reference: usize,
         turns: &Turns,
-        done: impl Fn(f64),
+        done: impl Fn(f64) -> io::Result<()>,
     ) -> io::Result<Vec<Connection>> {
         let (voices, anchors, proxy) =
             (self.voices(track, reference), self.anchors(track, reference), self.proxy_for(track, reference));
@@ -215,8 +213,7 @@ impl<'a> Analysis<'a> {
             let mut links = Vec::new();
             self.resources.pool.each(&segments, link, |link| {
                 links.push(link);
-                done(links.len() as f64 / segments.len() as f64);
-                io::Result::Ok(())
+                done(links.len() as f64 / segments.len() as f64)
             })?;
             Ok(Connection {
                 reference,

@@ -1,7 +1,7 @@
 //! Tells what a track's two channels are: one sound in stereo, one sound on one side, or two people.
 
 use super::{
-    Resources,
+    Resources, Stage,
     analysis::Analysis,
     diarization::Hints,
     map::{matches::LEAST_SCORE, proxy::RATE},
@@ -77,7 +77,8 @@ pub fn separate<'a>(resources: Resources, all_audio: &[(Track<'a>, bool)]) -> io
 
 /// Each has a voice of its own. Voices in a stereo picture may have too, but reach both channels at once.
 fn are_two_people(resources: Resources, sides: &[Track; 2], powers: &[Vec<f32>; 2]) -> io::Result<bool> {
-    let mut analysis = Analysis::new(Resources { progress: &|_, _| {}, ..resources }, sides);
+    let progress = |_, _| (resources.progress)(Stage::Listening, 0.0);
+    let mut analysis = Analysis::new(Resources { progress: &progress, ..resources }, sides);
     analysis.diarize(&[(0, 1, Hints::default())])?;
     let (mut at_once, mut apart) = (0.0, 0.0);
     for (found, _) in &analysis.voices(0, 1).matches {

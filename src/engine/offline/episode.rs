@@ -1,7 +1,7 @@
 //! Plans an episode: any number of tracks, each of which may hear the others. [`Episode::plan`] is the whole of it.
 
 use super::{
-    Resources,
+    Resources, Stage,
     analysis::Analysis,
     connection::Connection,
     diarization::Hints,
@@ -84,7 +84,8 @@ fn parts_of(analysis: &Analysis, listeners: &[usize], talkers: &[usize]) -> io::
     for &reference in talkers.iter().filter(|_| !listeners.is_empty()) {
         let turns = analysis.turns(reference, &roles::others(talkers, reference));
         for &track in listeners {
-            let connections = analysis.connect(track, reference, &turns, |_| {})?;
+            let connections =
+                analysis.connect(track, reference, &turns, |_| (analysis.resources.progress)(Stage::Aligning, 0.0))?;
             parts[track].extend(connections.into_iter().filter(Connection::is_heard));
         }
     }

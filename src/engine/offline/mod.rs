@@ -38,6 +38,7 @@ pub use track::Samples;
 pub use track::{Scratch, Store, Track};
 
 use super::config::Settings;
+use std::io;
 
 /// Makes `buffer` so many zeros, with no more room than that takes.
 fn silence(buffer: &mut Vec<f32>, length: usize) {
@@ -62,6 +63,6 @@ pub struct Resources<'a> {
     pub settings: Settings,
     pub scratch: &'a Scratch<'a>,
     pub pool: ThreadPool,
-    /// A callback that is told how much of a stage is done, from 0 to 1.
-    pub progress: &'a (dyn Fn(Stage, f64) + Sync),
+    /// A callback that is told how much of a stage is done, from 0 to 1. An error from it stops the work.
+    pub progress: &'a (dyn Fn(Stage, f64) -> io::Result<()> + Sync),
 }

@@ -26,7 +26,7 @@ pub fn plan<'a>(resources: Resources<'a>, tracks: &'a [Track<'a>]) -> io::Result
         |reference: usize| (MICROPHONE, reference, Hints { is_ordered: true, is_guest_only, ..Hints::default() });
     let mut connect = |reference: usize| {
         analysis.diarize(&[with(reference)])?;
-        analysis.connect(MICROPHONE, reference, &analysis.turns(reference, &[MICROPHONE]), |_| {})
+        analysis.connect(MICROPHONE, reference, &analysis.turns(reference, &[MICROPHONE]), |_| Ok(()))
     };
     let steps = |paths: &[Connection]| paths.iter().map(Connection::steps).sum::<usize>() + paths.len();
     let has_two_guests = tracks.len() > CHANNELS[1] && channels_differ(&tracks[REFERENCE])? && {

@@ -29,7 +29,7 @@ pub(super) fn find_silent(analysis: &mut Analysis, given: &[Option<Role>]) -> io
         if roles[track] == Role::Silent {
             analysis.forget(track);
         }
-        (analysis.resources.progress)(Stage::Listening, (track + 1) as f64 / given.len() as f64);
+        (analysis.resources.progress)(Stage::Listening, (track + 1) as f64 / given.len() as f64)?;
     }
     Ok(roles)
 }
