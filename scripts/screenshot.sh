@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Makes docs/images/editor.png: the LV2 plugin in jalv, cancelling the demo's echo.
+# Makes the pictures in docs/images: the LV2 plugin in jalv, cancelling the demo's echo, and the window with its table.
 # Run `cargo xtask bundle` first. Needs Debian's jalv, jackd2, sndfile-tools, sox, xvfb, openbox,
 # xdotool, imagemagick and libgl1-mesa-dri.
 set -euo pipefail
@@ -19,6 +19,13 @@ mkdir "$work/plugins"
 cp -r target/bundled/Unecho.lv2 "$work/plugins"
 
 openbox &
+target/release/unecho window "$work/episode" &
+window=$(xdotool search --sync --onlyvisible --name '^Unecho$')
+xdotool windowsize "$window" 880 480 mousemove 0 0
+sleep 10
+import -window "$window" -strip docs/images/window.png
+kill $!
+
 jackd --no-realtime --sync -d dummy -r 16000 -p 1024 >/dev/null 2>&1 &
 jack_wait --wait >/dev/null 2>&1
 jalv.gtk3 -n unecho urn:unecho:mono >/dev/null 2>&1 &

@@ -25,22 +25,31 @@
 //!
 //! With whole tracks at hand, [`offline`] does better, and cleans whole episodes too.
 //!
-//! The features `plugin` and `cli` add the audio plugins and the command, and nothing to this API.
+//! The features `plugin`, `cli` and `window` add the audio plugins, the command and its window, and nothing to this API.
 
+// Some of it serves only the window.
 #[cfg(feature = "cli")]
+#[cfg_attr(not(feature = "window"), allow(dead_code))]
 mod cli;
 // The engine is the same in every build. Some of it serves only the command, and some only the plugins.
-#[cfg_attr(not(all(feature = "cli", feature = "plugin")), allow(dead_code, unused_imports))]
+#[cfg_attr(not(all(feature = "window", feature = "plugin")), allow(dead_code, unused_imports))]
 mod dsp;
 #[cfg(feature = "plugin")]
 mod editor;
-#[cfg_attr(not(all(feature = "cli", feature = "plugin")), allow(dead_code, unused_imports))]
+#[cfg_attr(not(all(feature = "window", feature = "plugin")), allow(dead_code, unused_imports))]
 mod engine;
 pub mod offline;
 mod paper;
 mod parameters;
 #[cfg(feature = "plugin")]
 mod plugin;
+#[cfg(any(feature = "plugin", feature = "window"))]
+#[cfg_attr(not(all(feature = "window", feature = "plugin")), allow(dead_code))]
+mod theme;
+
+// The window's tests share the other tests' generated audio, which names this crate.
+#[cfg(all(test, feature = "window"))]
+extern crate self as unecho;
 
 pub use engine::{
     config::{Config, Engine, Error, Listen, Mode, Settings},
@@ -53,4 +62,11 @@ pub use engine::{
 #[doc(hidden)]
 pub fn run_command_line() -> std::process::ExitCode {
     cli::main()
+}
+
+/// The same for the `unecho-window` binary.
+#[cfg(feature = "window")]
+#[doc(hidden)]
+pub fn run_window() -> std::process::ExitCode {
+    cli::window::main()
 }

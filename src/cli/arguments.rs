@@ -42,6 +42,13 @@ pub enum Command {
     /// Take every other talker out of each track of an episode
     #[command(after_help = EPISODE_EXAMPLES)]
     Episode(Episode),
+    /// Clean an episode in a window
+    #[cfg(feature = "window")]
+    Window {
+        /// Files, or folders of them, to begin with
+        #[arg(value_name = "TRACK")]
+        tracks: Vec<PathBuf>,
+    },
     /// Mix a call and a table of three, clean them, and measure the results
     Demo {
         /// The folder for its files, which are replaced

@@ -20,6 +20,8 @@ mod project;
 mod report;
 mod schedule;
 mod summary;
+#[cfg(feature = "window")]
+pub mod window;
 
 use arguments::{Arguments, Command};
 use clap::{CommandFactory, Parser, error::ErrorKind};
@@ -77,6 +79,8 @@ fn run(command: Command) -> anyhow::Result<String> {
                 summary.to_text(options.folder(), &options.project)
             })
         }
+        #[cfg(feature = "window")]
+        Command::Window { tracks } => match window::run(tracks)? {},
         Command::Demo { output } => demo::run(&output),
         #[cfg(feature = "training")]
         Command::Frames { rate, way, tracks } => frames::run(rate, &way, tracks),

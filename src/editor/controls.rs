@@ -3,16 +3,15 @@
 use super::{
     edits::{Edit, Edits},
     knob::Knob,
-    theme::{self, AMBER, BACKGROUND, BODY, EDGE, MUTED, SMALL, TEAL, TEXT, WELL},
 };
 use crate::parameters::{
     ALPHA, BYPASS, ENGINE, FREEZE, GUEST_ONLY, LISTEN, MODE, ORDER, Parameter, RELEARN, SUPPRESSION, Values,
 };
-use egui::{Align2, Color32, Rect, Response, Sense, Ui, WidgetInfo, accesskit::Role, pos2, vec2};
+use crate::theme::{self, AMBER, BUTTON_ROUNDING, MUTED, SMALL, TEAL, WELL};
+use egui::{Align2, Color32, Rect, Response, Ui, accesskit::Role, pos2, vec2};
 
 /// Relearn stays on for this many seconds, so that the audio thread is sure to see it.
 const PULSE_SECONDS: f64 = 0.25;
-const BUTTON_ROUNDING: f32 = 5.0;
 
 pub struct Controls {
     knobs: [Knob; 3],
@@ -35,32 +34,9 @@ fn columns(rect: Rect, count: usize) -> impl Iterator<Item = Rect> {
         .map(move |column| Rect::from_min_size(rect.min + vec2(column as f32 * width, 0.0), vec2(width, rect.height())))
 }
 
-/// A button that is filled with `lit`, if given, and otherwise dark.
 fn button(ui: &Ui, rect: Rect, (parameter, text): (&Parameter, &str), role: Role, lit: Option<Color32>) -> Response {
-    let response = ui
-        .interact(rect, ui.scope_id().with((parameter.id, text)), Sense::click())
-        .on_hover_text(format!("{}.", parameter.help));
-    response.widget_info(|| WidgetInfo::selected(role, true, lit.is_some(), text));
-    let dark = match (response.hovered(), role) {
-        (true, _) => EDGE.gamma_multiply(1.3),
-        (false, Role::RadioButton) => WELL,
-        (false, _) => EDGE,
-    };
-    ui.painter().rect_filled(rect, BUTTON_ROUNDING, lit.unwrap_or(dark));
-    let ink = if lit.is_some() { BACKGROUND } else { TEXT };
-    ui.painter().text(rect.center(), Align2::CENTER_CENTER, text, theme::font(BODY), ink);
-    if role == Role::CheckBox {
-        // A lamp that is hollow or solid, so that the state does not rest on colour.
-        let fill = if lit.is_some() { ink } else { Color32::TRANSPARENT };
-        ui.painter().circle(
-            rect.left_center() + vec2(13.0, 0.0),
-            3.5,
-            fill,
-            (1.2, if lit.is_some() { ink } else { MUTED }),
-        );
-    }
-    theme::focus_ring(ui, &response, BUTTON_ROUNDING);
-    response
+    theme::button(ui, rect, ui.scope_id().with((parameter.id, text)), text, role, lit)
+        .on_hover_text(format!("{}.", parameter.help))
 }
 
 impl Controls {

@@ -1,9 +1,7 @@
 //! The meters, their histories, the levels and the echo path.
 
-use super::{
-    telemetry::{HISTORY_SECONDS, READINGS_PER_SECOND},
-    theme::{self, BLUE, EDGE, MUTED, SMALL, TEAL, TEXT},
-};
+use super::telemetry::{HISTORY_SECONDS, READINGS_PER_SECOND};
+use crate::theme::{self, BLUE, EDGE, MUTED, SMALL, TEAL, TEXT};
 use crate::{
     Meters,
     dsp::decibels,

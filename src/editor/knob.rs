@@ -1,10 +1,8 @@
 //! A knob: drag, Shift-drag for fine steps, arrow keys, double-click to reset, or type a value.
 
-use super::{
-    edits::Edits,
-    theme::{self, BODY, EDGE, MUTED, SMALL, TEAL, TEXT, WELL},
-};
+use super::edits::Edits;
 use crate::parameters::{Kind, Parameter};
+use crate::theme::{self, BODY, EDGE, MUTED, SMALL, TEAL, TEXT, WELL};
 use egui::{
     Align2, CursorIcon, EventFilter, Key, Rect, Response, Sense, Shape, Stroke, TextEdit, Ui, Vec2, WidgetInfo, pos2,
     vec2,

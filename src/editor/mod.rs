@@ -8,7 +8,6 @@ mod status;
 pub mod telemetry;
 #[cfg(test)]
 mod tests;
-mod theme;
 
 pub use edits::Edit;
 
@@ -16,6 +15,7 @@ use crate::{
     Meters, Status,
     dsp::decibels,
     parameters::{MODE, Parameter, Values},
+    theme::{self, GAP},
 };
 use controls::Controls;
 use egui::{Rect, Ui, Vec2, ViewportCommand, vec2};
@@ -26,7 +26,6 @@ use std::{
     sync::{Arc, atomic::Ordering::Relaxed},
 };
 use telemetry::{HISTORY_SECONDS, READINGS_PER_SECOND, Telemetry};
-use theme::GAP;
 
 /// In logical pixels.
 pub const DEFAULT_SIZE: [u32; 2] = [880, 560];

@@ -1,9 +1,7 @@
 //! The status line: what is happening in plain words, and what to do about it.
 
-use super::{
-    telemetry::Notice,
-    theme::{self, AMBER, BLUE, BODY, MUTED, TEAL, TEXT},
-};
+use super::telemetry::Notice;
+use crate::theme::{self, AMBER, BLUE, BODY, MUTED, TEAL, TEXT};
 use crate::{Meters, Status};
 use egui::{Align2, Color32, Pos2, Rect, Shape, Stroke, Ui, pos2, vec2};
 

@@ -44,7 +44,7 @@ impl Project {
             .then(|| format!("a universal bundle needs `rustup target add {}`", MAC_TARGETS.join(" ")))
     }
 
-    /// Copies the library or the command of this name, with both halves joined if there are two.
+    /// Copies the library or the program of this name, with both halves joined if there are two.
     pub fn copy_built(&self, name: &str, to: &Path) -> Result<()> {
         let built = Path::new(if self.release { "release" } else { "debug" }).join(name);
         if !self.is_universal {
@@ -63,6 +63,14 @@ impl Project {
         run(cargo.args(MAC_TARGETS.iter().filter(|_| self.is_universal).flat_map(|target| ["--target", target])))
     }
 
+    /// Completes a `bundle` that holds its binary.
+    pub fn describe_and_sign(&self, format: &str, bundle: &Path) -> Result<()> {
+        for (name, text) in layout::descriptions(format, OS, &self.version) {
+            fs::write(bundle.join(name), text)?;
+        }
+        sign(bundle)
+    }
+
     /// Returns the folder that holds the bundles.
     pub fn bundle(&self) -> Result<PathBuf> {
         self.build()?;
@@ -71,10 +79,7 @@ impl Project {
             let bundle = folder.join(bundle_name(format));
             remove(&bundle)?;
             self.copy_built(&library, &folder.join(layout::library_path(format, OS, ARCH)))?;
-            for (name, text) in layout::descriptions(format, OS, &self.version) {
-                fs::write(bundle.join(name), text)?;
-            }
-            sign(&bundle)?;
+            self.describe_and_sign(format, &bundle)?;
             println!("Bundled {}", bundle.display());
         }
         if let Some(advice) = self.missing_half() {

@@ -1,9 +1,9 @@
-//! One archive for a stranger: the plugins, the command, the manual and every licence.
+//! One archive for a stranger: the plugins, the command, the window, the manual and every licence.
 
 use crate::{
     bundle::{Project, copy, remove, run, sign},
     glibc,
-    layout::{FORMATS, bundle_name},
+    layout::{self, FORMATS, bundle_name},
 };
 use anyhow::{Context, Result, bail};
 use cargo_metadata::{DependencyKind, Metadata, MetadataCommand, Package};
@@ -12,7 +12,7 @@ use std::{
     env::consts::{EXE_SUFFIX, OS},
     fmt::Write,
     fs,
-    path::Path,
+    path::{Path, PathBuf},
     process::Command,
 };
 
@@ -31,9 +31,18 @@ pub fn pack(project: &Project) -> Result<()> {
     }
     project.copy_built(&command, &contents.join(&command))?;
     sign(&contents.join(&command))?;
+    let window = layout::window_path(OS);
+    project.copy_built(&format!("unecho-window{EXE_SUFFIX}"), &contents.join(&window))?;
+    if OS == "macos" {
+        project.describe_and_sign("app", &contents.join(bundle_name("app")))?;
+    }
     if OS == "linux" {
+        copy(Path::new("xtask/linux"), &contents)?;
+        copy(Path::new("assets/unecho.svg"), &contents.join("org.unecho.Unecho.svg"))?;
         // The bundles all hold one library.
-        [command, bundle_name("clap")].iter().try_for_each(|binary| glibc::check(&contents.join(binary)))?;
+        [command.into(), window, bundle_name("clap").into()]
+            .iter()
+            .try_for_each(|binary: &PathBuf| glibc::check(&contents.join(binary)))?;
     }
     for path in ["README.md", "docs", "examples", "LICENSE-MIT", "LICENSE-APACHE"] {
         copy(Path::new(path), &contents.join(path))?;

@@ -1,4 +1,4 @@
-//! What each system's hosts expect to find in a bundle.
+//! What each system and its hosts expect to find in a bundle.
 
 use std::{
     path::{Path, PathBuf},
@@ -36,13 +36,27 @@ pub fn library_path(format: &str, system: &str, processor: &str) -> PathBuf {
     }
 }
 
+/// Where the window's program goes in the archive. Windows would take `Unecho.exe` for the command.
+pub fn window_path(system: &str) -> PathBuf {
+    match system {
+        "macos" => library_path("app", system, ""),
+        "windows" => format!("{} Window.exe", *NAME).into(),
+        _ => "unecho-window".into(),
+    }
+}
+
+/// A Mac's four letters for the kind of bundle.
+fn package_type(format: &str) -> &'static str {
+    if format == "app" { "APPL" } else { "BNDL" }
+}
+
 /// A bundle's other files, as (path in it, text).
 pub fn descriptions(format: &str, system: &str, version: &str) -> Vec<(String, String)> {
     match (format, system) {
         ("lv2", _) => crate::turtle::files().into_iter().map(|(name, text)| (name.into(), text)).collect(),
         (_, "macos") => {
             vec![
-                ("Contents/PkgInfo".into(), "BNDL????".into()),
+                ("Contents/PkgInfo".into(), format!("{}????", package_type(format))),
                 ("Contents/Info.plist".into(), property_list(format, version)),
             ]
         }
@@ -57,7 +71,7 @@ fn property_list(format: &str, version: &str) -> String {
         ("CFBundleIdentifier", &format!("{IDENTIFIER}.{format}")),
         ("CFBundleName", &NAME),
         ("CFBundleDisplayName", &NAME),
-        ("CFBundlePackageType", "BNDL"),
+        ("CFBundlePackageType", package_type(format)),
         ("CFBundleSignature", "????"),
         ("CFBundleShortVersionString", version),
         ("CFBundleVersion", version),
@@ -92,6 +106,15 @@ mod tests {
         ] {
             assert_eq!(library_path(format, system, processor), Path::new(path));
         }
+    }
+
+    #[test]
+    fn a_mac_s_application_names_its_program() {
+        assert_eq!(window_path("macos"), Path::new("Unecho.app/Contents/MacOS/Unecho"));
+        let [(_, kind), (_, list)] = &descriptions("app", "macos", "0.3.1")[..] else { panic!() };
+        assert_eq!(kind, "APPL????");
+        assert!(list.contains("<key>CFBundlePackageType</key><string>APPL</string>"));
+        assert!(list.contains("<key>CFBundleExecutable</key><string>Unecho</string>"));
     }
 
     #[test]

@@ -21,7 +21,7 @@ const USAGE: &str = "Usage: cargo xtask TASK [--debug]
   bundle     Build Unecho.clap, Unecho.vst3 and, on Linux, Unecho.lv2 in target/bundled
   install    Bundle, and copy the plugins to your plugin folders
   uninstall  Remove them from there
-  dist       Pack the plugins, the command, the manual and the licences in target/dist
+  dist       Pack the plugins, the command, the window, the manual and the licences in target/dist
 
   --debug    Use the development profile, which shares most of its build with `cargo test`";
 

@@ -2,32 +2,34 @@
 
 use super::job::Job;
 use crate::{
-    cli::summary::path_name,
+    cli::summary::{episode::Doubt, path_name},
     engine::{diarization::Leak, offline::Role},
 };
 
 impl Job<'_> {
-    pub fn doubts(&self, track: usize) -> impl Iterator<Item = String> {
-        self.odd_references(track).chain(self.missing_voice(track)).chain(self.misplacement(track))
+    /// Each with its doubt, if a role would settle it.
+    pub fn warnings(&self, track: usize) -> impl Iterator<Item = (Option<Doubt>, String)> {
+        let missing_voice = self.missing_voice(track).map(|warning| (Some(Doubt::NoVoice(track)), warning));
+        self.odd_references(track).chain(missing_voice).chain(self.misplacement(track).map(|warning| (None, warning)))
     }
 
     /// What holds both ways round is told once.
-    fn odd_references(&self, track: usize) -> impl Iterator<Item = String> {
+    fn odd_references(&self, track: usize) -> impl Iterator<Item = (Option<Doubt>, String)> {
         self.episode.plan.connections(track).iter().filter_map(move |connection| {
             let (own, other, stated) =
                 (self.name(track), self.name(connection.reference), self.tracks[connection.reference].rate);
             match (connection.is_heard(), connection.leak) {
-                (true, _) if connection.rate != stated => Some(format!(
+                (true, _) if connection.rate != stated => Some((None, format!(
                     "{other} says {stated} Hz, and is heard in {own} at {:.0} Hz; check both files' rates",
                     connection.rate
-                )),
+                ))),
                 (false, Some(Leak::Itself)) if track < connection.reference => {
-                    Some(format!("{own} and {other} are the same sound, so neither was taken out of the other"))
+                    Some((None, format!("{own} and {other} are the same sound, so neither was taken out of the other")))
                 }
-                (false, Some(Leak::Unclear)) if track < connection.reference => Some(format!(
+                (false, Some(Leak::Unclear)) if track < connection.reference => Some((Some(Doubt::EithersSound(track, connection.reference)), format!(
                     "{own} and {other} share a sound that may be either's, and both keep it; if one has no voice of \
                      its own, say so with --role NAME=room, or clean it against the other with `unecho clean --guest-only`"
-                )),
+                ))),
                 _ => None,
             }
         })

@@ -32,6 +32,9 @@ use crate::{
 use anyhow::{Result, ensure};
 use std::{collections::BTreeSet, io, path::Path};
 
+/// About as many as the window's timeline has points.
+const OVERVIEW_SPANS: usize = 500;
+
 /// A *track* here is the engine's: a whole [`JoinedTrack`], or one side of one that holds two people.
 pub struct Job<'a> {
     pub options: &'a arguments::Episode,
@@ -128,7 +131,8 @@ impl<'a> Job<'a> {
                     sheet.heard.push(Heard { name, level_db: None, delay });
                 }
             }
-            Sheet { timeline: self.placements[track].timeline, ..sheet }
+            let overview = self.episode.plan.overview(track, OVERVIEW_SPANS);
+            Sheet { timeline: self.placements[track].timeline, overview, ..sheet }
         };
         warnings.extend(space.check(scratch).err().map(|error| error.to_string()));
         Summary { space: Some(space), ..self.summary((0..self.tracks.len()).map(sheet).collect(), warnings) }
@@ -226,11 +230,14 @@ impl<'a> Job<'a> {
 
     /// `sheets` are by track.
     fn summary(&self, sheets: Vec<Sheet>, mut warnings: Vec<String>) -> Summary {
-        let mut outputs = Vec::new();
+        let (mut outputs, mut doubts) = (Vec::new(), Vec::new());
         for (index, joined) in self.joined_tracks.iter().enumerate() {
             let tracks = self.tracks_of(index);
             warnings.extend(joined.track.warnings.iter().cloned());
-            warnings.extend(tracks.iter().flat_map(|&track| self.doubts(track)));
+            for (doubt, warning) in tracks.iter().flat_map(|&track| self.warnings(track)) {
+                doubts.extend(doubt.map(|doubt| (doubt, warning.clone())));
+                warnings.push(warning);
+            }
             let is_placed = (self.options.align || self.options.dry_run)
                 && (joined.entries.len() > 1 || !self.company(tracks[0]).is_empty());
             let seconds = |position: i64| position as f64 / f64::from(joined.track.rate);
@@ -238,6 +245,7 @@ impl<'a> Job<'a> {
                 let output = Output {
                     name: entry.name.clone(),
                     path: self.options.folder().join(&entry.output),
+                    name_in_folder: entry.output.clone(),
                     sides: tracks.iter().map(|&track| (track, self.tracks[track].channel)).collect(),
                     seconds: seconds(span.start)..seconds(span.end),
                     first_part: (joined.entries.len() > 1).then(|| joined.entries[0].name.clone()),
@@ -247,8 +255,15 @@ impl<'a> Job<'a> {
             }
         }
         outputs.sort_by_key(|(place, _)| *place);
+        doubts.dedup_by(|a, b| a.1 == b.1);
         let mut told = BTreeSet::new();
         warnings.retain(|warning| told.insert(warning.clone()));
-        Summary { sheets, outputs: outputs.into_iter().map(|(_, output)| output).collect(), warnings, space: None }
+        Summary {
+            sheets,
+            outputs: outputs.into_iter().map(|(_, output)| output).collect(),
+            warnings,
+            doubts,
+            space: None,
+        }
     }
 }

@@ -23,13 +23,20 @@ use anyhow::Result;
 use job::Job;
 use outputs::Outputs;
 use space::Space;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use track_list::TrackList;
 
 /// Files that are open for each output: its input's copy, the engine's two, and the output and its original twice.
 const FILES_EACH: u64 = 7;
 /// And for everything else.
 const FILES_BESIDES: u64 = 256;
+
+/// The files that a run would replace, or refuse to.
+pub fn existing_outputs(options: &arguments::Episode) -> Result<Vec<PathBuf>> {
+    let mut paths = outputs::paths(options, &TrackList::new(options)?);
+    paths.retain(|path| path.exists());
+    Ok(paths)
+}
 
 pub fn run(options: &arguments::Episode, watcher: Watcher) -> Result<Summary> {
     let (list, shared) = (TrackList::new(options)?, &options.shared);

@@ -7,7 +7,7 @@ mod bytes;
 mod codec;
 mod container;
 pub mod decode;
-mod guard;
+pub mod guard;
 mod resample;
 mod spool;
 #[cfg(test)]

@@ -18,11 +18,17 @@ fn unfinished() -> MutexGuard<'static, Vec<PathBuf>> {
     UNFINISHED.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
+/// For a process that is about to end. No file is made or gets its name while the result is held.
+pub fn remove_unfinished() -> impl Sized {
+    let paths = unfinished();
+    paths.iter().rev().for_each(|path| drop(std::fs::remove_file(path).or_else(|_| std::fs::remove_dir(path))));
+    paths
+}
+
 pub fn remove_on_interrupt() {
     // Without the handler Ctrl-C still stops the program, and leaves only a hidden temporary file.
     let _ = ctrlc::set_handler(|| {
-        let paths = unfinished();
-        paths.iter().rev().for_each(|path| drop(std::fs::remove_file(path).or_else(|_| std::fs::remove_dir(path))));
+        let _no_more_files = remove_unfinished();
         eprintln!("\nunecho: interrupted; no unfinished file was left");
         std::process::exit(INTERRUPTED);
     });

@@ -66,6 +66,8 @@ pub struct Output {
     /// Its input's.
     pub name: String,
     pub path: PathBuf,
+    /// The part of that which lies under the output folder.
+    pub name_in_folder: PathBuf,
     /// The sheet of each track in it, and its channel if it does not have them all.
     pub sides: Vec<(usize, Option<usize>)>,
     /// What it holds of those tracks.
@@ -76,16 +78,31 @@ pub struct Output {
     pub is_placed: bool,
 }
 
+/// What the user may know better. It names tracks by their sheets.
+#[derive(Clone, Copy)]
+pub enum Doubt {
+    /// It was taken for the room.
+    NoVoice(usize),
+    EithersSound(usize, usize),
+}
+
 pub struct Summary {
     /// One for each track, with its parts joined.
     pub sheets: Vec<Sheet>,
     pub outputs: Vec<Output>,
     pub warnings: Vec<String>,
+    /// Each with the one of the `warnings` that tells it.
+    pub doubts: Vec<(Doubt, String)>,
     /// Only of a dry run.
     pub space: Option<Space>,
 }
 
 impl Summary {
+    /// One for each part of the `track` with this sheet.
+    pub fn outputs_of(&self, track: usize) -> impl Iterator<Item = &Output> {
+        self.outputs.iter().filter(move |output| output.sides.iter().any(|side| side.0 == track))
+    }
+
     /// A sentence for each thing that the table does not show.
     pub fn notes(&self) -> Vec<String> {
         let firsts = || self.outputs.iter().filter(|output| output.seconds.start == 0.0);
@@ -141,8 +158,7 @@ impl Summary {
         for (row, heard) in rows.iter_mut().zip(&sheet.heard) {
             (row[4], row[5]) = (duration(heard.delay), heard.name.clone());
         }
-        let is_placed =
-            self.outputs.iter().any(|output| output.is_placed && output.sides.iter().any(|side| side.0 == track));
+        let is_placed = self.outputs_of(track).any(|output| output.is_placed);
         let start = if is_placed { format!("{:.3} s", sheet.timeline.start) } else { "not known".into() };
         rows[0][..4].clone_from_slice(&[sheet.name.clone(), role_name(sheet.role).into(), clock(sheet.seconds), start]);
         rows

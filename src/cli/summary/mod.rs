@@ -10,7 +10,7 @@ use super::{
     report::moments::{self, Moment},
 };
 use crate::engine::{
-    offline::{Role, align::Timeline},
+    offline::{Role, SpanPowers, align::Timeline},
     reading::Reason,
     removal::Removal,
 };
@@ -42,6 +42,8 @@ pub struct Sheet {
     pub points: Vec<Point>,
     /// For a report's players, if the log has a copy of the output.
     pub moments: Vec<Moment>,
+    /// Only of a dry run.
+    pub overview: Vec<SpanPowers>,
 }
 
 impl Sheet {
@@ -59,8 +61,19 @@ impl Sheet {
 
     /// The same, of a track that has not been cleaned.
     pub fn unmeasured(name: String, role: Role, seconds: f64) -> Self {
-        let (heard, removal, points, moments) = Default::default();
-        Self { name, role, seconds, timeline: Timeline::SAME, is_changed: false, heard, removal, points, moments }
+        let (heard, removal, points, moments, overview) = Default::default();
+        Self {
+            name,
+            role,
+            seconds,
+            timeline: Timeline::SAME,
+            is_changed: false,
+            heard,
+            removal,
+            points,
+            moments,
+            overview,
+        }
     }
 
     /// Where echo is probably left in the output, and its level in dBFS, the worst first.

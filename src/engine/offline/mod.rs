@@ -31,7 +31,7 @@ mod testing;
 mod thread_pool;
 mod track;
 
-pub use plan::Plan;
+pub use plan::{Plan, SpanPowers};
 pub use roles::Role;
 pub use thread_pool::ThreadPool;
 pub use track::Samples;

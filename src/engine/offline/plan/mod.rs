@@ -2,7 +2,10 @@
 
 mod clean;
 mod isolate;
+mod overview;
 mod references;
+
+pub use overview::SpanPowers;
 
 use super::{
     Resources, Stage,

@@ -1,6 +1,9 @@
-//! Colours, type and the cards that everything sits on.
+//! The look of the editor and the window: colours, type, buttons, and the cards that everything sits on.
 
-use egui::{Align2, Color32, Context, FontId, Rect, Stroke, StrokeKind, Theme, Ui, Visuals, vec2};
+use egui::{
+    Align2, Color32, Context, FontId, Id, Rect, Response, Sense, Stroke, StrokeKind, Theme, Ui, Visuals, WidgetInfo,
+    accesskit::Role, vec2,
+};
 
 pub const BACKGROUND: Color32 = Color32::from_rgb(15, 18, 24);
 pub const CARD: Color32 = Color32::from_rgb(26, 31, 40);
@@ -16,6 +19,7 @@ pub const AMBER: Color32 = Color32::from_rgb(255, 190, 92);
 pub const GAP: f32 = 10.0;
 pub const PADDING: f32 = 12.0;
 pub const ROUNDING: f32 = 8.0;
+pub const BUTTON_ROUNDING: f32 = 5.0;
 pub const SMALL: f32 = 12.0;
 pub const BODY: f32 = 13.5;
 
@@ -59,8 +63,7 @@ pub fn label(ui: &Ui, anchor: egui::Pos2, align: Align2, text: &str, (size, colo
 
 pub fn announce(ui: &Ui, rect: Rect, text: &str) {
     let id = ui.scope_id().with((rect.min.y as i32, rect.max.x as i32, text));
-    ui.interact(rect, id, egui::Sense::hover())
-        .widget_info(|| egui::WidgetInfo::labeled(egui::accesskit::Role::Label, true, text));
+    ui.interact(rect, id, Sense::hover()).widget_info(|| WidgetInfo::labeled(Role::Label, true, text));
 }
 
 /// A horizontal bar filled to `share`.
@@ -76,7 +79,33 @@ pub fn bar(ui: &Ui, rect: Rect, share: f32, colour: Color32) {
     }
 }
 
-pub fn focus_ring(ui: &Ui, response: &egui::Response, rounding: f32) {
+/// A button that is filled with `lit`, if given, and otherwise dark.
+pub fn button(ui: &Ui, rect: Rect, id: Id, text: &str, role: Role, lit: Option<Color32>) -> Response {
+    let response = ui.interact(rect, id, Sense::click());
+    response.widget_info(|| WidgetInfo::selected(role, ui.is_enabled(), lit.is_some(), text));
+    let dark = match (response.hovered(), role) {
+        (true, _) => EDGE.gamma_multiply(1.3),
+        (false, Role::RadioButton) => WELL,
+        (false, _) => EDGE,
+    };
+    ui.painter().rect_filled(rect, BUTTON_ROUNDING, lit.unwrap_or(dark));
+    let ink = if lit.is_some() { BACKGROUND } else { TEXT };
+    ui.painter().text(rect.center(), Align2::CENTER_CENTER, text, font(BODY), ink);
+    if role == Role::CheckBox {
+        // A lamp that is hollow or solid, so that the state does not rest on colour.
+        let fill = if lit.is_some() { ink } else { Color32::TRANSPARENT };
+        ui.painter().circle(
+            rect.left_center() + vec2(13.0, 0.0),
+            3.5,
+            fill,
+            (1.2, if lit.is_some() { ink } else { MUTED }),
+        );
+    }
+    focus_ring(ui, &response, BUTTON_ROUNDING);
+    response
+}
+
+pub fn focus_ring(ui: &Ui, response: &Response, rounding: f32) {
     if response.has_focus() {
         ui.painter().rect_stroke(response.rect, rounding, Stroke::new(1.5, TEXT), StrokeKind::Outside);
     }

@@ -1,0 +1,53 @@
+//! What the window asks of the desktop: file dialogs, and opening a file in its own program.
+
+use anyhow::{Result, anyhow, ensure};
+use rfd::{FileDialog, MessageDialog, MessageLevel};
+use std::{
+    path::{Path, PathBuf},
+    time::{Duration, Instant},
+};
+
+/// Nobody closes a dialog as soon as this. On Linux, one that cannot be shown looks like one that was closed.
+const TOO_SOON: Duration = Duration::from_millis(250);
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Pick {
+    Files,
+    Folder,
+    OutputFolder,
+}
+
+/// Its calls may take long, so they are made off the window's thread.
+pub trait Desktop: Send + Sync {
+    /// Empty if the dialog was closed.
+    fn pick(&self, pick: Pick) -> Result<Vec<PathBuf>>;
+    fn open(&self, path: &Path) -> Result<()>;
+}
+
+pub struct System;
+
+impl Desktop for System {
+    fn pick(&self, pick: Pick) -> Result<Vec<PathBuf>> {
+        let (dialog, began) = (FileDialog::new(), Instant::now());
+        let paths = match pick {
+            Pick::Files => dialog.set_title("Add tracks").pick_files().unwrap_or_default(),
+            Pick::Folder => Vec::from_iter(dialog.set_title("Add a folder of tracks").pick_folder()),
+            Pick::OutputFolder => Vec::from_iter(dialog.set_title("Save the cleaned tracks in").pick_folder()),
+        };
+        ensure!(
+            !paths.is_empty() || began.elapsed() > TOO_SOON,
+            "this desktop has no file dialog; drop the files here, or install xdg-desktop-portal or zenity"
+        );
+        Ok(paths)
+    }
+
+    fn open(&self, path: &Path) -> Result<()> {
+        open::that(path)
+            .map_err(|_| anyhow!("{}: no program opened it; open it from your DAW or browser", path.display()))
+    }
+}
+
+/// Says `message` where there is no window to say it in.
+pub fn alert(message: &str) {
+    MessageDialog::new().set_level(MessageLevel::Error).set_title("Unecho").set_description(message).show();
+}

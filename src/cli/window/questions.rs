@@ -1,0 +1,70 @@
+//! Puts a plan's doubts as questions, whose answers set roles.
+
+use super::request::Request;
+use crate::{
+    cli::summary::{
+        episode::{Doubt, Summary},
+        path_name,
+    },
+    offline::Role,
+};
+
+pub struct Answer {
+    pub text: String,
+    /// As in [`Request::roles`]. With none, the plan stays as it is.
+    pub roles: Vec<(String, Role)>,
+}
+
+pub struct Question {
+    pub text: String,
+    pub answers: Vec<Answer>,
+}
+
+/// The name by which a `track` of the plan is given a role. One that shares its file with another has none.
+pub fn role_key(plan: &Summary, track: usize) -> Option<String> {
+    let output = plan.outputs_of(track).next().filter(|output| output.sides.len() == 1)?;
+    Some(path_name(&output.name_in_folder))
+}
+
+/// But not about tracks whose roles the user has set.
+pub fn of(plan: &Summary, request: &Request) -> Vec<Question> {
+    let (name, key) = (|track: usize| &plan.sheets[track].name, |track: usize| role_key(plan, track));
+    let answer = |text: &str, roles: &[(&String, Role)]| Answer {
+        text: text.into(),
+        roles: roles.iter().map(|&(key, role)| (key.clone(), role)).collect(),
+    };
+    let of_doubt = |doubt: &Doubt| match *doubt {
+        Doubt::NoVoice(track) => Some(Question {
+            text: format!("Is {} somebody's own microphone? It seems to hear only the others.", name(track)),
+            answers: vec![
+                answer("Yes, clean it", &[(&key(track)?, Role::Talker)]),
+                answer("No, leave it as it is", &[]),
+            ],
+        }),
+        Doubt::EithersSound(first, second) => {
+            let spare = |track: usize| Some(answer(&format!("{} is", name(track)), &[(&key(track)?, Role::Room)]));
+            let both =
+                answer("No, each has its talker", &[(&key(first)?, Role::Talker), (&key(second)?, Role::Talker)]);
+            Some(Question {
+                text: format!(
+                    "Is {} or {} only a camera or a spare microphone? They share a sound that may be either's.",
+                    name(first),
+                    name(second)
+                ),
+                answers: vec![spare(first)?, spare(second)?, both],
+            })
+        }
+    };
+    let two_sided = plan.outputs.iter().filter(|output| output.sides.len() == 2 && output.seconds.start == 0.0);
+    let two_sided = two_sided.map(|output| Question {
+        text: format!("Does {} have a different person on each side?", output.name),
+        answers: vec![
+            answer("Yes, clean each side", &[]),
+            answer("No, it is stereo", &[(&path_name(&output.name_in_folder), Role::Talker)]),
+        ],
+    });
+    let is_open = |question: &Question| {
+        question.answers.iter().flat_map(|answer| &answer.roles).any(|(key, _)| !request.roles.contains_key(key))
+    };
+    plan.doubts.iter().filter_map(|(doubt, _)| of_doubt(doubt)).chain(two_sided).filter(is_open).collect()
+}

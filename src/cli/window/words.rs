@@ -1,0 +1,140 @@
+//! The window's sentences: the command's messages with its own controls in place of flags, and the result.
+
+use crate::{
+    cli::{
+        progress::Status,
+        schedule::Part,
+        summary::{
+            Sheet,
+            episode::{Doubt, Summary},
+        },
+    },
+    engine::offline::{Role, Stage},
+};
+use std::collections::BTreeSet;
+
+pub const SPLIT: &str = "Each channel is a track";
+
+/// The command's remedies, and the window's. `SPLIT` stands for the name of that control.
+const REMEDIES: [(&str, &str); 9] = [
+    ("add --split to take each as a track", "tick “SPLIT”"),
+    ("name more, or add --split for a recorder's file", "add more, or for a recorder's file tick “SPLIT”"),
+    ("--split gets the others", "“SPLIT” gets the others"),
+    ("give -o a folder on another disk", "save on another disk"),
+    ("add --force to replace it", "press Clean again to replace it"),
+    ("; a WAV with --bits float keeps them", ""),
+    ("say so with --role NAME=talker", "make that track a Talker"),
+    ("name those that belong", "add those that belong"),
+    ("name the folder with the tracks", "add the folder with the tracks"),
+];
+
+/// One that begins with a word, not with a file's name, gets a capital.
+pub fn sentence(text: &str) -> String {
+    let is_word = text.split(' ').next().is_some_and(|first| first.bytes().all(|byte| byte.is_ascii_lowercase()));
+    let (first, rest) = text.split_at(if is_word { text.len().min(1) } else { 0 });
+    format!("{}{rest}.", first.to_uppercase())
+}
+
+/// A message of the command's.
+pub fn for_window(message: &str) -> String {
+    let replace = |text: String, (flag, control): &(&str, &str)| text.replace(flag, &control.replace("SPLIT", SPLIT));
+    sentence(&REMEDIES.iter().fold(message.into(), replace))
+}
+
+/// Those of `summary` that are not about its doubts.
+pub fn warnings(summary: &Summary) -> impl Iterator<Item = String> {
+    let is_plain = |warning: &&String| summary.doubts.iter().all(|(_, told)| told != *warning);
+    summary.warnings.iter().filter(is_plain).map(|warning| for_window(warning))
+}
+
+pub fn progress(status: Option<Status>) -> String {
+    let Some(status) = status else { return "Opening the files".into() };
+    let doing = match status.part {
+        Part::Reading => "Reading the files",
+        Part::Planning(Stage::Listening | Stage::Searching) => "Finding who is heard in which track",
+        Part::Planning(Stage::Diarizing) => "Telling the voices apart",
+        Part::Planning(Stage::Aligning) => "Lining the tracks up",
+        Part::Planning(Stage::Separating) => "Separating the voices",
+        Part::Cleaning => "Cleaning",
+    };
+    let left = match status.seconds_left.map(|seconds| seconds.ceil().max(1.0) as usize) {
+        None => String::new(),
+        Some(seconds @ ..90) => format!(", about {} left", counted(seconds, "second")),
+        Some(seconds) => format!(", about {} left", counted((seconds + 30) / 60, "minute")),
+    };
+    format!("{doing}: {:.0}%{left}", 100.0 * status.share)
+}
+
+pub fn counted(count: usize, noun: &str) -> String {
+    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
+}
+
+/// Such as "a and b", or "3 others: a, b and c".
+pub fn heard_in(sheet: &Sheet) -> String {
+    let names = BTreeSet::from_iter(sheet.heard.iter().map(|heard| heard.name.as_str()));
+    match &Vec::from_iter(names)[..] {
+        [] => "nobody else".into(),
+        [one] => one.to_string(),
+        [first, second] => format!("{first} and {second}"),
+        [most @ .., last] => format!("{} others: {} and {last}", most.len() + 1, most.join(", ")),
+    }
+}
+
+pub fn headline(summary: &Summary) -> String {
+    match summary.sheets.iter().filter(|sheet| sheet.is_changed).count() {
+        0 => "No echo was taken out".into(),
+        changed if changed == summary.sheets.len() => format!("Cleaned {}", counted(changed, "track")),
+        changed => format!("Cleaned {changed} of {}", counted(summary.sheets.len(), "track")),
+    }
+}
+
+/// What became of one track.
+pub fn outcome(sheet: &Sheet) -> String {
+    let done = match (sheet.role, sheet.removal.removed_db) {
+        (Role::Talker, Some(removed)) if sheet.is_changed => {
+            format!("It heard {}. It is now about {removed:.0} dB quieter while only others talk.", heard_in(sheet))
+        }
+        (Role::Talker, None) if sheet.is_changed => {
+            format!("It heard {}. How much of that is gone could not be measured.", heard_in(sheet))
+        }
+        (Role::Talker, _) => "Nothing was taken out of it, so it is unchanged.".into(),
+        (Role::Silent, _) => "It is silent: unchanged, and muted in the projects.".into(),
+        (Role::Mix, _) => "It is a mix of other tracks: unchanged, and muted in the projects.".into(),
+        (Role::Room, _) => "It has no voice of its own: unchanged, and muted in the projects.".into(),
+    };
+    let left = (sheet.places().len() > 0).then(|| format!(" Echo may be left at {}.", sheet.places_in_words()));
+    let kept = sheet.kept_in_words().into_iter().map(|words| format!(" It keeps {words}."));
+    [done].into_iter().chain(left).chain(kept).collect()
+}
+
+/// What the outcomes do not say.
+pub fn result_notes(summary: &Summary) -> Vec<String> {
+    let of_doubt = |(doubt, _): &(Doubt, String)| match *doubt {
+        Doubt::NoVoice(_) => None,
+        Doubt::EithersSound(first, second) => {
+            let [first, second] = [first, second].map(|track| &summary.sheets[track].name);
+            Some(format!("{first} and {second} share a sound that may be either's, and both keep it."))
+        }
+    };
+    summary.doubts.iter().filter_map(of_doubt).chain(warnings(summary)).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_file_s_name_keeps_its_first_letter() {
+        assert_eq!(sentence("left out a.wav"), "Left out a.wav.");
+        assert_eq!(sentence("anna.wav has cuts"), "anna.wav has cuts.");
+        assert_eq!(sentence("été.wav has cuts"), "été.wav has cuts.");
+    }
+
+    #[test]
+    fn the_time_left_is_in_seconds_and_then_in_minutes() {
+        let told = |seconds_left| progress(Some(Status { part: Part::Cleaning, share: 0.404, seconds_left }));
+        assert_eq!(told(None), "Cleaning: 40%");
+        assert_eq!(told(Some(0.0)), "Cleaning: 40%, about 1 second left");
+        assert_eq!(told(Some(140.0)), "Cleaning: 40%, about 2 minutes left");
+    }
+}

@@ -1,0 +1,30 @@
+//! A track's level along its whole length, for drawing it.
+
+use super::{super::diarization::Activity, Plan};
+
+/// The mean powers over one span of a track.
+#[derive(Clone, Copy, Default)]
+pub struct SpanPowers {
+    pub all: f32,
+    /// In its own talker's turns.
+    pub own: f32,
+}
+
+impl Plan<'_> {
+    /// In at most `spans` equal spans. It is empty for a silent track.
+    pub fn overview(&self, track: usize, spans: usize) -> Vec<SpanPowers> {
+        let (levels, activity) = (&self.inputs[track], &self.turns[track].activity);
+        let (steps, spans) = (levels.steps(), levels.steps().min(spans as i64));
+        // The only talker has no turns to tell apart.
+        let is_own =
+            |step: i64| activity.get(step as usize).map_or(self.wanted.contains(&track), |&at| at == Activity::Own);
+        let span = |index: i64| {
+            let (first, end) = (index * steps / spans, (index + 1) * steps / spans);
+            (first..end).fold(SpanPowers::default(), |SpanPowers { all, own }, step| {
+                let power = levels.at(step).iter().sum::<f32>() / (end - first) as f32;
+                SpanPowers { all: all + power, own: if is_own(step) { own + power } else { own } }
+            })
+        };
+        (0..spans).map(span).collect()
+    }
+}
