@@ -42,7 +42,7 @@ press() {
 if env -u DISPLAY -u WAYLAND_DISPLAY "$unecho" window 2>error.txt; then exit 1; fi
 grep -q 'the window cannot be shown' error.txt
 env -u DISPLAY "$unecho" demo -o demo >/dev/null
-openbox 2>/dev/null &
+openbox >/dev/null 2>&1 &
 
 mkdir long
 for track in demo/episode/*.wav; do

@@ -90,12 +90,13 @@ pub fn headline(summary: &Summary) -> String {
 
 /// What became of one track.
 pub fn outcome(sheet: &Sheet) -> String {
+    let heard = if sheet.heard.len() > 2 { counted(sheet.heard.len(), "other") } else { heard_in(sheet) };
     let done = match (sheet.role, sheet.removal.removed_db) {
         (Role::Talker, Some(removed)) if sheet.is_changed => {
-            format!("It heard {}. It is now about {removed:.0} dB quieter while only others talk.", heard_in(sheet))
+            format!("It heard {heard}. It is now about {removed:.0} dB quieter while only others talk.")
         }
         (Role::Talker, None) if sheet.is_changed => {
-            format!("It heard {}. How much of that is gone could not be measured.", heard_in(sheet))
+            format!("It heard {heard}. How much of that is gone could not be measured.")
         }
         (Role::Talker, _) => "Nothing was taken out of it, so it is unchanged.".into(),
         (Role::Silent, _) => "It is silent: unchanged, and muted in the projects.".into(),
