@@ -67,6 +67,8 @@ press Return
 sleep 1
 test ! -e show/cleaned
 rm show/broken.wav
+# Try again, and then Clean.
+press Return
 press Return
 await test -f show/cleaned/episode.dawproject
 press alt+F4

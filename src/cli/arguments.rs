@@ -142,6 +142,9 @@ pub struct Episode {
     /// Take each sound track of a file, or if it has only one each channel, as a track of its own
     #[arg(long)]
     pub split: bool,
+    /// Leave this file out, though it is in a folder that is named. Give it once for each file
+    #[arg(long, value_name = "FILE")]
+    pub skip: Vec<PathBuf>,
     /// Also put the outputs on one timeline and clock
     #[arg(long)]
     pub align: bool,

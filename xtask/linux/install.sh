@@ -25,3 +25,4 @@ program=$(printf '%s' "$HOME/.local/bin/unecho-window" | sed 's/[\\"`$]/\\&/g; s
     grep -v '^Exec=' org.unecho.Unecho.desktop
     printf 'Exec="%s" %%F\n' "$program"
 } >"$data/applications/org.unecho.Unecho.desktop"
+echo "Unecho is now in your menu. Restart your DAW to find the plugin."

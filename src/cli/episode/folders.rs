@@ -65,6 +65,13 @@ fn is_other(start: &[u8]) -> bool {
     is_text || NOT_AUDIO.iter().any(|mark| start.starts_with(mark)) || start.get(8..12) == Some(b"WEBP")
 }
 
+/// Whether it has audio files, and Unecho wrote them all.
+fn holds_only_outputs(folder: &Path) -> bool {
+    let paths = folder.read_dir().into_iter().flatten().flatten().map(|entry| entry.path());
+    let mut audio = paths.filter(|path| has_ending(path, ENDINGS) && path.is_file()).peekable();
+    audio.peek().is_some() && audio.all(|path| is_output(&start_of(&path)))
+}
+
 impl Listing {
     fn add_file(&mut self, path: PathBuf, folder: &Path, is_hidden: bool) {
         let (start, is_meant) = (if path.is_file() { start_of(&path) } else { Vec::new() }, has_ending(&path, ENDINGS));
@@ -109,6 +116,8 @@ impl Listing {
                 self.at_destination.extend(there.files.into_iter().map(|file| file.path));
             } else if BINS.iter().any(|bin| name.eq_ignore_ascii_case(bin)) {
                 self.bins.extend(path.read_dir().is_ok_and(|mut entries| entries.next().is_some()).then_some(path));
+            } else if has_audio && holds_only_outputs(&path) {
+                self.outputs.push(Found { path, folder: place.join(name), is_meant: false });
             } else if has_audio {
                 self.subfolders.push(path);
             } else if path.canonicalize().is_ok_and(|real| !self.visited.contains(&real)) {

@@ -8,7 +8,7 @@ mod outputs;
 mod parts;
 mod project;
 pub mod space;
-mod track_list;
+pub mod track_list;
 
 use super::{
     arguments,

@@ -15,7 +15,10 @@ use crate::{
 };
 use anyhow::{Result, bail, ensure};
 use rayon::prelude::*;
-use std::path::{Path, PathBuf};
+use std::{
+    fmt,
+    path::{Path, PathBuf},
+};
 
 /// An entry of the list: one output's input, before it is decoded.
 pub struct ListedTrack {
@@ -36,6 +39,27 @@ pub struct TrackList {
     /// Of what was left out or renamed.
     pub warnings: Vec<String>,
 }
+
+/// An error that one file has caused, so that the rest may be cleaned without it.
+#[derive(Debug)]
+pub struct Unreadable {
+    pub path: PathBuf,
+    error: anyhow::Error,
+}
+
+impl Unreadable {
+    fn of(path: &Path, error: anyhow::Error) -> anyhow::Error {
+        Self { path: path.into(), error }.into()
+    }
+}
+
+impl fmt::Display for Unreadable {
+    fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
+        write!(formatter, "{:#}", self.error)
+    }
+}
+
+impl std::error::Error for Unreadable {}
 
 /// The entries for one file.
 fn entries_of(found: &Found, file: usize, is_split: bool) -> Result<Vec<ListedTrack>> {
@@ -81,6 +105,14 @@ impl TrackList {
                 false => vec![Found::named(path)],
             });
         }
+        let is_skipped = |file: &mut Found| {
+            options
+                .skip
+                .iter()
+                .any(|path| *path == file.path || same_file::is_same_file(path, &file.path).unwrap_or(false))
+        };
+        let skipped = found.iter_mut().flat_map(|files| Vec::from_iter(files.extract_if(.., is_skipped)));
+        warnings.extend(skipped.map(|file| format!("left out {}, as you asked", path_name(&file.path))));
         let mut list = Self::of(&found, options)?;
         if list.clash().is_some() && found.len() > 1 {
             for (path, files) in options.tracks.iter().zip(&mut found).filter(|(path, _)| path.is_dir()) {
@@ -116,7 +148,7 @@ impl TrackList {
             match entries_of(file, list.files.len(), options.split) {
                 Err(error) if !file.is_meant => list.warnings.push(format!("left out {error:#}")),
                 entries => {
-                    list.entries.extend(entries?);
+                    list.entries.extend(entries.map_err(|error| Unreadable::of(&file.path, error))?);
                     list.files.push(file.path.clone());
                     is_meant.push(file.is_meant);
                 }
@@ -224,6 +256,10 @@ impl TrackList {
         };
         // The error is that of the first file, whichever fails first.
         let loaded: Vec<Result<Vec<DecodedTrack>>> = sound_tracks.par_iter().enumerate().map(load).collect();
-        Ok(loaded.into_iter().collect::<Result<Vec<_>>>()?.into_iter().flatten().collect())
+        let loaded = loaded
+            .into_iter()
+            .zip(&sound_tracks)
+            .map(|(tracks, together)| tracks.map_err(|error| Unreadable::of(&self.files[together[0].file], error)));
+        Ok(loaded.collect::<Result<Vec<_>>>()?.into_iter().flatten().collect())
     }
 }

@@ -42,8 +42,9 @@ impl Desktop for System {
     }
 
     fn open(&self, path: &Path) -> Result<()> {
-        open::that(path)
-            .map_err(|_| anyhow!("{}: no program opened it; open it from your DAW or browser", path.display()))
+        open::that(path).map_err(|_| {
+            anyhow!("{}: this computer has no program set to open it; open it from within one", path.display())
+        })
     }
 }
 

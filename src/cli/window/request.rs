@@ -23,6 +23,8 @@ pub const DAWPROJECT: &str = "episode.dawproject";
 pub struct Request {
     /// Files and folders.
     pub inputs: Vec<PathBuf>,
+    /// Files of those folders that are left out.
+    pub skipped: Vec<PathBuf>,
     pub picked_folder: Option<PathBuf>,
     usual_folder: PathBuf,
     pub split: bool,
@@ -52,6 +54,7 @@ impl Request {
         for (flag, name) in [("--report", REPORT), ("--project", REAPER_PROJECT), ("--project", DAWPROJECT)] {
             set(flag, self.folder().join(name).into());
         }
+        self.skipped.iter().for_each(|path| set("--skip", path.into()));
         for (name, &role) in &self.roles {
             set("--role", format!("{name}={}", role_name(role)).into());
         }

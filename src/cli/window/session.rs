@@ -8,7 +8,10 @@ use super::{
     words,
 };
 use crate::{
-    cli::{episode, summary::episode::Summary},
+    cli::{
+        episode::{self, track_list::Unreadable},
+        summary::episode::Summary,
+    },
     offline::Role,
 };
 use anyhow::Result;
@@ -30,7 +33,8 @@ pub enum Stage {
 }
 
 pub enum Notice {
-    Error(String),
+    /// With the input that caused it, if one did.
+    Error(String, Option<PathBuf>),
     Cancelled,
 }
 
@@ -58,6 +62,12 @@ impl Session {
         matches!(self.stage, Stage::Ready | Stage::Listening(_) | Stage::Done(_))
     }
 
+    /// Whether the inputs have been refused, so that cleaning would be too.
+    pub fn is_refused(&self) -> bool {
+        let has_failed = matches!((&self.stage, &self.notice), (Stage::Ready, Some(Notice::Error(..))));
+        has_failed && self.plan.is_none() && !self.request.inputs.is_empty()
+    }
+
     /// Whether something may change with no act of the user's.
     pub fn is_waiting(&self) -> bool {
         let is_working = matches!(self.stage, Stage::Listening(_) | Stage::Checking(_) | Stage::Cleaning(_));
@@ -74,6 +84,7 @@ impl Session {
         }
         let mut inputs = take(&mut self.request.inputs);
         for path in paths.into_iter().map(|path| std::path::absolute(&path).unwrap_or(path)) {
+            self.request.skipped.retain(|file| !file.starts_with(&path));
             if !inputs.contains(&path) {
                 inputs.push(path);
             }
@@ -85,6 +96,16 @@ impl Session {
         let mut inputs = take(&mut self.request.inputs);
         inputs.remove(input);
         self.set_inputs(inputs);
+    }
+
+    pub fn leave_out(&mut self, file: PathBuf) {
+        match self.request.inputs.iter().position(|input| *input == file) {
+            Some(input) => self.remove(input),
+            None => {
+                self.request.skipped.push(file);
+                self.set_inputs(self.request.inputs.clone());
+            }
+        }
     }
 
     pub fn set_split(&mut self, split: bool) {
@@ -153,6 +174,7 @@ impl Session {
     pub fn cancel(&mut self) {
         match &self.stage {
             Stage::Cleaning(task) => task.cancel(),
+            Stage::Ready if self.is_refused() => {}
             _ => (self.stage, self.notice) = (Stage::Ready, None),
         }
     }
@@ -175,7 +197,8 @@ impl Session {
     /// Takes in what the other threads have finished.
     pub fn poll(&mut self) {
         if let Err(error) = self.poll_stage().and_then(|()| self.poll_desktop()) {
-            self.notice = Some(Notice::Error(words::for_window(&format!("{error:#}"))));
+            let file = error.downcast_ref::<Unreadable>().map(|unreadable| unreadable.path.clone());
+            self.notice = Some(Notice::Error(words::for_window(&format!("{error:#}")), file));
         }
     }
 
@@ -183,7 +206,10 @@ impl Session {
     fn poll_stage(&mut self) -> Result<()> {
         match take(&mut self.stage) {
             Stage::Listening(task) => match task.finished() {
-                Some(plan) => self.plan = Some(plan?),
+                Some(plan) => {
+                    self.plan = None;
+                    self.plan = Some(plan?);
+                }
                 None => self.stage = Stage::Listening(task),
             },
             Stage::Checking(task) => match task.finished().transpose()? {

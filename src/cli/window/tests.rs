@@ -232,7 +232,7 @@ fn the_keyboard_alone_picks_folders_sets_a_role_and_cleans() {
         rig.tab_to(label, index);
         rig.press(Key::Space);
     }
-    rig.assert_says(&["Cleaned 2 of 3 tracks", "It is a mix of other tracks"]);
+    rig.assert_says(&["Cleaned 2 of 3 tracks", "It counts as a mix"]);
     rig.press(Key::Enter);
     assert_eq!(*rig.desktop.opened.lock().unwrap(), [rig.path("out/report.html")]);
     rig.assert_as_the_command("show", "--role ben.wav=mix --align", "out");
@@ -274,8 +274,7 @@ fn an_error_names_the_file_and_a_remedy_and_the_window_goes_on() {
     fs::write(rig.path("show/broken.wav"), b"").unwrap();
     rig.drop(&["show/broken.wav"]);
     rig.assert_says(&["broken.wav: the file is empty; export it again."]);
-    rig.click("Clean");
-    rig.assert_says(&["broken.wav: the file is empty"]);
+    assert!(rig.window.get_by_label("Clean").accesskit_node().is_disabled());
     fs::copy(rig.path("show/ben.wav"), rig.path("show/broken.wav")).unwrap();
     rig.click("Try again");
     rig.assert_says(&["An episode of 2 tracks"]);
@@ -283,13 +282,46 @@ fn an_error_names_the_file_and_a_remedy_and_the_window_goes_on() {
     let channels = ["anna", "ben", "cleo"].map(|name| files::read(&rig.path(&format!("show/{name}.wav"))).1.remove(0));
     files::write(&rig.path("take.wav"), RATE, &channels.to_vec());
     rig.drop(&["take.wav"]);
-    rig.assert_says(&["take.wav: it has 3 channels; tick “Each channel is a track”."]);
+    rig.assert_says(&["take.wav: it has 3 channels; turn on “Each channel is a track”."]);
     for _ in 0..2 {
         rig.window.get_all_by_label("Remove").next().unwrap().click();
         rig.settle();
     }
     rig.click("Each channel is a track");
     rig.assert_says(&["An episode of 3 tracks", "take-3.wav"]);
+}
+
+#[test]
+fn a_bad_file_in_a_folder_can_be_left_out() {
+    let mut rig = Rig::new(10.0);
+    rig.drop(&["show"]);
+    fs::write(rig.path("show/notes.wav"), b"not a track").unwrap();
+    rig.click("Clean");
+    rig.assert_says(&["notes.wav: it is not audio"]);
+    rig.click("Leave it out");
+    rig.assert_says(&["An episode of 3 tracks", "notes.wav, as you asked."]);
+    rig.click("Clean");
+    rig.assert_as_the_command("show", "--skip /show/notes.wav", "show/cleaned");
+
+    rig.press(Key::Escape);
+    *rig.desktop.picked.lock().unwrap() = vec![(Pick::OutputFolder, rig.path("out"))];
+    rig.click("Save elsewhere…");
+    rig.assert_says(&["Unecho's earlier outputs were left out"]);
+    assert!(!rig.text().contains("ubfolders"));
+}
+
+#[test]
+fn a_late_recorder_and_a_plan_with_no_work_are_told() {
+    let mut rig = Rig::new(40.0);
+    let late = files::read(&rig.path("show/ben.wav")).1[0][rig.meeting.at(9.0)..].to_vec();
+    files::write(&rig.path("late.wav"), RATE, &vec![late]);
+    rig.drop(&["show/anna.wav", "late.wav"]);
+    rig.assert_says(&["late.wav has no recording before 0:09. "]);
+    rig.window.get_all_by_label("Room").next().unwrap().click();
+    rig.settle();
+    rig.assert_says(&["there is nothing to take out"]);
+    rig.click("Clean");
+    rig.assert_says(&["No echo was taken out", "It counts as the room"]);
 }
 
 #[test]

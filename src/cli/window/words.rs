@@ -5,7 +5,7 @@ use crate::{
         progress::Status,
         schedule::Part,
         summary::{
-            Sheet,
+            Sheet, clock,
             episode::{Doubt, Summary},
         },
     },
@@ -17,8 +17,8 @@ pub const SPLIT: &str = "Each channel is a track";
 
 /// The command's remedies, and the window's. `SPLIT` stands for the name of that control.
 const REMEDIES: [(&str, &str); 9] = [
-    ("add --split to take each as a track", "tick “SPLIT”"),
-    ("name more, or add --split for a recorder's file", "add more, or for a recorder's file tick “SPLIT”"),
+    ("add --split to take each as a track", "turn on “SPLIT”"),
+    ("name more, or add --split for a recorder's file", "add more, or for a recorder's file turn on “SPLIT”"),
     ("--split gets the others", "“SPLIT” gets the others"),
     ("give -o a folder on another disk", "save on another disk"),
     ("add --force to replace it", "press Clean again to replace it"),
@@ -42,9 +42,37 @@ pub fn for_window(message: &str) -> String {
 }
 
 /// Those of `summary` that are not about its doubts.
-pub fn warnings(summary: &Summary) -> impl Iterator<Item = String> {
+fn warnings(summary: &Summary) -> impl Iterator<Item = String> {
     let is_plain = |warning: &&String| summary.doubts.iter().all(|(_, told)| told != *warning);
     summary.warnings.iter().filter(is_plain).map(|warning| for_window(warning))
+}
+
+/// A sentence for each talker who is heard in a track that has run for longer.
+pub fn gaps(plan: &Summary) -> impl Iterator<Item = String> {
+    /// Nobody says much in less.
+    const NOTABLE_SECONDS: f64 = 3.0;
+    let span = |sheet: &Sheet| [0.0, sheet.seconds].map(|time| sheet.timeline.at(time));
+    let talkers = || plan.sheets.iter().filter(|sheet| sheet.role == Role::Talker);
+    talkers().filter_map(move |sheet| {
+        let ([start, end], listeners) =
+            (span(sheet), talkers().filter(|other| other.heard.iter().any(|heard| heard.name == sheet.name)));
+        let [first, last] = listeners.map(span).fold([start, end], |all, one| [all[0].min(one[0]), all[1].max(one[1])]);
+        let before = (start - first > NOTABLE_SECONDS).then(|| format!("before {}", clock(start)));
+        let after = (last - end > NOTABLE_SECONDS).then(|| format!("after {}", clock(end)));
+        let when = before.into_iter().chain(after).reduce(|before, after| format!("{before} or {after}"))?;
+        Some(format!(
+            "{} has no recording {when}. Whatever its talker said then stays in the other tracks.",
+            sheet.name
+        ))
+    })
+}
+
+/// What the user should know before cleaning.
+pub fn plan_notes(plan: &Summary) -> impl Iterator<Item = String> {
+    let has_work = plan.sheets.iter().any(|sheet| sheet.role == Role::Talker && !sheet.heard.is_empty());
+    let idle =
+        (!has_work).then(|| "No talker is heard in another talker's track, so there is nothing to take out.".into());
+    idle.into_iter().chain(gaps(plan)).chain(warnings(plan))
 }
 
 pub fn progress(status: Option<Status>) -> String {
@@ -62,7 +90,7 @@ pub fn progress(status: Option<Status>) -> String {
         Some(seconds @ ..90) => format!(", about {} left", counted(seconds, "second")),
         Some(seconds) => format!(", about {} left", counted((seconds + 30) / 60, "minute")),
     };
-    format!("{doing}: {:.0}%{left}", 100.0 * status.share)
+    format!("{doing}: {:.0}%{left}", (100.0 * status.share).min(99.0))
 }
 
 pub fn counted(count: usize, noun: &str) -> String {
@@ -100,8 +128,8 @@ pub fn outcome(sheet: &Sheet) -> String {
         }
         (Role::Talker, _) => "Nothing was taken out of it, so it is unchanged.".into(),
         (Role::Silent, _) => "It is silent: unchanged, and muted in the projects.".into(),
-        (Role::Mix, _) => "It is a mix of other tracks: unchanged, and muted in the projects.".into(),
-        (Role::Room, _) => "It has no voice of its own: unchanged, and muted in the projects.".into(),
+        (Role::Mix, _) => "It counts as a mix: unchanged, and muted in the projects.".into(),
+        (Role::Room, _) => "It counts as the room, with no talker: unchanged, and muted in the projects.".into(),
     };
     let left = (sheet.places().len() > 0).then(|| format!(" Echo may be left at {}.", sheet.places_in_words()));
     let kept = sheet.kept_in_words().into_iter().map(|words| format!(" It keeps {words}."));

@@ -64,6 +64,7 @@ impl View {
         }
         CentralPanel::default().frame(Frame::new().fill(BACKGROUND).inner_margin(MARGIN)).show(ui, |ui| {
             ui.add_enabled_ui(session.is_open(), |ui| header(ui, session));
+            notice(ui, session, is_new);
             ScrollArea::vertical()
                 .id_salt(page_name(session))
                 .auto_shrink(false)
@@ -114,27 +115,40 @@ fn header(ui: &mut Ui, session: &mut Session) {
         }
         rest_of_row(ui, |ui| widgets::line(ui, &title, HEADING, TEXT));
     });
-    // It stays in sight, wherever the page is scrolled to.
-    match &session.notice {
-        Some(Notice::Error(message)) => {
-            let (message, mut is_retried) = (message.clone(), false);
-            card(ui, Some(AMBER), |ui| {
-                text(ui, &message, BODY, TEXT);
-                let can_retry = matches!(session.stage, Stage::Ready) && !session.request.inputs.is_empty();
-                is_retried = can_retry && button(ui, "Try again").clicked();
-            });
-            if is_retried {
+}
+
+/// It stays in sight, wherever the page is scrolled to.
+fn notice(ui: &mut Ui, session: &mut Session, is_new: bool) {
+    let (message, file) = match &session.notice {
+        Some(Notice::Error(message, file)) => (message.clone(), file.clone()),
+        Some(Notice::Cancelled) => {
+            return card(ui, Some(EDGE), |ui| text(ui, "Cancelled. Nothing was written.", BODY, TEXT));
+        }
+        None => return,
+    };
+    card(ui, Some(AMBER), |ui| {
+        text(ui, &message, BODY, TEXT);
+        if !session.is_refused() && file.is_none() {
+            return;
+        }
+        ui.horizontal(|ui| {
+            let retry = button(ui, "Try again");
+            if is_new {
+                retry.request_focus();
+            }
+            if retry.clicked() {
                 session.listen();
             }
-        }
-        Some(Notice::Cancelled) => card(ui, Some(EDGE), |ui| text(ui, "Cancelled. Nothing was written.", BODY, TEXT)),
-        None => {}
-    }
+            if let Some(file) = file.filter(|_| button(ui, "Leave it out").clicked()) {
+                session.leave_out(file);
+            }
+        });
+    });
 }
 
 fn body(ui: &mut Ui, session: &mut Session, is_new: bool) {
     match &session.stage {
-        Stage::Done(summary) => result::page(ui, summary),
+        Stage::Done(summary) => result::page(ui, summary, session),
         _ if session.request.inputs.is_empty() => welcome(ui, session, is_new),
         _ => _ = ui.add_enabled_ui(session.is_open(), |ui| plan(ui, session)),
     }
@@ -171,7 +185,7 @@ fn plan(ui: &mut Ui, session: &mut Session) {
         });
     }
     if let Some(plan) = &session.plan {
-        words::warnings(plan).for_each(|warning| card(ui, Some(AMBER), |ui| text(ui, &warning, BODY, TEXT)));
+        words::plan_notes(plan).for_each(|warning| card(ui, Some(AMBER), |ui| text(ui, &warning, BODY, TEXT)));
         let mut picked = None;
         card(ui, None, |ui| picked = tracks::show(ui, plan, &session.request));
         if let Some((name, role)) = picked {
@@ -188,7 +202,7 @@ fn inputs(ui: &mut Ui, session: &mut Session) {
             ui.push_id(path, |ui| {
                 row_from_right(ui, |ui| {
                     removed = button(ui, "Remove").clicked().then_some(index).or(removed);
-                    rest_of_row(ui, |ui| path_line(ui, "From", path));
+                    rest_of_row(ui, |ui| path_line(ui, "From:", path));
                 });
             });
         }
@@ -235,7 +249,7 @@ fn footer(ui: &mut Ui, session: &mut Session, is_new: bool) {
 fn options(ui: &mut Ui, session: &mut Session, is_new: bool) {
     row_from_right(ui, |ui| {
         pick_button(ui, session, Pick::OutputFolder, |ui| button(ui, "Save elsewhere…"));
-        rest_of_row(ui, |ui| path_line(ui, "Save to", session.request.folder()));
+        rest_of_row(ui, |ui| path_line(ui, "Save to:", session.request.folder()));
     });
     ui.horizontal(|ui| {
         let split = widgets::check_box(ui, words::SPLIT, session.request.split);
@@ -246,6 +260,9 @@ fn options(ui: &mut Ui, session: &mut Session, is_new: bool) {
         let help = "Puts silence before each file, so that all start together in any editor. The projects need none.";
         session.request.align ^= align.on_hover_text(help).clicked();
         row_from_right(ui, |ui| {
+            if session.is_refused() {
+                ui.disable();
+            }
             if main_button(ui, "Clean", is_new).clicked() {
                 session.clean();
             }

@@ -14,11 +14,19 @@ use crate::{
 };
 use egui::Ui;
 
-pub fn page(ui: &mut Ui, summary: &Summary) {
+pub fn page(ui: &mut Ui, summary: &Summary, session: &Session) {
     let advice = "Your own files are untouched. The report has each track to listen to, before and after. \
                   In a project, each original lies muted under its track, and markers show where to listen.";
     widgets::text(ui, advice, BODY, MUTED);
-    for note in words::result_notes(summary) {
+    let timing = match session.request.align {
+        true => "In any other editor, start all the files at one point.",
+        false => {
+            "Each file starts where its original does. If they were recorded apart and you use another editor, \
+                  go back and turn on “Line the files up”."
+        }
+    };
+    widgets::text(ui, timing, BODY, MUTED);
+    for note in session.plan.iter().flat_map(words::gaps).chain(words::result_notes(summary)) {
         widgets::card(ui, Some(AMBER), |ui| widgets::text(ui, &note, BODY, TEXT));
     }
     widgets::card(ui, None, |ui| {

@@ -18,7 +18,9 @@ use egui::{Align2, Mesh, Rangef, Rect, Ui, UiBuilder, accesskit, pos2, vec2};
 /// In points: a row's height, and the widths of its words and of each role's button.
 const ROW_HEIGHT: f32 = 38.0;
 const WORDS_WIDTH: f32 = 250.0;
-const ROLE_WIDTH: f32 = 54.0;
+const ROLE_WIDTH: f32 = 56.0;
+/// Between those buttons, for the ring that shows the focus.
+const ROLE_GAP: f32 = 3.0;
 /// The ruler's times are at least so far apart.
 const TICK_DISTANCE: f32 = 70.0;
 /// In seconds: the distances that they may have.
@@ -81,7 +83,8 @@ fn role_buttons(ui: &Ui, rect: Rect, key: &str, shown: Role) -> Option<Role> {
     for (index, (role, text, help)) in ROLES.into_iter().enumerate() {
         let left = rect.min.x + index as f32 * ROLE_WIDTH;
         let height = Rangef::point(rect.center().y).expand(widgets::BUTTON_HEIGHT / 2.0);
-        let (cell, id) = (Rect::from_x_y_ranges(left..=left + ROLE_WIDTH, height), egui::Id::unique((key, text)));
+        let (cell, id) =
+            (Rect::from_x_y_ranges(left..=left + ROLE_WIDTH - ROLE_GAP, height), egui::Id::unique((key, text)));
         let response =
             widgets::control(ui, cell, id, text, accesskit::Role::RadioButton, (role == shown).then_some(TEAL));
         if response.on_hover_text(help).clicked() {

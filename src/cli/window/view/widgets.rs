@@ -32,14 +32,14 @@ pub fn button(ui: &mut Ui, text: &str) -> Response {
 /// What the user most likely wants next. If the page `is_new`, it takes the focus, unless something else has it.
 pub fn main_button(ui: &mut Ui, text: &str, is_new: bool) -> Response {
     let response = sized(ui, text, 2.0 * BUTTON_MARGIN, Role::Button, Some(TEAL));
-    if is_new && ui.memory(|memory| memory.focused().is_none()) {
+    if is_new && ui.is_enabled() && ui.memory(|memory| memory.focused().is_none()) {
         response.request_focus();
     }
     response
 }
 
 pub fn check_box(ui: &mut Ui, text: &str, is_on: bool) -> Response {
-    sized(ui, text, LAMP, Role::CheckBox, is_on.then_some(theme::AMBER))
+    sized(ui, text, LAMP, Role::CheckBox, is_on.then_some(TEAL))
 }
 
 pub fn text(ui: &mut Ui, text: &str, size: f32, colour: Color32) {
