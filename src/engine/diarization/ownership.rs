@@ -37,8 +37,9 @@ const LEVEL_GAPS: Range<f32> = 0.5..1.2;
 const DRYNESS_DOUBT_SECONDS: f32 = 0.1;
 const DOUBT_SECONDS: f32 = 0.5;
 /// A voice is far from both microphones if it has under this share of the dryness of the other
-/// track's talker, or under the second share if there are voices on both sides of it.
-const DISTANT: Range<f32> = 0.35..0.6;
+/// track's talker, or under the second share if it lies just halfway between two voices. A voice that is only
+/// roughly between them may be a third track's talker, so the share grows with the square.
+const DISTANT: Range<f32> = 0.35..0.9;
 /// Such a voice has crossed the room twice, so it is less coherent than that talker's bleed. One that is
 /// more so by this much is a mix's part, which is as dry in both tracks because it is the same recording.
 const MIX_COHERENCE: f32 = 0.06;
@@ -247,7 +248,7 @@ impl Voice {
 
     /// Whether it is far from the microphone that it leans to, by what `others` show of a close one in this room.
     fn is_distant<'a>(&self, lean: f32, others: impl Iterator<Item = &'a Self>) -> bool {
-        let share = DISTANT.start + self.betweenness() * (DISTANT.end - DISTANT.start);
+        let share = DISTANT.start + self.betweenness().powi(2) * (DISTANT.end - DISTANT.start);
         let others = others.filter(|other| other.seconds > DOUBT_SECONDS && !other.is_digital());
         let others = others.map(|other| (-lean.signum() * other.dryness(), other.mean.coherence));
         others.max_by(|a, b| a.0.total_cmp(&b.0)).is_some_and(|(closest, coherence)| {

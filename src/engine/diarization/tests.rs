@@ -104,6 +104,15 @@ fn a_voice_far_from_both_microphones_is_nobody_s_unless_the_user_says_otherwise(
 }
 
 #[test]
+fn a_voice_halfway_between_two_talkers_is_nobody_s_even_if_it_is_rather_dry_in_one_track() {
+    let mut heard = two_talkers_and_a_stranger([2, 4]);
+    for talker in 0..2 {
+        heard[2].mean.dryness = 0.7 * heard[1 - talker].mean.dryness.abs() * heard[talker].mean.dryness.signum();
+        assert_eq!(owners(&heard, Prior::Unknown), [Owner::Microphone, Owner::Reference, Owner::Nobody]);
+    }
+}
+
+#[test]
 fn a_voice_that_reaches_both_microphones_alike_is_no_mix() {
     let heard = two_talkers_and_a_stranger([2, 2]);
     for prior in [Prior::Unknown, Prior::Later, Prior::Earlier] {

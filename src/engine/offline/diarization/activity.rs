@@ -12,9 +12,10 @@ const FAINT_UNDER_TALKER: f32 = 0.12;
 const FAINT_OVER_BLEED: f32 = 4.0;
 /// In steps: a talker's own soft sounds lie this near to a louder one, half a second.
 const FAINT_REACH: usize = 25;
-/// In steps: such a voice says a word if it fills half of so many. It is spared this far around each step.
+/// In steps: such a voice says a word if it fills half of so many.
 const WORD_STEPS: usize = 40;
-const SPARED_REACH: usize = 6;
+/// In steps: it is spared this far around each step, 0.3 s, since a talker hides its softer syllables.
+const SPARED_REACH: usize = 15;
 /// A phrase has this many steps, 0.8 s, within the second number of each other.
 const PHRASE_STEPS: usize = 40;
 const PHRASE_REACH: usize = 75;
