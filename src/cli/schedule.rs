@@ -15,6 +15,16 @@ const CLEANING: f64 = 90.0;
 /// The first of the work says little of its pace.
 const TELLING_SHARE: f64 = 0.02;
 
+/// The work for a track in which so many `references` are heard, over that for one at a table of four.
+pub fn track_effort(references: usize) -> f64 {
+    /// Copying a track takes this, suppressing its echo this, and each reference this. A reference talks the less,
+    /// the more there are.
+    const COPYING: f64 = 0.06;
+    const SUPPRESSING: f64 = 0.7;
+    const EACH_REFERENCE: f64 = 0.08;
+    COPYING + if references == 0 { 0.0 } else { SUPPRESSING + EACH_REFERENCE * references as f64 }
+}
+
 /// In the order in which they come.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Part {

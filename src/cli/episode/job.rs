@@ -14,7 +14,7 @@ use crate::{
         log::Log,
         output::{Destination, pending::Pending},
         progress::Progress,
-        schedule::Part,
+        schedule::{self, Part},
         summary::{
             Heard, Sheet,
             episode::{Output, SIDES, Summary},
@@ -193,15 +193,9 @@ impl<'a> Job<'a> {
 
     /// The work that a track takes, over that for one of the mean length at a table of four.
     fn effort(&self, track: usize) -> f64 {
-        /// Copying a track takes this, suppressing its echo this, and each reference this. A reference talks the less,
-        /// the more there are.
-        const COPYING: f64 = 0.06;
-        const CLEANING: f64 = 0.7;
-        const EACH_REFERENCE: f64 = 0.08;
         let references = self.episode.plan.connections(track).iter().filter(|connection| connection.is_heard()).count();
         let mean_seconds = self.tracks.iter().map(Track::seconds).sum::<f64>() / self.tracks.len() as f64;
-        let cleaning = if references == 0 { 0.0 } else { CLEANING + EACH_REFERENCE * references as f64 };
-        (COPYING + cleaning) * self.tracks[track].seconds() / mean_seconds
+        schedule::track_effort(references) * self.tracks[track].seconds() / mean_seconds
     }
 
     /// `show` is told the share of the track that is done, and `deliver` each block with its start.

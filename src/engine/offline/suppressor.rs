@@ -20,7 +20,7 @@ use crate::{
             meter::FilterMeter,
             network::{Future, NO_FUTURE, Network, State},
             protection::strength_by_levels,
-            room_tone::RoomTone,
+            room_tone::{RoomTone, TONE_STRIDE},
             spectral,
         },
     },
@@ -30,8 +30,6 @@ use std::{mem::swap, ops::Range};
 
 /// So many frames are processed twice, so that the room's tone and the echo's level are known from the start.
 const WARM_UP_FRAMES: usize = 1_200;
-/// The tone is listened for at every so many frames.
-const TONE_STRIDE: usize = 3;
 /// The backward memory starts afresh for each block of so many frames, from the second number of frames after it.
 /// Together they are the span that it was trained on.
 const BLOCK: usize = 80;
@@ -177,7 +175,7 @@ impl<'a> SegmentSuppressor<'a> {
 
     /// Takes in the frame with this index, and shows it to the network if an echo is due in it.
     fn see<'f>(&mut self, index: usize, features: &'f mut Features, state: &mut State) -> Option<&'f Inputs> {
-        let (is_engaged, has_tone) = (self.cancelled.is_engaged(index), index.is_multiple_of(TONE_STRIDE));
+        let (is_engaged, has_tone) = (self.cancelled.is_engaged(index), index.is_multiple_of(TONE_STRIDE as usize));
         if is_engaged || has_tone {
             let geometry = &self.segment.geometry;
             let span = index * geometry.hop..index * geometry.hop + geometry.frame;
@@ -228,9 +226,9 @@ impl<'a> SegmentSuppressor<'a> {
             && index + 2 * HOPS_PER_FRAME < self.segment.count()
         {
             dispatch!(self.bank.fft.level, simd => {
-                self.tone.observe(simd, &self.microphone, Some(&self.echo), TONE_STRIDE as u32);
+                self.tone.observe(simd, &self.microphone, Some(&self.echo), TONE_STRIDE);
                 if let Some(room_tone) = &mut self.room_tone {
-                    room_tone.observe(simd, &self.microphone, None, TONE_STRIDE as u32);
+                    room_tone.observe(simd, &self.microphone, None, TONE_STRIDE);
                 }
             });
         }
@@ -280,9 +278,7 @@ impl<'a> SegmentSuppressor<'a> {
                 self.suppress(pending, &future);
             }
         }
-        for place in count..self.waiting_count {
-            waiting.swap(place - count, place);
-        }
+        waiting[..self.waiting_count].rotate_left(count);
         self.waiting_count -= count;
         self.waiting = waiting;
     }

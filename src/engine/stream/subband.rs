@@ -11,14 +11,12 @@ use crate::{
         geometry::Geometry,
         path::{Confidence, Echo, Sum},
         reading::Sound,
-        suppress::{filter_output::OutputMode, meter::FilterMeter, suppressor::Suppressor},
+        suppress::{filter_output::OutputMode, meter::FilterMeter, room_tone::TONE_STRIDE, suppressor::Suppressor},
     },
 };
 
-/// The room's tone is measured in one frame of this many.
-const TONE_STRIDE: i64 = 3;
-/// While the reference is silent, each measurement costs an FFT of its own, so there are fewer.
-const IDLE_TONE_STRIDE: i64 = 9;
+/// While the reference is silent, each measurement of the room's tone costs an FFT of its own, so there are fewer.
+const IDLE_TONE_STRIDE: u32 = 9;
 
 pub struct Subband {
     geometry: Geometry,
@@ -157,7 +155,7 @@ fn hear_tone(
         false => IDLE_TONE_STRIDE,
     };
     // Frames that reach back before the first sample would pass for a silent room.
-    if since_start < geometry.frame as i64 / 2 || echo.frame() % stride != 0 {
+    if since_start < geometry.frame as i64 / 2 || echo.frame() % i64::from(stride) != 0 {
         return;
     }
     let (bank, spectrum) = scratch;
@@ -171,6 +169,6 @@ fn hear_tone(
         }
         let microphone = if confidence.has_estimate { echo.microphone(channel) } else { &*spectrum };
         let estimate = confidence.is_engaged().then(|| &echo.estimate(channel).echo[..]);
-        suppressor.hear_tone(channel, microphone, estimate, stride as u32);
+        suppressor.hear_tone(channel, microphone, estimate, stride);
     }
 }

@@ -6,6 +6,8 @@ use crate::dsp::{
 };
 use fearless_simd::{f32x8, prelude::*};
 
+/// The tone is measured in one frame of this many, since frames overlap.
+pub const TONE_STRIDE: u32 = 3;
 /// The minimum is taken over this many spells of this many frames.
 const SPELLS: usize = 4;
 const SPELL_FRAMES: u64 = 250;
@@ -57,7 +59,7 @@ impl RoomTone {
         if self.frames == 0 && microphone.iter().all(|bins| *bins == Bins::ZERO) {
             return;
         }
-        let keep = KEEP.powi(frames.min(3) as i32);
+        let keep = KEEP.powi(frames.min(TONE_STRIDE) as i32);
         let spell_before = self.frames / SPELL_FRAMES;
         self.frames += u64::from(frames);
         let (spell, new_spell) =

@@ -5,11 +5,10 @@ use crate::{
     engine::{
         diarization::{Signature, Window},
         geometry::Geometry,
-        history::Histories,
         offline::map::{
             HOP, fingerprint_matches,
             matches::{self, LEAST_SCORE, Match, Matches},
-            proxy::{Proxy, RATE, STEP},
+            proxy::{self, Proxy, RATE, STEP},
             search::Anchor,
         },
     },
@@ -55,7 +54,7 @@ pub fn observe(
 }
 
 fn measure(proxies: [&Proxy; 2], found: Matches, has_fingerprint_match: bool) -> io::Result<Vec<Observation>> {
-    let geometry = Geometry::new(RATE as u32, 1, 1);
+    let geometry = proxy::geometry();
     let mut window = Window::new(&geometry);
     let observation = |matches: &[Match]| {
         let (first, middle, last) = (matches[0], matches[matches.len() / 2], matches[matches.len() - 1]);
@@ -83,7 +82,7 @@ pub fn coherent(proxies: [&Proxy; 2], known: &[Match]) -> io::Result<Vec<Match>>
     const REACH: i32 = 4;
     /// Twice what chance gives.
     const LEAST_COHERENCE: f32 = 0.17;
-    let geometry = Geometry::new(RATE as u32, 1, 1);
+    let geometry = proxy::geometry();
     let (mut window, mut found) = (Window::new(&geometry), Vec::new());
     for frame in (0..(proxies[0].levels.steps() * STEP as i64 / HOP as i64) as i32).step_by(REACH as usize) {
         let Some(near) = nearest(known, frame.into(), |found| found.frame.into()) else { break };
@@ -114,12 +113,8 @@ fn read(
     /// Samples around the window: a frame, and what drift adds.
     const MARGIN: i64 = 512;
     let (shift, length) = (line.delay.round() as i64, (span.end - span.start + 2 * MARGIN) as usize);
-    let mut tracks = Histories::new(geometry, length);
-    tracks.restart_at(span.start - MARGIN);
-    for (track, proxy, shift) in [(&mut tracks.microphone, proxies[0], 0), (&mut tracks.reference, proxies[1], shift)] {
-        let samples = proxy.read(span.start - MARGIN - shift, length)?;
-        track.write(&samples, &samples);
-    }
+    let start = span.start - MARGIN;
+    let tracks = proxy::histories(proxies, [start, start - shift], length, start)?;
     let half = geometry.frame as i64 / 2;
     window.begin(Line { delay: line.delay - shift as f64, ..line }, span.start + half..span.end + half);
     window.read(tracks.signals(), usize::MAX);

@@ -3,11 +3,11 @@
 use super::{
     frames::HOP,
     matches::{LEAST_SCORE, Match},
-    proxy::{Proxy, RATE, STEP},
+    proxy::{self, Proxy, RATE, STEP},
 };
 use crate::{
     dsp::{bank::Bank, median},
-    engine::{fingerprint::similarity, geometry::Geometry, history::Histories, path::FingerprintSearch},
+    engine::{fingerprint::similarity, path::FingerprintSearch},
 };
 use std::{io, ops::Range};
 
@@ -37,12 +37,8 @@ pub fn matches(microphone: &Proxy, reference: &Proxy, seconds: &Range<f64>) -> i
 }
 
 fn median_lag(microphone: &Proxy, reference: &Proxy, span: Range<i64>) -> io::Result<Option<f64>> {
-    let (geometry, length) = (Geometry::new(RATE as u32, 1, 1), (span.end - span.start) as usize);
-    let mut tracks = Histories::new(&geometry, length);
-    for (track, proxy) in [(&mut tracks.microphone, microphone), (&mut tracks.reference, reference)] {
-        let samples = proxy.read(span.start, length)?;
-        track.write(&samples, &samples);
-    }
+    let (geometry, length) = (proxy::geometry(), (span.end - span.start) as usize);
+    let tracks = proxy::histories([microphone, reference], [span.start; 2], length, 0)?;
     let (mut fingerprint_search, mut bank) = (FingerprintSearch::new(&geometry), Bank::new(geometry.hop));
     let ends = (STEP as i64..length as i64).step_by(STEP);
     let matches = ends.filter_map(|end| fingerprint_search.advance(&mut bank, tracks.signals(), end));

@@ -3,7 +3,7 @@
 //! Lags are cut into partitions of one hop, so that both tracks' frames lie on one grid.
 
 use super::{
-    proxy::{Proxy, RATE, STEP},
+    proxy::{self, Proxy, RATE, STEP},
     search::Anchor,
 };
 use crate::{
@@ -13,8 +13,7 @@ use crate::{
         lanes::{Bins, LANES, Lanes},
     },
     engine::{
-        geometry::{Geometry, SEARCHED_SECONDS},
-        history::Histories,
+        geometry::SEARCHED_SECONDS,
         path::{Detection, LockQuality, PeakSearch},
     },
 };
@@ -102,15 +101,9 @@ impl<'a> MicrophoneFrames<'a> {
         /// Samples that are read before the frames, for the latest echo, and after them, for the earliest.
         const BEFORE: i64 = 3 * RATE as i64;
         const AFTER: usize = RATE as usize;
-        let geometry = Geometry::new(RATE as u32, 1, 1);
         let (start, length) = (self.position(0) - BEFORE, BEFORE as usize + self.frames.len() * HOP + AFTER);
-        let (mut tracks, mut peak_search) =
-            (Histories::new(&geometry, length), PeakSearch::new(&geometry, SEARCHED_SECONDS));
-        tracks.restart_at(start);
-        for (track, proxy) in [(&mut tracks.microphone, self.proxy), (&mut tracks.reference, reference)] {
-            let samples = proxy.read(start, length)?;
-            track.write(&samples, &samples);
-        }
+        let tracks = proxy::histories([self.proxy, reference], [start; 2], length, start)?;
+        let mut peak_search = PeakSearch::new(&proxy::geometry(), SEARCHED_SECONDS);
         peak_search.restart_at(start);
         let mut anchors = Vec::new();
         while peak_search.is_due(tracks.end()) {

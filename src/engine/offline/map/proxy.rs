@@ -6,7 +6,8 @@ use crate::{
     engine::{
         diarization::{Bands, bands_of},
         fingerprint::{Fingerprinter, GROUPS, SETTLING_STEPS, STEP_HOPS},
-        geometry::{HOPS_PER_SECOND, SECOND_CHANNEL},
+        geometry::{Geometry, HOPS_PER_SECOND, SECOND_CHANNEL},
+        history::Histories,
         offline::{
             thread_pool::ThreadPool,
             track::{Scratch, Store, Track},
@@ -87,6 +88,24 @@ impl Proxy {
         let [samples] = block;
         Ok(samples)
     }
+}
+
+/// The `proxies` of a microphone and a reference as a stream would hold them from `position` on: `length` samples of
+/// each, from its own one of `starts`.
+pub fn histories(proxies: [&Proxy; 2], starts: [i64; 2], length: usize, position: i64) -> io::Result<Histories> {
+    let mut tracks = Histories::new(&geometry(), length);
+    tracks.restart_at(position);
+    for ((track, proxy), start) in [&mut tracks.microphone, &mut tracks.reference].into_iter().zip(proxies).zip(starts)
+    {
+        let samples = proxy.read(start, length)?;
+        track.write(&samples, &samples);
+    }
+    Ok(tracks)
+}
+
+/// That of two proxies.
+pub fn geometry() -> Geometry {
+    Geometry::new(RATE as u32, 1, 1)
 }
 
 pub fn steps_in(audio: &Track) -> usize {
