@@ -58,6 +58,15 @@ fn a_folder_is_cleaned_and_told_the_same_on_any_number_of_threads() {
 }
 
 #[test]
+fn a_file_of_a_folder_can_be_skipped() {
+    let (desk, ..) = table(1, 6.0);
+    desk.put("in/broken.wav", b"");
+    desk.assert_refused(desk.command("episode in -o out --skip in/brokn.wav"), &["brokn.wav", "not among the tracks"]);
+    let summary = desk.json("episode in -o out --skip ./in/broken.wav --skip in/ben.wav");
+    assert!(summary["tracks"][1]["name"] == "cleo.wav" && !desk.path("out/ben.wav").exists(), "{summary}");
+}
+
+#[test]
 fn a_recorder_s_file_is_split_and_its_mix_and_silence_are_kept() {
     let (desk, meeting, seats) = table(2, 30.0);
     let mut channels: Vec<Vec<f32>> = seats.iter().map(|seat| seat.microphone().remove(0)).collect();

@@ -105,14 +105,12 @@ impl TrackList {
                 false => vec![Found::named(path)],
             });
         }
-        let is_skipped = |file: &mut Found| {
-            options
-                .skip
-                .iter()
-                .any(|path| *path == file.path || same_file::is_same_file(path, &file.path).unwrap_or(false))
-        };
-        let skipped = found.iter_mut().flat_map(|files| Vec::from_iter(files.extract_if(.., is_skipped)));
-        warnings.extend(skipped.map(|file| format!("left out {}, as you asked", path_name(&file.path))));
+        for path in &options.skip {
+            let is_it = |file: &mut Found| same_file::is_same_file(path, &file.path).unwrap_or(false);
+            let count: usize = found.iter_mut().map(|files| files.extract_if(.., is_it).count()).sum();
+            ensure!(count > 0, "{}: it is not among the tracks; give --skip the path of one", path.display());
+            warnings.push(format!("left out {}, as you asked", path_name(path)));
+        }
         let mut list = Self::of(&found, options)?;
         if list.clash().is_some() && found.len() > 1 {
             for (path, files) in options.tracks.iter().zip(&mut found).filter(|(path, _)| path.is_dir()) {

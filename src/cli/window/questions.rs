@@ -68,3 +68,35 @@ pub fn of(plan: &Summary, request: &Request) -> Vec<Question> {
     };
     plan.doubts.iter().filter_map(|(doubt, _)| of_doubt(doubt)).chain(two_sided).filter(is_open).collect()
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::cli::summary::{Sheet, episode::Output};
+
+    #[test]
+    fn a_sound_that_may_be_either_s_is_asked_about_until_both_tracks_have_roles() {
+        let output = |(track, name): (usize, &str)| Output {
+            name: name.into(),
+            path: name.into(),
+            name_in_folder: name.replace("mov", "wav").into(),
+            sides: vec![(track, None)],
+            seconds: 0.0..1.0,
+            first_part: None,
+            is_placed: false,
+        };
+        let names = ["a.wav", "b.mov"];
+        let plan = Summary {
+            sheets: names.map(|name| Sheet::unmeasured(name.into(), Role::Talker, 1.0)).into(),
+            outputs: names.into_iter().enumerate().map(output).collect(),
+            warnings: Vec::new(),
+            doubts: vec![(Doubt::EithersSound(0, 1), String::new())],
+            space: None,
+        };
+        let mut request = Request::default();
+        let answers = of(&plan, &request).remove(0).answers;
+        assert_eq!((&answers[1].text[..], &answers[1].roles[..]), ("b.mov is", &[("b.wav".into(), Role::Room)][..]));
+        request.roles.extend(answers[2].roles.clone());
+        assert!(of(&plan, &request).is_empty());
+    }
+}

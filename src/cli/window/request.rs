@@ -38,6 +38,7 @@ impl Request {
     pub fn set_inputs(&mut self, inputs: Vec<PathBuf>) {
         let holder = inputs.first().map(|first| if first.is_dir() { first } else { folder_of(first) });
         self.usual_folder = holder.map(|folder| folder.join(CLEANED)).unwrap_or_default();
+        self.skipped.retain(|file| inputs.iter().any(|input| file.starts_with(input)));
         self.inputs = inputs;
         self.roles.clear();
     }
@@ -54,7 +55,7 @@ impl Request {
         for (flag, name) in [("--report", REPORT), ("--project", REAPER_PROJECT), ("--project", DAWPROJECT)] {
             set(flag, self.folder().join(name).into());
         }
-        self.skipped.iter().for_each(|path| set("--skip", path.into()));
+        self.skipped.iter().filter(|path| path.exists()).for_each(|path| set("--skip", path.into()));
         for (name, &role) in &self.roles {
             set("--role", format!("{name}={}", role_name(role)).into());
         }

@@ -175,6 +175,7 @@ impl Session {
         match &self.stage {
             Stage::Cleaning(task) => task.cancel(),
             Stage::Ready if self.is_refused() => {}
+            Stage::Done(_) if self.plan.is_none() => self.listen(),
             _ => (self.stage, self.notice) = (Stage::Ready, None),
         }
     }

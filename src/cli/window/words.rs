@@ -16,14 +16,13 @@ use std::collections::BTreeSet;
 pub const SPLIT: &str = "Each channel is a track";
 
 /// The command's remedies, and the window's. `SPLIT` stands for the name of that control.
-const REMEDIES: [(&str, &str); 9] = [
+const REMEDIES: [(&str, &str); 8] = [
     ("add --split to take each as a track", "turn on “SPLIT”"),
     ("name more, or add --split for a recorder's file", "add more, or for a recorder's file turn on “SPLIT”"),
     ("--split gets the others", "“SPLIT” gets the others"),
     ("give -o a folder on another disk", "save on another disk"),
     ("add --force to replace it", "press Clean again to replace it"),
     ("; a WAV with --bits float keeps them", ""),
-    ("say so with --role NAME=talker", "make that track a Talker"),
     ("name those that belong", "add those that belong"),
     ("name the folder with the tracks", "add the folder with the tracks"),
 ];
@@ -151,12 +150,25 @@ pub fn result_notes(summary: &Summary) -> Vec<String> {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::cli::{episode::space::Space, output::pending::Pending};
 
     #[test]
     fn a_file_s_name_keeps_its_first_letter() {
         assert_eq!(sentence("left out a.wav"), "Left out a.wav.");
         assert_eq!(sentence("anna.wav has cuts"), "anna.wav has cuts.");
         assert_eq!(sentence("été.wav has cuts"), "été.wav has cuts.");
+    }
+
+    #[test]
+    fn a_full_disk_and_a_taken_name_are_told_without_flags() {
+        let file = tempfile::NamedTempFile::new().unwrap();
+        let errors =
+            [Space { needed: 2, free: Some(1) }.check(file.path()).err(), Pending::create(file.path(), false).err()];
+        let [full, taken] = errors.map(|error| for_window(&error.unwrap().to_string()));
+        assert!(
+            full.ends_with("or save on another disk.") && taken.ends_with("Clean again to replace it."),
+            "{full}{taken}"
+        );
     }
 
     #[test]
