@@ -20,7 +20,6 @@ mod map;
 pub mod pair;
 mod plan;
 mod readings;
-mod residual;
 mod roles;
 mod segment;
 mod sparse;

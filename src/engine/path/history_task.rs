@@ -32,7 +32,6 @@ enum Task {
     },
     Refit {
         frames_left: i64,
-        refined: bool,
     },
 }
 
@@ -70,7 +69,7 @@ impl HistoryTask {
 
     pub fn begin_refit(&mut self, frame: i64, line: Line) {
         self.refit.begin(line);
-        self.begin(frame, Task::Refit { frames_left: refit::FRAMES, refined: false });
+        self.begin(frame, Task::Refit { frames_left: refit::FRAMES });
     }
 
     /// Stands one history after `frame`, so that the first steps back fill the history.
@@ -103,22 +102,14 @@ impl HistoryTask {
                     };
                 }
             }
-            Task::Refit { frames_left: 0, .. } if self.refit.heard_a_pause() => self.rest(),
-            Task::Refit { frames_left: 0, refined } => {
-                let result = self.refit.conclude(&mut aligned.bank);
-                // Frames that are a millisecond apart no longer hold quite the same sound.
-                if !refined && result.shift.abs() > 5e-4 * aligned.geometry.rate && result.left < 0.9 {
-                    self.refit.begin(result.line);
-                    self.begin(aligned.frames.now(), Task::Refit { frames_left: refit::FRAMES, refined: true });
-                } else {
-                    self.rest();
-                    return Some(result);
-                }
+            Task::Refit { frames_left: 0 } => {
+                self.rest();
+                return Some(self.refit.conclude(&mut aligned.bank));
             }
-            Task::Refit { frames_left, refined } => {
+            Task::Refit { frames_left } => {
                 if self.step_back(aligned, signals, self.refit.line(), 1) {
                     self.refit.observe(&self.frames, backup);
-                    self.task = Task::Refit { frames_left: frames_left - 1, refined };
+                    self.task = Task::Refit { frames_left: frames_left - 1 };
                 }
             }
         }

@@ -90,8 +90,6 @@ pub struct EchoPath {
     fit_monitor: FitMonitor,
     fingerprint_search: FingerprintSearch,
     backup: Backup,
-    /// The path of another voice in the reference, while that is silent. Only a stream has room for one.
-    second_backup: Option<Backup>,
     history_task: HistoryTask,
     steps: Steps,
     converter: Converter,
@@ -118,7 +116,6 @@ impl EchoPath {
             fit_monitor: FitMonitor::default(),
             fingerprint_search: FingerprintSearch::new(geometry),
             backup: Backup::new(geometry),
-            second_backup: None,
             history_task: HistoryTask::new(geometry),
             steps: Steps::new(geometry),
             has_estimate: false,
@@ -134,11 +131,6 @@ impl EchoPath {
     /// A path that can also search for its delay, among these delays in `seconds`.
     pub fn searching(geometry: &Geometry, seconds: Range<f64>) -> Self {
         Self { peak_search: Some(PeakSearch::new(geometry, seconds)), ..Self::new(geometry) }
-    }
-
-    /// With room to [`switch_to`](Self::switch_to) another voice and back.
-    pub fn with_second_backup(self) -> Self {
-        Self { second_backup: Some(Backup::new(&self.aligned.geometry)), ..self }
     }
 
     /// Drops the audio history and keeps what was learned.
@@ -282,16 +274,6 @@ impl EchoPath {
         self.act_on(signals, Detection::Echo { line, exceeds_present: true, plain: false }, line.position);
     }
 
-    /// Sets the present path aside, and takes up the one that was set aside on `line`, or a new one.
-    pub fn switch_to(&mut self, signals: Signals, line: Line) {
-        self.second_backup.iter_mut().for_each(|second_backup| std::mem::swap(second_backup, &mut self.backup));
-        let reach = lock::SAME_ECHO_SECONDS * self.aligned.geometry.rate;
-        match self.backup.line().filter(|backup| (backup.delay_at(line.position) - line.delay).abs() < reach) {
-            Some(backup) => self.recall(signals, backup),
-            None => self.lock_on(signals, line),
-        }
-    }
-
     /// Whether its estimate has been nearly all that the microphone heard in the last second.
     pub fn explains_microphone(&self) -> bool {
         /// 15 dB: a near voice that is more than a murmur beside the echo leaves more.
@@ -318,7 +300,7 @@ impl EchoPath {
     /// Goes on with other buffers of the same reference, for which `change` rewrites every path that it holds.
     pub fn change_basis(&mut self, signals: Signals, change: impl Fn(&mut Taps)) {
         self.aligned.filters.iter_mut().for_each(|filter| change(filter.taps_mut()));
-        self.second_backup.iter_mut().chain([&mut self.backup]).for_each(|backup| backup.change(&change));
+        self.backup.change(&change);
         self.aligned.realign(signals);
         self.steps.cancel();
         self.history_task.rest();
@@ -328,7 +310,6 @@ impl EchoPath {
     /// Forgets the taps, the delay and the drift.
     pub fn forget(&mut self, signals: Signals) {
         self.backup.forget();
-        self.second_backup.iter_mut().for_each(Backup::forget);
         self.dismiss_peak();
         self.fingerprint_search.rest();
         self.lock.forget();

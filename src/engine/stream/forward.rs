@@ -13,7 +13,7 @@ use crate::{
         config::Mode,
         geometry::{EARLIEST_SECONDS, Geometry, LATEST_SECONDS, SEARCHED_SECONDS},
         history::Signals,
-        path::{EchoPath, Learning, Levels, Restart, Taps},
+        path::{EchoPath, Learning, Restart, Taps},
     },
 };
 
@@ -33,21 +33,17 @@ pub struct ForwardPath {
     selection: ChannelSelection,
     /// The trust, and the path's count of fresh starts when it was given. A later start voids it.
     trust: (Trust, u32),
-    /// The frames in which the path cancelled a sound that could only be the guest's, and the same count.
-    far_end_frames: (u32, u32),
 }
 
 impl ForwardPath {
     fn new(geometry: &Geometry) -> Self {
-        let (path, delay_map) =
-            (EchoPath::searching(geometry, SEARCHED_SECONDS).with_second_backup(), DelayMap::new(geometry));
+        let (path, delay_map) = (EchoPath::searching(geometry, SEARCHED_SECONDS), DelayMap::new(geometry));
         Self {
             path,
             delay_map,
             coupling: Coupling::default(),
             selection: ChannelSelection::Whole,
             trust: (Trust::Unproven, 0),
-            far_end_frames: (0, 0),
         }
     }
 
@@ -61,22 +57,6 @@ impl ForwardPath {
 
     pub fn set_trust(&mut self, trust: Trust) {
         self.trust = (trust, self.path.progress().starts);
-    }
-
-    /// Notes that the newest frame's reference was the guest's own sound. A path that cancels that is an echo's,
-    /// even if the room leaves too little direct sound for a signature.
-    pub fn note_far_end_alone(&mut self) {
-        /// Frames that must lose 3 dB: a few syllables.
-        const FRAMES: u32 = 40;
-        let (echo, starts) = (self.path.echo(), self.path.progress().starts);
-        let total = Levels::total(&echo.estimate(0).levels);
-        if echo.confidence.has_estimate && 2.0 * total.error < total.microphone {
-            self.far_end_frames =
-                (if self.far_end_frames.1 == starts { self.far_end_frames.0.saturating_add(1) } else { 1 }, starts);
-            if self.far_end_frames.0 > FRAMES {
-                self.set_trust(Trust::Proven);
-            }
-        }
     }
 
     /// Goes where the timeline says, and learns from the next frame.

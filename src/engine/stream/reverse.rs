@@ -111,13 +111,6 @@ impl ReversePath {
         self.powers.1 >= 0.5 * self.powers.0
     }
 
-    /// Whether the sidechain has for some hops been too loud for a copy of the voice, and has lost nothing.
-    pub fn hears_guest_alone(&self) -> bool {
-        /// More than the echo's path lags this one.
-        const HOPS: u32 = 10;
-        self.is_active && self.worked_hops > YOUNG_HOPS && self.idle_hops > HOPS && self.path.echo().hears_near_voice()
-    }
-
     /// Where the voice lies, as an echo's delay would be given.
     pub fn line(&self) -> Line {
         mirrored(self.path.timing().line)

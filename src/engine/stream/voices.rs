@@ -162,16 +162,6 @@ impl Voices {
         (self.entries, self.open) = ([None; ENTRIES], None);
     }
 
-    /// Forgets all voices but the one at `line`.
-    pub fn keep_only(&mut self, line: Line) {
-        let kept = self.index(line);
-        self.entries
-            .iter_mut()
-            .enumerate()
-            .filter(|(index, _)| Some(*index) != kept)
-            .for_each(|(_, entry)| *entry = None);
-    }
-
     /// The voice that was `shift` samples earlier has moved to `line`, unless one of another colour is known there.
     pub fn follow_step(&mut self, line: Line, shift: f64) {
         let there = self.entry(line).filter(|there| there.is_ample()).map(|there| there.voice);

@@ -7,11 +7,11 @@ use super::{
     frames::{self, HOP, MicrophoneFrames, Pairing, SIZE},
     matches::Match,
     proxy::{Proxy, RATE},
-    route::{self, Place, Run},
+    route::{self, Place},
     search::Anchor,
     template::{PAR, Template},
 };
-use crate::{dsp::fft::Fft, engine::diarization::Voice};
+use crate::dsp::fft::Fft;
 use std::{io, ops::Range};
 
 /// Another sound is taken to fill this many frames on either side of its matches.
@@ -57,8 +57,7 @@ pub fn build_map(
     if !is_digital {
         let route = route_of(&pairing, &template, &is_masked);
         let wider = widened(&pairing, &route)?;
-        let mut route = wider.as_ref().map_or(route, |wider| route_of(wider, &template, &is_masked));
-        drop_other_voices(&mut route, heard.first, echoes, others);
+        let route = wider.as_ref().map_or(route, |wider| route_of(wider, &template, &is_masked));
         return draw(wider.as_ref().unwrap_or(&pairing), &route, template, &is_masked);
     }
     // Nothing is sharper than such a copy already is, and a loud one would fit other sounds too.
@@ -112,22 +111,6 @@ fn widened<'a>(pairing: &Pairing<'a>, route: &[Place]) -> io::Result<Option<Pair
         }
     }
     Ok(wider.filter(|_| has_grown))
-}
-
-/// While the reference's talker is silent, `route` may stray to the lag of a third voice that both tracks hear.
-/// This clears each run at whose lag mostly `others` were matched. The route begins at the frame `first`.
-fn drop_other_voices(route: &mut [Place], first: i64, echoes: &[Match], others: &[Match]) {
-    /// The other voices' matches must be this many times the echo's, counted from one.
-    const OUTNUMBERED: usize = 4;
-    for span in route::runs(route).0.iter().map(Run::span) {
-        let is_on_run = |found: &&Match| {
-            let index = (i64::from(found.frame) - first) as usize;
-            span.contains(&index) && Voice::shares_place((route[index].lag - i64::from(found.lag)) as f64 / RATE)
-        };
-        if others.iter().filter(is_on_run).count() > OUTNUMBERED * (1 + echoes.iter().filter(is_on_run).count()) {
-            route[span].iter_mut().for_each(|place| place.score = 0.0);
-        }
-    }
 }
 
 /// The map along `route`, and the times that confirm it.

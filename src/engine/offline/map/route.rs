@@ -15,11 +15,6 @@ const STEPPED: i8 = i8::MAX;
 /// Of equal routes, as through looped music, the one with the smallest lags wins by this much per frame and partition.
 const PULL: f32 = 1e-5;
 
-/// A reference that repeats itself matches at several lags, the right one not always best. So those
-/// beyond about two seconds count for a little less.
-const NEAR_PARTITIONS: i64 = 70;
-const FAR_SHARE: f32 = 0.85;
-
 /// Where the route is at one frame.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Place {
@@ -65,8 +60,7 @@ pub fn best_route(tried: &[Vec<i64>], mut score: impl FnMut(usize, i64, &mut [f3
             });
             score(frame, partition, &mut column.scores[index]);
             let pull = PULL * (partition.abs() as f32).min(1_000.0);
-            let share = if partition.abs() > NEAR_PARTITIONS { FAR_SHARE } else { 1.0 };
-            next[index].iter_mut().zip(&column.scores[index]).for_each(|(total, score)| *total += share * score - pull);
+            next[index].iter_mut().zip(&column.scores[index]).for_each(|(total, score)| *total += score - pull);
         }
         let highest = dsp::highest(next.as_flattened(), f32::MIN);
         if let Some(at) = next.as_flattened().iter().position(|&total| total == highest) {

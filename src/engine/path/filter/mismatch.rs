@@ -16,9 +16,7 @@ use fearless_simd::{f32x8, prelude::*};
 /// A change shows first around the direct sound, which lies at tap 1.8.
 const FIRST_TAP: i64 = 1;
 const TAPS: usize = 4;
-/// Per frame: 0.3 dB, slow enough to outlast a syllable.
-const CEILING_RISE: f32 = 1.07;
-/// The mismatch may be this many times the least error gain, since a minimum lies under the mean that it stands for.
+/// The mismatch may be this many times the frame's own |e|² / |x|², however a voice happens to correlate.
 const CEILING_MARGIN: f32 = 2.0;
 
 #[derive(Clone, Copy, Default)]
@@ -28,9 +26,6 @@ pub struct MismatchDetector {
     by_chance: f32,
     /// The mean of |x| / |e|, which turns the correlation back into a gain.
     excitation: f32,
-    /// The recent minimum of |e|² / |x|². No mismatch can be much larger, however a voice happens
-    /// to correlate.
-    least_error_gain: f32,
 }
 
 #[derive(Clone, Copy, Default)]
@@ -61,9 +56,6 @@ impl MismatchDetector {
             }
         }
         let error_gain = (size * size).reduce_sum() / played.reduce_sum();
-        let ceiling =
-            if adaptation.misfit || self.by_chance == 0.0 { f32::MAX } else { CEILING_RISE * self.least_error_gain };
-        self.least_error_gain = error_gain.min(ceiling);
         let played = played.sqrt();
         // The offset keeps a correlation that nothing feeds from decaying into denormals.
         let (unit_sign, offset) = (sign.scaled(f32x8::splat(simd, take) / played), Complex::splat(simd, 1e-12));
@@ -82,7 +74,7 @@ impl MismatchDetector {
         Mismatch {
             significance: power / self.by_chance,
             mismatch: (TAPS as f32 * power / (self.excitation * self.excitation + TINY))
-                .min(CEILING_MARGIN * self.least_error_gain),
+                .min(CEILING_MARGIN * error_gain),
         }
     }
 }

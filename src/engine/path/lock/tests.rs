@@ -70,7 +70,7 @@ impl Rig {
     /// A refit at `delay` that would have left the share `left`, where the running filter left all.
     fn refit(&mut self, delay: f64, left: f32) -> Option<Change> {
         let line = Line { delay, ..self.now.line };
-        self.tell(Event::Refit(RefitResult { line, shift: 0.0, gain: 1.0, left, left_by_running: 1.0 }))
+        self.tell(Event::Refit(RefitResult { line, gain: 1.0, left, left_by_running: 1.0 }))
     }
 }
 

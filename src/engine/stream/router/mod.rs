@@ -122,9 +122,6 @@ impl VoiceRouter {
                 self.restart();
                 self.voices.follow_step(timing.line, timing.shift);
             }
-            if timing.is_locked && self.is_late(timing.line) && reverse.hears_guest_alone() {
-                forward.note_far_end_alone();
-            }
             forward.path.withhold(self.has_crosstalk(reverse) || !self.is_echo(forward));
         }
     }
@@ -158,17 +155,6 @@ impl VoiceRouter {
             (Some(_), _) | (None, Trust::Recalled) => is_late,
             (None, Trust::Unproven) => false,
         }
-    }
-
-    /// Whether `entry` is the proven echo of `forward` at a new delay, by its colour and with no sign against that.
-    fn has_jumped_to(&self, forward: &ForwardPath, entry: &Entry) -> bool {
-        let before = self.voices.entry(forward.path.timing().line).filter(|before| before.is_ample());
-        let finding = self.voices.finding(entry, Prior::Known);
-        forward.trust() == Trust::Proven
-            && self.is_echo(forward)
-            && before.is_some_and(|before| entry.continues(before))
-            && matches!(finding.owner, Owner::Unclear | Owner::Reference)
-            && !finding.is_exact
     }
 
     /// The work of a cell that does not begin a hop: the searches, the paths' own, and the diarization.
@@ -251,11 +237,7 @@ impl VoiceRouter {
             forward.path.timing().is_locked && self.voices.is_same(forward.path.timing().line, line)
         };
         let holder = paths.forward_paths.active().iter().find(|forward| is_on(forward));
-        let mut finding =
-            self.voices.finding(&entry, holder.map_or(self.order(line), |forward| self.prior_of(forward)));
-        if holder.is_none() && paths.forward_paths.active().iter().any(|forward| self.has_jumped_to(forward, &entry)) {
-            finding = finding.owned_by(Owner::Reference);
-        }
+        let finding = self.voices.finding(&entry, holder.map_or(self.order(line), |forward| self.prior_of(forward)));
         if self.follow_turn(purpose, &entry, finding, &mut paths, learning) {
             return;
         }
@@ -326,13 +308,8 @@ impl VoiceRouter {
             }
         }
         let is_known = self.voices.is_same(reverse.line(), line);
-        let is_surer = finding.is_digital && !is_known && self.voice.is_some_and(|(known, _)| !known.is_digital);
-        if !matches!(purpose, Purpose::Voice) && (reverse.has_failed(is_known) || is_surer) {
+        if !matches!(purpose, Purpose::Voice) && reverse.has_failed(is_known) {
             reverse.start(inputs, line, finding);
-            // A mix holds the echo too, which has made the guests look like copies.
-            if finding.is_digital {
-                self.voices.keep_only(line);
-            }
         } else if !is_known {
             return;
         }

@@ -68,7 +68,7 @@ impl VoiceRouter {
         let switches = is_back && !is_stale && entry.is_ample() && entry.side == present.side && !learning.is_frozen();
         if switches {
             self.alternate = Some(line);
-            forward.path.switch_to(inputs.signals(forward.selection()), entry.line);
+            forward.path.lock_on(inputs.signals(forward.selection()), entry.line);
             forward.set_trust(Trust::Proven);
         }
         switches || matches!(purpose, Purpose::Alternate)
