@@ -55,6 +55,10 @@ impl<'a> Analysis<'a> {
         self.proxies.get(&track).map(|proxy| proxy.levels.clone()).unwrap_or_default()
     }
 
+    pub fn fingerprints(&self, track: usize) -> Vec<u64> {
+        self.proxies.get(&track).map(|proxy| proxy.fingerprints.clone()).unwrap_or_default()
+    }
+
     /// Makes the proxy of `track` from `audio`, and forgets what was found with the old one.
     pub fn replace_proxy(&mut self, track: usize, audio: &Track) -> io::Result<()> {
         self.proxies.insert(track, Proxy::new(audio, self.resources.scratch, self.resources.pool)?);

@@ -7,6 +7,7 @@
 
 use super::{
     connection::{Connection, Link},
+    diarization::Turns,
     map::{
         levels::{Levels, noise_floor},
         proxy::{RATE, STEP, step_at},
@@ -39,7 +40,9 @@ pub struct ReferenceLevels<'a> {
     /// The reference's levels as it came, and as it goes out if it has been cleaned.
     pub input: &'a Levels,
     pub output: &'a Levels,
-
+    /// By step.
+    pub fingerprints: &'a [u64],
+    pub turns: &'a Turns,
     /// The reference's true sample rate over the one that its file states.
     pub speed: f64,
 }
@@ -49,15 +52,6 @@ impl ReferenceLevels<'_> {
     pub fn time_heard_at(&self, link: &Link, time: f64) -> f64 {
         let delay = link.map.piece_near(time).map_or(0.0, |piece| piece.delay_at(time));
         (time - delay) * self.speed
-    }
-
-    /// Whether it is about to start or has just ended, at `time` in the segment with this `index`.
-    pub fn is_just_missing(&self, index: usize, time: f64) -> bool {
-        /// In seconds: recorders that are started by hand miss about this much of each other.
-        const EDGE_SECONDS: f64 = 10.0;
-        let Some(link) = &self.connection.links[index] else { return false };
-        let (then, length) = (self.time_heard_at(link, time), (self.input.steps() * STEP as i64) as f64 / RATE);
-        (0.0..EDGE_SECONDS).contains(&(-then).max(then - length))
     }
 
     /// The usual gains of its bleed, and its own usual power, in the nearest segment that has moments of its echo.

@@ -20,6 +20,7 @@ mod map;
 pub mod pair;
 mod plan;
 mod readings;
+mod residual;
 mod roles;
 mod segment;
 mod sparse;

@@ -4,6 +4,7 @@ use super::{
     cancel::{Cancelled, MappedReference},
     diarization::{Activity, Turns},
     loss_limiter::CheckedFrame,
+    residual::Residual,
     segment::Segment,
     suppressor::FrameResult,
     sweep::FrameStatus,
@@ -51,12 +52,12 @@ fn timings(segment: &Segment, mapped: &MappedReference, statuses: &[FrameStatus]
 }
 
 /// A reading for each quarter of a second of the segment's own samples, and the share of each reference that was
-/// confirmed. `is_unrecorded` says of a frame whether a reference is about to start or has just ended.
+/// confirmed.
 pub fn of(
     segment: &Segment,
     references: &[MappedReference],
     cancelled: &Cancelled,
-    (heard, checks, is_unrecorded): (&[FrameResult], &[CheckedFrame], impl Fn(usize) -> bool),
+    (heard, checks, findings): (&[FrameResult], &[CheckedFrame], &[Residual]),
     turns: &Turns,
 ) -> io::Result<(Vec<Reading>, Vec<Contribution>)> {
     let hop = segment.geometry.hop;
@@ -66,9 +67,10 @@ pub fn of(
             .filter(|confidence| confidence.is_engaged())
             .max_by_key(|confidence| confidence.helps || confidence.is_incoherent);
         let sound = match (turns.at(segment.time_of(index)), best, heard.talker) {
-            (Activity::Own, ..) if is_unrecorded(index) => Sound::Unrecorded,
+            (Activity::Own, ..) if findings[index] == Residual::Unknown => Sound::Unrecorded,
             _ if checks.get(index).is_some_and(|checked| checked.is_restored) => Sound::Kept(Reason::Unexplained),
             (activity, None, _) | (activity @ Activity::Unowned, ..) => unchanged(activity),
+            (Activity::Others, _, Some(true)) if findings[index] == Residual::Found => Sound::Missed,
             (_, Some(confidence), Some(true)) if !confidence.helps && !confidence.is_incoherent => Sound::Doubt,
             // The network may take an incoherent echo for a talker. Here the levels show none.
             (Activity::Others, Some(confidence), Some(true)) if !confidence.helps => Sound::Doubt,

@@ -3,11 +3,12 @@
 use super::super::{
     loss_limiter,
     readings::{self, Contribution},
+    residual,
     segment::{Crossfade, Segment},
     suppressor::SegmentSuppressor,
 };
 use super::Plan;
-use crate::engine::{fingerprint::STEP_HOPS, reading::Reading};
+use crate::engine::reading::Reading;
 use std::io;
 
 /// What cleaning a segment gives.
@@ -55,12 +56,8 @@ impl Plan<'_> {
             } else {
                 loss_limiter::check((index, segment), &self.inputs[track], &levels, &cancelled.heard, &mut removed)
             };
-            let is_unrecorded = |frame: usize| {
-                let time = segment.time_of(frame - frame % STEP_HOPS);
-                levels.iter().any(|reference| reference.is_just_missing(index, time))
-            };
-            let (readings, shares) =
-                readings::of(segment, &references, cancelled, (&heard[0], &checks, is_unrecorded), turns)?;
+            let left = residual::find((index, segment), turns, &levels, [&cancelled.heard[0], &removed[0]]);
+            let (readings, shares) = readings::of(segment, &references, cancelled, (&heard[0], &checks, &left), turns)?;
             Ok(Finished { removed, checks, readings, shares })
         })?;
         Ok(finished

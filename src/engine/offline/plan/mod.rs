@@ -40,6 +40,7 @@ pub struct Plan<'a> {
     isolated: Vec<Option<Sparse>>,
     /// By track: its levels as it came, and those of its output once it has been cleaned.
     inputs: Vec<Levels>,
+    fingerprints: Vec<Vec<u64>>,
     outputs: Vec<OnceLock<Levels>>,
     /// The buffers that no thread is using.
     buffers: Mutex<Vec<Buffers>>,
@@ -56,6 +57,7 @@ impl<'a> Plan<'a> {
         let (resources, tracks) = (analysis.resources, analysis.tracks);
         let (connections, isolated) = tracks.iter().map(|_| (Vec::new(), None)).unzip();
         let (inputs, outputs) = (0..tracks.len()).map(|track| (analysis.levels(track), OnceLock::new())).unzip();
+        let fingerprints = (0..tracks.len()).map(|track| analysis.fingerprints(track)).collect();
         let mut plan = Self {
             resources,
             tracks,
@@ -64,6 +66,7 @@ impl<'a> Plan<'a> {
             turns: Vec::new(),
             isolated,
             inputs,
+            fingerprints,
             outputs,
             buffers: Mutex::default(),
         };

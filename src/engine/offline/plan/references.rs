@@ -88,6 +88,8 @@ impl Plan<'_> {
         loss_limiter::ReferenceLevels {
             connection,
             input,
+            fingerprints: &self.fingerprints[connection.reference],
+            turns: &self.turns[connection.reference],
             output: self.outputs[connection.reference].get().unwrap_or(input),
             speed,
         }
