@@ -102,6 +102,7 @@ impl HistoryTask {
                     };
                 }
             }
+            Task::Refit { frames_left: 0 } if self.refit.heard_a_pause() => self.rest(),
             Task::Refit { frames_left: 0 } => {
                 self.rest();
                 return Some(self.refit.conclude(&mut aligned.bank));

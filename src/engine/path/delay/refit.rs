@@ -23,6 +23,8 @@ use fearless_simd::{Level, dispatch};
 
 /// Frames in a refit: a fifth of a second.
 pub const FRAMES: i64 = 20;
+/// A refit needs this many frames that are no pause to prove anything.
+const FEWEST_SOUNDING_FRAMES: i64 = FRAMES / 3;
 /// How many frames of the running filter's errors are remembered for comparison.
 const REMEMBERED: usize = 128;
 
@@ -35,6 +37,7 @@ struct Record {
     frame: i64,
     floor: f32,
     weighted_error: f32,
+    is_pause: bool,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -55,6 +58,7 @@ pub struct Refit {
     heard: f32,
     estimated: f32,
     running: f32,
+    sounding_frames: i64,
     records: [Record; REMEMBERED],
     level: Level,
 }
@@ -69,7 +73,8 @@ impl Refit {
             heard: 0.0,
             estimated: 0.0,
             running: 0.0,
-            records: [Record { frame: i64::MIN, floor: 0.0, weighted_error: 0.0 }; REMEMBERED],
+            sounding_frames: 0,
+            records: [Record { frame: i64::MIN, floor: 0.0, weighted_error: 0.0, is_pause: true }; REMEMBERED],
             level: Level::new(),
         }
     }
@@ -79,13 +84,16 @@ impl Refit {
     pub fn remember(&mut self, frame: i64, levels: &[Levels], floor: f32) {
         /// Groups 40 dB under the frame's whole power are pauses too.
         const UNDER_FRAME: f32 = 1e-4;
+        /// A whole frame is a pause unless its mean power is this many times the floor.
+        const OVER_FLOOR: f32 = 10.0;
         let levels = &levels[1..self.cross.len()];
         let total = Levels::total(levels);
+        let is_pause = total.microphone.max(total.echo) < OVER_FLOOR * floor * levels.len() as f32;
         let floor = floor + UNDER_FRAME * total.microphone;
         // A filter counts as little worse than none, since the output would fall back to the microphone.
         let errors =
             levels.iter().map(|levels| levels.error.min(2.0 * levels.microphone) / (levels.microphone + floor));
-        self.records[frame as usize % REMEMBERED] = Record { frame, floor, weighted_error: errors.sum() };
+        self.records[frame as usize % REMEMBERED] = Record { frame, floor, weighted_error: errors.sum(), is_pause };
     }
 
     pub fn line(&self) -> Line {
@@ -95,7 +103,7 @@ impl Refit {
     pub fn begin(&mut self, line: Line) {
         self.line = line;
         self.cross.fill(Bins::ZERO);
-        (self.heard, self.estimated, self.running) = (0.0, 0.0, 0.0);
+        (self.heard, self.estimated, self.running, self.sounding_frames) = (0.0, 0.0, 0.0, 0);
     }
 
     pub fn observe(&mut self, frames: &Frames, backup: &Taps) {
@@ -118,6 +126,14 @@ impl Refit {
             self.estimated += echo.power().sum() * weight;
         }
         self.running += record.weighted_error;
+        if !record.is_pause {
+            self.sounding_frames += 1;
+        }
+    }
+
+    /// Whether there was too little sound to judge by: a room's dying tail fits any path poorly.
+    pub fn heard_a_pause(&self) -> bool {
+        self.sounding_frames < FEWEST_SOUNDING_FRAMES
     }
 
     pub fn conclude(&mut self, bank: &mut Bank) -> RefitResult {
