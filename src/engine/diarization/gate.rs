@@ -30,9 +30,14 @@ const SHARE_RISE: f32 = 1.06;
 const SHARE_FALL: f32 = 0.97;
 /// Shares are learned while the filter leaves less than this of the whole track.
 const COPY_ALONE: f32 = 0.25;
+/// All those shares are of a copy that came through a room. One that was made in a computer leaves this much of that
+/// residue: -15 dB.
+const DIGITAL_RESIDUE: f32 = 0.03;
 
 #[derive(Clone)]
 pub struct Gate {
+    /// What the copy's power counts for.
+    weight: f32,
     /// By group: the copy's power with a tail, and the share of it that the filter leaves.
     copies: [f32; GROUPS],
     shares: [f32; GROUPS],
@@ -42,8 +47,20 @@ pub struct Gate {
 }
 
 impl Gate {
-    pub const NEW: Self =
-        Self { copies: [0.0; GROUPS], shares: [FIRST_SHARE; GROUPS], peak: 0.0, open_frames: 0, own_share: 0.0 };
+    /// A gate for a copy that came through a room.
+    pub const NEW: Self = Self {
+        weight: 1.0,
+        copies: [0.0; GROUPS],
+        shares: [FIRST_SHARE; GROUPS],
+        peak: 0.0,
+        open_frames: 0,
+        own_share: 0.0,
+    };
+
+    /// A gate for a copy that `is_digital`, or not.
+    pub fn new(is_digital: bool) -> Self {
+        Self { weight: if is_digital { DIGITAL_RESIDUE } else { 1.0 }, ..Self::NEW }
+    }
 
     /// The track's own sound in the last frame, over the copy's recent peak.
     pub fn own_share(&self) -> f32 {
@@ -56,17 +73,20 @@ impl Gate {
         let (total, mut own) = (Levels::total(levels), 0.0);
         for ((copy, share), levels) in self.copies.iter_mut().zip(&mut self.shares).zip(levels) {
             *copy = levels.echo.max(TAIL_KEEP * *copy).max(TINY);
-            let (left, residue) =
-                if is_subtracted { (levels.error, *share * *copy) } else { (levels.microphone, *copy / 2.0) };
+            let (left, residue) = if is_subtracted {
+                (levels.error, self.weight * *share * *copy)
+            } else {
+                (levels.microphone, *copy / 2.0)
+            };
             own += (left - MARGIN * (residue + levels.residual)).max(0.0);
-            if total.error < COPY_ALONE * total.microphone {
-                let nudge = if levels.error > *share * *copy { SHARE_RISE } else { SHARE_FALL };
+            if total.error < self.weight * COPY_ALONE * total.microphone {
+                let nudge = if levels.error > self.weight * *share * *copy { SHARE_RISE } else { SHARE_FALL };
                 *share = (*share * nudge).clamp(LEAST_SHARE, MOST_SHARE);
             }
         }
         let copy = self.copies.iter().sum::<f32>() + total.residual;
         smooth(&mut self.peak, 0.0, PEAK_KEEP);
-        self.peak = self.peak.max(copy.min(total.microphone));
+        self.peak = self.peak.max(self.weight * copy.min(total.microphone));
         self.own_share = own / (self.peak + TINY);
         let notable = if self.open_frames == 0 { OPENING_SHARE } else { HOLDING_SHARE };
         self.open_frames = if own > notable * self.peak { HOLD_FRAMES } else { self.open_frames.saturating_sub(1) };

@@ -34,8 +34,8 @@ const QUIET_FRAMES: usize = 10;
 const GAINS: std::ops::Range<f32> = 0.1..10.0;
 
 /// What is to be removed from each channel. `is_turn` is by step, and holds beyond its end.
-pub fn removed(segment: &Segment, cancelled: &Cancelled, is_turn: &[bool]) -> Vec<Vec<f32>> {
-    let (hop, is_open) = (segment.geometry.hop, openings(segment, cancelled, is_turn));
+pub fn removed(segment: &Segment, cancelled: &Cancelled, is_turn: &[bool], gate: Gate) -> Vec<Vec<f32>> {
+    let (hop, is_open) = (segment.geometry.hop, openings(segment, cancelled, is_turn, gate));
     let gain = |frame: usize| {
         let mut coming = is_open[frame.min(is_open.len() - 1)..].iter().take(1 + EARLY_FRAMES);
         if coming.any(|&open| open) { 1.0 } else { 0.0_f32 }
@@ -89,8 +89,8 @@ fn is_within_turn(is_turn: &[bool], step: i64) -> bool {
 }
 
 /// By frame: whether the track has a sound of its own, or nothing of another's.
-fn openings(segment: &Segment, cancelled: &Cancelled, is_turn: &[bool]) -> Vec<bool> {
-    let (mut frames, mut gate) = (measure(segment, cancelled), Gate::NEW);
+fn openings(segment: &Segment, cancelled: &Cancelled, is_turn: &[bool], mut gate: Gate) -> Vec<bool> {
+    let mut frames = measure(segment, cancelled);
     // The room's tone is no more the track's own than the residue is.
     for group in 0..segment.geometry.speech_groups() {
         let mut powers = Vec::from_iter(frames.iter().map(|levels| levels[group].microphone));

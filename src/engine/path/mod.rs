@@ -55,6 +55,8 @@ pub struct Learning {
     pub has_crosstalk: bool,
     /// The echo's power gain as measured elsewhere, or 0. No frame within it is taken for the near voice.
     pub known_gain: f32,
+    /// The most power gain that the taps are expected to have. A copy of the near voice could only be fitted with more.
+    pub most_gain: f32,
     /// Whether it may move by itself to a delay nearby that fits better.
     pub may_move: bool,
 }
@@ -68,6 +70,7 @@ impl Learning {
         Adaptation {
             has_crosstalk: self.has_crosstalk,
             known_gain: self.known_gain,
+            most_gain: self.most_gain,
             ..Adaptation::new(self.alpha, self.order)
         }
     }

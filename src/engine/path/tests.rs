@@ -6,7 +6,8 @@ use crate::engine::{
 };
 use std::ops::Range;
 
-const LEARNING: Learning = Learning { alpha: 0.9, order: 2, has_crosstalk: false, known_gain: 0.0, may_move: true };
+const LEARNING: Learning =
+    Learning { alpha: 0.9, order: 2, has_crosstalk: false, known_gain: 0.0, most_gain: f32::MAX, may_move: true };
 const HOP: i64 = RATE as i64 / 100;
 
 fn started(signals: Signals, frame: i64) -> EchoPath {

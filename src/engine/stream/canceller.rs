@@ -185,6 +185,7 @@ impl Canceller {
             order: if freeze { 0 } else { order },
             has_crosstalk: self.router.has_crosstalk(&self.reverse),
             known_gain: 0.0,
+            most_gain: f32::MAX,
             may_move: true,
         }
     }

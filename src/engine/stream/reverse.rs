@@ -157,6 +157,7 @@ impl ReversePath {
             order,
             has_crosstalk: true,
             known_gain: self.known_gain,
+            most_gain: f32::MAX,
             may_move: self.path.timing().line.delay > FAR_FROM_ECHO * self.geometry.rate,
         }
     }

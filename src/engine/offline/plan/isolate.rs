@@ -13,6 +13,7 @@ use super::super::{
     track::Store,
 };
 use super::Plan;
+use crate::engine::diarization::Gate;
 use std::io;
 
 /// A second round helps only where the first left a talker's sound going round at more than this: -24 dB.
@@ -82,8 +83,9 @@ impl Plan<'_> {
         let work = |job: usize| {
             let (place, index, segment) = &jobs[job];
             let (track, references) = (tracks[*place], self.references(tracks[*place], *index, segment, uses));
+            let gate = Gate::new(self.heard_in(track).filter(|heard| uses(heard)).all(Connection::is_digital));
             let removed =
-                |cancelled: &Cancelled| Ok(isolate::removed(segment, cancelled, &self.turns[track].is_reference));
+                |cancelled: &Cancelled| Ok(isolate::removed(segment, cancelled, &self.turns[track].is_reference, gate));
             Ok((job, self.cancel(track, segment, &references, removed)?.unwrap_or_default()))
         };
         self.resources.pool.each(0..jobs.len(), work, |(job, removed)| {

@@ -13,6 +13,10 @@ use super::super::{
 use super::Plan;
 use crate::engine::path::Learning;
 
+/// A reference that hears the room holds some of this track's own voice, which the taps could only fit with a gain far
+/// over the echo's. So they expect at most this many times the measured gain: 3 dB more.
+const MOST_OVER_MEASURED: f32 = 2.0;
+
 impl Plan<'_> {
     /// The purest that there is of `track`.
     pub(super) fn reference(&self, track: usize) -> Track<'_> {
@@ -52,7 +56,9 @@ impl Plan<'_> {
             order: settings.order,
             has_crosstalk,
             known_gain: gain,
-            may_move: !has_crosstalk,
+            most_gain: if is_raw && !has_crosstalk { f32::MAX } else { MOST_OVER_MEASURED * gain },
+            // The map has a digital copy's delay exactly. Any other peak is another sound, like a mix's guest.
+            may_move: !has_crosstalk && !connection.is_digital(),
         };
         // The isolation's gate hears a talker under another's bleed better than the levels do, but knows no third
         // voice.

@@ -42,9 +42,11 @@ const POOL: usize = 4;
 const TONAL_GROUPS: usize = 20;
 /// A frame this many times louder than its expected echo is the near voice, and is not watched.
 const NEAR_VOICE: f32 = 6.0;
-/// Above the tonal groups, a pool is not learned from while its echo, and what may have been
-/// missed of it, are under this share of the microphone: such a frame has nothing to teach.
+/// Above the tonal groups, a pool has little to teach while its echo, and what may have been missed of it, are under
+/// this share of the microphone.
 const FAINT: f32 = 0.1;
+/// One such frame in so many is learned from all the same. Else taps that are wrongly sure of no echo would stay so.
+const FAINT_STRIDE: i64 = 8;
 
 pub struct Filter {
     taps: Taps,
@@ -200,6 +202,7 @@ impl Filter {
                 pool.clone(),
                 Levels::total(&self.estimate.levels[pool.clone()]).microphone,
                 played,
+                job.adaptation.most_gain,
             );
         }
         let mut errors = [Complex::splat(simd, 0.0); POOL];
@@ -217,8 +220,12 @@ impl Filter {
         let (levels, is_tonal) = (Levels::total(&self.estimate.levels[pool.clone()]), pool.start < TONAL_GROUPS);
         let is_faint = !is_tonal && levels.echo + levels.residual < FAINT * levels.microphone && !job.adaptation.misfit;
         // Frames overlap by three quarters, so above the speech groups every other one will do.
-        let is_off_beat = pool.start >= self.speech_groups && (now + (pool.start / POOL) as i64) % 2 == 0;
-        if is_faint || is_off_beat {
+        let stride = match is_faint {
+            true => FAINT_STRIDE,
+            false if pool.start >= self.speech_groups => 2,
+            false => 1,
+        };
+        if (now + (pool.start / POOL) as i64 + 1) % stride != 0 {
             return;
         }
 

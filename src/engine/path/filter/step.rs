@@ -19,6 +19,8 @@ pub struct Adaptation {
     pub has_crosstalk: bool,
     /// The echo's power gain as measured elsewhere, or 0.
     pub known_gain: f32,
+    /// The most power gain that the taps are expected to have.
+    pub most_gain: f32,
     /// Whether the estimate as a whole is off, which confirms what the mismatch detector finds.
     pub misfit: bool,
 }
@@ -37,6 +39,7 @@ impl Adaptation {
             detects_changes: true,
             has_crosstalk: false,
             known_gain: 0.0,
+            most_gain: f32::MAX,
             misfit: false,
         }
     }

@@ -166,14 +166,15 @@ impl Taps {
         }
     }
 
-    /// Adds one frame's powers over `groups` to their priors.
+    /// Adds one frame's powers over `groups` to their priors, whose gain stays under `most_gain`.
     #[inline(always)]
-    pub fn observe_levels(&mut self, groups: Range<usize>, heard: f32, played: f32) {
+    pub fn observe_levels(&mut self, groups: Range<usize>, heard: f32, played: f32, most_gain: f32) {
         let (heard, played, mut prior) = (f64::from(heard), f64::from(played), self.priors[groups.start]);
         prior.heard_by_played = Prior::KEEP * prior.heard_by_played + heard * played;
         prior.played_squared = Prior::KEEP * prior.played_squared + played * played;
         prior.age = prior.age.saturating_add(1);
         let gain = (prior.heard_by_played / prior.played_squared).clamp(Prior::LEAST_GAIN, Prior::MOST_GAIN) as f32;
+        let gain = gain.min(most_gain);
         for group in groups {
             let old_gain = self.priors[group].gain;
             self.priors[group] = Prior { gain: old_gain, ..prior };
