@@ -10,6 +10,7 @@ import loss
 import network
 import numpy as np
 import optax
+import soap
 from frames import STORED, WAYS, Frames
 from jax import Array
 from loss import Batch
@@ -19,7 +20,7 @@ from network import Memories, Weights
 FRAMES, ROWS = 100, 6
 # The ways of the lanes, which take turns, so that one step's scenes are not the last one's.
 LANES = ["studio", "offline", "live", "studio", "episode", "studio", "live", "offline", "studio", "offline", "live"] * 4
-PEAK_RATE, WARM_UP_SHARE, WEIGHT_DECAY, LARGEST_GRADIENT = 2.5e-3, 0.01, 0.01, 2.0
+PEAK_RATE, WARM_UP_SHARE, WEIGHT_DECAY, LARGEST_GRADIENT = 2e-3, 0.01, 0.01, 2.0
 # After each of so many parts the network is validated and saved. A run that was stopped goes on from there.
 PARTS = 10
 # A network that has settled guesses at rare soft sounds, and may erase one whole. So a last stage follows, as long as
@@ -105,7 +106,10 @@ def fit(folder: Path, seed: int, steps: int) -> Iterator[Weights]:
     delicate = tracks_in(folder, "delicate")
     rate = optax.join_schedules([rise_and_fall(PEAK_RATE, steps), rise_and_fall(LAST_RATE, steps // PARTS)], [steps])
     optimiser = optax.chain(
-        optax.clip_by_global_norm(LARGEST_GRADIENT), optax.adamw(rate, b2=0.99, weight_decay=WEIGHT_DECAY)
+        optax.clip_by_global_norm(LARGEST_GRADIENT),
+        soap.scale_by_soap(),
+        optax.add_decayed_weights(WEIGHT_DECAY),
+        optax.scale_by_learning_rate(rate),
     )
 
     def update(weights: Weights, state: optax.OptState, slopes: Weights) -> tuple[Weights, optax.OptState]:
@@ -117,7 +121,7 @@ def fit(folder: Path, seed: int, steps: int) -> Iterator[Weights]:
     done, weights, state = pickle.loads(saved.read_bytes()) if saved.exists() else (0, weights, optimiser.init(weights))
     yield weights
     for part in range(done, PARTS + 1):
-        times, care = (DELICATE_TIMES, LAST_CARE) if part == PARTS else (0, 1.0)
+        times, care = (DELICATE_TIMES, LAST_CARE) if part == PARTS else (1, 1.0)
         lanes = [
             Lane(way, training[way] + times * delicate.get(way, []), [seed, part, number])
             for number, way in enumerate(LANES)

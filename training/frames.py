@@ -26,7 +26,7 @@ RATES = {16_000: 0.58, 48_000: 0.34, 8_000: 0.02, 24_000: 0.03, 32_000: 0.03}
 CALL_SECONDS, TABLE_SECONDS, TABLE_SHARE = 14, 20, 0.1
 # One scene in so many is never trained on, and tells how good the network is.
 VALIDATED = 16
-# For every so many scenes there is one more, a delicate one, which only the last stage of the fit sees.
+# For every so many scenes there is one more, a delicate one, which the last stage of the fit sees most.
 SCENES_PER_DELICATE = 6
 # Features lie within ±3, and are stored in bytes.
 FEATURE_STEP = 3 / 127

@@ -182,7 +182,7 @@ def make(studio: Studio, corpus: Corpus, is_delicate: bool = False) -> list[Trac
     wanted = own + room_tone(studio, corpus) * gain(tone_db)
     if not is_clean:
         for share, make_effect in [
-            (0.12, devices.overload),
+            (0.18, devices.overload),
             (0.25, devices.leveller),
             (0.2, devices.denoiser),
             (0.15, devices.gate),

@@ -8,6 +8,9 @@ from corpus import Corpus
 from scenes import Track
 from studio import Sound, Studio, gain, gains
 
+# At so many tables somebody talks who has no microphone. Every track hears that voice, and keeps it.
+STRANGER_SHARE = 0.25
+
 
 def conversation(studio: Studio, corpus: Corpus, people: int) -> list[Sound]:
     """Turns that may overlap, with soft replies and other sounds under them."""
@@ -82,11 +85,15 @@ def make(studio: Studio, corpus: Corpus) -> list[Track]:
         studio.between(-28, -7),
     )
     unrest, has_desk = studio.scaled(0.05, 1.2) * studio.chance(0.8), studio.chance(0.3)
-    voices, fan = conversation(studio, corpus, people), scenes.room_tone(studio, corpus)
+    everyone = conversation(studio, corpus, people + studio.chance(STRANGER_SHARE))
+    voices, strangers, stranger_db = everyone[:people], everyone[people:], bleed_db + studio.between(-6, 3)
+    fan = scenes.room_tone(studio, corpus)
     fan_db = studio.between(-45, -18) if studio.chance(0.35) else studio.between(-70, -45)
     tracks = []
     for person, voice in enumerate(voices):
         own = devices.room(studio, voice, seconds, bleed_db + studio.between(-10, 0))
+        for stranger in strangers:
+            own = own + bleed(studio, corpus, stranger, seconds, unrest) * gain(stranger_db + studio.between(-3, 3))
         others = [
             bleed(studio, corpus, other, seconds, unrest) * gain(bleed_db + studio.between(-5, 3))
             for number, other in enumerate(voices)
