@@ -5,9 +5,10 @@ use crate::{
     common::{
         assert_at_least, clean, linear,
         scene::{self, AFTER, CHANGE, OVERLAP, SETTLED, Studio},
-        signal::{energy, noise, ratio_db, scaled, sum},
+        signal::{convolve, difference, energy, noise, ratio_db, scaled, spliced, sum},
     },
 };
+use std::f32::consts::PI;
 use unecho::{Mode, Settings, Status};
 
 #[test]
@@ -116,4 +117,22 @@ fn no_echo_slips_through_where_the_microphone_is_cut() {
             "seed {seed}"
         );
     }
+}
+
+#[test]
+fn treble_that_had_no_echo_at_first_is_learned_once_it_has() {
+    let mut studio = Studio::monologue(1, RATE, 20.0);
+    let pass = |n: usize| {
+        let from_middle = n as f32 - 64.0;
+        let sinc = if n == 64 { 0.5 } else { (PI / 2.0 * from_middle).sin() / (PI * from_middle) };
+        sinc * (PI * n as f32 / 128.0).sin().powi(4)
+    };
+    let low_pass = Vec::from_iter((0..=128).map(pass));
+    let under_4_khz = |samples: &[f32]| convolve(&[samples, &[0.0; 64]].concat(), &low_pass).split_off(64);
+    studio.far = sum(&studio.far, &noise(&mut studio.random, studio.length, 0.0, -50.0));
+    let echo = studio.echo();
+    let take = studio.take(spliced(&under_4_khz(&echo), &echo, 6 * RATE as usize));
+    let treble = |samples: &[f32]| energy(&difference(samples, &under_4_khz(samples))[take.span(16.0..19.0)]);
+    let left = difference(&clean(&take, Mode::Studio, linear())[0], &take.wanted[0]);
+    assert_at_least("treble", ratio_db(treble(&echo), treble(&left)), 15.0);
 }

@@ -154,3 +154,15 @@ fn bleed_with_little_direct_sound_goes_though_the_host_talks_first() {
     assert_at_least("bleed", meeting.echo_removed(&take, 0, &output, 8.0), 20.0);
     assert_at_least("voice", meeting.voice_kept(&take, 0, &output), 30.0);
 }
+
+#[test]
+fn a_mix_of_the_guest_and_the_microphone_serves_as_a_reference_offline() {
+    for seed in 1..=4 {
+        let mut meeting = Meeting::new(seed, RATE, 40.0, 2);
+        let call = meeting.call(|_, guest| guest.to_vec());
+        let take = Take { reference: vec![sum(&call.reference[0], &call.microphone()[0])], ..call };
+        let output = clean_offline(&take, Settings::default()).channels;
+        assert_at_least(&format!("seed {seed}, echo"), meeting.echo_removed(&take, 0, &output[0], 0.0), 30.0);
+        assert_at_least(&format!("seed {seed}, voice"), take.voice_kept(&output, 0.0..40.0), 25.0);
+    }
+}

@@ -137,3 +137,14 @@ fn the_gate_shuts_on_a_remnant_and_opens_for_a_talker() {
     assert!(admits(0.5) && admits(0.003));
     assert!(!(0..20).map(|_| admits(0.003)).last().unwrap());
 }
+
+#[test]
+fn the_gate_opens_for_a_softer_talker_under_a_digital_copy() {
+    let opens = |is_digital: bool| {
+        let levels = |error: f32| [Levels { microphone: 1.0 + error, echo: 1.0, error, residual: 1e-6 }; 32];
+        let mut gate = Gate::new(is_digital);
+        assert!((0..100).all(|_| !gate.admits(&levels(1e-5), true)));
+        gate.admits(&levels(0.01), true)
+    };
+    assert!(opens(true) && !opens(false));
+}
