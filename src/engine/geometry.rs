@@ -32,7 +32,13 @@ pub const SEARCHED_SECONDS: Range<f64> = -0.6..2.2;
 /// The groups up to 24 kHz.
 pub const AUDIBLE_GROUPS: usize = 121;
 /// Decisions rest on the groups below 6.4 kHz, where speech has its power.
-const SPEECH_GROUPS: usize = 32;
+pub const SPEECH_GROUPS: usize = 32;
+/// A voice's harmonics, and most steady tones, lie in the groups below 4 kHz.
+pub const TONAL_GROUPS: usize = 20;
+/// A syllable lasts about this many hops.
+pub const SYLLABLE_HOPS: u32 = 15;
+/// Delays that differ by more than this many seconds lie on different sides of a jump. Less may be drift.
+pub const JUMP_SECONDS: f64 = 3e-4;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Geometry {

@@ -8,6 +8,7 @@ pub mod diarization;
 mod fingerprint;
 pub mod geometry;
 mod history;
+mod level;
 pub mod meters;
 pub mod offline;
 mod path;

@@ -4,19 +4,19 @@
 
 use crate::{
     dsp::{TINY, smooth},
-    engine::path::Levels,
+    engine::{
+        geometry::{SPEECH_GROUPS, SYLLABLE_HOPS},
+        level::hold_peak,
+        path::Levels,
+    },
 };
 
-/// The groups up to 6.4 kHz.
-const GROUPS: usize = 32;
 /// An error this many times the expected residue is the track's own sound.
 const MARGIN: f32 = 6.0;
 /// The track's own sound opens the gate from 11 dB under the copy's recent peak. A codec's noise stays lower.
 const OPENING_SHARE: f32 = 0.08;
-/// An open gate stays open for a sound down to 23 dB under that peak.
+/// An open gate stays open for a sound down to 23 dB under that peak, and for a syllable after it.
 const HOLDING_SHARE: f32 = 5e-3;
-/// The gate stays open for this many frames after it.
-const HOLD_FRAMES: u32 = 15;
 /// Per frame: the residue's tail, and the copy's peak, which lasts a third of a second.
 const TAIL_KEEP: f32 = 0.75;
 const PEAK_KEEP: f32 = 0.95;
@@ -39,8 +39,8 @@ pub struct Gate {
     /// What the copy's power counts for.
     weight: f32,
     /// By group: the copy's power with a tail, and the share of it that the filter leaves.
-    copies: [f32; GROUPS],
-    shares: [f32; GROUPS],
+    copies: [f32; SPEECH_GROUPS],
+    shares: [f32; SPEECH_GROUPS],
     peak: f32,
     open_frames: u32,
     own_share: f32,
@@ -50,8 +50,8 @@ impl Gate {
     /// A gate for a copy that came through a room.
     pub const NEW: Self = Self {
         weight: 1.0,
-        copies: [0.0; GROUPS],
-        shares: [FIRST_SHARE; GROUPS],
+        copies: [0.0; SPEECH_GROUPS],
+        shares: [FIRST_SHARE; SPEECH_GROUPS],
         peak: 0.0,
         open_frames: 0,
         own_share: 0.0,
@@ -69,10 +69,10 @@ impl Gate {
 
     /// Takes a frame's levels, and whether the estimate is subtracted. Says whether the track may pass.
     pub fn admits(&mut self, levels: &[Levels], is_subtracted: bool) -> bool {
-        let levels = &levels[..levels.len().min(GROUPS)];
+        let levels = &levels[..levels.len().min(SPEECH_GROUPS)];
         let (total, mut own) = (Levels::total(levels), 0.0);
         for ((copy, share), levels) in self.copies.iter_mut().zip(&mut self.shares).zip(levels) {
-            *copy = levels.echo.max(TAIL_KEEP * *copy).max(TINY);
+            hold_peak(copy, levels.echo, TAIL_KEEP);
             let (left, residue) = if is_subtracted {
                 (levels.error, self.weight * *share * *copy)
             } else {
@@ -89,7 +89,7 @@ impl Gate {
         self.peak = self.peak.max(self.weight * copy.min(total.microphone));
         self.own_share = own / (self.peak + TINY);
         let notable = if self.open_frames == 0 { OPENING_SHARE } else { HOLDING_SHARE };
-        self.open_frames = if own > notable * self.peak { HOLD_FRAMES } else { self.open_frames.saturating_sub(1) };
+        self.open_frames = if own > notable * self.peak { SYLLABLE_HOPS } else { self.open_frames.saturating_sub(1) };
         self.open_frames > 0 || copy < COPY_ALONE * total.microphone
     }
 }

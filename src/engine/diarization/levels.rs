@@ -1,12 +1,13 @@
 //! Measures a track's power in a few wide bands every 20 ms, and the reverberation that a room would add to it.
 
-use crate::dsp::lanes::Bins;
+use crate::{
+    dsp::lanes::Bins,
+    engine::{fingerprint::STEP_HOPS, level::LONG_TAIL_KEEP},
+};
 use std::array::from_fn;
 
 /// Bands 400 Hz wide, from 200 Hz to 3.4 kHz.
 pub const BANDS: usize = 8;
-/// Per step of 20 ms: 1.5 dB, which is a reverberation time of 0.8 s.
-const TAIL_KEEP: f32 = 0.7;
 
 pub type Bands = [f32; BANDS];
 
@@ -31,6 +32,7 @@ pub struct Envelope {
 impl Envelope {
     /// The next step, which has these powers.
     pub fn then(&self, now: Bands) -> Self {
-        Self { now, with_tail: from_fn(|band| now[band].max(TAIL_KEEP * self.with_tail[band])) }
+        let keep = LONG_TAIL_KEEP.powi(STEP_HOPS as i32);
+        Self { now, with_tail: from_fn(|band| now[band].max(keep * self.with_tail[band])) }
     }
 }

@@ -3,12 +3,11 @@
 use super::{
     levels::{BANDS, Bands, Envelope},
     signature::Signature,
+    window::Window,
 };
 use crate::dsp::{TINY, fast::exp2};
 use std::{array::from_fn, ops::Range};
 
-/// Seconds from one step of an [`Envelope`] to the next.
-const STEP_SECONDS: f32 = 0.02;
 /// In seconds: delays this close are one voice's, since a head sways by a few centimetres.
 const SAME_DELAY: f64 = 4e-4;
 /// In seconds: two voices whose delays differ by this much sit in different places of one room.
@@ -144,9 +143,9 @@ impl Voice {
         for (heard, played) in steps {
             let is_alone = |own: f32, other: f32| own > (ALONE * other).max(LOUD * self.mean.peak);
             if is_alone(total(heard.now, heard_weights), total(played.with_tail, played_weights)) {
-                self.alone.microphone += STEP_SECONDS;
+                self.alone.microphone += Window::seconds_of(1);
             } else if is_alone(total(played.now, played_weights), total(heard.with_tail, heard_weights)) {
-                self.alone.reference += STEP_SECONDS;
+                self.alone.reference += Window::seconds_of(1);
             }
         }
     }

@@ -9,6 +9,7 @@ use crate::{
         line::Line,
     },
     engine::{
+        fingerprint::STEP_HOPS,
         geometry::{Geometry, HOPS_PER_SECOND, SECOND_CHANNEL},
         history::Signals,
     },
@@ -19,9 +20,8 @@ use num_complex::Complex32;
 pub const GROUPS: usize = 20;
 /// Coherence is taken over this many groups: 800 Hz, so that a delay may be off by a third of a millisecond.
 pub const POOL: usize = 4;
-/// Frames in a whole window, and the hops between them.
+/// Frames in a whole window, which are a step apart.
 pub const FRAMES: usize = 25;
-const STRIDE_HOPS: usize = 2;
 /// Unrelated sounds stay under this mean coherence.
 const CHANCE: f32 = 0.42;
 
@@ -96,7 +96,7 @@ pub struct Window {
 impl Window {
     pub fn new(geometry: &Geometry) -> Self {
         Self {
-            stride: (STRIDE_HOPS * geometry.hop) as i64,
+            stride: (STEP_HOPS * geometry.hop) as i64,
             bank: Bank::new(geometry.hop),
             line: Line::default(),
             next: 1,
@@ -152,7 +152,7 @@ impl Window {
     }
 
     pub fn seconds_of(frames: usize) -> f32 {
-        (frames * STRIDE_HOPS) as f32 / HOPS_PER_SECOND as f32
+        (frames * STEP_HOPS) as f32 / HOPS_PER_SECOND as f32
     }
 
     /// The microphone and the reference in the last `count` of `frames`, but for the first few, whose tails are

@@ -2,17 +2,18 @@
 //! reference's pauses.
 
 use super::map::{
-    levels::{Levels, noise_floor},
+    levels::{Levels, noise_floors},
     proxy::{RATE, STEP, step_at},
 };
 use crate::{
     dsp::{TINY, widened},
-    engine::diarization::{BANDS, Bands},
+    engine::{
+        diarization::{BANDS, Bands},
+        level::OVER_NOISE,
+    },
 };
 use std::ops::Range;
 
-/// A reference pauses while no band is over this many times its noise, which steady noise seldom reaches.
-const OVER_NOISE: f32 = 8.0;
 /// The echo of its noise goes unheard under this share of the microphone's noise, as a mean of the bands: -8 dB.
 const MASKED: f32 = 0.15;
 /// In steps: the filter runs from 0.2 s before a sound until 0.4 s after it, for parts too soft or too high to show.
@@ -31,7 +32,7 @@ pub fn audible_steps(
     let times = (0..((seconds.end - seconds.start) / step) as usize).map(|index| seconds.start + index as f64 * step);
     let (heard, played): (Vec<Bands>, Vec<Bands>) =
         times.map(|time| (microphone.at(step_at(time)), played_at(time))).unzip();
-    let (tone, hiss) = (noise_floor(&heard), noise_floor(&played));
+    let (tone, hiss) = (noise_floors(&heard), noise_floors(&played));
     let over_tone = (0..BANDS).map(|band| gain * hiss[band] / (tone[band] + TINY)).sum::<f32>() / BANDS as f32;
     if over_tone > MASKED {
         return Vec::new();

@@ -11,6 +11,7 @@ use crate::{
     dsp::{TINY, mean_power, quantile},
     engine::{
         geometry::Geometry,
+        level::LOUD,
         sides::{BLOCK_HOPS, Extremes, only_side},
     },
 };
@@ -21,9 +22,8 @@ const LOUD_BLOCKS: usize = 1_000;
 const QUIET_BLOCKS: usize = 5;
 /// In seconds: a stereo pair's capsules are under 30 cm apart, and two people's microphones are further.
 const STEREO_LAG: f64 = 1e-3;
-/// A channel sounds alone if it has this many times the other's power, 10 dB, and this share of its own loudest.
+/// A channel sounds alone if it is loud, and has this many times the other's power: 10 dB.
 const ALONE: f32 = 10.0;
-const NOTABLE: f32 = 0.01;
 /// Two channels are two people only if each sounds alone for this many blocks: a second.
 const ALONE_BLOCKS: usize = 20;
 
@@ -86,7 +86,7 @@ fn are_two_people(resources: Resources, sides: &[Track; 2], powers: &[Vec<f32>; 
     }
     let has_voice = |side: usize| analysis.borrowed_share(side, &[1 - side]).is_none();
     let sounds_alone = |side: usize| {
-        let least = NOTABLE * extremes(&powers[side]).loud + TINY;
+        let least = LOUD * extremes(&powers[side]).loud + TINY;
         let blocks = powers[side].iter().zip(&powers[1 - side]);
         blocks.filter(|&(&own, &other)| own > least.max(ALONE * other)).count() >= ALONE_BLOCKS
     };

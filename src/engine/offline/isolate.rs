@@ -10,6 +10,7 @@ use crate::{
     },
     engine::{
         diarization::Gate,
+        level::noise_floor,
         path::{Levels, group_power},
     },
 };
@@ -28,8 +29,6 @@ const MOST_HIDDEN: f32 = 3.0;
 /// In steps: a louder talker can hide a word of a turn from the levels, 0.6 s.
 const HIDDEN_STEPS: i64 = 30;
 
-/// The room's tone is the power that one frame in so many is under.
-const QUIET_FRAMES: usize = 10;
 /// The gains by which a gate or a compressor may have changed an echo, as far as a frame can tell: ±20 dB.
 const GAINS: std::ops::Range<f32> = 0.1..10.0;
 
@@ -93,8 +92,7 @@ fn openings(segment: &Segment, cancelled: &Cancelled, is_turn: &[bool], mut gate
     let mut frames = measure(segment, cancelled);
     // The room's tone is no more the track's own than the residue is.
     for group in 0..segment.geometry.speech_groups() {
-        let mut powers = Vec::from_iter(frames.iter().map(|levels| levels[group].microphone));
-        let tone = quantile(&mut powers, QUIET_FRAMES);
+        let tone = noise_floor(frames.iter().map(|levels| levels[group].microphone));
         frames.iter_mut().for_each(|levels| levels[group].residual += tone);
     }
     let is_open = |(index, levels): (usize, &Vec<Levels>)| match cancelled.is_engaged(index) {

@@ -9,7 +9,7 @@ use super::{
     connection::{Connection, Link},
     diarization::Turns,
     map::{
-        levels::{Levels, noise_floor},
+        levels::{Levels, noise_floors},
         proxy::{RATE, STEP, step_at},
     },
     segment::Segment,
@@ -19,15 +19,12 @@ use crate::{
     engine::{
         diarization::{BANDS, Bands, bands_of},
         fingerprint::{GROUPS, STEP_HOPS},
+        level::{OVER_NOISE, hold_peak},
         suppress::loss,
     },
 };
 use std::array::from_fn;
 
-/// The usual gain is the one that one moment of echo in so many is under, since the others may not be echo at all.
-const LOW_MOMENTS: usize = 3;
-/// The gain's spread is measured down to the gain that one moment in so many is under.
-const LOWEST_MOMENTS: usize = 10;
 /// A sound is lost if under this share of it is left: -6 dB.
 const LEFT: f32 = 0.25;
 /// In steps: a loss must last this long, and the input is put back this far around it.
@@ -68,10 +65,10 @@ impl ReferenceLevels<'_> {
             }
             powers.push(played.iter().sum());
         }
-        let usual: Bands = from_fn(|band| quantile(&mut ratios[band], LOW_MOMENTS));
+        let usual: Bands = from_fn(|band| quantile(&mut ratios[band], loss::USUAL_MOMENTS));
         let spread = quantile(
             &mut Vec::from_iter(
-                (0..BANDS).map(|band| usual[band] / (quantile(&mut ratios[band], LOWEST_MOMENTS) + TINY)),
+                (0..BANDS).map(|band| usual[band] / (quantile(&mut ratios[band], loss::LOWEST_MOMENTS) + TINY)),
             ),
             2,
         );
@@ -98,9 +95,9 @@ pub fn check(
 ) -> Vec<CheckedFrame> {
     let frames = || (0..segment.count()).step_by(STEP_HOPS);
     let powers = Vec::from_iter(frames().map(|frame| own.at(step_at(segment.time_of(frame)))));
-    let noise = noise_floor(&powers);
+    let noise = noise_floors(&powers);
     let shares = shares_left(segment, heard, removed);
-    let mut bleeds = vec![noise.map(|power| loss::OVER_NOISE * power); powers.len()];
+    let mut bleeds = vec![noise.map(|power| OVER_NOISE * power); powers.len()];
     for reference in references {
         let Some((link, (gains, usual))) = reference.connection.links[index].as_ref().zip(reference.usual(own, index))
         else {
@@ -109,8 +106,7 @@ pub fn check(
         let mut peak = 0.0;
         for (bleed, frame) in bleeds.iter_mut().zip(frames()) {
             let played = reference.output.with_tail(step_at(reference.time_heard_at(link, segment.time_of(frame))));
-            peak = played.iter().sum::<f32>().max(loss::PEAK_KEEP * peak);
-            let margin = loss::margin(peak / (usual + TINY));
+            let margin = loss::margin(hold_peak(&mut peak, played.iter().sum(), loss::GATE_KEEP) / (usual + TINY));
             *bleed = from_fn(|band| bleed[band] + margin * gains[band] * played[band]);
         }
     }

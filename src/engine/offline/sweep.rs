@@ -3,7 +3,7 @@
 use crate::{
     dsp::{bank::Bank, line::Line},
     engine::{
-        geometry::{Geometry, LOOK_AHEAD_HOPS},
+        geometry::{Geometry, LOOK_AHEAD_HOPS, SYLLABLE_HOPS},
         history::Histories,
         path::{Confidence, Echo, EchoPath, Estimate, ForwardLog, Learning, Restart},
         reading::Timing,
@@ -11,10 +11,6 @@ use crate::{
 };
 use std::ops::Range;
 
-/// An estimate counts once it has fitted in this many frames: about one syllable. A synthetic voice or a loop repeats
-/// itself exactly, and can raise a false lock. And a filter that starts under the track's own talker learns their
-/// voice.
-const PROVING_FRAMES: u32 = 15;
 /// How far from the map's delay the path may go, in seconds.
 const REACH_SECONDS: f64 = 0.1;
 
@@ -157,9 +153,11 @@ impl SweepInput<'_> {
                 }
             });
         }
+        // An estimate counts once it has fitted for a syllable. A loop repeats itself exactly, and can raise a false
+        // lock. And a filter that starts under the track's own talker learns their voice.
         let mut proven = sweep.statuses.iter().enumerate().filter(|(_, status)| status.confidence.is_proven);
-        sweep.reliable_from = proven.nth(PROVING_FRAMES as usize - 1).map_or(usize::MAX, |(index, _)| index + 1);
-        (log.confirmed() >= PROVING_FRAMES).then_some((path, log))
+        sweep.reliable_from = proven.nth(SYLLABLE_HOPS as usize - 1).map_or(usize::MAX, |(index, _)| index + 1);
+        (log.confirmed() >= SYLLABLE_HOPS).then_some((path, log))
     }
 
     /// Shows `visit` each frame that has an estimate, with its index, from the last to the first.

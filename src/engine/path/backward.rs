@@ -9,12 +9,12 @@ use super::{
 };
 use crate::{
     dsp::line::Line,
-    engine::{geometry::MAX_TAPS, history::Signals},
+    engine::{
+        geometry::{JUMP_SECONDS, MAX_TAPS},
+        history::Signals,
+    },
 };
 use std::ops::Range;
-
-/// Delays that differ by more than this lie on different sides of a jump.
-const SAME_DELAY_SECONDS: f64 = 3e-4;
 
 #[derive(Clone, Copy, Default)]
 struct FrameRecord {
@@ -122,7 +122,7 @@ impl EchoPath {
     ) {
         let (aligned, mut fit_monitor, mut has_path) =
             (&mut self.aligned, FitMonitor::default(), self.lock.is_locked());
-        let adaptation = learning.adaptation();
+        let adaptation = Adaptation::new(learning);
         aligned.stand_at(log.frames.end, Direction::Backward);
         aligned.realign(signals);
         let mut older = None;
@@ -185,6 +185,5 @@ impl EchoPath {
 }
 
 fn is_same_delay(aligned: &AlignedFilters, line: Line) -> bool {
-    (line.delay - aligned.drift_tracker.line().delay_at(line.position)).abs()
-        < SAME_DELAY_SECONDS * aligned.geometry.rate
+    (line.delay - aligned.drift_tracker.line().delay_at(line.position)).abs() < JUMP_SECONDS * aligned.geometry.rate
 }

@@ -1,13 +1,14 @@
 //! Monitors how well the echo estimate fits the microphone, by a regression in which a near voice does not count.
 
 use super::{filter::Levels, lock::Fit};
-use crate::dsp::{TINY, smooth};
+use crate::{
+    dsp::{TINY, smooth},
+    engine::level::PAUSE,
+};
 
 /// Per frame: memories of about 60 ms and of one second.
 const QUICK: f32 = 0.85;
 const SLOW: f32 = 0.99;
-/// Groups this far under the loudest echo count for less: in a pause the estimate is mostly noise.
-const FLOOR: f32 = 1e-3;
 /// The weight of the assumption that all is well, in groups that hold nothing but echo.
 const BENEFIT_OF_DOUBT: f32 = 0.3;
 /// Under a fit of one half, subtracting adds more than it removes; a little under, it is no accident.
@@ -65,9 +66,9 @@ impl FitMonitor {
         self.cancelling
     }
 
-    /// The power under which a group is a pause.
+    /// The power under which a group is a pause, in which the estimate is mostly noise.
     pub fn floor(&self) -> f32 {
-        FLOOR * self.loudest_echo + TINY
+        PAUSE * self.loudest_echo + TINY
     }
 
     /// The gain on the estimate that would fit best: 1 if it is right, 0 if it is unrelated.

@@ -8,6 +8,7 @@ use crate::{
     engine::{
         geometry::{AUDIBLE_GROUPS, Geometry, MAX_CHANNELS, MAX_TAPS},
         history::History,
+        level::{LOUD, PEAK_KEEP, hold_peak},
     },
     parameters::MAX_ORDER,
 };
@@ -212,14 +213,12 @@ impl Frames {
     }
 
     fn listen_for_ultrasound(&mut self, frame: i64) {
-        /// Within 20 dB of the peak of the last ten seconds or so, it counts for five seconds.
-        const NOTABLE: f32 = 0.01;
-        const KEEP: f32 = 0.999;
+        /// A loud sound up there counts for five seconds.
         const HOLD_FRAMES: u32 = 500;
         if let Some((audible, ultrasonic @ [_, ..])) = self.power[slot(frame)].split_at_checked(AUDIBLE_GROUPS) {
-            self.loudest = (KEEP * self.loudest).max(audible.iter().sum()).max(TINY);
-            let notable = ultrasonic.iter().sum::<f32>() > NOTABLE * self.loudest;
-            self.ultrasonic_frames = if notable { HOLD_FRAMES } else { self.ultrasonic_frames.saturating_sub(1) };
+            let peak = hold_peak(&mut self.loudest, audible.iter().sum(), PEAK_KEEP);
+            let is_loud = ultrasonic.iter().sum::<f32>() > LOUD * peak;
+            self.ultrasonic_frames = if is_loud { HOLD_FRAMES } else { self.ultrasonic_frames.saturating_sub(1) };
         }
     }
 }

@@ -25,14 +25,20 @@ pub use delay::{
     peak_search::{Detection, LockQuality, PeakSearch},
 };
 pub use echo::{Confidence, Echo, Progress, Sum, Timing};
-pub use filter::{Estimate, Levels, group_power, taps::Taps};
+pub use filter::{
+    Estimate, Learning, Levels, group_power,
+    taps::{Taps, YOUNG_FRAMES},
+};
 pub use history_task::PAST_SECONDS;
 pub use lock::LockStatus;
 pub use response::Slice;
 pub use saved::{SavedPath, Shape};
 
 use super::{geometry::Geometry, history::Signals};
-use crate::dsp::{TINY, line::Line};
+use crate::{
+    dsp::{TINY, line::Line},
+    engine::level::{LOUD, PEAK_KEEP, hold_peak},
+};
 use aligned::AlignedFilters;
 use backup::Backup;
 use filter::Adaptation;
@@ -43,38 +49,6 @@ use lock::{Change, Event, Lock, Situation};
 use response::Converter;
 use std::ops::{Range, RangeInclusive};
 use steps::Steps;
-
-/// How a path learns.
-#[derive(Clone, Copy, Debug)]
-pub struct Learning {
-    /// α, per frame.
-    pub alpha: f32,
-    /// P. At 0 the path is held.
-    pub order: usize,
-    /// Whether the reference may hold the near voice, so that frames full of it must be left out.
-    pub has_crosstalk: bool,
-    /// The echo's power gain as measured elsewhere, or 0. No frame within it is taken for the near voice.
-    pub known_gain: f32,
-    /// The most power gain that the taps are expected to have. A copy of the near voice could only be fitted with more.
-    pub most_gain: f32,
-    /// Whether it may move by itself to a delay nearby that fits better.
-    pub may_move: bool,
-}
-
-impl Learning {
-    pub fn is_frozen(&self) -> bool {
-        self.order == 0
-    }
-
-    fn adaptation(&self) -> Adaptation {
-        Adaptation {
-            has_crosstalk: self.has_crosstalk,
-            known_gain: self.known_gain,
-            most_gain: self.most_gain,
-            ..Adaptation::new(self.alpha, self.order)
-        }
-    }
-}
 
 /// Where a path goes on after a break in its signals.
 pub struct Restart {
@@ -161,7 +135,7 @@ impl EchoPath {
         }
         let skips_learning = (self.lock.is_locked() && self.aligned.spans(self.splice)) || distrust > 0.0;
         self.has_crosstalk = learning.has_crosstalk;
-        let adaptation = Adaptation { misfit: self.fit_monitor.misfits(), ..learning.adaptation() };
+        let adaptation = Adaptation { misfit: self.fit_monitor.misfits(), ..Adaptation::new(learning) };
         self.has_estimate =
             self.aligned.step(signals, if skips_learning { adaptation.without_learning() } else { adaptation });
         if !self.has_estimate {
@@ -216,7 +190,7 @@ impl EchoPath {
                 self.consider_refit();
             }
         } else if let Some(result) =
-            self.history_task.work(&mut self.aligned, &self.backup.taps()[0], signals, learning.adaptation())
+            self.history_task.work(&mut self.aligned, &self.backup.taps()[0], signals, Adaptation::new(learning))
         {
             self.tell_lock(signals, Event::Refit(result));
         }
@@ -374,15 +348,10 @@ impl EchoPath {
     }
 
     fn describe_frame(&mut self) -> lock::Frame {
-        /// Per frame: the reference's peak is remembered for about ten seconds.
-        const KEEP: f32 = 0.999;
-        /// The reference is in a pause while it is over 20 dB under its peak.
-        const PAUSE: f32 = 0.01;
         /// The path has changed if the uncertainty was raised in this share of the speech groups.
         const CHANGED_SHARE: f32 = 0.25;
         let played = self.echo().reference_power();
-        self.loudest_played = played.max(KEEP * self.loudest_played).max(TINY);
-        let is_played = played > PAUSE * self.loudest_played;
+        let is_played = played > LOUD * hold_peak(&mut self.loudest_played, played, PEAK_KEEP);
         let groups = self.aligned.geometry.speech_groups() * self.aligned.channels;
         let has_changed = self.aligned.sums.changed_groups as f32 > CHANGED_SHARE * groups as f32;
         lock::Frame {

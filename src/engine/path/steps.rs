@@ -3,6 +3,7 @@
 //! Such a step comes before the room, so the reference's history keeps its old timing.
 
 use super::{
+    YOUNG_FRAMES,
     aligned::AlignedFilters,
     delay::step_detector::{DelayStep, StepDetector},
 };
@@ -16,8 +17,6 @@ use crate::{
 
 /// Frames for which the step detector stays out after a step. A steady delay needs none, and costs nothing.
 const ALERT_FRAMES: u32 = 60 * HOPS_PER_SECOND as u32;
-/// Taps that have cancelled fewer frames than this know a few harmonics, which fit at many delays.
-const TRUSTED_FRAMES: u32 = 50;
 /// The step detector catches up by this many frames a call.
 const FRAMES_PER_CALL: usize = 3;
 /// The share of the estimate that may be wrong in the frames that span a step.
@@ -100,7 +99,7 @@ impl Steps {
 
     /// Looks as far ahead as signals that reach to `until` allow, if the path is `unsettled` or steps are expected.
     pub fn look_ahead(&mut self, aligned: &mut AlignedFilters, signals: Signals, until: i64, unsettled: bool) {
-        if self.cancelled_frames < TRUSTED_FRAMES || (!unsettled && self.alert_frames == 0) {
+        if self.cancelled_frames < YOUNG_FRAMES || (!unsettled && self.alert_frames == 0) {
             self.is_detecting = false;
             return;
         }

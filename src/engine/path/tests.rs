@@ -6,8 +6,7 @@ use crate::engine::{
 };
 use std::ops::Range;
 
-const LEARNING: Learning =
-    Learning { alpha: 0.9, order: 2, has_crosstalk: false, known_gain: 0.0, most_gain: f32::MAX, may_move: true };
+const LEARNING: Learning = Learning::new(0.9, 2);
 const HOP: i64 = RATE as i64 / 100;
 
 fn started(signals: Signals, frame: i64) -> EchoPath {
@@ -88,4 +87,18 @@ fn run_backwards_it_cancels_the_start() {
     (0..190).for_each(|frame| path.advance(signals, frame * HOP, LEARNING, &mut log, |echo| note(0, echo)));
     path.run_backwards(signals, LEARNING, log, |echo| note(1, echo));
     assert!(at_start[0] < 10.0 && at_start[1] > 18.0, "{at_start:?}");
+}
+
+#[test]
+fn a_bound_on_the_gain_keeps_the_taps_from_fitting_a_faint_copy_of_the_near_voice() {
+    let voice = noise(1, RATE);
+    let tracks = tracks(&voice, &delayed(&voice, 0, 1e-3));
+    let lost_db = |most_gain: f32| {
+        let mut path = started(tracks.signals(), 0);
+        path.lock_on(tracks.signals(), Default::default());
+        (0..90).for_each(|_| _ = path.step(tracks.signals(), Learning { most_gain, ..LEARNING }));
+        reduction_db(&path.echo().estimate(0).levels)
+    };
+    let [free, bounded] = [f32::MAX, 0.1].map(lost_db);
+    assert!(free > 18.0 && bounded < 0.1, "{free} and {bounded} dB");
 }

@@ -1,12 +1,12 @@
 //! The streaming canceller: the whole signal flow is [`Canceller::process_piece`].
 
-use super::memory::Memory;
 use super::{
     forward::{ForwardPath, ForwardPaths},
     full_band::FullBand,
     inputs::{ChannelSelection, Inputs},
     latency::Latency,
     loss_limiter::LossLimiter,
+    memory::Memory,
     mixer::{Fader, Mixer},
     other_guest::OtherGuest,
     piece::Piece,
@@ -180,14 +180,8 @@ impl Canceller {
 
     fn learning(&self) -> Learning {
         let Settings { alpha, order, freeze, .. } = self.settings;
-        Learning {
-            alpha,
-            order: if freeze { 0 } else { order },
-            has_crosstalk: self.router.has_crosstalk(&self.reverse),
-            known_gain: 0.0,
-            most_gain: f32::MAX,
-            may_move: true,
-        }
+        let has_crosstalk = self.router.has_crosstalk(&self.reverse);
+        Learning { has_crosstalk, ..Learning::new(alpha, if freeze { 0 } else { order }) }
     }
 
     fn learn(&mut self) {

@@ -13,6 +13,8 @@ use crate::{
     },
     engine::{
         diarization::{BANDS, Bands},
+        geometry::SYLLABLE_HOPS,
+        level::{LONG_TAIL_KEEP, OVER_NOISE, PEAK_KEEP, hold_peak},
         path::Echo,
         suppress::loss,
     },
@@ -21,14 +23,8 @@ use std::array::from_fn;
 
 /// The first group of each band, and the end of the last. The first band may hold DC, so no frame is judged by it.
 const EDGES: [usize; BANDS + 1] = [0, 1, 3, 6, 10, 16, 24, 40, usize::MAX];
-/// Per frame: the reference's tail falls by 0.75 dB, and its peak is remembered for about twenty seconds.
-const TAIL_KEEP: f32 = 0.84;
-const LOUDEST_KEEP: f32 = 0.9995;
-/// The reference plays while it is within 15 dB of that peak.
+/// The reference plays while it is within 15 dB of its peak.
 const PLAYS: f32 = 0.03;
-/// The shares of those frames in which the gain is under the usual one, and under the lowest.
-const USUAL_SHARE: f32 = 1.0 / 3.0;
-const LOWEST_SHARE: f32 = 0.1;
 /// In octaves: a quantile's step in each frame. At first it is larger by the second number over the frames so far.
 const STEP: f32 = 0.08;
 const FIRST_STEPS: f32 = 8.0;
@@ -45,6 +41,10 @@ const HOLD_FRAMES: u32 = 8;
 fn bands<Group>(groups: &[Group], power: impl Fn(&Group) -> f32) -> Bands {
     let edge = |band: usize| EDGES[band].min(groups.len());
     from_fn(|band| groups[edge(band)..edge(band + 1)].iter().map(&power).sum())
+}
+
+fn hold_tails(tails: &mut Bands, played: Bands) {
+    *tails = from_fn(|band| hold_peak(&mut tails[band], played[band], LONG_TAIL_KEEP));
 }
 
 /// The usual gain of one path's echo.
@@ -67,22 +67,23 @@ impl Coupling {
     /// Takes a path's newest frame. Live mode's output is ahead of that, and meets a reference of the power `coming`.
     pub fn observe(&mut self, echo: Echo, coming: f32) {
         let played = bands(echo.reference_powers(), |&power| power);
-        self.tail = from_fn(|band| played[band].max(TAIL_KEEP * self.tail[band]).max(TINY));
+        hold_tails(&mut self.tail, played);
         let total = self.total();
         self.rise = (coming / (total + self.tail[0])).max(1.0);
-        self.peak = total.max(loss::PEAK_KEEP.sqrt() * self.peak);
+        hold_peak(&mut self.peak, total, loss::GATE_KEEP.sqrt());
         // A sound that the loudspeaker did not play says nothing of the echo's gain.
         if !echo.confidence.has_estimate || !(echo.confidence.helps || echo.confidence.is_incoherent) {
             return;
         }
-        self.loudest = total.max(LOUDEST_KEEP * self.loudest);
+        hold_peak(&mut self.loudest, total, PEAK_KEEP);
         if !echo.confidence.is_locked() || total < PLAYS * self.loudest {
             return;
         }
         self.frames = self.frames.saturating_add(1);
         let (heard, step) = (heard(echo), STEP + FIRST_STEPS / self.frames as f32);
         let ratios: Bands = from_fn(|band| log2((heard[band] + TINY) / self.tail[band]));
-        for (quantiles, share) in [(&mut self.usual, USUAL_SHARE), (&mut self.lowest, LOWEST_SHARE)] {
+        for (quantiles, moments) in [(&mut self.usual, loss::USUAL_MOMENTS), (&mut self.lowest, loss::LOWEST_MOMENTS)] {
+            let share = 1.0 / moments as f32;
             let nudged = |band: usize| match loss::is_fresh(played[band], self.tail[band]) {
                 true if ratios[band] < quantiles[band] => quantiles[band] - step * (1.0 - share),
                 true => quantiles[band] + step * share,
@@ -135,8 +136,8 @@ impl LossLimiter {
         tone: &[f32],
         loudest_echo: f32,
     ) {
-        let noise = bands(tone, |power| loss::OVER_NOISE * power);
-        let (mut due, mut by_usual, mut by_loudest) = (noise.iter().sum::<f32>() / loss::OVER_NOISE, noise, noise);
+        let noise = bands(tone, |power| OVER_NOISE * power);
+        let (mut due, mut by_usual, mut by_loudest) = (noise.iter().sum::<f32>() / OVER_NOISE, noise, noise);
         let mut microphone = [0.0; BANDS];
         for (coupling, echo) in paths.filter(|(_, echo)| echo.confidence.is_engaged()) {
             let (gains, margin) = coupling.gains();
@@ -148,12 +149,11 @@ impl LossLimiter {
             microphone[1..].copy_from_slice(&heard(echo)[1..]);
         }
         if let Some((alternate, spectrum)) = other.played() {
-            for (band, played) in bands(spectrum, |bins| bins.power().sum()).into_iter().enumerate() {
-                let tail = &mut self.other_tail[band];
-                *tail = played.max(TAIL_KEEP * *tail).max(TINY);
-                due += (CEILING * alternate.gain).min(loudest_echo) * *tail;
-                by_usual[band] += loss::margin(1.0) * alternate.gain * *tail;
-                by_loudest[band] += loudest_echo * *tail;
+            hold_tails(&mut self.other_tail, bands(spectrum, |bins| bins.power().sum()));
+            for (band, tail) in self.other_tail.into_iter().enumerate() {
+                due += (CEILING * alternate.gain).min(loudest_echo) * tail;
+                by_usual[band] += loss::margin(1.0) * alternate.gain * tail;
+                by_loudest[band] += loudest_echo * tail;
             }
         }
         let [is_unusual, is_other_voice] =
@@ -167,7 +167,6 @@ impl LossLimiter {
     /// Notes whether the ceiling acted in the last hop.
     pub fn note(&mut self, has_acted: bool) {
         /// The status tells of the ceiling once it has acted for a syllable, and goes on telling for two seconds.
-        const SYLLABLE_HOPS: u32 = 15;
         const TOLD_HOPS: u32 = 200;
         self.acted_hops =
             if has_acted { (self.acted_hops + 1).min(SYLLABLE_HOPS) } else { self.acted_hops.saturating_sub(1) };

@@ -1,9 +1,10 @@
 //! Meters all that is removed, suppression included, on the samples themselves.
 
-use crate::dsp::{TINY, decibels, smooth};
+use crate::{
+    dsp::{TINY, decibels, smooth},
+    engine::level::METER_KEEP,
+};
 
-/// Per hop: a memory of half a second.
-const KEEP: f32 = 0.98;
 /// Hops wait this long to be counted, since Live mode learns of a near voice only after it has passed.
 const WAITING_HOPS: usize = 6;
 
@@ -35,8 +36,8 @@ impl RemovalMeter {
         if !echo_alone {
             self.hops = Default::default();
         } else if oldest.heard > 0.0 {
-            smooth(&mut self.mean.heard, oldest.heard, KEEP);
-            smooth(&mut self.mean.left, oldest.left, KEEP);
+            smooth(&mut self.mean.heard, oldest.heard, METER_KEEP);
+            smooth(&mut self.mean.left, oldest.left, METER_KEEP);
         }
     }
 

@@ -18,7 +18,7 @@ use crate::{
         diarization::{Finding, Gate},
         geometry::{Geometry, HOPS_PER_SECOND, LATEST_SECONDS, LEAD_SECONDS, LOOK_AHEAD_HOPS},
         history::{Basis, History, Signals},
-        path::{EchoPath, Learning, Levels, Restart},
+        path::{EchoPath, Learning, Levels, Restart, YOUNG_FRAMES},
     },
 };
 
@@ -33,8 +33,6 @@ const FAILING_HOPS: u32 = HOPS_PER_SECOND as u32 / 2;
 /// A path starts afresh at its own delay once it has taken nothing out for six seconds.
 const STUCK_HOPS: u32 = 6 * HOPS_PER_SECOND as u32;
 
-/// A path is young until it has worked in so many hops.
-const YOUNG_HOPS: u32 = 50;
 /// Per hop: a memory of a quarter of a second.
 const POWER_KEEP: f32 = 0.96;
 
@@ -153,12 +151,10 @@ impl ReversePath {
         const FAR_FROM_ECHO: f64 = 0.05;
         let Settings { alpha, order, .. } = Settings::default();
         Learning {
-            alpha,
-            order,
             has_crosstalk: true,
             known_gain: self.known_gain,
-            most_gain: f32::MAX,
             may_move: self.path.timing().line.delay > FAR_FROM_ECHO * self.geometry.rate,
+            ..Learning::new(alpha, order)
         }
     }
 
@@ -202,7 +198,7 @@ impl ReversePath {
             self.idle_hops = self.idle_hops.saturating_add(1);
         }
         // A young filter does not know how much it leaves, so only a sound too loud for the copy may pass.
-        let may_pass = self.worked_hops > YOUNG_HOPS || echo.hears_near_voice();
+        let may_pass = self.worked_hops > YOUNG_FRAMES || echo.hears_near_voice();
         let is_open = !echo.confidence.has_estimate || (self.gate.admits(levels, is_subtracted) && may_pass);
         let gain = if is_open { 1.0 } else { 0.0 };
         let left = gain * if is_subtracted { total.error } else { total.microphone };

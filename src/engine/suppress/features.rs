@@ -1,7 +1,9 @@
 //! Computes the network's input features for each frame. All are ratios, so neither track's level matters.
 
-use super::filter_output::{FilterOutput, OutputMode};
-use super::protection::{Limits, NearEndProtection, Powers};
+use super::{
+    filter_output::{FilterOutput, OutputMode},
+    protection::{Limits, NearEndProtection, Powers},
+};
 use crate::{
     dsp::{
         TINY,
@@ -9,7 +11,7 @@ use crate::{
         fast::{limit, log10},
         lanes::{Bins, LANES, Lanes},
     },
-    engine::diarization,
+    engine::{diarization, level::TAIL_KEEP},
 };
 use fearless_simd::{f32x8, prelude::*};
 use std::{array::from_fn, ops::Range};
@@ -338,8 +340,6 @@ impl Features {
 
     #[inline(always)]
     fn describe_bands(&mut self, output: &FilterOutput, sums: &Sums, alike: Bands) {
-        /// Per frame: 1 dB.
-        const TAIL_KEEP: f32 = 0.8;
         /// In bels per frame: the best that the filter has done fades by 1.2 dB a second.
         const FORGETTING: f32 = 0.0012;
         let [floor, played_floor] = self.floors();

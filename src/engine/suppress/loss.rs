@@ -2,14 +2,16 @@
 
 use crate::engine::diarization::Bands;
 
+/// The usual gain is the one that one moment of echo in so many is under, since the others may not be echo at all.
+pub const USUAL_MOMENTS: usize = 3;
+/// The gain's spread is measured down to the gain that one moment in so many is under.
+pub const LOWEST_MOMENTS: usize = 10;
 /// The bleed may be this many times its usual gain: 15 dB, which a leveller or a device's own canceller can add.
 const MARGIN: f32 = 32.0;
 /// The reference's loudest syllables may open a gate in the track, and so come this many times louder again: 13 dB.
 const GATE: f32 = 20.0;
 /// Per step of 20 ms: such a gate stays open for about a quarter of a second.
-pub const PEAK_KEEP: f32 = 0.85;
-/// A track's noise reaches this many times its floor.
-pub const OVER_NOISE: f32 = 8.0;
+pub const GATE_KEEP: f32 = 0.85;
 /// A track holds a sound of its own if more than this share of its power is no bleed.
 const UNEXPLAINED: f32 = 0.5;
 

@@ -2,11 +2,10 @@
 
 use crate::{
     dsp::{TINY, decibels, smooth},
-    engine::{diarization::Gate, path::Levels},
+    engine::{diarization::Gate, level::METER_KEEP, path::Levels},
 };
 
-/// Per frame: memories of half a second for ERLE, and of 30 ms for μ(n).
-const ERLE_KEEP: f32 = 0.98;
+/// Per frame: μ(n) is remembered for 30 ms.
 const STEP_KEEP: f32 = 0.7;
 /// An echo counts while it is this many times the room's tone.
 const AUDIBLE: f32 = 4.0;
@@ -45,8 +44,8 @@ impl FilterMeter {
     }
 
     pub fn observe_powers(&mut self, heard: f32, left: f32) {
-        smooth(&mut self.heard, heard, ERLE_KEEP);
-        smooth(&mut self.left, left, ERLE_KEEP);
+        smooth(&mut self.heard, heard, METER_KEEP);
+        smooth(&mut self.left, left, METER_KEEP);
     }
 
     pub fn observe_step(&mut self, step_size: f32) {

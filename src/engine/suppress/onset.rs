@@ -2,8 +2,8 @@
 //!
 //! The network takes a noise that follows an echo for a codec's or a loudspeaker's. Those fade with the echo.
 
-/// Per frame: the expected echo falls by 1 dB, as in a room that rings for 0.6 s.
-const TAIL_KEEP: f32 = 0.8;
+use crate::engine::level::{TAIL_KEEP, hold_peak};
+
 /// A sound begins when its power is so many times both the expected echo and the least error of the last frames. It
 /// ends when it has fallen as far from its peak: 10 dB.
 const LEAP: f32 = 10.0;
@@ -28,7 +28,7 @@ impl Onset {
     /// Takes a frame's powers, and says whether it holds such a sound. None begins unless the `echo` `is_trusted`.
     #[inline(always)]
     pub fn observe(&mut self, error: f32, echo: f32, is_trusted: bool) -> bool {
-        self.expected = echo.max(TAIL_KEEP * self.expected);
+        hold_peak(&mut self.expected, echo, TAIL_KEEP);
         let before = self.errors.into_iter().fold(f32::MAX, f32::min);
         self.errors.rotate_right(1);
         self.errors[0] = error;

@@ -2,11 +2,9 @@
 
 use crate::{
     dsp::{nearest, quantile, widened},
-    engine::offline::map::levels::Levels,
+    engine::{level::loud_power, offline::map::levels::Levels},
 };
 
-/// A sound's loud level is the one that one of its steps in so many exceeds.
-const LOUD_STEPS: usize = 10;
 /// A sound is faint if it stays 9 dB under the talker's loud level, and within 6 dB of the bleed's.
 const FAINT_UNDER_TALKER: f32 = 0.12;
 const FAINT_OVER_BLEED: f32 = 4.0;
@@ -41,9 +39,7 @@ pub enum Activity {
 fn faint(activity: &[Activity], levels: &Levels) -> Vec<bool> {
     let powers = Vec::from_iter((0..activity.len()).map(|step| levels.at(step as i64).iter().sum::<f32>()));
     let steps = || activity.iter().copied().zip(&powers);
-    let loud = |wanted: Activity| {
-        -quantile(&mut Vec::from_iter(steps().filter(|step| step.0 == wanted).map(|step| -step.1)), LOUD_STEPS)
-    };
+    let loud = |wanted: Activity| loud_power(steps().filter(|step| step.0 == wanted).map(|step| *step.1));
     let least = (FAINT_UNDER_TALKER * loud(Activity::Own)).min(FAINT_OVER_BLEED * loud(Activity::Others));
     let is_plain = Vec::from_iter(steps().map(|(activity, &power)| activity == Activity::Own && power >= least));
     let is_turn = widened(&is_plain, FAINT_REACH, FAINT_REACH, |is_plain| is_plain);

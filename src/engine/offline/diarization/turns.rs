@@ -17,8 +17,9 @@ use crate::{
     },
     engine::{
         diarization::{BANDS, Bands, Finding, Owner},
+        level::OVER_NOISE,
         offline::map::{
-            levels::{Levels, noise_floor},
+            levels::{Levels, noise_floors},
             matches::Match,
             proxy::step_at,
         },
@@ -31,8 +32,6 @@ use std::{array::from_fn, ops::Range};
 const BLOCK: i64 = 3_000;
 /// The noise floor counts as no less than -60 dB of the loudest step, since a gate leaves digital silence.
 const LEAST_FLOOR: f32 = 1e-6;
-/// A band sounds if it is this many times its noise floor.
-const OVER_FLOOR: f32 = 8.0;
 /// In octaves of power: the track's own sound is this far over the bleed, 6 dB, or the second share of the way
 /// to its talker.
 const MARGIN: f32 = 2.0;
@@ -188,12 +187,12 @@ fn smoothed(steps: &[Bands]) -> Vec<Bands> {
 }
 
 fn raised_noise_floor(steps: &[Bands]) -> Bands {
-    let floor = noise_floor(steps);
+    let floor = noise_floors(steps);
     from_fn(|band| floor[band].max(LEAST_FLOOR * steps.iter().map(|bands| bands[band]).fold(0.0, f32::max)))
 }
 
 fn exceeds(powers: &Bands, bleed: &Bands, floor: &Bands, fewest_bands: usize) -> bool {
-    let over = (0..BANDS).filter(|&band| powers[band] > bleed[band] + OVER_FLOOR * floor[band]);
+    let over = (0..BANDS).filter(|&band| powers[band] > bleed[band] + OVER_NOISE * floor[band]);
     over.clone().count() >= fewest_bands
         && over.map(|band| powers[band]).sum::<f32>() > LEAST_SHARE * powers.iter().sum::<f32>()
 }

@@ -7,7 +7,13 @@ use super::{
     cuts::best_end,
     proxy::{Proxy, RATE, STEP, step_at},
 };
-use crate::{dsp::quantile, engine::fingerprint::similarity};
+use crate::{
+    dsp::quantile,
+    engine::{
+        fingerprint::similarity,
+        level::{PAUSE, loud_power},
+    },
+};
 use std::ops::Range;
 
 /// A step counts by how far its similarity is over this. Scraps give 5 to 20, and chance 0, give or take 10.
@@ -16,9 +22,6 @@ const PAR: f32 = 1.5;
 const MOST_ALIKE: i32 = 24;
 /// The score that carries a map on. Chance reaches it in one gap of 8,000 (Wald's bound), and scraps in a second.
 const ENOUGH: f32 = 300.0;
-/// The reference plays while it is within 30 dB of the level that one step in so many exceeds.
-const PLAYS: f32 = 1e-3;
-const LOUD_STEPS: usize = 20;
 
 struct Fingerprints<'a> {
     microphone: &'a Proxy,
@@ -55,8 +58,8 @@ impl TimeMap {
     pub fn extended(self, microphone: &Proxy, reference: &Proxy, seconds: &Range<f64>) -> Self {
         let Some(first) = self.pieces.first() else { return self };
         let played = (step_at(seconds.start - first.delay)..step_at(seconds.end - first.delay))
-            .map(|step| -reference.powers.get(step as usize).unwrap_or(&0.0));
-        let least_power = -PLAYS * quantile(&mut Vec::from_iter(played), LOUD_STEPS);
+            .map(|step| reference.powers.get(step as usize).copied().unwrap_or(0.0));
+        let least_power = PAUSE * loud_power(played);
         let (fingerprints, mut pieces) = (Fingerprints { microphone, reference, least_power }, Vec::new());
         let level = |span: Range<f64>, delay: f64, is_joined: bool| Piece { span, delay, drift: 0.0, is_joined };
         for index in 0..=self.pieces.len() {

@@ -2,15 +2,16 @@
 
 use crate::{
     dsp::quantile,
-    engine::diarization::{BANDS, Bands, Envelope},
+    engine::{
+        diarization::{BANDS, Bands, Envelope},
+        level::noise_floor,
+    },
 };
 use std::{array::from_fn, ops::Range};
 
-/// The noise floor in each band of `steps`, by quantile-based noise estimation.
-pub fn noise_floor(steps: &[Bands]) -> Bands {
-    /// The floor is the power that one step in so many is under. Speech pauses for longer than that.
-    const QUIET_STEPS: usize = 10;
-    from_fn(|band| quantile(&mut Vec::from_iter(steps.iter().map(|bands| bands[band])), QUIET_STEPS))
+/// The noise floor in each band of `steps`.
+pub fn noise_floors(steps: &[Bands]) -> Bands {
+    from_fn(|band| noise_floor(steps.iter().map(|bands| bands[band])))
 }
 
 /// Only the upper half of each number is kept, which is right to 0.03 dB.

@@ -22,8 +22,6 @@ const HOP: usize = RATE as usize / HOPS_PER_SECOND;
 pub const STEP: usize = STEP_HOPS * HOP;
 /// Steps in one job: ten seconds.
 const JOB_STEPS: usize = 500;
-/// Steps before the first that its fingerprint depends on.
-const LEAD_STEPS: usize = SETTLING_STEPS;
 
 /// Some steps of a track.
 #[derive(Default)]
@@ -36,9 +34,9 @@ pub struct ProxyBlock {
 
 impl ProxyBlock {
     pub fn new(audio: &Track, resampler: &Resampler, steps: Range<usize>) -> io::Result<Self> {
-        let (step, first) = (audio.rate / RATE, (steps.start as f64 - LEAD_STEPS as f64) * STEP as f64);
+        let (step, first) = (audio.rate / RATE, (steps.start as f64 - SETTLING_STEPS as f64) * STEP as f64);
         let mut channels =
-            audio.resample(resampler, first * step, step, (steps.len() + LEAD_STEPS) * STEP)?.into_iter();
+            audio.resample(resampler, first * step, step, (steps.len() + SETTLING_STEPS) * STEP)?.into_iter();
         let mut samples = channels.next().unwrap_or_default();
         for second in channels {
             samples.iter_mut().zip(second).for_each(|(first, second)| *first += SECOND_CHANNEL * second);
@@ -50,8 +48,8 @@ impl ProxyBlock {
             (fingerprint.bits(), (fingerprint.power, bands_of(&spectrum)))
         };
         let (fingerprints, (powers, bands)) =
-            samples.windows(2 * STEP).step_by(STEP).map(fingerprint).skip(LEAD_STEPS - 1).unzip();
-        Ok(Self { samples: samples.split_off(LEAD_STEPS * STEP), fingerprints, powers, bands })
+            samples.windows(2 * STEP).step_by(STEP).map(fingerprint).skip(SETTLING_STEPS - 1).unzip();
+        Ok(Self { samples: samples.split_off(SETTLING_STEPS * STEP), fingerprints, powers, bands })
     }
 }
 

@@ -18,6 +18,7 @@ use crate::{
     engine::{
         geometry::{Geometry, SECOND_CHANNEL},
         history::Signals,
+        level::{PAUSE, hold_peak},
     },
 };
 use fearless_simd::{Level, dispatch, f32x8, prelude::*};
@@ -31,10 +32,8 @@ pub const STEP: usize = FRAME / 2;
 /// The groups used: about 90 Hz to 4.5 kHz.
 const FIRST_GROUP: usize = 1;
 const GROUPS: usize = 48;
-/// Per step: a track's loudness is remembered for about two seconds.
-const KEEP: f32 = 0.98;
-/// Bands this far under a track's recent mean power are noise, and count for less.
-const WHITENING_FLOOR: f32 = 1e-3;
+/// Per step: the correlation, and each track's loudness, are remembered for about two seconds.
+pub const KEEP: f32 = 0.98;
 /// The variance of a partition's middle over its spectrum's power: 2 for a real signal, and more
 /// since the windows favour the middle.
 const CHANCE_FACTOR: f32 = 3.0;
@@ -65,7 +64,8 @@ impl Frame {
         self.power = powers.reduce_sum();
         self.has_phase_advance = self.power > 0.0 && earlier.power > 0.0;
         *loudness = self.power.max(*loudness);
-        let floor = WHITENING_FLOOR * *loudness / (GROUPS * LANES) as f32;
+        // Bands in a pause are noise, and count for less.
+        let floor = PAUSE * *loudness / (GROUPS * LANES) as f32;
         for ((bins, phase_advance), earlier) in
             self.whitened.iter_mut().zip(&mut self.phase_advance).zip(&earlier.whitened)
         {
@@ -340,7 +340,7 @@ impl Correlator {
         let (slot, earlier) = (track.slot(*steps), track.slot(*steps - SPAN_STEPS));
         let Ok([frame, earlier]) = track.frames.get_disjoint_mut([slot, earlier]) else { return };
         (frame.power, frame.has_phase_advance) = (0.0, false);
-        track.loudness = (KEEP * track.loudness).max(TINY);
+        hold_peak(&mut track.loudness, 0.0, KEEP);
         if is_silent(&track.decimated) {
             return;
         }

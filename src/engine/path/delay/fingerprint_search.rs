@@ -9,6 +9,7 @@ use crate::{
         fingerprint::{Fingerprint, Fingerprinter, GROUPS, STEP_HOPS},
         geometry::{Geometry, HOPS_PER_SECOND, SEARCHED_SECONDS},
         history::Signals,
+        level::{PAUSE, PEAK_KEEP, hold_peak},
     },
 };
 use fearless_simd::dispatch;
@@ -20,10 +21,6 @@ const LATE: usize = (SEARCHED_SECONDS.end * STEPS_PER_SECOND) as usize;
 const LAGS: usize = EARLY + 1 + LATE;
 /// Per step in which the reference plays: a memory of six seconds.
 const KEEP: f32 = 0.997;
-/// The reference counts as playing while it is within 30 dB of its peak.
-const PLAYING_SHARE: f32 = 1e-3;
-/// Per step: a track's peak is remembered for about ten seconds.
-const PEAK_KEEP: f32 = 0.998;
 /// A score is a sum over this many times the root of its steps, or over the spread of all lags if that is more.
 const DEVIATION: f32 = 22.0;
 /// The scores at which an echo is found, and still there.
@@ -109,8 +106,8 @@ impl History {
     fn add(&mut self, step: i64, spectrum: &[Bins; GROUPS], least: f32) {
         let (mut fingerprint, slot) =
             (self.fingerprinter.fingerprint(spectrum), step.rem_euclid(self.fingerprints.len() as i64) as usize);
-        self.loudest = fingerprint.power.max(PEAK_KEEP * self.loudest).max(TINY);
-        let share = fingerprint.power / self.loudest;
+        let share =
+            fingerprint.power / hold_peak(&mut self.loudest, fingerprint.power, PEAK_KEEP.powi(STEP_HOPS as i32));
         if share <= least {
             fingerprint.power = 0.0;
         }
@@ -178,7 +175,7 @@ impl FingerprintSearch {
             spectrum
         };
         self.heard.add(now, &spectrum(&signals.microphone.buffers()[0]), 0.0);
-        self.played.add(now, &spectrum(&signals.reference[0]), PLAYING_SHARE);
+        self.played.add(now, &spectrum(&signals.reference[0]), PAUSE);
         if is_idle {
             return None;
         }

@@ -5,7 +5,7 @@
 
 use super::{
     FAST_DRIFT,
-    correlator::{Correlator, Cross, STEP},
+    correlator::{Correlator, Cross, KEEP, STEP},
 };
 use crate::{
     dsp::{highest, line::Line},
@@ -38,9 +38,7 @@ const RESTING_STRIDE: i64 = 2;
 const SLACK: usize = 2;
 /// In decimated samples: peaks under a millisecond apart are one.
 const SAME_PEAK: usize = 12;
-/// Per step: the correlation's memory is about two seconds, or a quarter once an echo has been found
-/// and its peak might hide another.
-const KEEP: f32 = 0.98;
+/// Per step: the memory is only a quarter of a second once an echo has been found, whose peak might hide another.
 const KEEP_WHEN_KNOWN: f32 = 0.85;
 
 #[derive(Clone, Copy, Debug, PartialEq)]

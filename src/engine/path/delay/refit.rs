@@ -13,6 +13,7 @@ use crate::{
     },
     engine::{
         geometry::{Geometry, tap_span},
+        level::FAINT_GROUP,
         path::{
             filter::{Levels, kernels, taps::Taps},
             frames::Frames,
@@ -82,14 +83,12 @@ impl Refit {
     /// Notes how the running filter did on the first microphone channel at `frame`.
     /// Groups under `floor` are pauses, in which any estimate is mostly noise.
     pub fn remember(&mut self, frame: i64, levels: &[Levels], floor: f32) {
-        /// Groups 40 dB under the frame's whole power are pauses too.
-        const UNDER_FRAME: f32 = 1e-4;
         /// A whole frame is a pause unless its mean power is this many times the floor.
         const OVER_FLOOR: f32 = 10.0;
         let levels = &levels[1..self.cross.len()];
         let total = Levels::total(levels);
         let is_pause = total.microphone.max(total.echo) < OVER_FLOOR * floor * levels.len() as f32;
-        let floor = floor + UNDER_FRAME * total.microphone;
+        let floor = floor + FAINT_GROUP * total.microphone;
         // A filter counts as little worse than none, since the output would fall back to the microphone.
         let errors =
             levels.iter().map(|levels| levels.error.min(2.0 * levels.microphone) / (levels.microphone + floor));

@@ -10,8 +10,9 @@ use crate::{
         peak,
     },
     engine::{
-        geometry::{Geometry, tap_span},
+        geometry::{Geometry, TONAL_GROUPS, tap_span},
         history::Signals,
+        level::{PAUSE, hold_peak},
         path::{
             filter::{kernels, taps::Taps},
             frames::{Direction, Frames},
@@ -21,8 +22,7 @@ use crate::{
 use fearless_simd::dispatch;
 use std::f64::consts::TAU;
 
-/// The groups up to 4 kHz, and the taps of the first 100 ms, are enough to time an echo.
-const GROUPS: usize = 20;
+/// The tonal groups, and the taps of the first 100 ms, are enough to time an echo.
 const TAPS: usize = 12;
 /// Frames that are remembered: all that are held back, and some that have gone.
 const SLOTS: usize = 40;
@@ -40,12 +40,10 @@ const GOOD_FIT: std::ops::Range<f32> = 0.65..1.3;
 const LEAST_GAINED: f32 = 9.0;
 /// A smaller shift, in seconds, is the drift tracker's to follow.
 const SMALLEST_STEP: f64 = 1e-4;
-/// Groups 30 dB under the estimate's recent peak are pauses.
-const PAUSE_SHARE: f32 = 1e-3;
-/// Per frame: that peak is remembered for about a second.
-const PEAK_KEEP: f32 = 0.99;
+/// Per frame: the estimate's peak is remembered for about a second.
+const LOUDEST_KEEP: f32 = 0.99;
 
-type Spectrum = [Bins; GROUPS];
+type Spectrum = [Bins; TONAL_GROUPS];
 
 /// From the microphone's frame `frame` on, the echo comes `shift` samples later.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -67,7 +65,7 @@ struct Comparison {
 
 impl Comparison {
     const BLANK: Self =
-        Self { heard: [Bins::ZERO; GROUPS], echo: [Bins::ZERO; GROUPS], fit: 0.0, due: 0.0, unknown: 0.0 };
+        Self { heard: [Bins::ZERO; TONAL_GROUPS], echo: [Bins::ZERO; TONAL_GROUPS], fit: 0.0, due: 0.0, unknown: 0.0 };
 }
 
 pub struct StepDetector {
@@ -87,7 +85,7 @@ fn weight(heard: &Bins, echo: &Bins, floor: f32) -> f32 {
 
 impl StepDetector {
     pub fn new(geometry: &Geometry) -> Self {
-        let geometry = Geometry { groups: GROUPS, microphones: 1, ..*geometry };
+        let geometry = Geometry { groups: TONAL_GROUPS, microphones: 1, ..*geometry };
         Self {
             geometry,
             frames: Frames::new(&geometry),
@@ -113,7 +111,7 @@ impl StepDetector {
     }
 
     fn floor(&self) -> f32 {
-        PAUSE_SHARE * self.loudest + TINY
+        PAUSE * self.loudest + TINY
     }
 
     /// Reads the next frame on `line`, and returns a step if it has become plain.
@@ -127,7 +125,7 @@ impl StepDetector {
         let comparison = &mut self.comparisons[now.rem_euclid(SLOTS as i64) as usize];
         if references == 0 {
             *comparison = Comparison::BLANK;
-            self.loudest = (PEAK_KEEP * self.loudest).max(TINY);
+            hold_peak(&mut self.loudest, 0.0, LOUDEST_KEEP);
             return None;
         }
         bank.analyse(&signals.microphone.buffers()[0], (now * self.geometry.hop as i64) as f64, &mut comparison.heard);
@@ -145,7 +143,7 @@ impl StepDetector {
             comparison.unknown += residual * weight;
             (comparison.due, level) = (comparison.due + power * weight, level + power);
         });
-        self.loudest = (PEAK_KEEP * self.loudest).max(level / GROUPS as f32).max(TINY);
+        hold_peak(&mut self.loudest, level / TONAL_GROUPS as f32, LOUDEST_KEEP);
 
         let window = (now + 1 - REACH - WINDOW).max(self.first)..now + 1 - REACH;
         let total =
@@ -161,7 +159,7 @@ impl StepDetector {
 
     /// The microphone's frames times the estimate of `hops` earlier, and what that would sum to if it were right.
     fn cross(&self, frames: std::ops::Range<i64>, hops: i64) -> (Spectrum, f32) {
-        let (mut cross, mut due, floor) = ([Bins::ZERO; GROUPS], 0.0, self.floor());
+        let (mut cross, mut due, floor) = ([Bins::ZERO; TONAL_GROUPS], 0.0, self.floor());
         for frame in frames.filter(|frame| (self.first..=self.frame()).contains(&(frame - hops))) {
             let pairs = self.comparison(frame).heard.iter().zip(&self.comparison(frame - hops).echo);
             for (cross, (heard, echo)) in cross.iter_mut().zip(pairs).skip(1) {

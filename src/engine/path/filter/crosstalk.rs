@@ -3,7 +3,10 @@
 //! That voice then correlates with the reference as an echo would, and must teach the filter nothing.
 
 use super::Levels;
-use crate::dsp::TINY;
+use crate::{
+    dsp::TINY,
+    engine::{geometry::TONAL_GROUPS, level::FAINT_GROUP},
+};
 
 /// A frame this many times louder than its expected echo is the near voice.
 const LOUDER: f32 = 2.5;
@@ -13,9 +16,6 @@ const TAIL_FRAMES: u32 = 40;
 const ECHO_ALONE: f32 = 0.35;
 /// A frame whose groups up to 4 kHz correlate with the estimate by this is an echo that has grown louder.
 const ALIKE: f32 = 0.75;
-const GROUPS: usize = 20;
-/// Groups this far under the whole estimate count for less.
-const FLOOR: f32 = 1e-4;
 
 #[derive(Clone, Copy, Default)]
 pub struct CrosstalkDetector {
@@ -41,8 +41,8 @@ impl CrosstalkDetector {
             return;
         }
         let (total, mut sum, mut weights) = (Levels::total(levels), 0.0, TINY);
-        for Levels { microphone, echo, error, .. } in &levels[..GROUPS] {
-            let weight = echo / (echo + FLOOR * total.echo + TINY);
+        for Levels { microphone, echo, error, .. } in &levels[..TONAL_GROUPS] {
+            let weight = echo / (echo + FAINT_GROUP * total.echo + TINY);
             sum += weight * 0.5 * (microphone + echo - error) / (microphone.sqrt() * echo.sqrt() + TINY);
             weights += weight;
         }

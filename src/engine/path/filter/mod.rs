@@ -12,7 +12,7 @@ mod step;
 pub mod taps;
 
 pub use estimate::{Estimate, Levels, StepSums, group_power};
-pub use step::Adaptation;
+pub use step::{Adaptation, Learning};
 
 use super::frames::Frames;
 use crate::{
@@ -21,7 +21,7 @@ use crate::{
         complex::Complex,
         lanes::{LANES, Lanes},
     },
-    engine::geometry::{BAND_HERTZ, Geometry, tap_span},
+    engine::geometry::{BAND_HERTZ, Geometry, TONAL_GROUPS, tap_span},
     parameters::MAX_ORDER,
 };
 use change::{Change, Groups};
@@ -38,8 +38,6 @@ const LEARNING_SHARE: f32 = 0.5;
 /// Groups are worked on four at a time: 800 Hz, over which levels and findings are pooled, and
 /// whose taps fit in the fastest cache.
 const POOL: usize = 4;
-/// Above 4 kHz there are few steady tones, so one row does as well as many.
-const TONAL_GROUPS: usize = 20;
 /// A frame this many times louder than its expected echo is the near voice, and is not watched.
 const NEAR_VOICE: f32 = 6.0;
 /// Above the tonal groups, a pool has little to teach while its echo, and what may have been missed of it, are under
@@ -160,12 +158,12 @@ impl Filter {
                 *played += share * power;
             }
         }
-        let known = adaptation.known_gain * self.played.iter().sum::<f32>();
+        let known = adaptation.learning.known_gain * self.played.iter().sum::<f32>();
         // A near voice that leaks into the reference correlates with it, like a changed path.
         let is_near_voice = heard > self.expected * NEAR_VOICE;
-        let is_crosstalk = adaptation.has_crosstalk && self.crosstalk.bars(heard, self.expected.max(known));
+        let is_crosstalk = adaptation.learning.has_crosstalk && self.crosstalk.bars(heard, self.expected.max(known));
         // A muted microphone says nothing about the room.
-        let rows = if heard == 0.0 || is_crosstalk { 0 } else { adaptation.order.min(frames.rows()) };
+        let rows = if heard == 0.0 || is_crosstalk { 0 } else { adaptation.learning.order.min(frames.rows()) };
         let (references, detects_changes) =
             (frames.sounding_references(), adaptation.detects_changes && rows > 0 && !is_near_voice);
         let job = Job {
@@ -190,7 +188,7 @@ impl Filter {
         self.estimate.variability = self.change.variability();
         let total = Levels::total(&self.estimate.levels);
         self.expected = total.echo + total.residual;
-        self.crosstalk.observe(&self.estimate.levels, known, adaptation.has_crosstalk);
+        self.crosstalk.observe(&self.estimate.levels, known, adaptation.learning.has_crosstalk);
     }
 
     #[inline(always)]
@@ -202,7 +200,7 @@ impl Filter {
                 pool.clone(),
                 Levels::total(&self.estimate.levels[pool.clone()]).microphone,
                 played,
-                job.adaptation.most_gain,
+                job.adaptation.learning.most_gain,
             );
         }
         let mut errors = [Complex::splat(simd, 0.0); POOL];
@@ -255,6 +253,7 @@ impl Filter {
     #[inline(always)]
     fn learn<S: Simd>(&mut self, simd: S, job: &Job, group: usize, newest: &Step<S>, rows: &mut [Row]) {
         let frames = job.frames;
+        // With no steady tones to learn, one row does as well as many.
         let (order, share) = if group < TONAL_GROUPS { (job.rows, job.share) } else { (1, 1.0) };
         rows[0] = Row { frame: frames.now(), push: newest.push(share) };
         for (index, row) in rows.iter_mut().enumerate().take(order).skip(1) {

@@ -5,47 +5,65 @@
 use crate::dsp::{TINY, complex::Complex, lanes::Bins};
 use fearless_simd::{f32x8, prelude::*};
 
-/// What one frame's learning is to be like.
+/// How a path learns.
+#[derive(Clone, Copy, Debug)]
+pub struct Learning {
+    /// α, per frame.
+    pub alpha: f32,
+    /// P: how many rows of X(n) to learn from. At 0 the path is held.
+    pub order: usize,
+    /// Whether the reference may hold the near voice, so that frames full of it must be left out.
+    pub has_crosstalk: bool,
+    /// The echo's power gain as measured elsewhere, or 0. No frame within it is taken for the near voice.
+    pub known_gain: f32,
+    /// The most power gain that the taps are expected to have. A copy of the near voice could only be fitted with more.
+    pub most_gain: f32,
+    /// Whether it may move by itself to a delay nearby that fits better.
+    pub may_move: bool,
+}
+
+impl Learning {
+    /// For a reference that holds the guest alone, and whose echo nothing is known of.
+    pub const fn new(alpha: f32, order: usize) -> Self {
+        Self { alpha, order, has_crosstalk: false, known_gain: 0.0, most_gain: f32::MAX, may_move: true }
+    }
+
+    pub fn is_frozen(&self) -> bool {
+        self.order == 0
+    }
+}
+
+/// A path's [`Learning`] as it applies to one frame.
 #[derive(Clone, Copy, Debug)]
 pub struct Adaptation {
-    /// How many rows of X(n) to learn from; 0 only predicts.
-    pub order: usize,
+    pub learning: Learning,
     /// The share of its past that the error's power keeps in a frame, and that the mismatch detector keeps.
     pub power_keep: f32,
     pub mismatch_keep: f32,
     /// Whether to watch for a changed path.
     pub detects_changes: bool,
-    /// Whether the reference is known to hold the near voice.
-    pub has_crosstalk: bool,
-    /// The echo's power gain as measured elsewhere, or 0.
-    pub known_gain: f32,
-    /// The most power gain that the taps are expected to have.
-    pub most_gain: f32,
     /// Whether the estimate as a whole is off, which confirms what the mismatch detector finds.
     pub misfit: bool,
 }
 
 impl Adaptation {
-    pub fn new(alpha: f32, order: usize) -> Self {
+    pub fn new(learning: Learning) -> Self {
         /// The error's power must follow syllables, so it gets this share of α's time constant.
         const POWER_SHARE: f32 = 1.0 / 6.0;
         /// With fewer frames than this, no correlation can stand out from chance.
         const FEWEST_MISMATCH_FRAMES: f32 = 5.0;
-        let frames = -1.0 / alpha.ln();
+        let frames = -1.0 / learning.alpha.ln();
         Self {
-            order,
+            learning,
             power_keep: (-1.0 / (frames * POWER_SHARE)).exp(),
             mismatch_keep: (-1.0 / (frames + FEWEST_MISMATCH_FRAMES)).exp(),
             detects_changes: true,
-            has_crosstalk: false,
-            known_gain: 0.0,
-            most_gain: f32::MAX,
             misfit: false,
         }
     }
 
     pub fn without_learning(self) -> Self {
-        Self { order: 0, ..self }
+        Self { learning: Learning { order: 0, ..self.learning }, ..self }
     }
 }
 

@@ -7,6 +7,9 @@ use crate::{
 };
 use std::ops::Range;
 
+/// Taps are young until they have learned from this many frames. They know only a few harmonics, which fit at many
+/// delays, and are still in proportion to their prior.
+pub const YOUNG_FRAMES: u32 = 50;
 /// How much weaker each tap is expected to be than the one before: 25 dB over the tail.
 const DECAY_PER_TAP: f32 = 0.83;
 
@@ -38,8 +41,6 @@ impl Prior {
     /// The range of an echo's power gain: -100 to +60 dB.
     const LEAST_GAIN: f64 = 1e-10;
     const MOST_GAIN: f64 = 1e6;
-    /// For this many frames, the path is still in proportion to its prior.
-    const YOUNG_FRAMES: u32 = 50;
     /// Per frame: a memory of half a minute.
     const KEEP: f64 = 1.0 - 1.0 / 3000.0;
     /// A smaller change than this ratio is not worth a pass over the taps.
@@ -193,7 +194,7 @@ impl Taps {
         /// Keeps rounding from passing for evidence.
         const ALMOST_ONE: f32 = 0.9999;
         let Prior { gain: old_gain, age, .. } = self.priors[group];
-        let most = Lanes::splat(if age < Prior::YOUNG_FRAMES { f32::MAX } else { 1.0 });
+        let most = Lanes::splat(if age < YOUNG_FRAMES { f32::MAX } else { 1.0 });
         self.for_each_tap(group, |tap, share| {
             let old = tap.uncertainty.min(Lanes::splat(old_gain * share));
             let of_prior = old * (1.0 / (old_gain * share));

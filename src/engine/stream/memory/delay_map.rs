@@ -3,16 +3,15 @@
 use crate::{
     dsp::line::Line,
     engine::{
-        geometry::{Geometry, LEAD_SECONDS},
+        geometry::{Geometry, JUMP_SECONDS, LEAD_SECONDS},
         path::Timing,
     },
 };
 
 /// With one knot for each quarter sample of error, hours of wandering drift.
 pub const MAX_KNOTS: usize = 2048;
-/// A delay this far from the map's, in seconds, earns a knot; from the second on, it is a jump.
+/// A delay this far from the map's, in seconds, earns a knot.
 const TOLERANCE: f64 = 5e-6;
-const JUMP: f64 = 3e-4;
 /// The least time between knots, in seconds.
 const SPACING: f64 = 0.25;
 /// Hosts round their positions. A change of more than this many seconds is a seek.
@@ -126,7 +125,7 @@ impl DelayMap {
             return sought.then_some(Target::Recall(line));
         }
         let delay = Knot::of(&geometry, &timing.line, self.time).delay;
-        let agrees = |knot: Knot| (knot.delay_at(self.time) - delay).abs() < JUMP;
+        let agrees = |knot: Knot| (knot.delay_at(self.time) - delay).abs() < JUMP_SECONDS;
         // A known jump is taken only if the map was right so far: the tracks may have been edited.
         (sought || (self.knot_at(before).is_some_and(agrees) && !agrees(knot))).then_some(Target::Move(line))
     }
@@ -142,14 +141,15 @@ impl DelayMap {
         let mut wrong = index..index;
         if let Some(last) = self.knots.get_mut(index.saturating_sub(1)) {
             let (error, age) = ((last.delay_at(new.time) - new.delay).abs(), new.time - last.time);
-            if error > JUMP {
+            if error > JUMP_SECONDS {
                 let broke = new.time - (position - timing.broke_at) as f64 / geometry.rate;
                 let time = broke.max(self.began).min(new.time);
                 new = Knot { time, delay: new.delay_at(time), ..new };
                 // The map is as wrong as far as its next jump.
                 let pairs = self.knots[index.saturating_sub(1)..].windows(2);
-                let continuing =
-                    pairs.take_while(|pair| (pair[0].delay_at(pair[1].time) - pair[1].delay).abs() < JUMP).count();
+                let continuing = pairs
+                    .take_while(|pair| (pair[0].delay_at(pair[1].time) - pair[1].delay).abs() < JUMP_SECONDS)
+                    .count();
                 wrong.end = index.max(1) + continuing;
             } else if error < TOLERANCE || age.abs() < SPACING {
                 return;

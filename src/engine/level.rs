@@ -1,0 +1,56 @@
+//! Measures a track's level: by a peak hold as the audio comes, and by quantiles over a whole recording.
+
+use crate::dsp::{TINY, quantile};
+
+/// Per frame: a track's peak is remembered for about ten seconds.
+pub const PEAK_KEEP: f32 = 0.999;
+/// Per frame: a usual room's tail falls by 1 dB, which is a reverberation time of 0.6 s.
+pub const TAIL_KEEP: f32 = 0.8;
+/// Per frame: the same for the most that a tail can be, 0.75 dB and 0.8 s.
+pub const LONG_TAIL_KEEP: f32 = 0.84;
+/// Per frame: a meter remembers half a second.
+pub const METER_KEEP: f32 = 0.98;
+/// A sound is loud from this share of its peak, -20 dB, and pauses under the second, -30 dB.
+pub const LOUD: f32 = 0.01;
+pub const PAUSE: f32 = 1e-3;
+/// A group under this share of its frame's whole power is mostly leakage from the others: -40 dB.
+pub const FAINT_GROUP: f32 = 1e-4;
+/// Steady noise seldom reaches this many times its floor: 9 dB.
+pub const OVER_NOISE: f32 = 8.0;
+/// Speech pauses, and is loud, for more than one moment in so many.
+const MOMENTS: usize = 10;
+
+/// Moves a peak hold on to a frame of this `power`. It keeps the share `keep` of its past, and is never zero.
+#[inline(always)]
+pub fn hold_peak(peak: &mut f32, power: f32, keep: f32) -> f32 {
+    *peak = power.max(keep * *peak).max(TINY);
+    *peak
+}
+
+/// The noise floor under speech of these `powers`, by quantile-based noise estimation. It is 0 if there are none.
+pub fn noise_floor(powers: impl Iterator<Item = f32>) -> f32 {
+    quantile(&mut Vec::from_iter(powers), MOMENTS)
+}
+
+/// The power of the same speech while it is loud.
+pub fn loud_power(powers: impl Iterator<Item = f32>) -> f32 {
+    -noise_floor(powers.map(|power| -power))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_peak_rises_at_once_and_fades_to_no_less_than_tiny() {
+        let mut peak = 0.0;
+        assert_eq!([1.0, 0.0, 0.1, 2.0].map(|power| hold_peak(&mut peak, power, 0.5)), [1.0, 0.5, 0.25, 2.0]);
+        assert_eq!((0..200).map(|_| hold_peak(&mut peak, 0.0, 0.5)).fold(f32::MAX, f32::min), TINY);
+    }
+
+    #[test]
+    fn neither_a_dropout_nor_a_click_moves_the_quantiles() {
+        let speech = [[1e-6; 20], [1e-3; 20], [1.0; 20]].into_iter().flatten().chain([0.0, 1e3]);
+        assert_eq!([noise_floor(speech.clone()), loud_power(speech)], [1e-6, 1.0]);
+    }
+}
