@@ -65,7 +65,7 @@ def main() -> None:
         "--output", type=Path, default=ROOT / "src" / "engine" / "suppress", help="for weights.bin and proof.bin"
     )
     parser.add_argument("--scenes", type=int, default=2_600)
-    parser.add_argument("--steps", type=int, default=80_000)
+    parser.add_argument("--steps", type=int, default=60_000)
     parser.add_argument("--seed", type=int, default=1)
     options = parser.parse_args()
 
