@@ -1,48 +1,32 @@
 //! Estimates how much echo went, and where some is probably left, from the levels before and after.
 //!
-//! It counts all the time in which others talk alone, whether or not the engine managed. Where the
-//! filter fitted, the network says who talks. Where it did not, a sound about as loud as the echo
-//! that was due is taken for that echo.
+//! It counts all the time in which others talk alone, whether or not the engine managed. Where the filter fitted, the
+//! network says who talks. Where it did not, what is left counts as echo unless it is far louder than the echo that was
+//! due.
 
 use super::{
-    geometry::{Geometry, MAX_CHANNELS},
+    geometry::{Geometry, MAX_CHANNELS, SYLLABLE_HOPS},
+    level::{LOUD, OVER_NOISE, PAUSE, TAIL_KEEP, noise_floor},
     reading::{Hop, READING_HOPS, Reading, Reason, Sound},
 };
-use crate::dsp::{TINY, decibels, quantile};
+use crate::dsp::{TINY, decibels, widened};
 use std::{array::from_fn, ops::Range};
 
 /// Rumble and hum under this are no part of any voice.
 const LOWEST_HERTZ: f64 = 100.0;
-/// The room's tone is the level that one block in so many is under.
-const QUIET_BLOCKS: usize = 20;
-/// In hops: such a block is long enough to even out a fan's rumble.
+/// In hops: the room's tone is measured in blocks that are long enough to even out a fan's rumble.
 const TONE_HOPS: usize = 8;
-/// Echo counts from this many times the tone.
-const OVER_TONE: f32 = 10.0;
-/// In hops: what was left on purpose is one place over gaps of a second. A voice counts from half a second of it.
-const SPARED_GAP: usize = 100;
+/// In hops: what was left is one place over gaps of a second. A voice counts from half a second of it.
+const PLACE_GAP: usize = 100;
 const SPARED_VOICE: usize = 50;
-/// Per hop: an echo's tail falls by 1 dB. It counts down to 30 dB under the echo's usual level.
-const TAIL_KEEP: f32 = 0.8;
-const AUDIBLE: f32 = 1e-3;
-/// In hops: talk goes on over gaps this long, and is taken to reach as far past its ends.
-const TALK_GAP: usize = 8;
-/// Talk that is shorter than this may be a blip of echo, if there is doubt nearby or it is faint.
-const BLIP_HOPS: usize = 20;
-/// A blip is faint if it keeps under this share of the microphone's power.
-const FAINT_BLIP: f32 = 0.05;
-/// In doubt, the microphone is the echo alone if it is within these ratios of what was due.
-const AS_DUE: Range<f32> = 0.1..5.0;
-/// Whether the echo has gone is judged over this many blocks on either side: five seconds.
-const GONE_BLOCKS: usize = 20;
+/// In hops: a misfit takes this long to show, and a sound's soft ends are as long.
+const DOUBT_REACH: usize = 8;
+/// Over half a second, an echo stays under this many times the power that was due: 7 dB.
+const OVER_DUE: f32 = 5.0;
+/// Whether the echo has gone is judged over this many readings on either side: five seconds.
+const GONE_READINGS: usize = 20;
 /// The echo has gone if the microphone is mostly under this share of the echo that was due: -15 dB.
 const GONE_SHARE: f32 = 0.03;
-/// Echo is left in a block that keeps this share of the echo's usual power: -20 dB.
-const LEFT_SHARE: f32 = 0.01;
-/// Echo is left only in a block that is also this many times the room's tone.
-const LEFT_OVER_TONE: f32 = 10.0;
-/// Blocks with echo left are one place if no more than this many others lie between them.
-const PLACE_GAP: usize = 4;
 
 /// The power of a sound while it is loud: the mean of its hops' powers, weighted by themselves.
 #[derive(Clone, Copy, Debug, Default)]
@@ -142,6 +126,11 @@ fn total(entries: &[Entry], part: impl Fn(&Entry) -> f32) -> f32 {
     entries.iter().map(|entry| f64::from(part(entry))).sum::<f64>() as f32
 }
 
+/// Those of `items` that lie within `reach` of the one with this `index`.
+fn around<Item>(items: &[Item], index: usize, reach: usize) -> &[Item] {
+    &items[index.saturating_sub(reach)..items.len().min(index + reach + 1)]
+}
+
 /// The runs of `indices`, which are in order, across gaps of up to `gap`.
 fn runs(indices: impl Iterator<Item = usize>, gap: usize) -> Vec<Range<usize>> {
     let indices: Vec<usize> = indices.collect();
@@ -225,7 +214,7 @@ impl RemovalEstimator {
             loudness.power()
         };
         let talker = loudness(&self.entries, Sound::Turn);
-        for run in self.runs_of(&[Sound::Unrecorded], TALK_GAP) {
+        for run in self.runs_of(Sound::Unrecorded, DOUBT_REACH) {
             let power = loudness(&self.entries[run.clone()], Sound::Unrecorded);
             let is_echo = (power / usual).ln().abs() < (power / talker).ln().abs();
             for entry in self.entries[run].iter_mut().filter(|entry| entry.hop.sound == Sound::Unrecorded) {
@@ -234,72 +223,68 @@ impl RemovalEstimator {
         }
     }
 
-    fn runs_of(&self, sounds: &[Sound], gap: usize) -> Vec<Range<usize>> {
-        runs((0..self.entries.len()).filter(|&index| sounds.contains(&self.entries[index].hop.sound)), gap)
-    }
-
-    fn around(&self, span: &Range<usize>, reach: usize) -> Range<usize> {
-        span.start.saturating_sub(reach)..self.entries.len().min(span.end + reach)
+    fn runs_of(&self, sound: Sound, gap: usize) -> Vec<Range<usize>> {
+        runs((0..self.entries.len()).filter(|&index| self.entries[index].hop.sound == sound), gap)
     }
 
     /// By hop: how much of it counts as echo alone.
     fn echo_shares(&self, usual: f32) -> Vec<f32> {
-        let is_due = |entry: &Entry| entry.hop.played > AUDIBLE * usual;
-        let mut shares: Vec<f32> = self
-            .entries
-            .iter()
-            .map(
-                |entry| {
-                    if is_due(entry) && !matches!(entry.hop.sound, Sound::Own | Sound::Kept(_)) { 1.0 } else { 0.0 }
-                },
-            )
-            .collect();
-        let ratio = |block: &[Entry]| {
-            Some(total(block, |entry| entry.heard) / total(block, |entry| entry.hop.played))
-                .filter(|_| block.iter().all(is_due))
+        let is_due = |entry: &Entry| entry.hop.played > PAUSE * usual;
+        let (has_gone, has_near_end) = (self.has_gone(is_due), self.has_near_end());
+        let least = (OVER_NOISE * self.tone(|entry| entry.heard)).min(usual / 2.0);
+        let share = |(index, entry): (usize, &Entry)| {
+            let holds_echo = match entry.hop.sound {
+                Sound::Own => false,
+                Sound::Missed => true,
+                _ => is_due(entry) && !has_gone[index / READING_HOPS],
+            };
+            if holds_echo && !has_near_end[index] && entry.heard >= least { 1.0 } else { 0.0 }
         };
-        let ratios: Vec<Option<f32>> = self.entries.chunks(READING_HOPS).map(ratio).collect();
-        for (index, (shares, block)) in
-            shares.chunks_mut(READING_HOPS).zip(self.entries.chunks(READING_HOPS)).enumerate()
-        {
-            let near = ratios[index.saturating_sub(GONE_BLOCKS)..].iter().take(2 * GONE_BLOCKS).flatten();
-            let has_gone = near.map(|&ratio| if ratio < GONE_SHARE { 1 } else { -1 }).sum::<i32>() > 0;
-            let is_echo = !has_gone
-                && AS_DUE.contains(&(total(block, |entry| entry.heard) / total(block, |entry| entry.hop.played)));
-            for (share, entry) in shares.iter_mut().zip(block) {
-                if has_gone || (!is_echo && entry.hop.sound == Sound::Doubt) {
-                    *share = 0.0;
-                }
-            }
-        }
-        self.runs_of(&[Sound::Missed], 0).into_iter().for_each(|run| shares[run].fill(1.0));
-        let talk =
-            self.runs_of(&[Sound::Talk, Sound::Turn], TALK_GAP).into_iter().filter(|run| !self.is_blip(run, usual));
-        for run in talk.chain(self.runs_of(&[Sound::Kept(Reason::NoTrack)], TALK_GAP)) {
-            shares[self.around(&run, TALK_GAP)].fill(0.0);
-        }
-        for run in self.runs_of(&[Sound::Unplaced], 0) {
-            let (due, heard) = (
-                total(&self.entries[run.clone()], |entry| entry.hop.played),
-                total(&self.entries[run.clone()], |entry| entry.heard),
-            );
-            let left = total(&self.entries[run.clone()], |entry| entry.left);
+        let mut shares = Vec::from_iter(self.entries.iter().enumerate().map(share));
+        for run in self.runs_of(Sound::Unplaced, 0) {
+            let sum = |part: fn(&Entry) -> f32| total(&self.entries[run.clone()], part);
+            let (due, heard) = (sum(|entry| entry.hop.played), sum(|entry| entry.heard));
             // Unless it was turned down all the same.
-            shares[run].fill(if due > usual && left > LEFT_SHARE * heard { (due / heard).min(1.0) } else { 0.0 });
+            let is_left = due > usual && sum(|entry| entry.left) > LOUD * heard;
+            shares[run].fill(if is_left { (due / heard).min(1.0) } else { 0.0 });
         }
-        let mut levels: Vec<f32> = self
-            .entries
-            .chunks(TONE_HOPS)
-            .map(|block| total(block, |entry| entry.heard) / block.len() as f32)
-            .collect();
-        let tone = quantile(&mut levels, QUIET_BLOCKS);
-        let least = (OVER_TONE * tone).min(usual / 2.0);
         shares
-            .iter_mut()
-            .zip(&self.entries)
-            .filter(|(_, entry)| entry.heard < least)
-            .for_each(|(share, _)| *share = 0.0);
-        shares
+    }
+
+    /// By reading: whether the microphone has stopped hearing the reference, as when the host puts on headphones.
+    fn has_gone(&self, is_due: impl Fn(&Entry) -> bool) -> Vec<bool> {
+        let vote = |reading: &[Entry]| match reading.iter().all(&is_due) {
+            true if total(reading, |entry| entry.heard) < GONE_SHARE * total(reading, |entry| entry.hop.played) => 1,
+            true => -1,
+            false => 0,
+        };
+        let votes = Vec::from_iter(self.entries.chunks(READING_HOPS).map(vote));
+        (0..votes.len()).map(|index| around(&votes, index, GONE_READINGS).iter().sum::<i32>() > 0).collect()
+    }
+
+    /// By hop: whether a sound of the near end's is in it or just beside it.
+    fn has_near_end(&self) -> Vec<bool> {
+        let sounds = Vec::from_iter(self.entries.iter().map(|entry| entry.hop.sound));
+        let is_doubt = |sound: Sound| matches!(sound, Sound::Doubt | Sound::Kept(Reason::Unexplained));
+        let is_doubted = widened(&sounds, DOUBT_REACH, DOUBT_REACH, is_doubt);
+        let is_talk = |index: usize| match sounds[index] {
+            Sound::Talk => !is_doubted[index],
+            sound => matches!(sound, Sound::Turn | Sound::Kept(Reason::NoTrack)),
+        };
+        let is_too_loud = |index: usize| {
+            let near = around(&self.entries, index, READING_HOPS);
+            (sounds[index] == Sound::Talk || is_doubt(sounds[index]))
+                && total(near, |entry| entry.left) > OVER_DUE * total(near, |entry| entry.hop.played)
+        };
+        let (hops, syllable) = (Vec::from_iter(0..sounds.len()), SYLLABLE_HOPS as usize);
+        let by_network = widened(&hops, syllable, syllable, is_talk);
+        let by_level = widened(&hops, DOUBT_REACH, DOUBT_REACH, is_too_loud);
+        by_network.into_iter().zip(by_level).map(|(by_network, by_level)| by_network || by_level).collect()
+    }
+
+    /// The power of the room's tone in that `part` of the entries.
+    fn tone(&self, part: fn(&Entry) -> f32) -> f32 {
+        noise_floor(self.entries.chunks(TONE_HOPS).map(|block| total(block, part) / block.len() as f32))
     }
 
     fn spared(&self) -> Vec<(Range<f64>, Reason)> {
@@ -309,31 +294,16 @@ impl RemovalEstimator {
             let count = |run: &Range<usize>| {
                 self.entries[run.clone()].iter().filter(|entry| entry.hop.sound == Sound::Kept(reason)).count()
             };
-            let runs = self.runs_of(&[Sound::Kept(reason)], SPARED_GAP).into_iter().filter(|run| count(run) >= fewest);
+            let runs = self.runs_of(Sound::Kept(reason), PLACE_GAP).into_iter().filter(|run| count(run) >= fewest);
             spared.extend(runs.map(|run| (seconds(run.start)..seconds(run.end), reason)));
         }
         spared.sort_by(|a, b| a.0.start.total_cmp(&b.0.start));
         spared
     }
 
-    fn is_blip(&self, run: &Range<usize>, usual: f32) -> bool {
-        let (entries, near) = (&self.entries[run.clone()], &self.entries[self.around(run, TALK_GAP)]);
-        let count = |entries: &[Entry], sound: Sound| entries.iter().filter(|entry| entry.hop.sound == sound).count();
-        let is_faint = total(entries, |entry| entry.left) < FAINT_BLIP * total(entries, |entry| entry.heard);
-        // A turn that is far louder than the echo ever is cannot be a blip of it.
-        let is_loud = total(entries, |entry| entry.heard) > AS_DUE.end * usual * entries.len() as f32;
-        let is_doubted = count(near, Sound::Doubt) > 0 && !(is_loud && count(entries, Sound::Turn) > 0);
-        count(entries, Sound::Talk) + count(entries, Sound::Turn) < BLIP_HOPS && (is_faint || is_doubted)
-    }
-
     /// Finds where echo is left, from its power in each hop.
     fn places(&self, left: &[f32], usual: f32) -> Vec<Place> {
-        let mut levels: Vec<f32> = self
-            .entries
-            .chunks(READING_HOPS)
-            .map(|block| total(block, |entry| entry.left) / block.len() as f32)
-            .collect();
-        let least = (LEFT_SHARE * usual).max(LEFT_OVER_TONE * quantile(&mut levels, QUIET_BLOCKS));
+        let least = (LOUD * usual).max(OVER_NOISE * self.tone(|entry| entry.left));
         let blocks: Vec<f32> =
             left.chunks(READING_HOPS).map(|block| block.iter().sum::<f32>() / READING_HOPS as f32).collect();
         let seconds = |block: usize| ((block * READING_HOPS).min(left.len()) * self.hop) as f64 / self.rate;
@@ -343,8 +313,42 @@ impl RemovalEstimator {
             energy: blocks[run].iter().sum::<f32>(),
         };
         let mut places: Vec<Place> =
-            runs((0..blocks.len()).filter(|&block| blocks[block] > least), PLACE_GAP).into_iter().map(place).collect();
+            runs((0..blocks.len()).filter(|&block| blocks[block] > least), PLACE_GAP / READING_HOPS)
+                .into_iter()
+                .map(place)
+                .collect();
         places.sort_by(|a, b| b.energy.total_cmp(&a.energy));
         places
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Ten seconds of an echo of power 1, of which -30 dB is left. But for the sixth, the engine says `sound`, and
+    /// the power `left` stays in the output.
+    fn removal(sound: Sound, left: f32) -> Removal {
+        let entry = |index: usize| match index / 100 {
+            5 => Entry { hop: Hop { sound, played: 1.0 }, heard: left.max(1.0), left },
+            _ => Entry { hop: Hop { sound: Sound::Echo, played: 1.0 }, heard: 1.0, left: 1e-3 },
+        };
+        RemovalEstimator { entries: (0..1_000).map(entry).collect(), ..RemovalEstimator::new(8_000) }.finish()
+    }
+
+    #[test]
+    fn what_is_left_in_doubt_is_echo_at_the_level_that_was_due_and_a_voice_far_over_it() {
+        for sound in [Sound::Doubt, Sound::Kept(Reason::Unexplained)] {
+            let (missed, voice) = (removal(sound, 1.0), removal(sound, 20.0));
+            assert!((missed.removed_db.unwrap() - 10.0).abs() < 0.1 && missed.places[0].seconds == (5.0..6.0));
+            assert!((voice.removed_db.unwrap() - 30.0).abs() < 0.1 && voice.places.is_empty());
+        }
+    }
+
+    #[test]
+    fn a_voice_that_the_network_is_sure_of_is_no_echo_at_any_level() {
+        for left in [0.1, 1.0, 20.0] {
+            assert!((removal(Sound::Talk, left).removed_db.unwrap() - 30.0).abs() < 0.1, "{left}");
+        }
     }
 }

@@ -43,7 +43,7 @@ fn uncancellable_stretches_are_marked_and_counted_and_a_clean_call_has_none() {
         let total = |track: &[f32]| turns.iter().map(|turn| energy(&track[take.span(turn.clone())])).sum();
         let truth = ratio_db(total(&take.microphone()[0]), total(&desk.track("out.wav")[0]));
         assert!(
-            truth < 20.0 && (number(&summary["echo_removed_db"]) - truth).abs() < 5.0,
+            truth < 20.0 && (number(&summary["echo_removed_db"]) - truth).abs() < 4.0,
             "{flags}: {truth}: {summary}"
         );
     }
