@@ -67,7 +67,7 @@ fn the_summary_gives_offset_drift_jumps_and_echo_removed() {
         near(&summary["drift_ppm"], 150.0, 10.0);
         near(&summary["jumps"][0]["at_seconds"], 11.0, 1.2);
         near(&summary["jumps"][0]["size_seconds"], 0.07, 0.001);
-        assert!(summary["jumps"][1].is_null() && summary["echo_removed_db"].as_f64().unwrap() > 14.0, "{summary}");
+        assert!(summary["jumps"][1].is_null() && summary["echo_removed_db"].as_f64().unwrap() > 15.0, "{summary}");
     }
     let (printed, progress) = desk.run("clean mic.wav ref.wav -o out.wav --force");
     assert!(printed.contains("+70.0 ms at 0:11") && progress.is_empty(), "{printed}{progress}");

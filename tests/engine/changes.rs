@@ -136,3 +136,12 @@ fn treble_that_had_no_echo_at_first_is_learned_once_it_has() {
     let left = difference(&clean(&take, Mode::Studio, linear())[0], &take.wanted[0]);
     assert_at_least("treble", ratio_db(treble(&echo), treble(&left)), 15.0);
 }
+
+#[test]
+fn a_delay_that_grows_by_a_jitter_buffer_s_packets_is_followed_within_a_syllable() {
+    for (seed, rise) in [(1, 0.06), (2, 0.08), (3, 0.1)] {
+        let take = Studio::new(seed, RATE).wandering(|seconds| if seconds > CHANGE { rise } else { 0.0 });
+        let output = clean(&take, Mode::Studio, Settings::default());
+        assert_at_least(&format!("{rise} s"), take.echo_removed(&output, CHANGE + 0.25..CHANGE + 0.5), 25.0);
+    }
+}

@@ -25,14 +25,16 @@ use std::f64::consts::TAU;
 /// The tonal groups, and the taps of the first 100 ms, are enough to time an echo.
 const TAPS: usize = 12;
 /// Frames that are remembered: all that are held back, and some that have gone.
-const SLOTS: usize = 40;
+const SLOTS: usize = 49;
 /// A step is looked for over this many of the newest frames, at every so many.
 const WINDOW: i64 = 12;
 const STRIDE: i64 = 2;
-/// In hops either way. The search finds larger jumps.
+/// In hops: a step is usual up to this size either way, and a larger one needs more evidence.
 const REACH: i64 = 3;
-/// In hops: a Bluetooth buffer that has filled is emptied by up to this much, so the search reaches further that way.
+/// In hops: a Bluetooth buffer that has filled is emptied by up to the first number, and a jitter buffer grows by up to
+/// the second. The peak search finds larger jumps.
 const LONGEST_FALL: i64 = 6;
+const LONGEST_RISE: i64 = 12;
 /// Under this share of what a right estimate would give, the delay in use is in doubt.
 const DOUBTFUL_FIT: f32 = 0.45;
 /// A shifted estimate must fit by a share in this range, and gain this much in groups that hold nothing but echo.
@@ -172,7 +174,7 @@ impl StepDetector {
 
     fn search(&mut self, bank: &mut Bank, window: std::ops::Range<i64>) -> Option<DelayStep> {
         let (size, hop) = (self.geometry.frame, self.geometry.hop as i64);
-        let candidates = (-LONGEST_FALL..=REACH).map(|hops| {
+        let candidates = (-LONGEST_FALL..=LONGEST_RISE).map(|hops| {
             let (cross, due) = self.cross(window.clone(), hops);
             let correlation = bank.fft.inverse(&cross);
             let at = |lag: i64| correlation[lag.rem_euclid(size as i64) as usize];
@@ -180,13 +182,14 @@ impl StepDetector {
             (at(lag) / 2.0, due, hops, lag)
         });
         let (fit, due, hops, lag) = candidates.max_by(|a, b| (2.0 * a.0 - a.1).total_cmp(&(2.0 * b.0 - b.1)))?;
-        if !GOOD_FIT.contains(&(fit / due)) {
+        // Where the echo has turned incoherent, an estimate that is all but silent would fit best.
+        if !GOOD_FIT.contains(&(fit / due)) || fit < LEAST_GAINED / 2.0 {
             return None;
         }
 
         // The step lies where the shifted estimate begins to leave less than the present one.
         let (now, mut gained, mut best) = (self.frame(), 0.0, (0.0, 0));
-        for frame in (self.first.max(now + 1 + REACH - SLOTS as i64)..window.end).rev() {
+        for frame in (self.first.max(now + 1 + LONGEST_RISE - SLOTS as i64)..window.end).rev() {
             let (mut cross, due) = self.cross(frame..frame + 1, hops);
             rotate(&mut cross, TAU * lag as f64 / size as f64);
             let (fit, comparison) = (cross.iter().map(|bins| bins.re.sum()).sum::<f32>(), self.comparison(frame));
@@ -198,8 +201,8 @@ impl StepDetector {
         // Frames that span the step would blur its size.
         let (cross, _) = self.cross((best.1 + 1).min(window.end - 2)..now + 1, hops);
         let shift = (hops * hop) as f64 + peak::refine(&cross, size, lag as f64).shift;
-        // A held vowel fits some periods earlier too, and such a fall is rare.
-        let enough = if hops < -REACH { 4.0 } else { 2.0 } * LEAST_GAINED;
+        // A held vowel fits some periods away too, and so large a step is rare.
+        let enough = if hops.abs() > REACH { 4.0 } else { 2.0 } * LEAST_GAINED;
         (best.0 > enough && shift.abs() > SMALLEST_STEP * self.geometry.rate)
             .then_some(DelayStep { frame: best.1, shift })
     }
