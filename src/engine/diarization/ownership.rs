@@ -46,7 +46,7 @@ const MIX_COHERENCE: f32 = 0.06;
 /// A mix has none of its part's sounds later than that part, so this lies between no two other voices.
 /// One that does has reached both microphones alike, from halfway between them.
 const MIX_BETWEENNESS: f32 = 0.6;
-/// A copy is exact if this share of its cells is the same in both tracks.
+/// A copy is exact if this share of its tiles is the same in both tracks.
 const EXACT: f32 = 0.9;
 /// Through a room, never this share of a window is as in a digital copy.
 const DIGITAL: f32 = 0.4;

@@ -6,7 +6,7 @@
 
 use super::{
     levels::Bands,
-    window::{FRAMES, Frame, GROUPS, POOL},
+    window::{FRAMES, FramePair, GROUPS, POOL},
 };
 use crate::dsp::{
     TINY,
@@ -14,22 +14,22 @@ use crate::dsp::{
 };
 use std::array::from_fn;
 
-/// A cell's decay is how far it lies under the loudest of this many frames before it: 60 ms.
+/// A tile's decay is how far it lies under the loudest of this many frames before it: 60 ms.
 const DECAY_FRAMES: usize = 3;
 /// In octaves of power: a rise counts up to 9 dB, and a decay up to 17 dB.
 const DECAYS: std::ops::RangeInclusive<f32> = -3.0..=5.8;
 /// In octaves of power: one track's excess counts up to 13 dB, so that another sound cannot take over.
 const LARGEST_EXCESS: f32 = 4.3;
-/// In octaves of power: cells count down to 17 dB under their group's peak, and 35 dB under the window's.
+/// In octaves of power: tiles count down to 17 dB under their group's peak, and 35 dB under the window's.
 const GROUP_RANGE: f32 = 5.8;
 const WINDOW_RANGE: f32 = 11.5;
 /// In octaves of power: 60 dB under the window's peak is silence. Digital silence would else show the tracks' gains.
 const SILENCE_RANGE: f32 = 20.0;
 /// In octaves²: keeps what hardly varies, like the excess of a digital copy, from correlating.
 const DOUBT: f32 = 0.2;
-/// In octaves of power: a cell is the same in both tracks within 0.4 dB, and a copy's within half that.
+/// In octaves of power: a tile is the same in both tracks within 0.4 dB, and a copy's within half that.
 const SAME: f32 = 0.14;
-/// In octaves of power: cells within 30 dB of the loudest are clear of the noise.
+/// In octaves of power: tiles within 30 dB of the loudest are clear of the noise.
 const CLEAR_RANGE: f32 = 10.0;
 /// A held note is as steady through a room as in a copy, but only a copy is this coherent.
 const COPY_COHERENCE: f32 = 0.88;
@@ -51,9 +51,9 @@ pub struct Signature {
     pub dryness: f32,
     /// The correlation of the two tracks' levels. It is near 0 if either is mostly another sound.
     pub similarity: f32,
-    /// The mean coherence of its loud cells, from about 0.3 by chance to 1.
+    /// The mean coherence of its loud tiles, from about 0.3 by chance to 1.
     pub coherence: f32,
-    /// The share of all cells that are the same in both tracks, and of the clear ones that are as in a digital copy.
+    /// The share of all tiles that are the same in both tracks, and of the clear ones that are as in a digital copy.
     pub same: f32,
     pub copied: f32,
     /// The powers of its loudest and its quietest frame, halfway between both tracks' levels.
@@ -63,39 +63,39 @@ pub struct Signature {
 
 /// One group of one frame, in octaves, with the shared sound at one level in both tracks.
 #[derive(Clone, Copy, Default)]
-struct Cell {
+struct Tile {
     /// The microphone's power over the reference's.
     excess: f32,
     /// The lower of the two.
     common: f32,
 }
 
-impl Cell {
+impl Tile {
     fn raise_to(&mut self, floor: f32) {
         let lift = (floor - self.common).max(0.0);
         *self = Self { excess: (self.excess.abs() - lift).max(0.0).copysign(self.excess), common: self.common + lift };
     }
 }
 
-type Cells = [Cell; GROUPS];
+type Tiles = [Tile; GROUPS];
 
 impl Signature {
-    pub fn new(frames: &[Frame]) -> Self {
+    pub fn new(frames: &[FramePair]) -> Self {
         let mut signature = Self::default();
         let ratios = signature.measure_ratios(frames);
-        let mut cells = [[Cell::default(); GROUPS]; FRAMES];
-        for (cells, frame) in cells.iter_mut().zip(frames) {
-            *cells = from_fn(|group| {
+        let mut tiles = [[Tile::default(); GROUPS]; FRAMES];
+        for (tiles, frame) in tiles.iter_mut().zip(frames) {
+            *tiles = from_fn(|group| {
                 let heard = log2(frame.microphone[group]) - ratios[group] / 2.0;
                 let played = log2(frame.reference[group]) + ratios[group] / 2.0;
-                Cell { excess: heard - played, common: heard.min(played) }
+                Tile { excess: heard - played, common: heard.min(played) }
             });
         }
-        let cells = &mut cells[..frames.len()];
-        let loudest = cells.iter().flatten().map(|cell| cell.common).fold(f32::MIN, f32::max);
-        cells.iter_mut().flatten().for_each(|cell| cell.raise_to(loudest - SILENCE_RANGE));
-        (signature.dryness, signature.similarity) = correlations(cells, loudest);
-        signature.measure_sameness(cells, frames, loudest);
+        let tiles = &mut tiles[..frames.len()];
+        let loudest = tiles.iter().flatten().map(|tile| tile.common).fold(f32::MIN, f32::max);
+        tiles.iter_mut().flatten().for_each(|tile| tile.raise_to(loudest - SILENCE_RANGE));
+        (signature.dryness, signature.similarity) = correlations(tiles, loudest);
+        signature.measure_sameness(tiles, frames, loudest);
         signature
     }
 
@@ -104,8 +104,8 @@ impl Signature {
         self.similarity > LEAST_SIMILARITY
     }
 
-    /// From the loud cells that are most coherent, so that another sound counts for little. Returns each group's ratio.
-    fn measure_ratios(&mut self, frames: &[Frame]) -> [f32; GROUPS] {
+    /// From the loud tiles that are most coherent, so that another sound counts for little. Returns each group's ratio.
+    fn measure_ratios(&mut self, frames: &[FramePair]) -> [f32; GROUPS] {
         let [mut sums, mut weights, mut heard] = [[0.0; GROUPS]; 3];
         let (mut coherence, mut sizes) = (0.0, TINY);
         for frame in frames {
@@ -129,28 +129,28 @@ impl Signature {
         ratios
     }
 
-    fn measure_sameness(&mut self, cells: &[Cells], frames: &[Frame], loudest: f32) {
+    fn measure_sameness(&mut self, tiles: &[Tiles], frames: &[FramePair], loudest: f32) {
         let (mut all, mut same, mut clear, mut copied) = (0, 0, GROUPS, 0);
         self.trough = f32::MAX;
         // A muted microphone says nothing.
-        for (cells, frame) in cells.iter().zip(frames).filter(|(_, frame)| frame.microphone[0] > TINY) {
+        for (tiles, frame) in tiles.iter().zip(frames).filter(|(_, frame)| frame.microphone[0] > TINY) {
             all += GROUPS;
-            same += cells.iter().filter(|cell| cell.excess.abs() < SAME).count();
-            let clear_cells = || cells.iter().filter(|cell| cell.common > loudest - CLEAR_RANGE);
-            clear += clear_cells().count();
-            copied += clear_cells().filter(|cell| cell.excess.abs() < SAME / 2.0).count();
+            same += tiles.iter().filter(|tile| tile.excess.abs() < SAME).count();
+            let clear_tiles = || tiles.iter().filter(|tile| tile.common > loudest - CLEAR_RANGE);
+            clear += clear_tiles().count();
+            copied += clear_tiles().filter(|tile| tile.excess.abs() < SAME / 2.0).count();
             if frame.shared() > 0.0 {
-                self.trough = self.trough.min(power_of(cells));
+                self.trough = self.trough.min(power_of(tiles));
             }
         }
-        self.peak = cells.iter().map(power_of).fold(0.0, f32::max);
+        self.peak = tiles.iter().map(power_of).fold(0.0, f32::max);
         self.same = same as f32 / all.max(1) as f32;
         self.copied = if self.coherence > COPY_COHERENCE { copied as f32 / clear as f32 } else { 0.0 };
     }
 }
 
-fn power_of(cells: &Cells) -> f32 {
-    cells.iter().map(|cell| exp2(cell.common)).sum()
+fn power_of(tiles: &Tiles) -> f32 {
+    tiles.iter().map(|tile| exp2(tile.common)).sum()
 }
 
 /// Pearson's correlation of pairs that come in groups, about each group's own means.
@@ -181,17 +181,17 @@ impl Correlation {
 }
 
 /// The dryness and the similarity.
-fn correlations(cells: &[Cells], loudest: f32) -> (f32, f32) {
+fn correlations(tiles: &[Tiles], loudest: f32) -> (f32, f32) {
     let (mut dryness, mut similarity) = (Correlation::default(), Correlation::default());
     for group in 0..GROUPS {
-        let highest = |cells: &[Cells]| cells.iter().map(|cells| cells[group].common).fold(f32::MIN, f32::max);
-        let peak = highest(cells);
+        let highest = |tiles: &[Tiles]| tiles.iter().map(|tiles| tiles[group].common).fold(f32::MIN, f32::max);
+        let peak = highest(tiles);
         let least = (peak - GROUP_RANGE).max(loudest - WINDOW_RANGE);
-        for frame in (0..cells.len()).filter(|_| peak > least) {
-            let Cell { excess, common } = cells[frame][group];
+        for frame in (0..tiles.len()).filter(|_| peak > least) {
+            let Tile { excess, common } = tiles[frame][group];
             let level = |excess: f32| (common + excess.max(0.0) - peak).max(-GROUP_RANGE);
             similarity.add(level(excess), level(-excess));
-            let before = highest(&cells[frame.saturating_sub(DECAY_FRAMES)..frame]);
+            let before = highest(&tiles[frame.saturating_sub(DECAY_FRAMES)..frame]);
             if frame + 1 >= DECAY_FRAMES && before.max(common) > least {
                 let decay = (before - common).clamp(*DECAYS.start(), *DECAYS.end());
                 dryness.add(excess.clamp(-LARGEST_EXCESS, LARGEST_EXCESS), decay);

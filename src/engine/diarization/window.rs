@@ -53,7 +53,7 @@ type Spectrum = [Bins; 1 + GROUPS];
 
 /// One frame of the microphone against one view of the reference.
 #[derive(Clone, Copy, Default)]
-pub struct Frame {
+pub struct FramePair {
     pub microphone: [f32; GROUPS],
     pub reference: [f32; GROUPS],
     /// By pool: the mean of the cross-spectrum with every band at size 1, and the size of that mean.
@@ -61,7 +61,7 @@ pub struct Frame {
     pub coherence: [f32; GROUPS / POOL],
 }
 
-impl Frame {
+impl FramePair {
     fn new(microphone: &Spectrum, reference: &Spectrum) -> Self {
         let (mut frame, mut pools) = (Self::default(), [Bins::ZERO; GROUPS / POOL]);
         for (group, (heard, played)) in microphone.iter().zip(reference).skip(1).enumerate() {
@@ -89,7 +89,7 @@ pub struct Window {
     next: i64,
     until: i64,
     /// The microphone's frames against the reference's mid, its left and its right.
-    views: [[Frame; FRAMES]; 3],
+    views: [[FramePair; FRAMES]; 3],
     count: usize,
 }
 
@@ -101,7 +101,7 @@ impl Window {
             line: Line::default(),
             next: 1,
             until: 0,
-            views: [[Frame::default(); FRAMES]; 3],
+            views: [[FramePair::default(); FRAMES]; 3],
             count: 0,
         }
     }
@@ -129,10 +129,10 @@ impl Window {
             let end = end - self.line.delay_at(self.next - size / 2);
             self.bank.analyse(&signals.reference[0], end, &mut mid);
             let is_stereo = signals.reference.get(1).is_some_and(|buffer| self.bank.analyse(buffer, end, &mut side));
-            let middle = Frame::new(&heard, &mid);
+            let middle = FramePair::new(&heard, &mid);
             for (view, sign) in self.views.iter_mut().zip([0.0, 1.0, -1.0]) {
                 let channel = || std::array::from_fn(|group| mid[group] + side[group] * sign);
-                view[self.count] = if is_stereo && sign != 0.0 { Frame::new(&heard, &channel()) } else { middle };
+                view[self.count] = if is_stereo && sign != 0.0 { FramePair::new(&heard, &channel()) } else { middle };
             }
             (self.count, self.next) = (self.count + 1, self.next + self.stride);
         }
@@ -141,7 +141,7 @@ impl Window {
 
     /// How far `frames` agree on one phase at the window's delay, from 0 to 1. Chance gives about 0.3 over the
     /// root of their number.
-    pub fn coherence(frames: &[Frame]) -> f32 {
+    pub fn coherence(frames: &[FramePair]) -> f32 {
         let size = |pool: usize| frames.iter().map(|frame| frame.cross[pool]).sum::<Complex32>().norm_sqr().sqrt();
         (0..GROUPS / POOL).map(size).sum::<f32>() / (GROUPS / POOL * frames.len().max(1)) as f32
     }
@@ -157,7 +157,7 @@ impl Window {
 
     /// The microphone and the reference in the last `count` of `frames`, but for the first few, whose tails are
     /// unknown.
-    pub fn envelopes(frames: &[Frame], count: usize) -> impl Iterator<Item = (Envelope, Envelope)> {
+    pub fn envelopes(frames: &[FramePair], count: usize) -> impl Iterator<Item = (Envelope, Envelope)> {
         const UNKNOWN_TAILS: usize = 4;
         let bands = |groups: &[f32; GROUPS]| std::array::from_fn(|band| groups[2 * band] + groups[2 * band + 1]);
         let envelopes = frames.iter().scan(Default::default(), move |last: &mut (Envelope, Envelope), frame| {
@@ -168,7 +168,7 @@ impl Window {
     }
 
     /// The frames so far, against the reference's mid, its left and its right.
-    pub fn views(&self) -> [&[Frame]; 3] {
+    pub fn views(&self) -> [&[FramePair]; 3] {
         self.views.each_ref().map(|view| &view[..self.count])
     }
 }

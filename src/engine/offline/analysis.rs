@@ -3,10 +3,10 @@
 use super::{
     Resources, Stage,
     connection::{Connection, Link},
-    diarization::{self, Activity, Clustering, Hints, Path, Turns, Voices},
+    diarization::{self, Activity, Clustering, Hints, SharedVoices, Turns, VoiceGroup},
     map::{
         build::ReferenceProxy,
-        levels::Levels,
+        levels::BandLevels,
         proxy::Proxy,
         search::{self, Anchor},
     },
@@ -31,7 +31,7 @@ pub struct Analysis<'a> {
     /// By (track, reference).
     rough_offsets: BTreeMap<(usize, usize), RoughOffsets>,
     /// The voices of each (track, reference) pair. Most pairs are stored one way round only.
-    voices: BTreeMap<(usize, usize), Voices>,
+    voices: BTreeMap<(usize, usize), SharedVoices>,
 }
 
 impl<'a> Analysis<'a> {
@@ -51,7 +51,7 @@ impl<'a> Analysis<'a> {
     }
 
     /// The levels of `track`. They are silent if it has no proxy.
-    pub fn levels(&self, track: usize) -> Levels {
+    pub fn levels(&self, track: usize) -> BandLevels {
         self.proxies.get(&track).map(|proxy| proxy.levels.clone()).unwrap_or_default()
     }
 
@@ -163,7 +163,7 @@ impl<'a> Analysis<'a> {
     }
 
     /// What `track` shares with `other`. The pair has been diarized, either way round.
-    pub fn voices(&self, track: usize, other: usize) -> Cow<'_, Voices> {
+    pub fn voices(&self, track: usize, other: usize) -> Cow<'_, SharedVoices> {
         self.voices
             .get(&(track, other))
             .map_or_else(|| Cow::Owned(self.voices[&(other, track)].mirrored()), Cow::Borrowed)
@@ -202,7 +202,7 @@ impl<'a> Analysis<'a> {
         let rate = self.retimed(track, reference).map_or(stated, |retimed| retimed.0);
         // Like voices coincide here and there.
         let leak = voices.leak().filter(|&leak| leak != Leak::Unclear || search::is_convincing(&anchors));
-        let connection = |path: &Path| {
+        let connection = |path: &VoiceGroup| {
             let is_turn = |step: i64| turns.is_reference.get((step as f64 * rate / stated) as usize) != Some(&false);
             let is_open = |step: i64| is_turn(step) && path.is_open.get(step as usize) != Some(&false);
             let is_open: Vec<bool> = (0..proxy.levels.steps()).map(is_open).collect();

@@ -2,7 +2,7 @@
 //! reference's pauses.
 
 use super::map::{
-    levels::{Levels, noise_floors},
+    levels::{BandLevels, noise_floors},
     proxy::{RATE, STEP, step_at},
 };
 use crate::{
@@ -23,7 +23,7 @@ const AFTER: usize = 20;
 /// By step of these `seconds` of the `microphone`; empty if the echo can be heard throughout. `played_at` gives the
 /// reference's levels whose echo comes at a time, and `gain` is that echo's power over theirs.
 pub fn audible_steps(
-    microphone: &Levels,
+    microphone: &BandLevels,
     seconds: Range<f64>,
     gain: f32,
     played_at: impl Fn(f64) -> Bands,
@@ -47,7 +47,7 @@ mod tests {
 
     /// Of ten seconds with a tone of power 1, whose reference has a word in one band from 4 to 5 s.
     fn audible(hiss: f32) -> Vec<bool> {
-        let mut microphone = Levels::default();
+        let mut microphone = BandLevels::default();
         microphone.extend([[1.0; BANDS]; 500]);
         let played_at = |time| from_fn(|band| if band == 2 && (4.0..5.0).contains(&time) { 1e3 } else { hiss });
         audible_steps(&microphone, 0.0..10.0, 0.5, played_at)

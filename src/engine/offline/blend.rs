@@ -35,7 +35,7 @@ pub trait Sink {
 
 /// One channel at one frame, by group.
 #[derive(Clone)]
-struct Cell {
+struct ChannelSlot {
     /// The backward estimate.
     echo: Vec<Bins>,
     /// What counts against each sweep, and the lower of the residuals that they expect.
@@ -48,7 +48,7 @@ struct Cell {
 struct Slot {
     forward: FrameStatus,
     backward: FrameStatus,
-    channels: Vec<Cell>,
+    channels: Vec<ChannelSlot>,
 }
 
 impl Slot {
@@ -79,7 +79,7 @@ pub struct Blend<'a, Target> {
 impl<'a, Target: Sink> Blend<'a, Target> {
     pub fn new(geometry: &Geometry, forward: &'a Sweep, sink: &'a mut Target) -> Self {
         let (spectrum, powers) = (vec![Bins::ZERO; geometry.groups], vec![0.0; geometry.groups]);
-        let cell = Cell {
+        let own = ChannelSlot {
             echo: spectrum.clone(),
             forward_cost: powers.clone(),
             backward_cost: powers.clone(),
@@ -88,7 +88,7 @@ impl<'a, Target: Sink> Blend<'a, Target> {
         let slot = Slot {
             forward: FrameStatus::default(),
             backward: FrameStatus::default(),
-            channels: vec![cell; geometry.microphones],
+            channels: vec![own; geometry.microphones],
         };
         Self {
             geometry: *geometry,
@@ -151,22 +151,22 @@ impl<'a, Target: Sink> Blend<'a, Target> {
         if !slot.is_engaged() {
             return;
         }
-        for (channel, cell) in slot.channels.iter_mut().enumerate() {
+        for (channel, own) in slot.channels.iter_mut().enumerate() {
             let ahead = slot.forward.is_engaged().then(|| self.forward.powers(channel, index));
             let estimate = echo.map(|echo| echo.estimate(channel.min(echo.channels() - 1)));
             let is_subtracted =
                 estimate.filter(|_| slot.backward.confidence.helps).map_or(&[][..], |estimate| &estimate.echo);
-            cell.echo[..is_subtracted.len()].copy_from_slice(is_subtracted);
-            cell.echo[is_subtracted.len()..].fill(Bins::ZERO);
+            own.echo[..is_subtracted.len()].copy_from_slice(is_subtracted);
+            own.echo[is_subtracted.len()..].fill(Bins::ZERO);
             for group in 0..self.geometry.groups {
                 let ahead = ahead.map(|powers| powers[group]);
                 let behind = estimate.map(|estimate| Powers::of(estimate, group, slot.backward.confidence.helps));
                 // An idle sweep leaves the microphone, whose power the other has measured.
                 let ahead = ahead.or(behind.map(Powers::idle)).unwrap_or_default();
                 let behind = behind.unwrap_or(ahead.idle());
-                cell.forward_cost[group] = ahead.error + DOUBT * ahead.residual;
-                cell.backward_cost[group] = behind.error + DOUBT * behind.residual;
-                cell.residual[group] = if ahead.residual < behind.residual { ahead.residual } else { behind.residual };
+                own.forward_cost[group] = ahead.error + DOUBT * ahead.residual;
+                own.backward_cost[group] = behind.error + DOUBT * behind.residual;
+                own.residual[group] = if ahead.residual < behind.residual { ahead.residual } else { behind.residual };
             }
         }
     }
@@ -174,16 +174,16 @@ impl<'a, Target: Sink> Blend<'a, Target> {
     /// Adds the backward estimate to the overlap, with each group's share of the way from that to the forward one.
     fn blend(&mut self, index: usize, channel: usize) {
         self.weigh(index, channel);
-        let cell = &self.slots[slot_of(index as i64)].channels[channel];
+        let own = &self.slots[slot_of(index as i64)].channels[channel];
         self.bank.analyse_samples(self.forward.echo_under(channel, index), &mut self.spectrum);
         dispatch!(self.bank.fft.level, simd => {
-            for ((bins, behind), &share) in self.spectrum.iter_mut().zip(&cell.echo).zip(&self.shares) {
+            for ((bins, behind), &share) in self.spectrum.iter_mut().zip(&own.echo).zip(&self.shares) {
                 let behind = behind.load(simd);
                 *bins = (behind + (bins.load(simd) - behind).scaled(share)).store();
             }
         });
         self.bank.synthesise(&self.spectrum, &mut self.overlaps[channel]);
-        self.sink.add_residual(channel, index, &cell.residual);
+        self.sink.add_residual(channel, index, &own.residual);
     }
 
     /// Fills `shares` with the forward sweep's weight in each group.

@@ -9,7 +9,7 @@ use super::{
     segment::Segment,
     silence,
     sweep::{FrameStatus, Sweep, SweepInput},
-    track::{Gate, Track},
+    track::{Mask, Track},
 };
 use crate::{
     dsp::{bank::HOPS_PER_FRAME, is_silent, mean_power},
@@ -175,15 +175,15 @@ fn read_reference(
     histories: &mut Histories,
 ) -> io::Result<()> {
     let (rate, end) = (segment.geometry.rate, histories.reference.end() + count as i64);
-    let (gate, origin) =
-        (Gate { is_open: &mapped.is_audible, step: rate * STEP as f64 / RATE }, segment.samples().start);
+    let (mask, origin) =
+        (Mask { is_open: &mapped.is_audible, step: rate * STEP as f64 / RATE }, segment.samples().start);
     let warp = mapped.map.warp(mapped.audio, rate);
     for start in (histories.reference.end()..end).step_by(BLOCK) {
         let length = BLOCK.min((end - start) as usize);
-        let block = if gate.is_shut(start - origin, length) { None } else { Some(warp.read(start, length)?) };
+        let block = if mask.is_shut(start - origin, length) { None } else { Some(warp.read(start, length)?) };
         match block.filter(|block| !block.iter().all(|channel| is_silent(channel))) {
             Some(mut block) => {
-                block.iter_mut().for_each(|channel| gate.apply(start - origin, channel));
+                block.iter_mut().for_each(|channel| mask.apply(start - origin, channel));
                 histories.reference.write(&block[0], &block[block.len() - 1]);
             }
             None => {

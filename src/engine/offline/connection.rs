@@ -1,7 +1,7 @@
 //! Describes how one reference is heard in one track: a map of the delay for each segment.
 
 use super::{
-    diarization::{Path, Voices},
+    diarization::{SharedVoices, VoiceGroup},
     map::{
         TimeMap,
         build::{self, Evidence, ReferenceProxy},
@@ -28,8 +28,8 @@ impl Link {
         microphone: &Proxy,
         seconds: Range<f64>,
         reference: ReferenceProxy,
-        voices: &Voices,
-        path: &Path,
+        voices: &SharedVoices,
+        path: &VoiceGroup,
     ) -> io::Result<Option<Self>> {
         let is_copy = |voice: u32| path.has_voice[voice as usize] && voices.finding(voice).is_digital;
         let copies = voices.within(&seconds).iter().filter(|&&(_, voice)| is_copy(voice));

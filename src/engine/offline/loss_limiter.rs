@@ -9,7 +9,7 @@ use super::{
     connection::{Connection, Link},
     diarization::Turns,
     map::{
-        levels::{Levels, noise_floors},
+        levels::{BandLevels, noise_floors},
         proxy::{RATE, STEP, step_at},
     },
     segment::Segment,
@@ -35,8 +35,8 @@ const REACH: usize = 4;
 pub struct ReferenceLevels<'a> {
     pub connection: &'a Connection,
     /// The reference's levels as it came, and as it goes out if it has been cleaned.
-    pub input: &'a Levels,
-    pub output: &'a Levels,
+    pub input: &'a BandLevels,
+    pub output: &'a BandLevels,
     /// By step.
     pub fingerprints: &'a [u64],
     pub turns: &'a Turns,
@@ -52,7 +52,7 @@ impl ReferenceLevels<'_> {
     }
 
     /// The usual gains of its bleed, and its own usual power, in the nearest segment that has moments of its echo.
-    fn usual(&self, own: &Levels, segment: usize) -> Option<(Bands, f32)> {
+    fn usual(&self, own: &BandLevels, segment: usize) -> Option<(Bands, f32)> {
         let links = self.connection.links.iter().enumerate().filter_map(|(index, link)| Some((index, link.as_ref()?)));
         let (_, link) =
             links.filter(|(_, link)| !link.heard_at.is_empty()).min_by_key(|(index, _)| index.abs_diff(segment))?;
@@ -88,7 +88,7 @@ pub struct CheckedFrame {
 /// the track has the levels `own`. Returns what it found in each frame of the segment with this `index`.
 pub fn check(
     (index, segment): (usize, &Segment),
-    own: &Levels,
+    own: &BandLevels,
     references: &[ReferenceLevels],
     heard: &[Vec<f32>],
     removed: &mut [Vec<f32>],

@@ -14,7 +14,7 @@ use crate::{
         suppress::{
             self,
             comfort_noise::ComfortNoise,
-            features::{Features, Inputs},
+            features::{Features, NetworkInputs},
             filter_output::{FilterOutput, OutputMode},
             guard::DivergenceGuard,
             meter::FilterMeter,
@@ -55,7 +55,7 @@ struct PendingFrame {
     index: usize,
     microphone: Vec<Bins>,
     echo: Vec<Bins>,
-    inputs: Inputs,
+    inputs: NetworkInputs,
     state: State,
 }
 
@@ -104,7 +104,7 @@ impl<'a> SegmentSuppressor<'a> {
             index: 0,
             microphone: spectrum.clone(),
             echo: spectrum.clone(),
-            inputs: Inputs::ZERO,
+            inputs: NetworkInputs::ZERO,
             state: State::NEW,
         };
         let is_incoherent = |index: usize| cancelled.statuses_at(index).any(|status| status.confidence.is_incoherent);
@@ -174,7 +174,7 @@ impl<'a> SegmentSuppressor<'a> {
     }
 
     /// Takes in the frame with this index, and shows it to the network if an echo is due in it.
-    fn see<'f>(&mut self, index: usize, features: &'f mut Features, state: &mut State) -> Option<&'f Inputs> {
+    fn see<'f>(&mut self, index: usize, features: &'f mut Features, state: &mut State) -> Option<&'f NetworkInputs> {
         let (is_engaged, has_tone) = (self.cancelled.is_engaged(index), index.is_multiple_of(TONE_STRIDE as usize));
         if is_engaged || has_tone {
             let geometry = &self.segment.geometry;
@@ -235,7 +235,7 @@ impl<'a> SegmentSuppressor<'a> {
     }
 
     /// Lets the frame in hand wait for its future.
-    fn keep(&mut self, index: usize, inputs: &Inputs, state: &State) {
+    fn keep(&mut self, index: usize, inputs: &NetworkInputs, state: &State) {
         let pending = &mut self.waiting[self.waiting_count];
         pending.index = index;
         swap(&mut pending.microphone, &mut self.microphone);

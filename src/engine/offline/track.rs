@@ -63,19 +63,19 @@ pub struct Track<'a> {
     pub rate: f64,
     pub channel: Option<usize>,
     /// For a reference: its turns, and those of one of its echo paths.
-    pub gates: Option<[Gate<'a>; 2]>,
+    pub masks: Option<[Mask<'a>; 2]>,
 }
 
 /// Mutes a track in some of its steps.
 #[derive(Clone, Copy)]
-pub struct Gate<'a> {
+pub struct Mask<'a> {
     /// By step. Beyond the last it is open.
     pub is_open: &'a [bool],
     /// Samples of the track in a step.
     pub step: f64,
 }
 
-impl Gate<'_> {
+impl Mask<'_> {
     /// Whether it mutes all of `length` samples from `start` on.
     pub fn is_shut(&self, start: i64, length: usize) -> bool {
         let [first, last] = [start, start + length as i64].map(|position| (position as f64 / self.step).floor() as i64);
@@ -102,7 +102,7 @@ impl Gate<'_> {
 
 impl<'a> Track<'a> {
     pub fn new(samples: &'a dyn Samples, rate: u32) -> Self {
-        Self { samples, rate: rate.into(), channel: None, gates: None }
+        Self { samples, rate: rate.into(), channel: None, masks: None }
     }
 
     pub fn channels(&self) -> usize {
@@ -136,7 +136,7 @@ impl<'a> Track<'a> {
     }
 
     fn read_as(&self, start: i64, length: usize, fit: impl Fn(f32) -> f32) -> io::Result<Vec<Vec<f32>>> {
-        if self.gates.iter().flatten().any(|gate| gate.is_shut(start, length)) {
+        if self.masks.iter().flatten().any(|mask| mask.is_shut(start, length)) {
             return Ok(vec![vec![0.0; length]; self.channels()]);
         }
         let mut block = vec![vec![0.0; length]; self.samples.channels()];
@@ -147,8 +147,8 @@ impl<'a> Track<'a> {
         dispatch!(Level::new(), _simd => for channel in &mut block {
             channel.iter_mut().for_each(|sample| *sample = fit(*sample));
         });
-        for gate in self.gates.iter().flatten().filter(|gate| !gate.is_open.is_empty()) {
-            block.iter_mut().for_each(|channel| gate.apply(start, channel));
+        for mask in self.masks.iter().flatten().filter(|mask| !mask.is_open.is_empty()) {
+            block.iter_mut().for_each(|channel| mask.apply(start, channel));
         }
         Ok(block)
     }
@@ -191,13 +191,13 @@ mod tests {
     fn a_gate_is_shut_only_where_it_mutes_every_sample_and_blocks_change_nothing() {
         let mut random = fastrand::Rng::with_seed(1);
         let is_open = Vec::from_iter((0..100).map(|_| random.u8(..4) == 0));
-        let (gate, mut whole, mut shut) = (Gate { is_open: &is_open, step: 14.7 }, vec![1.0; 1_600], 0);
-        gate.apply(0, &mut whole);
+        let (mask, mut whole, mut shut) = (Mask { is_open: &is_open, step: 14.7 }, vec![1.0; 1_600], 0);
+        mask.apply(0, &mut whole);
         for _ in 0..300 {
             let (start, mut block) = (random.usize(..1_500), vec![1.0; random.usize(1..60)]);
-            gate.apply(start as i64, &mut block);
+            mask.apply(start as i64, &mut block);
             assert_eq!(block, whole[start..][..block.len()]);
-            if gate.is_shut(start as i64, block.len()) {
+            if mask.is_shut(start as i64, block.len()) {
                 assert!(is_silent(&block));
                 shut += 1;
             }

@@ -85,11 +85,11 @@ impl EchoPath {
         let echo = self.step(signals, learning);
         let (is_engaged, index) = (echo.confidence.is_engaged(), (echo.frame() - log.frames.start) as usize);
         visit(echo);
-        let timing = self.timing();
+        let alignment = self.alignment();
         if let Some(record) = log.records.get_mut(index) {
             let (confidence, sure_line) =
-                (self.echo().confidence, timing.is_sure.then_some(self.aligned.drift_tracker.line()));
-            *record = FrameRecord { sure_line, confidence, shift: timing.shift, distrust: self.steps.distrust() };
+                (self.echo().confidence, alignment.is_sure.then_some(self.aligned.drift_tracker.line()));
+            *record = FrameRecord { sure_line, confidence, shift: alignment.shift, distrust: self.steps.distrust() };
             if is_engaged && (confidence.is_proven || confidence.has_fingerprint_match) {
                 log.confirmed += 1;
             }
@@ -103,7 +103,7 @@ impl EchoPath {
         }
         let is_new = log.change_points.last().is_none_or(|(_, backup)| backup.line() != self.backup.line());
         if let Some(line) = self.backup.line().filter(|_| is_new && before != stand(self)) {
-            let frame = timing.broke_at.max(line.position) / self.aligned.geometry.hop as i64;
+            let frame = alignment.broke_at.max(line.position) / self.aligned.geometry.hop as i64;
             log.change_points.push((frame, self.backup.clone()));
         }
     }

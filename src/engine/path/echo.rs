@@ -141,7 +141,7 @@ impl Sum {
 
 /// Where a path stands in time, for those who keep a map of its delay.
 #[derive(Clone, Copy, Debug, Default)]
-pub struct Timing {
+pub struct Alignment {
     /// The delay and the drift, held at the current frame.
     pub line: Line,
     /// The step in the delay that this frame took with the same taps, in samples.

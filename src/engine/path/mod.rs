@@ -24,7 +24,7 @@ pub use delay::{
     fingerprint_search::{FingerprintMatch, FingerprintSearch},
     peak_search::{Detection, LockQuality, PeakSearch},
 };
-pub use echo::{Confidence, Echo, Progress, Sum, Timing};
+pub use echo::{Alignment, Confidence, Echo, Progress, Sum};
 pub use filter::{
     Estimate, Learning, Levels, group_power,
     taps::{Taps, YOUNG_FRAMES},
@@ -410,10 +410,10 @@ impl EchoPath {
         Echo { aligned: &self.aligned, sum: None, confidence }
     }
 
-    pub fn timing(&self) -> Timing {
+    pub fn alignment(&self) -> Alignment {
         /// How many hops a misfit takes to show.
         const NOTICE: i64 = 6;
-        Timing {
+        Alignment {
             line: self.aligned.line(),
             shift: self.steps.shift(),
             is_locked: self.lock.is_locked(),

@@ -9,7 +9,7 @@ use super::{
     EchoPath,
     filter::{
         kernels::Tap,
-        taps::{Prior, Taps},
+        taps::{GainPrior, Taps},
     },
 };
 use crate::{
@@ -81,7 +81,7 @@ impl SavedPath {
         self.shape = shape;
         for taps in &mut self.taps[..shape.microphones] {
             for prior in &mut taps.priors[..shape.groups] {
-                *prior = Prior {
+                *prior = GainPrior {
                     heard_by_played: reader.double(0.0..=1e30)?,
                     played_squared: reader.double(0.0..=1e30)?,
                     gain: reader.single(1e-16..=1e12)?,

@@ -185,7 +185,7 @@ impl Canceller {
     }
 
     fn learn(&mut self) {
-        let delays = self.forward_paths.active().iter().map(|forward| forward.path.timing().line.delay);
+        let delays = self.forward_paths.active().iter().map(|forward| forward.path.alignment().line.delay);
         self.reverse.begin_hop(&mut self.inputs, delays.fold(f64::MAX, f64::min));
         let order = if self.loss_limiter.bars_learning() { 0 } else { self.learning().order };
         let learning = Learning { order, ..self.learning() };
@@ -334,7 +334,7 @@ impl Canceller {
             if self.settings.engine == Engine::FullBand { self.full_band.meter() } else { self.subband.meter() };
         let mut lines = [None; 2];
         for forward in self.forward_paths.active().iter().filter(|forward| forward.path.echo().confidence.is_locked()) {
-            lines[forward.selection().side()] = Some(forward.path.timing().line);
+            lines[forward.selection().side()] = Some(forward.path.alignment().line);
         }
         let lines = if lines[0].is_none() { [lines[1], None] } else { lines };
         let [delay_ms, second_delay_ms] =
@@ -377,7 +377,7 @@ impl Canceller {
             (_, Some(Leak::Unclear)) => Status::VoicesUnclear,
             (LockStatus::TooEarly, _) => Status::EchoTooEarly,
             (LockStatus::TooLate, _) => Status::EchoTooLate,
-            _ if forward_paths[0].path.timing().is_locked => Status::VoicesUnclear,
+            _ if forward_paths[0].path.alignment().is_locked => Status::VoicesUnclear,
             (LockStatus::NotFound, _) => Status::NoEcho,
             _ => Status::Listening,
         }

@@ -62,14 +62,14 @@ impl ForwardPath {
     /// Goes where the timeline says, and learns from the next frame.
     fn step(&mut self, inputs: &Inputs, learning: Learning, (is_live, hop): (bool, usize)) {
         let signals = inputs.signals(self.selection);
-        match self.delay_map.target(&self.path.timing()) {
+        match self.delay_map.target(&self.path.alignment()) {
             Some(Target::Recall(line)) => self.path.recall(signals, line),
             Some(Target::Move(line)) => self.path.move_to(signals, line),
             None => {}
         }
         let echo = self.path.step(signals, learning);
         self.coupling.observe(echo, if is_live { coming_power(signals, echo.line().delay, hop) } else { 0.0 });
-        self.delay_map.record(&self.path.timing());
+        self.delay_map.record(&self.path.alignment());
     }
 
     pub fn forget(&mut self, inputs: &Inputs) {

@@ -111,7 +111,7 @@ impl ReversePath {
 
     /// Where the voice lies, as an echo's delay would be given.
     pub fn line(&self) -> Line {
-        mirrored(self.path.timing().line)
+        mirrored(self.path.alignment().line)
     }
 
     /// Drops the audio under way. `inputs` have just restarted.
@@ -129,7 +129,7 @@ impl ReversePath {
         (self.is_active, self.idle_hops, self.gate) = (true, 0, Gate::NEW);
         self.hold(inputs, if self.mode == Mode::Live { held_hops(self.mode) } else { LATE_HOPS });
         self.path.lock_on(signals(inputs, &self.voice), mirrored(line));
-        if !self.path.timing().is_locked {
+        if !self.path.alignment().is_locked {
             self.stop(inputs);
         }
     }
@@ -153,7 +153,7 @@ impl ReversePath {
         Learning {
             has_crosstalk: true,
             known_gain: self.known_gain,
-            may_move: self.path.timing().line.delay > FAR_FROM_ECHO * self.geometry.rate,
+            may_move: self.path.alignment().line.delay > FAR_FROM_ECHO * self.geometry.rate,
             ..Learning::new(alpha, order)
         }
     }
@@ -254,7 +254,7 @@ impl ReversePath {
     /// microphone, if that is ready in time. If not, the echo's path makes up for the difference.
     pub fn note_removed(&mut self, removed: &[Vec<f32>], piece: Piece) {
         let (Geometry { hop, rate, .. }, lag) = (self.geometry, Latency::of(&self.geometry, self.mode).lag as i64);
-        let needed_at = (self.held_hops * hop as i64) as f64 + self.path.timing().line.delay;
+        let needed_at = (self.held_hops * hop as i64) as f64 + self.path.alignment().line.delay;
         let held = if self.mode == Mode::Live { held_hops(Mode::Live) * hop as i64 } else { 0 };
         let margin = (LEAD_SECONDS + READY_SECONDS) * rate + held as f64;
         if self.is_active && !self.is_digital && needed_at > lag as f64 + margin {

@@ -11,7 +11,7 @@ use crate::{
         path::Echo,
         suppress::{
             spectral,
-            suppressor::{Frame, ReferenceFrame, Suppressor},
+            suppressor::{ChannelFrame, ReferenceFrame, Suppressor},
         },
     },
 };
@@ -48,7 +48,8 @@ impl Studio {
         }
         for (channel, overlap) in self.overlaps.iter_mut().enumerate().take(echo.channels()) {
             let (number, estimate) = (echo.frame(), &echo.estimate(channel).echo[..]);
-            let frame = Frame { number, channel, microphone: echo.microphone(channel), estimate, echo, latest: &[] };
+            let frame =
+                ChannelFrame { number, channel, microphone: echo.microphone(channel), estimate, echo, latest: &[] };
             match listens.then(|| suppressor.listen(frame, &mut self.reference_frame)).flatten() {
                 Some(suppression) => {
                     let (spectrum, noise) = (&mut self.spectrum[..estimate.len()], suppression.noise());

@@ -109,7 +109,7 @@ impl Subband {
                 let selection = forward_paths
                     .active()
                     .iter()
-                    .find(|forward| forward.path.timing().line == echo.line())
+                    .find(|forward| forward.path.alignment().line == echo.line())
                     .unwrap_or(&forward_paths.active()[0]);
                 self.live.suppress(bank, echo, inputs.signals(selection.selection()), suppressor);
             }

@@ -146,14 +146,14 @@ struct Open {
     is_detected: bool,
 }
 
-pub struct Voices {
+pub struct VoiceTable {
     geometry: Geometry,
     entries: [Option<Entry>; ENTRIES],
     window: Window,
     open: Option<Open>,
 }
 
-impl Voices {
+impl VoiceTable {
     pub fn new(geometry: &Geometry) -> Self {
         Self { geometry: *geometry, entries: [None; ENTRIES], window: Window::new(geometry), open: None }
     }

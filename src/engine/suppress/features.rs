@@ -64,7 +64,7 @@ const PROBED: usize = 3;
 /// Per frame: the reference's long tail falls by 9 dB a second, so it still holds a note that rings past the taps.
 const RINGING_KEEP: f32 = 0.98;
 
-pub type Bands = [f32; BANDS];
+pub type ByBand = [f32; BANDS];
 
 /// The groups of `band`, of a spectrum that has so many.
 #[inline(always)]
@@ -73,8 +73,8 @@ pub fn groups_of(band: usize, groups: usize) -> Range<usize> {
 }
 
 #[derive(Clone)]
-pub struct Inputs {
-    pub by_band: [Bands; BY_BAND],
+pub struct NetworkInputs {
+    pub by_band: [ByBand; BY_BAND],
     pub by_bin: [[Lanes; FINE_GROUPS]; BY_BIN],
     /// The power of the error and the echo together.
     pub power: f32,
@@ -82,7 +82,7 @@ pub struct Inputs {
     pub limits: Limits,
 }
 
-impl Inputs {
+impl NetworkInputs {
     pub const ZERO: Self = Self {
         by_band: [[0.0; BANDS]; BY_BAND],
         by_bin: [[Lanes::ZERO; FINE_GROUPS]; BY_BIN],
@@ -145,16 +145,16 @@ impl Recent {
 /// One frame's sums over each band.
 #[derive(Default)]
 struct Sums {
-    microphone: Bands,
-    error: Bands,
-    echo: Bands,
-    reference: Bands,
-    ahead: Bands,
-    residual: Bands,
-    tone: Bands,
-    latest: Bands,
+    microphone: ByBand,
+    error: ByBand,
+    echo: ByBand,
+    reference: ByBand,
+    ahead: ByBand,
+    residual: ByBand,
+    tone: ByBand,
+    latest: ByBand,
     /// The coherence of the error with the echo, the microphone with the echo, and the error with the reference.
-    coherence: [Bands; 3],
+    coherence: [ByBand; 3],
 }
 
 #[inline(always)]
@@ -163,7 +163,7 @@ fn bels(above: Lanes, below: Lanes) -> Lanes {
 }
 
 #[inline(always)]
-fn in_bels<const COUNT: usize>(mut powers: [Bands; COUNT], floor: f32) -> [Bands; COUNT] {
+fn in_bels<const COUNT: usize>(mut powers: [ByBand; COUNT], floor: f32) -> [ByBand; COUNT] {
     for power in powers.as_flattened_mut() {
         *power = log10(*power + floor);
     }
@@ -172,13 +172,13 @@ fn in_bels<const COUNT: usize>(mut powers: [Bands; COUNT], floor: f32) -> [Bands
 
 /// Follows a quantile of a level: it rises by `rise` under higher ones, and falls by `fall` under lower.
 #[inline(always)]
-fn nudge(quantile: &mut Bands, levels: &Bands, weights: &Bands, rise: f32, fall: f32) {
+fn nudge(quantile: &mut ByBand, levels: &ByBand, weights: &ByBand, rise: f32, fall: f32) {
     *quantile =
         from_fn(|band| quantile[band] + weights[band] * if levels[band] > quantile[band] { rise } else { -fall });
 }
 
 #[inline(always)]
-fn follow(mean: &mut Bands, values: Bands, keep: f32) {
+fn follow(mean: &mut ByBand, values: ByBand, keep: f32) {
     *mean = from_fn(|band| values[band] + keep * (mean[band] - values[band]));
 }
 
@@ -190,17 +190,17 @@ pub struct Features {
     /// The mean power of the microphone and of the reference, over about three seconds.
     levels: [f32; 2],
     /// Powers with a tail: the error's, the echo's and the reference's. Then the reference's with its long tail.
-    tails: [Bands; 3],
-    ringing: Bands,
+    tails: [ByBand; 3],
+    ringing: ByBand,
     /// Levels are in bels. The least share of the echo that the filter has lately left.
-    best: Bands,
+    best: ByBand,
     /// A low and a middle quantile of the error over the reference, and a low one over the whole echo.
-    couplings: [Bands; 3],
+    couplings: [ByBand; 3],
     /// The usual levels of the error and the reference, and the products of their swings.
-    usual: [Bands; 2],
-    swings: [Bands; 3],
+    usual: [ByBand; 2],
+    swings: [ByBand; 3],
     protection: NearEndProtection,
-    inputs: Inputs,
+    inputs: NetworkInputs,
 }
 
 impl Features {
@@ -217,7 +217,7 @@ impl Features {
             usual: [[0.0; BANDS]; 2],
             swings: [[0.0; BANDS]; 3],
             protection: NearEndProtection::NEW,
-            inputs: Inputs::ZERO,
+            inputs: NetworkInputs::ZERO,
         }
     }
 
@@ -235,7 +235,7 @@ impl Features {
     }
 
     #[inline(always)]
-    pub fn observe<S: Simd>(&mut self, simd: S, output: &FilterOutput) -> &Inputs {
+    pub fn observe<S: Simd>(&mut self, simd: S, output: &FilterOutput) -> &NetworkInputs {
         self.frames = self.frames.saturating_add(1);
         let sums = self.sum_bands(simd, output);
         let keep = self.keep(0.997);
@@ -245,7 +245,7 @@ impl Features {
         let alike = self.describe_bins(simd, output, &sums);
         self.describe_bands(output, &sums, alike);
         let [whole, above_bass] = [0, BASS_BANDS].map(|first| {
-            let sum = |powers: &Bands| powers[first..].iter().sum();
+            let sum = |powers: &ByBand| powers[first..].iter().sum();
             Powers { error: sum(&sums.error), echo: sum(&sums.echo), residual: sum(&sums.residual) }
         });
         if output.is_incoherent {
@@ -309,7 +309,7 @@ impl Features {
 
     /// Returns how alike the harmonics of the error and of the reference are in each band.
     #[inline(always)]
-    fn describe_bins<S: Simd>(&mut self, simd: S, output: &FilterOutput, sums: &Sums) -> Bands {
+    fn describe_bins<S: Simd>(&mut self, simd: S, output: &FilterOutput, sums: &Sums) -> ByBand {
         /// What a running mean of `Recent` is multiplied by to give a power.
         const TAKE: f32 = 0.25;
         let [floor, played_floor] = self.floors().map(|floor| floor / LANES as f32);
@@ -339,7 +339,7 @@ impl Features {
     }
 
     #[inline(always)]
-    fn describe_bands(&mut self, output: &FilterOutput, sums: &Sums, alike: Bands) {
+    fn describe_bands(&mut self, output: &FilterOutput, sums: &Sums, alike: ByBand) {
         /// In bels per frame: the best that the filter has done fades by 1.2 dB a second.
         const FORGETTING: f32 = 0.0012;
         let [floor, played_floor] = self.floors();
@@ -373,10 +373,10 @@ impl Features {
         let (keep, pace) = (self.keep(0.99), 1.0 + 300.0 / (self.frames as f32 + 20.0));
         follow(&mut self.usual[0], error, keep);
         follow(&mut self.usual[1], played, keep);
-        let by_reference: Bands =
+        let by_reference: ByBand =
             from_fn(|band| error[band] - level - played_tail[band].max(played[band]) + played_level);
-        let by_whole: Bands = from_fn(|band| error[band] - whole_echo);
-        let weights: Bands =
+        let by_whole: ByBand = from_fn(|band| error[band] - whole_echo);
+        let weights: ByBand =
             from_fn(|band| pace * f32::from(played[band] > self.usual[1][band].max(played_level - 5.0)));
         if self.frames == 1 {
             self.couplings = [[-1.0; BANDS]; 3];
@@ -384,7 +384,7 @@ impl Features {
         nudge(&mut self.couplings[0], &by_reference, &weights, 0.002, 0.012);
         nudge(&mut self.couplings[1], &by_reference, &weights, 0.007, 0.007);
         nudge(&mut self.couplings[2], &by_whole, &weights, 0.003, 0.012);
-        let swing = |levels: &Bands, usual: &Bands| -> Bands { from_fn(|band| levels[band] - usual[band]) };
+        let swing = |levels: &ByBand, usual: &ByBand| -> ByBand { from_fn(|band| levels[band] - usual[band]) };
         let (own, theirs) = (swing(&error, &self.usual[0]), swing(&played, &self.usual[1]));
         for (mean, (a, b)) in self.swings.iter_mut().zip([(&own, &theirs), (&own, &own), (&theirs, &theirs)]) {
             follow(mean, from_fn(|band| a[band] * b[band] + 1e-9), keep);

@@ -1,6 +1,6 @@
 //! The network's dense layers and activations, in SIMD.
 
-use super::features::{BANDS, Bands};
+use super::features::{BANDS, ByBand};
 use fearless_simd::prelude::*;
 
 /// Outputs that are summed at once. Every layer has a multiple of this many.
@@ -10,7 +10,7 @@ const SUMS: usize = 8;
 
 /// Adds `inputs` times `weights`, which are by input and then output, to `outputs` in every band.
 #[inline(always)]
-pub fn add_in_bands<S: Simd>(simd: S, inputs: &[Bands], weights: &[f32], outputs: &mut [Bands]) {
+pub fn add_in_bands<S: Simd>(simd: S, inputs: &[ByBand], weights: &[f32], outputs: &mut [ByBand]) {
     // Two registers of bands for each output of a block make `SUMS`.
     let (width, wide) = (outputs.len(), S::f32s::LEN);
     for (block, outputs) in outputs.as_chunks_mut::<BLOCK>().0.iter_mut().enumerate() {
@@ -55,7 +55,7 @@ pub fn add<S: Simd>(simd: S, inputs: &[f32], weights: &[f32], outputs: &mut [f32
 }
 
 #[inline(always)]
-pub fn rectify(values: &mut [Bands]) {
+pub fn rectify(values: &mut [ByBand]) {
     values.as_flattened_mut().iter_mut().for_each(|value| *value = if *value > 0.0 { *value } else { 0.0 });
 }
 
@@ -74,7 +74,7 @@ mod tests {
     fn both_kernels_match_plain_sums() {
         let mut random = fastrand::Rng::with_seed(1);
         for level in [Level::baseline(), Level::new()] {
-            let inputs: [Bands; 7] = std::array::from_fn(|_| std::array::from_fn(|_| random.f32() - 0.5));
+            let inputs: [ByBand; 7] = std::array::from_fn(|_| std::array::from_fn(|_| random.f32() - 0.5));
             let weights: Vec<f32> = (0..BANDS * 128).map(|_| random.f32() - 0.5).collect();
             let (mut in_bands, mut plain) = ([[1.0; BANDS]; 8], [1.0; 128]);
             dispatch!(level, simd => {

@@ -5,7 +5,7 @@
 //! memory, which runs backwards in time.
 
 use super::{
-    features::{BANDS, BY_BAND, BY_BIN, Bands, FINE_GROUPS, Inputs},
+    features::{BANDS, BY_BAND, BY_BIN, ByBand, FINE_GROUPS, NetworkInputs},
     filter_output::OutputMode,
     layers::{add, add_in_bands, rectify, soft},
 };
@@ -92,21 +92,21 @@ static WEIGHTS: LazyLock<Weights> = LazyLock::new(|| {
 #[derive(Clone)]
 pub struct State {
     /// A band's view of the frame, then what the whole tells it, then its memory.
-    channels: [Bands; LOCAL + SHARED + MEMORY],
+    channels: [ByBand; LOCAL + SHARED + MEMORY],
     whole: [f32; WHOLE],
 }
 
 /// What the backward memory holds of a frame and those after it.
-pub type Future = [Bands; FUTURE];
+pub type Future = [ByBand; FUTURE];
 pub const NO_FUTURE: Future = [[0.0; BANDS]; FUTURE];
 
 /// What the network asks for in one frame. Each figure is from 0 to 1.
 #[derive(Clone)]
 pub struct Gains {
-    pub by_band: Bands,
+    pub by_band: ByBand,
     pub by_bin: [Lanes; FINE_GROUPS],
     /// The share of the steady noise's power that is the room's own, and no echo of the reference's.
-    pub tone: Bands,
+    pub tone: ByBand,
 }
 
 #[derive(Clone, Copy)]
@@ -147,7 +147,7 @@ impl Network {
     }
 
     #[inline(always)]
-    pub fn step<S: Simd>(self, simd: S, inputs: &Inputs, state: &mut State) {
+    pub fn step<S: Simd>(self, simd: S, inputs: &NetworkInputs, state: &mut State) {
         let weights = self.0;
         let mut first = [[0.0; BANDS]; LOCAL];
         first.as_flattened_mut().copy_from_slice(&weights.places);
@@ -174,7 +174,7 @@ impl Network {
         told.fill([0.0; BANDS]);
         add(simd, &state.whole, &weights.back, told.as_flattened_mut());
 
-        let mut gates: [Bands; 2 * MEMORY] = from_fn(|channel| [weights.band_bias[channel]; BANDS]);
+        let mut gates: [ByBand; 2 * MEMORY] = from_fn(|channel| [weights.band_bias[channel]; BANDS]);
         add_in_bands(simd, seen, &weights.band_in, &mut gates);
         add_in_bands(simd, memory, &weights.band_own, &mut gates);
         remember(memory.as_flattened_mut(), gates.as_flattened());
@@ -183,7 +183,7 @@ impl Network {
     /// Carries `future` back to the frame of `state`, from the one after it.
     #[inline(always)]
     pub fn step_back<S: Simd>(self, simd: S, state: &State, future: &mut Future) {
-        let mut gates: [Bands; 2 * FUTURE] = from_fn(|channel| [self.0.future_bias[channel]; BANDS]);
+        let mut gates: [ByBand; 2 * FUTURE] = from_fn(|channel| [self.0.future_bias[channel]; BANDS]);
         add_in_bands(simd, &state.channels[LOCAL..], &self.0.future_in, &mut gates);
         add_in_bands(simd, future, &self.0.future_own, &mut gates);
         remember(future.as_flattened_mut(), gates.as_flattened());
@@ -212,23 +212,23 @@ impl Network {
         self,
         simd: S,
         mode: OutputMode,
-        inputs: &Inputs,
+        inputs: &NetworkInputs,
         state: &State,
-        future: &[Bands],
+        future: &[ByBand],
         strength: f32,
     ) -> Gains {
         /// How much of each bin's output comes from the band below, and from the band above.
         const BELOW: Lanes = Lanes([0.4375, 0.3125, 0.1875, 0.0625, 0.0, 0.0, 0.0, 0.0]);
         const ABOVE: Lanes = Lanes([0.0, 0.0, 0.0, 0.0, 0.0625, 0.1875, 0.3125, 0.4375]);
         let head = &self.0.heads[mode as usize];
-        let mut hidden: [Bands; HEAD] = from_fn(|channel| [head.hidden_bias[channel]; BANDS]);
+        let mut hidden: [ByBand; HEAD] = from_fn(|channel| [head.hidden_bias[channel]; BANDS]);
         let (of_past, of_future) = head.hidden.split_at(state.channels.len() * HEAD);
         add_in_bands(simd, &state.channels, of_past, &mut hidden);
         if !future.is_empty() {
             add_in_bands(simd, future, of_future, &mut hidden);
         }
         rectify(&mut hidden);
-        let mut outputs: [Bands; OUTPUTS] = from_fn(|channel| [head.output_bias[channel]; BANDS]);
+        let mut outputs: [ByBand; OUTPUTS] = from_fn(|channel| [head.output_bias[channel]; BANDS]);
         add_in_bands(simd, &hidden, &head.output, &mut outputs);
 
         let exponent = strength * inputs.limits.strength;
@@ -238,7 +238,7 @@ impl Network {
         let mut by_bin = [[0.0; LANES]; FINE_GROUPS];
         // Each band gives an offset and some slopes, so the gains have the bins' resolution at the bands' cost.
         for (group, bins) in by_bin.iter_mut().enumerate() {
-            let spread = |output: &Bands| {
+            let spread = |output: &ByBand| {
                 BELOW * (output[group.saturating_sub(1)] - output[group])
                     + ABOVE * (output[group + 1] - output[group])
                     + output[group]
@@ -271,7 +271,7 @@ mod tests {
             let (network, mut state) = (Network::new(), State::NEW);
             let mut numbers = (0_u64..).map(|index| (index * index % 1009) as f32 / 504.5 - 1.0);
             let step = |_| {
-                let mut inputs = Inputs::ZERO;
+                let mut inputs = NetworkInputs::ZERO;
                 let by_bin = inputs.by_bin.as_flattened_mut().iter_mut().flat_map(|lanes| &mut lanes.0);
                 inputs
                     .by_band

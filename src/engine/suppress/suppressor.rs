@@ -69,7 +69,7 @@ impl ReferenceFrame {
 }
 
 /// The spectra of one channel's frame, and the path's view of it.
-pub struct Frame<'a> {
+pub struct ChannelFrame<'a> {
     /// The frame ends at this many hops.
     pub number: i64,
     pub channel: usize,
@@ -178,7 +178,7 @@ impl Suppressor {
     /// `None` if nothing is to be suppressed.
     pub fn listen<'a>(
         &'a mut self,
-        frame: Frame<'a>,
+        frame: ChannelFrame<'a>,
         reference_frame: &'a mut ReferenceFrame,
     ) -> Option<Suppression<'a>> {
         let (ChannelState { tone, features, state }, estimate) =

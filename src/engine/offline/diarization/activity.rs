@@ -2,7 +2,7 @@
 
 use crate::{
     dsp::{nearest, quantile, widened},
-    engine::{level::loud_power, offline::map::levels::Levels},
+    engine::{level::loud_power, offline::map::levels::BandLevels},
 };
 
 /// A sound is faint if it stays 9 dB under the talker's loud level, and within 6 dB of the bleed's.
@@ -36,7 +36,7 @@ pub enum Activity {
 
 /// By step: whether the track's own sound is no louder than its bleed, and far under its talker. So is a voice
 /// that has no track, and says too little to be matched.
-fn faint(activity: &[Activity], levels: &Levels) -> Vec<bool> {
+fn faint(activity: &[Activity], levels: &BandLevels) -> Vec<bool> {
     let powers = Vec::from_iter((0..activity.len()).map(|step| levels.at(step as i64).iter().sum::<f32>()));
     let steps = || activity.iter().copied().zip(&powers);
     let loud = |wanted: Activity| loud_power(steps().filter(|step| step.0 == wanted).map(|step| *step.1));
@@ -47,7 +47,7 @@ fn faint(activity: &[Activity], levels: &Levels) -> Vec<bool> {
 }
 
 /// A talker's soft replies are short. A faint sound that goes on for a phrase is doubted, and so is no reference.
-pub fn doubt_faint_phrases(activity: &mut [Activity], levels: &Levels) {
+pub fn doubt_faint_phrases(activity: &mut [Activity], levels: &BandLevels) {
     let is_faint = faint(activity, levels);
     for (step, activity) in activity.iter_mut().enumerate().filter(|&(step, _)| is_faint[step]) {
         let near = &is_faint[step.saturating_sub(PHRASE_REACH)..is_faint.len().min(step + PHRASE_REACH)];
@@ -59,7 +59,7 @@ pub fn doubt_faint_phrases(activity: &mut [Activity], levels: &Levels) {
 
 /// By step: whether a voice that has no track may be heard. A gate that opens looks like one for a moment, so
 /// it takes a whole word somewhere near.
-pub fn spared(activity: &[Activity], levels: &Levels) -> Vec<bool> {
+pub fn spared(activity: &[Activity], levels: &BandLevels) -> Vec<bool> {
     let is_suspect = |(activity, is_faint)| is_faint || matches!(activity, &Activity::Unowned | &Activity::Doubtful);
     let suspects = Vec::from_iter(activity.iter().zip(faint(activity, levels)).map(is_suspect));
     let is_word = |steps: &[bool]| steps.iter().filter(|&&is_suspect| is_suspect).count() >= WORD_STEPS / 2;
@@ -77,10 +77,10 @@ mod tests {
     use crate::engine::diarization::BANDS;
 
     /// From spells of (activity, power, steps).
-    fn track(spells: &[(Activity, f32, usize)]) -> (Vec<Activity>, Levels) {
+    fn track(spells: &[(Activity, f32, usize)]) -> (Vec<Activity>, BandLevels) {
         let steps =
             || spells.iter().flat_map(|&(activity, power, steps)| std::iter::repeat_n((activity, power), steps));
-        let mut levels = Levels::default();
+        let mut levels = BandLevels::default();
         levels.extend(steps().map(|step| [step.1; BANDS]));
         (steps().map(|step| step.0).collect(), levels)
     }

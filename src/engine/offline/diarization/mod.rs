@@ -10,7 +10,7 @@ mod voices;
 mod windows;
 
 pub use activity::Activity;
-pub use paths::{Path, paths};
+pub use paths::{VoiceGroup, paths};
 pub use turns::Turns;
-pub use voices::{Clustering, Hints, Voices};
+pub use voices::{Clustering, Hints, SharedVoices};
 pub use windows::observe;

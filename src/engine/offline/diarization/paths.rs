@@ -4,7 +4,7 @@
 //! paths at once, so voices that take turns at delays far apart each get their own. A delay that
 //! merely jumps never comes back, and keeps its path.
 
-use super::{voices::Voices, windows};
+use super::{voices::SharedVoices, windows};
 use crate::dsp::nearest;
 use crate::engine::{
     diarization::{Owner, PATHS_APART_SECONDS},
@@ -43,14 +43,14 @@ impl Extent {
 }
 
 /// One echo path of a reference.
-pub struct Path {
+pub struct VoiceGroup {
     /// By voice: whether it comes this way.
     pub has_voice: Vec<bool>,
     /// By step of the reference: whether this path's voices are the nearest. Empty if there is no other path.
     pub is_open: Vec<bool>,
 }
 
-fn extents(voices: &Voices) -> Vec<Extent> {
+fn extents(voices: &SharedVoices) -> Vec<Extent> {
     let mut extents = vec![None; voices.voices.len()];
     for &(found, voice) in &voices.matches {
         let first = Extent { voice: voice as usize, first: found.frame, last: 0, lag: found.lag, count: 0 };
@@ -82,7 +82,7 @@ fn group(mut extents: Vec<Extent>) -> Vec<Vec<Extent>> {
 }
 
 /// For each path, of which there is at least one: by voice, whether it comes that way.
-pub fn members(voices: &Voices) -> Vec<Vec<bool>> {
+pub fn members(voices: &SharedVoices) -> Vec<Vec<bool>> {
     let groups = group(extents(voices));
     let mut members = vec![vec![false; voices.voices.len()]; groups.len().max(1)];
     for (has_voice, group) in members.iter_mut().zip(groups) {
@@ -101,10 +101,10 @@ fn played(proxies: [&Proxy; 2], matches: &[Match]) -> io::Result<Vec<i64>> {
 }
 
 /// At least one. The `proxies` are the microphone's and the reference's.
-pub fn paths(voices: &Voices, proxies: [&Proxy; 2]) -> io::Result<Vec<Path>> {
+pub fn paths(voices: &SharedVoices, proxies: [&Proxy; 2]) -> io::Result<Vec<VoiceGroup>> {
     let (members, steps) = (members(voices), proxies[1].levels.steps());
     if let [has_voice] = &members[..] {
-        return Ok(vec![Path { has_voice: has_voice.clone(), is_open: Vec::new() }]);
+        return Ok(vec![VoiceGroup { has_voice: has_voice.clone(), is_open: Vec::new() }]);
     }
     let with_steps = |has_voice: Vec<bool>| {
         let matches = voices.matches.iter().filter(|(_, voice)| has_voice[*voice as usize]);
@@ -115,7 +115,7 @@ pub fn paths(voices: &Voices, proxies: [&Proxy; 2]) -> io::Result<Vec<Path>> {
     let distance =
         |played: &[i64], step: i64| nearest(played, step, |&at| at).map_or(u64::MAX, |at| played[at].abs_diff(step));
     let least = |step: i64| members.iter().map(|(_, played)| distance(played, step)).fold(u64::MAX, u64::min);
-    let path = |(has_voice, played): &(Vec<bool>, Vec<i64>)| Path {
+    let path = |(has_voice, played): &(Vec<bool>, Vec<i64>)| VoiceGroup {
         has_voice: has_voice.clone(),
         is_open: (0..steps).map(|step| distance(played, step) <= least(step).saturating_add(OVERLAP_STEPS)).collect(),
     };

@@ -7,7 +7,7 @@
 use super::{
     activity::{Activity, doubt_faint_phrases, spared},
     paths,
-    voices::Voices,
+    voices::SharedVoices,
 };
 use crate::{
     dsp::{
@@ -19,7 +19,7 @@ use crate::{
         diarization::{BANDS, Bands, Finding, Owner},
         level::OVER_NOISE,
         offline::map::{
-            levels::{Levels, noise_floors},
+            levels::{BandLevels, noise_floors},
             matches::Match,
             proxy::step_at,
         },
@@ -91,8 +91,8 @@ struct Bleed {
 
 /// Another track's voices, as this one hears them.
 struct OtherTrack<'a> {
-    levels: &'a Levels,
-    voices: &'a Voices,
+    levels: &'a BandLevels,
+    voices: &'a SharedVoices,
     /// By voice: the gains, with the margin.
     gains: Vec<Bands>,
     /// By match: how many times louder than that the voice is just there, as after a leveller. At least 1.
@@ -104,7 +104,7 @@ struct OtherTrack<'a> {
 }
 
 impl<'a> OtherTrack<'a> {
-    fn new(own: &Levels, levels: &'a Levels, voices: &'a Voices) -> Self {
+    fn new(own: &BandLevels, levels: &'a BandLevels, voices: &'a SharedVoices) -> Self {
         let ratios = |(found, _): &(Match, u32)| -> Bands {
             let (heard, played) = (own.at(found.step()), levels.with_tail(found.step() - found.shift()));
             from_fn(|band| heard[band] / (played[band] + TINY))
@@ -199,7 +199,7 @@ fn exceeds(powers: &Bands, bleed: &Bands, floor: &Bands, fewest_bands: usize) ->
 
 /// Also says whether a voice that has no track is about, and adds each step's levels to `over_bleed`.
 fn activity_in(
-    own: &Levels,
+    own: &BandLevels,
     others: &[OtherTrack],
     steps: Range<i64>,
     over_bleed: &mut Vec<[i8; BANDS]>,
@@ -246,12 +246,12 @@ fn activity_in(
 impl Turns {
     /// The turns of the track with the levels `own`. Each of `others` comes with the voices that it shares with that
     /// track.
-    pub fn new<'a>(own: &Levels, others: impl Iterator<Item = (&'a Levels, &'a Voices)>) -> Self {
+    pub fn new<'a>(own: &BandLevels, others: impl Iterator<Item = (&'a BandLevels, &'a SharedVoices)>) -> Self {
         // Where nobody owns a voice, nothing will be cancelled that could harm it.
         let others = others.filter(|(_, voices)| voices.score(Finding::is_owned) > 0.0);
-        let (levels, pairs): (Vec<&Levels>, Vec<Voices>) =
+        let (levels, pairs): (Vec<&BandLevels>, Vec<SharedVoices>) =
             others.map(|(levels, voices)| (levels, voices.without_steady_noise(own))).unzip();
-        let pairs = Voices::without_third_tracks(&pairs);
+        let pairs = SharedVoices::without_third_tracks(&pairs);
         let others =
             Vec::from_iter(levels.into_iter().zip(&pairs).map(|(levels, voices)| OtherTrack::new(own, levels, voices)));
         let blocks = (own.steps() + BLOCK - 1) / BLOCK;

@@ -8,7 +8,7 @@ use crate::{
         geometry::SEARCHED_SECONDS,
         offline::map::{
             HOP,
-            levels::Levels,
+            levels::BandLevels,
             matches::{LEAST_SCORE, Match},
             proxy::{RATE, STEP},
         },
@@ -61,7 +61,7 @@ impl Cluster {
     }
 
     /// The steps of both tracks around its windows, each at the delay of the nearest.
-    fn compare(&mut self, [microphone, reference]: [&Levels; 2]) {
+    fn compare(&mut self, [microphone, reference]: [&BandLevels; 2]) {
         let reach = (COMPARABLE_SECONDS * RATE) as i64;
         for (index, line) in self.lines.iter().enumerate() {
             let halfway = |other: &Line| line.position.midpoint(other.position);
@@ -125,7 +125,7 @@ impl Clustering {
         self.matches.extend(matches.into_iter().map(|found| (found, index as u32)));
     }
 
-    pub fn finish(mut self, levels: [&Levels; 2], hints: Hints) -> Voices {
+    pub fn finish(mut self, levels: [&BandLevels; 2], hints: Hints) -> SharedVoices {
         self.clusters.iter_mut().for_each(|cluster| cluster.compare(levels));
         let judged: Vec<JudgedVoice> = self.clusters.iter().map(|cluster| self.judge(cluster, hints)).collect();
         // Two who talk at once seem to be one who is far from both microphones.
@@ -142,7 +142,7 @@ impl Clustering {
             longest.map_or(*own, |(_, kin)| JudgedVoice { finding: own.finding.owned_by(kin.finding.owner), ..*own })
         };
         let mut voices =
-            Voices { voices: self.clusters.iter().zip(&judged).map(settled).collect(), matches: self.matches };
+            SharedVoices { voices: self.clusters.iter().zip(&judged).map(settled).collect(), matches: self.matches };
         voices.rejoin_overlaps();
         voices
     }
@@ -177,13 +177,13 @@ pub struct JudgedVoice {
 
 /// The first track of the pair has the part of the microphone.
 #[derive(Clone, Default)]
-pub struct Voices {
+pub struct SharedVoices {
     pub voices: Vec<JudgedVoice>,
     /// The frames that the tracks share, in order of time, each with the index of its voice.
     pub matches: Vec<(Match, u32)>,
 }
 
-impl Voices {
+impl SharedVoices {
     /// While two talk at once, or a gate opens, a voice's level is no longer its own. It keeps its delay, so
     /// matches without an owner go to a voice that had the same delay just before or after.
     fn rejoin_overlaps(&mut self) {
@@ -241,7 +241,7 @@ impl Voices {
 
     /// Without a fan's matches, since that is no voice: it has no track, and sounds on while the first track,
     /// which has these `levels`, is at its quietest.
-    pub fn without_steady_noise(&self, levels: &Levels) -> Self {
+    pub fn without_steady_noise(&self, levels: &BandLevels) -> Self {
         /// A step is quiet up to this many times the power that one step in so many is under.
         const OVER_FLOOR: f32 = 2.0;
         const QUIET_STEPS: usize = 20;

@@ -1,13 +1,13 @@
 //! Maps one reference's echo through one segment of a microphone.
 
 use super::{
-    Piece, TimeMap,
+    DelayPiece, TimeMap,
     cuts::Cutter,
     fit::{self, DelayCurve},
     frames::{self, HOP, MicrophoneFrames, Pairing, SIZE},
     matches::Match,
     proxy::{Proxy, RATE},
-    route::{self, Place},
+    route::{self, RoutePoint},
     search::Anchor,
     template::{PAR, Template},
 };
@@ -61,8 +61,8 @@ pub fn build_map(
         return draw(wider.as_ref().unwrap_or(&pairing), &route, template, &is_masked);
     }
     // Nothing is sharper than such a copy already is, and a loud one would fit other sounds too.
-    let mut route = vec![Place::default(); heard.frames.len()];
-    echoes.iter().for_each(|found| route[index_of(found)] = Place { lag: found.lag.into(), score: found.score });
+    let mut route = vec![RoutePoint::default(); heard.frames.len()];
+    echoes.iter().for_each(|found| route[index_of(found)] = RoutePoint { lag: found.lag.into(), score: found.score });
     draw(&pairing, &route, template, &is_masked)
 }
 
@@ -77,7 +77,7 @@ fn anchors_of(matches: &[Match]) -> Vec<Anchor> {
 }
 
 /// The route of the sound that `template` describes, through the frames that are not masked.
-fn route_of(pairing: &Pairing, template: &Template, is_masked: &[bool]) -> Vec<Place> {
+fn route_of(pairing: &Pairing, template: &Template, is_masked: &[bool]) -> Vec<RoutePoint> {
     let mut fft = Fft::new(SIZE);
     route::best_route(&pairing.tried, |frame, partition, scores| {
         let Some(pair) = pairing.pair(frame, partition).filter(|_| !is_masked[frame]) else { return };
@@ -90,7 +90,7 @@ fn route_of(pairing: &Pairing, template: &Template, is_masked: &[bool]) -> Vec<P
 
 /// A short turn under the near voice leaves no fingerprints. But what lies between two runs in the reference
 /// is likely to lie between them in the microphone too, so all such lags are tried.
-fn widened<'a>(pairing: &Pairing<'a>, route: &[Place]) -> io::Result<Option<Pairing<'a>>> {
+fn widened<'a>(pairing: &Pairing<'a>, route: &[RoutePoint]) -> io::Result<Option<Pairing<'a>>> {
     /// Pairs of frames that may be tried in one gap, and in all. This bounds the time.
     const MOST_PAIRS_IN_GAP: usize = 30_000;
     const MOST_PAIRS: usize = 100_000;
@@ -116,7 +116,7 @@ fn widened<'a>(pairing: &Pairing<'a>, route: &[Place]) -> io::Result<Option<Pair
 /// The map along `route`, and the times that confirm it.
 fn draw(
     pairing: &Pairing,
-    route: &[Place],
+    route: &[RoutePoint],
     template: Template,
     is_masked: &[bool],
 ) -> io::Result<Option<(TimeMap, Vec<f64>)>> {
@@ -132,7 +132,7 @@ fn draw(
     Ok(Some((map, heard_at.collect())))
 }
 
-fn pieces_of(curve: &DelayCurve, span: Range<f64>, heard: &MicrophoneFrames) -> Vec<Piece> {
+fn pieces_of(curve: &DelayCurve, span: Range<f64>, heard: &MicrophoneFrames) -> Vec<DelayPiece> {
     /// In frames: past the segment's ends, which a filter's taps reach.
     const BEYOND: f64 = 32.0;
     let frame_at =
@@ -145,7 +145,7 @@ fn pieces_of(curve: &DelayCurve, span: Range<f64>, heard: &MicrophoneFrames) -> 
     let piece = |pair: &[f64]| {
         let [from, to] = [pair[0], pair[1]].map(|frame| curve.lag_at(frame));
         let drift = (to - from) / ((pair[1] - pair[0]) * HOP as f64);
-        Piece { span: seconds(pair[0])..seconds(pair[1]), delay: from / RATE, drift, is_joined: pair[0] > start }
+        DelayPiece { span: seconds(pair[0])..seconds(pair[1]), delay: from / RATE, drift, is_joined: pair[0] > start }
     };
     frames.windows(2).filter(|pair| pair[1] > pair[0]).map(piece).collect()
 }

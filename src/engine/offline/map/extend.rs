@@ -3,7 +3,7 @@
 //! The map ends where the waveforms stop matching. The echo may go on in scraps, which only the suppressor can take.
 
 use super::{
-    Piece, TimeMap,
+    DelayPiece, TimeMap,
     cuts::best_end,
     proxy::{Proxy, RATE, STEP, step_at},
 };
@@ -61,7 +61,7 @@ impl TimeMap {
             .map(|step| reference.powers.get(step as usize).copied().unwrap_or(0.0));
         let least_power = PAUSE * loud_power(played);
         let (fingerprints, mut pieces) = (Fingerprints { microphone, reference, least_power }, Vec::new());
-        let level = |span: Range<f64>, delay: f64, is_joined: bool| Piece { span, delay, drift: 0.0, is_joined };
+        let level = |span: Range<f64>, delay: f64, is_joined: bool| DelayPiece { span, delay, drift: 0.0, is_joined };
         for index in 0..=self.pieces.len() {
             let (before, mut after) = (self.pieces[..index].last(), self.pieces.get(index).cloned());
             let mut gap = before.map_or(seconds.start - super::MARGIN_SECONDS, |piece| piece.span.end)

@@ -2,7 +2,7 @@
 
 use super::{
     frames::{HOP, Pairing},
-    route::{Place, Run},
+    route::{RoutePoint, Run},
     template::{Template, frequencies},
 };
 use std::ops::Range;
@@ -71,7 +71,12 @@ impl Moments {
 }
 
 /// The curves of `runs`, and the template that they give.
-pub fn fit(pairing: &Pairing, route: &[Place], runs: &[Run], mut template: Template) -> (Vec<DelayCurve>, Template) {
+pub fn fit(
+    pairing: &Pairing,
+    route: &[RoutePoint],
+    runs: &[Run],
+    mut template: Template,
+) -> (Vec<DelayCurve>, Template) {
     let rough =
         |&frame: &usize| Point { frame: frame as f64, lag: route[frame].lag as f64, weight: route[frame].score.into() };
     let mut curves = curves_of(&runs.iter().map(|run| run.frames.iter().map(rough).collect()).collect::<Vec<_>>(), 1.0);

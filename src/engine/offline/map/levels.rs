@@ -16,15 +16,15 @@ pub fn noise_floors(steps: &[Bands]) -> Bands {
 
 /// Only the upper half of each number is kept, which is right to 0.03 dB.
 #[derive(Clone, Default)]
-pub struct Levels(Vec<[u16; BANDS]>);
+pub struct BandLevels(Vec<[u16; BANDS]>);
 
-impl Extend<Bands> for Levels {
+impl Extend<Bands> for BandLevels {
     fn extend<Steps: IntoIterator<Item = Bands>>(&mut self, steps: Steps) {
         self.0.extend(steps.into_iter().map(|bands| bands.map(|power| (power.to_bits() >> 16) as u16)));
     }
 }
 
-impl Levels {
+impl BandLevels {
     pub fn steps(&self) -> i64 {
         self.0.len() as i64
     }

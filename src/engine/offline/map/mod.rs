@@ -28,7 +28,7 @@ const MARGIN_SECONDS: f64 = 1.0;
 
 /// A part of the microphone's track over which the delay follows a straight line. All in seconds.
 #[derive(Clone, Debug, PartialEq)]
-pub struct Piece {
+pub struct DelayPiece {
     pub span: Range<f64>,
     /// At the start of the span.
     pub delay: f64,
@@ -37,7 +37,7 @@ pub struct Piece {
     pub is_joined: bool,
 }
 
-impl Piece {
+impl DelayPiece {
     pub fn delay_at(&self, time: f64) -> f64 {
         self.delay + self.drift * (time - self.span.start)
     }
@@ -46,18 +46,18 @@ impl Piece {
 /// The delay along a microphone's track, in pieces that are in order. Between them nothing of the reference is heard.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct TimeMap {
-    pub pieces: Vec<Piece>,
+    pub pieces: Vec<DelayPiece>,
 }
 
 impl TimeMap {
     /// One line over all of `seconds`, with this delay at their start.
     pub fn straight(seconds: &Range<f64>, delay: f64, drift: f64) -> Self {
         let span = seconds.start - MARGIN_SECONDS..seconds.end + MARGIN_SECONDS;
-        Self { pieces: vec![Piece { span, delay: delay - drift * MARGIN_SECONDS, drift, is_joined: false }] }
+        Self { pieces: vec![DelayPiece { span, delay: delay - drift * MARGIN_SECONDS, drift, is_joined: false }] }
     }
 
     /// The piece at `time`, or the last one before it, or the first.
-    pub fn piece_near(&self, time: f64) -> Option<&Piece> {
+    pub fn piece_near(&self, time: f64) -> Option<&DelayPiece> {
         self.pieces.get(self.pieces.partition_point(|piece| piece.span.start <= time).saturating_sub(1))
     }
 
@@ -74,7 +74,7 @@ impl TimeMap {
 
 /// A reference on the timeline of a track that hears it.
 pub struct Warp<'a> {
-    pieces: &'a [Piece],
+    pieces: &'a [DelayPiece],
     reference: Track<'a>,
     rate: f64,
     resampler: Resampler,

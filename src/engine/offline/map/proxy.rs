@@ -1,6 +1,6 @@
 //! Makes a track's proxy, on which all the analysis runs: mono at 8 kHz, with its fingerprints and levels.
 
-use super::levels::Levels;
+use super::levels::BandLevels;
 use crate::{
     dsp::{bank::Bank, lanes::Bins, resampler::Resampler},
     engine::{
@@ -58,14 +58,14 @@ pub struct Proxy {
     /// By step.
     pub fingerprints: Vec<u64>,
     pub powers: Vec<f32>,
-    pub levels: Levels,
+    pub levels: BandLevels,
 }
 
 impl Proxy {
     pub fn new(audio: &Track, scratch: &Scratch, pool: ThreadPool) -> io::Result<Self> {
         let (steps, resampler) = (steps_in(audio), Resampler::new(audio.rate / RATE));
         let mut proxy =
-            Self { samples: scratch(1)?, fingerprints: Vec::new(), powers: Vec::new(), levels: Levels::default() };
+            Self { samples: scratch(1)?, fingerprints: Vec::new(), powers: Vec::new(), levels: BandLevels::default() };
         let jobs = (0..steps).step_by(JOB_STEPS).map(|first| first..steps.min(first + JOB_STEPS));
         pool.each(
             jobs,

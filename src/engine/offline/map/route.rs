@@ -17,7 +17,7 @@ const PULL: f32 = 1e-5;
 
 /// Where the route is at one frame.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub struct Place {
+pub struct RoutePoint {
     pub lag: i64,
     pub score: f32,
 }
@@ -36,7 +36,7 @@ fn locate(tried: &[i64], lag: i64) -> Option<(usize, usize)> {
 }
 
 /// `tried` has each frame's partitions in order, and `score` fills in the lags of one at one frame.
-pub fn best_route(tried: &[Vec<i64>], mut score: impl FnMut(usize, i64, &mut [f32; HOP])) -> Vec<Place> {
+pub fn best_route(tried: &[Vec<i64>], mut score: impl FnMut(usize, i64, &mut [f32; HOP])) -> Vec<RoutePoint> {
     let (mut columns, mut totals, mut best) = (Vec::new(), Vec::<[f32; HOP]>::new(), 0);
     let (mut before, level): (&[i64], _) = (&[], Level::new());
     for (frame, partitions) in tried.iter().enumerate() {
@@ -70,11 +70,11 @@ pub fn best_route(tried: &[Vec<i64>], mut score: impl FnMut(usize, i64, &mut [f3
         (totals, before) = (next, partitions);
         columns.push(column);
     }
-    let mut route = vec![Place::default(); tried.len()];
+    let mut route = vec![RoutePoint::default(); tried.len()];
     for ((place, column), partitions) in route.iter_mut().zip(&columns).zip(tried).rev() {
         let (moved, score) = locate(partitions, best)
             .map_or((STEPPED, 0.0), |(part, at)| (column.moves[part][at], column.scores[part][at]));
-        *place = Place { lag: best, score };
+        *place = RoutePoint { lag: best, score };
         best = if moved == STEPPED { column.origin } else { best - i64::from(moved) };
     }
     route
@@ -94,7 +94,7 @@ impl Run {
 }
 
 /// The runs of `route`, and its drift in samples per frame.
-pub fn runs(route: &[Place]) -> (Vec<Run>, f64) {
+pub fn runs(route: &[RoutePoint]) -> (Vec<Run>, f64) {
     /// A frame confirms the route if it scores this much, as do the frames around it on average.
     const LEAST_SCORE: f32 = 0.8;
     const AROUND: usize = 3;
@@ -135,7 +135,7 @@ mod tests {
     use super::*;
 
     /// Through noise, with a peak wherever `truth` has a lag.
-    fn follow(seed: u64, truth: impl Fn(usize) -> Option<i64>) -> Vec<Place> {
+    fn follow(seed: u64, truth: impl Fn(usize) -> Option<i64>) -> Vec<RoutePoint> {
         let mut random = fastrand::Rng::with_seed(seed);
         best_route(&vec![vec![-1, 0, 1, 40]; 300], |frame, partition, scores| {
             for (score, lag) in scores.iter_mut().zip(partition * HOP as i64 - HOP as i64 / 2..) {

@@ -13,7 +13,7 @@ use super::{
     cancel::{Buffers, Cancelled, MappedReference},
     connection::Connection,
     diarization::{Hints, Turns},
-    map::levels::Levels,
+    map::levels::BandLevels,
     segment::Segment,
     sparse::Sparse,
     track::Track,
@@ -39,9 +39,9 @@ pub struct Plan<'a> {
     turns: Vec<Turns>,
     isolated: Vec<Option<Sparse>>,
     /// By track: its levels as it came, and those of its output once it has been cleaned.
-    inputs: Vec<Levels>,
+    inputs: Vec<BandLevels>,
     fingerprints: Vec<Vec<u64>>,
-    outputs: Vec<OnceLock<Levels>>,
+    outputs: Vec<OnceLock<BandLevels>>,
     /// The buffers that no thread is using.
     buffers: Mutex<Vec<Buffers>>,
 }

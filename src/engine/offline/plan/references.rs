@@ -8,7 +8,7 @@ use super::super::{
     loss_limiter,
     map::proxy::{RATE, STEP, step_at},
     segment::Segment,
-    track::{Gate, Track},
+    track::{Mask, Track},
 };
 use super::Plan;
 use crate::engine::path::Learning;
@@ -64,10 +64,10 @@ impl Plan<'_> {
         // voice.
         let turns = &self.turns[reference];
         let is_open = if is_raw { &turns.is_reference } else { &turns.is_owned };
-        let gate = |is_open, rate: f64| Gate { is_open, step: rate * STEP as f64 / RATE };
-        let gates = Some([gate(is_open, self.tracks[reference].rate), gate(&connection.is_open, connection.rate)]);
+        let mask = |is_open, rate: f64| Mask { is_open, step: rate * STEP as f64 / RATE };
+        let masks = Some([mask(is_open, self.tracks[reference].rate), mask(&connection.is_open, connection.rate)]);
         let audio =
-            if connection.is_digital() { self.tracks[reference] } else { Track { gates, ..self.reference(reference) } };
+            if connection.is_digital() { self.tracks[reference] } else { Track { masks, ..self.reference(reference) } };
         let audio = Track { rate: connection.rate, ..audio };
         let (levels, samples) = (self.reference_levels(connection), segment.samples());
         let played_at = |time: f64| levels.input.at(step_at(levels.time_heard_at(link, time)));

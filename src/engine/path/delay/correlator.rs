@@ -76,13 +76,13 @@ impl Frame {
     }
 }
 
-struct History {
+struct WhitenedTrack {
     decimated: Vec<f32>,
     frames: Vec<Frame>,
     loudness: f32,
 }
 
-impl History {
+impl WhitenedTrack {
     fn new(frames: usize) -> Self {
         Self {
             decimated: vec![0.0; FRAME],
@@ -151,8 +151,8 @@ pub struct Correlator {
     /// The partition that is centred on no delay.
     zero: usize,
     partitions: Vec<Cross>,
-    microphone: History,
-    reference: History,
+    microphone: WhitenedTrack,
+    reference: WhitenedTrack,
     low_pass: Vec<f32>,
     window: Vec<f32>,
     mixed: Vec<f32>,
@@ -180,8 +180,8 @@ impl Correlator {
             phase_advances: vec![Cross::EMPTY; early + 1 + late],
             zero: early,
             partitions: vec![Cross::EMPTY; early + 1 + late],
-            microphone: History::new(early + 1 + SPAN_STEPS as usize),
-            reference: History::new(late + 1 + SPAN_STEPS as usize),
+            microphone: WhitenedTrack::new(early + 1 + SPAN_STEPS as usize),
+            reference: WhitenedTrack::new(late + 1 + SPAN_STEPS as usize),
             low_pass: low_pass.collect(),
             window: (0..FRAME).map(|n| (PI * n as f32 / FRAME as f32).sin().powi(2)).collect(),
             mixed: vec![0.0; STEP * factor + taps],

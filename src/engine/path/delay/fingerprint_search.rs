@@ -81,14 +81,14 @@ struct BestLag {
 }
 
 /// The last steps of one track, modulo their number.
-struct History {
+struct FingerprintedTrack {
     fingerprinter: Fingerprinter,
     /// Each step's fingerprint, with its level under the track's peak in octaves.
     fingerprints: Vec<(Fingerprint, f32)>,
     loudest: f32,
 }
 
-impl History {
+impl FingerprintedTrack {
     fn new(steps: usize) -> Self {
         Self {
             fingerprinter: Fingerprinter::NEW,
@@ -119,8 +119,8 @@ pub struct FingerprintSearch {
     step: i64,
     /// The number of the newest step, unless it rests.
     now: Option<i64>,
-    heard: History,
-    played: History,
+    heard: FingerprintedTrack,
+    played: FingerprintedTrack,
     sums: [Sums; LAGS],
     scores: [f32; LAGS],
     best: BestLag,
@@ -131,8 +131,8 @@ impl FingerprintSearch {
         Self {
             step: (STEP_HOPS * geometry.hop) as i64,
             now: None,
-            heard: History::new(EARLY),
-            played: History::new(LATE),
+            heard: FingerprintedTrack::new(EARLY),
+            played: FingerprintedTrack::new(LATE),
             sums: [Sums::default(); LAGS],
             scores: [0.0; LAGS],
             best: BestLag::default(),

@@ -34,13 +34,13 @@ pub struct Groups<'a> {
 }
 
 #[derive(Clone, Copy)]
-pub struct Change {
+pub struct ChangeDetector {
     /// From 1 down to 0: how lately the error looked like a voice.
     talk: f32,
     process_noise: f32,
 }
 
-impl Change {
+impl ChangeDetector {
     pub const NONE: Self = Self { talk: 0.0, process_noise: LEAST_PROCESS_NOISE };
 
     pub fn process_noise(&self) -> f32 {

@@ -24,7 +24,7 @@ use crate::{
     engine::geometry::{BAND_HERTZ, Geometry, TONAL_GROUPS, tap_span},
     parameters::MAX_ORDER,
 };
-use change::{Change, Groups};
+use change::{ChangeDetector, Groups};
 use crosstalk::CrosstalkDetector;
 use fearless_simd::{Level, dispatch, f32x8, prelude::*};
 use kernels::{Ageing, Row};
@@ -53,7 +53,7 @@ pub struct Filter {
     error_power: Vec<Lanes>,
     detectors: Vec<MismatchDetector>,
     mismatches: Vec<Mismatch>,
-    change: Change,
+    change: ChangeDetector,
     /// By group: the reference's power within the taps, weighted by their expected shares.
     played: Vec<f32>,
     /// The power of the echo in the last frame, with what may have been missed of it.
@@ -84,7 +84,7 @@ impl Filter {
             error_power: vec![Lanes::ZERO; groups],
             detectors: vec![MismatchDetector::default(); groups],
             mismatches: vec![Mismatch::default(); groups],
-            change: Change::NONE,
+            change: ChangeDetector::NONE,
             played: vec![0.0; groups],
             expected: 0.0,
             crosstalk: CrosstalkDetector::default(),

@@ -27,7 +27,7 @@ pub const SHAPE: [f32; MAX_TAPS] = {
 /// The regression of microphone power on reference power around one group. It sets the first
 /// uncertainty, so that no step depends on the level of either track.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Prior {
+pub struct GainPrior {
     pub heard_by_played: f64,
     pub played_squared: f64,
     /// The power gain that the taps' uncertainty now stands on.
@@ -36,7 +36,7 @@ pub struct Prior {
     pub age: u32,
 }
 
-impl Prior {
+impl GainPrior {
     const UNKNOWN: Self = Self { heard_by_played: 0.0, played_squared: 0.0, gain: 1.0, age: 0 };
     /// The range of an echo's power gain: -100 to +60 dB.
     const LEAST_GAIN: f64 = 1e-10;
@@ -51,14 +51,14 @@ impl Prior {
 pub struct Taps {
     /// By reference channel; `tap_span` finds a group in each.
     pub by_reference: Vec<Vec<Tap>>,
-    pub priors: Vec<Prior>,
+    pub priors: Vec<GainPrior>,
 }
 
 impl Taps {
     pub fn new(geometry: &Geometry) -> Self {
         let mut taps = Self {
             by_reference: vec![vec![Tap::default(); tap_span(geometry.groups).start]; geometry.references],
-            priors: vec![Prior::UNKNOWN; geometry.groups],
+            priors: vec![GainPrior::UNKNOWN; geometry.groups],
         };
         taps.forget(0..geometry.groups);
         taps
@@ -66,7 +66,7 @@ impl Taps {
 
     pub fn forget(&mut self, groups: Range<usize>) {
         for group in groups {
-            self.priors[group] = Prior::UNKNOWN;
+            self.priors[group] = GainPrior::UNKNOWN;
             self.for_each_tap(group, |tap, share| *tap = Tap { weight: Bins::ZERO, uncertainty: Lanes::splat(share) });
         }
     }
@@ -171,15 +171,16 @@ impl Taps {
     #[inline(always)]
     pub fn observe_levels(&mut self, groups: Range<usize>, heard: f32, played: f32, most_gain: f32) {
         let (heard, played, mut prior) = (f64::from(heard), f64::from(played), self.priors[groups.start]);
-        prior.heard_by_played = Prior::KEEP * prior.heard_by_played + heard * played;
-        prior.played_squared = Prior::KEEP * prior.played_squared + played * played;
+        prior.heard_by_played = GainPrior::KEEP * prior.heard_by_played + heard * played;
+        prior.played_squared = GainPrior::KEEP * prior.played_squared + played * played;
         prior.age = prior.age.saturating_add(1);
-        let gain = (prior.heard_by_played / prior.played_squared).clamp(Prior::LEAST_GAIN, Prior::MOST_GAIN) as f32;
+        let gain =
+            (prior.heard_by_played / prior.played_squared).clamp(GainPrior::LEAST_GAIN, GainPrior::MOST_GAIN) as f32;
         let gain = gain.min(most_gain);
         for group in groups {
             let old_gain = self.priors[group].gain;
-            self.priors[group] = Prior { gain: old_gain, ..prior };
-            if gain > old_gain * Prior::NOTABLE_CHANGE || gain * Prior::NOTABLE_CHANGE < old_gain {
+            self.priors[group] = GainPrior { gain: old_gain, ..prior };
+            if gain > old_gain * GainPrior::NOTABLE_CHANGE || gain * GainPrior::NOTABLE_CHANGE < old_gain {
                 self.revise_prior(group, gain);
             }
         }
@@ -193,7 +194,7 @@ impl Taps {
     fn revise_prior(&mut self, group: usize, gain: f32) {
         /// Keeps rounding from passing for evidence.
         const ALMOST_ONE: f32 = 0.9999;
-        let Prior { gain: old_gain, age, .. } = self.priors[group];
+        let GainPrior { gain: old_gain, age, .. } = self.priors[group];
         let most = Lanes::splat(if age < YOUNG_FRAMES { f32::MAX } else { 1.0 });
         self.for_each_tap(group, |tap, share| {
             let old = tap.uncertainty.min(Lanes::splat(old_gain * share));

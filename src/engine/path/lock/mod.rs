@@ -16,7 +16,7 @@ use super::delay::{
 };
 use crate::{dsp::line::Line, engine::geometry::HOPS_PER_SECOND};
 use std::ops::RangeInclusive;
-use timers::{MisfitTimer, Run};
+use timers::{FittingRun, MisfitTimer};
 
 /// In frames.
 const SECOND: u32 = HOPS_PER_SECOND as u32;
@@ -108,7 +108,7 @@ pub struct Lock {
     /// Whether a map of time vouches for the echo, so that the lock never lapses.
     is_mapped: bool,
     misfit_timer: MisfitTimer,
-    run: Run,
+    run: FittingRun,
 }
 
 impl Lock {
@@ -122,7 +122,7 @@ impl Lock {
             is_unverified: false,
             is_mapped: false,
             misfit_timer: MisfitTimer::NONE,
-            run: Run::default(),
+            run: FittingRun::default(),
         }
     }
 

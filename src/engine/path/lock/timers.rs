@@ -47,13 +47,13 @@ impl MisfitTimer {
 
 /// The present run of frames that fitted.
 #[derive(Clone, Copy, Debug, Default)]
-pub struct Run {
+pub struct FittingRun {
     frames: u32,
     /// The position at which the last long run ended.
     broke_at: i64,
 }
 
-impl Run {
+impl FittingRun {
     pub fn fits(&mut self) {
         self.frames = self.frames.saturating_add(1);
     }

@@ -11,7 +11,7 @@ use crate::{
         suppress::{
             minimum_phase::MinimumPhaseFilter,
             short_window::ShortWindow,
-            suppressor::{Frame, ReferenceFrame, Suppressor},
+            suppressor::{ChannelFrame, ReferenceFrame, Suppressor},
         },
     },
 };
@@ -91,7 +91,7 @@ impl LiveOutput {
                 bank.analyse(buffer, buffer.end() as f64, estimate);
             }
             let latest = if listens { self.latest.measure(filter.errors()) } else { &[] };
-            let frame = Frame { number, channel, microphone, estimate: &estimate[..groups], echo, latest };
+            let frame = ChannelFrame { number, channel, microphone, estimate: &estimate[..groups], echo, latest };
             let Some(suppression) = (if listens { suppressor.listen(frame, &mut self.reference_frame) } else { None })
             else {
                 filter.rest(bank);

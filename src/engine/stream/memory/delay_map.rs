@@ -4,7 +4,7 @@ use crate::{
     dsp::line::Line,
     engine::{
         geometry::{Geometry, JUMP_SECONDS, LEAD_SECONDS},
-        path::Timing,
+        path::Alignment,
     },
 };
 
@@ -107,8 +107,8 @@ impl DelayMap {
     }
 
     /// Before each frame: says where the echo is, if the path is not there.
-    pub fn target(&mut self, timing: &Timing) -> Option<Target> {
-        let (geometry, position) = (self.geometry, timing.line.position);
+    pub fn target(&mut self, alignment: &Alignment) -> Option<Target> {
+        let (geometry, position) = (self.geometry, alignment.line.position);
         let sought = self.seek_at.take_if(|at| *at <= position + geometry.frame as i64).is_some();
         if sought {
             self.origin = self.input_origin;
@@ -121,28 +121,28 @@ impl DelayMap {
         }
         let knot = self.knot_at(self.time)?;
         let line = knot.line(&geometry, self.time, position);
-        if !timing.is_locked {
+        if !alignment.is_locked {
             return sought.then_some(Target::Recall(line));
         }
-        let delay = Knot::of(&geometry, &timing.line, self.time).delay;
+        let delay = Knot::of(&geometry, &alignment.line, self.time).delay;
         let agrees = |knot: Knot| (knot.delay_at(self.time) - delay).abs() < JUMP_SECONDS;
         // A known jump is taken only if the map was right so far: the tracks may have been edited.
         (sought || (self.knot_at(before).is_some_and(agrees) && !agrees(knot))).then_some(Target::Move(line))
     }
 
     /// After each frame: corrects the map where the echo is being cancelled at another delay.
-    pub fn record(&mut self, timing: &Timing) {
-        if self.origin.is_none() || self.seek_at.is_some() || !timing.is_sure {
+    pub fn record(&mut self, alignment: &Alignment) {
+        if self.origin.is_none() || self.seek_at.is_some() || !alignment.is_sure {
             return;
         }
-        let (geometry, position) = (&self.geometry, timing.line.position);
-        let mut new = Knot::of(geometry, &timing.line, self.time);
+        let (geometry, position) = (&self.geometry, alignment.line.position);
+        let mut new = Knot::of(geometry, &alignment.line, self.time);
         let index = self.knots.partition_point(|knot| knot.time <= new.time);
         let mut wrong = index..index;
         if let Some(last) = self.knots.get_mut(index.saturating_sub(1)) {
             let (error, age) = ((last.delay_at(new.time) - new.delay).abs(), new.time - last.time);
             if error > JUMP_SECONDS {
-                let broke = new.time - (position - timing.broke_at) as f64 / geometry.rate;
+                let broke = new.time - (position - alignment.broke_at) as f64 / geometry.rate;
                 let time = broke.max(self.began).min(new.time);
                 new = Knot { time, delay: new.delay_at(time), ..new };
                 // The map is as wrong as far as its next jump.
@@ -202,13 +202,13 @@ mod tests {
         fn play(&mut self, seconds: std::ops::Range<i64>, delay: impl Fn(i64) -> f64) -> Vec<(i64, Target)> {
             let mut orders = Vec::new();
             for transport in (seconds.start * RATE..seconds.end * RATE).step_by(80) {
-                let timing = |at: i64| {
+                let alignment = |at: i64| {
                     let line = Line { position: self.position, delay: delay(at), drift: 0.0 };
-                    Timing { line, shift: 0.0, is_locked: true, is_sure: true, broke_at: self.position }
+                    Alignment { line, shift: 0.0, is_locked: true, is_sure: true, broke_at: self.position }
                 };
                 self.delay_map.locate(self.position, Some(transport));
-                orders.extend(self.delay_map.target(&timing(transport - 80)).map(|order| (transport / RATE, order)));
-                self.delay_map.record(&timing(transport));
+                orders.extend(self.delay_map.target(&alignment(transport - 80)).map(|order| (transport / RATE, order)));
+                self.delay_map.record(&alignment(transport));
                 self.position += 80;
             }
             orders
@@ -250,7 +250,7 @@ mod tests {
         let mut transport = Transport::new();
         transport.play(0..2, |_| 100.0);
         transport.delay_map.locate(transport.position, Some(0));
-        let lost = Timing { line: Line { position: transport.position, ..Line::default() }, ..Timing::default() };
+        let lost = Alignment { line: Line { position: transport.position, ..Line::default() }, ..Alignment::default() };
         assert!(matches!(transport.delay_map.target(&lost), Some(Target::Recall(line)) if line.delay.round() == 100.0));
         assert_eq!(transport.delay_map.target(&lost), None);
     }

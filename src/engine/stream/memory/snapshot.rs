@@ -47,7 +47,7 @@ impl Record {
 
     fn restore(&self, geometry: &Geometry, forward: &mut ForwardPath, inputs: &Inputs) {
         if !self.is_empty() {
-            let line = self.timing.line(geometry, 0.0, forward.path.timing().line.position);
+            let line = self.timing.line(geometry, 0.0, forward.path.alignment().line.position);
             forward.path.restore(inputs.signals(forward.selection()), &self.path, line);
             forward.delay_map.replace(self.knots());
             forward.set_trust(Trust::Recalled);

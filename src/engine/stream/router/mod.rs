@@ -9,7 +9,7 @@ use super::{
     forward::{ForwardPath, ForwardPaths, Trust},
     inputs::{ChannelSelection, Inputs},
     reverse::ReversePath,
-    voices::{Entry, Voices},
+    voices::{Entry, VoiceTable},
 };
 use crate::{
     dsp::line::Line,
@@ -49,7 +49,7 @@ enum Purpose {
 
 pub struct VoiceRouter {
     geometry: Geometry,
-    voices: Voices,
+    voices: VoiceTable,
     purpose: Option<Purpose>,
     hears_raw: bool,
     /// What was last found of the near voice in the reference, and where.
@@ -66,7 +66,7 @@ impl VoiceRouter {
     pub fn new(geometry: &Geometry) -> Self {
         Self {
             geometry: *geometry,
-            voices: Voices::new(geometry),
+            voices: VoiceTable::new(geometry),
             purpose: None,
             hears_raw: true,
             voice: None,
@@ -114,13 +114,14 @@ impl VoiceRouter {
         let memory = self.geometry.samples(MEMORY_SECONDS);
         self.voice.take_if(|(_, line)| !reverse.is_active() && inputs.end() - line.position > memory);
         for forward in forward_paths.active_mut() {
-            let timing = forward.path.timing();
+            let alignment = forward.path.alignment();
             // Else each delay of a jitter buffer would be another voice, and they would be judged against each other.
             // In one room a step may lead to the host's own voice, so there each delay is judged afresh.
-            let is_remote = self.voice.is_none() && matches!(self.order(timing.line), Prior::Echo | Prior::GuestOnly);
-            if timing.shift != 0.0 && is_remote {
+            let is_remote =
+                self.voice.is_none() && matches!(self.order(alignment.line), Prior::Echo | Prior::GuestOnly);
+            if alignment.shift != 0.0 && is_remote {
                 self.restart();
-                self.voices.follow_step(timing.line, timing.shift);
+                self.voices.follow_step(alignment.line, alignment.shift);
             }
             forward.path.withhold(self.has_crosstalk(reverse) || !self.is_echo(forward));
         }
@@ -135,7 +136,7 @@ impl VoiceRouter {
     }
 
     fn prior_of(&self, forward: &ForwardPath) -> Prior {
-        match self.order(forward.path.timing().line) {
+        match self.order(forward.path.alignment().line) {
             order @ (Prior::GuestOnly | Prior::Echo) => order,
             order if forward.trust() == Trust::Unproven => order,
             _ => Prior::Known,
@@ -143,7 +144,7 @@ impl VoiceRouter {
     }
 
     fn is_echo(&self, forward: &ForwardPath) -> bool {
-        let line = forward.path.timing().line;
+        let line = forward.path.alignment().line;
         let is_late = self.is_late(line) && self.voice.is_none();
         match (self.voices.entry(line), forward.trust()) {
             (Some(entry), trust) if entry.has_evidence() => {
@@ -172,7 +173,7 @@ impl VoiceRouter {
                 }
             } else if let Some(detection) = forward.path.search(signals) {
                 // Learning at a delay costs nothing while there is no lock to lose.
-                let may_act = !matches!(detection, Detection::Echo { .. }) || !forward.path.timing().is_locked;
+                let may_act = !matches!(detection, Detection::Echo { .. }) || !forward.path.alignment().is_locked;
                 if may_act && index < active && !learning.is_frozen() {
                     forward.path.act_on(signals, detection, until);
                 }
@@ -213,10 +214,14 @@ impl VoiceRouter {
 
     fn next_due(&self, paths: &Paths) -> Option<(Purpose, Line)> {
         let Paths { inputs, forward_paths, reverse } = paths;
-        let locks = forward_paths.active().iter().enumerate().filter(|(_, forward)| forward.path.timing().is_locked);
+        let locks = forward_paths.active().iter().enumerate().filter(|(_, forward)| forward.path.alignment().is_locked);
         let locks = locks.map(|(index, forward)| {
             let is_settled = forward.trust() == Trust::Proven && self.is_echo(forward) && self.alternate.is_none();
-            (Purpose::Lock(index), forward.path.timing().line, if is_settled { ROUTINE_SECONDS } else { SOON_SECONDS })
+            (
+                Purpose::Lock(index),
+                forward.path.alignment().line,
+                if is_settled { ROUTINE_SECONDS } else { SOON_SECONDS },
+            )
         });
         let voice = reverse.is_active().then(|| (Purpose::Voice, reverse.line(), VOICE_SECONDS));
         let is_due = |&(_, line, seconds): &(_, Line, f64)| {
@@ -234,7 +239,7 @@ impl VoiceRouter {
         let line = entry.line;
         self.loudest_echo = self.voices.loudest_echo(|line| self.order(line));
         let is_on = |forward: &ForwardPath| {
-            forward.path.timing().is_locked && self.voices.is_same(forward.path.timing().line, line)
+            forward.path.alignment().is_locked && self.voices.is_same(forward.path.alignment().line, line)
         };
         let holder = paths.forward_paths.active().iter().find(|forward| is_on(forward));
         let finding = self.voices.finding(&entry, holder.map_or(self.order(line), |forward| self.prior_of(forward)));
@@ -269,13 +274,13 @@ impl VoiceRouter {
                     // A path on a fan, or on a voice with no track, is of no use however near it lies.
                     if !learning.is_frozen()
                         && has_evidence
-                        && forward.path.timing().is_locked
+                        && forward.path.alignment().is_locked
                         && !self.is_echo(forward)
                     {
                         forward.path.lock_on(signals, line);
                     } else if !learning.is_frozen()
                         && (exceeds_present
-                            || line.delay > forward.path.timing().line.delay
+                            || line.delay > forward.path.alignment().line.delay
                             || forward.path.is_on(line))
                     {
                         forward.path.act_on(signals, detection, inputs.reference_end());

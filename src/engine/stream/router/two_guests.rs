@@ -20,7 +20,7 @@ impl VoiceRouter {
     pub fn alternate(&self, forward_paths: &ForwardPaths) -> Option<Alternate> {
         let other = self.voices.entry(self.alternate?)?;
         let present =
-            self.voices.entry(forward_paths.active()[0].path.timing().line).filter(|present| present.is_ample())?;
+            self.voices.entry(forward_paths.active()[0].path.alignment().line).filter(|present| present.is_ample())?;
         let is_another = !self.voices.is_same(other.line, present.line);
         is_another.then(|| Alternate {
             line: other.line,
@@ -50,7 +50,7 @@ impl VoiceRouter {
             (inputs.end() - entry.heard_at) as f64 > MEMORY_SECONDS * rate || finding.owner != Owner::Reference;
         self.alternate.take_if(|_| forward_paths.is_split() || (matches!(purpose, Purpose::Alternate) && is_stale));
         let [forward] = forward_paths.active_mut() else { return false };
-        let line = forward.path.timing().line;
+        let line = forward.path.alignment().line;
         let is_apart = (line.delay_at(entry.line.position) - entry.line.delay).abs() > PATHS_APART_SECONDS * rate;
         let Some(present) = self.voices.entry(line).filter(|present| is_apart && present.is_ample()) else {
             return matches!(purpose, Purpose::Alternate);
@@ -76,7 +76,7 @@ impl VoiceRouter {
 
     /// While the echo in use comes from one channel alone, the second forward path searches the other.
     pub(super) fn search_other_side(&mut self, Paths { inputs, forward_paths, .. }: &mut Paths) {
-        let present = forward_paths.active()[0].path.timing();
+        let present = forward_paths.active()[0].path.alignment();
         let side = match self.voices.entry(present.line).map(|entry| entry.side) {
             _ if forward_paths.is_split() => Side::Both,
             Some(side) if present.is_locked => side.opposite(),
@@ -95,7 +95,7 @@ impl VoiceRouter {
         let (end, rate) = (inputs.end(), self.geometry.rate);
         let are_apart = |a: Line, b: Line| (a.delay_at(end) - b.delay_at(end)).abs() > CHANNELS_APART_SECONDS * rate;
         if let [first, second] = forward_paths.active() {
-            let (first, second) = (first.path.timing(), second.path.timing());
+            let (first, second) = (first.path.alignment(), second.path.alignment());
             let is_mono = inputs.sidechain().distinct_channels_since(end - self.geometry.samples(ROUTINE_SECONDS)) == 1;
             let is_one = first.is_locked && second.is_locked && !are_apart(first.line, second.line);
             let joins = is_one && is_mono && !inputs.sidechain().is_silent_since(end - self.geometry.hop as i64);
