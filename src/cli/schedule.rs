@@ -7,10 +7,10 @@ use crate::engine::offline::Stage;
 const READING: f64 = 12.0;
 const LISTENING: f64 = 2.0;
 const SEARCHING: f64 = 1.3;
-const ALIGNING: f64 = 2.5;
+const MAPPING: f64 = 2.5;
 const DIARIZING: f64 = 10.0;
 /// For each track and round, and for each track that is cleaned.
-const SEPARATING: f64 = 50.0;
+const ISOLATING: f64 = 50.0;
 const CLEANING: f64 = 90.0;
 /// The first of the work says little of its pace.
 const TELLING_SHARE: f64 = 0.02;
@@ -40,8 +40,8 @@ impl Part {
             Self::Planning(Stage::Listening) => "Listening",
             Self::Planning(Stage::Searching) => "Searching",
             Self::Planning(Stage::Diarizing) => "Diarizing",
-            Self::Planning(Stage::Aligning) => "Aligning",
-            Self::Planning(Stage::Separating) => "Separating",
+            Self::Planning(Stage::Mapping) => "Aligning",
+            Self::Planning(Stage::Isolating) => "Separating",
             Self::Cleaning => "Cleaning",
         }
     }
@@ -77,8 +77,8 @@ impl Schedule {
             (Part::Reading, 2.0 * READING, false),
             (Part::Planning(Stage::Searching), 2.0 * LISTENING + SEARCHING, true),
             (Part::Planning(Stage::Diarizing), DIARIZING, true),
-            (Part::Planning(Stage::Aligning), 2.0 * ALIGNING, true),
-            (Part::Planning(Stage::Separating), SEPARATING, false),
+            (Part::Planning(Stage::Mapping), 2.0 * MAPPING, true),
+            (Part::Planning(Stage::Isolating), ISOLATING, false),
             (Part::Cleaning, CLEANING, true),
         ])
     }
@@ -91,8 +91,8 @@ impl Schedule {
             (Part::Planning(Stage::Listening), LISTENING * tracks, true),
             (Part::Planning(Stage::Searching), SEARCHING * paths, true),
             (Part::Planning(Stage::Diarizing), DIARIZING * paths / 2.0, true),
-            (Part::Planning(Stage::Aligning), ALIGNING * paths, true),
-            (Part::Planning(Stage::Separating), SEPARATING * tracks, true),
+            (Part::Planning(Stage::Mapping), MAPPING * paths, true),
+            (Part::Planning(Stage::Isolating), ISOLATING * tracks, true),
             (Part::Cleaning, CLEANING * tracks, true),
         ])
     }
@@ -101,7 +101,7 @@ impl Schedule {
     pub fn expect(&mut self, isolated: f64, cleaned: f64) {
         for entry in &mut self.entries {
             match entry.part {
-                Part::Planning(Stage::Separating) => entry.work = SEPARATING * isolated,
+                Part::Planning(Stage::Isolating) => entry.work = ISOLATING * isolated,
                 Part::Cleaning => entry.work = CLEANING * cleaned,
                 _ => {}
             }
@@ -162,8 +162,7 @@ mod tests {
 
     #[test]
     fn parts_that_never_come_do_not_count() {
-        let [searching, diarizing, aligning] =
-            [Stage::Searching, Stage::Diarizing, Stage::Aligning].map(Part::Planning);
+        let [searching, diarizing, aligning] = [Stage::Searching, Stage::Diarizing, Stage::Mapping].map(Part::Planning);
         let planning = [(searching, 5.0), (diarizing, 10.0), (aligning, 5.0), (Part::Cleaning, 90.0)];
         for parts in [planning.to_vec(), [&[(Part::Reading, 24.0)], &planning[..]].concat()] {
             let errors = errors(Schedule::pair(), &parts);
@@ -180,7 +179,7 @@ mod tests {
     #[test]
     fn an_earlier_part_does_not_turn_it_back() {
         let mut schedule = Schedule::episode(4);
-        schedule.note(Part::Planning(Stage::Aligning), 0.5, 1.0);
+        schedule.note(Part::Planning(Stage::Mapping), 0.5, 1.0);
         let before = schedule.share_done();
         schedule.note(Part::Planning(Stage::Diarizing), 0.1, 2.0);
         assert_eq!((schedule.share_done(), schedule.part().name()), (before, "Aligning"));

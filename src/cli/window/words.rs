@@ -80,8 +80,8 @@ pub fn progress(status: Option<Status>) -> String {
         Part::Reading => "Reading the files",
         Part::Planning(Stage::Listening | Stage::Searching) => "Finding who is heard in which track",
         Part::Planning(Stage::Diarizing) => "Telling the voices apart",
-        Part::Planning(Stage::Aligning) => "Lining the tracks up",
-        Part::Planning(Stage::Separating) => "Separating the voices",
+        Part::Planning(Stage::Mapping) => "Lining the tracks up",
+        Part::Planning(Stage::Isolating) => "Separating the voices",
         Part::Cleaning => "Cleaning",
     };
     let left = match status.seconds_left.map(|seconds| seconds.ceil().max(1.0) as usize) {

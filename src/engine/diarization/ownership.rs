@@ -43,8 +43,10 @@ const DISTANT: Range<f32> = 0.35..0.9;
 /// Such a voice has crossed the room twice, so it is less coherent than that talker's bleed. One that is
 /// more so by this much is a mix's part, which is as dry in both tracks because it is the same recording.
 const MIX_COHERENCE: f32 = 0.06;
-/// A mix has none of its part's sounds later than that part, so this lies between no two other voices.
-/// One that does has reached both microphones alike, from halfway between them.
+/// A voice that leans to neither track is nobody's if it lies this far between two others, from 0 to 1.
+const BETWEEN: f32 = 0.3;
+/// A coherent voice that lies this far between two others is no mix's part, since that has neighbours on one side only.
+/// It sits halfway between the microphones.
 const MIX_BETWEENNESS: f32 = 0.6;
 /// A copy is exact if this share of its tiles is the same in both tracks.
 const EXACT: f32 = 0.9;
@@ -228,8 +230,10 @@ impl Voice {
     }
 
     fn is_exact(&self) -> bool {
+        /// Either track's vote for having sounded alone is chance under this: a fifth of a second.
+        const CHANCE: f32 = 0.3;
         let alone = self.by_alone();
-        self.mean.same > EXACT && alone.reference.max(alone.microphone) < 0.3
+        self.mean.same > EXACT && alone.reference.max(alone.microphone) < CHANCE
     }
 
     fn by_order(&self, prior: Prior) -> f32 {
@@ -258,7 +262,8 @@ impl Voice {
         })
     }
 
-    /// `others` are the voices in the same room.
+    /// Adds the four signs up to a lean, which is positive for a voice of the reference's. `others` are the voices in
+    /// the same room.
     pub fn finding<'a>(&self, prior: Prior, others: impl Iterator<Item = &'a Self>) -> Finding {
         let (neighbours, alone) = (self.by_neighbours(), self.by_alone());
         // Where there are two voices to compare, the tracks' starts have no say.
@@ -274,7 +279,7 @@ impl Voice {
             _ if self.is_distant(lean, others) => Owner::Nobody,
             CONVINCING.. => Owner::Reference,
             _ if lean < -CONVINCING => Owner::Microphone,
-            _ if self.betweenness() > 0.3 => Owner::Nobody,
+            _ if self.betweenness() > BETWEEN => Owner::Nobody,
             _ => Owner::Unclear,
         };
         Finding { owner, is_exact: self.is_exact(), is_digital: self.is_digital(), gain: exp2(self.mean.gain) }

@@ -24,8 +24,8 @@ pub struct Episode<'a> {
 }
 
 impl<'a> Episode<'a> {
-    /// Decides all that comes before any cancelling. The plan then [isolates](Plan::isolate) the references, and
-    /// [cleans](Plan::clean) each track.
+    /// Decides who is heard where, and when. Only the digital copies in a mix are cancelled for that. The caller then
+    /// [isolates](Plan::isolate) the references, and [cleans](Plan::clean) each track.
     ///
     /// `given` has the role of each track that the user has set. `admit` sees the roles as soon as it is known which
     /// tracks are silent, and may refuse the work.
@@ -85,7 +85,7 @@ fn parts_of(analysis: &Analysis, listeners: &[usize], talkers: &[usize]) -> io::
         let turns = analysis.turns(reference, &roles::others(talkers, reference));
         for &track in listeners {
             let connections =
-                analysis.connect(track, reference, &turns, |_| (analysis.resources.progress)(Stage::Aligning, 0.0))?;
+                analysis.connect(track, reference, &turns, |_| (analysis.resources.progress)(Stage::Mapping, 0.0))?;
             parts[track].extend(connections.into_iter().filter(Connection::is_heard));
         }
     }

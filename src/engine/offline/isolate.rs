@@ -6,7 +6,6 @@ use crate::{
         TINY,
         bank::{Bank, HOPS_PER_FRAME},
         lanes::Bins,
-        quantile,
     },
     engine::{
         diarization::Gate,

@@ -53,8 +53,8 @@ pub enum Stage {
     Listening,
     Searching,
     Diarizing,
-    Aligning,
-    Separating,
+    Mapping,
+    Isolating,
 }
 
 /// What the work is done with.

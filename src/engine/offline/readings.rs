@@ -32,10 +32,10 @@ pub struct Contribution {
 
 impl Contribution {
     /// Joins those of each segment, the loudest reference first.
-    pub fn of_whole_track(mut shares: Vec<Self>) -> Vec<Self> {
-        shares.sort_by(|a, b| a.reference.cmp(&b.reference).then(a.delay.total_cmp(&b.delay)));
-        let join = |own: &[Self]| Self { loudness: own.iter().map(|share| share.loudness).sum(), ..own[own.len() / 2] };
-        let mut whole: Vec<Self> = shares.chunk_by(|a, b| a.reference == b.reference).map(join).collect();
+    pub fn of_whole_track(mut contributions: Vec<Self>) -> Vec<Self> {
+        contributions.sort_by(|a, b| a.reference.cmp(&b.reference).then(a.delay.total_cmp(&b.delay)));
+        let join = |own: &[Self]| Self { loudness: own.iter().map(|part| part.loudness).sum(), ..own[own.len() / 2] };
+        let mut whole: Vec<Self> = contributions.chunk_by(|a, b| a.reference == b.reference).map(join).collect();
         whole.sort_by(|a, b| b.loudness.power().total_cmp(&a.loudness.power()));
         whole
     }
@@ -57,20 +57,20 @@ pub fn of(
     segment: &Segment,
     references: &[MappedReference],
     cancelled: &Cancelled,
-    (heard, checks, findings): (&[FrameResult], &[CheckedFrame], &[Residual]),
+    (results, checks, residuals): (&[FrameResult], &[CheckedFrame], &[Residual]),
     turns: &Turns,
 ) -> io::Result<(Vec<Reading>, Vec<Contribution>)> {
     let hop = segment.geometry.hop;
-    let at_frame = |(index, heard): (usize, &FrameResult)| {
+    let at_frame = |(index, result): (usize, &FrameResult)| {
         let confidences = cancelled.statuses_at(index).map(|status| status.confidence);
         let best = confidences
             .filter(|confidence| confidence.is_engaged())
             .max_by_key(|confidence| confidence.helps || confidence.is_incoherent);
-        let sound = match (turns.at(segment.time_of(index)), best, heard.talker) {
-            (Activity::Own, ..) if findings[index] == Residual::Unknown => Sound::Unrecorded,
+        let sound = match (turns.at(segment.time_of(index)), best, result.talker) {
+            (Activity::Own, ..) if residuals[index] == Residual::Unknown => Sound::Unrecorded,
             _ if checks.get(index).is_some_and(|checked| checked.is_restored) => Sound::Kept(Reason::Unexplained),
             (activity, None, _) | (activity @ Activity::Unowned, ..) => unchanged(activity),
-            (Activity::Others, _, Some(true)) if findings[index] == Residual::Found => Sound::Missed,
+            (Activity::Others, _, Some(true)) if residuals[index] == Residual::Found => Sound::Missed,
             (_, Some(confidence), Some(true)) if !confidence.helps && !confidence.is_incoherent => Sound::Doubt,
             // The network may take an incoherent echo for a talker. Here the levels show none.
             (Activity::Others, Some(confidence), Some(true)) if !confidence.helps => Sound::Doubt,
@@ -79,9 +79,9 @@ pub fn of(
             _ => Sound::Echo,
         };
         let played = mean_power(&cancelled.played[(index + HOPS_PER_FRAME / 2) * hop..][..hop]);
-        (Hop { sound, played }, Gauges { erle_db: heard.erle_db, ..Gauges::default() })
+        (Hop { sound, played }, Gauges { erle_db: result.erle_db, ..Gauges::default() })
     };
-    let (mut frames, mut shares): (Vec<_>, _) = (heard.iter().enumerate().map(at_frame).collect(), Vec::new());
+    let (mut frames, mut contributions): (Vec<_>, _) = (results.iter().enumerate().map(at_frame).collect(), Vec::new());
     for ((mapped, statuses), &loudness) in references.iter().zip(&cancelled.statuses).zip(&cancelled.loudness) {
         let mut timings = timings(segment, mapped, statuses);
         for &(index, timing) in timings.iter().filter(|_| mapped.is_main) {
@@ -100,13 +100,13 @@ pub fn of(
             }
         }
         timings.sort_by(|a, b| a.1.delay.total_cmp(&b.1.delay));
-        shares.extend(timings.get(timings.len() / 2).map(|middle| Contribution {
+        contributions.extend(timings.get(timings.len() / 2).map(|middle| Contribution {
             reference: mapped.track,
             loudness,
             delay: middle.1.delay,
         }));
     }
-    Ok((readings_of(segment, &frames), shares))
+    Ok((readings_of(segment, &frames), contributions))
 }
 
 /// The readings of a segment from which nothing was taken.

@@ -71,9 +71,10 @@ pub struct SegmentSuppressor<'a> {
     /// By frame: whether an echo cannot be learned there.
     is_incoherent: Vec<bool>,
     bank: Bank,
+    /// The room's tone after cancelling.
     tone: RoomTone,
-    /// The microphone's tone before cancelling, if a reference is in the same room.
-    room_tone: Option<RoomTone>,
+    /// The same before cancelling, if a reference is in the same room.
+    uncancelled_tone: Option<RoomTone>,
     noise: ComfortNoise,
     network: Network,
     /// The references' spectra from the frame in hand on.
@@ -119,7 +120,7 @@ impl<'a> SegmentSuppressor<'a> {
             is_incoherent: widened(&is_incoherent, INCOHERENT_AFTER, 0, |is_incoherent| is_incoherent),
             bank: Bank::new(segment.geometry.hop),
             tone: RoomTone::new(segment.geometry.groups),
-            room_tone: cancelled.shares_room.then(|| RoomTone::new(segment.geometry.groups)),
+            uncancelled_tone: cancelled.shares_room.then(|| RoomTone::new(segment.geometry.groups)),
             noise: ComfortNoise::new(),
             network: Network::new(),
             played: std::array::from_fn(|_| spectrum.clone()),
@@ -142,9 +143,9 @@ impl<'a> SegmentSuppressor<'a> {
             self.see(index, &mut features, &mut state);
         }
         self.played_until = 0;
-        let (mut heard, mut levels, wanted) = (vec![FrameResult::default(); count], Vec::new(), self.wanted_frames());
-        for (index, heard) in heard.iter_mut().enumerate().take(wanted.end) {
-            heard.erle_db = meter.erle_db();
+        let (mut results, mut levels, wanted) = (vec![FrameResult::default(); count], Vec::new(), self.wanted_frames());
+        for (index, result) in results.iter_mut().enumerate().take(wanted.end) {
+            result.erle_db = meter.erle_db();
             let Some(inputs) = self.see(index, &mut features, &mut state) else { continue };
             #[cfg(feature = "training")]
             crate::engine::suppress::recorder::note(self.segment.frames.start + index as i64, inputs);
@@ -155,14 +156,14 @@ impl<'a> SegmentSuppressor<'a> {
                 levels.push(Levels::new(group, self.microphone[group].load(simd), self.echo[group].load(simd), residual));
             });
             meter.observe_levels(&levels, self.tone.total(), true);
-            heard.talker = Some(self.network.hears_talker(&state));
+            result.talker = Some(self.network.hears_talker(&state));
             if self.strength > 0.0 && wanted.contains(&index) {
                 self.keep(index, inputs, &state);
             }
         }
         self.suppress_oldest(self.waiting_count);
         DivergenceGuard::apply(&geometry, &self.cancelled.heard[self.channel], &mut self.removed);
-        (self.removed, heard)
+        (self.removed, results)
     }
 
     /// The indices of the frames that are to be suppressed.
@@ -227,8 +228,8 @@ impl<'a> SegmentSuppressor<'a> {
         {
             dispatch!(self.bank.fft.level, simd => {
                 self.tone.observe(simd, &self.microphone, Some(&self.echo), TONE_STRIDE);
-                if let Some(room_tone) = &mut self.room_tone {
-                    room_tone.observe(simd, &self.microphone, None, TONE_STRIDE);
+                if let Some(uncancelled_tone) = &mut self.uncancelled_tone {
+                    uncancelled_tone.observe(simd, &self.microphone, None, TONE_STRIDE);
                 }
             });
         }
@@ -298,8 +299,8 @@ impl<'a> SegmentSuppressor<'a> {
         dispatch!(self.bank.fft.level, simd => {
             let gains = self.network.gains(simd, OutputMode::Offline, inputs, state, future, strength);
             spectral::remove(simd, &output, &gains, &self.tone, noise, &mut spectrum);
-            if let Some(room_tone) = &self.room_tone {
-                spectral::spare_tone(simd, microphone, [&self.tone, room_tone], &mut spectrum);
+            if let Some(uncancelled_tone) = &self.uncancelled_tone {
+                spectral::spare_tone(simd, microphone, [&self.tone, uncancelled_tone], &mut spectrum);
             }
             for (removed, echo) in spectrum.iter_mut().zip(echo) {
                 *removed = (removed.load(simd) - echo.load(simd)).store();

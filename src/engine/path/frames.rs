@@ -4,7 +4,7 @@
 //! earlier, and one lead later.
 
 use crate::{
-    dsp::{TINY, bank::Bank, buffer::RingBuffer, interpolator::Interpolator, lanes::Bins, line::Line},
+    dsp::{bank::Bank, buffer::RingBuffer, interpolator::Interpolator, lanes::Bins, line::Line},
     engine::{
         geometry::{AUDIBLE_GROUPS, Geometry, MAX_CHANNELS, MAX_TAPS},
         history::History,

@@ -36,7 +36,7 @@ pub use saved::{SavedPath, Shape};
 
 use super::{geometry::Geometry, history::Signals};
 use crate::{
-    dsp::{TINY, line::Line},
+    dsp::line::Line,
     engine::level::{LOUD, PEAK_KEEP, hold_peak},
 };
 use aligned::AlignedFilters;

@@ -156,10 +156,10 @@ impl Canceller {
         start: usize,
         piece: Piece,
     ) {
-        // The first cell of a hop takes the newest frame, and the others share the rest.
+        // The first cell of a hop filters and suppresses the newest frame. The others search and diarize.
         if piece.into_hop == 0 {
             self.watch_sides();
-            self.learn();
+            self.begin_hop();
         } else if piece.into_cell == 0 {
             self.do_background_work();
         }
@@ -184,7 +184,8 @@ impl Canceller {
         Learning { has_crosstalk, ..Learning::new(alpha, if freeze { 0 } else { order }) }
     }
 
-    fn learn(&mut self) {
+    /// Steps each path's filter on its next frame, and prepares the suppressor's gains and the loss limiter's ceiling.
+    fn begin_hop(&mut self) {
         let delays = self.forward_paths.active().iter().map(|forward| forward.path.alignment().line.delay);
         self.reverse.begin_hop(&mut self.inputs, delays.fold(f64::MAX, f64::min));
         let order = if self.loss_limiter.bars_learning() { 0 } else { self.learning().order };

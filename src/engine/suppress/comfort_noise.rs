@@ -5,8 +5,8 @@
 
 use crate::dsp::lanes::{Bins, LANES, Lanes};
 
-/// Phases for the noise are drawn from a table this long.
-const PHASES: usize = 256;
+/// Phases for the noise are drawn from a table with an entry for each value of a random byte.
+const PHASES: usize = 1 << u8::BITS;
 
 /// Spectra of unit size and random phase. The same frame always gets the same noise.
 pub struct ComfortNoise(Vec<Bins>);

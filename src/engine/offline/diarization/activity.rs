@@ -1,7 +1,7 @@
 //! Labels what each step of a track holds, and finds the steps that may hold a voice with no track.
 
 use crate::{
-    dsp::{nearest, quantile, widened},
+    dsp::{nearest, widened},
     engine::{level::loud_power, offline::map::levels::BandLevels},
 };
 

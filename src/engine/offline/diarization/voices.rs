@@ -7,7 +7,7 @@ use crate::{
         diarization::{Finding, Leak, Owner, Prior, Voice},
         geometry::SEARCHED_SECONDS,
         offline::map::{
-            HOP,
+            STRIDE,
             levels::BandLevels,
             matches::{LEAST_SCORE, Match},
             proxy::{RATE, STEP},
@@ -111,7 +111,7 @@ impl Clustering {
             clusters.push(Cluster { voice: Voice::with_memory(f32::MAX), lines: Vec::new(), has_fingerprint_match });
             recent.push(index);
         }
-        let seconds = (matches.len() * HOP) as f32 / RATE as f32;
+        let seconds = (matches.len() * STRIDE) as f32 / RATE as f32;
         clusters[index].voice.add(&signature, seconds);
         clusters[index].lines.push(line);
         for &other in recent.iter() {

@@ -6,7 +6,7 @@ use crate::{
         diarization::{Signature, Window},
         geometry::Geometry,
         offline::map::{
-            HOP, fingerprint_matches,
+            STRIDE, fingerprint_matches,
             matches::{self, LEAST_SCORE, Match, Matches},
             proxy::{self, Proxy, RATE, STEP},
             search::Anchor,
@@ -61,7 +61,7 @@ fn measure(proxies: [&Proxy; 2], found: Matches, has_fingerprint_match: bool) ->
         let line = Line { position: middle.position(), delay: middle.lag.into(), drift: found.drift };
         let mut signature = None;
         if matches.len() >= FEWEST {
-            let span = first.position() - BEFORE * HOP as i64..last.position() + AFTER * HOP as i64;
+            let span = first.position() - BEFORE * STRIDE as i64..last.position() + AFTER * STRIDE as i64;
             read(&mut window, &geometry, proxies, line, span)?;
             signature = Some(Signature::new(window.views()[0])).filter(Signature::is_clear);
         }
@@ -84,9 +84,9 @@ pub fn coherent(proxies: [&Proxy; 2], known: &[Match]) -> io::Result<Vec<Match>>
     const LEAST_COHERENCE: f32 = 0.17;
     let geometry = proxy::geometry();
     let (mut window, mut found) = (Window::new(&geometry), Vec::new());
-    for frame in (0..(proxies[0].levels.steps() * STEP as i64 / HOP as i64) as i32).step_by(REACH as usize) {
+    for frame in (0..(proxies[0].levels.steps() * STEP as i64 / STRIDE as i64) as i32).step_by(REACH as usize) {
         let Some(near) = nearest(known, frame.into(), |found| found.frame.into()) else { break };
-        let (tried, reach) = (Match { frame, ..known[near] }, i64::from(REACH) * HOP as i64);
+        let (tried, reach) = (Match { frame, ..known[near] }, i64::from(REACH) * STRIDE as i64);
         let line = Line { position: tried.position(), delay: tried.lag.into(), drift: 0.0 };
         read(&mut window, &geometry, proxies, line, line.position - reach..line.position + reach)?;
         found.extend((Window::coherence(window.views()[0]) > LEAST_COHERENCE).then_some(tried));

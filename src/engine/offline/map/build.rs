@@ -4,7 +4,7 @@ use super::{
     DelayPiece, TimeMap,
     cuts::Cutter,
     fit::{self, DelayCurve},
-    frames::{self, HOP, MicrophoneFrames, Pairing, SIZE},
+    frames::{self, MicrophoneFrames, Pairing, SIZE, STRIDE},
     matches::Match,
     proxy::{Proxy, RATE},
     route::{self, RoutePoint},
@@ -99,7 +99,7 @@ fn widened<'a>(pairing: &Pairing<'a>, route: &[RoutePoint]) -> io::Result<Option
     for pair in route::runs(route).0.windows(2) {
         let (last, next) = (pair[0].span().end - 1, pair[1].span().start);
         let pairs = (next - last) * (played(next) - played(last)).max(0) as usize;
-        if route[last].lag.abs_diff(route[next].lag) > 2 * HOP as u64
+        if route[last].lag.abs_diff(route[next].lag) > 2 * STRIDE as u64
             && (1..budget.min(MOST_PAIRS_IN_GAP)).contains(&pairs)
         {
             let is_wider =
@@ -135,16 +135,17 @@ fn draw(
 fn pieces_of(curve: &DelayCurve, span: Range<f64>, heard: &MicrophoneFrames) -> Vec<DelayPiece> {
     /// In frames: past the segment's ends, which a filter's taps reach.
     const BEYOND: f64 = 32.0;
-    let frame_at =
-        |position: f64| (position / HOP as f64 - heard.first as f64).clamp(-BEYOND, heard.frames.len() as f64 + BEYOND);
+    let frame_at = |position: f64| {
+        (position / STRIDE as f64 - heard.first as f64).clamp(-BEYOND, heard.frames.len() as f64 + BEYOND)
+    };
     let (start, end) = (frame_at(span.start), frame_at(span.end));
     let knots =
         curve.knots.iter().map(|knot| knot.0).filter(|&frame| curve.knots.len() > 1 && frame > start && frame < end);
     let frames: Vec<f64> = [start].into_iter().chain(knots).chain([end]).collect();
-    let seconds = |frame: f64| (heard.first as f64 + frame) * HOP as f64 / RATE;
+    let seconds = |frame: f64| (heard.first as f64 + frame) * STRIDE as f64 / RATE;
     let piece = |pair: &[f64]| {
         let [from, to] = [pair[0], pair[1]].map(|frame| curve.lag_at(frame));
-        let drift = (to - from) / ((pair[1] - pair[0]) * HOP as f64);
+        let drift = (to - from) / ((pair[1] - pair[0]) * STRIDE as f64);
         DelayPiece { span: seconds(pair[0])..seconds(pair[1]), delay: from / RATE, drift, is_joined: pair[0] > start }
     };
     frames.windows(2).filter(|pair| pair[1] > pair[0]).map(piece).collect()

@@ -3,7 +3,7 @@
 
 use super::{
     fit::DelayCurve,
-    frames::{Analyser, HOP, Pairing, SIZE, Spectrum},
+    frames::{Analyser, Pairing, SIZE, STRIDE, Spectrum},
     template::{PAR, Template},
 };
 use crate::dsp::{TINY, lanes::rotate};
@@ -16,9 +16,9 @@ const EDGE_PRICE: f32 = 100.0;
 /// A hole in which a curve scores this much is none: about one frame of plain echo.
 const FILLED_SCORE: f32 = 8.0;
 /// Samples to either side of a rough cut in which it is looked for.
-const FINE: usize = HOP + HOP / 2;
+const FINE: usize = STRIDE + STRIDE / 2;
 /// Two ends that are this many samples apart, in either track, are the sides of one cut.
-const ONE_CUT: f64 = 3.0 * HOP as f64;
+const ONE_CUT: f64 = 3.0 * STRIDE as f64;
 /// In samples: a step of under a millisecond is a talker who has moved, so the echo runs on across it.
 const LEAST_CUT: f64 = 8.0;
 
@@ -63,11 +63,11 @@ impl Cutter<'_> {
     }
 
     fn position(&self, frame: f64) -> f64 {
-        (self.pairing.heard.first as f64 + frame) * HOP as f64
+        (self.pairing.heard.first as f64 + frame) * STRIDE as f64
     }
 
     fn lag(&self, curve: &DelayCurve, position: f64) -> f64 {
-        curve.lag_at(position / HOP as f64 - self.pairing.heard.first as f64)
+        curve.lag_at(position / STRIDE as f64 - self.pairing.heard.first as f64)
     }
 
     /// Where `curve` stops holding along `frames`, `half` a frame past the last that it holds in.
@@ -90,7 +90,7 @@ impl Cutter<'_> {
         // A delay that grows leaves a hole in the microphone's track, as no part of the reference is
         // played twice. That is so unless a piece was moved or repeated.
         let step = self.lag(after, start) - self.lag(before, start);
-        let room = ((gap.len() * HOP) as f64).max(ONE_CUT);
+        let room = ((gap.len() * STRIDE) as f64).max(ONE_CUT);
         let hole = if step > 0.0 && step < room { step } else { 0.0 };
         if start - hole - end > ONE_CUT && step.abs() > LEAST_CUT {
             end += best_end(self.gains(before, end)?.into_iter()).0 as f64 - FINE as f64;
@@ -98,7 +98,7 @@ impl Cutter<'_> {
             return Ok((end, start));
         }
         let rough = |hole: f64| {
-            let shift = ((hole / HOP as f64).round() as usize).min(gap.len());
+            let shift = ((hole / STRIDE as f64).round() as usize).min(gap.len());
             (best_end(scores[0].iter().zip(&scores[1][shift..]).map(|(before, after)| before - after)).0, shift)
         };
         // A recorder that stumbles fills the hole with what it has just had.
@@ -118,12 +118,12 @@ impl Cutter<'_> {
     /// For each sample within `FINE` of `middle`: what is gained by taking its echo out on `curve`.
     fn gains(&self, curve: &DelayCurve, middle: f64) -> io::Result<Vec<f32>> {
         let (start, lag, length) =
-            (middle.round() as i64 - (FINE + HOP) as i64, self.lag(curve, middle), 2 * FINE + SIZE);
+            (middle.round() as i64 - (FINE + STRIDE) as i64, self.lag(curve, middle), 2 * FINE + SIZE);
         let heard = self.pairing.heard.proxy.read(start, length)?;
         let played = self.pairing.reference.read(start - lag.round() as i64, length)?;
         let (mut analyser, mut matched) = (Analyser::new(), vec![0.0; length]);
         // The microphone less part of the echo, filtered backwards through the template.
-        for first in (0..=length - SIZE).step_by(HOP) {
+        for first in (0..=length - SIZE).step_by(STRIDE) {
             let [heard, played] = [&heard, &played].map(|samples| analyser.frame(&samples[first..]));
             let mut response = self.template.response;
             rotate(&mut response, TAU * (lag.round() - lag) / SIZE as f64);
@@ -137,7 +137,7 @@ impl Cutter<'_> {
         Ok(matched
             .iter()
             .zip(&played)
-            .skip(HOP)
+            .skip(STRIDE)
             .take(2 * FINE)
             .map(|(matched, played)| matched * played / SIZE as f32)
             .collect())

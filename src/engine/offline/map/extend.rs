@@ -7,12 +7,9 @@ use super::{
     cuts::best_end,
     proxy::{Proxy, RATE, STEP, step_at},
 };
-use crate::{
-    dsp::quantile,
-    engine::{
-        fingerprint::similarity,
-        level::{PAUSE, loud_power},
-    },
+use crate::engine::{
+    fingerprint::similarity,
+    level::{PAUSE, loud_power},
 };
 use std::ops::Range;
 

@@ -1,7 +1,7 @@
 //! Finds a shared sound whose waveforms do not match, by its fingerprints. The tracks must be on about one timeline.
 
 use super::{
-    frames::HOP,
+    frames::STRIDE,
     matches::{LEAST_SCORE, Match},
     proxy::{self, Proxy, RATE, STEP},
 };
@@ -24,8 +24,8 @@ pub fn matches(microphone: &Proxy, reference: &Proxy, seconds: &Range<f64>) -> i
         let pair = microphone.fingerprints.get(step as usize).zip(played.filter(|&&fingerprint| fingerprint != 0));
         pair.map_or(0, |(&heard, &played)| similarity(heard, played))
     };
-    let frames = start / HOP as i64..end / HOP as i64;
-    let around = |frame: i64| (-REACH..=REACH).map(|by| alike(frame * HOP as i64 / STEP as i64 + by)).sum();
+    let frames = start / STRIDE as i64..end / STRIDE as i64;
+    let around = |frame: i64| (-REACH..=REACH).map(|by| alike(frame * STRIDE as i64 / STEP as i64 + by)).sum();
     let sums: Vec<i32> = frames.clone().map(around).collect();
     let mut sorted = sums.clone();
     sorted.sort_unstable();

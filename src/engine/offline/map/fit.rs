@@ -1,7 +1,7 @@
 //! Fits each run's delay to a small fraction of a sample, by weighted least squares on the phase slope.
 
 use super::{
-    frames::{HOP, Pairing},
+    frames::{Pairing, STRIDE},
     route::{RoutePoint, Run},
     template::{Template, frequencies},
 };
@@ -12,7 +12,7 @@ const KNOT_FRAMES: usize = 156;
 /// A curve that stays within this many samples of a line is that line. The path's drift tracker follows the rest.
 const STRAIGHT: f64 = 0.2;
 /// A drift under 2 ppm, in samples per frame, is none.
-const LEAST_DRIFT: f64 = 2e-6 * HOP as f64;
+const LEAST_DRIFT: f64 = 2e-6 * STRIDE as f64;
 /// A run's own slope counts as much as the common one once its frames spread this far: about three seconds.
 const SLOPE_FRAMES: f64 = 100.0;
 const ROUNDS: usize = 4;

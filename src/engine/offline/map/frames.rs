@@ -1,6 +1,6 @@
 //! Takes the spectra of one segment of a microphone's proxy, and of the parts of a reference that may be heard in it.
 //!
-//! Lags are cut into partitions of one hop, so that both tracks' frames lie on one grid.
+//! Lags are cut into partitions of one stride, so that both tracks' frames lie on one grid.
 
 use super::{
     proxy::{self, Proxy, RATE, STEP},
@@ -19,9 +19,9 @@ use crate::{
 };
 use std::{collections::BTreeMap, io, ops::Range};
 
-/// In samples of a proxy: frames of 64 ms, 32 ms apart.
+/// In samples of a proxy: the map's frames last 64 ms and lie 32 ms apart, unlike the filter's.
 pub const SIZE: usize = 512;
-pub const HOP: usize = SIZE / 2;
+pub const STRIDE: usize = SIZE / 2;
 /// The groups up to 3.75 kHz. The first, under 125 Hz, is left empty.
 pub const GROUPS: usize = 30;
 /// In frames: a sure anchor's offset is tried for ten seconds on either side of it, and another's for two.
@@ -63,10 +63,11 @@ impl Analyser {
         Frame { bins, powers: bins.map(|bins| bins.power().sum()) }
     }
 
-    /// Frame `f` has its middle at sample `f × HOP`.
+    /// Frame `f` has its middle at sample `f × STRIDE`.
     fn frames(&mut self, proxy: &Proxy, frames: Range<i64>) -> io::Result<Vec<Frame>> {
-        let samples = proxy.read((frames.start - 1) * HOP as i64, (frames.end - frames.start + 1) as usize * HOP)?;
-        Ok(samples.windows(SIZE).step_by(HOP).map(|samples| self.frame(samples)).collect())
+        let samples =
+            proxy.read((frames.start - 1) * STRIDE as i64, (frames.end - frames.start + 1) as usize * STRIDE)?;
+        Ok(samples.windows(SIZE).step_by(STRIDE).map(|samples| self.frame(samples)).collect())
     }
 }
 
@@ -86,14 +87,14 @@ pub struct MicrophoneFrames<'a> {
 
 impl<'a> MicrophoneFrames<'a> {
     pub fn new(proxy: &'a Proxy, seconds: &Range<f64>) -> io::Result<Self> {
-        let [first, end] = [seconds.start, seconds.end].map(|time| (time * RATE / HOP as f64) as i64);
+        let [first, end] = [seconds.start, seconds.end].map(|time| (time * RATE / STRIDE as f64) as i64);
         let frames = Analyser::new().frames(proxy, first..end + 1)?;
         Ok(Self { proxy, first, floor: floor_of(frames.iter()), frames })
     }
 
     /// The sample at the middle of the frame with this index.
     pub fn position(&self, index: usize) -> i64 {
-        (self.first + index as i64) * HOP as i64
+        (self.first + index as i64) * STRIDE as i64
     }
 
     /// The lags in a stream's window at which its search confirms a peak.
@@ -101,7 +102,7 @@ impl<'a> MicrophoneFrames<'a> {
         /// Samples that are read before the frames, for the latest echo, and after them, for the earliest.
         const BEFORE: i64 = 3 * RATE as i64;
         const AFTER: usize = RATE as usize;
-        let (start, length) = (self.position(0) - BEFORE, BEFORE as usize + self.frames.len() * HOP + AFTER);
+        let (start, length) = (self.position(0) - BEFORE, BEFORE as usize + self.frames.len() * STRIDE + AFTER);
         let tracks = proxy::histories([self.proxy, reference], [start; 2], length, start)?;
         let mut peak_search = PeakSearch::new(&proxy::geometry(), SEARCHED_SECONDS);
         peak_search.restart_at(start);
@@ -123,14 +124,14 @@ pub struct Pairing<'a> {
     pub reference: &'a Proxy,
     /// By step: whether the reference counts there. Beyond its end it does.
     is_reference: &'a [bool],
-    /// By frame: the partitions to try, in order. Partition `p` holds the lags around `p × HOP`.
+    /// By frame: the partitions to try, in order. Partition `p` holds the lags around `p × STRIDE`.
     pub tried: Vec<Vec<i64>>,
     played: BTreeMap<i64, Frame>,
     pub floor: f32,
 }
 
 pub fn partition_of(lag: f64) -> i64 {
-    (lag / HOP as f64 + 0.5).floor() as i64
+    (lag / STRIDE as f64 + 0.5).floor() as i64
 }
 
 impl<'a> Pairing<'a> {
@@ -153,7 +154,7 @@ impl<'a> Pairing<'a> {
             numbered.flat_map(|(tried, frame)| tried.iter().map(move |partition| frame - partition)).collect();
         needed.sort_unstable();
         needed.dedup();
-        let is_own = |frame: i64| self.is_reference.get((frame * HOP as i64 / STEP as i64) as usize) != Some(&false);
+        let is_own = |frame: i64| self.is_reference.get((frame * STRIDE as i64 / STEP as i64) as usize) != Some(&false);
         needed.retain(|&frame| !self.played.contains_key(&frame) && is_own(frame));
         let mut analyser = Analyser::new();
         for run in needed.chunk_by(|a, b| b - a == 1) {
@@ -188,7 +189,7 @@ impl<'a> Pairing<'a> {
         /// In samples: how far an anchor's offset may be off, with what drift adds near it.
         const SLACK: f64 = 200.0;
         let count = heard.frames.len() as i64;
-        let index_of = |step: i64| step * STEP as i64 / HOP as i64 - heard.first;
+        let index_of = |step: i64| step * STEP as i64 / STRIDE as i64 - heard.first;
         let sure: Vec<&Anchor> = anchors.iter().filter(|anchor| anchor.is_sure()).collect();
         // An offset holds through any silence, from the last sure anchor and back from the next.
         let last_before =
@@ -242,18 +243,18 @@ impl<'a> Pairing<'a> {
 
 /// Turns `cross`, of frames at the partition of `lag`, so that a sound at that lag has no phase.
 pub fn centre(cross: &mut Spectrum, lag: f64) {
-    let rest = lag - (partition_of(lag) * HOP as i64) as f64;
+    let rest = lag - (partition_of(lag) * STRIDE as i64) as f64;
     crate::dsp::lanes::rotate(cross, std::f64::consts::TAU * rest / SIZE as f64);
 }
 
 /// Copies the lags of one partition, in order, out of a circular `correlation`, and makes up for
 /// what the frames' windows lose towards its edges.
-pub fn unwrap(correlation: &[f32], scores: &mut [f32; HOP]) {
+pub fn unwrap(correlation: &[f32], scores: &mut [f32; STRIDE]) {
     /// At the edges, where they keep two thirds.
     const BOOST: f32 = 0.45;
-    scores[..HOP / 2].copy_from_slice(&correlation[SIZE - HOP / 2..]);
-    scores[HOP / 2..].copy_from_slice(&correlation[..HOP / 2]);
+    scores[..STRIDE / 2].copy_from_slice(&correlation[SIZE - STRIDE / 2..]);
+    scores[STRIDE / 2..].copy_from_slice(&correlation[..STRIDE / 2]);
     for (score, index) in scores.iter_mut().zip(0_i32..) {
-        *score *= 1.0 + BOOST * (index as f32 / (HOP / 2) as f32 - 1.0).powi(2);
+        *score *= 1.0 + BOOST * (index as f32 / (STRIDE / 2) as f32 - 1.0).powi(2);
     }
 }

@@ -1,11 +1,8 @@
 //! Stores a whole track's powers in a few bands, by step, and estimates their noise floor.
 
-use crate::{
-    dsp::quantile,
-    engine::{
-        diarization::{BANDS, Bands, Envelope},
-        level::noise_floor,
-    },
+use crate::engine::{
+    diarization::{BANDS, Bands, Envelope},
+    level::noise_floor,
 };
 use std::{array::from_fn, ops::Range};
 

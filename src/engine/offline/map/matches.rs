@@ -3,7 +3,7 @@
 //! The phase transform of each frame's cross-spectrum scores the lags (GCC-PHAT), and the best route goes through them.
 
 use super::{
-    frames::{self, HOP, MicrophoneFrames, Pairing, SIZE},
+    frames::{self, MicrophoneFrames, Pairing, SIZE, STRIDE},
     proxy::{Proxy, STEP},
     route::{self, Run},
     search::Anchor,
@@ -21,7 +21,7 @@ const SCORES: Range<f32> = 1.1..8.0;
 /// A frame of one track that holds a sound of the other.
 #[derive(Clone, Copy, Debug)]
 pub struct Match {
-    /// The frame's middle lies at `frame × HOP` samples of the proxy. The other track had the sound `lag` samples
+    /// The frame's middle lies at `frame × STRIDE` samples of the proxy. The other track had the sound `lag` samples
     /// earlier.
     pub frame: i32,
     pub lag: i32,
@@ -30,7 +30,7 @@ pub struct Match {
 
 impl Match {
     pub fn position(&self) -> i64 {
-        i64::from(self.frame) * HOP as i64
+        i64::from(self.frame) * STRIDE as i64
     }
 
     /// The step of the proxy in which it lies.
@@ -74,5 +74,5 @@ pub fn find(microphone: &Proxy, reference: &Proxy, anchors: &[Anchor], seconds: 
         score: route[index].score,
     };
     let runs = runs.iter().map(|run: &Run| run.frames.iter().map(at).collect()).collect();
-    Ok(Matches { runs, drift: drift / HOP as f64 })
+    Ok(Matches { runs, drift: drift / STRIDE as f64 })
 }

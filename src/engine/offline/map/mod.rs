@@ -17,7 +17,7 @@ mod route;
 pub mod search;
 mod template;
 
-pub use frames::HOP;
+pub use frames::STRIDE;
 
 use super::track::Track;
 use crate::dsp::resampler::Resampler;

@@ -1,6 +1,6 @@
 //! Finds the best route through the lags by Viterbi's algorithm, with a price for each step.
 
-use super::frames::HOP;
+use super::frames::STRIDE;
 use crate::dsp;
 use fearless_simd::{Level, dispatch};
 use std::ops::Range;
@@ -24,35 +24,37 @@ pub struct RoutePoint {
 
 struct Column {
     /// By partition tried, then lag: the move that led there, and the score.
-    moves: Vec<[i8; HOP]>,
-    scores: Vec<[f32; HOP]>,
+    moves: Vec<[i8; STRIDE]>,
+    scores: Vec<[f32; STRIDE]>,
     /// The best lag of the frame before, which every step comes from.
     origin: i64,
 }
 
 fn locate(tried: &[i64], lag: i64) -> Option<(usize, usize)> {
-    let shifted = lag + HOP as i64 / 2;
-    Some((tried.binary_search(&shifted.div_euclid(HOP as i64)).ok()?, shifted.rem_euclid(HOP as i64) as usize))
+    let shifted = lag + STRIDE as i64 / 2;
+    Some((tried.binary_search(&shifted.div_euclid(STRIDE as i64)).ok()?, shifted.rem_euclid(STRIDE as i64) as usize))
 }
 
 /// `tried` has each frame's partitions in order, and `score` fills in the lags of one at one frame.
-pub fn best_route(tried: &[Vec<i64>], mut score: impl FnMut(usize, i64, &mut [f32; HOP])) -> Vec<RoutePoint> {
-    let (mut columns, mut totals, mut best) = (Vec::new(), Vec::<[f32; HOP]>::new(), 0);
+pub fn best_route(tried: &[Vec<i64>], mut score: impl FnMut(usize, i64, &mut [f32; STRIDE])) -> Vec<RoutePoint> {
+    let (mut columns, mut totals, mut best) = (Vec::new(), Vec::<[f32; STRIDE]>::new(), 0);
     let (mut before, level): (&[i64], _) = (&[], Level::new());
     for (frame, partitions) in tried.iter().enumerate() {
         let count = partitions.len();
-        let mut column = Column { moves: vec![[STEPPED; HOP]; count], scores: vec![[0.0; HOP]; count], origin: best };
-        let mut next = vec![[-STEP_PRICE; HOP]; count];
+        let mut column =
+            Column { moves: vec![[STEPPED; STRIDE]; count], scores: vec![[0.0; STRIDE]; count], origin: best };
+        let mut next = vec![[-STEP_PRICE; STRIDE]; count];
         for (index, &partition) in partitions.iter().enumerate() {
-            let mut earlier = [f32::MIN; 3 * HOP];
-            for (part, neighbour) in earlier.chunks_mut(HOP).zip(partition - 1..) {
+            let mut earlier = [f32::MIN; 3 * STRIDE];
+            for (part, neighbour) in earlier.chunks_mut(STRIDE).zip(partition - 1..) {
                 if let Ok(found) = before.binary_search(&neighbour) {
                     part.copy_from_slice(&totals[found]);
                 }
             }
             let (totals, moves) = (&mut next[index], &mut column.moves[index]);
             dispatch!(level, _simd => for moved in [0_i8, -1, 1, -2, 2].into_iter().take(1 + 2 * MOST_DRIFT) {
-                let (from, price) = (&earlier[HOP.wrapping_add_signed(-moved as isize)..][..HOP], DRIFT_PRICE * f32::from(moved.abs()));
+                let from = &earlier[STRIDE.wrapping_add_signed(-moved as isize)..][..STRIDE];
+                let price = DRIFT_PRICE * f32::from(moved.abs());
                 for ((total, chosen), from) in totals.iter_mut().zip(moves.iter_mut()).zip(from) {
                     let is_better = from - price > *total;
                     (*total, *chosen) = if is_better { (from - price, moved) } else { (*total, *chosen) };
@@ -64,7 +66,7 @@ pub fn best_route(tried: &[Vec<i64>], mut score: impl FnMut(usize, i64, &mut [f3
         }
         let highest = dsp::highest(next.as_flattened(), f32::MIN);
         if let Some(at) = next.as_flattened().iter().position(|&total| total == highest) {
-            best = partitions[at / HOP] * HOP as i64 + (at % HOP) as i64 - HOP as i64 / 2;
+            best = partitions[at / STRIDE] * STRIDE as i64 + (at % STRIDE) as i64 - STRIDE as i64 / 2;
         }
         next.as_flattened_mut().iter_mut().for_each(|total| *total -= highest);
         (totals, before) = (next, partitions);
@@ -138,7 +140,7 @@ mod tests {
     fn follow(seed: u64, truth: impl Fn(usize) -> Option<i64>) -> Vec<RoutePoint> {
         let mut random = fastrand::Rng::with_seed(seed);
         best_route(&vec![vec![-1, 0, 1, 40]; 300], |frame, partition, scores| {
-            for (score, lag) in scores.iter_mut().zip(partition * HOP as i64 - HOP as i64 / 2..) {
+            for (score, lag) in scores.iter_mut().zip(partition * STRIDE as i64 - STRIDE as i64 / 2..) {
                 *score = 2.0 * random.f32() - 1.3 + if truth(frame) == Some(lag) { 5.0 } else { 0.0 };
             }
         })
@@ -148,7 +150,7 @@ mod tests {
     fn steps_and_pauses_part_a_route_into_its_runs() {
         let truth = |frame| match frame {
             ..100 => Some(-50),
-            100..130 => Some(40 * HOP as i64 + 7),
+            100..130 => Some(40 * STRIDE as i64 + 7),
             130..160 | 200.. => Some(90),
             _ => None,
         };

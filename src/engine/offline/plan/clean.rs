@@ -18,7 +18,7 @@ struct Finished {
     removed: Vec<Vec<f32>>,
     checks: Vec<loss_limiter::CheckedFrame>,
     readings: Vec<Reading>,
-    shares: Vec<Contribution>,
+    contributions: Vec<Contribution>,
 }
 
 impl Plan<'_> {
@@ -30,17 +30,17 @@ impl Plan<'_> {
     ) -> Result<Vec<Contribution>, Error> {
         let audio = &self.tracks[track];
         let segments = Segment::all_of(audio);
-        let (mut crossfade, mut shares, mut left) = (Crossfade::default(), Vec::new(), Vec::new());
+        let (mut crossfade, mut contributions, mut shares_left) = (Crossfade::default(), Vec::new(), Vec::new());
         let work = |index: usize| Ok((&segments[index], self.clean_segment(track, index, &segments[index])?));
         self.resources.pool.each(0..segments.len(), work, |(segment, finished)| {
-            left.extend(loss_limiter::left_by_step(segment, &finished.checks));
-            shares.extend(finished.shares);
+            shares_left.extend(loss_limiter::left_by_step(segment, &finished.checks));
+            contributions.extend(finished.contributions);
             let mut readings = finished.readings.into_iter();
             crossfade
                 .join(audio, segment, finished.removed, |block| deliver(block, &readings.next().unwrap_or_default()))
         })?;
-        self.outputs[track].get_or_init(|| self.inputs[track].times(&left));
-        Ok(Contribution::of_whole_track(shares))
+        self.outputs[track].get_or_init(|| self.inputs[track].times(&shares_left));
+        Ok(Contribution::of_whole_track(contributions))
     }
 
     /// Cancels, suppresses, limits the loss of, and measures the `segment` of `track` that has this `index`.
@@ -50,15 +50,16 @@ impl Plan<'_> {
         let levels = Vec::from_iter(self.heard_in(track).map(|connection| self.reference_levels(connection)));
         let finished = self.cancel(track, segment, &references, |cancelled| {
             let suppress = |channel| SegmentSuppressor::new(segment, cancelled, channel, turns, settings).run();
-            let (mut removed, heard): (Vec<_>, Vec<_>) = (0..cancelled.heard.len()).map(suppress).unzip();
+            let (mut removed, frame_results): (Vec<_>, Vec<_>) = (0..cancelled.heard.len()).map(suppress).unzip();
             let checks = if settings.guest_only {
                 Vec::new()
             } else {
                 loss_limiter::check((index, segment), &self.inputs[track], &levels, &cancelled.heard, &mut removed)
             };
-            let left = residual::find((index, segment), turns, &levels, [&cancelled.heard[0], &removed[0]]);
-            let (readings, shares) = readings::of(segment, &references, cancelled, (&heard[0], &checks, &left), turns)?;
-            Ok(Finished { removed, checks, readings, shares })
+            let residuals = residual::find((index, segment), turns, &levels, [&cancelled.heard[0], &removed[0]]);
+            let (readings, contributions) =
+                readings::of(segment, &references, cancelled, (&frame_results[0], &checks, &residuals), turns)?;
+            Ok(Finished { removed, checks, readings, contributions })
         })?;
         Ok(finished
             .unwrap_or_else(|| Finished { readings: readings::of_unchanged(segment, turns), ..Finished::default() }))

@@ -89,7 +89,7 @@ impl Plan<'_> {
             Ok((job, self.cancel(track, segment, &references, removed)?.unwrap_or_default()))
         };
         self.resources.pool.each(0..jobs.len(), work, |(job, removed)| {
-            (self.resources.progress)(Stage::Separating, of_stage((job + 1) as f64 / jobs.len() as f64))?;
+            (self.resources.progress)(Stage::Isolating, of_stage((job + 1) as f64 / jobs.len() as f64))?;
             let (place, _, segment) = &jobs[job];
             let (store, crossfade) = &mut stores[*place];
             crossfade.join(&self.tracks[tracks[*place]], segment, removed, |block| store.append(block))

@@ -108,7 +108,7 @@ impl<'a> Plan<'a> {
         );
         for (done, &(track, reference)) in pairs.iter().enumerate() {
             let progress =
-                |share| (self.resources.progress)(Stage::Aligning, (done as f64 + share) / pairs.len() as f64);
+                |share| (self.resources.progress)(Stage::Mapping, (done as f64 + share) / pairs.len() as f64);
             let mut connections = analysis.connect(track, reference, &self.turns[reference], progress)?;
             if self.heard_in(reference).any(|back| back.reference == track && back.is_digital()) {
                 connections.iter_mut().for_each(|connection| connection.leak = Some(Leak::Mixed));

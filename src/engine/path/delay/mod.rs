@@ -10,6 +10,7 @@
 //! | Has changed, or the gain has, while the room has not | [`refit`] | Correlation with the backup's estimate |
 //!
 //! The [`lock`](super::lock) acts on what they find, except that [`steps`](super::steps) takes the small steps.
+//! In a stream, the router holds a peak back from a path that is locked until it knows the sound for an echo.
 
 mod correlator;
 pub mod drift_tracker;

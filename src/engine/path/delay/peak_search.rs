@@ -2,6 +2,8 @@
 //!
 //! A peak is only a candidate until later audio, which had no part in raising it, shows the same
 //! peak. Unrelated sounds coincide now and then, but not twice at one delay.
+//!
+//! A step here is one of the correlator's: half its frame, or about 43 ms.
 
 use super::{
     FAST_DRIFT,
@@ -41,13 +43,16 @@ const SAME_PEAK: usize = 12;
 /// Per step: the memory is only a quarter of a second once an echo has been found, whose peak might hide another.
 const KEEP_WHEN_KNOWN: f32 = 0.85;
 
+/// How well the delay in use works.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum LockQuality {
     Settled,
+    /// There is no lock, or the path is new or has just changed.
     Unsure,
     /// Nothing is being removed, so an echo at the delay in use would be news.
     Idle,
-    Lost,
+    /// There is a lock, but its estimate has failed to help within the last half second.
+    Unhelpful,
 }
 
 /// What the correlation showed at one step.

@@ -33,8 +33,8 @@ use std::{f32::consts::TAU, ops::Range};
 use step::Step;
 use taps::{SHAPE, Taps};
 
-/// Frames overlap, so each holds only part of a frame's worth of news.
-const LEARNING_SHARE: f32 = 0.5;
+/// Frames overlap, so each lowers the taps' uncertainty by only this share of what an independent one would.
+const UNCERTAINTY_FALL: f32 = 0.5;
 /// Groups are worked on four at a time: 800 Hz, over which levels and findings are pooled, and
 /// whose taps fit in the fastest cache.
 const POOL: usize = 4;
@@ -262,8 +262,10 @@ impl Filter {
             let error = frames.microphone(job.channel, frame)[group].load(simd) - echo;
             *row = Row { frame, push: Step::new(error, residual, self.error_power[group].load(simd)).push(share) };
         }
-        let ageing =
-            Ageing { learned: Lanes::store(newest.trust * LEARNING_SHARE), process_noise: self.change.process_noise() };
+        let ageing = Ageing {
+            learned: Lanes::store(newest.trust * UNCERTAINTY_FALL),
+            process_noise: self.change.process_noise(),
+        };
         for (taps, rings) in self.taps.by_reference.iter_mut().zip(frames.reference()).take(job.references) {
             kernels::update(simd, &mut taps[tap_span(group)], &rings[group], &rows[..order], ageing); // (8)
         }

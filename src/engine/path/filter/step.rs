@@ -92,7 +92,8 @@ impl<S: Simd> Step<S> {
         let (power, one) = (error.power() + TINY, f32x8::splat(residual.simd, 1.0));
         let (magnitude, near) = (power.sqrt(), error_power.max(power));
         let per_magnitude = one / magnitude;
-        // (16): μ = √(r + v) - √v, doubled since v is an upper bound, and never past the error.
+        // (16): μ = √(r + v) - √v = r / (√(r + v) + √v). Halving that sum doubles μ, since v is an upper bound.
+        // It never goes past the error.
         let reach = one / (((near + residual).sqrt() + near.sqrt()) * 0.5).max(residual * per_magnitude);
         Self { sign: error.scaled(per_magnitude), magnitude, trust: one / (near + residual), reach }
     }

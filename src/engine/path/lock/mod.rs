@@ -473,7 +473,7 @@ impl Lock {
     /// What the search should expect.
     pub fn quality(&self) -> LockQuality {
         match self.locked() {
-            Some(_) if self.since_harm < SECOND / 2 => LockQuality::Lost,
+            Some(_) if self.since_harm < SECOND / 2 => LockQuality::Unhelpful,
             Some(locked) if locked.unproven > SECOND / 4 => LockQuality::Idle,
             Some(_) if !self.is_unsettled() => LockQuality::Settled,
             _ => LockQuality::Unsure,

@@ -24,7 +24,7 @@ use crate::{
 const SOON_SECONDS: f64 = 0.16;
 const ROUTINE_SECONDS: f64 = 2.0;
 /// The near voice is read without gaps, since it may turn out to be an echo after all.
-const VOICE_SECONDS: f64 = 0.5;
+const NEAR_VOICE_SECONDS: f64 = 0.5;
 /// A voice that cannot be taken out of the reference counts for this many seconds after it was seen.
 const MEMORY_SECONDS: f64 = 30.0;
 
@@ -42,7 +42,7 @@ enum Purpose {
     Detection(usize, Detection),
     /// The forward path with this index is locked on the sound.
     Lock(usize),
-    Voice,
+    NearVoice,
     /// The guest who takes turns with the one that the path is on.
     Alternate,
 }
@@ -53,7 +53,7 @@ pub struct VoiceRouter {
     purpose: Option<Purpose>,
     hears_raw: bool,
     /// What was last found of the near voice in the reference, and where.
-    voice: Option<(Finding, Line)>,
+    near_voice: Option<(Finding, Line)>,
     /// The side that the second forward path's search is listening to, while they are not split.
     searched_side: Side,
     /// Where the other is, if two guests take turns on one channel at delays far apart.
@@ -69,7 +69,7 @@ impl VoiceRouter {
             voices: VoiceTable::new(geometry),
             purpose: None,
             hears_raw: true,
-            voice: None,
+            near_voice: None,
             searched_side: Side::Both,
             alternate: None,
             is_guest_only: false,
@@ -85,13 +85,13 @@ impl VoiceRouter {
 
     pub fn forget(&mut self) {
         self.voices.clear();
-        (self.purpose, self.voice, self.searched_side) = (None, None, Side::Both);
+        (self.purpose, self.near_voice, self.searched_side) = (None, None, Side::Both);
         (self.alternate, self.loudest_echo) = (None, f32::MAX);
     }
 
     /// Whether the user has said that the reference holds the guest alone.
     pub fn set_guest_only(&mut self, is_guest_only: bool) {
-        (self.is_guest_only, self.voice, self.loudest_echo) = (is_guest_only, None, f32::MAX);
+        (self.is_guest_only, self.near_voice, self.loudest_echo) = (is_guest_only, None, f32::MAX);
     }
 
     /// The power gain above which a sound is nearer to some other voice than to any guest's.
@@ -101,24 +101,24 @@ impl VoiceRouter {
 
     /// What the reference holds of the near voice.
     pub fn leak(&self) -> Option<Leak> {
-        self.voice.and_then(|(finding, _)| finding.leak())
+        self.near_voice.and_then(|(finding, _)| finding.leak())
     }
 
     /// Whether some of that may be getting through to the guests' paths.
     pub fn has_crosstalk(&self, reverse: &ReversePath) -> bool {
-        self.voice.is_some() && !reverse.is_active()
+        self.near_voice.is_some() && !reverse.is_active()
     }
 
     /// After each frame: says which paths may claim their locks.
     pub fn gate_locks(&mut self, Paths { inputs, forward_paths, reverse }: Paths) {
         let memory = self.geometry.samples(MEMORY_SECONDS);
-        self.voice.take_if(|(_, line)| !reverse.is_active() && inputs.end() - line.position > memory);
+        self.near_voice.take_if(|(_, line)| !reverse.is_active() && inputs.end() - line.position > memory);
         for forward in forward_paths.active_mut() {
             let alignment = forward.path.alignment();
             // Else each delay of a jitter buffer would be another voice, and they would be judged against each other.
             // In one room a step may lead to the host's own voice, so there each delay is judged afresh.
             let is_remote =
-                self.voice.is_none() && matches!(self.order(alignment.line), Prior::Echo | Prior::GuestOnly);
+                self.near_voice.is_none() && matches!(self.order(alignment.line), Prior::Echo | Prior::GuestOnly);
             if alignment.shift != 0.0 && is_remote {
                 self.restart();
                 self.voices.follow_step(alignment.line, alignment.shift);
@@ -145,7 +145,7 @@ impl VoiceRouter {
 
     fn is_echo(&self, forward: &ForwardPath) -> bool {
         let line = forward.path.alignment().line;
-        let is_late = self.is_late(line) && self.voice.is_none();
+        let is_late = self.is_late(line) && self.near_voice.is_none();
         match (self.voices.entry(line), forward.trust()) {
             (Some(entry), trust) if entry.has_evidence() => {
                 let finding = self.voices.finding(entry, self.prior_of(forward));
@@ -208,8 +208,11 @@ impl VoiceRouter {
 
     /// A mix holds the echo too, so a guest's sound is judged once the microphone has been taken out of it.
     fn needs_raw(&self, line: Line, Paths { forward_paths, reverse, .. }: &Paths) -> bool {
-        let voice = reverse.line();
-        !reverse.is_active() || forward_paths.is_split() || line.delay < voice.delay || self.voices.is_same(voice, line)
+        let near_voice = reverse.line();
+        !reverse.is_active()
+            || forward_paths.is_split()
+            || line.delay < near_voice.delay
+            || self.voices.is_same(near_voice, line)
     }
 
     fn next_due(&self, paths: &Paths) -> Option<(Purpose, Line)> {
@@ -223,14 +226,14 @@ impl VoiceRouter {
                 if is_settled { ROUTINE_SECONDS } else { SOON_SECONDS },
             )
         });
-        let voice = reverse.is_active().then(|| (Purpose::Voice, reverse.line(), VOICE_SECONDS));
+        let near_voice = reverse.is_active().then(|| (Purpose::NearVoice, reverse.line(), NEAR_VOICE_SECONDS));
         let is_due = |&(_, line, seconds): &(_, Line, f64)| {
             let end = if self.needs_raw(line, paths) { inputs.end() } else { inputs.reference_end() };
             self.voices.unheard_seconds(line, end) >= seconds
         };
         locks
             .chain(self.alternate.map(|line| (Purpose::Alternate, line, SOON_SECONDS)))
-            .chain(voice)
+            .chain(near_voice)
             .find(is_due)
             .map(|(purpose, line, _)| (purpose, line))
     }
@@ -246,12 +249,14 @@ impl VoiceRouter {
         if self.follow_turn(purpose, &entry, finding, &mut paths, learning) {
             return;
         }
-        if finding.owner == Owner::Reference || (!entry.has_evidence() && self.is_late(line) && self.voice.is_none()) {
+        if finding.owner == Owner::Reference
+            || (!entry.has_evidence() && self.is_late(line) && self.near_voice.is_none())
+        {
             self.take_echo(purpose, entry.has_evidence(), &mut paths, learning);
         } else if finding.owner == Owner::Microphone || finding.is_exact {
             if entry.is_present {
-                self.take_voice(purpose, finding, line, &mut paths, learning);
-            } else if let (Purpose::Voice, Some((known, _))) = (purpose, &mut self.voice) {
+                self.take_near_voice(purpose, finding, line, &mut paths, learning);
+            } else if let (Purpose::NearVoice, Some((known, _))) = (purpose, &mut self.near_voice) {
                 *known = finding;
             }
         }
@@ -260,11 +265,11 @@ impl VoiceRouter {
     fn take_echo(&mut self, purpose: Purpose, has_evidence: bool, paths: &mut Paths, learning: Learning) {
         let Paths { inputs, forward_paths, reverse } = paths;
         match purpose {
-            Purpose::Voice if has_evidence => {
-                self.voice = None;
+            Purpose::NearVoice if has_evidence => {
+                self.near_voice = None;
                 reverse.stop(inputs);
             }
-            Purpose::Voice | Purpose::Alternate => {}
+            Purpose::NearVoice | Purpose::Alternate => {}
             _ if !learning.is_frozen() && self.regroup(inputs, forward_paths) => {}
             Purpose::Lock(index) | Purpose::Detection(index, _) => {
                 let Some(forward) = forward_paths.active_mut().get_mut(index) else { return };
@@ -294,7 +299,14 @@ impl VoiceRouter {
         }
     }
 
-    fn take_voice(&mut self, purpose: Purpose, finding: Finding, line: Line, paths: &mut Paths, learning: Learning) {
+    fn take_near_voice(
+        &mut self,
+        purpose: Purpose,
+        finding: Finding,
+        line: Line,
+        paths: &mut Paths,
+        learning: Learning,
+    ) {
         let Paths { inputs, forward_paths, reverse } = paths;
         // A held chord matches itself at any delay. A microphone that a known echo explains holds no other voice.
         let explains = |forward: &ForwardPath| {
@@ -313,12 +325,12 @@ impl VoiceRouter {
             }
         }
         let is_known = self.voices.is_same(reverse.line(), line);
-        if !matches!(purpose, Purpose::Voice) && reverse.has_failed(is_known) {
+        if !matches!(purpose, Purpose::NearVoice) && reverse.has_failed(is_known) {
             reverse.start(inputs, line, finding);
         } else if !is_known {
             return;
         }
         reverse.learn_of(finding);
-        self.voice = Some((finding, line));
+        self.near_voice = Some((finding, line));
     }
 }

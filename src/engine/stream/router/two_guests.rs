@@ -63,7 +63,7 @@ impl VoiceRouter {
                     || entry.first_heard_at + self.geometry.samples(TURN_SECONDS) < present.heard_at
             }
             Purpose::Alternate => entry.coherence > LEAST_COHERENCE.max(1.5 * present.coherence),
-            Purpose::Lock(_) | Purpose::Voice => false,
+            Purpose::Lock(_) | Purpose::NearVoice => false,
         };
         let switches = is_back && !is_stale && entry.is_ample() && entry.side == present.side && !learning.is_frozen();
         if switches {
