@@ -6,7 +6,8 @@ use crate::dsp::{TINY, smooth};
 
 /// The mismatch detector's significance is 1.0 to 1.4 with no change, and about 4 after one.
 const THRESHOLD: f32 = 2.5;
-/// Two voices correlate by chance more often than noise does, so talk adds this to the threshold.
+/// Two voices correlate by chance more often than noise does, so talk adds this to the threshold. It adds twice as
+/// much in the lowest pool, where they may share a pitch for a whole syllable.
 const THRESHOLD_IN_TALK: f32 = 3.0;
 /// An error over this share of an estimate that fits is double talk: -10 dB.
 const TALK_SHARE: f32 = 0.1;
@@ -77,9 +78,10 @@ impl ChangeDetector {
             };
             self.process_noise = (self.process_noise * nudge).clamp(LEAST_PROCESS_NOISE, MOST_PROCESS_NOISE);
         }
-        let threshold = THRESHOLD + if adaptation.misfit { 0.0 } else { THRESHOLD_IN_TALK * self.talk };
+        let for_talk = if adaptation.misfit { 0.0 } else { THRESHOLD_IN_TALK * self.talk };
         let mut notable = 0;
         for (pool, first) in mismatches[..levels.len()].chunks(POOL).zip((0..).step_by(POOL)) {
+            let threshold = THRESHOLD + if first == 0 { 2.0 * for_talk } else { for_talk };
             if mean_significance(pool) > threshold {
                 // The harmonic mean, since a group with no reference in it overstates its mismatch.
                 let mismatch = pool.len() as f32 / pool.iter().map(|found| 1.0 / (found.mismatch + TINY)).sum::<f32>();
@@ -92,5 +94,28 @@ impl ChangeDetector {
             }
         }
         notable
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::engine::{path::Learning, testing::geometry};
+
+    /// Whether a mismatch in this `pool` alone counts as a change, while the error has this power beside an echo of 1.
+    fn is_change(pool: usize, error: f32) -> bool {
+        let (geometry, mut detector) = (geometry(), ChangeDetector::NONE);
+        let found = |group| Mismatch { significance: if group / POOL == pool { 7.0 } else { 1.0 }, mismatch: 1.0 };
+        let (mismatches, played) = (Vec::from_iter((0..geometry.groups).map(found)), vec![1.0; geometry.groups]);
+        let levels = vec![Levels { microphone: 1.0 + error, echo: 1.0, error, residual: 0.0 }; geometry.groups];
+        let groups = Groups { mismatches: &mismatches, levels: &levels, played: &played };
+        let adaptation = Adaptation::new(Learning::new(0.9, 2));
+        detector.raise_uncertainty(&mut Taps::new(&geometry), groups, geometry.groups, adaptation) > 0
+    }
+
+    #[test]
+    fn a_pitch_that_two_talkers_share_is_no_changed_path() {
+        assert!(!is_change(0, 1.0));
+        assert!(is_change(0, 0.01) && is_change(1, 1.0));
     }
 }
