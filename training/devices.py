@@ -57,8 +57,8 @@ def coded(studio: Studio, sound: Sound) -> Sound:
     """Noise that follows the spectrum, and more of it in the treble. A compander's follows the level alone."""
     if studio.chance(0.3):
         power = ndimage.uniform_filter1d(sound**2, 1 + studio.samples(studio.scaled(1e-5, 0.01))).clip(0)
-        noise = studio.noise(len(sound))
-        return np.asarray(sound + noise / noise.std() * np.sqrt(power) * gain(studio.between(-40, -18)), np.float32)
+        hiss = studio.noise(len(sound))
+        return np.asarray(sound + hiss / hiss.std() * np.sqrt(power) * gain(studio.between(-40, -18)), np.float32)
     spectra = studio.analyse(sound)
     shape = np.sqrt(ndimage.uniform_filter1d(abs(spectra) ** 2, 7, axis=0).clip(0))
     hertz = np.linspace(0, studio.rate / 2, len(spectra), dtype=np.float32)[:, None]
