@@ -6,8 +6,8 @@ use crate::dsp::{TINY, quantile};
 pub const PEAK_KEEP: f32 = 0.999;
 /// Per frame: a usual room's tail falls by 1 dB, which is a reverberation time of 0.6 s.
 pub const TAIL_KEEP: f32 = 0.8;
-/// Per frame: the same for the most that a tail can be, 0.75 dB and 0.8 s.
-pub const LONG_TAIL_KEEP: f32 = 0.84;
+/// Per step of two frames: the same for the most that a tail can be, 1.5 dB and 0.8 s.
+pub const LONG_TAIL_KEEP: f32 = 0.7;
 /// Per frame: a meter remembers half a second.
 pub const METER_KEEP: f32 = 0.98;
 /// A sound is loud from this share of its peak, -20 dB, and pauses under the second, -30 dB.
