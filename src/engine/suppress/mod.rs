@@ -24,6 +24,6 @@ pub mod suppressor;
 /// The power that the network's gains are raised to: 0 at 0% of the Suppression setting.
 pub fn strength(percent: f32) -> f32 {
     /// At the default of 50%. Over 1, since what is left of an echo is heard more than it measures.
-    const USUAL: f32 = 1.55;
+    const USUAL: f32 = 1.5;
     USUAL * percent / 50.0
 }
