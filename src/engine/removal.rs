@@ -268,12 +268,12 @@ impl RemovalEstimator {
         let is_doubt = |sound: Sound| matches!(sound, Sound::Doubt | Sound::Kept(Reason::Unexplained));
         let is_doubted = widened(&sounds, DOUBT_REACH, DOUBT_REACH, is_doubt);
         let is_talk = |index: usize| match sounds[index] {
-            Sound::Talk => !is_doubted[index],
-            sound => matches!(sound, Sound::Turn | Sound::Kept(Reason::NoTrack)),
+            Sound::Talk | Sound::Turn => !is_doubted[index],
+            sound => sound == Sound::Kept(Reason::NoTrack),
         };
         let is_too_loud = |index: usize| {
             let near = around(&self.entries, index, READING_HOPS);
-            (sounds[index] == Sound::Talk || is_doubt(sounds[index]))
+            (matches!(sounds[index], Sound::Talk | Sound::Turn) || is_doubt(sounds[index]))
                 && total(near, |entry| entry.left) > OVER_DUE * total(near, |entry| entry.hop.played)
         };
         let (hops, syllable) = (Vec::from_iter(0..sounds.len()), SYLLABLE_HOPS as usize);
