@@ -17,7 +17,7 @@ ffmpeg -v error -f lavfi -i anoisesrc=color=pink:seed=1:duration=2 "$work/noise/
 # The trainer damps each impulse response, so steady noise serves as one too.
 python training/train.py --engine "${1:-${CARGO_TARGET_DIR:-target}/debug/unecho}" --speech assets \
     --noise "$work/noise" --rooms "$work/noise" --loudspeakers "$work/noise" \
-    --work "$work" --output "$work" --scenes 33 --steps 60 | tee "$work/losses"
+    --work "$work" --output "$work" --scenes 33 --steps 200 | tee "$work/losses"
 
 for file in weights.bin proof.bin; do
     [[ $(wc -c <"$work/$file") -eq $(wc -c <"src/engine/suppress/$file") ]] || {
