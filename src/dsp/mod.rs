@@ -68,6 +68,11 @@ pub fn nearest<Item>(items: &[Item], position: i64, position_of: impl Fn(&Item) 
     (next.saturating_sub(1)..items.len().min(next + 1)).min_by_key(distance)
 }
 
+/// Those of `items` that lie within `reach` of the one with this `index`.
+pub fn around<Item>(items: &[Item], index: usize, reach: usize) -> &[Item] {
+    &items[index.saturating_sub(reach)..items.len().min(index + reach + 1)]
+}
+
 /// By step: whether one that is `wanted` lies up to `after` steps before it, or `before` steps after it.
 pub fn widened<Step: Copy>(steps: &[Step], before: usize, after: usize, wanted: impl Fn(Step) -> bool) -> Vec<bool> {
     let (mut is_near, mut filled) = (vec![false; steps.len()], 0);

@@ -9,7 +9,7 @@ use super::{
     level::{LOUD, OVER_NOISE, PAUSE, TAIL_KEEP, noise_floor},
     reading::{Hop, READING_HOPS, Reading, Reason, Sound},
 };
-use crate::dsp::{TINY, decibels, widened};
+use crate::dsp::{TINY, around, decibels, widened};
 use std::{array::from_fn, ops::Range};
 
 /// Rumble and hum under this are no part of any voice.
@@ -124,11 +124,6 @@ impl HighPass {
 
 fn total(entries: &[Entry], part: impl Fn(&Entry) -> f32) -> f32 {
     entries.iter().map(|entry| f64::from(part(entry))).sum::<f64>() as f32
-}
-
-/// Those of `items` that lie within `reach` of the one with this `index`.
-fn around<Item>(items: &[Item], index: usize, reach: usize) -> &[Item] {
-    &items[index.saturating_sub(reach)..items.len().min(index + reach + 1)]
 }
 
 /// The runs of `indices`, which are in order, across gaps of up to `gap`.

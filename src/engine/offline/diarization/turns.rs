@@ -11,7 +11,7 @@ use super::{
 };
 use crate::{
     dsp::{
-        TINY,
+        TINY, around,
         fast::{exp2, log10},
         median, nearest, quantile, widened,
     },
@@ -130,8 +130,7 @@ impl<'a> OtherTrack<'a> {
             let raised: Vec<f32> = matches.iter().map(raised).collect();
             let typical = median(raised.iter().copied(), f32::total_cmp).unwrap_or(0.0) + TINY;
             for (place, &index) in matches.iter().enumerate() {
-                let around = place.saturating_sub(BOOST_MATCHES)..matches.len().min(place + BOOST_MATCHES + 1);
-                boosts[index] = median(raised[around].iter().copied(), f32::total_cmp)
+                boosts[index] = median(around(&raised, place, BOOST_MATCHES).iter().copied(), f32::total_cmp)
                     .map_or(1.0, |raised| (raised / typical).max(1.0));
             }
             let margin = own_level.map_or(MARGIN, |own| (MARGIN_SHARE * (own - voice.level)).clamp(0.0, MARGIN));
@@ -180,9 +179,8 @@ impl<'a> OtherTrack<'a> {
 
 /// The mean of each step and its neighbours.
 fn smoothed(steps: &[Bands]) -> Vec<Bands> {
-    let around = |step: usize| &steps[step.saturating_sub(1)..steps.len().min(step + 2)];
     (0..steps.len())
-        .map(|step| from_fn(|band| around(step).iter().map(|bands| bands[band]).sum::<f32>() / 3.0))
+        .map(|step| from_fn(|band| around(steps, step, 1).iter().map(|bands| bands[band]).sum::<f32>() / 3.0))
         .collect()
 }
 

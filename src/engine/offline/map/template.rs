@@ -18,7 +18,7 @@ pub struct Template {
 }
 
 /// One frame of the microphone against the echo that the template expects.
-pub struct Comparison {
+pub struct TemplateFit {
     /// The cross-spectrum, in which each group counts alike unless another sound covers it.
     pub cross: Spectrum,
     /// What the real parts would sum to if the match were perfect, plain and times the square of the frequency.
@@ -56,8 +56,8 @@ impl Template {
         Self { response: std::array::from_fn(response) }
     }
 
-    pub fn compare(&self, (heard, played): (&Frame, &Frame), floor: f32) -> Comparison {
-        let mut found = Comparison { cross: SILENT, due: 0.0, sharpness: 0.0 };
+    pub fn compare(&self, (heard, played): (&Frame, &Frame), floor: f32) -> TemplateFit {
+        let mut found = TemplateFit { cross: SILENT, due: 0.0, sharpness: 0.0 };
         for (group, cross) in found.cross.iter_mut().enumerate() {
             let echo = played.bins[group].times(self.response[group]);
             let (powers, radians) = (echo.power(), frequencies(group));
@@ -70,14 +70,14 @@ impl Template {
     }
 
     /// Compares one frame at `lag`, with the cross-spectrum turned so that an echo there has no phase.
-    pub fn compare_at(&self, pairing: &Pairing, frame: usize, lag: f64) -> Option<Comparison> {
+    pub fn compare_at(&self, pairing: &Pairing, frame: usize, lag: f64) -> Option<TemplateFit> {
         let mut found = self.compare(pairing.pair(frame, frames::partition_of(lag))?, pairing.heard.floor);
         frames::centre(&mut found.cross, lag);
         Some(found)
     }
 }
 
-impl Comparison {
+impl TemplateFit {
     /// The evidence for an echo at the lag that it was turned to: about the log of its odds.
     pub fn score(&self) -> f32 {
         2.0 * (self.cross.iter().map(|bins| bins.re.sum()).sum::<f32>() - PAR * self.due)
