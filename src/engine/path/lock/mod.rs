@@ -284,7 +284,9 @@ impl Lock {
 
     /// Locks on an echo that only its fingerprints show, unless the filter is on to one.
     fn on_fingerprint_match(&mut self, line: Line, now: &Situation) -> Actions {
-        let is_near = (line.delay - now.line.delay).abs() < FINGERPRINT_SECONDS * self.rate;
+        // An incoherent echo's phase can mimic a fast drift, which would carry the path away from it.
+        let is_adrift = self.is_incoherent() && self.age > FAILING && now.line.drift.abs() > FAST_DRIFT;
+        let is_near = (line.delay - now.line.delay).abs() < FINGERPRINT_SECONDS * self.rate && !is_adrift;
         let is_free = self
             .locked()
             .is_none_or(|locked| !is_near && locked.failing > FAILING && now.fit.reduction < USELESS_REDUCTION);

@@ -165,6 +165,17 @@ fn fingerprints_alone_give_an_incoherent_lock_but_never_move_a_working_one() {
 }
 
 #[test]
+fn fingerprints_stop_a_fast_drift_that_has_been_of_no_use() {
+    let (mut rig, traced) = (Rig::searching(), Frame { has_fingerprint_match: true, ..PLAYED });
+    rig.see(Detection::Echo { line: Line { drift: 2e-3, ..at(100.0) }, exceeds_present: true, plain: false });
+    rig.play(100, USELESS, traced);
+    assert_eq!(rig.tell(Event::FingerprintMatch(at(100.0))), None, "the filter may yet learn");
+    rig.play(150, USELESS, traced);
+    assert_eq!(rig.tell(Event::FingerprintMatch(at(100.0))), Some(start_at(100.0)));
+    assert_eq!(rig.now.line.drift, 0.0);
+}
+
+#[test]
 fn the_kept_path_is_left_alone_through_trouble() {
     let mut rig = Rig::settled();
     let backup = rig.now.backup;
