@@ -8,7 +8,7 @@ use crate::{
         run,
         scene::Take,
         settings,
-        signal::{energy, gain, ratio_db, scaled, sum, white},
+        signal::{energy, gain, ratio_db, scaled, spliced, sum, white},
     },
 };
 use unecho::{Engine, Mode, Settings, Status};
@@ -137,6 +137,34 @@ fn a_digital_copy_of_the_guest_is_an_echo() {
         assert_at_least("echo", meeting.echo_removed(&take, 0, &output[0], 8.0), 35.0);
         assert_at_least("voice", meeting.voice_kept(&take, 0, &output[0]), 40.0);
     }
+}
+
+#[test]
+fn an_echo_whose_first_syllable_passes_for_the_host_is_soon_removed() {
+    let starts_with_guest = |meeting: &Meeting| meeting.turns[0].0 == 1;
+    for mut meeting in (1..).map(|seed| Meeting::new(seed, RATE, 14.0, 2)).filter(starts_with_guest).take(3) {
+        // At first the reference is the more reverberant of the two.
+        let (guest, change) = (meeting.voices[1].clone(), meeting.at(meeting.turns[0].1.start + 0.3));
+        let reference = spliced(&meeting.heard(&guest, 0.0, 0.0), &guest, change);
+        let echo = spliced(&scaled(&meeting.later(&guest, 0.008), 0.5), &meeting.heard(&guest, -6.0, 0.008), change);
+        let take = meeting.take(echo, vec![reference]);
+        let output = clean(&take, Mode::Studio, Settings::default()).remove(0);
+        assert_at_least("echo", meeting.echo_removed(&take, 0, &output, 5.0), 30.0);
+    }
+}
+
+#[test]
+fn the_scattered_delays_of_an_incoherent_echo_are_one_voice() {
+    let removed = |seed: u64| {
+        let mut meeting = Meeting::new(seed, RATE, 30.0, 2);
+        let mut take = meeting.call(|meeting, guest| {
+            let delays: Vec<f64> = (0..600).map(|_| meeting.between(0.0, 0.008)).collect();
+            meeting.delayed(guest, |seconds| delays[(seconds / 0.15) as usize])
+        });
+        take.echo[0] = sum(&scraps(&mut meeting.random, RATE, &take.echo[0]), &scaled(&take.echo[0], 0.4));
+        meeting.echo_removed(&take, 0, &clean(&take, Mode::Studio, Settings::default())[0], 12.0)
+    };
+    assert_at_least("the mean echo", (1..=4).map(removed).sum::<f64>() / 4.0, 22.0);
 }
 
 #[test]

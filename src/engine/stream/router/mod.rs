@@ -180,6 +180,9 @@ impl VoiceRouter {
                 if let Detection::Echo { line, .. } = detection
                     && !matches!(self.purpose, Some(Purpose::Detection(..)))
                 {
+                    // An incoherent echo's peaks scatter. Each would pass for another voice in the same room.
+                    let is_scatter = forward.path.echo().confidence.is_incoherent && forward.path.is_on(line);
+                    let line = if is_scatter { forward.path.alignment().line } else { line };
                     detected = detected.or(Some((Purpose::Detection(index, detection), line)));
                 }
             }
@@ -252,6 +255,10 @@ impl VoiceRouter {
         if finding.owner == Owner::Reference
             || (!entry.has_evidence() && self.is_late(line) && self.near_voice.is_none())
         {
+            if entry.is_ample() && !paths.reverse.is_active() {
+                // The first windows of a sound can mislead, as when a click falls in them.
+                self.near_voice.take_if(|(_, known)| self.voices.is_same(*known, line));
+            }
             self.take_echo(purpose, entry.has_evidence(), &mut paths, learning);
         } else if finding.owner == Owner::Microphone || finding.is_exact {
             if entry.is_present {
