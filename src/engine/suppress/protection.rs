@@ -17,6 +17,8 @@ const FORGETTING: f32 = 1.003;
 const WORKS: f32 = 0.01;
 /// An error over this many times such a filter's whole echo is a sound of the near end's.
 const LOUDEST_ECHO: f32 = 10.0;
+/// While the filter fits, that bound falls with the share that it has left, to this power: by 27 dB at most.
+const BOUND_EXPONENT: f32 = 1.5;
 /// Such a filter cancels the echo of the reference's noise too. So the room's tone may lose only 3 dB, or it would pump.
 const LEAST_TONE: f32 = 0.5;
 /// Offline it may lose 6 dB: a higher floor there lets the tail of a live room's echo through.
@@ -90,7 +92,9 @@ impl NearEndProtection {
         let works = self.least_left < WORKS;
         let has_onset =
             self.onset.observe(above_bass.error, above_bass.echo + above_bass.residual + TINY, works && !misfits);
-        let explained = if has_onset { 0.0 } else { (LOUDEST_ECHO * self.expected / (error + TINY)).min(1.0) };
+        let share = if misfits { 1.0 } else { (self.least_left / WORKS).powf(BOUND_EXPONENT) };
+        let bound = LOUDEST_ECHO * (share * self.expected).max(residual);
+        let explained = if has_onset { 0.0 } else { (bound / (error + TINY)).min(1.0) };
         Limits {
             strength: if works { explained * explained } else { 1.0 },
             ceiling: (self.least_left / FULL_CEILING_LEFT).min(1.0),
@@ -120,6 +124,20 @@ mod tests {
         over_bleed[2] = 0.0;
         assert_eq!(strength_by_levels(&microphone, &over_bleed), 1.0);
         assert_eq!(strength_by_levels(&microphone, &Bands::default()), 1.0);
+    }
+
+    #[test]
+    fn the_better_a_filter_fits_the_softer_a_sound_that_is_left_alone() {
+        let strength = |left: f32, residual: f32, misfits: bool| {
+            let mut protection = NearEndProtection::NEW;
+            let [before, now] = [left, 0.3].map(|error| Powers { error, echo: 1.0, residual });
+            protection.observe(before, before, true, false);
+            protection.observe(now, now, true, misfits).strength
+        };
+        assert!(strength(1e-4, 0.0, false) < 0.01);
+        assert_eq!(strength(5e-3, 0.0, false), 1.0, "a poorer filter may have left it");
+        assert_eq!(strength(1e-4, 0.1, false), 1.0, "the filter expects to have left it");
+        assert_eq!(strength(1e-4, 0.0, true), 1.0, "the path has changed");
     }
 
     #[test]
