@@ -28,6 +28,25 @@ fn suppression_takes_what_the_filter_cannot() {
 }
 
 #[test]
+fn an_echo_that_a_limiter_turns_down_under_the_voice_is_followed() {
+    let mut take = Studio::new(1, RATE).plain();
+    let loudest = take.wanted[0].iter().fold(0.0, |loudest, sample| sample.abs().max(loudest));
+    let (mut peak, mut gain) = (0.0_f32, 1.0);
+    for (wanted, echo) in take.wanted[0].iter_mut().zip(&mut take.echo[0]) {
+        peak = (peak * (1.0 - 20.0 / RATE as f32)).max(wanted.abs());
+        gain += ((0.5 * loudest / peak).min(1.0) - gain) * 200.0 / RATE as f32;
+        (*wanted, *echo) = (*wanted * gain, *echo * gain);
+    }
+    let plain = take.voice_kept(&clean(&take, Mode::Studio, linear()), OVERLAP);
+    for (way, output) in [
+        ("Studio", clean(&take, Mode::Studio, Settings::default())),
+        ("offline", clean_offline(&take, Settings::default()).channels),
+    ] {
+        assert_at_least(way, take.voice_kept(&output, OVERLAP), plain + 6.0);
+    }
+}
+
+#[test]
 fn suppression_cleans_the_start_and_keeps_the_room_s_tone() {
     let take = scene::named("dry room", 1, RATE);
     let output = clean(&take, Mode::Studio, Settings::default());

@@ -14,6 +14,7 @@ use crate::{
         suppress::{
             self,
             comfort_noise::ComfortNoise,
+            echo_gain,
             features::{Features, NetworkInputs},
             filter_output::{FilterOutput, OutputMode},
             guard::DivergenceGuard,
@@ -55,6 +56,7 @@ struct PendingFrame {
     index: usize,
     microphone: Vec<Bins>,
     echo: Vec<Bins>,
+    echo_gain: f32,
     inputs: NetworkInputs,
     state: State,
 }
@@ -82,9 +84,10 @@ pub struct SegmentSuppressor<'a> {
     /// The index of the first frame that those do not hold.
     played_until: usize,
     ahead: Vec<f32>,
-    /// The spectra of the frame in hand: the microphone and its echo.
+    /// The spectra of the frame in hand: the microphone and its echo, with the gain at which that is subtracted.
     microphone: Vec<Bins>,
     echo: Vec<Bins>,
+    echo_gain: f32,
     /// The first so many wait for their future.
     waiting: Vec<PendingFrame>,
     waiting_count: usize,
@@ -105,6 +108,7 @@ impl<'a> SegmentSuppressor<'a> {
             index: 0,
             microphone: spectrum.clone(),
             echo: spectrum.clone(),
+            echo_gain: 1.0,
             inputs: NetworkInputs::ZERO,
             state: State::NEW,
         };
@@ -128,6 +132,7 @@ impl<'a> SegmentSuppressor<'a> {
             ahead: vec![0.0; segment.geometry.groups],
             microphone: spectrum.clone(),
             echo: spectrum,
+            echo_gain: 1.0,
             waiting: vec![blank; BLOCK + RUN_UP],
             waiting_count: 0,
             removed: cancelled.echo[channel].clone(),
@@ -189,13 +194,17 @@ impl<'a> SegmentSuppressor<'a> {
         if !is_engaged {
             return None;
         }
+        self.echo_gain = 1.0;
+        if features.filter_works() && self.network.hears_talker(state) {
+            self.echo_gain = dispatch!(self.bank.fft.level, simd => echo_gain::fit(simd, &self.microphone, &self.echo));
+        }
         self.read_played(index);
         let played = &self.played[index % self.played.len()];
         let output = FilterOutput {
             reference: played,
             coming: played,
             ahead: &self.ahead,
-            ..self.output(index, &self.microphone, &self.echo)
+            ..self.output(index, &self.microphone, &self.echo, self.echo_gain)
         };
         Some(dispatch!(self.bank.fft.level, simd => {
             let inputs = features.observe(simd, &output);
@@ -238,7 +247,7 @@ impl<'a> SegmentSuppressor<'a> {
     /// Lets the frame in hand wait for its future.
     fn keep(&mut self, index: usize, inputs: &NetworkInputs, state: &State) {
         let pending = &mut self.waiting[self.waiting_count];
-        pending.index = index;
+        (pending.index, pending.echo_gain) = (index, self.echo_gain);
         swap(&mut pending.microphone, &mut self.microphone);
         swap(&mut pending.echo, &mut self.echo);
         pending.inputs.clone_from(inputs);
@@ -250,12 +259,19 @@ impl<'a> SegmentSuppressor<'a> {
     }
 
     /// The filter's output at a frame, without the reference's spectra.
-    fn output<'s>(&'s self, index: usize, microphone: &'s [Bins], echo: &'s [Bins]) -> FilterOutput<'s> {
+    fn output<'s>(
+        &'s self,
+        index: usize,
+        microphone: &'s [Bins],
+        echo: &'s [Bins],
+        echo_gain: f32,
+    ) -> FilterOutput<'s> {
         let groups = self.segment.geometry.groups;
         FilterOutput {
             microphone,
             echo,
             is_subtracted: true,
+            echo_gain,
             misfits: self.cancelled.statuses_at(index).any(|status| status.confidence.misfits),
             is_incoherent: self.is_incoherent[index],
             variability: self.cancelled.statuses_at(index).map(|status| status.variability).fold(0.0, f32::max),
@@ -284,11 +300,12 @@ impl<'a> SegmentSuppressor<'a> {
         self.waiting = waiting;
     }
 
-    fn suppress(&mut self, PendingFrame { index, microphone, echo, inputs, state }: &PendingFrame, future: &Future) {
+    fn suppress(&mut self, pending: &PendingFrame, future: &Future) {
+        let PendingFrame { index, microphone, echo, echo_gain, inputs, state } = pending;
         let geometry = &self.segment.geometry;
         // The frame in hand has been kept, so its buffer is free.
         let mut spectrum = std::mem::take(&mut self.echo);
-        let output = self.output(*index, microphone, echo);
+        let output = self.output(*index, microphone, echo, *echo_gain);
         let noise = self.noise.frame(self.segment.frames.start + *index as i64, self.channel);
         let strength = match self.guest_only {
             true => self.strength,

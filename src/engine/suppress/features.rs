@@ -251,8 +251,14 @@ impl Features {
         if output.is_incoherent {
             self.protection = NearEndProtection::NEW;
         }
-        self.inputs.limits = self.protection.observe(whole, above_bass, output.is_subtracted, output.misfits);
+        self.inputs.limits =
+            self.protection.observe(whole, above_bass, output.is_subtracted, output.misfits, self.mode);
         &self.inputs
+    }
+
+    /// Whether the filter had lately removed most of the echo, at the last frame.
+    pub fn filter_works(&self) -> bool {
+        self.inputs.limits.filter_works
     }
 
     /// The share of its past that a running mean keeps, up to `most`. At first it is a plain mean.
@@ -269,7 +275,7 @@ impl Features {
 
     #[inline(always)]
     fn sum_bands<S: Simd>(&mut self, simd: S, output: &FilterOutput) -> Sums {
-        let (mut sums, subtracted) = (Sums::default(), f32::from(output.is_subtracted));
+        let (mut sums, subtracted) = (Sums::default(), output.subtracted());
         let scales = self.levels.map(|level| 1.0 / (level + 1e-14));
         let zero = f32x8::splat(simd, 0.0);
         for band in 0..BANDS {

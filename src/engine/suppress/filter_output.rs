@@ -25,8 +25,9 @@ pub struct DiarizationHints {
 pub struct FilterOutput<'a> {
     pub microphone: &'a [Bins],
     pub echo: &'a [Bins],
-    /// Whether the echo is subtracted.
+    /// Whether the echo is subtracted, and at what gain.
     pub is_subtracted: bool,
+    pub echo_gain: f32,
     /// Whether the newest frames show the estimate to be off.
     pub misfits: bool,
     /// Whether the echo can no longer be learned, whatever the filter did before.
@@ -47,8 +48,14 @@ pub struct FilterOutput<'a> {
 }
 
 impl FilterOutput<'_> {
+    /// The share of the echo that is subtracted.
+    #[inline(always)]
+    pub fn subtracted(&self) -> f32 {
+        if self.is_subtracted { self.echo_gain } else { 0.0 }
+    }
+
     #[inline(always)]
     pub fn error(&self, group: usize) -> Bins {
-        self.microphone[group] - self.echo[group] * f32::from(self.is_subtracted)
+        self.microphone[group] - self.echo[group] * self.subtracted()
     }
 }

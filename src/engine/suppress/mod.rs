@@ -4,6 +4,7 @@
 //! ([`spectral`]), or in Live mode to the samples that follow it ([`minimum_phase`]).
 
 pub mod comfort_noise;
+pub mod echo_gain;
 pub mod features;
 pub mod filter_output;
 pub mod guard;

@@ -37,7 +37,7 @@ pub fn each_cut<S: Simd>(
     tone: &RoomTone,
     mut visit: impl FnMut(usize, Option<Cut>),
 ) {
-    let subtracted = f32::from(output.is_subtracted);
+    let subtracted = output.subtracted();
     for band in 0..BANDS {
         for group in groups_of(band, output.echo.len()) {
             let gain = if group < FINE_GROUPS {
@@ -99,7 +99,7 @@ pub fn remove<S: Simd>(
         |group, cut| {
             removed[group] = match cut.zip(noise.next()) {
                 Some((cut, noise)) => output.microphone[group] - output.error(group) * cut.gain - noise * cut.fill,
-                None => output.echo[group] * f32::from(output.is_subtracted),
+                None => output.echo[group] * output.subtracted(),
             };
         },
     );

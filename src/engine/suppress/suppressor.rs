@@ -2,6 +2,7 @@
 
 use super::{
     comfort_noise::ComfortNoise,
+    echo_gain,
     features::{FINE_GROUPS, Features},
     filter_output::{DiarizationHints, FilterOutput, OutputMode},
     network::{Gains, Network, State},
@@ -188,10 +189,16 @@ impl Suppressor {
         {
             *power = levels.residual + unfiltered;
         }
+        // Live mode has already subtracted the echo.
+        let mut gain = 1.0;
+        if self.mode == OutputMode::Studio && features.filter_works() && self.network.hears_talker(state) {
+            gain = dispatch!(self.level, simd => echo_gain::fit(simd, frame.microphone, frame.estimate));
+        }
         let output = FilterOutput {
             microphone: frame.microphone,
             echo: frame.estimate,
             is_subtracted: frame.echo.confidence.helps,
+            echo_gain: gain,
             misfits: frame.echo.confidence.misfits,
             is_incoherent: frame.echo.confidence.is_incoherent,
             variability: estimate.variability,
