@@ -16,8 +16,9 @@ pub const BAND_HERTZ: f32 = (HOPS_PER_SECOND / HOPS_PER_FRAME) as f32;
 pub const GROUP_HERTZ: f32 = BAND_HERTZ * LANES as f32;
 /// The lead and a 300 ms tail, in hops.
 pub const MAX_TAPS: usize = 32;
-/// (up to this many hertz, taps). Air and walls absorb treble, so its echo dies sooner.
-const TAILS: [(f32, usize); 3] = [(8_000.0, MAX_TAPS), (16_000.0, 16), (f32::INFINITY, 8)];
+/// The taps of the bands up to each of these edges. Air and walls absorb treble, so its echo dies sooner.
+const TAIL_TAPS: [usize; 3] = [MAX_TAPS, 16, 8];
+const TAIL_EDGES_HERTZ: [f32; 3] = [8_000.0, 16_000.0, f32::INFINITY];
 /// How far into the filter the direct sound falls: a band's filter needs taps before it.
 pub const LEAD_SECONDS: f64 = 0.018;
 /// Hops from a reference frame's entering the taps to its direct sound.
@@ -79,7 +80,7 @@ impl Geometry {
 #[inline(always)]
 pub fn tap_span(group: usize) -> Range<usize> {
     let (mut start, mut first_group) = (0, 0);
-    for (hertz, taps) in TAILS {
+    for (hertz, taps) in TAIL_EDGES_HERTZ.into_iter().zip(TAIL_TAPS) {
         let end_group = (hertz / GROUP_HERTZ) as usize;
         if group < end_group {
             start += (group - first_group) * taps;

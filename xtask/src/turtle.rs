@@ -2,7 +2,7 @@
 
 use crate::{
     parameters::{Kind, Parameter},
-    ports::{self, EDITOR, PLUGINS, Port},
+    ports::{self, EDITOR, PLUGINS, Port, Variant},
 };
 
 pub const BINARY: &str = "unecho.so";
@@ -40,7 +40,7 @@ pub fn files() -> [(&'static str, String); 2] {
 "
     );
     let mut description = PREFIXES.to_string();
-    for (uri, channels) in PLUGINS {
+    for Variant { uri, channels } in PLUGINS {
         let (uri, minor, micro) = (uri.to_string_lossy(), MINOR_VERSION, MICRO_VERSION);
         let ports: Vec<String> =
             ports::ports(channels).enumerate().map(|(index, port)| describe(index, port, channels)).collect();

@@ -12,8 +12,10 @@ use crate::{
 pub const LOOK_AHEAD_CELLS: usize = CELLS_PER_HOP + 1;
 /// The power ratio that is too loud over the last hop.
 const HOP_LIMIT: f32 = 16.0;
-/// (share kept per cell, power ratio that is too loud): over about 50 ms and 400 ms.
-const RUNNING_LIMITS: [(f32, f32); 2] = [(0.95, 2.5), (0.994, 1.15)];
+/// The share kept per cell by two running means, over about 50 ms and 400 ms.
+const RUNNING_KEEPS: [f32; 2] = [0.95, 0.994];
+/// The power ratio that is too loud over each of them.
+const RUNNING_LIMITS: [f32; 2] = [2.5, 1.15];
 /// One cell counts as at most this much louder, so that a burst is soon forgotten.
 const CELL_CAP: f32 = 8.0;
 /// A rising cell that the subtraction makes this many times quieter opens the guard at once.
@@ -110,7 +112,7 @@ impl DivergenceGuard {
         let (cell, limit) = (self.cells[0], self.limit());
         let sum = |part: fn(&Powers) -> f32| self.cells.iter().map(part).sum::<f32>();
         let mut too_loud = sum(|cell| cell.result) > HOP_LIMIT * sum(|cell| cell.microphone) + TINY;
-        for (running, (keep, limit)) in self.running.iter_mut().zip(RUNNING_LIMITS) {
+        for ((running, keep), limit) in self.running.iter_mut().zip(RUNNING_KEEPS).zip(RUNNING_LIMITS) {
             smooth(&mut running.microphone, cell.microphone, keep);
             smooth(&mut running.result, cell.result.min(CELL_CAP * cell.microphone), keep);
             too_loud |= running.result > limit * running.microphone + TINY;

@@ -15,7 +15,7 @@ use crate::{
     parameters::{ALL, BYPASS, RELEARN, Values},
 };
 use lv2_sys::{LV2_Atom, LV2_Descriptor, LV2_Feature, LV2_Handle, LV2_URID_Map};
-use ports::{PLUGINS, Port};
+use ports::{PLUGINS, Port, Variant};
 use std::{
     cell::UnsafeCell,
     ffi::{CStr, c_char, c_void},
@@ -73,7 +73,7 @@ const fn descriptor(uri: &'static CStr) -> Shared<LV2_Descriptor> {
     })
 }
 
-static DESCRIPTORS: [Shared<LV2_Descriptor>; 2] = [descriptor(PLUGINS[0].0), descriptor(PLUGINS[1].0)];
+static DESCRIPTORS: [Shared<LV2_Descriptor>; 2] = [descriptor(PLUGINS[0].uri), descriptor(PLUGINS[1].uri)];
 
 #[unsafe(no_mangle)]
 extern "C" fn lv2_descriptor(index: u32) -> *const LV2_Descriptor {
@@ -110,7 +110,9 @@ unsafe extern "C" fn instantiate(
             feature::<LV2_URID_Map>(features, c"http://lv2plug.in/ns/ext/urid#map").as_ref(),
         )
     };
-    let Some(&(_, channels)) = PLUGINS.iter().find(|plugin| plugin.0 == uri) else { return ptr::null_mut() };
+    let Some(&Variant { channels, .. }) = PLUGINS.iter().find(|plugin| plugin.uri == uri) else {
+        return ptr::null_mut();
+    };
     let map = map.and_then(|feature| {
         let map = feature.map?;
         // SAFETY: the host's function gets its own handle and a C string.

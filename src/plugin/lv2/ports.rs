@@ -5,8 +5,14 @@
 use crate::parameters::{self as table, Parameter};
 use std::ffi::CStr;
 
-/// (URI, channels).
-pub const PLUGINS: [(&CStr, usize); 2] = [(c"urn:unecho:stereo", 2), (c"urn:unecho:mono", 1)];
+pub const PLUGINS: [Variant; 2] =
+    [Variant { uri: c"urn:unecho:stereo", channels: 2 }, Variant { uri: c"urn:unecho:mono", channels: 1 }];
+
+/// One of the plugins in the bundle.
+pub struct Variant {
+    pub uri: &'static CStr,
+    pub channels: usize,
+}
 pub const EDITOR: &CStr = c"urn:unecho:editor";
 
 #[derive(Clone, Copy, Debug, PartialEq)]

@@ -28,11 +28,22 @@ const TICKS: [f64; 12] = [1.0, 2.0, 5.0, 10.0, 30.0, 60.0, 120.0, 300.0, 600.0, 
 /// A lane shows so many decibels under its loudest.
 const RANGE_DB: f32 = 40.0;
 
-const ROLES: [(Role, &str, &str); 3] = [
-    (Role::Talker, "Talker", "Somebody's own microphone. The others are taken out of it."),
-    (Role::Room, "Room", "A camera or a spare microphone. It is left as it is."),
-    (Role::Mix, "Mix", "A mix of other tracks. It is left as it is."),
+const ROLES: [RoleButton; 3] = [
+    RoleButton {
+        role: Role::Talker,
+        text: "Talker",
+        help: "Somebody's own microphone. The others are taken out of it.",
+    },
+    RoleButton { role: Role::Room, text: "Room", help: "A camera or a spare microphone. It is left as it is." },
+    RoleButton { role: Role::Mix, text: "Mix", help: "A mix of other tracks. It is left as it is." },
 ];
+
+/// The button that gives a track a role.
+struct RoleButton {
+    role: Role,
+    text: &'static str,
+    help: &'static str,
+}
 
 /// A row's words, its roles and its lane.
 fn columns(ui: &mut Ui, height: f32) -> [Rect; 3] {
@@ -80,7 +91,7 @@ fn lane(ui: &Ui, lane: Rect, seconds: f64, sheet: &Sheet, seams: impl Iterator<I
 /// Returns the role that was picked. `shown` is the one that is lit.
 fn role_buttons(ui: &Ui, rect: Rect, key: &str, shown: Role) -> Option<Role> {
     let mut picked = None;
-    for (index, (role, text, help)) in ROLES.into_iter().enumerate() {
+    for (index, RoleButton { role, text, help }) in ROLES.into_iter().enumerate() {
         let left = rect.min.x + index as f32 * ROLE_WIDTH;
         let height = Rangef::point(rect.center().y).expand(widgets::BUTTON_HEIGHT / 2.0);
         let (cell, id) =
@@ -114,7 +125,7 @@ pub fn show(ui: &mut Ui, plan: &Summary, request: &Request) -> Option<(String, R
             let shown = request.roles.get(&key).copied().unwrap_or(sheet.role);
             picked = role_buttons(ui, roles, &key, shown).map(|role| (key, role)).or(picked);
         } else {
-            let role = ROLES.iter().find(|role| role.0 == sheet.role).map_or("Silent", |role| role.1);
+            let role = ROLES.iter().find(|button| button.role == sheet.role).map_or("Silent", |button| button.text);
             theme::label(ui, roles.left_center(), Align2::LEFT_CENTER, &format!("{role}, one side"), (BODY, MUTED));
         }
         lane(ui, timeline, seconds, sheet, seams());
