@@ -248,11 +248,13 @@ impl Features {
             let sum = |powers: &ByBand| powers[first..].iter().sum();
             Powers { error: sum(&sums.error), echo: sum(&sums.echo), residual: sum(&sums.residual) }
         });
+        let coherent: f32 = sums.error.iter().zip(&sums.coherence[0]).map(|(power, share)| power * share).sum();
+        let coherence = coherent / (whole.error + TINY);
         if output.is_incoherent {
             self.protection = NearEndProtection::NEW;
         }
         self.inputs.limits =
-            self.protection.observe(whole, above_bass, output.is_subtracted, output.misfits, self.mode);
+            self.protection.observe(whole, above_bass, output.is_subtracted, output.misfits, coherence);
         &self.inputs
     }
 

@@ -18,8 +18,10 @@ const WORKS: f32 = 0.01;
 /// An error over this many times such a filter's whole echo is a sound of the near end's.
 const LOUDEST_ECHO: f32 = 10.0;
 /// While the filter fits, that bound falls with the share that it has left, to this power: by 27 dB at most.
-/// Only a stream needs that. Offline the network sees whether a sound goes on as a voice.
 const BOUND_EXPONENT: f32 = 1.5;
+/// An error with this coherence with the echo is a change of its gain, so the bound stays. A voice's harmonics that
+/// cross the echo's can reach 0.8.
+const CHANGED_GAIN_COHERENCE: f32 = 0.9;
 /// Such a filter cancels the echo of the reference's noise too. So the room's tone may lose only 3 dB, or it would pump.
 const LEAST_TONE: f32 = 0.5;
 /// Offline it may lose 6 dB: a higher floor there lets the tail of a live room's echo through.
@@ -83,7 +85,8 @@ impl NearEndProtection {
     pub const NEW: Self = Self { expected: 0.0, least_left: 1.0, onset: Onset::NEW };
 
     /// Takes the powers of the whole spectrum, and of that above the bass, where a room rings longest. `is_subtracted`
-    /// is whether the echo was subtracted, and `misfits` whether the newest frames show it to be off.
+    /// is whether the echo was subtracted, and `misfits` whether the newest frames show it to be off. `coherence` is
+    /// that of the error with the echo.
     #[inline(always)]
     pub fn observe(
         &mut self,
@@ -91,7 +94,7 @@ impl NearEndProtection {
         above_bass: Powers,
         is_subtracted: bool,
         misfits: bool,
-        mode: OutputMode,
+        coherence: f32,
     ) -> Limits {
         let Powers { error, echo, residual } = whole;
         let left = if is_subtracted { (error + TINY) / (echo + TINY) } else { 1.0 };
@@ -100,8 +103,11 @@ impl NearEndProtection {
         let works = self.least_left < WORKS;
         let has_onset =
             self.onset.observe(above_bass.error, above_bass.echo + above_bass.residual + TINY, works && !misfits);
-        let share =
-            if misfits || mode == OutputMode::Offline { 1.0 } else { (self.least_left / WORKS).powf(BOUND_EXPONENT) };
+        let share = if misfits || coherence > CHANGED_GAIN_COHERENCE {
+            1.0
+        } else {
+            (self.least_left / WORKS).powf(BOUND_EXPONENT)
+        };
         let bound = LOUDEST_ECHO * (share * self.expected).max(residual);
         let explained = if has_onset { 0.0 } else { (bound / (error + TINY)).min(1.0) };
         Limits {
@@ -121,8 +127,8 @@ mod tests {
     fn limits(left: f32, is_subtracted: bool, error: f32) -> Limits {
         let mut protection = NearEndProtection::NEW;
         let [before, now] = [left, error].map(|error| Powers { error, echo: 1.0, residual: 0.0 });
-        protection.observe(before, before, is_subtracted, true, OutputMode::Studio);
-        protection.observe(now, now, is_subtracted, true, OutputMode::Studio)
+        protection.observe(before, before, is_subtracted, true, 0.0);
+        protection.observe(now, now, is_subtracted, true, 0.0)
     }
 
     #[test]
@@ -137,18 +143,17 @@ mod tests {
 
     #[test]
     fn the_better_a_filter_fits_the_softer_a_sound_that_is_left_alone() {
-        let strength_in = |mode: OutputMode, left: f32, residual: f32, misfits: bool| {
+        let strength = |left: f32, residual: f32, misfits: bool, coherence: f32| {
             let mut protection = NearEndProtection::NEW;
             let [before, now] = [left, 0.3].map(|error| Powers { error, echo: 1.0, residual });
-            protection.observe(before, before, true, false, mode);
-            protection.observe(now, now, true, misfits, mode).strength
+            protection.observe(before, before, true, false, 0.0);
+            protection.observe(now, now, true, misfits, coherence).strength
         };
-        let strength = |left, residual, misfits| strength_in(OutputMode::Studio, left, residual, misfits);
-        assert_eq!(strength_in(OutputMode::Offline, 1e-4, 0.0, false), 1.0);
-        assert!(strength(1e-4, 0.0, false) < 0.01);
-        assert_eq!(strength(5e-3, 0.0, false), 1.0, "a poorer filter may have left it");
-        assert_eq!(strength(1e-4, 0.1, false), 1.0, "the filter expects to have left it");
-        assert_eq!(strength(1e-4, 0.0, true), 1.0, "the path has changed");
+        assert!(strength(1e-4, 0.0, false, 0.5) < 0.01);
+        assert_eq!(strength(5e-3, 0.0, false, 0.5), 1.0, "a poorer filter may have left it");
+        assert_eq!(strength(1e-4, 0.1, false, 0.5), 1.0, "the filter expects to have left it");
+        assert_eq!(strength(1e-4, 0.0, true, 0.5), 1.0, "the path has changed");
+        assert_eq!(strength(1e-4, 0.0, false, 0.95), 1.0, "the echo's gain has changed");
     }
 
     #[test]
