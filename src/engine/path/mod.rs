@@ -449,9 +449,14 @@ impl EchoPath {
         (self.aligned.channels.max(recalled), self.aligned.filters[0].taps().learned_references())
     }
 
+    /// Whether any path has cancelled the echo well enough to be kept.
+    pub fn has_worked(&self) -> bool {
+        self.backup.line().is_some()
+    }
+
     /// Whether the last path that worked tells the reference's channels apart.
     pub fn knows_stereo(&self) -> bool {
-        self.backup.line().is_some() && self.backup.taps()[0].learned_references() > 1
+        self.has_worked() && self.backup.taps()[0].learned_references() > 1
     }
 
     /// Adds one slice to an impulse response. All its slices together make it whole.

@@ -180,8 +180,12 @@ impl VoiceRouter {
                 if let Detection::Echo { line, .. } = detection
                     && !matches!(self.purpose, Some(Purpose::Detection(..)))
                 {
-                    // An incoherent echo's peaks scatter. Each would pass for another voice in the same room.
-                    let is_scatter = forward.path.echo().confidence.is_incoherent && forward.path.is_on(line);
+                    // An incoherent echo's peaks scatter. Each would pass for another voice in the same room. But where
+                    // the path has once worked, or the delay is short, a peak beside it may be the host's voice.
+                    let is_scatter = forward.path.echo().confidence.is_incoherent
+                        && forward.path.is_on(line)
+                        && !forward.path.has_worked()
+                        && Prior::of_delay(line.delay / self.geometry.rate) == Prior::Echo;
                     let line = if is_scatter { forward.path.alignment().line } else { line };
                     detected = detected.or(Some((Purpose::Detection(index, detection), line)));
                 }
