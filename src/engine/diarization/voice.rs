@@ -82,6 +82,15 @@ impl Voice {
         gap.abs() <= SAME_DELAY
     }
 
+    /// Whether it has about the level and the dryness of `other`, and was never heard in turns with another voice.
+    pub fn resembles(&self, other: &Self) -> bool {
+        /// Half of what one window's dryness varies by.
+        const SAME_DRYNESS: f32 = 0.25;
+        let (own, its) = (self.mean.dryness, other.mean.dryness);
+        let is_alike = self.level_distance(&other.mean) < 0.5 && (own - its).abs() < SAME_DRYNESS && own * its > 0.0;
+        is_alike && self.earlier.seconds + self.later.seconds == 0.0
+    }
+
     /// Whether it has the level of `other` in every band, as one echo has before and after its delay jumps.
     pub fn has_colour_of(&self, other: &Self) -> bool {
         /// In octaves of power: the bands differ by under 2.5 dB on average.

@@ -53,11 +53,12 @@ impl Cluster {
         self.lines[self.lines.len() - 1]
     }
 
-    /// Whether it seems to be the voice of `other`, after a change of level.
+    /// Whether it seems to be the voice of `other`, after a change of level or a cut.
     fn continues(&self, other: &Self) -> bool {
         let (own, next) = (self.lines[0], other.lines.partition_point(|line| line.position < self.lines[0].position));
         let gap = (other.lines[next.min(other.lines.len() - 1)].delay_at(own.position) - own.delay) / RATE;
-        other.voice.seconds() > self.voice.seconds() / 2.0 && Voice::shares_place(gap)
+        other.voice.seconds() > self.voice.seconds() / 2.0
+            && (Voice::shares_place(gap) || self.voice.resembles(&other.voice))
     }
 
     /// The steps of both tracks around its windows, each at the delay of the nearest.
