@@ -88,6 +88,17 @@ fn offline_follows_gaps_moved_pieces_and_a_wrong_rate() {
 }
 
 #[test]
+fn a_turn_that_gaps_have_moved_far_from_the_rest_is_still_the_guest_s() {
+    for seed in 1..=3 {
+        let mut meeting = Meeting::new(seed, RATE, 30.0, 2);
+        let mut take = meeting.call(|_, guest| guest.to_vec());
+        take.reference[0].retain(|&sample| sample != 0.0);
+        let output = clean_offline(&take, Settings::default()).channels;
+        assert_at_least("echo", meeting.echo_removed(&take, 0, &output[0], 0.0), 30.0);
+    }
+}
+
+#[test]
 fn part_two_is_found_a_quarter_of_an_hour_into_the_reference() {
     let mut meeting = Meeting::new(5, 8_000, 30.0, 2);
     let mut take = meeting.call(|_, guest| guest.to_vec());

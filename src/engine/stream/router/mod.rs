@@ -180,12 +180,9 @@ impl VoiceRouter {
                 if let Detection::Echo { line, .. } = detection
                     && !matches!(self.purpose, Some(Purpose::Detection(..)))
                 {
-                    // An incoherent echo's peaks scatter. Each would pass for another voice in the same room. But where
-                    // the path has once worked, or the delay is short, a peak beside it may be the host's voice.
                     let is_scatter = forward.path.echo().confidence.is_incoherent
                         && forward.path.is_on(line)
-                        && !forward.path.has_worked()
-                        && Prior::of_delay(line.delay / self.geometry.rate) == Prior::Echo;
+                        && may_be_scatter(line.delay / self.geometry.rate, forward.path.has_worked());
                     let line = if is_scatter { forward.path.alignment().line } else { line };
                     detected = detected.or(Some((Purpose::Detection(index, detection), line)));
                 }
@@ -343,5 +340,23 @@ impl VoiceRouter {
         }
         reverse.learn_of(finding);
         self.near_voice = Some((finding, line));
+    }
+}
+
+/// Whether a peak at a delay of so many `seconds`, beside an incoherent path, may be that path's echo. Such peaks
+/// scatter, and each would pass for another voice in the room. But the host's voice makes a path incoherent too.
+fn may_be_scatter(seconds: f64, has_worked: bool) -> bool {
+    !has_worked && Prior::of_delay(seconds) == Prior::Echo
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_peak_that_may_be_the_host_s_voice_is_never_scatter() {
+        assert!(may_be_scatter(0.03, false));
+        assert!(!may_be_scatter(0.03, true), "the echo was coherent before this sound came");
+        assert!(!may_be_scatter(0.004, false) && !may_be_scatter(-0.01, false), "they may share a room");
     }
 }
