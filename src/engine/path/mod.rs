@@ -266,7 +266,7 @@ impl EchoPath {
     /// Goes on from a reference of mid and side to its left channel alone, or with a `sign` of -1 its right.
     pub fn narrow(&mut self, signals: Signals, line: Line, sign: f32) {
         let present = self.aligned.line();
-        if self.backup.line().is_some() && self.is_on(line) {
+        if self.has_worked() && self.is_on(line) {
             self.backup.change(|taps| taps.narrow(sign));
             self.recall(signals, present);
         } else {
@@ -295,7 +295,7 @@ impl EchoPath {
 
     /// Takes up the last path that worked, on `line`, if there is one.
     pub fn recall(&mut self, signals: Signals, line: Line) {
-        if self.backup.line().is_some() {
+        if self.has_worked() {
             self.backup.retime(line);
             self.backup.restore(&mut self.aligned, 1.0);
             self.lock.recall();
@@ -434,7 +434,7 @@ impl EchoPath {
             starts: self.starts,
             is_unsettled: self.lock.is_unsettled(),
             is_moving: self.lock.is_moving() || self.aligned.filters[0].estimate().variability > 0.5,
-            is_known: self.backup.line().is_some(),
+            is_known: self.has_worked(),
         }
     }
 
