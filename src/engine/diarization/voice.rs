@@ -86,8 +86,11 @@ impl Voice {
     pub fn resembles(&self, other: &Self) -> bool {
         /// Half of what one window's dryness varies by.
         const SAME_DRYNESS: f32 = 0.25;
+        /// In units of `level_distance`: half as far as one voice's windows may lie from it.
+        const NEAR_LEVEL: f32 = 0.5;
         let (own, its) = (self.mean.dryness, other.mean.dryness);
-        let is_alike = self.level_distance(&other.mean) < 0.5 && (own - its).abs() < SAME_DRYNESS && own * its > 0.0;
+        let is_alike =
+            self.level_distance(&other.mean) < NEAR_LEVEL && (own - its).abs() < SAME_DRYNESS && own * its > 0.0;
         is_alike && self.earlier.seconds + self.later.seconds == 0.0
     }
 

@@ -13,9 +13,9 @@ use crate::{
         path::Levels,
         suppress::{
             self,
+            channel::ChannelNetwork,
             comfort_noise::ComfortNoise,
-            echo_gain,
-            features::{Features, NetworkInputs},
+            features::NetworkInputs,
             filter_output::{FilterOutput, OutputMode},
             guard::DivergenceGuard,
             meter::FilterMeter,
@@ -142,18 +142,20 @@ impl<'a> SegmentSuppressor<'a> {
     /// Returns all that is to be removed, and what each frame held.
     pub fn run(mut self) -> (Vec<f32>, Vec<FrameResult>) {
         let (count, geometry) = (self.segment.count(), self.segment.geometry);
-        let (mut features, mut state, mut meter) = (Features::new(OutputMode::Offline), State::NEW, FilterMeter::NEW);
+        let (mut forward, mut meter) = (ChannelNetwork::new(OutputMode::Offline), FilterMeter::NEW);
         // The first segment has no run-up, so it gets a warm-up.
         for index in 0..count.min(if self.segment.own.start == 0 { WARM_UP_FRAMES } else { 0 }) {
-            self.see(index, &mut features, &mut state);
+            self.see(index, &mut forward);
         }
         self.played_until = 0;
         let (mut results, mut levels, wanted) = (vec![FrameResult::default(); count], Vec::new(), self.wanted_frames());
         for (index, result) in results.iter_mut().enumerate().take(wanted.end) {
             result.erle_db = meter.erle_db();
-            let Some(inputs) = self.see(index, &mut features, &mut state) else { continue };
+            if !self.see(index, &mut forward) {
+                continue;
+            }
             #[cfg(feature = "training")]
-            crate::engine::suppress::recorder::note(self.segment.frames.start + index as i64, inputs);
+            crate::engine::suppress::recorder::note(self.segment.frames.start + index as i64, forward.inputs());
             let residual =
                 &self.cancelled.residual[self.channel][index * geometry.groups..][..geometry.speech_groups()];
             levels.clear();
@@ -161,9 +163,9 @@ impl<'a> SegmentSuppressor<'a> {
                 levels.push(Levels::new(group, self.microphone[group].load(simd), self.echo[group].load(simd), residual));
             });
             meter.observe_levels(&levels, self.tone.total(), true);
-            result.talker = Some(self.network.hears_talker(&state));
+            result.talker = Some(forward.hears_talker());
             if self.strength > 0.0 && wanted.contains(&index) {
-                self.keep(index, inputs, &state);
+                self.keep(index, &forward);
             }
         }
         self.suppress_oldest(self.waiting_count);
@@ -179,8 +181,8 @@ impl<'a> SegmentSuppressor<'a> {
         start.saturating_sub(MARGIN_FRAMES)..end + MARGIN_FRAMES
     }
 
-    /// Takes in the frame with this index, and shows it to the network if an echo is due in it.
-    fn see<'f>(&mut self, index: usize, features: &'f mut Features, state: &mut State) -> Option<&'f NetworkInputs> {
+    /// Takes in the frame with this index, and shows it to the network if an echo is due in it. Says whether one is.
+    fn see(&mut self, index: usize, forward: &mut ChannelNetwork) -> bool {
         let (is_engaged, has_tone) = (self.cancelled.is_engaged(index), index.is_multiple_of(TONE_STRIDE as usize));
         if is_engaged || has_tone {
             let geometry = &self.segment.geometry;
@@ -192,25 +194,18 @@ impl<'a> SegmentSuppressor<'a> {
             self.hear_tone(index);
         }
         if !is_engaged {
-            return None;
+            return false;
         }
-        self.echo_gain = 1.0;
-        if features.filter_works() && self.network.hears_talker(state) {
-            self.echo_gain = dispatch!(self.bank.fft.level, simd => echo_gain::fit(simd, &self.microphone, &self.echo));
-        }
+        self.echo_gain = forward.echo_gain(&self.microphone, &self.echo);
         self.read_played(index);
         let played = &self.played[index % self.played.len()];
-        let output = FilterOutput {
+        forward.observe(&FilterOutput {
             reference: played,
             coming: played,
             ahead: &self.ahead,
             ..self.output(index, &self.microphone, &self.echo, self.echo_gain)
-        };
-        Some(dispatch!(self.bank.fft.level, simd => {
-            let inputs = features.observe(simd, &output);
-            self.network.step(simd, inputs, state);
-            inputs
-        }))
+        });
+        true
     }
 
     /// Reads the references' spectra from the frame with this index on, and the powers of the last.
@@ -245,13 +240,13 @@ impl<'a> SegmentSuppressor<'a> {
     }
 
     /// Lets the frame in hand wait for its future.
-    fn keep(&mut self, index: usize, inputs: &NetworkInputs, state: &State) {
+    fn keep(&mut self, index: usize, forward: &ChannelNetwork) {
         let pending = &mut self.waiting[self.waiting_count];
         (pending.index, pending.echo_gain) = (index, self.echo_gain);
         swap(&mut pending.microphone, &mut self.microphone);
         swap(&mut pending.echo, &mut self.echo);
-        pending.inputs.clone_from(inputs);
-        pending.state.clone_from(state);
+        pending.inputs.clone_from(forward.inputs());
+        pending.state.clone_from(forward.state());
         self.waiting_count += 1;
         if self.waiting_count == self.waiting.len() {
             self.suppress_oldest(BLOCK);

@@ -1,8 +1,7 @@
 //! Fits one gain to a frame's echo estimate, by iteratively reweighted least squares.
 //!
 //! A recorder's limiter turns the echo down with each loud syllable of the near end's, far faster than the filter can
-//! follow. Subtracting the whole estimate would then put some of the echo back, inverted. The fit is used only while
-//! the near end talks and the filter works: with no voice, the network removes whatever is left.
+//! follow. Subtracting the whole estimate would then put some of the echo back, inverted.
 
 use crate::{
     dsp::{

@@ -258,9 +258,13 @@ impl Features {
         &self.inputs
     }
 
-    /// Whether the filter had lately removed most of the echo, at the last frame.
+    /// Those of the last frame.
+    pub fn inputs(&self) -> &NetworkInputs {
+        &self.inputs
+    }
+
     pub fn filter_works(&self) -> bool {
-        self.inputs.limits.filter_works
+        self.protection.filter_works()
     }
 
     /// The share of its past that a running mean keeps, up to `most`. At first it is a plain mean.

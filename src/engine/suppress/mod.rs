@@ -3,8 +3,9 @@
 //! Each frame's [`features`] go through the [`network`]. Its gains are applied to the frame itself
 //! ([`spectral`]), or in Live mode to the samples that follow it ([`minimum_phase`]).
 
+pub mod channel;
 pub mod comfort_noise;
-pub mod echo_gain;
+mod echo_gain;
 pub mod features;
 pub mod filter_output;
 pub mod guard;

@@ -84,6 +84,12 @@ pub struct NearEndProtection {
 impl NearEndProtection {
     pub const NEW: Self = Self { expected: 0.0, least_left: 1.0, onset: Onset::NEW };
 
+    /// Whether the filter has lately removed most of the echo.
+    #[inline(always)]
+    pub fn filter_works(&self) -> bool {
+        self.least_left < WORKS
+    }
+
     /// Takes the powers of the whole spectrum, and of that above the bass, where a room rings longest. `is_subtracted`
     /// is whether the echo was subtracted, and `misfits` whether the newest frames show it to be off. `coherence` is
     /// that of the error with the echo.
@@ -100,7 +106,7 @@ impl NearEndProtection {
         let left = if is_subtracted { (error + TINY) / (echo + TINY) } else { 1.0 };
         self.expected = (echo + residual + TINY).max(TAIL_KEEP * self.expected);
         self.least_left = (FORGETTING * self.least_left).min(left).clamp(LEAST_LEFT, 1.0);
-        let works = self.least_left < WORKS;
+        let works = self.filter_works();
         let has_onset =
             self.onset.observe(above_bass.error, above_bass.echo + above_bass.residual + TINY, works && !misfits);
         let share = if misfits || coherence > CHANGED_GAIN_COHERENCE {

@@ -1,11 +1,11 @@
 //! Runs the residual echo suppressor on each channel of a stream: the room's tone, the features and the network.
 
 use super::{
+    channel::ChannelNetwork,
     comfort_noise::ComfortNoise,
-    echo_gain,
-    features::{FINE_GROUPS, Features},
+    features::FINE_GROUPS,
     filter_output::{DiarizationHints, FilterOutput, OutputMode},
-    network::{Gains, Network, State},
+    network::{Gains, Network},
     room_tone::RoomTone,
 };
 use crate::{
@@ -16,8 +16,7 @@ use fearless_simd::{Level, dispatch};
 
 struct ChannelState {
     tone: RoomTone,
-    features: Features,
-    state: State,
+    network: ChannelNetwork,
 }
 
 /// What a frame's filter output is made of, besides the spectra of the microphone and its echo.
@@ -115,11 +114,8 @@ pub struct Suppressor {
 
 impl Suppressor {
     pub fn new(geometry: &Geometry) -> Self {
-        let channel = |_| ChannelState {
-            tone: RoomTone::new(geometry.groups),
-            features: Features::new(OutputMode::Studio),
-            state: State::NEW,
-        };
+        let channel =
+            |_| ChannelState { tone: RoomTone::new(geometry.groups), network: ChannelNetwork::new(OutputMode::Studio) };
         Self {
             mode: OutputMode::Studio,
             network: Network::new(),
@@ -135,10 +131,7 @@ impl Suppressor {
 
     pub fn restart(&mut self, mode: OutputMode) {
         self.mode = mode;
-        for channel in &mut self.states {
-            channel.features.restart(mode);
-            channel.state = State::NEW;
-        }
+        self.states.iter_mut().for_each(|channel| channel.network.restart(mode));
     }
 
     pub fn always_detect_talker(&mut self) {
@@ -160,8 +153,7 @@ impl Suppressor {
             && let [first, second] = &mut self.states[..]
         {
             second.tone.copy_from(&first.tone);
-            second.features.copy_from(&first.features);
-            second.state.clone_from(&first.state);
+            second.network.copy_from(&first.network);
         }
         (self.strength, self.hears_talker) = (strength, None);
     }
@@ -182,7 +174,7 @@ impl Suppressor {
         frame: ChannelFrame<'a>,
         reference_frame: &'a mut ReferenceFrame,
     ) -> Option<Suppression<'a>> {
-        let (ChannelState { tone, features, state }, estimate) =
+        let (ChannelState { tone, network: channel }, estimate) =
             (&mut self.states[frame.channel], frame.echo.estimate(frame.channel));
         for ((power, levels), unfiltered) in
             reference_frame.residual.iter_mut().zip(&estimate.levels).zip(&reference_frame.unfiltered)
@@ -190,15 +182,13 @@ impl Suppressor {
             *power = levels.residual + unfiltered;
         }
         // Live mode has already subtracted the echo.
-        let mut gain = 1.0;
-        if self.mode == OutputMode::Studio && features.filter_works() && self.network.hears_talker(state) {
-            gain = dispatch!(self.level, simd => echo_gain::fit(simd, frame.microphone, frame.estimate));
-        }
+        let echo_gain =
+            if self.mode == OutputMode::Live { 1.0 } else { channel.echo_gain(frame.microphone, frame.estimate) };
         let output = FilterOutput {
             microphone: frame.microphone,
             echo: frame.estimate,
             is_subtracted: frame.echo.confidence.helps,
-            echo_gain: gain,
+            echo_gain,
             misfits: frame.echo.confidence.misfits,
             is_incoherent: frame.echo.confidence.is_incoherent,
             variability: estimate.variability,
@@ -210,16 +200,14 @@ impl Suppressor {
             latest: frame.latest,
             hints: DiarizationHints { shares_room: frame.echo.confidence.has_crosstalk, ..DiarizationHints::default() },
         };
-        let (network, mode, strength) = (self.network, self.mode, self.strength);
-        let (gains, power) = dispatch!(self.level, simd => {
-            let inputs = features.observe(simd, &output);
-            #[cfg(feature = "training")]
-            super::recorder::note(frame.number, inputs);
-            network.step(simd, inputs, state);
-            (network.gains(simd, mode, inputs, state, &[], strength), inputs.power * inputs.limits.ceiling)
-        });
-        self.hears_talker = Some(self.hears_talker == Some(true) || network.hears_talker(state));
-        let ceiling = power * network.ceiling(state) * strength / super::strength(50.0);
+        channel.observe(&output);
+        let (inputs, state, strength) = (channel.inputs(), channel.state(), self.strength);
+        #[cfg(feature = "training")]
+        super::recorder::note(frame.number, inputs);
+        self.hears_talker = Some(self.hears_talker == Some(true) || channel.hears_talker());
+        let gains = dispatch!(self.level, simd => self.network.gains(simd, self.mode, inputs, state, &[], strength));
+        let ceiling =
+            inputs.power * inputs.limits.ceiling * self.network.ceiling(state) * strength / super::strength(50.0);
         (strength > 0.0).then_some(Suppression {
             output,
             gains,

@@ -13,6 +13,7 @@ pub struct Variant {
     pub uri: &'static CStr,
     pub channels: usize,
 }
+
 pub const EDITOR: &CStr = c"urn:unecho:editor";
 
 #[derive(Clone, Copy, Debug, PartialEq)]
