@@ -1,7 +1,7 @@
 //! Feeds one channel's frames to the network, for a stream and for whole tracks.
 
 use super::{
-    echo_gain,
+    echo_gain::EchoGain,
     features::{Features, NetworkInputs},
     filter_output::{FilterOutput, OutputMode},
     network::{Network, State},
@@ -14,30 +14,38 @@ pub struct ChannelNetwork {
     network: Network,
     features: Features,
     state: State,
+    echo_gain: EchoGain,
     level: Level,
 }
 
 impl ChannelNetwork {
     pub fn new(mode: OutputMode) -> Self {
-        Self { network: Network::new(), features: Features::new(mode), state: State::NEW, level: Level::new() }
+        Self {
+            network: Network::new(),
+            features: Features::new(mode),
+            state: State::NEW,
+            echo_gain: EchoGain::NEW,
+            level: Level::new(),
+        }
     }
 
     /// Forgets all.
     pub fn restart(&mut self, mode: OutputMode) {
         self.features.restart(mode);
-        self.state = State::NEW;
+        (self.state, self.echo_gain) = (State::NEW, EchoGain::NEW);
     }
 
     pub fn copy_from(&mut self, other: &Self) {
         self.features.copy_from(&other.features);
         self.state.clone_from(&other.state);
+        self.echo_gain = other.echo_gain;
     }
 
     /// The gain at which the coming frame's `echo` is to be subtracted from its `microphone`.
-    pub fn echo_gain(&self, microphone: &[Bins], echo: &[Bins]) -> f32 {
+    pub fn echo_gain(&mut self, microphone: &[Bins], echo: &[Bins]) -> f32 {
         // With no voice, the network removes whatever is left.
         if self.features.filter_works() && self.hears_talker() {
-            dispatch!(self.level, simd => echo_gain::fit(simd, microphone, echo))
+            dispatch!(self.level, simd => self.echo_gain.observe(simd, microphone, echo))
         } else {
             1.0
         }

@@ -7,6 +7,7 @@ use crate::{
     dsp::{
         TINY,
         lanes::{Bins, LANES},
+        smooth,
     },
     engine::geometry::SPEECH_GROUPS,
 };
@@ -22,10 +23,33 @@ const LEAST_ERROR: f32 = 3e-3;
 /// is too low since neighbouring bins are not independent.
 const SIGNIFICANT: f32 = 20.0;
 
+/// Per fitted frame: the usual shift is a mean over about a second of double talk.
+const SHIFT_KEEP: f32 = 0.99;
+/// A limiter shifts the gain by at least this on average. Two voices that cross in pitch do so for a moment only.
+const LIMITER_SHIFT: f32 = 0.05;
+
+#[derive(Clone, Copy)]
+pub struct EchoGain {
+    /// How far under 1 the fit has lately been.
+    usual_shift: f32,
+}
+
+impl EchoGain {
+    pub const NEW: Self = Self { usual_shift: 0.0 };
+
+    /// The gain for a frame in which the near end talks: its fit, as far as a limiter has shown itself.
+    #[inline(always)]
+    pub fn observe<S: Simd>(&mut self, simd: S, microphone: &[Bins], echo: &[Bins]) -> f32 {
+        let shift = 1.0 - fit(simd, microphone, echo);
+        smooth(&mut self.usual_shift, shift, SHIFT_KEEP);
+        1.0 - shift * (self.usual_shift / LIMITER_SHIFT).min(1.0)
+    }
+}
+
 /// The gain on `echo` that best explains `microphone`. It is at most 1, so that an estimate which holds some of the
 /// near voice never takes more of it.
 #[inline(always)]
-pub fn fit<S: Simd>(simd: S, microphone: &[Bins], echo: &[Bins]) -> f32 {
+fn fit<S: Simd>(simd: S, microphone: &[Bins], echo: &[Bins]) -> f32 {
     // The lowest group is mostly rumble.
     let groups = || microphone.iter().zip(echo).take(SPEECH_GROUPS).skip(1);
     let mut excess = f32x8::splat(simd, 0.0);
@@ -59,15 +83,29 @@ mod tests {
     use crate::dsp::lanes::Lanes;
     use fearless_simd::{Level, dispatch};
 
-    /// The fit where the echo comes at `gain`, under a voice of this size in every fourth group.
-    fn fitted(seed: u64, gain: f32, voice: f32) -> f32 {
+    /// A microphone and its echo, which comes at `gain` under a voice of this size in every fourth group.
+    fn frame(seed: u64, gain: f32, voice: f32) -> [Vec<Bins>; 2] {
         let mut random = fastrand::Rng::with_seed(seed);
         let mut lanes = || Lanes(std::array::from_fn(|_| random.f32() - 0.5));
         let mut spectrum = || Vec::from_iter((0..SPEECH_GROUPS).map(|_| Bins { re: lanes(), im: lanes() }));
         let (echo, near) = (spectrum(), spectrum());
         let heard = |group: usize| echo[group] * gain + near[group] * if group % 4 == 1 { voice } else { 0.2 * voice };
-        let microphone = Vec::from_iter((0..SPEECH_GROUPS).map(heard));
+        [Vec::from_iter((0..SPEECH_GROUPS).map(heard)), echo]
+    }
+
+    fn fitted(seed: u64, gain: f32, voice: f32) -> f32 {
+        let [microphone, echo] = frame(seed, gain, voice);
         dispatch!(Level::new(), simd => fit(simd, &microphone, &echo))
+    }
+
+    #[test]
+    fn one_frame_s_shift_is_doubted_and_a_lasting_one_is_followed() {
+        let mut echo_gain = EchoGain::NEW;
+        let gains = Vec::from_iter((0..20).map(|seed| {
+            let [microphone, echo] = frame(seed, 0.4, 2.0);
+            dispatch!(Level::new(), simd => echo_gain.observe(simd, &microphone, &echo))
+        }));
+        assert!(gains[0] > 0.9 && gains[19] < 0.52, "{gains:?}");
     }
 
     #[test]
