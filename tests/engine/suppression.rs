@@ -5,7 +5,7 @@ use crate::{
     common::{
         assert_at_least, clean, clean_offline, linear,
         meeting::{Meeting, scraps},
-        scene::{self, OVERLAP, SETTLED, SOLO, START, Studio},
+        scene::{self, OVERLAP, SETTLED, SOLO, START, Studio, Take},
         signal::{at_level, energy, noise, scaled, spliced, sum},
     },
 };
@@ -44,6 +44,22 @@ fn an_echo_that_a_limiter_turns_down_under_the_voice_is_followed() {
     ] {
         assert_at_least(way, take.voice_kept(&output, OVERLAP), plain + 6.0);
     }
+}
+
+#[test]
+fn a_voice_that_crosses_the_echo_s_pitch_is_taken_for_no_limiter() {
+    let take = scene::named("echo appears", 1, 48_000);
+    let [plain, suppressed] = [linear(), Settings::default()].map(|settings| clean(&take, Mode::Studio, settings));
+    assert_at_least("voice", take.voice_kept(&suppressed, OVERLAP), take.voice_kept(&plain, OVERLAP) - 2.0);
+}
+
+#[test]
+fn two_neighbours_on_one_sidechain_are_suppressed_though_the_path_fits_one_at_a_time() {
+    let mut meeting = Meeting::new(3, 48_000, 60.0, 3);
+    let seats = meeting.table(-15.0);
+    let take = Take { reference: vec![sum(&seats[1].microphone()[0], &seats[2].microphone()[0])], ..seats[0].clone() };
+    let output = clean(&take, Mode::Studio, Settings::default());
+    assert_at_least("bleed", meeting.echo_removed(&take, 0, &output[0], 20.0), 30.0);
 }
 
 #[test]
@@ -117,6 +133,7 @@ fn an_echo_that_turns_to_scraps_is_suppressed_offline_as_in_a_stream() {
     let removed = |output: &[f32]| meeting.echo_removed(&take, 0, output, 26.0);
     assert_at_least("single pass", removed(&single[0]), 20.0);
     assert_at_least("offline", removed(&offline[0]), removed(&single[0]).min(35.0) - 1.0);
+    assert_at_least("offline, from the change on", meeting.echo_removed(&take, 0, &offline[0], 18.0), 30.0);
     assert_at_least("voice", meeting.voice_kept(&take, 0, &offline[0]), 50.0);
 }
 

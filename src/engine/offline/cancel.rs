@@ -8,7 +8,7 @@ use super::{
     },
     segment::Segment,
     silence,
-    sweep::{FrameStatus, Sweep, SweepInput},
+    sweep::{FrameStatus, Sweep, SweepInput, backdate_incoherence},
     track::{Mask, Track},
 };
 use crate::{
@@ -219,6 +219,7 @@ fn sweep(
         let mut blend = Blend::new(geometry, forward, &mut adder);
         input.sweep_backwards(path, log, |index, echo| blend.take(index, echo));
         statuses = blend.finish();
+        backdate_incoherence(&mut statuses);
         let reference = histories.reference.buffers()[0].slices(start, segment.sample_count());
         let (first, second) = adder.cancelled.played.split_at_mut(reference[0].len());
         for (sums, reference) in [first, second].into_iter().zip(reference) {

@@ -73,7 +73,7 @@ pub fn of(
             (Activity::Others, _, Some(true)) if residuals[index] == Residual::Found => Sound::Missed,
             (_, Some(confidence), Some(true)) if !confidence.helps && !confidence.is_incoherent => Sound::Doubt,
             // The network may take an incoherent echo for a talker. Here the levels show none.
-            (Activity::Others, Some(confidence), Some(true)) if !confidence.helps => Sound::Doubt,
+            (Activity::Others, Some(confidence), Some(true)) if confidence.is_incoherent => Sound::Doubt,
             (Activity::Own, _, Some(true)) => Sound::Turn,
             (_, _, Some(true)) => Sound::Talk,
             _ => Sound::Echo,

@@ -6,7 +6,6 @@ use crate::{
     dsp::{
         bank::{Bank, HOPS_PER_FRAME},
         lanes::Bins,
-        widened,
     },
     engine::{
         geometry::LEAD_HOPS,
@@ -35,8 +34,6 @@ const WARM_UP_FRAMES: usize = 1_200;
 /// Together they are the span that it was trained on.
 const BLOCK: usize = 80;
 const RUN_UP: usize = 20;
-/// The lock finds an echo incoherent up to so many frames after it has turned so.
-const INCOHERENT_AFTER: usize = 600;
 
 /// Frames beyond the segment's own that are suppressed too: for the crossfade, and for what the loss limiter looks at
 /// around it.
@@ -70,8 +67,6 @@ pub struct SegmentSuppressor<'a> {
     strength: f32,
     /// Whether the user has vouched that the references hold nothing of this track's.
     guest_only: bool,
-    /// By frame: whether an echo cannot be learned there.
-    is_incoherent: Vec<bool>,
     bank: Bank,
     /// The room's tone after cancelling.
     tone: RoomTone,
@@ -112,8 +107,6 @@ impl<'a> SegmentSuppressor<'a> {
             inputs: NetworkInputs::ZERO,
             state: State::NEW,
         };
-        let is_incoherent = |index: usize| cancelled.statuses_at(index).any(|status| status.confidence.is_incoherent);
-        let is_incoherent = Vec::from_iter((0..segment.count()).map(is_incoherent));
         Self {
             segment,
             cancelled,
@@ -121,7 +114,6 @@ impl<'a> SegmentSuppressor<'a> {
             turns,
             strength: suppress::strength(settings.suppression),
             guest_only: settings.guest_only,
-            is_incoherent: widened(&is_incoherent, INCOHERENT_AFTER, 0, |is_incoherent| is_incoherent),
             bank: Bank::new(segment.geometry.hop),
             tone: RoomTone::new(segment.geometry.groups),
             uncancelled_tone: cancelled.shares_room.then(|| RoomTone::new(segment.geometry.groups)),
@@ -268,7 +260,7 @@ impl<'a> SegmentSuppressor<'a> {
             is_subtracted: true,
             echo_gain,
             misfits: self.cancelled.statuses_at(index).any(|status| status.confidence.misfits),
-            is_incoherent: self.is_incoherent[index],
+            is_incoherent: self.cancelled.statuses_at(index).any(|status| status.confidence.is_incoherent),
             variability: self.cancelled.statuses_at(index).map(|status| status.variability).fold(0.0, f32::max),
             reference: &[],
             ahead: &[],

@@ -39,6 +39,18 @@ impl FrameStatus {
     }
 }
 
+/// The lock takes seconds of echo to find it incoherent. This dates that back to the last syllable that fitted.
+pub fn backdate_incoherence(statuses: &mut [FrameStatus]) {
+    let mut is_incoherent = false;
+    for run in statuses.chunk_by_mut(|a, b| a.confidence.is_proven == b.confidence.is_proven).rev() {
+        let has_fitted = run[0].confidence.is_proven && run.len() >= SYLLABLE_HOPS as usize;
+        for FrameStatus { confidence, .. } in run.iter_mut().rev() {
+            is_incoherent = confidence.is_incoherent || (is_incoherent && !has_fitted);
+            confidence.is_incoherent = is_incoherent;
+        }
+    }
+}
+
 /// The powers in one group at one frame.
 #[derive(Clone, Copy, Default)]
 pub struct Powers {
@@ -164,5 +176,24 @@ impl SweepInput<'_> {
     pub fn sweep_backwards(&self, path: EchoPath, log: ForwardLog, mut visit: impl FnMut(usize, Echo)) {
         let visit = |echo: Echo| visit((echo.frame() - self.frames.start) as usize, echo);
         path.run_backwards(self.histories.signals(), self.learning, log, visit);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_echo_has_been_incoherent_since_it_last_fitted_for_a_syllable() {
+        let status = |index: usize| {
+            let is_proven = (100..200).contains(&index) || (900..903).contains(&index);
+            let confidence =
+                Confidence { is_proven, is_incoherent: (1_500..1_600).contains(&index), ..Confidence::default() };
+            FrameStatus { confidence, ..FrameStatus::default() }
+        };
+        let mut statuses = Vec::from_iter((0..1_700).map(status));
+        backdate_incoherence(&mut statuses);
+        let incoherent = (0..statuses.len()).filter(|&index| statuses[index].confidence.is_incoherent);
+        assert!(incoherent.eq(200..1_600));
     }
 }

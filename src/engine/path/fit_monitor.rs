@@ -34,7 +34,7 @@ pub struct FitMonitor {
     loudest_echo: f32,
     heard_lately: f32,
     left_lately: f32,
-    cancelling: bool,
+    newest_reduction: f32,
 }
 
 impl FitMonitor {
@@ -58,12 +58,12 @@ impl FitMonitor {
         smooth(&mut self.removed_lately, removed / groups, SLOW);
         smooth(&mut self.heard_lately, heard, SLOW);
         smooth(&mut self.left_lately, left, SLOW);
-        self.cancelling = CANCELLING * left < heard;
+        self.newest_reduction = heard / (left + TINY);
     }
 
     /// Whether the newest frame lost at least 6 dB.
     pub fn is_cancelling(&self) -> bool {
-        self.cancelling
+        self.newest_reduction > CANCELLING
     }
 
     /// The power under which a group is a pause, in which the estimate is mostly noise.
@@ -107,7 +107,8 @@ impl FitMonitor {
             helps: self.helps(),
             misfits: self.misfits(),
             removes_some: self.removes_some(),
-            is_cancelling: self.cancelling,
+            is_cancelling: self.is_cancelling(),
+            newest_reduction: self.newest_reduction,
             is_useful: self.removed_lately > USEFUL,
             reduction: self.heard_lately / (self.left_lately + TINY),
         }

@@ -2,7 +2,7 @@
 
 use super::{
     filter_output::{FilterOutput, OutputMode},
-    protection::{Limits, NearEndProtection, Powers},
+    protection::{FilterFit, Limits, NearEndProtection, Powers},
 };
 use crate::{
     dsp::{
@@ -182,6 +182,21 @@ fn follow(mean: &mut ByBand, values: ByBand, keep: f32) {
     *mean = from_fn(|band| values[band] + keep * (mean[band] - values[band]));
 }
 
+/// How much of the echo the filter usually leaves. Levels are in bels.
+#[derive(Clone, Copy)]
+struct UsualResidual {
+    /// How many frames it has been measured for.
+    frames: u32,
+    /// The least share of the echo that the filter has lately left.
+    best: ByBand,
+    /// A low and a middle quantile of the error over the reference, and a low one over the whole echo.
+    couplings: [ByBand; 3],
+}
+
+impl UsualResidual {
+    const UNKNOWN: Self = Self { frames: 0, best: [0.0; BANDS], couplings: [[-1.0; BANDS]; 3] };
+}
+
 #[derive(Clone)]
 pub struct Features {
     mode: OutputMode,
@@ -192,11 +207,8 @@ pub struct Features {
     /// Powers with a tail: the error's, the echo's and the reference's. Then the reference's with its long tail.
     tails: [ByBand; 3],
     ringing: ByBand,
-    /// Levels are in bels. The least share of the echo that the filter has lately left.
-    best: ByBand,
-    /// A low and a middle quantile of the error over the reference, and a low one over the whole echo.
-    couplings: [ByBand; 3],
-    /// The usual levels of the error and the reference, and the products of their swings.
+    residual: UsualResidual,
+    /// The usual levels of the error and the reference in bels, and the products of their swings.
     usual: [ByBand; 2],
     swings: [ByBand; 3],
     protection: NearEndProtection,
@@ -212,8 +224,7 @@ impl Features {
             levels: [0.0; 2],
             tails: [[0.0; BANDS]; 3],
             ringing: [0.0; BANDS],
-            best: [0.0; BANDS],
-            couplings: [[0.0; BANDS]; 3],
+            residual: UsualResidual::UNKNOWN,
             usual: [[0.0; BANDS]; 2],
             swings: [[0.0; BANDS]; 3],
             protection: NearEndProtection::NEW,
@@ -225,7 +236,7 @@ impl Features {
     pub fn restart(&mut self, mode: OutputMode) {
         self.recent.fill(Recent::default());
         (self.protection, self.ringing) = (NearEndProtection::NEW, [0.0; BANDS]);
-        (self.mode, self.frames, self.tails, self.best) = (mode, 0, [[0.0; BANDS]; 3], [0.0; BANDS]);
+        (self.mode, self.frames, self.tails, self.residual) = (mode, 0, [[0.0; BANDS]; 3], UsualResidual::UNKNOWN);
     }
 
     pub fn copy_from(&mut self, other: &Self) {
@@ -237,6 +248,13 @@ impl Features {
     #[inline(always)]
     pub fn observe<S: Simd>(&mut self, simd: S, output: &FilterOutput) -> &NetworkInputs {
         self.frames = self.frames.saturating_add(1);
+        if output.is_incoherent {
+            // Else the network would take all that is over the last residual for a voice.
+            if self.filter_works() {
+                self.residual = UsualResidual { couplings: self.residual.couplings, ..UsualResidual::UNKNOWN };
+            }
+            self.protection = NearEndProtection::NEW;
+        }
         let sums = self.sum_bands(simd, output);
         let keep = self.keep(0.997);
         for (level, powers) in self.levels.iter_mut().zip([&sums.microphone, &sums.reference]) {
@@ -249,12 +267,9 @@ impl Features {
             Powers { error: sum(&sums.error), echo: sum(&sums.echo), residual: sum(&sums.residual) }
         });
         let coherent: f32 = sums.error.iter().zip(&sums.coherence[0]).map(|(power, share)| power * share).sum();
-        let coherence = coherent / (whole.error + TINY);
-        if output.is_incoherent {
-            self.protection = NearEndProtection::NEW;
-        }
-        self.inputs.limits =
-            self.protection.observe(whole, above_bass, output.is_subtracted, output.misfits, coherence);
+        let FilterOutput { is_subtracted, misfits, variability, .. } = *output;
+        let fit = FilterFit { is_subtracted, misfits, coherence: coherent / (whole.error + TINY), variability };
+        self.inputs.limits = self.protection.observe(whole, above_bass, fit);
         &self.inputs
     }
 
@@ -377,12 +392,14 @@ impl Features {
             in_bels([sums.reference, sums.ahead, self.tails[2], self.ringing], played_floor);
         let [level, played_level] = self.levels.map(log10);
         let whole_echo = log10(self.tails[1].iter().sum::<f32>() / BANDS as f32 + floor);
-        self.best = from_fn(|band| {
-            (self.best[band] + FORGETTING).min(limit(error_tail[band] - echo_tail[band] + 3.0, 3.0) - 3.0)
-        });
+        let keep = self.keep(0.99);
+        let UsualResidual { frames, best, couplings } = &mut self.residual;
+        *frames = frames.saturating_add(1);
+        *best =
+            from_fn(|band| (best[band] + FORGETTING).min(limit(error_tail[band] - echo_tail[band] + 3.0, 3.0) - 3.0));
 
         // The couplings learn while the reference is louder than usual, and fastest at first.
-        let (keep, pace) = (self.keep(0.99), 1.0 + 300.0 / (self.frames as f32 + 20.0));
+        let pace = 1.0 + 300.0 / (*frames as f32 + 20.0);
         follow(&mut self.usual[0], error, keep);
         follow(&mut self.usual[1], played, keep);
         let by_reference: ByBand =
@@ -390,19 +407,16 @@ impl Features {
         let by_whole: ByBand = from_fn(|band| error[band] - whole_echo);
         let weights: ByBand =
             from_fn(|band| pace * f32::from(played[band] > self.usual[1][band].max(played_level - 5.0)));
-        if self.frames == 1 {
-            self.couplings = [[-1.0; BANDS]; 3];
-        }
-        nudge(&mut self.couplings[0], &by_reference, &weights, 0.002, 0.012);
-        nudge(&mut self.couplings[1], &by_reference, &weights, 0.007, 0.007);
-        nudge(&mut self.couplings[2], &by_whole, &weights, 0.003, 0.012);
+        nudge(&mut couplings[0], &by_reference, &weights, 0.002, 0.012);
+        nudge(&mut couplings[1], &by_reference, &weights, 0.007, 0.007);
+        nudge(&mut couplings[2], &by_whole, &weights, 0.003, 0.012);
         let swing = |levels: &ByBand, usual: &ByBand| -> ByBand { from_fn(|band| levels[band] - usual[band]) };
         let (own, theirs) = (swing(&error, &self.usual[0]), swing(&played, &self.usual[1]));
         for (mean, (a, b)) in self.swings.iter_mut().zip([(&own, &theirs), (&own, &own), (&theirs, &theirs)]) {
             follow(mean, from_fn(|band| a[band] * b[band] + 1e-9), keep);
         }
 
-        let Self { best, couplings, swings, .. } = self;
+        let swings = &self.swings;
         self.inputs.by_band = [
             from_fn(|band| (error[band] - level) / 2.0 + 1.0),
             from_fn(|band| (error[band] - heard[band]) / 2.0),

@@ -54,6 +54,18 @@ pub struct Powers {
     pub residual: f32,
 }
 
+/// How the filter stands at one frame.
+#[derive(Clone, Copy)]
+pub struct FilterFit {
+    /// Whether the echo was subtracted, and whether the newest frames show it to be off.
+    pub is_subtracted: bool,
+    pub misfits: bool,
+    /// Of the error with the echo.
+    pub coherence: f32,
+    /// From 0 for a path that stands still to 1 for one that keeps moving.
+    pub variability: f32,
+}
+
 /// How much of the network's strength, and of its ceiling, may act: each from 0 to 1.
 #[derive(Clone, Copy)]
 pub struct Limits {
@@ -90,18 +102,10 @@ impl NearEndProtection {
         self.least_left < WORKS
     }
 
-    /// Takes the powers of the whole spectrum, and of that above the bass, where a room rings longest. `is_subtracted`
-    /// is whether the echo was subtracted, and `misfits` whether the newest frames show it to be off. `coherence` is
-    /// that of the error with the echo.
+    /// Takes the powers of the whole spectrum, and of that above the bass, where a room rings longest.
     #[inline(always)]
-    pub fn observe(
-        &mut self,
-        whole: Powers,
-        above_bass: Powers,
-        is_subtracted: bool,
-        misfits: bool,
-        coherence: f32,
-    ) -> Limits {
+    pub fn observe(&mut self, whole: Powers, above_bass: Powers, fit: FilterFit) -> Limits {
+        let FilterFit { is_subtracted, misfits, coherence, variability } = fit;
         let Powers { error, echo, residual } = whole;
         let left = if is_subtracted { (error + TINY) / (echo + TINY) } else { 1.0 };
         self.expected = (echo + residual + TINY).max(TAIL_KEEP * self.expected);
@@ -112,7 +116,8 @@ impl NearEndProtection {
         let share = if misfits || coherence > CHANGED_GAIN_COHERENCE {
             1.0
         } else {
-            (self.least_left / WORKS).powf(BOUND_EXPONENT)
+            // A path that serves two talkers in turn fits each at times, and its best says little of the next frame.
+            (self.least_left / WORKS).powf(BOUND_EXPONENT).max(variability)
         };
         let bound = LOUDEST_ECHO * (share * self.expected).max(residual);
         let explained = if has_onset { 0.0 } else { (bound / (error + TINY)).min(1.0) };
@@ -129,12 +134,15 @@ mod tests {
     use super::*;
     use crate::dsp::lanes::Lanes;
 
+    const STEADY: FilterFit = FilterFit { is_subtracted: true, misfits: false, coherence: 0.5, variability: 0.0 };
+
     /// For a frame with this error, after one in which the filter left `left` of an echo of power 1.
     fn limits(left: f32, is_subtracted: bool, error: f32) -> Limits {
         let mut protection = NearEndProtection::NEW;
         let [before, now] = [left, error].map(|error| Powers { error, echo: 1.0, residual: 0.0 });
-        protection.observe(before, before, is_subtracted, true, 0.0);
-        protection.observe(now, now, is_subtracted, true, 0.0)
+        let fit = FilterFit { is_subtracted, misfits: true, ..STEADY };
+        protection.observe(before, before, fit);
+        protection.observe(now, now, fit)
     }
 
     #[test]
@@ -149,17 +157,18 @@ mod tests {
 
     #[test]
     fn the_better_a_filter_fits_the_softer_a_sound_that_is_left_alone() {
-        let strength = |left: f32, residual: f32, misfits: bool, coherence: f32| {
+        let strength = |left: f32, residual: f32, fit: FilterFit| {
             let mut protection = NearEndProtection::NEW;
             let [before, now] = [left, 0.3].map(|error| Powers { error, echo: 1.0, residual });
-            protection.observe(before, before, true, false, 0.0);
-            protection.observe(now, now, true, misfits, coherence).strength
+            protection.observe(before, before, STEADY);
+            protection.observe(now, now, fit).strength
         };
-        assert!(strength(1e-4, 0.0, false, 0.5) < 0.01);
-        assert_eq!(strength(5e-3, 0.0, false, 0.5), 1.0, "a poorer filter may have left it");
-        assert_eq!(strength(1e-4, 0.1, false, 0.5), 1.0, "the filter expects to have left it");
-        assert_eq!(strength(1e-4, 0.0, true, 0.5), 1.0, "the path has changed");
-        assert_eq!(strength(1e-4, 0.0, false, 0.95), 1.0, "the echo's gain has changed");
+        assert!(strength(1e-4, 0.0, STEADY) < 0.01);
+        assert_eq!(strength(5e-3, 0.0, STEADY), 1.0, "a poorer filter may have left it");
+        assert_eq!(strength(1e-4, 0.1, STEADY), 1.0, "the filter expects to have left it");
+        assert_eq!(strength(1e-4, 0.0, FilterFit { misfits: true, ..STEADY }), 1.0, "the path has changed");
+        assert_eq!(strength(1e-4, 0.0, FilterFit { coherence: 0.95, ..STEADY }), 1.0, "the echo's gain has changed");
+        assert_eq!(strength(1e-4, 0.0, FilterFit { variability: 0.2, ..STEADY }), 1.0, "the path keeps changing");
     }
 
     #[test]

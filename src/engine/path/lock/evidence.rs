@@ -14,6 +14,8 @@ pub struct Fit {
     /// Whether anything is being removed just now, and whether the newest frame lost 6 dB.
     pub removes_some: bool,
     pub is_cancelling: bool,
+    /// The microphone's power over the error's, in the newest frame.
+    pub newest_reduction: f32,
     /// Over the last second or so: whether anything was removed, and the microphone's power over the error's.
     pub is_useful: bool,
     pub reduction: f32,

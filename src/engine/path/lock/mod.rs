@@ -164,7 +164,8 @@ impl Lock {
                 locked.unconfirmed = counted(locked.unconfirmed);
                 locked.failing = if now.fit.reduction < POOR_REDUCTION { counted(locked.failing) } else { 0 };
                 locked.doubts = match locked.doubts {
-                    _ if now.fit.reduction > CONVINCING_REDUCTION => Some(0),
+                    // A pause between two of the near end's syllables is enough to show that the filter works.
+                    _ if now.fit.reduction.max(now.fit.newest_reduction) > CONVINCING_REDUCTION => Some(0),
                     Some(doubts) if now.fit.misfits => Some(doubts + 1).filter(|&doubts| doubts < MOST_DOUBTS),
                     doubts => doubts.map(|doubts| doubts.saturating_sub(1)),
                 };

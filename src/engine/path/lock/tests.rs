@@ -3,10 +3,24 @@ use crate::dsp::line::Line;
 
 /// So that delays are in milliseconds.
 const RATE: f64 = 1_000.0;
-const WORKING: Fit =
-    Fit { helps: true, misfits: false, removes_some: true, is_cancelling: true, is_useful: true, reduction: 100.0 };
-const USELESS: Fit =
-    Fit { helps: false, misfits: true, removes_some: false, is_cancelling: false, is_useful: false, reduction: 1.0 };
+const WORKING: Fit = Fit {
+    helps: true,
+    misfits: false,
+    removes_some: true,
+    is_cancelling: true,
+    newest_reduction: 100.0,
+    is_useful: true,
+    reduction: 100.0,
+};
+const USELESS: Fit = Fit {
+    helps: false,
+    misfits: true,
+    removes_some: false,
+    is_cancelling: false,
+    newest_reduction: 1.0,
+    is_useful: false,
+    reduction: 1.0,
+};
 const PLAYED: Frame = Frame { is_played: true, has_changed: false, has_fingerprint_match: false };
 
 fn at(delay: f64) -> Line {
@@ -151,6 +165,9 @@ fn a_filter_that_still_fits_under_a_long_loud_voice_is_not_incoherent() {
     rig.play(30, USELESS, traced);
     rig.play(100, DROWNED, traced);
     assert!(rig.lock.is_incoherent());
+    rig.play(1, Fit { newest_reduction: 20.0, ..DROWNED }, traced);
+    rig.play(100, DROWNED, traced);
+    assert!(!rig.lock.is_incoherent(), "one frame that was cancelled well clears the filter");
 }
 
 #[test]
