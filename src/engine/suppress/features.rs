@@ -63,6 +63,9 @@ const BASS_BANDS: usize = 2;
 const PROBED: usize = 3;
 /// Per frame: the reference's long tail falls by 9 dB a second, so it still holds a note that rings past the taps.
 const RINGING_KEEP: f32 = 0.98;
+/// The network cuts whatever has the reference's harmonics. At a table so has a reply at the neighbour's pitch, or one
+/// that the neighbour's microphone heard too. So offline, their correlation counts only up to this.
+const MOST_ALIKE_AT_A_TABLE: f32 = 0.2;
 
 pub type ByBand = [f32; BANDS];
 
@@ -260,7 +263,10 @@ impl Features {
         for (level, powers) in self.levels.iter_mut().zip([&sums.microphone, &sums.reference]) {
             *level = keep * *level + (1.0 - keep) * powers.iter().sum::<f32>() / BANDS as f32 + TINY;
         }
-        let alike = self.describe_bins(simd, output, &sums);
+        let mut alike = self.describe_bins(simd, output, &sums);
+        if self.mode == OutputMode::Offline && output.hints.shares_room {
+            alike = alike.map(|alike| alike.min(MOST_ALIKE_AT_A_TABLE));
+        }
         self.describe_bands(output, &sums, alike);
         let [whole, above_bass] = [0, BASS_BANDS].map(|first| {
             let sum = |powers: &ByBand| powers[first..].iter().sum();
@@ -453,5 +459,43 @@ impl Features {
         ];
         self.inputs.by_band.as_flattened_mut().iter_mut().for_each(|value| *value = limit(*value, 3.0));
         self.inputs.power = sums.error.iter().chain(&sums.echo).sum::<f32>() + 1e-3 * self.levels[0];
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::engine::suppress::filter_output::DiarizationHints;
+    use fearless_simd::{Level, dispatch};
+
+    #[test]
+    fn at_a_table_the_reference_s_harmonics_do_not_condemn_a_sound() {
+        /// The place of that feature.
+        const ALIKE: usize = 20;
+        let harmonics =
+            [Bins { re: Lanes([1.0, 0.01, 0.01, 0.01, 1.0, 0.01, 0.01, 0.01]), im: Lanes::ZERO }; FINE_GROUPS];
+        let (silence, powers) = ([Bins::ZERO; FINE_GROUPS], [1.0; FINE_GROUPS]);
+        let alike = |shares_room: bool| {
+            let output = FilterOutput {
+                microphone: &harmonics,
+                echo: &silence,
+                is_subtracted: true,
+                echo_gain: 1.0,
+                misfits: false,
+                is_incoherent: false,
+                variability: 0.0,
+                reference: &harmonics,
+                ahead: &powers,
+                coming: &harmonics,
+                residual: &powers,
+                tone: &powers,
+                latest: &[],
+                hints: DiarizationHints { shares_room, ..DiarizationHints::default() },
+            };
+            let mut features = Features::new(OutputMode::Offline);
+            dispatch!(Level::new(), simd => features.observe(simd, &output).by_band[ALIKE][1])
+        };
+        assert!(alike(false) > 0.9);
+        assert_eq!(alike(true), MOST_ALIKE_AT_A_TABLE);
     }
 }
