@@ -59,6 +59,14 @@ fn a_buffer_that_fills_in_steps_and_is_then_emptied_is_followed() {
 }
 
 #[test]
+fn a_vowel_on_a_changed_path_is_taken_for_no_step_in_the_delay() {
+    for seed in [21, 32] {
+        let take = scene::named("carried about", seed, RATE);
+        assert_at_least("after", take.echo_removed(&clean(&take, Mode::Studio, Settings::default()), AFTER), 35.0);
+    }
+}
+
+#[test]
 fn a_new_path_is_learned_within_two_seconds() {
     check("moved microphone", linear(), [28.0, 20.0, 25.0]);
     let appearing = scene::named("echo appears", 1, RATE);

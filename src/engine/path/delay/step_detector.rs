@@ -40,6 +40,8 @@ const DOUBTFUL_FIT: f32 = 0.45;
 /// A shifted estimate must fit by a share in this range, and gain this much in groups that hold nothing but echo.
 const GOOD_FIT: std::ops::Range<f32> = 0.65..1.3;
 const LEAST_GAINED: f32 = 9.0;
+/// It must also correlate with the microphone by this. Once the path has changed, a vowel at the wrong delay reaches 0.5.
+const LEAST_CORRELATION: f32 = 0.55;
 /// A smaller shift, in seconds, is the drift tracker's to follow.
 const SMALLEST_STEP: f64 = 1e-4;
 /// Per frame: the estimate's peak is remembered for about a second.
@@ -63,6 +65,14 @@ struct Comparison {
     due: f32,
     /// What the filter expects to get wrong anyway, as it does of a chord that it has not met.
     unknown: f32,
+}
+
+/// Some of the microphone's frames against a shifted estimate, weighted by group.
+struct Cross {
+    spectrum: Spectrum,
+    /// The estimate's power, which is what the spectrum would sum to if it were right, and the microphone's.
+    due: f32,
+    heard: f32,
 }
 
 impl Comparison {
@@ -159,49 +169,54 @@ impl StepDetector {
             .then(|| self.search(bank, window))?
     }
 
-    /// The microphone's frames times the estimate of `hops` earlier, and what that would sum to if it were right.
-    fn cross(&self, frames: std::ops::Range<i64>, hops: i64) -> (Spectrum, f32) {
-        let (mut cross, mut due, floor) = ([Bins::ZERO; TONAL_GROUPS], 0.0, self.floor());
+    /// The microphone's frames times the estimate of `hops` earlier.
+    fn cross(&self, frames: std::ops::Range<i64>, hops: i64) -> Cross {
+        let (mut cross, floor) = (Cross { spectrum: [Bins::ZERO; TONAL_GROUPS], due: 0.0, heard: 0.0 }, self.floor());
         for frame in frames.filter(|frame| (self.first..=self.frame()).contains(&(frame - hops))) {
             let pairs = self.comparison(frame).heard.iter().zip(&self.comparison(frame - hops).echo);
-            for (cross, (heard, echo)) in cross.iter_mut().zip(pairs).skip(1) {
+            for (sum, (heard, echo)) in cross.spectrum.iter_mut().zip(pairs).skip(1) {
                 let weight = weight(heard, echo, floor);
-                (*cross, due) = (*cross + heard.correlate(*echo) * weight, due + echo.power().sum() * weight);
+                *sum = *sum + heard.correlate(*echo) * weight;
+                cross.due += echo.power().sum() * weight;
+                cross.heard += heard.power().sum() * weight;
             }
         }
-        (cross, due)
+        cross
     }
 
     fn search(&mut self, bank: &mut Bank, window: std::ops::Range<i64>) -> Option<DelayStep> {
         let (size, hop) = (self.geometry.frame, self.geometry.hop as i64);
         let candidates = (-LONGEST_FALL..=LONGEST_RISE).map(|hops| {
-            let (cross, due) = self.cross(window.clone(), hops);
-            let correlation = bank.fft.inverse(&cross);
+            let Cross { spectrum, due, heard } = self.cross(window.clone(), hops);
+            let correlation = bank.fft.inverse(&spectrum);
             let at = |lag: i64| correlation[lag.rem_euclid(size as i64) as usize];
             let lag = (-hop * 5 / 8..=hop * 5 / 8).max_by(|&a, &b| at(a).total_cmp(&at(b))).unwrap_or(0);
-            (at(lag) / 2.0, due, hops, lag)
+            (at(lag) / 2.0, due, heard, hops, lag)
         });
-        let (fit, due, hops, lag) = candidates.max_by(|a, b| (2.0 * a.0 - a.1).total_cmp(&(2.0 * b.0 - b.1)))?;
+        let (fit, due, heard, hops, lag) = candidates.max_by(|a, b| (2.0 * a.0 - a.1).total_cmp(&(2.0 * b.0 - b.1)))?;
         // Where the echo has turned incoherent, an estimate that is all but silent would fit best.
-        if !GOOD_FIT.contains(&(fit / due)) || fit < LEAST_GAINED / 2.0 {
+        if !GOOD_FIT.contains(&(fit / due))
+            || fit < LEAST_GAINED / 2.0
+            || fit < LEAST_CORRELATION * (due * heard).sqrt()
+        {
             return None;
         }
 
         // The step lies where the shifted estimate begins to leave less than the present one.
         let (now, mut gained, mut best) = (self.frame(), 0.0, (0.0, 0));
         for frame in (self.first.max(now + 1 + LONGEST_RISE - SLOTS as i64)..window.end).rev() {
-            let (mut cross, due) = self.cross(frame..frame + 1, hops);
-            rotate(&mut cross, TAU * lag as f64 / size as f64);
-            let (fit, comparison) = (cross.iter().map(|bins| bins.re.sum()).sum::<f32>(), self.comparison(frame));
+            let Cross { mut spectrum, due, .. } = self.cross(frame..frame + 1, hops);
+            rotate(&mut spectrum, TAU * lag as f64 / size as f64);
+            let (fit, comparison) = (spectrum.iter().map(|bins| bins.re.sum()).sum::<f32>(), self.comparison(frame));
             gained += (2.0 * fit - due) - (2.0 * comparison.fit - comparison.due).max(-0.5 * comparison.due);
             if gained >= best.0 {
                 best = (gained, frame);
             }
         }
         // Frames that span the step would blur its size.
-        let (cross, _) = self.cross((best.1 + 1).min(window.end - 2)..now + 1, hops);
-        let shift = (hops * hop) as f64 + peak::refine(&cross, size, lag as f64).shift;
-        // A held vowel fits some periods away too, and so large a step is rare.
+        let cross = self.cross((best.1 + 1).min(window.end - 2)..now + 1, hops);
+        let shift = (hops * hop) as f64 + peak::refine(&cross.spectrum, size, lag as f64).shift;
+        // A held note fits some periods away too, and so large a step is rare.
         let enough = if hops.abs() > REACH { 4.0 } else { 2.0 } * LEAST_GAINED;
         (best.0 > enough && shift.abs() > SMALLEST_STEP * self.geometry.rate)
             .then_some(DelayStep { frame: best.1, shift })
