@@ -116,7 +116,7 @@ impl<'a> SegmentSuppressor<'a> {
             guest_only: settings.guest_only,
             bank: Bank::new(segment.geometry.hop),
             tone: RoomTone::new(segment.geometry.groups),
-            uncancelled_tone: cancelled.shares_room.then(|| RoomTone::new(segment.geometry.groups)),
+            uncancelled_tone: cancelled.hints.shares_room.then(|| RoomTone::new(segment.geometry.groups)),
             noise: ComfortNoise::new(),
             network: Network::new(),
             played: std::array::from_fn(|_| spectrum.clone()),
@@ -268,7 +268,7 @@ impl<'a> SegmentSuppressor<'a> {
             latest: &[],
             residual: &self.cancelled.residual[self.channel][index * groups..][..groups],
             tone: self.tone.power(),
-            hints: self.turns.hints(self.segment.time_of(index), self.cancelled.shares_room),
+            hints: self.turns.hints(self.segment.time_of(index), self.cancelled.hints),
         }
     }
 

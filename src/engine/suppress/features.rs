@@ -64,7 +64,7 @@ const PROBED: usize = 3;
 /// Per frame: the reference's long tail falls by 9 dB a second, so it still holds a note that rings past the taps.
 const RINGING_KEEP: f32 = 0.98;
 /// The network cuts whatever has the reference's harmonics. At a table so has a reply at the neighbour's pitch, or one
-/// that the neighbour's microphone heard too. So offline, their correlation counts only up to this.
+/// that the neighbour's microphone heard too. So while the filter works there, their correlation counts only up to this.
 const MOST_ALIKE_AT_A_TABLE: f32 = 0.2;
 
 pub type ByBand = [f32; BANDS];
@@ -264,7 +264,7 @@ impl Features {
             *level = keep * *level + (1.0 - keep) * powers.iter().sum::<f32>() / BANDS as f32 + TINY;
         }
         let mut alike = self.describe_bins(simd, output, &sums);
-        if self.mode == OutputMode::Offline && output.hints.shares_room {
+        if output.hints.is_at_table && self.filter_works() {
             alike = alike.map(|alike| alike.min(MOST_ALIKE_AT_A_TABLE));
         }
         self.describe_bands(output, &sums, alike);
@@ -475,7 +475,7 @@ mod tests {
         let harmonics =
             [Bins { re: Lanes([1.0, 0.01, 0.01, 0.01, 1.0, 0.01, 0.01, 0.01]), im: Lanes::ZERO }; FINE_GROUPS];
         let (silence, powers) = ([Bins::ZERO; FINE_GROUPS], [1.0; FINE_GROUPS]);
-        let alike = |shares_room: bool| {
+        let alike = |is_at_table: bool, filter_works: bool| {
             let output = FilterOutput {
                 microphone: &harmonics,
                 echo: &silence,
@@ -490,12 +490,17 @@ mod tests {
                 residual: &powers,
                 tone: &powers,
                 latest: &[],
-                hints: DiarizationHints { shares_room, ..DiarizationHints::default() },
+                hints: DiarizationHints { shares_room: true, is_at_table, ..DiarizationHints::default() },
             };
             let mut features = Features::new(OutputMode::Offline);
-            dispatch!(Level::new(), simd => features.observe(simd, &output).by_band[ALIKE][1])
+            let before = FilterOutput { echo: if filter_works { &harmonics } else { &silence }, ..output };
+            dispatch!(Level::new(), simd => {
+                features.observe(simd, &before);
+                features.observe(simd, &output).by_band[ALIKE][1]
+            })
         };
-        assert!(alike(false) > 0.9);
-        assert_eq!(alike(true), MOST_ALIKE_AT_A_TABLE);
+        assert!(alike(false, true) > 0.9, "a mix of talkers leaves more than its filter's best suggests");
+        assert!(alike(true, false) > 0.9, "the harmonics are all that shows the bleed");
+        assert_eq!(alike(true, true), MOST_ALIKE_AT_A_TABLE);
     }
 }
