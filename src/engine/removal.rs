@@ -2,7 +2,7 @@
 //!
 //! It counts all the time in which others talk alone, whether or not the engine managed. Where the filter fitted, the
 //! network says who talks. Where it did not, what is left counts as echo unless it is far louder than the echo that was
-//! due.
+//! due, or that echo has been taken out already.
 
 use super::{
     geometry::{Geometry, MAX_CHANNELS, SYLLABLE_HOPS},
@@ -23,6 +23,8 @@ const SPARED_VOICE: usize = 50;
 const DOUBT_REACH: usize = 8;
 /// Over half a second, an echo stays under this many times the power that was due: 7 dB.
 const OVER_DUE: f32 = 5.0;
+/// An echo has been taken out if the track lost this share of the power that was due: -3 dB.
+const TAKEN_SHARE: f32 = 0.5;
 /// Whether the echo has gone is judged over this many readings on either side: five seconds.
 const GONE_READINGS: usize = 20;
 /// The echo has gone if the microphone is mostly under this share of the echo that was due: -15 dB.
@@ -124,6 +126,13 @@ impl HighPass {
 
 fn total(entries: &[Entry], part: impl Fn(&Entry) -> f32) -> f32 {
     entries.iter().map(|entry| f64::from(part(entry))).sum::<f64>() as f32
+}
+
+/// Whether more is left in these `entries` than their echo explains.
+fn exceeds_echo(entries: &[Entry]) -> bool {
+    let (due, left) = (total(entries, |entry| entry.hop.played), total(entries, |entry| entry.left));
+    let is_taken = total(entries, |entry| entry.heard) - left > TAKEN_SHARE * due;
+    left > if is_taken { due } else { OVER_DUE * due }
 }
 
 /// The runs of `indices`, which are in order, across gaps of up to `gap`.
@@ -267,9 +276,8 @@ impl RemovalEstimator {
             sound => sound == Sound::Kept(Reason::NoTrack),
         };
         let is_too_loud = |index: usize| {
-            let near = around(&self.entries, index, READING_HOPS);
             (matches!(sounds[index], Sound::Talk | Sound::Turn) || is_doubt(sounds[index]))
-                && total(near, |entry| entry.left) > OVER_DUE * total(near, |entry| entry.hop.played)
+                && exceeds_echo(around(&self.entries, index, READING_HOPS))
         };
         let (hops, syllable) = (Vec::from_iter(0..sounds.len()), SYLLABLE_HOPS as usize);
         let by_network = widened(&hops, syllable, syllable, is_talk);
@@ -324,8 +332,13 @@ mod tests {
     /// Ten seconds of an echo of power 1, of which -30 dB is left. But for the sixth, the engine says `sound`, and
     /// the power `left` stays in the output.
     fn removal(sound: Sound, left: f32) -> Removal {
+        removal_from(sound, left.max(1.0), left)
+    }
+
+    /// The same, where the microphone has the power `heard` in the sixth.
+    fn removal_from(sound: Sound, heard: f32, left: f32) -> Removal {
         let entry = |index: usize| match index / 100 {
-            5 => Entry { hop: Hop { sound, played: 1.0 }, heard: left.max(1.0), left },
+            5 => Entry { hop: Hop { sound, played: 1.0 }, heard, left },
             _ => Entry { hop: Hop { sound: Sound::Echo, played: 1.0 }, heard: 1.0, left: 1e-3 },
         };
         RemovalEstimator { entries: (0..1_000).map(entry).collect(), ..RemovalEstimator::new(8_000) }.finish()
@@ -338,6 +351,13 @@ mod tests {
             assert!((missed.removed_db.unwrap() - 10.0).abs() < 0.1 && missed.places[0].seconds == (5.0..6.0));
             assert!((voice.removed_db.unwrap() - 30.0).abs() < 0.1 && voice.places.is_empty());
         }
+    }
+
+    #[test]
+    fn a_reply_in_doubt_is_no_echo_once_the_echo_under_it_has_been_taken_out() {
+        let [reply, louder_echo] = [3.0, 2.0].map(|heard| removal_from(Sound::Doubt, heard, 2.0));
+        assert!((reply.removed_db.unwrap() - 30.0).abs() < 0.1 && reply.places.is_empty());
+        assert!(louder_echo.removed_db.unwrap() < 8.0 && louder_echo.places.len() == 1);
     }
 
     #[test]
