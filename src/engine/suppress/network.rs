@@ -231,7 +231,7 @@ impl Network {
         let mut outputs: [ByBand; OUTPUTS] = from_fn(|channel| [head.output_bias[channel]; BANDS]);
         add_in_bands(simd, &hidden, &head.output, &mut outputs);
 
-        let exponent = strength * inputs.limits.strength;
+        let exponent = strength * inputs.limits.strength_in(mode);
         let mut gains = Gains { by_band: outputs[0], by_bin: [Lanes::ZERO; FINE_GROUPS], tone: outputs[1 + BY_BIN] };
         to_gains(&mut gains.by_band, exponent);
         gains.tone.iter_mut().for_each(|logit| *logit = share(*logit).powi(2).max(inputs.limits.least_tone(mode)));

@@ -17,6 +17,10 @@ const FORGETTING: f32 = 1.003;
 const WORKS: f32 = 0.01;
 /// An error over this many times such a filter's whole echo is a sound of the near end's.
 const LOUDEST_ECHO: f32 = 10.0;
+/// A filter that has lately left under this share, -3 dB, at least knows its echo's level. Its bound is the second
+/// number of times higher: 5 dB.
+const KNOWS_LEVEL: f32 = 0.5;
+const POOR_FILTER_MARGIN: f32 = 3.0;
 /// While the filter fits, that bound falls with the share that it has left, to this power: by 27 dB at most.
 const BOUND_EXPONENT: f32 = 1.5;
 /// An error with this coherence with the echo is a change of its gain, so the bound stays. A voice's harmonics that
@@ -75,6 +79,12 @@ pub struct Limits {
 }
 
 impl Limits {
+    /// In Live mode a poor filter's bound saves no voice, and lets more echo through.
+    #[inline(always)]
+    pub fn strength_in(&self, mode: OutputMode) -> f32 {
+        if mode == OutputMode::Live && !self.filter_works { 1.0 } else { self.strength }
+    }
+
     /// The least share of the steady noise that counts as the room's own, whatever the network says.
     #[inline(always)]
     pub fn least_tone(&self, mode: OutputMode) -> f32 {
@@ -113,7 +123,9 @@ impl NearEndProtection {
         let works = self.filter_works();
         let has_onset =
             self.onset.observe(above_bass.error, above_bass.echo + above_bass.residual + TINY, works && !misfits);
-        let share = if misfits || coherence > CHANGED_GAIN_COHERENCE {
+        let share = if !works {
+            POOR_FILTER_MARGIN
+        } else if misfits || coherence > CHANGED_GAIN_COHERENCE {
             1.0
         } else {
             // A path that serves two talkers in turn fits each at times, and its best says little of the next frame.
@@ -122,7 +134,7 @@ impl NearEndProtection {
         let bound = LOUDEST_ECHO * (share * self.expected).max(residual);
         let explained = if has_onset { 0.0 } else { (bound / (error + TINY)).min(1.0) };
         Limits {
-            strength: if works { explained * explained } else { 1.0 },
+            strength: if self.least_left < KNOWS_LEVEL { explained * explained } else { 1.0 },
             ceiling: (self.least_left / FULL_CEILING_LEFT).min(1.0),
             filter_works: works,
         }
@@ -172,12 +184,20 @@ mod tests {
     }
 
     #[test]
-    fn only_a_filter_that_works_holds_the_network_back() {
+    fn only_a_filter_that_has_removed_some_echo_holds_the_network_back() {
         assert!(limits(1e-4, true, 100.0).strength < 0.02 && limits(1e-4, true, 100.0).ceiling < 0.04);
         assert_eq!(limits(1e-4, true, 3.0).strength, 1.0);
         assert_eq!(limits(1e-4, true, 3.0).least_tone(OutputMode::Offline), LEAST_TONE_OFFLINE);
-        for free in [limits(0.1, true, 100.0), limits(1e-4, false, 100.0)] {
+        for free in [limits(0.7, true, 100.0), limits(1e-4, false, 100.0)] {
             assert_eq!((free.strength, free.ceiling, free.least_tone(OutputMode::Offline)), (1.0, 1.0, 0.0));
         }
+    }
+
+    #[test]
+    fn a_poor_filter_leaves_a_sound_far_over_its_echo_alone_except_in_live_mode() {
+        let poor = limits(0.1, true, 200.0);
+        assert!(poor.strength_in(OutputMode::Studio) < 0.03 && poor.strength_in(OutputMode::Live) == 1.0);
+        assert_eq!((poor.ceiling, poor.least_tone(OutputMode::Offline)), (1.0, 0.0));
+        assert_eq!(limits(0.1, true, 20.0).strength, 1.0);
     }
 }
