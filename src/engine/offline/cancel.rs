@@ -62,7 +62,7 @@ pub struct Cancelled {
     pub statuses: Vec<Vec<FrameStatus>>,
     /// By reference: of its echo in the first channel.
     pub loudness: Vec<Loudness>,
-    /// Those that hold for the whole segment.
+    /// The suppressor's hints that hold for the whole segment. The turns add those of each frame.
     pub hints: DiarizationHints,
 }
 

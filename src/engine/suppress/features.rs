@@ -64,7 +64,8 @@ const PROBED: usize = 3;
 /// Per frame: the reference's long tail falls by 9 dB a second, so it still holds a note that rings past the taps.
 const RINGING_KEEP: f32 = 0.98;
 /// The network cuts whatever has the reference's harmonics. At a table so has a reply at the neighbour's pitch, or one
-/// that the neighbour's microphone heard too. So while the filter works there, their correlation counts only up to this.
+/// that the neighbour's microphone heard too. So there, while the filter works, their correlation counts only up to
+/// this.
 const MOST_ALIKE_AT_A_TABLE: f32 = 0.2;
 
 pub type ByBand = [f32; BANDS];

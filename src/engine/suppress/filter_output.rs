@@ -15,7 +15,7 @@ pub enum OutputMode {
 pub struct DiarizationHints {
     /// Whether the reference hears this track too.
     pub shares_room: bool,
-    /// Whether, moreover, each reference is one talker's microphone, as in an episode. A pair's may be a mix of several.
+    /// Whether such a reference is one talker's microphone, as in an episode. A pair's may be a mix of several.
     pub is_at_table: bool,
     /// 1 in a turn of the track's own talker, -1 while only others talk, and otherwise 0.
     pub turn: f32,

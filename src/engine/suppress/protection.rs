@@ -1,4 +1,4 @@
-//! Protects the near end by holding the network back where the filter is known to work, and so can have left little.
+//! Protects the near end by holding the network back from any sound that is far over the echo that the filter knows.
 //!
 //! The network has met many bad paths, and suspects any sound that resembles the reference. The
 //! host's first word does, if the reference holds it too.

@@ -40,7 +40,8 @@ const DOUBTFUL_FIT: f32 = 0.45;
 /// A shifted estimate must fit by a share in this range, and gain this much in groups that hold nothing but echo.
 const GOOD_FIT: std::ops::Range<f32> = 0.65..1.3;
 const LEAST_GAINED: f32 = 9.0;
-/// It must also correlate with the microphone by this. Once the path has changed, a vowel at the wrong delay reaches 0.5.
+/// A shifted estimate must also correlate with the microphone by this. Once the path has changed, a vowel at the wrong
+/// delay reaches 0.5.
 const LEAST_CORRELATION: f32 = 0.55;
 /// A smaller shift, in seconds, is the drift tracker's to follow.
 const SMALLEST_STEP: f64 = 1e-4;
