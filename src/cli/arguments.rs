@@ -148,7 +148,7 @@ pub struct Episode {
     /// Also put the outputs on one timeline and clock
     #[arg(long)]
     pub align: bool,
-    /// Say what a track is, by its name: talker, or room or mix to leave it unchanged. Give it once for each track
+    /// Say what a track is, by its name: talker, or room, mix or copy to leave it unchanged. Give it once for each track
     #[arg(long, value_name = "NAME=ROLE", value_parser = role)]
     pub role: Vec<(String, Role)>,
     /// Also make a page to look at and listen to
@@ -220,8 +220,12 @@ fn role(text: &str) -> Result<(String, Role), String> {
     match text.rsplit_once('=') {
         Some((name, "talker")) => Ok((name.into(), Role::Talker)),
         Some((name, "room")) => Ok((name.into(), Role::Room)),
+        Some((name, "copy")) => Ok((name.into(), Role::Copy)),
         Some((name, "mix")) => Ok((name.into(), Role::Mix)),
-        _ => Err("give a track's name and talker, room or mix, as in camera.mov=room".into()),
+        _ => {
+            Err("give a track's name and talker, room or mix, as in camera.mov=room, or copy for a second recording"
+                .into())
+        }
     }
 }
 

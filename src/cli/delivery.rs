@@ -4,7 +4,7 @@ use super::{
     input::DecodedTrack,
     output::{Destination, mover::Mover, pending::Pending, sequence::Sequence},
 };
-use crate::engine::offline::{Samples, align::Timeline};
+use crate::engine::offline::{Samples, timeline::Timeline};
 use anyhow::Result;
 
 /// Where a cleaned track goes.

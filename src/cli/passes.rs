@@ -20,6 +20,9 @@ pub struct Remarks {
     /// The reference's true rate over the one that its file states, if they differ.
     pub speed: Option<f64>,
     pub is_single_pass: bool,
+    /// Whether the tracks share a sound only at different times.
+    pub is_apart: bool,
+    pub is_guest_only: bool,
     /// The last status that said that the echo was out of reach.
     pub out_of_reach: Option<Status>,
 }
@@ -59,6 +62,8 @@ impl Pass<'_> {
                 speed: used
                     .find(|connection| connection.rate != f64::from(self.rate))
                     .map(|connection| connection.rate / f64::from(self.rate)),
+                is_apart: !plan.apart.is_empty(),
+                is_guest_only: self.settings.guest_only,
                 ..Remarks::default()
             })
         })
@@ -101,7 +106,7 @@ impl Pass<'_> {
             }
             start = end;
         }
-        Ok(Remarks { leak: canceller.leak(), is_single_pass: true, ..remarks })
+        Ok(Remarks { leak: canceller.leak(), is_single_pass: true, is_guest_only: self.settings.guest_only, ..remarks })
     }
 }
 

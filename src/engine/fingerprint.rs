@@ -22,6 +22,8 @@ const KEEP: f32 = 0.8;
 pub const SETTLING_STEPS: usize = 20;
 /// In octaves of power: a larger change counts for no more.
 const LARGEST_CHANGE: f32 = 3.0;
+/// The deviation of one step's [`similarity`] by chance, with what its neighbours repeat of it.
+pub const CHANCE_DEVIATION: f32 = 10.0;
 
 #[derive(Clone, Copy)]
 pub struct Fingerprint {

@@ -17,6 +17,9 @@ pub const PAUSE: f32 = 1e-3;
 pub const FAINT_GROUP: f32 = 1e-4;
 /// Steady noise seldom reaches this many times its floor: 9 dB.
 pub const OVER_NOISE: f32 = 8.0;
+/// In steps of 20 ms: a phrase lies within two seconds, and its words fill half a second of those.
+pub const PHRASE_STEPS: usize = 100;
+pub const WORDS_STEPS: usize = 25;
 /// Speech pauses, and is loud, for more than one moment in so many.
 const MOMENTS: usize = 10;
 

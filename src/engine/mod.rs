@@ -2,6 +2,7 @@
 //!
 //! The folders are its stages: `stream` and `offline` use `suppress` and `diarization`, which use `path`.
 
+mod bleed;
 mod byte_reader;
 pub mod config;
 pub mod diarization;

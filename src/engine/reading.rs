@@ -38,12 +38,10 @@ pub enum Sound {
     Talk,
     /// The near end's own sound, as the levels of all tracks confirm.
     Turn,
-    /// A sound from just before another track starts or after it ends, which only its level can tell whose it is.
+    /// A sound of a moment that another track may not have recorded. Only its level can tell whose it is.
     Unrecorded,
     /// The filter had no lock, or did not fit, so a sound that it left may be either.
     Doubt,
-    /// Some of the reference has no place on the map, and must lie hereabouts.
-    Unplaced,
     /// Another track's voice, on which no filter was at work.
     Missed,
     /// A sound that other tracks hold too, and that was left on purpose.
@@ -55,7 +53,7 @@ pub enum Sound {
 pub enum Reason {
     /// The sound is a voice that no track can be said to own.
     NoTrack,
-    /// The loss limiter found more being taken out than the bleed explains.
+    /// The last check found more being taken out than the bleed explains.
     Unexplained,
 }
 

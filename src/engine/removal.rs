@@ -2,14 +2,15 @@
 //!
 //! It counts all the time in which others talk alone, whether or not the engine managed. Where the filter fitted, the
 //! network says who talks. Where it did not, what is left counts as echo unless it is far louder than the echo that was
-//! due, or that echo has been taken out already.
+//! due, or is short and does not rise and fall with it, or that echo has been taken out already.
 
 use super::{
+    bleed::CLEANED,
     geometry::{Geometry, MAX_CHANNELS, SYLLABLE_HOPS},
     level::{LOUD, OVER_NOISE, PAUSE, TAIL_KEEP, noise_floor},
     reading::{Hop, READING_HOPS, Reading, Reason, Sound},
 };
-use crate::dsp::{TINY, around, decibels, widened};
+use crate::dsp::{TINY, around, decibels, quantile, widened};
 use std::{array::from_fn, ops::Range};
 
 /// Rumble and hum under this are no part of any voice.
@@ -19,10 +20,21 @@ const TONE_HOPS: usize = 8;
 /// In hops: what was left is one place over gaps of a second. A voice counts from half a second of it.
 const PLACE_GAP: usize = 100;
 const SPARED_VOICE: usize = 50;
+/// A voice with no track is far from the microphone, and so under this share of its talker: -6 dB.
+const FAR: f32 = 0.25;
+/// In hops: whose a sound is that its reference did not record is judged two seconds at a time.
+const PHRASE_HOPS: usize = 200;
 /// In hops: a misfit takes this long to show, and a sound's soft ends are as long.
 const DOUBT_REACH: usize = 8;
 /// Over half a second, an echo stays under this many times the power that was due: 7 dB.
 const OVER_DUE: f32 = 5.0;
+/// The level of an echo has at least this correlation with that which was due, over so many hops on either side,
+/// unless that varies by under the third number of decibels.
+const FOLLOWING: f32 = 0.25;
+const FOLLOWING_HOPS: usize = 50;
+const STEADY_DB: f32 = 2.0;
+/// In hops: a sound that does not is a reply of the near end's, if it is shorter than this.
+const REPLY_HOPS: usize = 75;
 /// An echo has been taken out if the track lost this share of the power that was due: -3 dB.
 const TAKEN_SHARE: f32 = 0.5;
 /// Whether the echo has gone is judged over this many readings on either side: five seconds.
@@ -76,6 +88,11 @@ pub struct Removal {
 }
 
 impl Removal {
+    /// Whether all that was loud in the track has been taken out.
+    pub fn is_nearly_empty(&self) -> bool {
+        self.kept.power() < LOUD * self.lost.power()
+    }
+
     /// The level of `echo` over that of the output.
     pub fn level_db(&self, echo: Loudness) -> f32 {
         decibels(echo.power()) - decibels(self.kept.power())
@@ -128,11 +145,27 @@ fn total(entries: &[Entry], part: impl Fn(&Entry) -> f32) -> f32 {
     entries.iter().map(|entry| f64::from(part(entry))).sum::<f64>() as f32
 }
 
+/// The upper quartile of what was heard in those of the `entries` that hold this `sound`, or 0 if none does.
+fn level_of(entries: &[Entry], sound: Sound) -> f32 {
+    let held = entries.iter().filter(|entry| entry.hop.sound == sound);
+    -quantile(&mut Vec::from_iter(held.map(|entry| -entry.heard)), 4)
+}
+
 /// Whether more is left in these `entries` than their echo explains.
 fn exceeds_echo(entries: &[Entry]) -> bool {
     let (due, left) = (total(entries, |entry| entry.hop.played), total(entries, |entry| entry.left));
     let is_taken = total(entries, |entry| entry.heard) - left > TAKEN_SHARE * due;
     left > if is_taken { due } else { OVER_DUE * due }
+}
+
+/// Whether the first of each pair of `levels` rises and falls with the second, or nothing shows that it does not.
+fn follows(levels: &[[f32; 2]]) -> bool {
+    let mean = |side: usize| levels.iter().map(|pair| pair[side]).sum::<f32>() / levels.len() as f32;
+    let means = [mean(0), mean(1)];
+    let product =
+        |a: usize, b: usize| levels.iter().map(|pair| (pair[a] - means[a]) * (pair[b] - means[b])).sum::<f32>();
+    product(1, 1) < STEADY_DB.powi(2) * levels.len() as f32
+        || product(0, 1) > FOLLOWING * (product(0, 0) * product(1, 1)).sqrt()
 }
 
 /// The runs of `indices`, which are in order, across gaps of up to `gap`.
@@ -179,7 +212,7 @@ impl RemovalEstimator {
         }
         removal.spared = self.spared();
         let Some(usual) = self.scale_played() else { return removal };
-        self.settle_unrecorded(usual);
+        self.settle_unrecorded();
         let shares = self.echo_shares(usual);
         let counted =
             |part: fn(&Entry) -> f32| self.entries.iter().zip(&shares).map(move |(entry, share)| part(entry) * share);
@@ -209,20 +242,17 @@ impl RemovalEstimator {
         Some(usual.power())
     }
 
-    /// Each spell that a reference did not record is its echo if it is nearer to the `usual` power of that than to
-    /// the talker's.
-    fn settle_unrecorded(&mut self, usual: f32) {
-        let loudness = |entries: &[Entry], sound: Sound| {
-            let mut loudness = Loudness::default();
-            entries.iter().filter(|entry| entry.hop.sound == sound).for_each(|entry| loudness.add(entry.heard));
-            loudness.power()
-        };
-        let talker = loudness(&self.entries, Sound::Turn);
+    /// Each phrase that a reference did not record is its echo if it is nearer in level to that than to the talker.
+    fn settle_unrecorded(&mut self) {
+        let [echo, talker] = [Sound::Echo, Sound::Turn].map(|sound| level_of(&self.entries, sound));
         for run in self.runs_of(Sound::Unrecorded, DOUBT_REACH) {
-            let power = loudness(&self.entries[run.clone()], Sound::Unrecorded);
-            let is_echo = (power / usual).ln().abs() < (power / talker).ln().abs();
-            for entry in self.entries[run].iter_mut().filter(|entry| entry.hop.sound == Sound::Unrecorded) {
-                entry.hop.sound = if is_echo { Sound::Missed } else { Sound::Turn };
+            let size = run.len().div_ceil(run.len().div_ceil(PHRASE_HOPS));
+            for phrase in self.entries[run].chunks_mut(size) {
+                let power = level_of(phrase, Sound::Unrecorded);
+                let is_echo = (power / echo).ln().abs() < (power / talker).ln().abs();
+                for entry in phrase.iter_mut().filter(|entry| entry.hop.sound == Sound::Unrecorded) {
+                    entry.hop.sound = if is_echo { Sound::Missed } else { Sound::Turn };
+                }
             }
         }
     }
@@ -236,23 +266,26 @@ impl RemovalEstimator {
         let is_due = |entry: &Entry| entry.hop.played > PAUSE * usual;
         let (has_gone, has_near_end) = (self.has_gone(is_due), self.has_near_end());
         let least = (OVER_NOISE * self.tone(|entry| entry.heard)).min(usual / 2.0);
+        let levels = |entry: &Entry| [entry.left, entry.hop.played].map(|power| decibels(power + PAUSE * usual));
+        let levels = Vec::from_iter(self.entries.iter().map(levels));
+        let is_left = |entry: &Entry| entry.heard >= least && entry.left > CLEANED * entry.heard;
+        let is_reply = |index: usize| {
+            is_left(&self.entries[index])
+                && around(&self.entries, index, 2 * FOLLOWING_HOPS).iter().filter(|entry| is_left(entry)).count()
+                    < REPLY_HOPS
+                && !follows(around(&levels, index, FOLLOWING_HOPS))
+        };
         let share = |(index, entry): (usize, &Entry)| {
-            let holds_echo = match entry.hop.sound {
+            let is_heard = || is_due(entry) && !has_gone[index / READING_HOPS];
+            let holds_echo = || match entry.hop.sound {
                 Sound::Own => false,
                 Sound::Missed => true,
-                _ => is_due(entry) && !has_gone[index / READING_HOPS],
+                Sound::Echo => is_heard(),
+                _ => is_heard() && !is_reply(index),
             };
-            if holds_echo && !has_near_end[index] && entry.heard >= least { 1.0 } else { 0.0 }
+            f32::from(!has_near_end[index] && entry.heard >= least && holds_echo())
         };
-        let mut shares = Vec::from_iter(self.entries.iter().enumerate().map(share));
-        for run in self.runs_of(Sound::Unplaced, 0) {
-            let sum = |part: fn(&Entry) -> f32| total(&self.entries[run.clone()], part);
-            let (due, heard) = (sum(|entry| entry.hop.played), sum(|entry| entry.heard));
-            // Unless it was turned down all the same.
-            let is_left = due > usual && sum(|entry| entry.left) > LOUD * heard;
-            shares[run].fill(if is_left { (due / heard).min(1.0) } else { 0.0 });
-        }
-        shares
+        self.entries.iter().enumerate().map(share).collect()
     }
 
     /// By reading: whether the microphone has stopped hearing the reference, as when the host puts on headphones.
@@ -292,12 +325,18 @@ impl RemovalEstimator {
 
     fn spared(&self) -> Vec<(Range<f64>, Reason)> {
         let seconds = |hops: usize| (hops * self.hop) as f64 / self.rate;
-        let mut spared = Vec::new();
+        let (mut spared, talker) = (Vec::new(), level_of(&self.entries, Sound::Turn));
+        let is_far = |run: &Range<usize>| {
+            talker == 0.0 || level_of(&self.entries[run.clone()], Sound::Kept(Reason::NoTrack)) < FAR * talker
+        };
         for (reason, fewest) in [(Reason::NoTrack, SPARED_VOICE), (Reason::Unexplained, 1)] {
             let count = |run: &Range<usize>| {
                 self.entries[run.clone()].iter().filter(|entry| entry.hop.sound == Sound::Kept(reason)).count()
             };
-            let runs = self.runs_of(Sound::Kept(reason), PLACE_GAP).into_iter().filter(|run| count(run) >= fewest);
+            let runs = self
+                .runs_of(Sound::Kept(reason), PLACE_GAP)
+                .into_iter()
+                .filter(|run| count(run) >= fewest && is_far(run));
             spared.extend(runs.map(|run| (seconds(run.start)..seconds(run.end), reason)));
         }
         spared.sort_by(|a, b| a.0.start.total_cmp(&b.0.start));

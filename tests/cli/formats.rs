@@ -37,6 +37,11 @@ pub fn agreement_db(read: &[f32], expected: &[f32], gain: f32) -> f64 {
     ratio_db(energy(expected), energy(&difference(&read, expected)))
 }
 
+/// The fixtures' microphone holds only echo, so the first of its `warnings` is that it comes out nearly empty.
+fn about_the_files(warnings: &str) -> &str {
+    warnings.split_once('\n').filter(|(first, _)| first.contains("nearly empty")).map_or(warnings, |(_, rest)| rest)
+}
+
 #[test]
 fn each_lossless_spelling_gives_the_same_result_at_its_own_depth() {
     let desk = desk();
@@ -54,7 +59,8 @@ fn each_lossless_spelling_gives_the_same_result_at_its_own_depth() {
     assert_eq!(spellings.len(), 13);
     for name in spellings {
         let warnings = desk.run(&format!("clean {name} reference.wav -o out.wav --force")).1;
-        assert_eq!(warnings.is_empty(), !name.contains("died") && !name.contains("streamed"), "{name}: {warnings}");
+        let is_damaged = name.contains("died") || name.contains("streamed");
+        assert_eq!(about_the_files(&warnings).is_empty(), !is_damaged, "{name}: {warnings}");
         let bits = [("-8", 8), ("-24", 24), ("-32", 32), ("-float", 32)]
             .into_iter()
             .find(|depth| name.contains(depth.0))
@@ -73,7 +79,7 @@ fn each_lossy_reference_cancels() {
     let desk = desk();
     for name in ["lossy.mp3", "aac.m4a", "video.mp4", "vorbis.ogg", "opus.ogg", "opus.webm"] {
         let warnings = desk.run(&format!("clean microphone.wav reference-{name} -o out.wav --force --suppression 0")).1;
-        assert_eq!(warnings, "", "{name}");
+        assert_eq!(about_the_files(&warnings), "", "{name}");
         let removed = ratio_db(energy(&desk.track("microphone.wav")[0]), energy(&desk.track("out.wav")[0]));
         println!("{name}: {removed:.1} dB");
         assert_at_least(name, removed, 15.0);

@@ -6,6 +6,7 @@ use crate::{
         assert_at_least, files,
         meeting::Meeting,
         scene::Take,
+        show::{Event, Show, Spare},
         signal::{scaled, sum},
     },
     episode::table,
@@ -85,5 +86,51 @@ fn a_late_joiner_is_never_said_both_to_share_a_sound_and_to_share_none() {
         let is_unplaced = summary["tracks"][2]["aligned"].is_null();
         assert_eq!(warnings.contains("cannot be placed"), is_unplaced, "{summary}");
         assert!(!(warnings.contains("share a sound") && warnings.contains("shares no sound")), "{warnings}");
+    }
+}
+
+/// The tracks that should play are `0.wav` and so on in the folder `in`, and the file that repeats them is `spare.wav`.
+fn desk_of(show: &Show) -> Desk {
+    let desk = Desk::new();
+    std::fs::create_dir(desk.path("in")).unwrap();
+    for (index, seat) in show.seats.iter().enumerate() {
+        files::write(&desk.path(&format!("in/{index}.wav")), RATE, &seat.microphone());
+    }
+    show.spare.iter().for_each(|spare| files::write(&desk.path("in/spare.wav"), RATE, &vec![spare.0.clone()]));
+    desk
+}
+
+#[test]
+fn a_second_recording_is_muted_and_told_and_can_be_picked() {
+    let desk = desk_of(&Show::new(2, RATE, Event::Nothing, Spare::SecondCopy));
+    let plays = |name: &str| {
+        let project = String::from_utf8(desk.bytes("out/show.rpp")).unwrap();
+        project
+            .split("<TRACK")
+            .any(|track| track.contains(&format!("FILE \"{name}\"")) && !track.contains("MUTESOLO 1"))
+    };
+    let line = "episode in -o out --project out/show.rpp --force";
+    let summary = desk.json(line);
+    assert!(summary["tracks"][2]["role"] == "copy" && summary["tracks"][2]["copy_of"] == "1.wav", "{summary}");
+    assert!(
+        summary["warnings"].to_string().contains("--role spare.wav=talker") && plays("1.wav") && !plays("spare.wav")
+    );
+    for role in ["spare.wav=talker", "1.wav=copy"] {
+        let picked = desk.json(&format!("{line} --role {role}"));
+        assert!(picked["tracks"][1]["role"] == "copy" && picked["tracks"][2]["changed"] == true, "{picked}");
+        assert!(picked["warnings"] == serde_json::json!([]) && plays("spare.wav") && !plays("1.wav"), "{picked}");
+    }
+}
+
+#[test]
+fn neither_a_quote_nor_an_earlier_edit_moves_a_track() {
+    for (seed, event) in [(4, Event::QuoteAloud), (5, Event::QuoteFromPads)] {
+        let show = Show::new(seed, RATE, event, Spare::RoughCut);
+        let summary = desk_of(&show).json("episode in --dry-run");
+        let start = |track: usize| summary["tracks"][track]["aligned"]["start_seconds"].as_f64();
+        let is_with_first = |track: usize| (start(track).unwrap() - start(0).unwrap()).abs() < 0.02;
+        assert!((0..show.meeting.voices.len()).all(is_with_first), "{summary}");
+        let is_told = summary["warnings"].to_string().contains("as if it had been played again");
+        assert_eq!(is_told, event == Event::QuoteFromPads, "{summary}");
     }
 }

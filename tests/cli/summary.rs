@@ -113,3 +113,34 @@ fn a_wrong_rate_a_second_guest_and_an_altered_echo_are_said() {
     assert!(summary["cancelled"] == false && (number(&summary["offset_seconds"]) - 0.03).abs() < 0.02, "{summary}");
     assert!(desk.run(line).0.contains("turned down, but not cancelled"));
 }
+
+#[test]
+fn the_echo_of_what_a_stalled_reference_never_recorded_is_marked_and_counted() {
+    for seed in 4..7 {
+        let mut meeting = Meeting::new(seed, RATE, 60.0, 2);
+        let (mut take, turns) = (meeting.call(|_, guest| scaled(guest, 0.6)), meeting.alone(|person| person == 1));
+        let stall = turns[3].start - 0.2..turns[4].end + 0.2;
+        let span = take.span(stall.clone());
+        take.reference[0].drain(span);
+        let desk = Desk::with(&take);
+        let summary = desk.json("clean mic.wav ref.wav -o out.wav");
+        let total = |track: &[f32]| turns.iter().map(|turn| energy(&track[take.span(turn.clone())])).sum();
+        let truth = ratio_db(total(&take.microphone()[0]), total(&desk.track("out.wav")[0]));
+        assert!(truth < 20.0 && (number(&summary["echo_removed_db"]) - truth).abs() < 4.0, "{truth}: {summary}");
+        let worst = &summary["echo_left"][0];
+        assert!(
+            number(&worst["start_seconds"]) < stall.end && stall.start < number(&worst["end_seconds"]),
+            "{summary}"
+        );
+    }
+}
+
+#[test]
+fn a_track_that_comes_out_nearly_empty_is_told_first() {
+    let mut meeting = Meeting::new(7, RATE, 20.0, 2);
+    let line = "clean mic.wav ref.wav -o out.wav";
+    assert_eq!(Desk::with(&meeting.call(|_, guest| scaled(guest, 4.0))).run(line).1, "");
+    meeting.voices[0].fill(0.0);
+    let warnings = Desk::with(&meeting.call(|_, guest| guest.to_vec())).run(line).1;
+    assert!(warnings.starts_with("unecho: warning: mic.wav comes out nearly empty"), "{warnings}");
+}

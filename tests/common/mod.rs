@@ -4,6 +4,7 @@
 pub mod files;
 pub mod meeting;
 pub mod scene;
+pub mod show;
 pub mod signal;
 pub mod voice;
 

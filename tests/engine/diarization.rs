@@ -5,7 +5,7 @@ use crate::common::{
     meeting::Meeting,
     scene::Take,
     settings,
-    signal::{difference, energy, gain, noise, ratio_db, scaled, sum},
+    signal::{convolve, difference, energy, gain, noise, ratio_db, scaled, sum},
 };
 use std::ops::Range;
 use unecho::{
@@ -31,7 +31,7 @@ fn recorded(seat: &Take, gain_db: f64, seconds: f64) -> Take {
 }
 
 /// The share that loses 6 dB of the frames in which what is wanted is loud, and well over the bleed.
-fn share_cut(seat: &Take, output: &[f32]) -> f64 {
+pub fn share_cut(seat: &Take, output: &[f32]) -> f64 {
     let frames = |samples: &[f32]| Vec::from_iter(samples.chunks(seat.at(0.04)).map(energy));
     let (wanted, bleed, left) = (frames(&seat.wanted[0]), frames(&seat.echo[0]), frames(output));
     let least = 1e-3 * wanted.iter().copied().fold(0.0, f64::max);
@@ -40,7 +40,7 @@ fn share_cut(seat: &Take, output: &[f32]) -> f64 {
 }
 
 #[track_caller]
-fn assert_unharmed(what: &str, seat: &Take, output: &[f32]) {
+pub fn assert_unharmed(what: &str, seat: &Take, output: &[f32]) {
     let share = share_cut(seat, output);
     assert!(share < 0.02, "{what}: {:.1}% of the voice is cut", 100.0 * share);
 }
@@ -154,6 +154,15 @@ fn a_fan_is_no_voice() {
         let total = |samples: &[f32]| spans.iter().map(|span| energy(&samples[seat.span(span.clone())])).sum();
         let dip = ratio_db(total(&seat.wanted[0]), total(&cleaned.channels[0]));
         assert!(dip.abs() < 3.0, "the fan in track {person} dips by {dip} dB while others talk");
+        let rumble = |samples: &[f32]| {
+            let low = convolve(samples, &[0.1; 10]);
+            Vec::from_iter(
+                spans.iter().flat_map(|span| low[seat.span(span.clone())].chunks_exact(seat.at(0.2)).map(energy)),
+            )
+        };
+        let (tone, left) = (rumble(&seat.wanted[0]), rumble(&cleaned.channels[0]));
+        let steady = tone.iter().zip(left).filter(|&(&tone, left)| ratio_db(tone, left) < 3.0).count();
+        assert!(20 * steady >= 19 * tone.len(), "track {person}: steady in {steady} of {}", tone.len());
     }
 }
 

@@ -12,6 +12,7 @@ mod episodes;
 mod long_call;
 mod scenes;
 mod settings;
+mod shows;
 mod streaming;
 mod suppression;
 mod timelines;

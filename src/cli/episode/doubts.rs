@@ -9,8 +9,18 @@ use crate::{
 impl Job<'_> {
     /// Each with its doubt, if a role would settle it.
     pub fn warnings(&self, track: usize) -> impl Iterator<Item = (Option<Doubt>, String)> {
-        let missing_voice = self.missing_voice(track).map(|warning| (Some(Doubt::NoVoice(track)), warning));
-        self.odd_references(track).chain(missing_voice).chain(self.misplacement(track).map(|warning| (None, warning)))
+        let others = self.replays(track).chain(self.misplacement(track)).map(|warning| (None, warning));
+        self.odd_references(track).chain(self.missing_voice(track)).chain(others)
+    }
+
+    fn replays(&self, track: usize) -> impl Iterator<Item = String> {
+        let are_talkers = |pair: &[usize; 2]| pair.iter().all(|&track| self.episode.roles[track] == Role::Talker);
+        self.episode.plan.apart.iter().filter(move |pair| pair[0] == track && are_talkers(pair)).map(|pair| {
+            let [own, other] = pair.map(|track| self.name(track));
+            format!(
+                "{own} and {other} share a sound at different times, as if it had been played again, so both keep it"
+            )
+        })
     }
 
     /// What holds both ways round is told once.
@@ -35,15 +45,34 @@ impl Job<'_> {
         })
     }
 
-    fn missing_voice(&self, track: usize) -> Option<String> {
+    fn missing_voice(&self, track: usize) -> Option<(Option<Doubt>, String)> {
         let (name, joined) = (self.name(track), self.joined_of(track));
         let output = &joined.entries[0].output;
         let remedy = match self.shared_side(track) {
             Some(side) => format!("--split and --role {}-{}=talker", path_name(&output.with_extension("")), side + 1),
             None => format!("--role {}=talker", path_name(output)),
         };
-        (self.episode.roles[track] == Role::Room && joined.role.is_none())
-            .then(|| format!("{name} has no voice of its own, so it is left unchanged; if it has one, add {remedy}"))
+        Some(match (self.episode.roles[track], self.episode.originals[track], joined.role) {
+            (Role::Room, _, None) => (
+                Some(Doubt::NoVoice(track)),
+                format!("{name} has no voice of its own, so it is left unchanged; if it has one, add {remedy}"),
+            ),
+            (Role::Copy, Some(original), None) if self.joined_of(original).role.is_none() => (
+                Some(Doubt::Copy(track, original)),
+                format!(
+                    "{name} is a second recording of {}, so it is left unchanged; to use it instead, add {remedy}",
+                    self.name(original)
+                ),
+            ),
+            (Role::Talker, Some(original), _) => (
+                None,
+                format!(
+                    "{name} seems to have no voice of its own, so it keeps its main sound, which {} has too; play only one of them",
+                    self.name(original)
+                ),
+            ),
+            _ => return None,
+        })
     }
 
     /// The other tracks that were placed with this one.
@@ -63,6 +92,10 @@ impl Job<'_> {
             let cause = match self.episode.roles[track] {
                 Role::Silent => return None,
                 _ if is_doubtful => "shares only sound whose owner is not known",
+                _ if self.episode.connections(track).next().is_some() => "fits the others at no one offset",
+                _ if self.episode.plan.apart.iter().flatten().any(|&other| other == track) => {
+                    "shares only sound that was played again"
+                }
                 Role::Talker => "shares no sound with another track",
                 _ => "hears no talker",
             };

@@ -23,8 +23,8 @@ use crate::{
     engine::{
         offline::{
             Resources, Role, Samples, Store, Track,
-            align::{self, Placement, Timeline},
             episode::{Episode, TRACKS},
+            timeline::{Placement, Timeline, align},
         },
         reading::Reading,
     },
@@ -223,7 +223,12 @@ impl<'a> Job<'a> {
     }
 
     /// `sheets` are by track.
-    fn summary(&self, sheets: Vec<Sheet>, mut warnings: Vec<String>) -> Summary {
+    fn summary(&self, mut sheets: Vec<Sheet>, mut warnings: Vec<String>) -> Summary {
+        for (sheet, original) in
+            sheets.iter_mut().zip(&self.episode.originals).filter(|(sheet, _)| sheet.role == Role::Copy)
+        {
+            sheet.copy_of = original.map(|original| self.name(original));
+        }
         let (mut outputs, mut doubts) = (Vec::new(), Vec::new());
         for (index, joined) in self.joined_tracks.iter().enumerate() {
             let tracks = self.tracks_of(index);
@@ -249,6 +254,7 @@ impl<'a> Job<'a> {
             }
         }
         outputs.sort_by_key(|(place, _)| *place);
+        warnings.splice(..0, sheets.iter().filter_map(Sheet::emptiness));
         doubts.dedup_by(|a, b| a.1 == b.1);
         let mut told = BTreeSet::new();
         warnings.retain(|warning| told.insert(warning.clone()));

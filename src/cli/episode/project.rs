@@ -8,7 +8,7 @@ use crate::{
         project::{Clip, Project, Track, UNCLEANED},
         summary::Sheet,
     },
-    engine::offline::align::Timeline,
+    engine::offline::timeline::Timeline,
 };
 use std::path::Path;
 

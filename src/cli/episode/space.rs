@@ -6,7 +6,7 @@ use crate::{
         input::Estimate,
         output::{Depth, mover::Mover, sequence::Layout},
     },
-    engine::offline::{Track, align::Timeline},
+    engine::offline::{Track, timeline::Timeline},
 };
 use anyhow::{Result, ensure};
 use std::path::Path;

@@ -4,7 +4,7 @@ use super::sequence::{Layout, Sequence};
 use crate::{
     cli::input::DecodedTrack,
     dsp::resampler::Resampler,
-    engine::offline::{Samples, align::Timeline},
+    engine::offline::{Samples, timeline::Timeline},
 };
 use anyhow::Result;
 use std::ops::Range;

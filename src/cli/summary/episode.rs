@@ -23,6 +23,7 @@ pub fn role_name(role: Role) -> &'static str {
         Role::Silent => "silent",
         Role::Mix => "mix",
         Role::Room => "room",
+        Role::Copy => "copy",
     }
 }
 
@@ -39,6 +40,7 @@ pub fn rows(sheet: &Sheet) -> Vec<[String; 6]> {
             Role::Silent => "(silent)",
             Role::Mix => "(a mix)",
             Role::Room => "(the room)",
+            Role::Copy => "(a copy)",
         }
         .into();
     }
@@ -84,6 +86,8 @@ pub enum Doubt {
     /// It was taken for the room.
     NoVoice(usize),
     EithersSound(usize, usize),
+    /// The first was taken for the worse recording of the second.
+    Copy(usize, usize),
 }
 
 pub struct Summary {

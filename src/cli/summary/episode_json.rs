@@ -30,6 +30,9 @@ impl Summary {
         heard.sort_by(|a, b| b.level_db.unwrap_or(0.0).total_cmp(&a.level_db.unwrap_or(0.0)));
         let mut findings =
             json!({"role": role_name(role), "heard": Value::from_iter(heard.into_iter().map(heard_as_json))});
+        if let Some(original) = sheets[0].copy_of.as_ref().filter(|_| role == Role::Copy) {
+            findings["copy_of"] = original.as_str().into();
+        }
         if self.space.is_none() {
             // A part's own times begin at its start, unless silence was put before it.
             let span = sheets[0].timeline.at(output.seconds.start)..sheets[0].timeline.at(output.seconds.end);

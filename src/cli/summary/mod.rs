@@ -10,7 +10,7 @@ use super::{
     report::moments::{self, Moment},
 };
 use crate::engine::{
-    offline::{Role, SpanPowers, align::Timeline},
+    offline::{Role, SpanPowers, timeline::Timeline},
     reading::Reason,
     removal::Removal,
 };
@@ -33,6 +33,8 @@ pub struct Heard {
 pub struct Sheet {
     pub name: String,
     pub role: Role,
+    /// For a copy: the name of the track that plays in its place.
+    pub copy_of: Option<String>,
     pub seconds: f64,
     /// From the input's times to the output's.
     pub timeline: Timeline,
@@ -65,6 +67,7 @@ impl Sheet {
         Self {
             name,
             role,
+            copy_of: None,
             seconds,
             timeline: Timeline::SAME,
             is_changed: false,
@@ -74,6 +77,13 @@ impl Sheet {
             moments,
             overview,
         }
+    }
+
+    /// A warning, which is to come first, if next to nothing of it is left.
+    pub fn emptiness(&self) -> Option<String> {
+        self.removal.is_nearly_empty().then(|| {
+            format!("{} comes out nearly empty, since all that is loud in it was taken for others' sound; if somebody talks in it, use its original", self.name)
+        })
     }
 
     /// Where echo is probably left in the output, and its level in dBFS, the worst first.

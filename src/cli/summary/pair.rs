@@ -54,11 +54,15 @@ impl Summary {
             (_, Some(Leak::Unclear)) if !is_alone => Some(
                 "the two voices cannot be told apart; give tracks in which each person talks alone for a while, or if the reference is the guest alone, add --guest-only".into(),
             ),
+            _ if remarks.is_apart && courses.is_empty() => Some(
+                "the files share one sound at different times, as if it had been played again, so it was kept; if it is an echo, add --guest-only".into(),
+            ),
             (_, None) if remarks.is_single_pass && courses.is_empty() => Some(format!(
                 "a single pass finds only an echo within two seconds; for tracks further apart, {GO_OFFLINE}"
             )),
             _ => None,
         });
+        warnings.splice(..0, sheet.emptiness().filter(|_| !remarks.is_guest_only));
         let rates =
             remarks.speed.map(|speed| (reference.stated_rate, (speed * f64::from(reference.stated_rate)).round()));
         Self { sheet, courses, remarks, reference_seconds: reference.seconds(), rates, warnings }

@@ -41,6 +41,13 @@ pub fn of(plan: &Summary, request: &Request) -> Vec<Question> {
                 answer("No, leave it as it is", &[]),
             ],
         }),
+        Doubt::Copy(copy, original) => Some(Question {
+            text: format!("Which should play? {} and {} are two recordings of one person.", name(original), name(copy)),
+            answers: vec![
+                answer(&format!("{}, which seems better", name(original)), &[]),
+                answer(&format!("{} instead", name(copy)), &[(&key(copy)?, Role::Talker)]),
+            ],
+        }),
         Doubt::EithersSound(first, second) => {
             let spare = |track: usize| Some(answer(&format!("{} is", name(track)), &[(&key(track)?, Role::Room)]));
             let both =

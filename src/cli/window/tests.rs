@@ -256,6 +256,22 @@ fn a_doubt_is_a_question_and_its_answer_sets_the_role() {
 }
 
 #[test]
+fn of_two_recordings_of_one_person_the_user_picks_the_one_that_plays() {
+    for (answer, roles) in
+        [("ben.wav, which seems better", ["Talker", "Copy"]), ("call.wav instead", ["Copy", "Talker"])]
+    {
+        let mut rig = Rig::new(30.0);
+        let own = files::read(&rig.path("show/ben.wav")).1.remove(0);
+        files::write(&rig.path("show/call.wav"), RATE, &vec![common::show::through_call(&mut rig.meeting, &own)]);
+        rig.drop(&["show"]);
+        rig.assert_says(&["Which should play? ben.wav and call.wav are two recordings of one person."]);
+        rig.click(answer);
+        assert_eq!(rig.roles()[1..3], roles);
+        assert!(!rig.text().contains('?'), "{}", rig.text());
+    }
+}
+
+#[test]
 fn two_people_in_one_file_are_asked_about() {
     let mut rig = Rig::new(30.0);
     let sides = ["anna", "ben"].map(|name| files::read(&rig.path(&format!("show/{name}.wav"))).1.remove(0));

@@ -128,6 +128,7 @@ pub fn outcome(sheet: &Sheet) -> String {
         (Role::Talker, _) => "Nothing was taken out of it, so it is unchanged.".into(),
         (Role::Silent, _) => "It is silent: unchanged, and muted in the projects.".into(),
         (Role::Mix, _) => "It counts as a mix: unchanged, and muted in the projects.".into(),
+        (Role::Copy, _) => "It counts as a second recording: unchanged, and muted in the projects.".into(),
         (Role::Room, _) => "It counts as the room, with no talker: unchanged, and muted in the projects.".into(),
     };
     let left = (sheet.places().len() > 0).then(|| format!(" Echo may be left at {}.", sheet.places_in_words()));
@@ -138,13 +139,13 @@ pub fn outcome(sheet: &Sheet) -> String {
 /// What the outcomes do not say.
 pub fn result_notes(summary: &Summary) -> Vec<String> {
     let of_doubt = |(doubt, _): &(Doubt, String)| match *doubt {
-        Doubt::NoVoice(_) => None,
+        Doubt::NoVoice(_) | Doubt::Copy(..) => None,
         Doubt::EithersSound(first, second) => {
             let [first, second] = [first, second].map(|track| &summary.sheets[track].name);
             Some(format!("{first} and {second} share a sound that may be either's, and both keep it."))
         }
     };
-    summary.doubts.iter().filter_map(of_doubt).chain(warnings(summary)).collect()
+    warnings(summary).chain(summary.doubts.iter().filter_map(of_doubt)).collect()
 }
 
 #[cfg(test)]

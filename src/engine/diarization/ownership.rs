@@ -29,6 +29,8 @@ const DIRECT_WEIGHT: f32 = 2.2;
 const OVERRULING: Range<f32> = 0.05..0.3;
 /// Dryness counts over this range of similarity. Under it, it is mostly that of other sounds.
 const ALIKE: Range<f32> = 0.2..0.55;
+/// In octaves of power: a voice is faint in a track whose own sound is typically 6 dB over its peak, and fully from 12 dB.
+const FAINT: Range<f32> = 2.0..4.0;
 /// What the dryness of one second may be off by.
 const DRYNESS_NOISE: f32 = 0.12;
 /// In octaves of power: a neighbour counts from a gap of 1.5 dB, and fully from 3.5 dB.
@@ -52,6 +54,10 @@ const MIX_BETWEENNESS: f32 = 0.6;
 const EXACT: f32 = 0.9;
 /// Through a room, never this share of a window is as in a digital copy.
 const DIGITAL: f32 = 0.4;
+/// Few rooms leave a voice this coherent.
+const COPY_COHERENCE: f32 = 0.7;
+/// Even a copy sounds alone for this share of its time, where a gate closes or a call drops out.
+const SELDOM: f32 = 0.01;
 /// A sound that stays within 10 dB of its peak, and over -60 dBFS, is a test signal and no voice.
 const STEADY_SHARE: f32 = 0.1;
 const STEADY_POWER: f32 = 1e-6;
@@ -133,6 +139,12 @@ pub struct Finding {
     pub is_exact: bool,
     /// Whether the copy was made in a computer rather than through a room.
     pub is_digital: bool,
+    /// Whether it is as coherent as a part of a mix, which a call's codec or the other parts' bleed may have blurred.
+    pub is_copy: bool,
+    /// Whether either track has hardly sounded without the other.
+    pub is_whole: bool,
+    /// Positive for a voice that is nearer to the reference's microphone, up to about 0.7.
+    pub dryness: f32,
     /// The direct sound's power in the microphone over that in the reference.
     gain: f32,
 }
@@ -140,7 +152,7 @@ pub struct Finding {
 impl Finding {
     /// The finding with the two tracks swapped.
     pub fn mirrored(self) -> Self {
-        Self { owner: self.owner.mirrored(), gain: 1.0 / self.gain, ..self }
+        Self { owner: self.owner.mirrored(), dryness: -self.dryness, gain: 1.0 / self.gain, ..self }
     }
 
     /// Whether the voice is known to be one of the two tracks'.
@@ -187,9 +199,23 @@ struct Votes {
 }
 
 impl Voice {
+    /// How far any sign may speak for each track. A denoiser or a gate cuts the tails off a track's faint sounds, and
+    /// varies their level. So a voice has no claim on a track whose own sound is far louder, if the other has no other.
+    fn claims(&self) -> Votes {
+        let (alone, [microphone, reference]) = (self.by_alone(), self.alone_levels);
+        Votes {
+            reference: 1.0 - (alone.microphone - alone.reference).max(0.0) * ramp(reference, FAINT),
+            microphone: 1.0 - (alone.reference - alone.microphone).max(0.0) * ramp(microphone, FAINT),
+        }
+    }
+
+    fn true_dryness(&self) -> f32 {
+        self.mean.dryness * if self.mean.dryness < 0.0 { self.claims().microphone } else { self.claims().reference }
+    }
+
     /// Less for a voice that has hardly been heard, or only under other sounds.
     fn dryness(&self) -> f32 {
-        self.mean.dryness * ramp(self.mean.similarity, ALIKE) * certainty(self.seconds, DRYNESS_DOUBT_SECONDS)
+        self.true_dryness() * ramp(self.mean.similarity, ALIKE) * certainty(self.seconds, DRYNESS_DOUBT_SECONDS)
     }
 
     /// Whether it was mostly heard under other sounds.
@@ -206,8 +232,8 @@ impl Voice {
         let vote =
             |neighbours: Neighbours, gap: f32| ramp(gap, LEVEL_GAPS) * certainty(neighbours.seconds, DOUBT_SECONDS);
         Votes {
-            reference: vote(self.earlier, self.earlier.level - self.level()),
-            microphone: vote(self.later, self.level() - self.later.level),
+            reference: self.claims().reference * vote(self.earlier, self.earlier.level - self.level()),
+            microphone: self.claims().microphone * vote(self.later, self.level() - self.later.level),
         }
     }
 
@@ -269,7 +295,7 @@ impl Voice {
         // Where there are two voices to compare, the tracks' starts have no say.
         let order = self.by_order(prior) * (1.0 - neighbours.reference.max(neighbours.microphone));
         let by_time = NEIGHBOUR_WEIGHT * (neighbours.reference - neighbours.microphone) + order;
-        let overruled = ramp(-by_time.signum() * self.mean.dryness - DRYNESS_NOISE / self.seconds.sqrt(), OVERRULING);
+        let overruled = ramp(-by_time.signum() * self.true_dryness() - DRYNESS_NOISE / self.seconds.sqrt(), OVERRULING);
         let lean = DRYNESS_WEIGHT * self.directness() * self.dryness()
             + if self.is_digital() { DIGITAL_ALONE_WEIGHT } else { ALONE_WEIGHT }
                 * (alone.reference - alone.microphone)
@@ -282,6 +308,14 @@ impl Voice {
             _ if self.betweenness() > BETWEEN => Owner::Nobody,
             _ => Owner::Unclear,
         };
-        Finding { owner, is_exact: self.is_exact(), is_digital: self.is_digital(), gain: exp2(self.mean.gain) }
+        Finding {
+            owner,
+            is_exact: self.is_exact(),
+            is_digital: self.is_digital(),
+            is_whole: self.alone.microphone.max(self.alone.reference) < SELDOM * self.seconds,
+            is_copy: self.mean.coherence > COPY_COHERENCE,
+            dryness: self.mean.dryness,
+            gain: exp2(self.mean.gain),
+        }
     }
 }

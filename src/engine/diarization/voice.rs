@@ -5,7 +5,10 @@ use super::{
     signature::Signature,
     window::Window,
 };
-use crate::dsp::{TINY, fast::exp2};
+use crate::dsp::{
+    TINY,
+    fast::{exp2, log2},
+};
 use std::{array::from_fn, ops::Range};
 
 /// In seconds: delays this close are one voice's, since a head sways by a few centimetres.
@@ -47,6 +50,8 @@ pub struct Voice {
     /// The mean of its signatures, but for `copied`, which is the highest.
     pub(super) mean: Signature,
     pub(super) alone: Alone,
+    /// In octaves: the mean power of that sound over the voice's own peak, in the microphone and in the reference.
+    pub(super) alone_levels: [f32; 2],
     /// By when the microphone has them, against the reference.
     pub(super) earlier: Neighbours,
     pub(super) later: Neighbours,
@@ -153,11 +158,15 @@ impl Voice {
             [-0.5, 0.5].map(|half| from_fn(|band| exp2(half * self.mean.ratios[band])));
         let total = |powers: Bands, weights: Bands| powers.iter().zip(weights).map(|(a, b)| a * b).sum::<f32>();
         for (heard, played) in steps {
-            let is_alone = |own: f32, other: f32| own > (ALONE * other).max(LOUD * self.mean.peak);
-            if is_alone(total(heard.now, heard_weights), total(played.with_tail, played_weights)) {
-                self.alone.microphone += Window::seconds_of(1);
-            } else if is_alone(total(played.now, played_weights), total(heard.with_tail, heard_weights)) {
-                self.alone.reference += Window::seconds_of(1);
+            let sides = [
+                (&mut self.alone.microphone, total(heard.now, heard_weights), total(played.with_tail, played_weights)),
+                (&mut self.alone.reference, total(played.now, played_weights), total(heard.with_tail, heard_weights)),
+            ];
+            for ((seconds, own, other), level) in sides.into_iter().zip(&mut self.alone_levels) {
+                if own > (ALONE * other).max(LOUD * self.mean.peak) {
+                    *seconds += Window::seconds_of(1);
+                    blend(level, log2(own / (self.mean.peak + TINY)), Window::seconds_of(1) / *seconds);
+                }
             }
         }
     }

@@ -11,6 +11,7 @@ use super::{
         search::{self, Anchor},
     },
     segment::Segment,
+    timeline::{self, overlap::Overlap},
     track::Track,
 };
 use crate::engine::diarization::Leak;
@@ -32,11 +33,16 @@ pub struct Analysis<'a> {
     rough_offsets: BTreeMap<(usize, usize), RoughOffsets>,
     /// The voices of each (track, reference) pair. Most pairs are stored one way round only.
     voices: BTreeMap<(usize, usize), SharedVoices>,
+    /// The timeline of each of those pairs that shares a sound.
+    overlaps: BTreeMap<(usize, usize), Overlap>,
+    /// The pairs that plainly share a sound, and have none of it on the timeline.
+    pub apart: Vec<[usize; 2]>,
 }
 
 impl<'a> Analysis<'a> {
     pub fn new(resources: Resources<'a>, tracks: &'a [Track<'a>]) -> Self {
-        Self { resources, tracks, proxies: BTreeMap::new(), rough_offsets: BTreeMap::new(), voices: BTreeMap::new() }
+        let (proxies, rough_offsets, voices, overlaps, apart) = Default::default();
+        Self { resources, tracks, proxies, rough_offsets, voices, overlaps, apart }
     }
 
     pub fn proxy(&mut self, track: usize) -> io::Result<&Proxy> {
@@ -44,6 +50,11 @@ impl<'a> Analysis<'a> {
             self.replace_proxy(track, &self.tracks[track])?;
         }
         Ok(&self.proxies[&track])
+    }
+
+    /// That of a track which has been given one.
+    pub fn proxy_of(&self, track: usize) -> &Proxy {
+        &self.proxies[&track]
     }
 
     pub fn forget(&mut self, track: usize) {
@@ -63,6 +74,7 @@ impl<'a> Analysis<'a> {
     pub fn replace_proxy(&mut self, track: usize, audio: &Track) -> io::Result<()> {
         self.proxies.insert(track, Proxy::new(audio, self.resources.scratch, self.resources.pool)?);
         self.rough_offsets.retain(|pair, _| pair.0 != track && pair.1 != track);
+        self.overlaps.retain(|pair, _| pair.0 != track && pair.1 != track);
         self.voices.retain(|pair, _| pair.0 != track && pair.1 != track);
         Ok(())
     }
@@ -101,7 +113,7 @@ impl<'a> Analysis<'a> {
     }
 
     /// The proxy of `reference` as `track` hears it.
-    fn proxy_for(&self, track: usize, reference: usize) -> &Proxy {
+    pub fn proxy_for(&self, track: usize, reference: usize) -> &Proxy {
         self.retimed(track, reference).map_or(&self.proxies[&reference], |retimed| &retimed.1)
     }
 
@@ -159,7 +171,55 @@ impl<'a> Analysis<'a> {
         };
         let found: Vec<_> = clusterings.into_iter().enumerate().map(finish).collect();
         self.voices.extend(found);
+        if !self.resources.settings.guest_only {
+            pairs.iter().for_each(|pair| self.find_overlap(pair.0, pair.1));
+            self.settle();
+        }
         Ok(())
+    }
+
+    /// Drops the matches and the anchors of a pair that are not on its timeline.
+    fn find_overlap(&mut self, track: usize, reference: usize) {
+        let mut voices = self.voices.remove(&(track, reference)).unwrap_or_default();
+        let proxies = [&self.proxies[&track], self.proxy_for(track, reference)];
+        let (overlap, mut elsewhere) = (Overlap::find(&mut voices, proxies), self.anchors(track, reference));
+        elsewhere.retain(|anchor| overlap.as_ref().is_some_and(|overlap| !overlap.admits_anchor(anchor, proxies)));
+        self.voices.insert((track, reference), voices);
+        if let Some(rough) = self.rough_offsets.get_mut(&(track, reference)) {
+            rough.anchors.retain(|anchor| !elsewhere.contains(anchor));
+        }
+        if let Some(rough) = self.rough_offsets.get_mut(&(reference, track)) {
+            rough.anchors.retain(|anchor| !elsewhere.contains(&anchor.mirrored()));
+        }
+        // With a wrong rate, no offset holds for both.
+        let is_retimed = self.retimed(track, reference).or(self.retimed(reference, track)).is_some();
+        self.overlaps.extend(overlap.filter(|_| !is_retimed).map(|overlap| ((track, reference), overlap)));
+    }
+
+    /// Drops all that a pair shares if that is not on the timeline of the rest.
+    fn settle(&mut self) {
+        let overlaps = Vec::from_iter(self.overlaps.iter().map(|(&pair, overlap)| (pair.into(), overlap)));
+        for pair in timeline::settle(self.tracks.len(), &overlaps) {
+            self.apart.extend(search::is_convincing(&self.anchors(pair[0], pair[1])).then_some(pair));
+            self.overlaps.remove(&pair.into());
+            self.voices.insert(pair.into(), SharedVoices::default());
+        }
+    }
+
+    /// The timeline of a pair, either way round.
+    pub fn overlap(&self, track: usize, other: usize) -> Option<&Overlap> {
+        self.overlaps.get(&(track, other)).or(self.overlaps.get(&(other, track)))
+    }
+
+    /// In seconds: how much later `track` has what it shares with `other`, if it does.
+    pub fn offset(&self, track: usize, other: usize) -> f64 {
+        let offset = |pair| self.overlaps.get(&pair).map(Overlap::offset);
+        offset((track, other)).or(offset((other, track)).map(|offset| -offset)).unwrap_or(0.0)
+    }
+
+    /// From now on, `track` is taken to hold the whole of `part`, whatever the diarization has found.
+    pub fn take_as_held(&mut self, track: usize, part: usize) {
+        self.voices.insert((track, part), self.voices(track, part).as_held());
     }
 
     /// What `track` shares with `other`. The pair has been diarized, either way round.

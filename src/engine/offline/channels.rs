@@ -11,7 +11,7 @@ use crate::{
     dsp::{TINY, mean_power, quantile},
     engine::{
         geometry::Geometry,
-        level::LOUD,
+        level::{LOUD, PHRASE_STEPS, WORDS_STEPS},
         sides::{BLOCK_HOPS, Extremes, only_side},
     },
 };
@@ -46,7 +46,10 @@ fn powers(audio: &Track) -> io::Result<[Vec<f32>; 2]> {
 /// The extremes of a channel whose blocks have these `powers`.
 pub fn extremes(powers: &[f32]) -> Extremes {
     let mut negated = Vec::from_iter(powers.iter().map(|power| -power));
-    Extremes { loud: -quantile(&mut negated, LOUD_BLOCKS), quiet: quantile(&mut powers.to_vec(), QUIET_BLOCKS) }
+    // However long it is, one phrase counts.
+    let phrases = negated.chunks_exact_mut(PHRASE_STEPS).map(|phrase| -quantile(phrase, PHRASE_STEPS / WORDS_STEPS));
+    let loud = phrases.fold(0.0, f32::max).max(-quantile(&mut negated, LOUD_BLOCKS));
+    Extremes { loud, quiet: quantile(&mut powers.to_vec(), QUIET_BLOCKS) }
 }
 
 fn narrowed<'a>(audio: Track<'a>, powers: &[Vec<f32>; 2]) -> Track<'a> {

@@ -3,7 +3,7 @@
 use super::{
     diarization::{SharedVoices, VoiceGroup},
     map::{
-        TimeMap,
+        DelayPiece, TimeMap,
         build::{self, Evidence, ReferenceProxy},
         matches::{LEAST_SCORE, Match},
         proxy::{Proxy, RATE},
@@ -11,6 +11,9 @@ use super::{
 };
 use crate::engine::diarization::{Finding, Leak};
 use std::{io, ops::Range};
+
+/// In seconds: an echo this far from the map's delay is out of the filter's reach, or soon will be.
+const STRAY_SECONDS: f64 = 0.1;
 
 /// How a reference is heard in one segment.
 #[derive(Clone, Debug)]
@@ -20,6 +23,8 @@ pub struct Link {
     pub score: f32,
     /// The times in seconds at which the reference is plainly heard, a frame each.
     pub heard_at: Vec<f64>,
+    /// In seconds: the other delays at which the tracks share a sound. No filter works there.
+    pub strays: Vec<f64>,
 }
 
 impl Link {
@@ -54,14 +59,24 @@ impl Link {
             (TimeMap::straight(&seconds, f64::from(middle.lag) / RATE, 0.0), heard_at)
         });
         let map = if is_digital { map } else { map.extended(microphone, reference.proxy, &seconds) };
-        Ok(Some(Self { map, finding: voice.finding, score, heard_at }))
+        let delay_of = |found: &Match| f64::from(found.lag) / RATE;
+        let is_stray = |found: &&Match| {
+            let time = found.position() as f64 / RATE;
+            map.piece_near(time).is_some_and(|piece| (piece.delay_at(time) - delay_of(found)).abs() > STRAY_SECONDS)
+        };
+        let mut strays = Vec::from_iter(found.iter().chain(&others).filter(is_stray));
+        strays.sort_by_key(|found| found.lag);
+        let strays = strays.chunk_by(|a, b| a.shift() == b.shift());
+        let strays = strays.filter(|stray| stray.iter().map(|found| found.score).sum::<f32>() > LEAST_SCORE);
+        let strays = strays.map(|stray| delay_of(stray[0])).collect();
+        Ok(Some(Self { map, finding: voice.finding, score, heard_at, strays }))
     }
 
     /// A segment with too little of a reference to map is tried on the line of the nearest that had more.
     fn carried_to(&self, seconds: &Range<f64>) -> Option<Self> {
         let piece = self.map.piece_near(seconds.start)?;
         let map = TimeMap::straight(seconds, piece.delay_at(seconds.start), piece.drift);
-        Some(Self { map, finding: self.finding, score: 0.0, heard_at: Vec::new() })
+        Some(Self { map, finding: self.finding, score: 0.0, heard_at: Vec::new(), strays: Vec::new() })
     }
 }
 
@@ -95,16 +110,30 @@ impl Connection {
         self.links.iter().flatten().map(|link| link.score).sum()
     }
 
+    /// Each time at which it is plainly heard, with its piece of the map.
+    pub fn moments(&self) -> impl Iterator<Item = (f64, &DelayPiece)> {
+        let links = self.links.iter().flatten();
+        links.flat_map(|link| link.heard_at.iter().filter_map(|&time| Some((time, link.map.piece_near(time)?))))
+    }
+
     /// In seconds, where it is first plainly heard.
     pub fn delay(&self) -> Option<f64> {
-        let delay =
-            |link: &Link| link.heard_at.first().and_then(|&time| Some(link.map.piece_near(time)?.delay_at(time)));
-        self.links.iter().flatten().find_map(delay)
+        self.moments().next().map(|(time, piece)| piece.delay_at(time))
     }
 
     /// How many times the delay leaps.
     pub fn steps(&self) -> usize {
         self.links.iter().flatten().map(|link| link.map.steps().count()).sum()
+    }
+
+    /// The times in which it is not plainly heard, and after which its delay has changed by over so many `seconds`.
+    pub fn leaps(&self, seconds: f64) -> Vec<Range<f64>> {
+        let mut moments = Vec::from_iter(self.moments().filter(|(time, piece)| piece.span.contains(time)));
+        moments.sort_by(|a, b| a.0.total_cmp(&b.0));
+        let is_leap = |[before, after]: &&[(f64, &DelayPiece); 2]| {
+            (after.1.delay_at(after.0) - before.1.delay_at(after.0)).abs() > seconds
+        };
+        moments.array_windows().filter(is_leap).map(|[before, after]| before.0..after.0).collect()
     }
 
     /// Whether both references mostly come at one delay, as the parts of a mix do.

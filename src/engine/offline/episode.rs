@@ -4,9 +4,10 @@ use super::{
     Resources, Stage,
     analysis::Analysis,
     connection::Connection,
+    copies,
     diarization::Hints,
     plan::Plan,
-    roles::{self, Role},
+    roles::{self, Cast, Role},
     track::Track,
 };
 use std::{io, ops::RangeInclusive};
@@ -19,6 +20,8 @@ pub struct Episode<'a> {
     pub roles: Vec<Role>,
     /// The tracks, in the order in which to clean them.
     pub order: Vec<usize>,
+    /// By track: the talker whose voice it repeats, if it is a copy or was only said to have a talker.
+    pub originals: Vec<Option<usize>>,
     /// By track: how the talkers are heard in one that is left unchanged.
     parts: Vec<Vec<Connection>>,
 }
@@ -45,19 +48,34 @@ impl<'a> Episode<'a> {
         analysis.sort_by_sound(&mut sounding);
         analysis.diarize(&pairs_of(&sounding, given))?;
 
-        let candidates = sounding.iter().copied().filter(|&track| roles[track] == Role::Talker).collect();
-        let talkers = roles::with_own_voice(candidates, |track, others| match given[track] {
-            Some(_) => None,
-            None => analysis.borrowed_share(track, others),
-        });
-        let listeners = Vec::from_iter(sounding.iter().copied().filter(|track| !talkers.contains(track)));
-        let parts = parts_of(&analysis, &listeners, &talkers)?;
+        let candidates = Vec::from_iter(sounding.iter().copied().filter(|&track| roles[track] == Role::Talker));
+        let cast = Cast::new(&analysis, &candidates, |track| given[track].is_some())?;
+        let listeners = Vec::from_iter(sounding.iter().copied().filter(|track| !cast.sources.contains(track)));
+        for &track in &listeners {
+            let is_repeat =
+                given[track].is_some_and(|role| matches!(role, Role::Mix | Role::Copy)) || cast.repeats_others(track);
+            // The diarization cannot say whose a voice is that is the same in both.
+            for part in if is_repeat { copies::parts_in(&analysis, track, &cast.sources) } else { Vec::new() } {
+                analysis.take_as_held(track, part);
+            }
+        }
+        let parts = parts_of(&analysis, &listeners, &cast.sources)?;
+        let (mut partners, mut originals) = (vec![Vec::new(); tracks.len()], vec![None; tracks.len()]);
+        cast.sources.iter().for_each(|&track| partners[track] = roles::others(&cast.sources, track));
         for track in listeners {
-            roles[track] = given[track].unwrap_or(roles::of_listener(&parts[track]));
+            roles[track] = given[track].unwrap_or(cast.role_of(track, &parts[track]));
+            if matches!(roles[track], Role::Talker | Role::Copy) {
+                originals[track] = cast.main_source(&analysis, track);
+            }
+            // A track that is only said to have a talker cancels nothing, and keeps its main sound.
+            if roles[track] == Role::Talker {
+                partners[track] = roles::others(&cast.sources, originals[track].unwrap_or(track));
+            }
         }
 
-        let plan = Plan::new(analysis, &pairs_of(&talkers, given), &talkers)?;
-        Ok(Self { plan, roles, order: [sounding, silent].concat(), parts })
+        let talkers = Vec::from_iter(sounding.iter().copied().filter(|&track| roles[track] == Role::Talker));
+        let plan = Plan::new(analysis, &pairs_of(&talkers, given), &partners, &talkers)?;
+        Ok(Self { plan, roles, order: [sounding, silent].concat(), originals, parts })
     }
 
     /// How other tracks are heard in `track`, be it a mix or not.

@@ -4,7 +4,6 @@
 //! [`Plan`] isolates the references, and then cleans a track a segment at a time: each reference is put on
 //! its timeline, swept forwards and backwards, and blended, and what is left is suppressed.
 
-pub mod align;
 mod analysis;
 mod audibility;
 mod blend;
@@ -12,10 +11,11 @@ mod cancel;
 pub mod channels;
 mod connection;
 pub mod continuity;
+mod copies;
 mod diarization;
 pub mod episode;
 mod isolate;
-mod loss_limiter;
+mod last_check;
 mod map;
 pub mod pair;
 mod plan;
@@ -23,12 +23,14 @@ mod readings;
 mod residual;
 mod roles;
 mod segment;
+mod source;
 mod sparse;
 mod suppressor;
 mod sweep;
 #[cfg(test)]
 mod testing;
 mod thread_pool;
+pub mod timeline;
 mod track;
 
 pub use plan::{Plan, SpanPowers};

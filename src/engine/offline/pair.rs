@@ -38,9 +38,12 @@ pub fn plan<'a>(resources: Resources<'a>, tracks: &'a [Track<'a>]) -> io::Result
             GuestCount::Either => steps(&connect(REFERENCE)?) > steps(&channels[0]).max(steps(&channels[1])),
         }
     };
-    let pairs = if has_two_guests { CHANNELS.map(with).to_vec() } else { vec![with(REFERENCE)] };
+    let references = if has_two_guests { CHANNELS.to_vec() } else { vec![REFERENCE] };
+    let (pairs, mut partners) = (Vec::from_iter(references.iter().copied().map(with)), vec![Vec::new(); tracks.len()]);
+    references.iter().for_each(|&reference| partners[reference].push(MICROPHONE));
+    partners[MICROPHONE] = references;
     analysis.diarize(&pairs)?;
-    let mut plan = Plan::new(analysis, &pairs, &[MICROPHONE])?;
+    let mut plan = Plan::new(analysis, &pairs, &partners, &[MICROPHONE])?;
     plan.isolate()?;
     Ok(plan)
 }

@@ -3,7 +3,6 @@
 use super::{
     cancel::{Cancelled, MappedReference},
     diarization::{Activity, Turns},
-    loss_limiter::CheckedFrame,
     residual::Residual,
     segment::Segment,
     suppressor::FrameResult,
@@ -16,10 +15,6 @@ use crate::{
         removal::Loudness,
     },
 };
-use std::io;
-
-/// In seconds: a smaller step hides no word, and a turn's soft ends are this long.
-const LEAP_SECONDS: f64 = 0.3;
 
 /// One reference's part in a track, or in a segment of it.
 #[derive(Clone, Copy)]
@@ -57,9 +52,9 @@ pub fn of(
     segment: &Segment,
     references: &[MappedReference],
     cancelled: &Cancelled,
-    (results, checks, residuals): (&[FrameResult], &[CheckedFrame], &[Residual]),
+    (results, is_restored, residuals): (&[FrameResult], &[bool], &[Residual]),
     turns: &Turns,
-) -> io::Result<(Vec<Reading>, Vec<Contribution>)> {
+) -> (Vec<Reading>, Vec<Contribution>) {
     let hop = segment.geometry.hop;
     let at_frame = |(index, result): (usize, &FrameResult)| {
         let confidences = cancelled.statuses_at(index).map(|status| status.confidence);
@@ -67,8 +62,9 @@ pub fn of(
             .filter(|confidence| confidence.is_engaged())
             .max_by_key(|confidence| confidence.helps || confidence.is_incoherent);
         let sound = match (turns.at(segment.time_of(index)), best, result.talker) {
-            (Activity::Own, ..) if residuals[index] == Residual::Unknown => Sound::Unrecorded,
-            _ if checks.get(index).is_some_and(|checked| checked.is_restored) => Sound::Kept(Reason::Unexplained),
+            (Activity::Own | Activity::Others, ..) if residuals[index] == Residual::Unknown => Sound::Unrecorded,
+            _ if residuals[index] == Residual::Stray => Sound::Missed,
+            _ if is_restored.get(index) == Some(&true) => Sound::Kept(Reason::Unexplained),
             (activity, None, _) | (activity @ Activity::Unowned, ..) => unchanged(activity),
             (Activity::Others, _, Some(true)) if residuals[index] == Residual::Found => Sound::Missed,
             (_, Some(confidence), Some(true)) if !confidence.helps && !confidence.is_incoherent => Sound::Doubt,
@@ -88,17 +84,6 @@ pub fn of(
             (frames[index].1.timings[mapped.side], frames[index].1.step_size) =
                 (Some(timing), statuses[index].step_size);
         }
-        for &[(last, before), (next, after)] in timings.array_windows() {
-            let reference =
-                segment.time_of(last) - before.delay + LEAP_SECONDS..segment.time_of(next) - after.delay - LEAP_SECONDS;
-            if after.delay - before.delay > LEAP_SECONDS && !reference.is_empty() && !mapped.learning.has_crosstalk {
-                let [start, end] = [reference.start, reference.end].map(|seconds| (seconds * mapped.audio.rate) as i64);
-                let power = mapped.gain * mean_power(&mapped.audio.read(start, (end - start) as usize)?[0]);
-                let played = power
-                    * ((reference.end - reference.start) / (segment.time_of(next) - segment.time_of(last))) as f32;
-                frames[last + 1..next].iter_mut().for_each(|frame| frame.0 = Hop { sound: Sound::Unplaced, played });
-            }
-        }
         timings.sort_by(|a, b| a.1.delay.total_cmp(&b.1.delay));
         contributions.extend(timings.get(timings.len() / 2).map(|middle| Contribution {
             reference: mapped.track,
@@ -106,7 +91,7 @@ pub fn of(
             delay: middle.1.delay,
         }));
     }
-    Ok((readings_of(segment, &frames), contributions))
+    (readings_of(segment, &frames), contributions)
 }
 
 /// The readings of a segment from which nothing was taken.

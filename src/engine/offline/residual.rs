@@ -5,13 +5,17 @@
 
 use super::{
     diarization::{Activity, Turns},
-    loss_limiter::ReferenceLevels,
     map::proxy::{RATE, STEP, step_at},
     segment::Segment,
+    source::Source,
 };
 use crate::{
     dsp::{bank::Bank, lanes::Bins},
-    engine::fingerprint::{Fingerprinter, GROUPS, STEP_HOPS, similarity},
+    engine::{
+        bleed::total,
+        diarization::bands_of,
+        fingerprint::{Fingerprinter, GROUPS, STEP_HOPS, similarity},
+    },
 };
 
 /// Fingerprints are compared over this many steps on either side: a syllable in all.
@@ -21,13 +25,17 @@ const ALIKE: i32 = 8;
 
 /// In seconds: recorders that are started by hand miss about this much of each other.
 const EDGE_SECONDS: f64 = 10.0;
+/// In seconds: a smaller step of the delay hides no word.
+const LEAP_SECONDS: f64 = 0.3;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Residual {
     None,
     /// The output is like a reference in that reference's turn.
     Found,
-    /// A reference is about to start, or has just ended.
+    /// The same at a delay that no filter had.
+    Stray,
+    /// A reference may have no recording of this moment: it is about to start, has just ended, or leaps hereabouts.
     Unknown,
 }
 
@@ -35,7 +43,7 @@ pub enum Residual {
 pub fn find(
     (index, segment): (usize, &Segment),
     turns: &Turns,
-    references: &[ReferenceLevels],
+    references: &[Source],
     [heard, removed]: [&[f32]; 2],
 ) -> Vec<Residual> {
     let (hop, size) = (segment.geometry.hop, segment.geometry.frame);
@@ -45,29 +53,41 @@ pub fn find(
         let parts = heard[frame * hop..].iter().zip(&removed[frame * hop..]);
         output.iter_mut().zip(parts).for_each(|(output, (heard, removed))| *output = heard - removed);
         bank.analyse_samples(&output, &mut spectrum);
-        (segment.time_of(frame), fingerprinter.fingerprint(&spectrum).bits())
+        (segment.time_of(frame), fingerprinter.fingerprint(&spectrum).bits(), total(&bands_of(&spectrum)))
     };
-    let fingerprints: Vec<(f64, u64)> = (0..segment.count()).step_by(STEP_HOPS).map(fingerprint).collect();
+    let fingerprints: Vec<(f64, u64, f32)> = (0..segment.count()).step_by(STEP_HOPS).map(fingerprint).collect();
     let mut residuals = vec![Residual::None; fingerprints.len()];
     for reference in references {
         let Some(link) = &reference.connection.links[index] else { continue };
-        let alike = |&(time, fingerprint): &(f64, u64)| {
-            let then = reference.time_heard_at(link, time);
-            // In the track's own turn, the reference is like it for the bleed that it holds.
-            let counts = reference.turns.at(then) == Activity::Own && turns.at(time) != Activity::Own;
-            let played = reference.fingerprints.get(step_at(then) as usize).filter(|&&played| counts && played != 0);
-            played.map_or(0, |&played| similarity(fingerprint, played))
-        };
-        let alike: Vec<i32> = fingerprints.iter().map(alike).collect();
-        for (residual, around) in residuals.iter_mut().skip(REACH).zip(alike.windows(2 * REACH + 1)) {
-            if around.iter().sum::<i32>() > ALIKE * around.len() as i32 {
-                *residual = Residual::Found;
+        for stray in [None].into_iter().chain(link.strays.iter().map(Some)) {
+            let alike = |&(time, fingerprint, power): &(f64, u64, f32)| {
+                let then =
+                    stray.map_or_else(|| reference.time_heard_at(link, time), |delay| (time - delay) * reference.speed);
+                // In the track's own turn, the reference is like it for the bleed that it holds. The turns take a stray
+                // echo for such a turn, so there the level tells.
+                let counts = reference.turns.at(then) == Activity::Own
+                    && match stray {
+                        None => turns.at(time) != Activity::Own,
+                        Some(_) => power < link.finding.echo_gain() * total(&reference.input.with_tail(step_at(then))),
+                    };
+                let played =
+                    reference.fingerprints.get(step_at(then) as usize).filter(|&&played| counts && played != 0);
+                played.map_or(0, |&played| similarity(fingerprint, played))
+            };
+            let alike: Vec<i32> = fingerprints.iter().map(alike).collect();
+            for (residual, around) in residuals.iter_mut().skip(REACH).zip(alike.windows(2 * REACH + 1)) {
+                if around.iter().sum::<i32>() > ALIKE * around.len() as i32 {
+                    *residual = if stray.is_some() { Residual::Stray } else { Residual::Found };
+                }
             }
         }
         let length = (reference.fingerprints.len() * STEP) as f64 / RATE;
-        for (residual, &(time, _)) in residuals.iter_mut().zip(&fingerprints) {
+        let leaps = reference.connection.leaps(LEAP_SECONDS);
+        for (residual, &(time, ..)) in residuals.iter_mut().zip(&fingerprints) {
             let then = reference.time_heard_at(link, time);
-            if (0.0..EDGE_SECONDS).contains(&(-then).max(then - length)) {
+            if (0.0..EDGE_SECONDS).contains(&(-then).max(then - length))
+                || leaps.iter().any(|leap| leap.contains(&time))
+            {
                 *residual = Residual::Unknown;
             }
         }

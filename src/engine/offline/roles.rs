@@ -1,6 +1,6 @@
-//! Decides each track's role in an episode: a talker, silence, a mix of the others, or the room.
+//! Decides each track's role in an episode: a talker, silence, a copy, a mix of the others, or the room.
 
-use super::{Stage, analysis::Analysis, channels, connection::Connection};
+use super::{Stage, analysis::Analysis, channels, connection::Connection, copies, diarization::Activity};
 use std::io;
 
 /// A track is silent if it is steady, or stays under this power: -80 dBFS.
@@ -18,6 +18,77 @@ pub enum Role {
     Mix,
     /// It hears the others and has no voice of its own, like a camera or an empty seat, and is left unchanged.
     Room,
+    /// It is a second recording of another track, like a call's copy of a guest's own file, and is left unchanged.
+    Copy,
+}
+
+/// What the tracks of an episode are to each other.
+pub(super) struct Cast {
+    /// The talkers whose voices are taken out of the other tracks.
+    pub sources: Vec<usize>,
+    /// By track: the better recording of the same sound, if there is one.
+    originals: Vec<Option<usize>>,
+    mixes: Vec<usize>,
+}
+
+impl Cast {
+    /// Of the `tracks` that may be talkers. The user has said of some that they are.
+    pub fn new(analysis: &Analysis, tracks: &[usize], is_given: impl Fn(usize) -> bool) -> io::Result<Self> {
+        let (mut sources, mut originals) = (tracks.to_vec(), vec![None; analysis.tracks.len()]);
+        // A mix may hold a track that holds others too, so the one with the most parts goes first.
+        let (mut candidates, mut mixes) = (sources.clone(), Vec::new());
+        candidates.sort_by_cached_key(|&track| copies::parts_in(analysis, track, &others(&sources, track)).len());
+        for track in candidates.into_iter().rev() {
+            let parts = copies::parts_in(analysis, track, &others(&sources, track));
+            if copies::is_mix(analysis, track, &parts) {
+                sources.retain(|&source| source != track);
+                mixes.push(track);
+            }
+        }
+        'tracks: for track in std::mem::take(&mut sources) {
+            for other in sources.clone() {
+                let pair = [track, other];
+                let Some(better) = copies::better_of(analysis, pair, pair.map(&is_given))? else { continue };
+                let copy = if better == track { other } else { track };
+                originals.iter_mut().flatten().filter(|old| **old == copy).for_each(|old| *old = better);
+                originals[copy] = Some(better);
+                if copy == track {
+                    continue 'tracks;
+                }
+                sources.retain(|&source| source != copy);
+            }
+            sources.push(track);
+        }
+        let sources = with_own_voice(sources, |track, others| {
+            // Of two that explain each other, the user's choice stays.
+            analysis.borrowed_share(track, others).map(|share| if is_given(track) { share - 1.0 } else { share })
+        });
+        Ok(Self { sources, originals, mixes })
+    }
+
+    /// Whether `track` is a copy or a mix.
+    pub fn repeats_others(&self, track: usize) -> bool {
+        self.originals[track].is_some() || self.mixes.contains(&track)
+    }
+
+    /// The source that is the main sound of a `track` which has no voice of its own.
+    pub fn main_source(&self, analysis: &Analysis, track: usize) -> Option<usize> {
+        let share = |source: usize| {
+            analysis.turns(track, &[source]).share_of(Activity::Others, &analysis.proxy_of(track).powers)
+        };
+        let shares = self.sources.iter().map(|&source| (source, share(source)));
+        self.originals[track].or_else(|| Some(shares.max_by(|a, b| a.1.total_cmp(&b.1))?.0))
+    }
+
+    /// The role of a `track` that is no source, and hears those by these `parts`.
+    pub fn role_of(&self, track: usize, parts: &[Connection]) -> Role {
+        match self.originals[track] {
+            Some(original) if self.sources.contains(&original) => Role::Copy,
+            // A camera in a dry room is made of its parts too.
+            _ if self.mixes.contains(&track) && parts.iter().any(Connection::is_digital) => Role::Mix,
+            _ => of_listener(parts),
+        }
+    }
 }
 
 /// By track: its `given` role, or else whether it is silent. Each that sounds is a talker so far.
@@ -41,10 +112,7 @@ pub(super) fn others(tracks: &[usize], track: usize) -> Vec<usize> {
 
 /// Those of `talkers` that have a voice of their own. If `borrowed_share` is given a track and the others, it says how
 /// much of it is their talkers', or `None` if it has such a voice.
-pub(super) fn with_own_voice(
-    mut talkers: Vec<usize>,
-    borrowed_share: impl Fn(usize, &[usize]) -> Option<f32>,
-) -> Vec<usize> {
+fn with_own_voice(mut talkers: Vec<usize>, borrowed_share: impl Fn(usize, &[usize]) -> Option<f32>) -> Vec<usize> {
     let with_share = |&track: &usize| Some((track, borrowed_share(track, &others(&talkers, track))?));
     let mut doubtful = Vec::from_iter(talkers.iter().filter_map(with_share));
     // A mix and its part explain each other, so the track that is most plainly others' goes first.
@@ -59,7 +127,7 @@ pub(super) fn with_own_voice(
 }
 
 /// The role of a track that has no voice of its own, and hears the talkers by these `parts`.
-pub(super) fn of_listener(parts: &[Connection]) -> Role {
+fn of_listener(parts: &[Connection]) -> Role {
     if is_mix(parts) { Role::Mix } else { Role::Room }
 }
 

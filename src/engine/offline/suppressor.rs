@@ -4,6 +4,7 @@ use super::{cancel::Cancelled, diarization::Turns, segment::Segment};
 use crate::{
     Settings,
     dsp::{
+        TINY,
         bank::{Bank, HOPS_PER_FRAME},
         lanes::Bins,
     },
@@ -35,9 +36,16 @@ const WARM_UP_FRAMES: usize = 1_200;
 const BLOCK: usize = 80;
 const RUN_UP: usize = 20;
 
-/// Frames beyond the segment's own that are suppressed too: for the crossfade, and for what the loss limiter looks at
+/// Frames beyond the segment's own that are suppressed too: for the crossfade, and for what the last check looks at
 /// around it.
 const MARGIN_FRAMES: usize = 50;
+
+/// A reference in the same room holds its noise too, a fan say. The filter cancels up to 6 dB of that while the
+/// reference talks, and the tone must not pump with it.
+const MOST_CANCELLED: f32 = 4.0;
+/// In the bands under 600 Hz, where such noise is loudest, this share of the tone stays: -1 dB.
+const RUMBLE_BANDS: usize = 3;
+const LEAST_RUMBLE: f32 = 0.8;
 
 /// What was heard in one frame.
 #[derive(Clone, Copy, Default)]
@@ -68,10 +76,7 @@ pub struct SegmentSuppressor<'a> {
     /// Whether the user has vouched that the references hold nothing of this track's.
     guest_only: bool,
     bank: Bank,
-    /// The room's tone after cancelling.
     tone: RoomTone,
-    /// The same before cancelling, if a reference is in the same room.
-    uncancelled_tone: Option<RoomTone>,
     noise: ComfortNoise,
     network: Network,
     /// The references' spectra from the frame in hand on.
@@ -116,7 +121,6 @@ impl<'a> SegmentSuppressor<'a> {
             guest_only: settings.guest_only,
             bank: Bank::new(segment.geometry.hop),
             tone: RoomTone::new(segment.geometry.groups),
-            uncancelled_tone: cancelled.hints.shares_room.then(|| RoomTone::new(segment.geometry.groups)),
             noise: ComfortNoise::new(),
             network: Network::new(),
             played: std::array::from_fn(|_| spectrum.clone()),
@@ -222,11 +226,9 @@ impl<'a> SegmentSuppressor<'a> {
         if self.segment.frames.start + index as i64 >= HOPS_PER_FRAME as i64
             && index + 2 * HOPS_PER_FRAME < self.segment.count()
         {
+            let cancelled = if self.cancelled.hints.shares_room { MOST_CANCELLED } else { 1.0 };
             dispatch!(self.bank.fft.level, simd => {
-                self.tone.observe(simd, &self.microphone, Some(&self.echo), TONE_STRIDE);
-                if let Some(uncancelled_tone) = &mut self.uncancelled_tone {
-                    uncancelled_tone.observe(simd, &self.microphone, None, TONE_STRIDE);
-                }
+                self.tone.observe(simd, &self.microphone, Some((&self.echo, cancelled)), TONE_STRIDE);
             });
         }
     }
@@ -301,10 +303,13 @@ impl<'a> SegmentSuppressor<'a> {
             }
         };
         dispatch!(self.bank.fft.level, simd => {
-            let gains = self.network.gains(simd, OutputMode::Offline, inputs, state, future, strength);
+            let mut gains = self.network.gains(simd, OutputMode::Offline, inputs, state, future, strength);
+            let rumble = if self.cancelled.hints.shares_room { RUMBLE_BANDS } else { 0 };
+            gains.tone[..rumble].iter_mut().for_each(|share| *share = share.max(LEAST_RUMBLE));
             spectral::remove(simd, &output, &gains, &self.tone, noise, &mut spectrum);
-            if let Some(uncancelled_tone) = &self.uncancelled_tone {
-                spectral::spare_tone(simd, microphone, [&self.tone, uncancelled_tone], &mut spectrum);
+            // Nor may the filter touch it where it is all that there is.
+            for ((removed, heard), tone) in spectrum[..rumble].iter_mut().zip(microphone).zip(self.tone.power()) {
+                *removed = *removed * (heard.power().sum() / (tone + TINY) - 1.0).clamp(0.0, 1.0);
             }
             for (removed, echo) in spectrum.iter_mut().zip(echo) {
                 *removed = (removed.load(simd) - echo.load(simd)).store();

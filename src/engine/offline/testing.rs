@@ -15,6 +15,12 @@ pub fn connection(delay_at: impl Fn(f64) -> f64, is_digital: bool) -> Connection
         let drift = (delay_at(time + 0.5) - delay_at(time)) / 0.5;
         DelayPiece { span: time..time + 1.0, delay: delay_at(time), drift, is_joined: true }
     };
-    let link = Link { map: TimeMap { pieces: heard_at.iter().map(piece).collect() }, finding, score: 100.0, heard_at };
+    let link = Link {
+        map: TimeMap { pieces: heard_at.iter().map(piece).collect() },
+        finding,
+        score: 100.0,
+        heard_at,
+        strays: Vec::new(),
+    };
     Connection { reference: 1, rate: 8_000.0, links: vec![Some(link)], is_open: Vec::new(), leak: None }
 }

@@ -4,8 +4,8 @@ use super::{
     forward::{ForwardPath, ForwardPaths},
     full_band::FullBand,
     inputs::{ChannelSelection, Inputs},
+    last_check::LastCheck,
     latency::Latency,
-    loss_limiter::LossLimiter,
     memory::Memory,
     mixer::{Fader, Mixer},
     other_guest::OtherGuest,
@@ -42,7 +42,7 @@ pub struct Canceller {
     reverse: ReversePath,
     router: VoiceRouter,
     other_guest: OtherGuest,
-    loss_limiter: LossLimiter,
+    last_check: LastCheck,
     subband: Subband,
     full_band: FullBand,
     /// 0 for the subband engine and 1 for the full-band one.
@@ -78,7 +78,7 @@ impl Canceller {
             reverse: ReversePath::new(&geometry),
             router: VoiceRouter::new(&geometry),
             other_guest: OtherGuest::new(&geometry),
-            loss_limiter: LossLimiter::default(),
+            last_check: LastCheck::default(),
             subband: Subband::new(&geometry),
             full_band: FullBand::new(&geometry),
             engine_fader: Fader::new(&geometry, 0.0),
@@ -184,11 +184,11 @@ impl Canceller {
         Learning { has_crosstalk, ..Learning::new(alpha, if freeze { 0 } else { order }) }
     }
 
-    /// Steps each path's filter on its next frame, and prepares the suppressor's gains and the loss limiter's ceiling.
+    /// Steps each path's filter on its next frame, and prepares the suppressor's gains and the last check's ceiling.
     fn begin_hop(&mut self) {
         let delays = self.forward_paths.active().iter().map(|forward| forward.path.alignment().line.delay);
         self.reverse.begin_hop(&mut self.inputs, delays.fold(f64::MAX, f64::min));
-        let order = if self.loss_limiter.bars_learning() { 0 } else { self.learning().order };
+        let order = if self.last_check.bars_learning() { 0 } else { self.learning().order };
         let learning = Learning { order, ..self.learning() };
         self.forward_paths.step(&self.inputs, learning);
         let Self { inputs, forward_paths, reverse, .. } = self;
@@ -196,7 +196,7 @@ impl Canceller {
         let alternate = self.router.alternate(&self.forward_paths).filter(|_| self.subband.mode() == Mode::Studio);
         self.other_guest.read(alternate, &self.inputs, self.forward_paths.active()[0].path.echo().frame());
         self.limit_loss();
-        let strength = suppress::strength(self.settings.suppression) * self.loss_limiter.suppression_share();
+        let strength = suppress::strength(self.settings.suppression) * self.last_check.suppression_share();
         self.subband.begin_hop(&mut self.forward_paths, &self.inputs, &self.other_guest, strength);
         self.removal_meter.end_hop(self.subband.hears_echo_alone());
         if self.subband.hears_echo_alone() {
@@ -207,11 +207,14 @@ impl Canceller {
 
     /// Sets the most that the coming hop may lose.
     fn limit_loss(&mut self) {
+        if self.mixers[0].guard().has_cleaned() {
+            self.forward_paths.active_mut().iter_mut().for_each(|forward| forward.source.learn(forward.path.echo()));
+        }
         let paths = self.forward_paths.active().iter().filter(|_| !self.settings.guest_only);
-        let paths = paths.map(|forward| (&forward.coupling, forward.path.echo()));
-        self.loss_limiter.observe(paths, &self.other_guest, self.subband.tone(), self.router.loudest_echo());
-        self.loss_limiter.note(self.mixers.iter_mut().any(|mixer| mixer.guard().is_limiting()));
-        let energy = self.loss_limiter.ceiling() / FRAME_POWER * self.geometry.hop as f32;
+        let paths = paths.map(|forward| (&forward.source, forward.path.echo()));
+        self.last_check.observe(paths, &self.other_guest, self.subband.tone(), self.router.loudest_echo());
+        self.last_check.note(self.mixers.iter_mut().any(|mixer| mixer.guard().is_limiting()));
+        let energy = self.last_check.ceiling() / FRAME_POWER * self.geometry.hop as f32;
         self.mixers.iter_mut().for_each(|mixer| mixer.guard().set_ceiling(energy));
     }
 
@@ -351,7 +354,7 @@ impl Canceller {
             second_delay_ms,
             second_drift_ppm,
             voice_in_reference: self.router.leak().is_some_and(|leak| leak != Leak::Unclear),
-            keeps_other_sound: self.loss_limiter.has_kept(),
+            keeps_other_sound: self.last_check.has_kept(),
         }
     }
 
@@ -419,7 +422,7 @@ impl Canceller {
 
     /// What the newest frame held.
     pub(crate) fn sound(&self) -> Sound {
-        if self.loss_limiter.has_kept() && self.loss_limiter.ceiling() < f32::MAX {
+        if self.last_check.has_kept() && self.last_check.ceiling() < f32::MAX {
             Sound::Kept(Reason::Unexplained)
         } else {
             self.subband.sound()

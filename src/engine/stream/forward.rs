@@ -3,8 +3,8 @@
 
 use super::{
     inputs::{ChannelSelection, Inputs},
+    last_check::Source,
     latency::held_hops,
-    loss_limiter::Coupling,
     memory::delay_map::{DelayMap, Target},
 };
 use crate::{
@@ -29,7 +29,7 @@ pub enum Trust {
 pub struct ForwardPath {
     pub path: EchoPath,
     pub delay_map: DelayMap,
-    pub coupling: Coupling,
+    pub source: Source,
     selection: ChannelSelection,
     /// The trust, and the path's count of fresh starts when it was given. A later start voids it.
     trust: (Trust, u32),
@@ -41,7 +41,7 @@ impl ForwardPath {
         Self {
             path,
             delay_map,
-            coupling: Coupling::default(),
+            source: Source::UNKNOWN,
             selection: ChannelSelection::Whole,
             trust: (Trust::Unproven, 0),
         }
@@ -68,14 +68,14 @@ impl ForwardPath {
             None => {}
         }
         let echo = self.path.step(signals, learning);
-        self.coupling.observe(echo, if is_live { coming_power(signals, echo.line().delay, hop) } else { 0.0 });
+        self.source.observe(echo, if is_live { coming_power(signals, echo.line().delay, hop) } else { 0.0 });
         self.delay_map.record(&self.path.alignment());
     }
 
     pub fn forget(&mut self, inputs: &Inputs) {
         self.path.forget(inputs.signals(self.selection));
         self.delay_map.replace(&[]);
-        self.coupling = Coupling::default();
+        self.source = Source::UNKNOWN;
     }
 }
 
@@ -180,7 +180,7 @@ impl ForwardPaths {
             self.paths[index].selection = channel.map_or(ChannelSelection::Whole, |first| {
                 ChannelSelection::Channel(if index == 0 { first } else { 1 - first })
             });
-            self.paths[index].coupling = Coupling::default();
+            self.paths[index].source = Source::UNKNOWN;
             self.paths[index].path.aim_search(inputs.reference_end(), None);
             self.restart_one(index, inputs, frame);
         }

@@ -1,6 +1,6 @@
 //! Covers the guest who has no path just now, if two take turns on one channel at delays far apart.
 //!
-//! No filter estimates that echo. So the suppressor and the loss limiter are given the reference at its delay.
+//! No filter estimates that echo. So the suppressor and the last check are given the reference at its delay.
 
 use super::inputs::{ChannelSelection, Inputs};
 use crate::{

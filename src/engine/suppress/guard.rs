@@ -5,7 +5,10 @@
 
 use crate::{
     dsp::{TINY, buffer::RingBuffer, smooth},
-    engine::geometry::{CELLS_PER_HOP, Geometry},
+    engine::{
+        bleed::CLEANED,
+        geometry::{CELLS_PER_HOP, Geometry},
+    },
 };
 
 /// How far ahead of the output it looks where there is latency to spend: its window, and a cell to fade.
@@ -98,11 +101,20 @@ impl DivergenceGuard {
         self.limited_cells > 0
     }
 
+    /// Whether most of the last hop was to be removed, whatever the ceiling said.
+    pub fn has_cleaned(&self) -> bool {
+        self.sum(|cell| cell.result) < CLEANED * self.sum(|cell| cell.microphone)
+    }
+
+    /// That `part` of the last hop's cells.
+    fn sum(&self, part: fn(&Powers) -> f32) -> f32 {
+        self.cells.iter().map(part).sum()
+    }
+
     /// The gain that keeps to the ceiling. It is 1 unless much of the microphone is being lost.
     fn limit(&mut self) -> f32 {
-        let sum = |part: fn(&Powers) -> f32| self.cells.iter().map(part).sum::<f32>();
         let (removed, is_lost) =
-            (sum(|cell| cell.removed), sum(|cell| cell.result) < LOST * sum(|cell| cell.microphone));
+            (self.sum(|cell| cell.removed), self.sum(|cell| cell.result) < LOST * self.sum(|cell| cell.microphone));
         self.limited_cells =
             if is_lost && removed > self.ceiling { 2 * LOOK_AHEAD_CELLS } else { self.limited_cells.saturating_sub(1) };
         if self.is_limiting() && removed > self.ceiling { (self.ceiling / removed).sqrt() } else { 1.0 }
@@ -110,8 +122,7 @@ impl DivergenceGuard {
 
     pub fn end_cell(&mut self) {
         let (cell, limit) = (self.cells[0], self.limit());
-        let sum = |part: fn(&Powers) -> f32| self.cells.iter().map(part).sum::<f32>();
-        let mut too_loud = sum(|cell| cell.result) > HOP_LIMIT * sum(|cell| cell.microphone) + TINY;
+        let mut too_loud = self.sum(|cell| cell.result) > HOP_LIMIT * self.sum(|cell| cell.microphone) + TINY;
         for ((running, keep), limit) in self.running.iter_mut().zip(RUNNING_KEEPS).zip(RUNNING_LIMITS) {
             smooth(&mut running.microphone, cell.microphone, keep);
             smooth(&mut running.result, cell.result.min(CELL_CAP * cell.microphone), keep);

@@ -10,7 +10,6 @@ pub mod features;
 pub mod filter_output;
 pub mod guard;
 mod layers;
-pub mod loss;
 pub mod meter;
 pub mod minimum_phase;
 pub mod network;

@@ -52,9 +52,10 @@ impl RoomTone {
         self.power.iter().sum()
     }
 
-    /// Takes a frame that stands for `frames` frames, less its `echo` wherever that makes it quieter.
+    /// Takes a frame that stands for `frames` frames, less its `echo` wherever that makes it quieter. With the
+    /// echo comes the power ratio by which taking it out may lower the tone itself.
     #[inline(always)]
-    pub fn observe<S: Simd>(&mut self, simd: S, microphone: &[Bins], echo: Option<&[Bins]>, frames: u32) {
+    pub fn observe<S: Simd>(&mut self, simd: S, microphone: &[Bins], echo: Option<(&[Bins], f32)>, frames: u32) {
         // A track may begin with digital silence, which is not the room's.
         if self.frames == 0 && microphone.iter().all(|bins| *bins == Bins::ZERO) {
             return;
@@ -66,8 +67,8 @@ impl RoomTone {
             ((self.frames / SPELL_FRAMES) as usize % SPELLS, self.frames / SPELL_FRAMES != spell_before);
         for (index, (group, tone)) in self.groups.iter_mut().zip(&mut self.power).enumerate() {
             let heard = microphone[index].load(simd);
-            let left = match echo.and_then(|echo| echo.get(index)) {
-                Some(echo) => (heard - echo.load(simd)).power(),
+            let left = match echo.and_then(|(echo, cancelled)| Some((echo.get(index)?, cancelled))) {
+                Some((echo, cancelled)) => (heard - echo.load(simd)).power() * cancelled,
                 None => heard.power(),
             };
             let (heard_total, left_total) = (heard.power().reduce_sum(), left.reduce_sum());

@@ -15,10 +15,6 @@ use fearless_simd::{f32x8, prelude::*};
 
 /// In a group this many times over the room's tone, the tone is lost in what is left of the echo.
 const ALL_ECHO: f32 = 10.0;
-/// A filter has cancelled the room's tone if it leaves 1 dB less, and takes at most 6 dB off it. A microphone that
-/// is never as quiet as that has had no pause.
-const LEAST_CANCELLED: f32 = 1.3;
-const MOST_CANCELLED: f32 = 4.0;
 
 /// What becomes of one group's error.
 #[derive(Clone, Copy)]
@@ -62,20 +58,6 @@ pub fn each_cut<S: Simd>(
                 group,
                 Some(Cut { gain: Lanes::store(gain), fill: Lanes::store(missing.sqrt() * ComfortNoise::GAIN) }),
             );
-        }
-    }
-}
-
-/// A reference in the same room holds its noise too, a fan say, so the filter would cancel some of that while the
-/// reference talks, and it would pump. This spares the groups that hold under twice the tone. `left` is the tone after
-/// cancelling.
-#[inline(always)]
-pub fn spare_tone<S: Simd>(simd: S, microphone: &[Bins], [left, room]: [&RoomTone; 2], removed: &mut [Bins]) {
-    for (group, (heard, removed)) in microphone.iter().zip(removed).enumerate() {
-        let (left, tone) = (left.power()[group], room.power()[group]);
-        let over_tone = heard.load(simd).power().reduce_sum() / (tone.min(MOST_CANCELLED * left) + TINY);
-        if tone > LEAST_CANCELLED * left {
-            *removed = *removed * (over_tone - 1.0).clamp(0.0, 1.0);
         }
     }
 }

@@ -165,6 +165,7 @@ impl Suppressor {
 
     /// Listens for the room's tone in a frame that stands for `frames` frames.
     pub fn hear_tone(&mut self, channel: usize, microphone: &[Bins], echo: Option<&[Bins]>, frames: u32) {
+        let echo = echo.map(|echo| (echo, 1.0));
         dispatch!(self.level, simd => self.states[channel].tone.observe(simd, microphone, echo, frames));
     }
 

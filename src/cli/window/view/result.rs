@@ -26,7 +26,7 @@ pub fn page(ui: &mut Ui, summary: &Summary, session: &Session) {
         }
     };
     widgets::text(ui, timing, BODY, MUTED);
-    for note in session.plan.iter().flat_map(words::gaps).chain(words::result_notes(summary)) {
+    for note in words::result_notes(summary).into_iter().chain(session.plan.iter().flat_map(words::gaps)) {
         widgets::card(ui, Some(AMBER), |ui| widgets::text(ui, &note, BODY, TEXT));
     }
     widgets::card(ui, None, |ui| {

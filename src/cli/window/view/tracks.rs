@@ -18,7 +18,7 @@ use egui::{Align2, Mesh, Rangef, Rect, Ui, UiBuilder, accesskit, pos2, vec2};
 /// In points: a row's height, and the widths of its words and of each role's button.
 const ROW_HEIGHT: f32 = 38.0;
 const WORDS_WIDTH: f32 = 250.0;
-const ROLE_WIDTH: f32 = 56.0;
+const ROLE_WIDTH: f32 = 52.0;
 /// Between those buttons, for the ring that shows the focus.
 const ROLE_GAP: f32 = 3.0;
 /// The ruler's times are at least so far apart.
@@ -28,7 +28,7 @@ const TICKS: [f64; 12] = [1.0, 2.0, 5.0, 10.0, 30.0, 60.0, 120.0, 300.0, 600.0, 
 /// A lane shows so many decibels under its loudest.
 const RANGE_DB: f32 = 40.0;
 
-const ROLES: [RoleButton; 3] = [
+const ROLES: [RoleButton; 4] = [
     RoleButton {
         role: Role::Talker,
         text: "Talker",
@@ -36,6 +36,7 @@ const ROLES: [RoleButton; 3] = [
     },
     RoleButton { role: Role::Room, text: "Room", help: "A camera or a spare microphone. It is left as it is." },
     RoleButton { role: Role::Mix, text: "Mix", help: "A mix of other tracks. It is left as it is." },
+    RoleButton { role: Role::Copy, text: "Copy", help: "A second recording of a talker. It is left as it is." },
 ];
 
 /// The button that gives a track a role.

@@ -1,7 +1,7 @@
 //! Detects a track's own turns by cross-channel voice activity detection: they are wherever it holds more than the
 //! other tracks' voices explain.
 //!
-//! Each voice that is not the track's own has a gain in each band, measured where it was matched.
+//! Each voice that is not the track's own has a [`Bleed`], measured where it was matched.
 //! Times the other track's power, with a room's tail, that is the most that the voice can be here.
 
 use super::{
@@ -16,10 +16,11 @@ use crate::{
         median, nearest, quantile, widened,
     },
     engine::{
+        bleed::{Bleed, Moment},
         diarization::{BANDS, Bands, Finding, Owner},
-        level::OVER_NOISE,
+        level::{OVER_NOISE, PHRASE_STEPS, WORDS_STEPS, loud_power},
         offline::map::{
-            levels::{BandLevels, noise_floors},
+            levels::{BandLevels, noise_floors, smoothed},
             matches::Match,
             proxy::step_at,
         },
@@ -59,9 +60,10 @@ const TURN_AFTER: usize = 8;
 const FOREIGN_REACH: usize = 10;
 /// In steps: where nobody else sounds, a turn reaches this far into a pause, for sounds too soft or too high to show.
 const PAUSE_REACH: usize = 15;
-/// A talker is heard over the others' usual bleed for this many steps, half a second, and this share of their time.
-const TALKER_STEPS: f32 = 25.0;
+/// A talker is heard over the others' usual bleed for a few words and this share of their time, or else at this many
+/// times their loud power for one phrase.
 const TALKER_SHARE: f32 = 0.003;
+const OVER_OTHERS: f32 = 2.0;
 
 /// In bels: the unit in which the level over the bleed is stored, half a dB.
 const LEVEL_UNIT: f32 = 0.05;
@@ -82,7 +84,7 @@ pub struct Turns {
 
 /// The most that the other tracks' voices can be in one step: those that have a track, and all.
 #[derive(Clone, Copy, Default)]
-struct Bleed {
+struct Bounds {
     owned: Bands,
     all: Bands,
     /// The most if the voices that have no track were talking now too.
@@ -90,7 +92,7 @@ struct Bleed {
 }
 
 /// Another track's voices, as this one hears them.
-struct OtherTrack<'a> {
+struct ForeignVoices<'a> {
     levels: &'a BandLevels,
     voices: &'a SharedVoices,
     /// By voice: the gains, with the margin.
@@ -103,14 +105,14 @@ struct OtherTrack<'a> {
     unowned: Vec<usize>,
 }
 
-impl<'a> OtherTrack<'a> {
+impl<'a> ForeignVoices<'a> {
     fn new(own: &BandLevels, levels: &'a BandLevels, voices: &'a SharedVoices) -> Self {
-        let ratios = |(found, _): &(Match, u32)| -> Bands {
-            let (heard, played) = (own.at(found.step()), levels.with_tail(found.step() - found.shift()));
-            from_fn(|band| heard[band] / (played[band] + TINY))
+        let moment = |(found, _): &(Match, u32)| Moment {
+            heard: own.at(found.step()),
+            played: levels.with_tail(found.step() - found.shift()),
         };
-        let (ratios, mut by_voice) =
-            (Vec::from_iter(voices.matches.iter().map(ratios)), vec![Vec::new(); voices.voices.len()]);
+        let (moments, mut by_voice) =
+            (Vec::from_iter(voices.matches.iter().map(moment)), vec![Vec::new(); voices.voices.len()]);
         voices.matches.iter().enumerate().for_each(|(index, &(_, voice))| by_voice[voice as usize].push(index));
         let judged = voices.matches.iter().map(|&(_, voice)| voices.voices[voice as usize]);
         let own_level = median(
@@ -118,26 +120,26 @@ impl<'a> OtherTrack<'a> {
             f32::total_cmp,
         );
 
-        let (mut gains, mut boosts) = (Vec::new(), vec![1.0; ratios.len()]);
+        let (mut gains, mut boosts) = (Vec::new(), vec![1.0; moments.len()]);
         for (voice, matches) in voices.voices.iter().zip(&by_voice) {
-            let usual: Bands =
-                from_fn(|band| median(matches.iter().map(|&index| ratios[index][band]), f32::total_cmp).unwrap_or(0.0));
+            let own_moments = Vec::from_iter(matches.iter().map(|&index| moments[index]));
+            let bleed = Bleed::fit(&own_moments);
             // A change of gain raises every band, and a second talker only some.
-            let raised = |&index: &usize| {
-                let mut over_usual: Bands = from_fn(|band| ratios[index][band] / (usual[band] + TINY));
-                quantile(&mut over_usual, BOOST_BANDS)
+            let raised = |Moment { heard, played }: &Moment| {
+                let usual = bleed.usual(played);
+                quantile(&mut from_fn::<_, BANDS, _>(|band| heard[band] / (usual[band] + TINY)), BOOST_BANDS)
             };
-            let raised: Vec<f32> = matches.iter().map(raised).collect();
+            let raised: Vec<f32> = own_moments.iter().map(raised).collect();
             let typical = median(raised.iter().copied(), f32::total_cmp).unwrap_or(0.0) + TINY;
             for (place, &index) in matches.iter().enumerate() {
                 boosts[index] = median(around(&raised, place, BOOST_MATCHES).iter().copied(), f32::total_cmp)
                     .map_or(1.0, |raised| (raised / typical).max(1.0));
             }
             let margin = own_level.map_or(MARGIN, |own| (MARGIN_SHARE * (own - voice.level)).clamp(0.0, MARGIN));
-            gains.push(usual.map(|gain| exp2(margin) * gain));
+            gains.push(bleed.gains.map(|gain| exp2(margin) * gain));
         }
         let on_path = |has_voice: &Vec<bool>| {
-            (0..ratios.len()).filter(|&index| has_voice[voices.matches[index].1 as usize]).collect()
+            (0..moments.len()).filter(|&index| has_voice[voices.matches[index].1 as usize]).collect()
         };
         let is_unowned = voices.voices.iter().map(|voice| voice.finding.owner == Owner::Nobody).collect();
         Self {
@@ -158,7 +160,7 @@ impl<'a> OtherTrack<'a> {
         *sum = from_fn(|band| sum[band].max(boost * gains[band] * played[band]));
     }
 
-    fn add_to(&self, bleed: &mut Bleed, step: i64) {
+    fn add_to(&self, bleed: &mut Bounds, step: i64) {
         let matches = &self.voices.matches;
         let Some(near) = nearest(matches, step, |(found, _)| found.step()) else { return };
         match (self.voices.finding(matches[near].1).owner, (step - matches[near].0.step()).abs()) {
@@ -177,13 +179,6 @@ impl<'a> OtherTrack<'a> {
     }
 }
 
-/// The mean of each step and its neighbours.
-fn smoothed(steps: &[Bands]) -> Vec<Bands> {
-    (0..steps.len())
-        .map(|step| from_fn(|band| around(steps, step, 1).iter().map(|bands| bands[band]).sum::<f32>() / 3.0))
-        .collect()
-}
-
 fn raised_noise_floor(steps: &[Bands]) -> Bands {
     let floor = noise_floors(steps);
     from_fn(|band| floor[band].max(LEAST_FLOOR * steps.iter().map(|bands| bands[band]).fold(0.0, f32::max)))
@@ -198,17 +193,17 @@ fn exceeds(powers: &Bands, bleed: &Bands, floor: &Bands, fewest_bands: usize) ->
 /// Also says whether a voice that has no track is about, and adds each step's levels to `over_bleed`.
 fn activity_in(
     own: &BandLevels,
-    others: &[OtherTrack],
+    others: &[ForeignVoices],
     steps: Range<i64>,
     over_bleed: &mut Vec<[i8; BANDS]>,
 ) -> (Vec<Activity>, bool) {
     let bleed = |step: i64| {
-        let mut bleed = Bleed::default();
+        let mut bleed = Bounds::default();
         others.iter().for_each(|other| other.add_to(&mut bleed, step));
         bleed
     };
-    let bleeds: Vec<Bleed> = steps.clone().map(bleed).collect();
-    let with_owned = |part: fn(&Bleed) -> Bands| {
+    let bleeds: Vec<Bounds> = steps.clone().map(bleed).collect();
+    let with_owned = |part: fn(&Bounds) -> Bands| {
         smoothed(&Vec::from_iter(bleeds.iter().map(|bleed| from_fn(|band| part(bleed)[band].max(bleed.owned[band])))))
     };
     let (owned, all, possible) =
@@ -250,8 +245,9 @@ impl Turns {
         let (levels, pairs): (Vec<&BandLevels>, Vec<SharedVoices>) =
             others.map(|(levels, voices)| (levels, voices.without_steady_noise(own))).unzip();
         let pairs = SharedVoices::without_third_tracks(&pairs);
-        let others =
-            Vec::from_iter(levels.into_iter().zip(&pairs).map(|(levels, voices)| OtherTrack::new(own, levels, voices)));
+        let others = Vec::from_iter(
+            levels.into_iter().zip(&pairs).map(|(levels, voices)| ForeignVoices::new(own, levels, voices)),
+        );
         let blocks = (own.steps() + BLOCK - 1) / BLOCK;
         let block = |index: i64| own.steps() * index / blocks..own.steps() * (index + 1) / blocks;
         let (mut activity, mut has_unowned, mut over_bleed) = (Vec::new(), Vec::new(), Vec::new());
@@ -317,15 +313,38 @@ impl Turns {
         wanted.map(|step| step.0).sum::<f32>() / (powers.iter().sum::<f32>() + TINY)
     }
 
-    /// Whether the track, whose steps have these `powers`, has a voice of its own.
+    fn foreign_powers(&self, powers: &[f32]) -> impl Iterator<Item = f32> {
+        let steps = powers.iter().zip(&self.activity);
+        steps.filter(|(_, activity)| matches!(activity, Activity::Others | Activity::Unowned)).map(|(power, _)| *power)
+    }
+
+    /// The median power of the others' voices in the track, whose steps have these `powers`.
+    pub fn usual_foreign_power(&self, powers: &[f32]) -> f32 {
+        median(self.foreign_powers(powers), f32::total_cmp).unwrap_or(0.0)
+    }
+
+    /// The same while they are loud.
+    pub fn loud_foreign_power(&self, powers: &[f32]) -> f32 {
+        loud_power(self.foreign_powers(powers))
+    }
+
+    /// By step: whether the track has a sound of its own over the power `least`.
+    fn own_over(&self, powers: &[f32], least: f32) -> impl Iterator<Item = bool> {
+        powers.iter().zip(&self.activity).map(move |(&power, &activity)| activity == Activity::Own && power > least)
+    }
+
+    /// Whether a sound of its own over the power `least` goes on for a few words somewhere.
+    pub fn has_phrase(&self, powers: &[f32], least: f32) -> bool {
+        let is_own = Vec::from_iter(self.own_over(powers, least));
+        is_own.chunks(PHRASE_STEPS).any(|steps| steps.iter().filter(|&&is_own| is_own).count() >= WORDS_STEPS)
+    }
+
+    /// Whether the track has a voice of its own: some for its length, or one phrase that is louder than all others.
     pub fn has_talker(&self, powers: &[f32]) -> bool {
-        let of = |wanted: fn(Activity) -> bool| {
-            powers.iter().zip(&self.activity).filter(move |step| wanted(*step.1)).map(|step| *step.0)
-        };
-        let foreign = of(|activity| matches!(activity, Activity::Others | Activity::Unowned));
-        let (usual, foreign) = (median(foreign.clone(), f32::total_cmp).unwrap_or(0.0), foreign.count() as f32);
-        let own = of(|activity| activity == Activity::Own).filter(|&power| power > usual);
-        own.count() as f32 >= foreign.min(TALKER_STEPS + TALKER_SHARE * foreign)
+        let own = self.own_over(powers, self.usual_foreign_power(powers)).filter(|&is_own| is_own).count();
+        let foreign = self.foreign_powers(powers).count();
+        own >= foreign.min(WORDS_STEPS + (TALKER_SHARE * foreign as f32) as usize)
+            || self.has_phrase(powers, OVER_OTHERS * self.loud_foreign_power(powers))
     }
 }
 

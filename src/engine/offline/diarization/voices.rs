@@ -2,7 +2,7 @@
 
 use super::windows::Observation;
 use crate::{
-    dsp::{line::Line, quantile},
+    dsp::{TINY, line::Line, quantile},
     engine::{
         diarization::{Finding, Leak, Owner, Prior, Voice},
         geometry::SEARCHED_SECONDS,
@@ -216,6 +216,29 @@ impl SharedVoices {
         Self { voices: voices.collect(), matches }
     }
 
+    /// The voices as they would be if the first track held the whole of the second, at one gain. Those that are
+    /// lowest in it are then the second's, and any that is louder there is its own.
+    pub fn as_held(&self) -> Self {
+        /// The lowest level is the one that one part in so many of the score is under.
+        const PARTS: f32 = 10.0;
+        /// In octaves of power: one source's voices lie within 4.5 dB, half of what two close talkers differ by.
+        const ONE_GAIN: f32 = 1.5;
+        let mut levels =
+            Vec::from_iter(self.matches.iter().map(|&(found, voice)| (self.voices[voice as usize].level, found.score)));
+        levels.sort_by(|a, b| a.0.total_cmp(&b.0));
+        let mut rest = self.score(|_| true) / PARTS;
+        let lowest = levels.into_iter().find(|(_, score)| {
+            rest -= score;
+            rest <= 0.0
+        });
+        let judged = |voice: &JudgedVoice| {
+            let is_held = lowest.is_some_and(|(lowest, _)| voice.level < lowest + ONE_GAIN);
+            let owner = if is_held { Owner::Reference } else { Owner::Microphone };
+            JudgedVoice { finding: voice.finding.owned_by(owner), ..*voice }
+        };
+        Self { voices: self.voices.iter().map(judged).collect(), matches: self.matches.clone() }
+    }
+
     /// `pairs` all have one track first. A voice that is neither track's in one of them may be the other
     /// track's in another, and is then known better there. This leaves it out of the first.
     pub fn without_third_tracks(pairs: &[Self]) -> Vec<Self> {
@@ -285,6 +308,16 @@ impl SharedVoices {
     /// The score of the matches whose finding `counts`.
     pub fn score(&self, counts: impl Fn(&Finding) -> bool) -> f32 {
         self.matches.iter().filter(|&&(_, voice)| counts(&self.finding(voice))).map(|(found, _)| found.score).sum()
+    }
+
+    /// The mean of a `figure` of the findings, weighted by their matches' scores.
+    pub fn mean(&self, figure: impl Fn(&Finding) -> f32) -> f32 {
+        let sum: f32 = self.matches.iter().map(|&(found, voice)| found.score * figure(&self.finding(voice))).sum();
+        sum / (self.score(|_| true) + TINY)
+    }
+
+    pub fn matches_of(&self, owner: Owner) -> impl Iterator<Item = Match> {
+        self.matches.iter().filter(move |&&(_, voice)| self.finding(voice).owner == owner).map(|(found, _)| *found)
     }
 
     /// Whether the first track mostly holds the second as a copy that was made in a computer.

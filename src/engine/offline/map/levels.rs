@@ -1,14 +1,24 @@
 //! Stores a whole track's powers in a few bands, by step, and estimates their noise floor.
 
-use crate::engine::{
-    diarization::{BANDS, Bands, Envelope},
-    level::noise_floor,
+use crate::{
+    dsp::around,
+    engine::{
+        diarization::{BANDS, Bands, Envelope},
+        level::noise_floor,
+    },
 };
 use std::{array::from_fn, ops::Range};
 
 /// The noise floor in each band of `steps`.
 pub fn noise_floors(steps: &[Bands]) -> Bands {
     from_fn(|band| noise_floor(steps.iter().map(|bands| bands[band])))
+}
+
+/// The mean of each step and its neighbours.
+pub fn smoothed(steps: &[Bands]) -> Vec<Bands> {
+    (0..steps.len())
+        .map(|step| from_fn(|band| around(steps, step, 1).iter().map(|bands| bands[band]).sum::<f32>() / 3.0))
+        .collect()
 }
 
 /// Only the upper half of each number is kept, which is right to 0.03 dB.
@@ -31,13 +41,6 @@ impl BandLevels {
         self.0
             .get(step as usize)
             .map_or([0.0; BANDS], |halves| halves.map(|half| f32::from_bits(u32::from(half) << 16)))
-    }
-
-    /// These levels with each step's powers multiplied by its share.
-    pub fn times(&self, shares: &[f32]) -> Self {
-        let mut levels = Self::default();
-        levels.extend(shares.iter().zip(0..).map(|(share, step)| self.at(step).map(|power| share * power)));
-        levels
     }
 
     pub fn envelopes(&self, steps: Range<i64>) -> impl Iterator<Item = Envelope> {

@@ -7,7 +7,10 @@
 use super::proxy::{self, Proxy, ProxyBlock, RATE};
 use crate::{
     dsp::resampler::Resampler,
-    engine::{fingerprint::similarity, offline::track::Track},
+    engine::{
+        fingerprint::{CHANCE_DEVIATION, similarity},
+        offline::track::Track,
+    },
 };
 use fearless_simd::{Level, dispatch};
 use std::{io, ops::Range};
@@ -51,8 +54,6 @@ impl Anchor {
 
 /// Where in `track` the fingerprints `sought` begin, among `places`, and by how many standard deviations.
 fn find(sought: &[u64], track: &[u64], places: Range<i64>, preferred: i64) -> Option<(i64, f32)> {
-    /// The deviation of one step's similarity by chance, with what its neighbours repeat of it.
-    const LEAST_DEVIATION: f32 = 10.0;
     let (length, margin) = (track.len() as i64, sought.len() as i64 / 2);
     let places = places.start.max(-margin)..places.end.min(length - margin);
     let mut sums = vec![0_i32; usize::try_from(places.end - places.start).ok()?];
@@ -67,7 +68,7 @@ fn find(sought: &[u64], track: &[u64], places: Range<i64>, preferred: i64) -> Op
     let count = sums.len() as f64;
     let mean = sums.iter().map(|&sum| i64::from(sum)).sum::<i64>() as f64 / count;
     let variance = sums.iter().map(|&sum| i64::from(sum).pow(2)).sum::<i64>() as f64 / count - mean * mean;
-    let spread = (variance.max(0.0).sqrt() as f32).max(LEAST_DEVIATION * (sought.len() as f32).sqrt());
+    let spread = (variance.max(0.0).sqrt() as f32).max(CHANCE_DEVIATION * (sought.len() as f32).sqrt());
     let highest = *sums.iter().max()?;
     let least = mean as f32 + TIE * (highest as f32 - mean as f32);
     let peaks = sums.iter().zip(places).filter(|&(&sum, _)| sum as f32 >= least);

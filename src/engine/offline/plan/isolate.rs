@@ -8,11 +8,13 @@ use super::super::{
     connection::Connection,
     diarization::Activity,
     isolate,
+    last_check::SharesLeft,
+    map::levels::BandLevels,
     segment::{Crossfade, Segment},
     sparse::Sparse,
     track::Store,
 };
-use super::Plan;
+use super::{Isolated, Plan};
 use crate::engine::diarization::Gate;
 use std::io;
 
@@ -33,7 +35,12 @@ impl Plan<'_> {
             (0..self.tracks.len()).filter(|&reference| is_reference(reference) && has_room(reference)).collect()
         };
         let last = references_of(&self.wanted);
-        let first = if self.loudest_loop() > NOTABLE_LOOP { references_of(&last) } else { Vec::new() };
+        let mut pairs = (0..self.tracks.len()).flat_map(|track| (0..track).map(move |other| (track, other)));
+        let first = if pairs.any(|(track, other)| self.loop_gain(track, other) > NOTABLE_LOOP) {
+            references_of(&last)
+        } else {
+            Vec::new()
+        };
         [first, last]
     }
 
@@ -51,17 +58,16 @@ impl Plan<'_> {
         self.isolate_all(&last, |_| true, |share| middle + (1.0 - middle) * share)
     }
 
-    /// The largest power gain from one track to another and back.
-    fn loudest_loop(&self) -> f32 {
+    /// The power gain from one track to the other and back, through rooms.
+    pub(super) fn loop_gain(&self, track: usize, other: usize) -> f32 {
         let gain = |track: usize, reference: usize| {
             let links = self
                 .heard_in(track)
-                .filter(|found| found.reference == reference)
+                .filter(|found| found.reference == reference && !found.is_digital())
                 .flat_map(|found| found.links.iter().flatten());
             links.max_by(|a, b| a.score.total_cmp(&b.score)).map_or(0.0, |link| link.finding.echo_gain())
         };
-        let pairs = (0..self.tracks.len()).flat_map(|track| (0..track).map(move |other| (track, other)));
-        pairs.map(|(track, other)| gain(track, other) * gain(other, track)).fold(0.0, f32::max)
+        gain(track, other) * gain(other, track)
     }
 
     /// All against the same references, so that their order does not matter. `of_stage` scales the progress.
@@ -77,22 +83,26 @@ impl Plan<'_> {
         };
         let jobs = Vec::from_iter((0..tracks.len()).flat_map(segments));
         let store = |&track: &usize| {
-            Ok((Sparse::new((self.resources.scratch)(self.tracks[track].channels())?), Crossfade::default()))
+            let samples = Sparse::new((self.resources.scratch)(self.tracks[track].channels())?);
+            Ok((Isolated { samples, levels: BandLevels::default() }, Crossfade::default()))
         };
         let mut stores = tracks.iter().map(store).collect::<io::Result<Vec<_>>>()?;
         let work = |job: usize| {
             let (place, index, segment) = &jobs[job];
             let (track, references) = (tracks[*place], self.references(tracks[*place], *index, segment, uses));
             let gate = Gate::new(self.heard_in(track).filter(|heard| uses(heard)).all(Connection::is_digital));
-            let removed =
-                |cancelled: &Cancelled| Ok(isolate::removed(segment, cancelled, &self.turns[track].is_reference, gate));
+            let removed = |cancelled: &Cancelled| {
+                let removed = isolate::removed(segment, cancelled, &self.turns[track].is_reference, gate);
+                Ok((SharesLeft::new(segment, &cancelled.heard, &removed), removed))
+            };
             Ok((job, self.cancel(track, segment, &references, removed)?.unwrap_or_default()))
         };
-        self.resources.pool.each(0..jobs.len(), work, |(job, removed)| {
+        self.resources.pool.each(0..jobs.len(), work, |(job, (shares, removed))| {
             (self.resources.progress)(Stage::Isolating, of_stage((job + 1) as f64 / jobs.len() as f64))?;
             let (place, _, segment) = &jobs[job];
             let (store, crossfade) = &mut stores[*place];
-            crossfade.join(&self.tracks[tracks[*place]], segment, removed, |block| store.append(block))
+            store.levels.extend(shares.levels(segment, &self.inputs[tracks[*place]]));
+            crossfade.join(&self.tracks[tracks[*place]], segment, removed, |block| store.samples.append(block))
         })?;
         tracks.iter().zip(stores).for_each(|(&track, (store, _))| self.isolated[track] = Some(store));
         Ok(())

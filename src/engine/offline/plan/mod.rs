@@ -24,9 +24,10 @@ use std::{
     sync::{Mutex, OnceLock, PoisonError},
 };
 
-/// The tracks that `pairs` have with `track`.
-fn partners(pairs: &[(usize, usize, Hints)], track: usize) -> Vec<usize> {
-    pairs.iter().filter(|pair| pair.0 == track || pair.1 == track).map(|pair| pair.0 + pair.1 - track).collect()
+/// A track without the others' bleed, and silent while only they talk.
+struct Isolated {
+    samples: Sparse,
+    levels: BandLevels,
 }
 
 pub struct Plan<'a> {
@@ -37,21 +38,24 @@ pub struct Plan<'a> {
     /// By track, the strongest first.
     connections: Vec<Vec<Connection>>,
     turns: Vec<Turns>,
-    isolated: Vec<Option<Sparse>>,
+    isolated: Vec<Option<Isolated>>,
     /// By track: its levels as it came, and those of its output once it has been cleaned.
     inputs: Vec<BandLevels>,
     fingerprints: Vec<Vec<u64>>,
     outputs: Vec<OnceLock<BandLevels>>,
+    /// The pairs that plainly share a sound, and have none of it on the timeline.
+    pub apart: Vec<[usize; 2]>,
     /// The buffers that no thread is using.
     buffers: Mutex<Vec<Buffers>>,
 }
 
 impl<'a> Plan<'a> {
-    /// For cleaning the `wanted` tracks. `pairs` are those that may hear each other, and have been diarized.
-    /// It must be [isolated](Self::isolate) first.
+    /// For cleaning the `wanted` tracks. `partners` has, by track, those that are taken out of it, and `pairs` those
+    /// that have been diarized. It must be [isolated](Self::isolate) first.
     pub(super) fn new(
         mut analysis: Analysis<'a>,
         pairs: &[(usize, usize, Hints)],
+        partners: &[Vec<usize>],
         wanted: &[usize],
     ) -> io::Result<Self> {
         let (resources, tracks) = (analysis.resources, analysis.tracks);
@@ -68,9 +72,9 @@ impl<'a> Plan<'a> {
             inputs,
             fingerprints,
             outputs,
+            apart: analysis.apart.clone(),
             buffers: Mutex::default(),
         };
-        let partners = Vec::from_iter((0..tracks.len()).map(|track| partners(pairs, track)));
         let turns_of = |analysis: &Analysis, track: usize| match &partners[track][..] {
             [] => Turns::default(),
             others => analysis.turns(track, others),
@@ -85,7 +89,7 @@ impl<'a> Plan<'a> {
         };
         let (mixed, unmixed): (Vec<usize>, Vec<usize>) = (0..tracks.len()).partition(is_mixed);
         if !mixed.is_empty() {
-            plan.connect(&analysis, &mixed, &partners)?;
+            plan.connect(&analysis, &mixed, partners)?;
             // Until then the levels cannot tell when a mix has a sound of its own.
             mixed.iter().for_each(|&track| plan.turns[track].is_reference.clear());
             plan.isolate_all(&mixed, Connection::is_digital, |_| 0.0)?;
@@ -97,7 +101,7 @@ impl<'a> Plan<'a> {
                     Turns { activity: std::mem::take(&mut plan.turns[track].activity), ..turns_of(&analysis, track) };
             }
         }
-        plan.connect(&analysis, &unmixed, &partners)?;
+        plan.connect(&analysis, &unmixed, partners)?;
         Ok(plan)
     }
 

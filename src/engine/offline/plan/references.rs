@@ -5,9 +5,9 @@ use super::super::{
     audibility::audible_steps,
     cancel::MappedReference,
     connection::Connection,
-    loss_limiter,
     map::proxy::{RATE, STEP, step_at},
     segment::Segment,
+    source::Source,
     track::{Mask, Track},
 };
 use super::Plan;
@@ -22,7 +22,7 @@ impl Plan<'_> {
     pub(super) fn reference(&self, track: usize) -> Track<'_> {
         let raw = self.tracks[track];
         match &self.isolated[track] {
-            Some(store) => Track { samples: store, channel: None, ..raw },
+            Some(isolated) => Track { samples: &isolated.samples, channel: None, ..raw },
             None => raw,
         }
     }
@@ -69,7 +69,7 @@ impl Plan<'_> {
         let audio =
             if connection.is_digital() { self.tracks[reference] } else { Track { masks, ..self.reference(reference) } };
         let audio = Track { rate: connection.rate, ..audio };
-        let (levels, samples) = (self.reference_levels(connection), segment.samples());
+        let (levels, samples) = (self.source(track, connection), segment.samples());
         let played_at = |time: f64| levels.input.at(step_at(levels.time_heard_at(link, time)));
         let seconds = samples.start as f64 / segment.geometry.rate..samples.end as f64 / segment.geometry.rate;
         Some(MappedReference {
@@ -90,16 +90,19 @@ impl Plan<'_> {
         })
     }
 
-    pub(super) fn reference_levels<'p>(&'p self, connection: &'p Connection) -> loss_limiter::ReferenceLevels<'p> {
-        let (input, speed) =
-            (&self.inputs[connection.reference], connection.rate / self.tracks[connection.reference].rate);
-        loss_limiter::ReferenceLevels {
+    pub(super) fn source<'p>(&'p self, track: usize, connection: &'p Connection) -> Source<'p> {
+        let (reference, input) = (connection.reference, &self.inputs[connection.reference]);
+        let output =
+            self.outputs[reference].get().or(self.isolated[reference].as_ref().map(|isolated| &isolated.levels));
+        Source {
             connection,
             input,
-            fingerprints: &self.fingerprints[connection.reference],
-            turns: &self.turns[connection.reference],
-            output: self.outputs[connection.reference].get().unwrap_or(input),
-            speed,
+            loop_gain: self.loop_gain(track, reference),
+            fingerprints: &self.fingerprints[reference],
+            turns: &self.turns[reference],
+            // A copy made in a computer is of the track as it came.
+            output: output.filter(|_| !connection.is_digital()).unwrap_or(input),
+            speed: connection.rate / self.tracks[reference].rate,
         }
     }
 }

@@ -1,10 +1,13 @@
-//! Puts the tracks of an episode on one timeline and clock: a Theil–Sen line for each pair, joined along a maximum
-//! spanning tree.
+//! Puts the tracks of an episode on one clock, by a Theil–Sen line through each pair's delays.
 //!
 //! Each track moves as a whole, on a straight line, so that nothing of it is dropped or repeated.
 
-use super::{connection::Connection, episode::Episode, track::Track};
-use crate::dsp::median;
+use super::{Placement, Relation, Timeline, join, overlap::ONE_OFFSET_SECONDS};
+use crate::{
+    dsp::median,
+    engine::offline::{Role, connection::Connection, episode::Episode, track::Track},
+};
+use std::cmp::Reverse;
 
 /// A line is fitted through at most so many moments.
 const MOMENTS: usize = 300;
@@ -20,51 +23,9 @@ const ACROSS_ROOM: f64 = 0.03;
 const CUT_SHARE: f64 = 0.05;
 const CUT_SECONDS: f64 = 0.05;
 
-/// A track's time `t` is `start + t × speed` on another timeline.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Timeline {
-    pub start: f64,
-    pub speed: f64,
-}
-
-impl Timeline {
-    pub const SAME: Self = Self { start: 0.0, speed: 1.0 };
-
-    pub fn at(&self, time: f64) -> f64 {
-        self.start + self.speed * time
-    }
-
-    fn inverse(self) -> Self {
-        Self { start: -self.start / self.speed, speed: 1.0 / self.speed }
-    }
-}
-
-#[derive(Clone, Copy, Debug)]
-pub struct Placement {
-    pub timeline: Timeline,
-    /// The track whose clock it takes. Those with different ones share no sound.
-    pub leader: usize,
-    /// Whether no one line fits all of it.
-    pub is_cut: bool,
-}
-
-/// The mapping from one track's time to another's, and how much evidence it rests on.
-#[derive(Clone, Copy)]
-struct Relation {
-    timeline: Timeline,
-    weight: f32,
-    is_cut: bool,
-}
-
 /// Theil and Sen's line through the delays, from the track that hears to its reference.
 fn fit(connection: &Connection) -> Option<Relation> {
-    let links = connection.links.iter().flatten();
-    let moments = links.flat_map(|link| {
-        link.heard_at
-            .iter()
-            .filter_map(|&time| link.map.piece_near(time).map(|piece| (time, piece.delay_at(time), piece.drift)))
-    });
-    let moments: Vec<_> = moments.collect();
+    let moments = Vec::from_iter(connection.moments().map(|(time, piece)| (time, piece.delay_at(time), piece.drift)));
     let moments: Vec<_> = moments.iter().step_by(moments.len().div_ceil(MOMENTS).max(1)).collect();
     let usual = median(moments.iter().map(|moment| moment.2), f64::total_cmp)?;
     let pairs = moments.iter().flat_map(|a| moments.iter().map(move |b| (b.0 - a.0, b.1 - a.1)));
@@ -78,7 +39,19 @@ fn fit(connection: &Connection) -> Option<Relation> {
     Some(Relation { timeline: Timeline { start: -delay, speed: 1.0 - drift }, weight: connection.score(), is_cut })
 }
 
-/// Where each hears the other, the way there and the way back cancel.
+/// What is known if each track hears the other. The way there and the way back cancel, if they are of one timeline.
+fn both_ways(there: Relation, back: Relation) -> Option<Relation> {
+    let (a, b, weight) = (there.timeline, back.timeline, there.weight + back.weight);
+    let timeline = Timeline { start: a.start.midpoint(b.start), speed: a.speed.midpoint(b.speed) };
+    match (a.start - b.start).abs() < ONE_OFFSET_SECONDS {
+        // Each line may run through another piece.
+        _ if there.is_cut || back.is_cut => {
+            Some(Relation { is_cut: true, ..if there.weight > back.weight { there } else { back } })
+        }
+        agree => agree.then_some(Relation { timeline, weight, is_cut: false }),
+    }
+}
+
 fn relation(episode: &Episode, tracks: &[Track], from: usize, to: usize) -> Option<Relation> {
     let heard = |track: usize, reference: usize| {
         episode
@@ -88,15 +61,8 @@ fn relation(episode: &Episode, tracks: &[Track], from: usize, to: usize) -> Opti
     };
     let relation =
         match (heard(from, to), heard(to, from).map(|back| Relation { timeline: back.timeline.inverse(), ..back })) {
-            (Some(a), Some(b)) => Relation {
-                timeline: Timeline {
-                    start: (a.timeline.start + b.timeline.start) / 2.0,
-                    speed: (a.timeline.speed + b.timeline.speed) / 2.0,
-                },
-                weight: a.weight + b.weight,
-                is_cut: a.is_cut || b.is_cut,
-            },
-            (a, b) => a.or(b)?,
+            (Some(there), Some(back)) => both_ways(there, back)?,
+            (there, back) => there.or(back)?,
         };
     let (Timeline { start, speed }, seconds) = (relation.timeline, tracks[from].seconds());
     let timeline = match (speed - 1.0).abs() * seconds < NO_DRIFT {
@@ -114,39 +80,35 @@ pub fn place(episode: &Episode, tracks: &[Track], files: &[usize]) -> Vec<Placem
         true => Some(Relation { timeline: Timeline::SAME, weight: f32::MAX, is_cut: false }),
         false => relation(episode, tracks, from, to),
     };
-    let relations: Vec<Vec<_>> = all.clone().map(|from| all.clone().map(|to| between(from, to)).collect()).collect();
-    let mut placed: Vec<Option<Placement>> = vec![None; tracks.len()];
-    // The longest leads, and the strongest relation is followed first, so the tracks' order does not matter.
-    let rank =
-        |&track: &usize| (tracks[track].seconds(), episode.connections(track).map(Connection::score).sum::<f32>());
-    let by_rank = |a: &usize, b: &usize| rank(a).0.total_cmp(&rank(b).0).then(rank(a).1.total_cmp(&rank(b).1));
-    while let Some(leader) = all.clone().filter(|&track| placed[track].is_none()).max_by(by_rank) {
-        let mut next = Some((leader, Placement { timeline: Timeline::SAME, leader, is_cut: false }));
-        while let Some((track, placement)) = next {
-            placed[track] = Some(placement);
-            let waiting = all.clone().filter(|&from| placed[from].is_none());
-            let ways = waiting.flat_map(|from| {
-                relations[from].iter().zip(&placed).filter_map(move |(relation, to)| Some((from, (*relation)?, (*to)?)))
-            });
-            next = ways.max_by(|a, b| a.1.weight.total_cmp(&b.1.weight)).map(|(from, relation, to)| {
-                let timeline = Timeline {
-                    start: to.timeline.at(relation.timeline.start),
-                    speed: to.timeline.speed * relation.timeline.speed,
-                };
-                (from, Placement { timeline, leader, is_cut: relation.is_cut })
-            });
-        }
-    }
-    let placed: Vec<Placement> = placed.into_iter().flatten().collect();
-    let from_zero = |own: &Placement| {
-        let first = placed
-            .iter()
-            .filter(|other| other.leader == own.leader)
-            .map(|other| other.timeline.start)
-            .fold(0.0, f64::min);
-        Placement { timeline: Timeline { start: own.timeline.start - first, ..own.timeline }, ..*own }
+    // An edit has another offset to each piece, so it places nobody.
+    let is_edit = |track: usize| {
+        let mut relations = all.clone().filter(|&to| files[to] != files[track]).filter_map(|to| between(track, to));
+        matches!(episode.roles[track], Role::Mix | Role::Copy) && relations.all(|relation| relation.is_cut)
     };
-    placed.iter().map(from_zero).collect()
+    let is_edit = Vec::from_iter(all.clone().map(is_edit));
+    // The longest leads, and the strongest relation is followed first, so the tracks' order does not matter.
+    let score = |track: usize| episode.connections(track).map(Connection::score).sum::<f32>();
+    let mut leaders = Vec::from_iter(all.clone().rev());
+    leaders.sort_by(|&a, &b| {
+        let by_length = tracks[b].seconds().total_cmp(&tracks[a].seconds());
+        is_edit[a].cmp(&is_edit[b]).then(by_length).then(score(b).total_cmp(&score(a)))
+    });
+    let mut placed = join(&leaders, |from, to| between(from, to).filter(|_| !is_edit[to] || files[from] == files[to]));
+    // Each timeline starts at zero, or else with a file of its leader's length, which is from the same recorder.
+    leaders.retain(|&track| placed[track].leader == track);
+    leaders.sort_by_key(|&leader| Reverse(placed.iter().filter(|other| other.leader == leader).count()));
+    for (done, &leader) in leaders.iter().enumerate() {
+        let mates = all.clone().filter(|&other| {
+            leaders[..done].contains(&placed[other].leader)
+                && episode.roles[other] == Role::Talker
+                && tracks[other].seconds() == tracks[leader].seconds()
+        });
+        let start = mates.map(|mate| placed[mate].timeline.start).reduce(f64::min).unwrap_or(0.0);
+        let group = Vec::from_iter(placed.iter_mut().filter(|placement| placement.leader == leader));
+        let start = group.iter().map(|placement| -placement.timeline.start).fold(start, f64::max);
+        group.into_iter().for_each(|placement| placement.timeline.start += start);
+    }
+    placed
 }
 
 #[cfg(test)]
@@ -162,5 +124,14 @@ mod tests {
             assert!((relation.timeline.at(40.0) - 37.996).abs() < 1e-6, "{:?}", relation.timeline);
             assert_eq!(relation.is_cut, is_cut);
         }
+    }
+
+    #[test]
+    fn two_directions_meet_halfway_only_if_they_agree() {
+        let relation = |start, weight, is_cut| Relation { timeline: Timeline { start, speed: 1.0 }, weight, is_cut };
+        let start = |back| both_ways(relation(-0.25, 2.0, false), back).map(|both| both.timeline.start);
+        assert_eq!(start(relation(0.75, 1.0, false)), Some(0.25));
+        assert_eq!(start(relation(28.0, 1.0, false)), None);
+        assert_eq!(start(relation(28.0, 1.0, true)), Some(-0.25));
     }
 }

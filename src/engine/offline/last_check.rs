@@ -1,0 +1,230 @@
+//! Runs the [last check](crate::engine::bleed) on a cleaned segment, and puts the input back wherever that has lost a
+//! sound of its own. It goes by levels and delays, and knows nothing of whose any sound is.
+//!
+//! What a track loses must be explained by what the other tracks keep. So no sound leaves every track: the last one to
+//! be cleaned finds it gone from the others, and keeps it.
+
+use super::{
+    cancel::Cancelled,
+    map::{
+        levels::{BandLevels, noise_floors, smoothed},
+        proxy::{RATE, STEP, step_at},
+    },
+    segment::Segment,
+    source::Source,
+};
+use crate::{
+    dsp::{TINY, around, bank::Bank, dot::dot, lanes::Bins, widened},
+    engine::{
+        bleed::{self, Bleed, CLEANED, Due, Moment, PLAYS, total},
+        diarization::{BANDS, Bands, bands_of},
+        fingerprint::{GROUPS, STEP_HOPS},
+        level::{OVER_NOISE, loud_power},
+    },
+};
+use fearless_simd::{Level, dispatch};
+use std::array::from_fn;
+
+/// In steps: a loss must last this long, and the input is put back this far around it.
+const FEWEST_STEPS: usize = 4;
+const REACH: usize = 5;
+/// In steps: what misled the cleaning once, like a song, goes on for some seconds.
+const SURE_REACH: usize = 200;
+/// A sound counts as the track's own from about twice its bleed, so the bleed gets this share of the way to halfway.
+const HALFWAY: f32 = 0.5;
+/// A leak is proven if the filter explains this share of it.
+const PROVEN: f32 = 0.5;
+/// In steps: a leak is expected for a second around each moment of it.
+const NEAR_STEPS: usize = 50;
+
+/// By step of a segment and band: the share of the power that is left, over all channels.
+#[derive(Default)]
+pub struct SharesLeft(Vec<Bands>);
+
+impl SharesLeft {
+    /// `heard` and `removed` are by channel.
+    pub fn new(segment: &Segment, heard: &[Vec<f32>], removed: &[Vec<f32>]) -> Self {
+        let (hop, size) = (segment.geometry.hop, segment.geometry.frame);
+        let (mut bank, mut spectrum, mut output) = (Bank::new(hop), [Bins::ZERO; GROUPS], vec![0.0; size]);
+        let share = |frame: usize| {
+            let [mut before, mut after] = [[TINY; BANDS]; 2];
+            let parts = heard
+                .iter()
+                .zip(removed)
+                .map(|(heard, removed)| (&heard[frame * hop..][..size], &removed[frame * hop..][..size]));
+            for (heard, removed) in parts.filter(|(_, removed)| removed.iter().any(|&sample| sample != 0.0)) {
+                output
+                    .iter_mut()
+                    .zip(heard.iter().zip(removed))
+                    .for_each(|(output, (heard, removed))| *output = heard - removed);
+                for (sums, samples) in [(&mut before, heard), (&mut after, &output)] {
+                    bank.analyse_samples(samples, &mut spectrum);
+                    sums.iter_mut().zip(bands_of(&spectrum)).for_each(|(sum, power)| *sum += power);
+                }
+            }
+            from_fn(|band| (after[band] / before[band]).min(1.0))
+        };
+        Self((0..segment.count()).step_by(STEP_HOPS).map(share).collect())
+    }
+
+    /// What is left of the track's levels `own` in each of the segment's own steps.
+    pub fn levels(&self, segment: &Segment, own: &BandLevels) -> impl Iterator<Item = Bands> {
+        let (seconds, first) = (segment.own_seconds(), segment.time_of(0));
+        let apart = (STEP_HOPS * segment.geometry.hop) as f64 / segment.geometry.rate;
+        (step_at(seconds.start)..step_at(seconds.end)).map(move |step| {
+            let index = (((step * STEP as i64) as f64 / RATE - first) / apart).round() as usize;
+            self.of(index, own.at(step))
+        })
+    }
+
+    /// What is left of the `powers` of the step with this index.
+    fn of(&self, index: usize, powers: Bands) -> Bands {
+        self.0.get(index).map_or(powers, |shares| from_fn(|band| shares[band] * powers[band]))
+    }
+}
+
+/// A source by step of the segment.
+struct Played {
+    with_tail: Vec<Bands>,
+    /// Whether its gain can be measured: it sounds anew, and comes this way.
+    is_fresh: Vec<bool>,
+    /// Its power gain, as far as the map knows it.
+    rough_gain: f32,
+    /// How many times its bleed a sound is that lies halfway to the track's own talker, if they hear each other.
+    headroom: f32,
+}
+
+impl Played {
+    fn new(source: &Source, segment: usize, times: &[f64]) -> Option<Self> {
+        let link = source.connection.links[segment].as_ref()?;
+        let at = |&time: &f64| {
+            let step = step_at(source.time_heard_at(link, time));
+            let with_tail = source.output.with_tail(step);
+            let is_mapped = link.map.piece_near(time).is_some_and(|piece| piece.span.contains(&time));
+            let is_open = source.connection.is_open.get((step as f64 / source.speed) as usize) != Some(&false);
+            (with_tail, is_mapped && is_open && bleed::is_fresh(&source.output.at(step), &with_tail))
+        };
+        let (with_tail, is_fresh): (Vec<_>, _) = times.iter().map(at).unzip();
+        Some(Self {
+            with_tail: smoothed(&with_tail),
+            is_fresh,
+            rough_gain: link.finding.echo_gain(),
+            headroom: (HALFWAY / source.loop_gain.sqrt()).max(1.0),
+        })
+    }
+
+    fn due(&self, step: usize) -> f32 {
+        self.rough_gain * total(&self.with_tail[step])
+    }
+
+    /// Its bleed in what is `heard`, from the loud ones of the `steps` in which it is the main source and that were
+    /// cleaned. Those have a `coherent` share.
+    fn bleed(&self, heard: &[Bands], steps: &[usize], is_cleaned: &[bool], coherent: &[f32]) -> Bleed {
+        let least = PLAYS * loud_power(steps.iter().filter(|&&step| is_cleaned[step]).map(|&step| self.due(step)));
+        let loud = steps.iter().copied().filter(|&step| self.is_fresh[step] && self.due(step) > least);
+        let moment = |step: usize| Moment { heard: heard[step], played: self.with_tail[step] };
+        let mut cleaned = Vec::from_iter(loud.clone().filter(|&step| is_cleaned[step]));
+        // Harm must not pass for the usual, and is seldom in the half that the filter explains best.
+        cleaned.sort_by(|&a, &b| coherent[b].total_cmp(&coherent[a]));
+        let best = &cleaned[..cleaned.len().div_ceil(2)];
+        let bleed = Bleed::fit(&Vec::from_iter(best.iter().copied().map(moment)));
+        if best.get(best.len() / 2).is_some_and(|&step| coherent[step] > PROVEN) {
+            return bleed;
+        }
+        // Where nothing is cleaned for long, the echo may have gone.
+        let is_near = widened(is_cleaned, NEAR_STEPS, NEAR_STEPS, |is_cleaned| is_cleaned);
+        let absent = loud.filter(|&step| is_near[step] && bleed.is_absent(&moment(step))).count();
+        bleed.with_absences(absent as f32 / cleaned.len().max(1) as f32)
+    }
+}
+
+/// By step: the share of the first channel that the filters' echo explains at some gain.
+fn coherent_shares(segment: &Segment, cancelled: &Cancelled) -> Vec<f32> {
+    let size = STEP_HOPS * segment.geometry.hop;
+    let [heard, echo] = [&cancelled.heard, &cancelled.echo].map(|channels| channels[0][size / 2..].chunks(size));
+    let mut sums = Vec::new();
+    dispatch!(Level::new(), simd => for (heard, echo) in heard.zip(echo) {
+        sums.push([dot(simd, heard, echo), dot(simd, heard, heard), dot(simd, echo, echo)]);
+    });
+    let share = |step: usize| {
+        let [product, heard, echo] = from_fn(|which| around(&sums, step, 1).iter().map(|sums| sums[which]).sum());
+        bleed::coherent_share(product, heard, echo)
+    };
+    (0..sums.len()).map(share).collect()
+}
+
+/// Clears `removed`, which is by channel, where it takes more than the `sources` explain from a track with the levels
+/// `own`. Returns what is left of the segment with this `index`, and by frame whether the input was put back.
+pub fn check(
+    (index, segment): (usize, &Segment),
+    own: &BandLevels,
+    sources: &[Source],
+    cancelled: &Cancelled,
+    removed: &mut [Vec<f32>],
+) -> (SharesLeft, Vec<bool>) {
+    let times = Vec::from_iter((0..segment.count()).step_by(STEP_HOPS).map(|frame| segment.time_of(frame)));
+    let (steps, mut shares) = (0..times.len(), SharesLeft::new(segment, &cancelled.heard, removed));
+    let powers = Vec::from_iter(times.iter().map(|&time| own.at(step_at(time))));
+    let left = smoothed(&Vec::from_iter(steps.clone().map(|step| shares.of(step, powers[step]))));
+    let (heard, coherent) = (smoothed(&powers), coherent_shares(segment, cancelled));
+    let tone = noise_floors(&heard);
+
+    let is_cleaned = Vec::from_iter(
+        heard
+            .iter()
+            .zip(&left)
+            .map(|(heard, left)| total(left) < CLEANED * total(heard) && total(heard) > OVER_NOISE * total(&tone)),
+    );
+    let all = Vec::from_iter(sources.iter().filter_map(|source| Played::new(source, index, &times)));
+    let mut dues = vec![Due::new(&tone); times.len()];
+    for played in &all {
+        let is_main =
+            |&step: &usize| all.iter().all(|other| !other.is_fresh[step] || other.due(step) <= played.due(step));
+        let bleed = played.bleed(&heard, &Vec::from_iter(steps.clone().filter(is_main)), &is_cleaned, &coherent);
+        dues.iter_mut().zip(&played.with_tail).for_each(|(due, with_tail)| due.add(&bleed, played.headroom, with_tail));
+    }
+
+    let loss = |step: usize| {
+        let (heard, left, due) = (&heard[step], &left[step], &dues[step]);
+        let is_lost = |own: Bands| total(&from_fn(|band| (own[band] - left[band]).max(0.0))) > total(left);
+        match () {
+            () if bleed::own_sound(heard, &due.most(heard, coherent[step])).is_some_and(is_lost) => Loss::Sure,
+            () if total(left) < total(heard) / 2.0 && bleed::own_sound(heard, &due.likely()).is_some() => Loss::Likely,
+            () => Loss::None,
+        }
+    };
+    let is_restored = restored(&Vec::from_iter(steps.map(loss)));
+    removed.iter_mut().for_each(|channel| restore(segment, &is_restored, channel));
+    shares.0.iter_mut().zip(&is_restored).filter(|step| *step.1).for_each(|(shares, _)| *shares = [1.0; BANDS]);
+    (shares, is_restored.into_iter().flat_map(|is_restored| [is_restored; STEP_HOPS]).collect())
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Loss {
+    None,
+    /// By the usual bleed, and by the most that there can be.
+    Likely,
+    Sure,
+}
+
+/// By step: whether the input is put back. A sure loss that lasts shows that the likely ones around it are losses too.
+fn restored(losses: &[Loss]) -> Vec<bool> {
+    let lasts = Vec::from_iter((0..losses.len()).map(|step| losses[step..].starts_with(&[Loss::Sure; FEWEST_STEPS])));
+    let is_near = widened(&lasts, SURE_REACH, SURE_REACH, |lasts| lasts);
+    let is_lost = Vec::from_iter(losses.iter().zip(is_near).map(|(&loss, is_near)| is_near && loss != Loss::None));
+    widened(&is_lost, REACH, REACH, |is_lost| is_lost)
+}
+
+/// Fades `removed` from the middle of one step's frame to the middle of the next.
+fn restore(segment: &Segment, is_restored: &[bool], removed: &mut [f32]) {
+    let step = STEP_HOPS * segment.geometry.hop;
+    for (samples, pair) in removed[segment.geometry.frame / 2..].chunks_mut(step).zip(is_restored.array_windows()) {
+        if *pair != [false; 2] {
+            let [from, to] = pair.map(|is_restored| f32::from(!is_restored));
+            samples
+                .iter_mut()
+                .zip(0..)
+                .for_each(|(sample, done)| *sample *= from + (to - from) * done as f32 / step as f32);
+        }
+    }
+}
