@@ -12,8 +12,8 @@ use std::array::from_fn;
 pub const MOMENTS: usize = 256;
 /// The scatter is measured down to the gain that one moment in so many is under.
 const LOWEST_MOMENTS: usize = 10;
-/// In any room a bleed's level scatters by this ratio, 3 dB, though a few moments may not show it.
-const LEAST_SCATTER: f32 = 2.0;
+/// In any room a bleed's level scatters by 3 dB, though a few moments may not show it. So no margin is under 6 dB.
+const LEAST_MARGIN: f32 = 4.0;
 /// One band scatters this many times more than the whole does, by chance. Beyond that it has a scatter of its own.
 const BAND_SCATTER: f32 = 2.0;
 /// A median is right to this ratio: 2 dB.
@@ -73,7 +73,7 @@ impl Bleed {
         let margin = |band: usize| {
             let least = ratio_at(LOWEST_MOMENTS, &|moment| moment.heard[band] / (moment.played[band] + TINY));
             let scatter = (median / (lowest + TINY)).max(gains[band] / (BAND_SCATTER * least + TINY));
-            median * scatter.max(LEAST_SCATTER).powi(2)
+            median * scatter.powi(2).max(LEAST_MARGIN)
         };
         Self { gains, margins: from_fn(margin) }
     }
@@ -114,9 +114,10 @@ impl Due {
     }
 
     /// A sound that is over `headroom` times the usual bleed is nearer to some other voice than to this source's.
+    /// The filter's own echo still gets the least margin, or plain bleed between close neighbours would be put back.
     pub fn add(&mut self, bleed: &Bleed, headroom: f32, played: &Bands) {
         let usual = bleed.usual(played);
-        self.loudest = from_fn(|band| self.loudest[band] + headroom.min(COHERENT_MARGIN) * usual[band]);
+        self.loudest = from_fn(|band| self.loudest[band] + headroom.clamp(LEAST_MARGIN, COHERENT_MARGIN) * usual[band]);
         self.usual = from_fn(|band| self.usual[band] + usual[band]);
         self.most = from_fn(|band| self.most[band] + bleed.margins[band].min(headroom) * usual[band]);
     }
