@@ -24,6 +24,7 @@ pub use crate::engine::offline::Role;
 use crate::{
     Config, Error, Settings,
     engine::{
+        config::Reduction,
         offline::{
             Plan, Resources, Store, ThreadPool, Track as EngineTrack, channels,
             episode::{Episode, TRACKS},
@@ -181,10 +182,10 @@ fn resources<'a>(
 }
 
 fn collect(plan: &Plan, tracks: &[EngineTrack], track: usize, role: Role) -> io::Result<Cleaned> {
-    let audio = &tracks[track];
+    let (audio, reduction) = (&tracks[track], Reduction(plan.settings().reduction));
     let (mut channels, mut estimator) =
-        (vec![Vec::new(); audio.samples.channels()], RemovalEstimator::new(audio.rate as u32));
-    let shares = plan.clean(track, |block, reading| {
+        (vec![Vec::new(); audio.samples.channels()], RemovalEstimator::new(audio.rate as u32, reduction));
+    let shares = plan.clean(track, reduction, |block, reading| {
         let start = channels[0].len() as i64;
         estimator.take(reading, &audio.read_whole(start, block[0].len())?, block);
         Store::append(&mut channels, &audio.with_other_side(start, block)?)

@@ -4,7 +4,7 @@ use super::output::Depth;
 use crate::{
     Engine, Mode, Settings,
     offline::Role,
-    parameters::{ALPHA, ENGINE, GUEST_ONLY, Kind, MODE, ORDER, Parameter, SUPPRESSION},
+    parameters::{ALPHA, ENGINE, GUEST_ONLY, Kind, MODE, ORDER, Parameter, REDUCTION, SUPPRESSION, UNLIMITED},
 };
 use clap::{
     ArgGroup, Args, Parser, Subcommand,
@@ -112,6 +112,9 @@ pub struct Clean {
     /// One or two channels of REF, counted from 1
     #[arg(long, value_name = "N[,N]", value_delimiter = ',', value_parser = value_parser!(u16).range(1..))]
     pub ref_channel: Vec<u16>,
+    /// Turn the echo down by at most so many dB, from 0 to 60
+    #[arg(long, value_name = "DB", default_value = "all", value_parser = number(&REDUCTION), allow_negative_numbers = true)]
+    reduction: f32,
     /// Give just what the plugin would, without its latency
     #[arg(long)]
     single_pass: bool,
@@ -151,6 +154,9 @@ pub struct Episode {
     /// Say what a track is, by its name: talker, or room, mix or copy to leave it unchanged. Give it once for each track
     #[arg(long, value_name = "NAME=ROLE", value_parser = role)]
     pub role: Vec<(String, Role)>,
+    /// Turn the echo down by at most so many dB, from 0 to 60, in every track or in the one that is named [default: all]
+    #[arg(long, value_name = "[NAME=]DB", value_parser = reduction, allow_negative_numbers = true)]
+    pub reduction: Vec<(Option<String>, f32)>,
     /// Also make a page to look at and listen to
     #[arg(long, value_name = "FILE.html")]
     pub report: Option<PathBuf>,
@@ -162,6 +168,11 @@ pub struct Episode {
 }
 
 impl Episode {
+    pub fn settings(&self) -> Settings {
+        let for_all = self.reduction.iter().rfind(|(name, _)| name.is_none());
+        Settings { reduction: for_all.map_or(REDUCTION.default, |given| given.1), ..self.shared.settings() }
+    }
+
     /// That for the outputs. A dry run may have none.
     pub fn folder(&self) -> &Path {
         self.output.as_deref().unwrap_or(Path::new(""))
@@ -193,7 +204,7 @@ pub struct Shared {
 }
 
 impl Shared {
-    pub fn settings(&self) -> Settings {
+    fn settings(&self) -> Settings {
         Settings { suppression: self.suppression, ..Settings::default() }
     }
 }
@@ -205,7 +216,12 @@ fn help(parameter: &Parameter) -> String {
 fn number(parameter: &'static Parameter) -> impl Fn(&str) -> Result<f32, String> + Clone {
     move |text| {
         let whole = parameter.kind == Kind::Integer;
-        let text = if parameter.kind == Kind::Percent { text.trim_end_matches('%') } else { text };
+        let text = match parameter.kind {
+            Kind::Limit if text.eq_ignore_ascii_case(UNLIMITED) => return Ok(parameter.max),
+            Kind::Limit => text.trim_end_matches("dB"),
+            Kind::Percent => text.trim_end_matches('%'),
+            _ => text,
+        };
         let value = text
             .parse()
             .ok()
@@ -214,6 +230,11 @@ fn number(parameter: &'static Parameter) -> impl Fn(&str) -> Result<f32, String>
             format!("use a {}number from {} to {}", if whole { "whole " } else { "" }, parameter.min, parameter.max)
         })
     }
+}
+
+fn reduction(text: &str) -> Result<(Option<String>, f32), String> {
+    let (name, decibels) = text.rsplit_once('=').map_or((None, text), |(name, decibels)| (Some(name.into()), decibels));
+    Ok((name, number(&REDUCTION)(decibels)?))
 }
 
 fn role(text: &str) -> Result<(String, Role), String> {
@@ -242,6 +263,7 @@ impl Clean {
             order: self.order as usize,
             engine,
             guest_only: self.guest_only,
+            reduction: self.reduction,
             ..self.shared.settings()
         }
     }

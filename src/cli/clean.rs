@@ -17,6 +17,7 @@ use super::{
     schedule::{Part, Schedule},
     summary::{Heard, Sheet, file_name, pair::Summary},
 };
+use crate::engine::config::Reduction;
 use crate::engine::{
     offline::{Role, Samples},
     reading::Reading,
@@ -44,7 +45,10 @@ pub fn run(options: &Clean) -> Result<Summary> {
         &microphone,
         Address { cleaned: vec![cleaned], original: Vec::new(), removed, timeline: None },
     )?;
-    let (mut log, mut warnings) = (Log::new(microphone.as_track(), copy_in)?, microphone.warnings.clone());
+    let (mut log, mut warnings) = (
+        Log::new(microphone.as_track(), Reduction(options.settings().reduction), copy_in)?,
+        microphone.warnings.clone(),
+    );
     let remarks = clean(options, [&microphone, &reference], &mut delivery, &mut log, &progress)?;
     let mut files = delivery.finish(&mut warnings)?;
 

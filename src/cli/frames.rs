@@ -12,6 +12,7 @@ use crate::{
     Mode, Settings,
     dsp::{bank::Bank, buffer::RingBuffer, lanes::Bins},
     engine::{
+        config::Reduction,
         geometry::Geometry,
         offline::{Track, episode::Episode},
         suppress::{
@@ -46,7 +47,7 @@ pub fn run(rate: u32, way: &str, count: usize) -> Result<String> {
                     Episode::plan(resources, &tracks, &vec![None; count], |_| io::Result::Ok(()))?;
                 plan.isolate()?;
                 order.into_iter().try_for_each(|track| {
-                    plan.clean(track, |block, _| append(&mut error, block))?;
+                    plan.clean(track, Reduction(settings.reduction), |block, _| append(&mut error, block))?;
                     print(rate, false, track, [&std::mem::take(&mut error), wanted[track][0]])
                 })
             },

@@ -5,7 +5,7 @@ use super::{
     knob::Knob,
 };
 use crate::parameters::{
-    ALPHA, BYPASS, ENGINE, FREEZE, GUEST_ONLY, LISTEN, MODE, ORDER, Parameter, RELEARN, SUPPRESSION, Values,
+    ALPHA, BYPASS, ENGINE, FREEZE, GUEST_ONLY, LISTEN, MODE, ORDER, Parameter, REDUCTION, RELEARN, SUPPRESSION, Values,
 };
 use crate::theme::{self, AMBER, BUTTON_ROUNDING, MUTED, SMALL, TEAL, WELL};
 use egui::{Align2, Color32, Rect, Response, Ui, accesskit::Role, pos2, vec2};
@@ -14,7 +14,7 @@ use egui::{Align2, Color32, Rect, Response, Ui, accesskit::Role, pos2, vec2};
 const PULSE_SECONDS: f64 = 0.25;
 
 pub struct Controls {
-    knobs: [Knob; 3],
+    knobs: [Knob; 4],
     edits: Edits,
     /// When Relearn was pressed.
     pulse: Option<f64>,
@@ -41,24 +41,28 @@ fn button(ui: &Ui, rect: Rect, (parameter, text): (&Parameter, &str), role: Role
 
 impl Controls {
     pub fn new() -> Self {
-        let knobs =
-            [Knob::new(&ALPHA, "Smoothing α"), Knob::new(&ORDER, "Order P"), Knob::new(&SUPPRESSION, "Suppression")];
+        let knobs = [
+            Knob::new(&ALPHA, "Smoothing α"),
+            Knob::new(&ORDER, "Order P"),
+            Knob::new(&SUPPRESSION, "Suppression"),
+            Knob::new(&REDUCTION, "Reduction"),
+        ];
         Self { knobs, edits: Edits::new(), pulse: None }
     }
 
     pub fn show(&mut self, ui: &mut Ui, rect: Rect, values: Values) -> Vec<(&'static Parameter, Edit)> {
         /// In points: the widths of the choices with their names, of those names, and of the switches.
-        const CHOICES: f32 = 220.0;
+        const CHOICES: f32 = 200.0;
         const NAME: f32 = 50.0;
-        const SWITCHES: f32 = 120.0;
-        const BETWEEN: f32 = 20.0;
+        const SWITCHES: f32 = 100.0;
+        const BETWEEN: f32 = 14.0;
         const ROW_GAP: f32 = 8.0;
         let (inside, edits) = (theme::card(ui, rect, ""), &mut self.edits);
         edits.follow(values);
         let switches = inside.with_min_x(inside.max.x - SWITCHES);
         let choices = inside.with_min_x(switches.min.x - BETWEEN - CHOICES).with_max_x(switches.min.x - BETWEEN);
 
-        for (knob, column) in self.knobs.iter_mut().zip(columns(inside.with_max_x(choices.min.x - BETWEEN), 3)) {
+        for (knob, column) in self.knobs.iter_mut().zip(columns(inside.with_max_x(choices.min.x - BETWEEN), 4)) {
             knob.show(ui, column, edits);
         }
         for (parameter, row) in [&LISTEN, &MODE, &ENGINE].into_iter().zip(rows(choices, 3, ROW_GAP)) {

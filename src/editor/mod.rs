@@ -18,8 +18,7 @@ use crate::{
     theme::{self, GAP},
 };
 use controls::Controls;
-use egui::{Rect, Ui, Vec2, ViewportCommand, vec2};
-use egui_baseview::{Frame, Key, KeyCapture};
+use egui::{Key, Modifiers, Rect, TextEdit, Ui, Vec2, ViewportCommand, vec2};
 use status::Message;
 use std::{
     collections::VecDeque,
@@ -68,6 +67,8 @@ impl Editor {
         /// The share of the width that the two histories take.
         const TRENDS_SHARE: f32 = 0.64;
         self.take_readings();
+        // Or it would also press the button that has the focus. Typed text is another event.
+        ui.input_mut(|input| input.consume_key(Modifiers::NONE, Key::Space));
         let window = ui.max_rect();
         ui.painter().rect_filled(window, 0.0, theme::BACKGROUND);
         let above = |rect: Rect, y: f32| (rect.with_max_y(y), rect.with_min_y(y + GAP));
@@ -79,7 +80,9 @@ impl Editor {
         let (levels, path) = above(middle.with_min_x(divide + GAP), middle.min.y + LEVELS_HEIGHT);
 
         let notice = self.telemetry.engine_notice.load().or(self.telemetry.state_notice.load());
-        Message::new(&self.history.back().copied().unwrap_or_default(), values.is_on(&MODE), notice).show(ui, status);
+        let (meters, has_played) =
+            (self.history.back().copied().unwrap_or_default(), self.telemetry.has_played.load(Relaxed));
+        Message::new(&meters, values.is_on(&MODE), has_played, notice).show(ui, status);
         displays::REMOVED.show(ui, erle, &self.history);
         displays::STEP_SIZE.show(ui, step_size, &self.history);
         displays::levels(ui, levels, self.levels);
@@ -154,9 +157,31 @@ impl Drop for Editor {
     }
 }
 
-/// Leaves the keys to the host, its space bar above all, unless a control has the focus.
-pub fn share_keyboard(ui: &Ui, frame: &mut Frame) {
-    let focused = ui.memory(|memory| memory.focused().is_some());
-    let tab = "Tab".parse::<Key>().into_iter().collect();
-    frame.set_key_capture(if focused { KeyCapture::CaptureAll } else { KeyCapture::CaptureKeys(tab) });
+/// The keys that the editor wants. The others are the host's.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Keys {
+    Tab,
+    /// While a control has the focus. The space bar still starts playback.
+    AllButSpace,
+    /// While a value is being typed.
+    All,
+}
+
+impl Keys {
+    pub fn wanted(ui: &Ui) -> Self {
+        match ui.memory(|memory| memory.focused()) {
+            None => Self::Tab,
+            Some(id) if TextEdit::load_state(ui.ctx(), id).is_some() => Self::All,
+            Some(_) => Self::AllButSpace,
+        }
+    }
+
+    #[cfg(any(target_os = "linux", target_os = "windows"))]
+    pub fn include(self, is_space: bool, is_tab: bool) -> bool {
+        match self {
+            Self::Tab => is_tab,
+            Self::AllButSpace => !is_space,
+            Self::All => true,
+        }
+    }
 }

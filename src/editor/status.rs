@@ -21,8 +21,8 @@ pub struct Message {
 }
 
 impl Message {
-    /// `live` is whether Live mode is chosen.
-    pub fn new(meters: &Meters, live: bool, notice: Option<Notice>) -> Self {
+    /// `live` is whether Live mode is chosen, and `has_played` whether the transport has run for a while.
+    pub fn new(meters: &Meters, live: bool, has_played: bool, notice: Option<Notice>) -> Self {
         use Sign::{Attention, Paused, Waiting};
         let (sign, headline, detail) = match (notice, meters.status) {
             (Some(Notice::UnsupportedRate), _) => (
@@ -41,11 +41,14 @@ impl Message {
             (Some(Notice::NewerState), _) => {
                 (Attention, "Saved by a newer Unecho", "Update Unecho, or play the track to learn the echo again.")
             }
-            (None, Status::NoReference) => (
-                Attention,
-                "No sidechain signal",
-                "Send the guest's track to Unecho's sidechain input, and press play.",
+            (None, Status::NoReference) if !has_played => (
+                Waiting,
+                "Waiting for the guest",
+                "Press play. The guest's track must be sent to Unecho's sidechain input.",
             ),
+            (None, Status::NoReference) => {
+                (Attention, "No sidechain signal", "Send the guest's track to Unecho's sidechain input.")
+            }
             (None, Status::Listening) => {
                 (Waiting, "Listening", "Looking for the guest's voice in the microphone. Keep playing.")
             }

@@ -7,7 +7,7 @@ use crossbeam::{atomic::AtomicCell, queue::ArrayQueue};
 use egui_baseview::RepaintNotifier;
 use std::sync::{
     Arc,
-    atomic::{AtomicU32, Ordering::Relaxed},
+    atomic::{AtomicBool, AtomicU32, Ordering::Relaxed},
 };
 
 pub const READINGS_PER_SECOND: usize = 20;
@@ -35,6 +35,8 @@ pub struct Telemetry {
     pub path: [AtomicF32; MAX_TAPS],
     pub engine_notice: AtomicCell<Option<Notice>>,
     pub state_notice: AtomicCell<Option<Notice>>,
+    /// Whether the transport has run for long enough that a silent sidechain is worth a warning.
+    pub has_played: AtomicBool,
     pub repaint: RepaintNotifier,
     /// How many editors are open.
     pub(super) watchers: AtomicU32,
@@ -50,6 +52,7 @@ impl Telemetry {
             path: Default::default(),
             engine_notice: AtomicCell::new(None),
             state_notice: AtomicCell::new(None),
+            has_played: AtomicBool::new(false),
             repaint: RepaintNotifier::new(),
             watchers: AtomicU32::new(0),
             window_size: DEFAULT_SIZE.map(AtomicU32::new),
@@ -71,6 +74,7 @@ pub struct Reporter {
     /// In samples.
     period: usize,
     elapsed: usize,
+    played: usize,
     peaks: [f32; 3],
     last_status: Status,
     /// Readings since there was anything to see.
@@ -86,11 +90,29 @@ fn peak(channels: &[impl AsRef<[f32]>], length: usize) -> f32 {
 
 impl Reporter {
     pub fn new(telemetry: Arc<Telemetry>) -> Self {
-        Self { telemetry, period: 1, elapsed: 0, peaks: [0.0; 3], last_status: Status::default(), uneventful: 0 }
+        Self {
+            telemetry,
+            period: 1,
+            elapsed: 0,
+            played: 0,
+            peaks: [0.0; 3],
+            last_status: Status::default(),
+            uneventful: 0,
+        }
     }
 
     pub fn set_rate(&mut self, rate: f64) {
         self.period = (rate as usize / READINGS_PER_SECOND).max(1);
+    }
+
+    pub fn follow_transport(&mut self, is_playing: bool, length: usize) {
+        /// As long as a guest's pause may be.
+        const PATIENCE_SECONDS: usize = 3;
+        self.played = if is_playing { self.played.saturating_add(length) } else { 0 };
+        let has_played = self.played > PATIENCE_SECONDS * READINGS_PER_SECOND * self.period;
+        if self.telemetry.has_played.swap(has_played, Relaxed) != has_played {
+            self.telemetry.repaint.request_repaint();
+        }
     }
 
     pub fn hear_inputs(&mut self, microphone: &[&mut [f32]], reference: &[impl AsRef<[f32]>], length: usize) {

@@ -5,7 +5,8 @@ use super::{
 use crate::{
     Canceller, Config, Meters, Status,
     parameters::{
-        ALL, ALPHA, BYPASS, ENGINE, FREEZE, GUEST_ONLY, LISTEN, MODE, ORDER, Parameter, RELEARN, SUPPRESSION, Values,
+        ALL, ALPHA, BYPASS, ENGINE, FREEZE, GUEST_ONLY, LISTEN, MODE, ORDER, Parameter, REDUCTION, RELEARN,
+        SUPPRESSION, Values,
     },
 };
 use egui::{Event, Key, Modifiers, PointerButton, Pos2, accesskit::Role, vec2};
@@ -124,6 +125,21 @@ fn a_value_can_be_typed_or_stepped_with_keys() {
 }
 
 #[test]
+fn the_space_bar_presses_no_button_and_the_reduction_can_be_typed() {
+    let mut window = open();
+    window.get_by_label("Bypass").focus();
+    window.run_steps(3);
+    window.key_press(Key::Space);
+    window.run_steps(3);
+    assert_eq!(window.state().edits, []);
+    window.get_by_label("All").click();
+    window.run_steps(3);
+    window.event(Event::Text("-12 dB".into()));
+    window.key_press(Key::Enter);
+    assert_eq!(gesture(&mut window, &REDUCTION), [12.0]);
+}
+
+#[test]
 fn each_button_sends_a_whole_gesture() {
     let mut window = open();
     let clicks: [(&str, &Parameter, &[f32]); 9] = [
@@ -164,6 +180,8 @@ fn the_controls_follow_automation_and_send_nothing_back() {
 #[test]
 fn each_status_shows_its_words_and_its_remedy() {
     let mut window = open();
+    window.get_by_label("Waiting for the guest");
+    window.state().telemetry.has_played.store(true, std::sync::atomic::Ordering::Relaxed);
     let statuses = [
         (Status::NoReference, "No sidechain signal", "Send the guest's track"),
         (Status::Listening, "Listening", "Keep playing"),

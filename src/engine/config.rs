@@ -1,6 +1,6 @@
 //! What a canceller is built for, what can change while it runs, and what can be wrong with either.
 
-use crate::parameters::{ALPHA, ORDER, Parameter, SUPPRESSION};
+use crate::parameters::{ALPHA, ORDER, Parameter, REDUCTION, SUPPRESSION};
 use std::{fmt, ops::RangeInclusive};
 
 pub const SAMPLE_RATES: RangeInclusive<u32> = 8_000..=192_000;
@@ -85,6 +85,8 @@ pub struct Settings {
     pub order: usize,
     /// From 0 to 100 percent. 0 is the pure linear filter.
     pub suppression: f32,
+    /// The most by which the echo is turned down, from 0 to 60 dB. 60 takes all of it.
+    pub reduction: f32,
     /// Hold the learned path.
     pub freeze: bool,
     /// What the output holds.
@@ -105,6 +107,7 @@ impl Default for Settings {
             alpha: ALPHA.default,
             order: ORDER.default as usize,
             suppression: SUPPRESSION.default,
+            reduction: REDUCTION.default,
             freeze: false,
             listen: Listen::Cleaned,
             bypass: false,
@@ -116,14 +119,34 @@ impl Default for Settings {
 
 impl Settings {
     pub(crate) fn check(&self) -> Result<(), Error> {
-        let values: [(&Parameter, f32); 3] =
-            [(&ALPHA, self.alpha), (&ORDER, self.order as f32), (&SUPPRESSION, self.suppression)];
+        let values: [(&Parameter, f32); 4] = [
+            (&ALPHA, self.alpha),
+            (&ORDER, self.order as f32),
+            (&SUPPRESSION, self.suppression),
+            (&REDUCTION, self.reduction),
+        ];
         match values.into_iter().find(|&(parameter, value)| parameter.clamp(value) != value) {
             Some((parameter, value)) => {
                 Err(Error::Setting { name: parameter.id, value, min: parameter.min, max: parameter.max })
             }
             None => Ok(()),
         }
+    }
+}
+
+/// A limit on how far the echo is turned down, in dB, as in [`Settings::reduction`].
+#[derive(Clone, Copy)]
+pub(crate) struct Reduction(pub f32);
+
+impl Reduction {
+    /// The share of all that could be removed that is removed, as an amplitude.
+    pub fn share(self) -> f32 {
+        if self.0 < REDUCTION.max { 1.0 - 10_f32.powf(-self.0 / 20.0) } else { 1.0 }
+    }
+
+    /// By how much an echo falls that would fall by so many `decibels` with no limit.
+    pub fn limit(self, decibels: f32) -> f32 {
+        -20.0 * (1.0 - self.share() + self.share() * 10_f32.powf(-decibels / 20.0)).log10()
     }
 }
 

@@ -15,6 +15,8 @@ pub enum Kind {
     Smoothing,
     Integer,
     Percent,
+    /// Decibels, of which the most stands for no limit.
+    Limit,
     /// 0 is off and 1 is on.
     #[cfg(any(feature = "plugin", feature = "cli"))]
     Switch,
@@ -25,6 +27,10 @@ pub enum Kind {
     #[cfg(any(feature = "plugin", feature = "cli"))]
     Choice(&'static [&'static str]),
 }
+
+/// The name of a [`Kind::Limit`] at its most.
+#[cfg(any(feature = "plugin", feature = "cli"))]
+pub const UNLIMITED: &str = "All";
 
 #[derive(Debug, PartialEq)]
 pub struct Parameter {
@@ -79,6 +85,17 @@ pub const SUPPRESSION: Parameter = Parameter {
     help: "How firmly to turn down the echo that the filter leaves; 0 is the pure linear filter",
 };
 
+pub const REDUCTION: Parameter = Parameter {
+    id: "reduction",
+    name: "Reduction",
+    kind: Kind::Limit,
+    min: 0.0,
+    max: 60.0,
+    default: 60.0,
+    automatable: true,
+    help: "The most by which the echo is turned down, in dB; the top of the range takes all of it",
+};
+
 #[cfg(feature = "plugin")]
 pub const FREEZE: Parameter =
     two_way("freeze", "Freeze", Kind::Switch, "Hold the learned echo path and keep cancelling with it");
@@ -127,8 +144,8 @@ pub const GUEST_ONLY: Parameter = two_way(
 );
 
 #[cfg(feature = "plugin")]
-pub const ALL: [&Parameter; 10] =
-    [&ALPHA, &ORDER, &SUPPRESSION, &FREEZE, &LISTEN, &BYPASS, &ENGINE, &MODE, &RELEARN, &GUEST_ONLY];
+pub const ALL: [&Parameter; 11] =
+    [&ALPHA, &ORDER, &SUPPRESSION, &FREEZE, &LISTEN, &BYPASS, &ENGINE, &MODE, &RELEARN, &GUEST_ONLY, &REDUCTION];
 
 impl Parameter {
     /// The nearest value in range; the default in place of NaN.
@@ -144,7 +161,7 @@ impl Parameter {
             #[cfg(feature = "plugin")]
             Kind::Trigger => &["Off", "On"],
             Kind::Switch => &["Off", "On"],
-            Kind::Smoothing | Kind::Integer | Kind::Percent => &[],
+            Kind::Smoothing | Kind::Integer | Kind::Percent | Kind::Limit => &[],
         }
     }
 }

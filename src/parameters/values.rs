@@ -1,6 +1,6 @@
 //! The parameters' values, as hosts and the editor exchange and show them.
 
-use super::{ALL, Kind, Parameter};
+use super::{ALL, Kind, Parameter, UNLIMITED};
 
 /// What a smoothing factor is per.
 const HOP_MILLISECONDS: f32 = 10.0;
@@ -14,7 +14,7 @@ impl Parameter {
     }
 
     pub fn is_continuous(&self) -> bool {
-        matches!(self.kind, Kind::Smoothing | Kind::Percent)
+        matches!(self.kind, Kind::Smoothing | Kind::Percent | Kind::Limit)
     }
 
     /// The power to which a value's share of the range is raised on a host's slider.
@@ -53,6 +53,8 @@ impl Parameter {
             }
             Kind::Integer => format!("{value}"),
             Kind::Percent => format!("{value:.0} %"),
+            Kind::Limit if value == self.max => UNLIMITED.into(),
+            Kind::Limit => format!("{:.1} dB", value.min(self.max - 0.1)),
             _ => self.labels()[value as usize].into(),
         }
     }
@@ -63,6 +65,9 @@ impl Parameter {
         if let Some(index) = self.labels().iter().position(|label| label.eq_ignore_ascii_case(text)) {
             return Some(index as f32);
         }
+        if self.kind == Kind::Limit && text.eq_ignore_ascii_case(UNLIMITED) {
+            return Some(self.max);
+        }
         let (number, unit) =
             text.split_at(text.find(|c: char| !(c.is_ascii_digit() || ".,+-".contains(c))).unwrap_or(text.len()));
         let number: f32 = number.replace(',', ".").parse().ok()?;
@@ -70,6 +75,8 @@ impl Parameter {
             (Kind::Smoothing, "ms") => (-HOP_MILLISECONDS / number.abs()).exp(),
             (Kind::Smoothing, "s") => (-HOP_MILLISECONDS / 1e3 / number.abs()).exp(),
             (Kind::Smoothing, unit) if unit.starts_with('(') => number,
+            // Editors write a cut with either sign.
+            (Kind::Limit, unit) if unit.is_empty() || unit.eq_ignore_ascii_case("dB") => number.abs(),
             (Kind::Percent, "%") | (_, "") => number,
             _ => return None,
         };

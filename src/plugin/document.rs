@@ -8,7 +8,7 @@ pub const STATE_KEY: &str = "state";
 
 fn stored(parameter: &Parameter, value: f32) -> ParamValue {
     match parameter.kind {
-        Kind::Smoothing | Kind::Percent => ParamValue::F32(value),
+        Kind::Smoothing | Kind::Percent | Kind::Limit => ParamValue::F32(value),
         Kind::Integer | Kind::Choice(_) => ParamValue::I32(value as i32),
         Kind::Switch | Kind::Trigger => ParamValue::Bool(value == 1.0),
     }

@@ -2,6 +2,7 @@
 
 mod clap;
 mod document;
+mod keyboard;
 #[cfg(target_os = "linux")]
 mod lv2;
 mod processor;

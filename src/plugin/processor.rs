@@ -4,7 +4,7 @@ use super::state::{AudioSide, State};
 use crate::{
     Canceller, Config, Engine, Listen, Mode, Settings,
     editor::telemetry::{Notice, Reporter},
-    parameters::{ALPHA, BYPASS, ENGINE, FREEZE, GUEST_ONLY, LISTEN, MODE, ORDER, SUPPRESSION, Values},
+    parameters::{ALPHA, BYPASS, ENGINE, FREEZE, GUEST_ONLY, LISTEN, MODE, ORDER, REDUCTION, SUPPRESSION, Values},
 };
 use std::sync::Arc;
 
@@ -20,6 +20,7 @@ fn settings_of(values: &Values) -> Settings {
         alpha: values.get(&ALPHA),
         order: values.get(&ORDER) as usize,
         suppression: values.get(&SUPPRESSION),
+        reduction: values.get(&REDUCTION),
         freeze: values.is_on(&FREEZE),
         listen: if values.is_on(&LISTEN) { Listen::Removed } else { Listen::Cleaned },
         bypass: values.is_on(&BYPASS),
@@ -93,12 +94,11 @@ impl Processor {
     }
 
     /// The mode that is running, if the engine is.
-    pub fn mode(&self) -> Option<Mode> {
+    fn mode(&self) -> Option<Mode> {
         self.canceller.as_ref().map(|canceller| canceller.config().mode)
     }
 
-    /// For formats whose latency is fixed within an activation, so that another mode has to wait for the
-    /// next. Says whether one has just begun to wait.
+    /// Another mode has to wait until the host knows its latency. Says whether one has just begun to wait.
     pub fn mind_mode(&mut self, values: &Values) -> bool {
         let waits = self.mode().is_some_and(|mode| mode != mode_of(values));
         let has_changed = waits != std::mem::replace(&mut self.mode_waits, waits);
@@ -115,8 +115,14 @@ impl Processor {
         }
     }
 
-    /// Drops the audio under way, and goes on in `mode`.
-    pub fn restart(&mut self, mode: Mode) {
+    /// Goes on in `mode`. If that is another, the audio under way is dropped.
+    pub fn set_mode(&mut self, mode: Mode) {
+        if self.mode().is_some_and(|running| running != mode) {
+            self.restart(mode);
+        }
+    }
+
+    fn restart(&mut self, mode: Mode) {
         self.hand_over();
         if let Some(canceller) = &mut self.canceller {
             canceller.restart(mode);
@@ -160,6 +166,7 @@ impl Processor {
         let length = microphone.first().map_or(0, |channel| channel.len());
         self.reporter.hear_inputs(microphone, reference, length);
         let _ = canceller.process(microphone, reference);
+        self.reporter.follow_transport(position.is_some(), length);
         self.reporter.report(canceller, microphone, length);
 
         self.unsaved += length + usize::from(relearn);

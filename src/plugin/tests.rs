@@ -50,7 +50,7 @@ fn the_audio_thread_never_allocates_through_loads_saves_modes_and_a_stalled_edit
     let _editor = Editor::new(&egui::Context::default(), processor.state.telemetry.clone());
     assert_eq!(play(&mut processor, 7), 0);
     processor.state.load(&processor.state.save());
-    assert_eq!(allocation_counter::measure(|| processor.restart(Mode::Live)).count_total, 0);
+    assert_eq!(allocation_counter::measure(|| processor.set_mode(Mode::Live)).count_total, 0);
     assert_eq!(play(&mut processor, 3), 0);
     processor.state.set_relearn(true);
     assert_eq!(play(&mut processor, 1), 0);

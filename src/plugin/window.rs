@@ -2,8 +2,9 @@
 //!
 //! On Linux the window has a thread of its own. Elsewhere it runs on the host's main thread.
 
+use super::keyboard::Keyboard;
 use crate::{
-    editor::{self, Edit, Editor, telemetry::Telemetry},
+    editor::{self, Edit, Editor, Keys, telemetry::Telemetry},
     parameters::{Parameter, Values},
 };
 use egui_baseview::{
@@ -39,23 +40,27 @@ struct Content {
     controller: Arc<dyn Controller>,
     telemetry: Arc<Telemetry>,
     editor: Option<Editor>,
+    keyboard: Option<Keyboard>,
     /// Hangs up as the content is dropped.
     _alive: Sender<()>,
 }
 
 impl App for Content {
     fn build(&mut self, egui: egui::Context, frame: &mut Frame) -> Result<(), HandlerError> {
-        self.controller.built(frame.baseview_window().window_handle()?.as_raw());
+        let handle = frame.baseview_window().window_handle()?.as_raw();
+        self.controller.built(handle);
+        self.keyboard = Some(Keyboard::new(handle));
         self.editor = Some(Editor::new(&egui, self.telemetry.clone()));
         Ok(())
     }
 
     fn ui(&mut self, ui: &mut egui::Ui, frame: &mut Frame) {
-        let Some(editor) = &mut self.editor else { return };
+        let (Some(editor), Some(keyboard)) = (&mut self.editor, &self.keyboard) else { return };
+        let (events, before) = (ui.input(|input| input.events.clone()), Keys::wanted(ui));
         for (parameter, edit) in editor.show(ui, self.controller.values()) {
             self.controller.edit(parameter, edit);
         }
-        editor::share_keyboard(ui, frame);
+        keyboard.share(frame, &events, [before, Keys::wanted(ui)]);
     }
 
     fn resized(&mut self, size: WindowSize) {
@@ -73,6 +78,21 @@ impl Drop for Content {
 
 pub fn logical([width, height]: [u32; 2]) -> LogicalSize<f32> {
     LogicalSize::new(width as f32, height as f32)
+}
+
+/// The nearest to `size` that a window can have at this `scale`.
+pub fn allowed_size(size: NativeSize<u32>, scale: f64) -> NativeSize<u32> {
+    let least: NativeSize<u32> = NativeSize::from_size(logical(editor::MIN_SIZE).into(), scale);
+    NativeSize { width: size.width.max(least.width), height: size.height.max(least.height) }
+}
+
+/// baseview asks its view for a display link, which would crash the host before macOS 14. With no editor, the host
+/// draws the controls itself.
+pub fn can_open() -> bool {
+    #[cfg(target_os = "macos")]
+    return objc2::available!(macos = 14.0);
+    #[cfg(not(target_os = "macos"))]
+    true
 }
 
 /// Closes as it is dropped.
@@ -99,16 +119,10 @@ impl Window {
         let (alive, content) = mpsc::channel();
         let window = EguiWindow::create_with_host(
             settings,
-            Content { controller, telemetry, editor: None, _alive: alive },
+            Content { controller, telemetry, editor: None, keyboard: None, _alive: alive },
             host,
         )?;
         Ok(Self { window: Some(window), content })
-    }
-
-    /// The nearest to `size` that the window can have.
-    pub fn allowed_size(&self, size: NativeSize<u32>) -> NativeSize<u32> {
-        let least: NativeSize<u32> = NativeSize::from_size(logical(editor::MIN_SIZE).into(), self.size().scale_factor);
-        NativeSize { width: size.width.max(least.width), height: size.height.max(least.height) }
     }
 }
 

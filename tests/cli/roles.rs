@@ -134,3 +134,16 @@ fn neither_a_quote_nor_an_earlier_edit_moves_a_track() {
         assert_eq!(is_told, event == Event::QuoteFromPads, "{summary}");
     }
 }
+
+#[test]
+fn a_reduction_holds_for_every_track_or_for_the_one_that_is_named() {
+    let (desk, ..) = table(6, 30.0);
+    let summary = desk.json("episode in -o out --reduction ben=6 --reduction 12dB");
+    for (track, wanted) in summary["tracks"].as_array().unwrap().iter().zip([12.0, 6.0, 12.0]) {
+        assert!((track["echo_removed_db"].as_f64().unwrap() - wanted).abs() < 1.5, "{track}");
+    }
+    desk.json("clean in/anna.wav in/ben.wav -o same.wav --reduction 0");
+    assert!(desk.track("same.wav") == desk.track("in/anna.wav"));
+    desk.assert_refused(desk.command("episode in -o bad --reduction dora=6"), &["--reduction", "dora"]);
+    desk.assert_refused(desk.command("episode in -o bad --reduction -6"), &["from 0 to 60"]);
+}

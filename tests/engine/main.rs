@@ -8,6 +8,7 @@ mod changes;
 mod channels;
 mod checks;
 mod diarization;
+mod editing;
 mod episodes;
 mod long_call;
 mod scenes;

@@ -110,8 +110,19 @@ fn activation_announces_the_latency_and_the_tail_with_no_restart() {
 fn parameters_keep_their_ids_and_their_text_parses_back() {
     let mut host = Host::load(2);
     let parameters = host.parameters();
-    let ids =
-        ["alpha", "order", "suppression", "freeze", "listen", "bypass", "engine", "mode", "relearn", "guest_only"];
+    let ids = [
+        "alpha",
+        "order",
+        "suppression",
+        "freeze",
+        "listen",
+        "bypass",
+        "engine",
+        "mode",
+        "relearn",
+        "guest_only",
+        "reduction",
+    ];
     assert_eq!(parameters.iter().map(|parameter| parameter.0.get()).collect::<Vec<_>>(), ids.map(parameter_id));
     for (id, name, flags, most) in &parameters {
         assert_eq!(flags.contains(ParamInfoFlags::IS_AUTOMATABLE), name != "Mode");

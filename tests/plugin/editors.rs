@@ -14,13 +14,17 @@ use std::{
 };
 use x11rb::{
     connection::Connection,
-    protocol::xproto::{self, ConnectionExt, CreateWindowAux, EventMask, WindowClass},
+    protocol::{
+        Event,
+        xproto::{self, ChangeWindowAttributesAux, ConnectionExt, CreateWindowAux, EventMask, InputFocus, WindowClass},
+        xtest::ConnectionExt as _,
+    },
     rust_connection::RustConnection,
 };
 
 const OPENINGS: usize = 50;
 /// Where the Smoothing knob is, in pixels.
-const KNOB_X: i16 = 100;
+const KNOB_X: i16 = 80;
 const KNOB_Y: i16 = 480;
 
 /// A host that can show the editor. Only `play` is called from the audio thread.
@@ -213,4 +217,28 @@ fn each_editor_takes_the_host_s_scale_and_tells_it_of_a_new_size() {
     is_scaled_and_resized::<Vst3Window>();
     is_scaled_and_resized::<Clap>();
     is_scaled_and_resized::<crate::lv2::window::Lv2>();
+}
+
+#[test]
+#[ignore = "needs an X server"]
+fn the_space_bar_reaches_the_host_while_the_editor_has_the_focus() {
+    /// On the PC keyboard that Xvfb has.
+    const SPACE: u8 = 65;
+    let (host, screen, audio) = (Clap::new(), Screen::new(), Mutex::new(()));
+    let (parent, server) = (screen.new_window(), &screen.0);
+    server
+        .change_window_attributes(parent, &ChangeWindowAttributesAux::new().event_mask(EventMask::KEY_PRESS))
+        .unwrap();
+    host.open(parent, 1.0);
+    idle_until(&host, &audio, "the space bar", || {
+        // It fails until the editor is mapped.
+        if server.set_input_focus(InputFocus::PARENT, screen.editor_in(parent), 0_u32).unwrap().check().is_ok() {
+            for kind in [xproto::KEY_PRESS_EVENT, xproto::KEY_RELEASE_EVENT] {
+                server.xtest_fake_input(kind, SPACE, 0, 0, 0, 0, 0).unwrap().check().unwrap();
+            }
+        }
+        std::iter::from_fn(|| server.poll_for_event().unwrap())
+            .any(|event| event.sent_event() && matches!(event, Event::KeyPress(key) if key.detail == SPACE))
+    });
+    host.close();
 }

@@ -181,18 +181,20 @@ fn two_guests_are_saved_and_state_of_version_2_opens_whole() {
 }
 
 #[test]
-fn guest_only_is_saved_and_is_off_in_states_from_before_it() {
-    let mut host = Host::load(1);
-    host.set("Guest only", "On");
-    let states: [(&[u8], &str); 3] = [
-        (include_bytes!("../fixtures/state/version-1.clap-state"), "Off"),
-        (include_bytes!("../fixtures/state/version-2.clap-state"), "Off"),
-        (&host.save(), "On"),
-    ];
-    for (state, wanted) in states {
-        host.set("Guest only", if wanted == "On" { "Off" } else { "On" });
-        assert!(host.restore(state));
-        assert_eq!(host.get("Guest only"), wanted);
+fn later_parameters_are_saved_and_have_their_defaults_in_states_from_before_them() {
+    for (name, default, other) in [("Guest only", "Off", "On"), ("Reduction", "All", "12.0 dB")] {
+        let mut host = Host::load(1);
+        host.set(name, other);
+        let states: [(&[u8], &str); 3] = [
+            (include_bytes!("../fixtures/state/version-1.clap-state"), default),
+            (include_bytes!("../fixtures/state/version-2.clap-state"), default),
+            (&host.save(), other),
+        ];
+        for (state, wanted) in states {
+            host.set(name, if wanted == other { default } else { other });
+            assert!(host.restore(state));
+            assert_eq!(host.get(name), wanted);
+        }
     }
 }
 

@@ -23,6 +23,16 @@ fn before_it_opens_its_size_is_the_saved_one_at_the_host_s_scale() {
 }
 
 #[test]
+fn before_it_opens_it_takes_a_size_within_its_limits() {
+    let host = Vst3::load(2);
+    let (view, rect) = (host.view(), |right, bottom| ViewRect { left: 0, top: 0, right, bottom });
+    let (mut asked, mut size) = (rect(1000, 100), rect(0, 0));
+    // SAFETY: the view is live, and gets room for each answer.
+    let results = unsafe { [view.checkSizeConstraint(&mut asked), view.onSize(&mut asked), view.getSize(&mut size)] };
+    assert_eq!((results, size.right, size.bottom), ([kResultOk; 3], 1000, 480));
+}
+
+#[test]
 #[cfg(target_os = "linux")]
 fn a_view_that_is_not_attached_leaves_nothing_in_the_run_loop() {
     let host = Vst3::load(2);

@@ -82,6 +82,42 @@ fn the_latency_and_the_tail_are_known_before_the_first_block() {
 }
 
 #[test]
+fn the_latency_is_known_once_it_is_set_up_and_activation_asks_for_no_restart() {
+    let mut host = Vst3::load(2);
+    for (rate, latency) in [(RATE, 5160), (3 * RATE, 15_480)] {
+        assert!(host.set_up(rate));
+        assert_eq!(host.latency(), latency);
+        host.activate(rate);
+        assert!(!host.is_bypassed() && !host.calls.wants_restart.load(SeqCst));
+    }
+}
+
+#[test]
+fn another_mode_takes_effect_once_the_host_has_asked_for_its_latency() {
+    let mut host = Vst3::start(1, RATE);
+    // SAFETY: the plugin is live.
+    assert_eq!(unsafe { host.controller.setParamNormalized(parameter_id("mode"), 1.0) }, kResultOk);
+    let passes_at_once = |host: &mut Vst3| {
+        let mut buffers = vec![vec![0.25; BLOCK], vec![0.0; BLOCK], vec![0.0; BLOCK]];
+        MONO.block(host, &mut buffers, 0..BLOCK, &[]);
+        buffers[2] == [0.25; BLOCK]
+    };
+    assert!(!passes_at_once(&mut host));
+    assert_eq!(host.latency(), 0);
+    assert!(passes_at_once(&mut host));
+}
+
+#[test]
+fn the_controller_keeps_a_value_that_is_set_while_it_processes() {
+    let (host, id) = (Vst3::start(1, RATE), parameter_id("reduction"));
+    // SAFETY: the plugin is live.
+    unsafe {
+        assert_eq!(host.controller.setParamNormalized(id, 0.25), kResultOk);
+        assert_eq!(host.controller.getParamNormalized(id), 0.25);
+    }
+}
+
+#[test]
 fn it_reports_the_arrangements_that_it_took() {
     let host = Vst3::load(2);
     for mut inputs in [[kStereo, kMono], [kStereo, kEmpty], [kStereo, k51], [kMono, kStereo]] {
@@ -145,7 +181,6 @@ fn another_mode_asks_for_a_restart_from_the_main_thread_however_it_comes() {
         assert_eq!(host.latency(), latency);
         host.calls.wants_restart.store(false, SeqCst);
     };
-    assert_restarts_with(5160);
     // SAFETY: the plugin is live.
     assert_eq!(unsafe { host.controller.setParamNormalized(mode, 1.0) }, kResultOk);
     assert_restarts_with(0);

@@ -1,18 +1,19 @@
 //! The LV2 bundle's Turtle, from the parameter table and the list of ports.
 
 use crate::{
-    parameters::{Kind, Parameter},
+    parameters::{Kind, Parameter, UNLIMITED},
     ports::{self, EDITOR, PLUGINS, Port, Variant},
 };
 
 pub const BINARY: &str = "unecho.so";
 const DESCRIPTION: &str = "unecho.ttl";
 /// The minor version must grow whenever a port is added.
-const MINOR_VERSION: u32 = 6;
+const MINOR_VERSION: u32 = 8;
 const MICRO_VERSION: u32 = 0;
 
 const PREFIXES: &str = "@prefix atom: <http://lv2plug.in/ns/ext/atom#> .
 @prefix doap: <http://usefulinc.com/ns/doap#> .
+@prefix foaf: <http://xmlns.com/foaf/0.1/> .
 @prefix lv2: <http://lv2plug.in/ns/lv2core#> .
 @prefix opts: <http://lv2plug.in/ns/ext/options#> .
 @prefix pprops: <http://lv2plug.in/ns/ext/port-props#> .
@@ -26,6 +27,8 @@ const PREFIXES: &str = "@prefix atom: <http://lv2plug.in/ns/ext/atom#> .
 ";
 
 /// (name, text) of each file.
+///
+/// The editor has a corner of its own to drag. Ardour shrinks its frame with the editor only if the user may not.
 pub fn files() -> [(&'static str, String); 2] {
     let editor = EDITOR.to_string_lossy();
     let mut manifest = format!(
@@ -34,7 +37,7 @@ pub fn files() -> [(&'static str, String); 2] {
     a ui:X11UI ;
     lv2:binary <{BINARY}> ;
     lv2:requiredFeature <http://lv2plug.in/ns/ext/instance-access> , ui:idleInterface , ui:parent ;
-    lv2:optionalFeature ui:resize , ui:touch , opts:options , urid:map ;
+    lv2:optionalFeature ui:resize , ui:noUserResize , ui:touch , opts:options , urid:map ;
     opts:supportedOption ui:scaleFactor ;
     lv2:extensionData ui:idleInterface .
 "
@@ -50,7 +53,8 @@ pub fn files() -> [(&'static str, String); 2] {
         description += &format!(
             r#"
 <{uri}>
-    a lv2:Plugin , lv2:UtilityPlugin ;
+    a lv2:Plugin , lv2:FilterPlugin ;
+    lv2:project [ a doap:Project ; doap:name "Unecho" ; doap:maintainer [ foaf:name "Unecho" ] ] ;
     doap:name "Unecho {}" ;
     doap:license <https://spdx.org/licenses/MIT> , <https://spdx.org/licenses/Apache-2.0> ;
     lv2:minorVersion {minor} ;
@@ -130,6 +134,10 @@ fn control(parameter: &Parameter) -> Vec<String> {
     match parameter.kind {
         Kind::Smoothing => {}
         Kind::Percent => facts.push("units:unit units:pc".into()),
+        Kind::Limit => {
+            facts.push("units:unit units:db".into());
+            facts.push(format!(r#"lv2:scalePoint [ rdfs:label "{UNLIMITED}" ; rdf:value {max:?} ]"#));
+        }
         Kind::Integer => facts.push("lv2:portProperty lv2:integer".into()),
         Kind::Switch => facts.push("lv2:portProperty lv2:toggled".into()),
         Kind::Trigger => facts.push("lv2:portProperty lv2:toggled , pprops:trigger".into()),

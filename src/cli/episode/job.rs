@@ -21,6 +21,7 @@ use crate::{
         },
     },
     engine::{
+        config::Reduction,
         offline::{
             Resources, Role, Samples, Store, Track,
             episode::{Episode, TRACKS},
@@ -45,6 +46,8 @@ pub struct Job<'a> {
     pub episode: Episode<'a>,
     /// By track, with `--align`, `--project` or `--dry-run`.
     pub placements: Vec<Placement>,
+    /// In dB, by entry of the list: those that the user gave for one track.
+    reductions: Vec<Option<f32>>,
 }
 
 impl<'a> Job<'a> {
@@ -54,6 +57,7 @@ impl<'a> Job<'a> {
         joined_tracks: &'a [JoinedTrack<'a>],
         owners: Vec<usize>,
         tracks: &'a [Track<'a>],
+        reductions: Vec<Option<f32>>,
     ) -> Result<Self> {
         let given = Vec::from_iter(owners.iter().map(|&owner| joined_tracks[owner].role));
         let episode = Episode::plan(resources, tracks, &given, |roles| {
@@ -69,7 +73,7 @@ impl<'a> Job<'a> {
         let files = Vec::from_iter(owners.iter().map(|&owner| joined_tracks[owner].entries[0].file));
         let is_placed = options.needs_timeline() || options.dry_run;
         let placements = if is_placed { align::place(&episode, tracks, &files) } else { Vec::new() };
-        Ok(Self { options, joined_tracks, owners, tracks, episode, placements })
+        Ok(Self { options, joined_tracks, owners, tracks, episode, placements, reductions })
     }
 
     pub fn joined_of(&self, track: usize) -> &JoinedTrack<'a> {
@@ -206,8 +210,10 @@ impl<'a> Job<'a> {
         show: impl Fn(f64) -> io::Result<()>,
         mut deliver: impl FnMut(i64, &[Vec<f32>]) -> Result<()>,
     ) -> Result<Sheet> {
-        let mut log = Log::new(self.tracks[track], self.options.report.as_ref().map(|_| scratch))?;
-        let shares = self.episode.plan.clean(track, |block, reading: &Reading| -> Result<()> {
+        let reduction = self.joined_of(track).indices.iter().find_map(|&index| self.reductions[index]);
+        let reduction = Reduction(reduction.unwrap_or(self.episode.plan.settings().reduction));
+        let mut log = Log::new(self.tracks[track], reduction, self.options.report.as_ref().map(|_| scratch))?;
+        let shares = self.episode.plan.clean(track, reduction, |block, reading: &Reading| -> Result<()> {
             show(log.share())?;
             deliver(log.position, block)?;
             Ok(log.take(block, reading)?)

@@ -40,7 +40,9 @@ pub fn existing_outputs(options: &arguments::Episode) -> Result<Vec<PathBuf>> {
 
 pub fn run(options: &arguments::Episode, watcher: Watcher) -> Result<Summary> {
     let (list, shared) = (TrackList::new(options)?, &options.shared);
-    let roles = list.roles(&options.role)?;
+    let roles = list.by_entry("--role", options.role.iter().map(|(name, role)| (name, *role)))?;
+    let named = options.reduction.iter().filter_map(|(name, decibels)| Some((name.as_ref()?, *decibels)));
+    let reductions = list.by_entry("--reduction", named)?;
     // If it fails, so may opening a file, which then says so.
     let _ = rlimit::increase_nofile_limit(FILES_BESIDES + FILES_EACH * list.entries.len() as u64);
     let (_folders, outputs) = (!options.dry_run).then(|| Outputs::create(options, &list)).transpose()?.unzip();
@@ -59,11 +61,11 @@ pub fn run(options: &arguments::Episode, watcher: Watcher) -> Result<Summary> {
     }
     let tracks = list.load(scratch, &progress)?;
     let pool = pool_for(&Vec::from_iter(tracks.iter().map(DecodedTrack::as_track)));
-    with_resources(shared.settings(), pool, scratch, &progress, |resources| {
+    with_resources(options.settings(), pool, scratch, &progress, |resources| {
         let joined_tracks = joined::join(&list, tracks, &roles, resources)?;
         let whole = Vec::from_iter(joined_tracks.iter().map(|joined| (joined.track.as_track(), joined.role.is_some())));
         let (owners, all_audio): (Vec<usize>, Vec<Track>) = channels::separate(resources, &whole)?.into_iter().unzip();
-        let mut job = Job::new(options, resources, &joined_tracks, owners, &all_audio)?;
+        let mut job = Job::new(options, resources, &joined_tracks, owners, &all_audio, reductions)?;
         let space = space.needing(job.disk_bytes());
         let Some(mut outputs) = outputs else { return Ok(job.preview(space, scratch, list.warnings.clone())) };
         space.check(scratch)?;

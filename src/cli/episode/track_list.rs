@@ -11,7 +11,7 @@ use crate::{
         project::names::{can_be_held, holdable},
         summary::{file_name, path_name},
     },
-    engine::offline::{Role, episode::TRACKS},
+    engine::offline::episode::TRACKS,
 };
 use anyhow::{Result, bail, ensure};
 use rayon::prelude::*;
@@ -201,11 +201,15 @@ impl TrackList {
         Ok(())
     }
 
-    /// By entry: the role that `--role` gives it. A track goes by its input's name or its output's, with or
+    /// By entry: the value that this `flag` gives it. A track goes by its input's name or its output's, with or
     /// without the ending, and with its subfolder if another has that name too.
-    pub fn roles(&self, given: &[(String, Role)]) -> Result<Vec<Option<Role>>> {
-        let mut roles = vec![None; self.entries.len()];
-        for (name, role) in given {
+    pub fn by_entry<'a, Value: Copy>(
+        &self,
+        flag: &str,
+        given: impl Iterator<Item = (&'a String, Value)>,
+    ) -> Result<Vec<Option<Value>>> {
+        let mut values = vec![None; self.entries.len()];
+        for (name, value) in given {
             let names = |entry: &ListedTrack| {
                 [PathBuf::from(&entry.name), entry.output.clone(), entry.output.with_extension("")]
             };
@@ -222,11 +226,11 @@ impl TrackList {
             let depth = |&index: &usize| std::cmp::Reverse(self.entries[index].output.components().count());
             let Some(index) = found.into_iter().min_by_key(depth) else {
                 let names = Vec::from_iter(self.entries.iter().map(|entry| entry.name.as_str())).join(", ");
-                bail!("--role: no track is called {name}; use one of {names}");
+                bail!("{flag}: no track is called {name}; use one of {names}");
             };
-            roles[index] = Some(*role);
+            values[index] = Some(value);
         }
-        Ok(roles)
+        Ok(values)
     }
 
     /// One track for each entry, in temporary files in `scratch`.

@@ -232,6 +232,13 @@ impl EchoPath {
         }
     }
 
+    /// Goes on searching from `position`, and takes nothing before it for a lesson.
+    pub fn skip_search(&mut self, position: i64) {
+        self.peak_search.iter_mut().for_each(|peak_search| peak_search.restart_at(position));
+        self.fingerprint_search.rest();
+        self.history_task.rest();
+    }
+
     /// Clears the search of a peak that is not the echo's, and would hide it for seconds.
     pub fn dismiss_peak(&mut self) {
         self.peak_search.iter_mut().for_each(PeakSearch::clear);

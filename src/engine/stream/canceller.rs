@@ -15,11 +15,12 @@ use super::{
     router::{Paths, VoiceRouter},
     sides::Sides,
     subband::Subband,
+    transport::Transport,
 };
 use crate::{
     dsp::bank::{FRAME_POWER, HOPS_PER_FRAME},
     engine::{
-        config::{Config, Engine, Error, Mode, Settings},
+        config::{Config, Engine, Error, Mode, Reduction, Settings},
         diarization::Leak,
         geometry::{Geometry, MAX_TAPS},
         meters::{Meters, Status},
@@ -37,6 +38,7 @@ pub struct Canceller {
     settings: Settings,
     microphone_sides: Sides,
     sidechain_sides: Sides,
+    transport: Transport,
     inputs: Inputs,
     forward_paths: ForwardPaths,
     reverse: ReversePath,
@@ -73,6 +75,7 @@ impl Canceller {
             settings: Settings::default(),
             microphone_sides: Sides::default(),
             sidechain_sides: Sides::default(),
+            transport: Transport::new(&geometry),
             inputs: Inputs::new(&geometry),
             forward_paths: ForwardPaths::new(&geometry),
             reverse: ReversePath::new(&geometry),
@@ -181,13 +184,19 @@ impl Canceller {
     fn learning(&self) -> Learning {
         let Settings { alpha, order, freeze, .. } = self.settings;
         let has_crosstalk = self.router.has_crosstalk(&self.reverse);
-        Learning { has_crosstalk, ..Learning::new(alpha, if freeze { 0 } else { order }) }
+        Learning { has_crosstalk, ..Learning::new(alpha, if freeze || self.is_held() { 0 } else { order }) }
+    }
+
+    /// Whether the transport loops or runs at another speed, and there is a path that this could spoil.
+    fn is_held(&self) -> bool {
+        !self.transport.teaches(self.inputs.end()) && self.forward_paths.active()[0].path.has_worked()
     }
 
     /// Steps each path's filter on its next frame, and prepares the suppressor's gains and the last check's ceiling.
     fn begin_hop(&mut self) {
         let delays = self.forward_paths.active().iter().map(|forward| forward.path.alignment().line.delay);
-        self.reverse.begin_hop(&mut self.inputs, delays.fold(f64::MAX, f64::min));
+        let (delay, is_held) = (delays.fold(f64::MAX, f64::min), self.is_held());
+        self.reverse.begin_hop(&mut self.inputs, delay, is_held);
         let order = if self.last_check.bars_learning() { 0 } else { self.learning().order };
         let learning = Learning { order, ..self.learning() };
         self.forward_paths.step(&self.inputs, learning);
@@ -207,7 +216,7 @@ impl Canceller {
 
     /// Sets the most that the coming hop may lose.
     fn limit_loss(&mut self) {
-        if self.mixers[0].guard().has_cleaned() {
+        if self.mixers[0].guard().has_cleaned() && !self.is_held() {
             self.forward_paths.active_mut().iter_mut().for_each(|forward| forward.source.learn(forward.path.echo()));
         }
         let paths = self.forward_paths.active().iter().filter(|_| !self.settings.guest_only);
@@ -220,9 +229,14 @@ impl Canceller {
 
     fn do_background_work(&mut self) {
         let learning = self.learning();
-        let Self { inputs, forward_paths, reverse, .. } = self;
-        self.router.background_work(Paths { inputs, forward_paths, reverse }, learning);
-        self.reverse.background_work(&self.inputs);
+        if self.is_held() {
+            self.router.restart();
+            self.forward_paths.skip_search(&self.inputs);
+        } else {
+            let Self { inputs, forward_paths, reverse, .. } = self;
+            self.router.background_work(Paths { inputs, forward_paths, reverse }, learning);
+            self.reverse.background_work(&self.inputs);
+        }
         self.subband.background_work(&mut self.forward_paths);
     }
 
@@ -323,13 +337,20 @@ impl Canceller {
     /// Says where on its timeline the next block lies, in samples, or that playback is stopped.
     ///
     /// This is optional. It lets the canceller return to the right delay after a seek, when the
-    /// delay drifts or jumps along the track.
+    /// delay drifts or jumps along the track, and turn down the echo of what was skipped. It learns
+    /// nothing from a loop, or while the positions run at another speed than the audio.
     pub fn set_position(&mut self, position: Option<i64>) {
+        let (end, mut is_seek) = (self.inputs.end(), false);
         for forward in self.forward_paths.all_mut() {
-            if forward.delay_map.locate(self.inputs.end(), position) {
-                forward.path.note_splice(self.inputs.end());
+            is_seek = forward.delay_map.locate(end, position);
+            if is_seek {
+                forward.path.note_splice(end);
             }
         }
+        if is_seek {
+            self.reverse.note_splice(end);
+        }
+        self.transport.locate(end, position, is_seek);
     }
 
     /// The latest readings.
@@ -350,7 +371,11 @@ impl Canceller {
             erle_db: meter.erle_db(),
             delay_ms,
             drift_ppm,
-            removed_db: if delay_ms.is_some() { self.removal_meter.decibels() } else { 0.0 },
+            removed_db: if delay_ms.is_some() {
+                Reduction(self.settings.reduction).limit(self.removal_meter.decibels()).max(0.0)
+            } else {
+                0.0
+            },
             second_delay_ms,
             second_drift_ppm,
             voice_in_reference: self.router.leak().is_some_and(|leak| leak != Leak::Unclear),
@@ -393,6 +418,11 @@ impl Canceller {
     pub(crate) fn config(&self) -> Config {
         Config::new(self.geometry.rate as u32, self.geometry.microphones, self.geometry.references)
             .with_mode(self.subband.mode())
+    }
+
+    /// The latency that a canceller would have, or 0 if there can be none.
+    pub(crate) fn latency_of(config: Config) -> usize {
+        config.check().map_or(0, |()| Latency::of(&Geometry::new(config.sample_rate, 1, 1), config.mode).total())
     }
 
     pub(crate) fn store(&self, memory: &mut Memory) {

@@ -119,6 +119,11 @@ impl ForwardPaths {
         self.active_mut().iter_mut().for_each(|forward| forward.step(inputs, learning, timing));
     }
 
+    /// Leaves the audio so far out of the searches.
+    pub fn skip_search(&mut self, inputs: &Inputs) {
+        self.paths.iter_mut().for_each(|forward| forward.path.skip_search(inputs.reference_end()));
+    }
+
     pub fn is_split(&self) -> bool {
         matches!(self.paths[0].selection, ChannelSelection::Channel(_))
     }

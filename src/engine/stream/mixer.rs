@@ -1,10 +1,10 @@
-//! Mixes the output: the delayed microphone, less what is removed, as Listen and Bypass ask.
+//! Mixes the output: the delayed microphone, less what is removed, as Reduction, Listen and Bypass ask.
 
 use super::{latency::Latency, piece::Piece};
 use crate::{
     dsp::buffer::RingBuffer,
     engine::{
-        config::{Listen, Mode, Settings},
+        config::{Listen, Mode, Reduction, Settings},
         geometry::Geometry,
         suppress::guard::DivergenceGuard,
     },
@@ -98,10 +98,11 @@ impl Mixer {
     }
 
     pub fn set(&mut self, settings: &Settings) {
+        let share = Reduction(settings.reduction).share();
         (self.dry_gain.target, self.removed_gain.target) = match (settings.bypass, settings.listen) {
             (true, _) => (1.0, 0.0),
-            (false, Listen::Cleaned) => (1.0, -1.0),
-            (false, Listen::Removed) => (0.0, 1.0),
+            (false, Listen::Cleaned) => (1.0, -share),
+            (false, Listen::Removed) => (0.0, share),
         };
         if self.dry.end() == 0 {
             (self.dry_gain.value, self.removed_gain.value) = (self.dry_gain.target, self.removed_gain.target);

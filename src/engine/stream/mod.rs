@@ -17,4 +17,5 @@ mod router;
 mod sides;
 mod studio;
 mod subband;
+mod transport;
 mod voices;

@@ -122,6 +122,10 @@ impl ReversePath {
         self.path.note_splice(inputs.end());
     }
 
+    pub fn note_splice(&mut self, position: i64) {
+        self.path.note_splice(position);
+    }
+
     /// Starts afresh on a voice at `line`, as an echo's delay would be given. It stays off if that is out of reach.
     pub fn start(&mut self, inputs: &mut Inputs, line: Line, finding: Finding) {
         self.worked_hops = 0;
@@ -173,8 +177,9 @@ impl ReversePath {
         }
     }
 
-    /// Before the echo's path takes its frame. That lies at `echo_delay` samples.
-    pub fn begin_hop(&mut self, inputs: &mut Inputs, echo_delay: f64) {
+    /// Before the echo's path takes its frame. That lies at `echo_delay` samples. It learns nothing while it
+    /// `is_held`.
+    pub fn begin_hop(&mut self, inputs: &mut Inputs, echo_delay: f64, is_held: bool) {
         if !self.is_active {
             return;
         }
@@ -183,7 +188,7 @@ impl ReversePath {
         if hops != self.held_hops {
             self.hold(inputs, hops);
         }
-        let learning = self.learning();
+        let learning = Learning { order: if is_held { 0 } else { self.learning().order }, ..self.learning() };
         let echo = self.path.step(signals(inputs, &self.voice), learning);
         if !echo.confidence.is_locked() {
             return self.stop(inputs);
@@ -194,7 +199,7 @@ impl ReversePath {
         if has_worked {
             self.idle_hops = 0;
             self.worked_hops = self.worked_hops.saturating_add(1);
-        } else {
+        } else if !is_held {
             self.idle_hops = self.idle_hops.saturating_add(1);
         }
         // A young filter does not know how much it leaves, so only a sound too loud for the copy may pass.

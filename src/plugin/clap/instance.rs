@@ -5,7 +5,10 @@ use super::{
     is,
     plugin::{Activation, Unecho},
 };
-use crate::plugin::stage::{Buses, MAX_PIECE, Piece, Stage, listed};
+use crate::plugin::{
+    stage::{Buses, MAX_PIECE, Piece, Stage, listed},
+    window,
+};
 use clap_sys::{
     audio_buffer::clap_audio_buffer,
     events::{clap_event_transport, clap_output_events},
@@ -247,7 +250,7 @@ unsafe extern "C" fn get_extension(plugin: *const clap_plugin, id: *const c_char
         if is(id, CLAP_EXT_TAIL) {
             ptr::from_ref(&TAIL).cast()
         } else if is(id, CLAP_EXT_GUI) {
-            ptr::from_ref(outer_gui).cast()
+            if window::can_open() { ptr::from_ref(outer_gui).cast() } else { ptr::null() }
         } else {
             inner.get_extension.map_or(ptr::null(), |get_extension| get_extension(inner, id))
         }

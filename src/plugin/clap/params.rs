@@ -30,6 +30,8 @@ pub struct PluginParams {
     relearn: BoolParam,
     #[id = "guest_only"]
     guest_only: BoolParam,
+    #[id = "reduction"]
+    reduction: FloatParam,
     #[persist = "state"]
     state: Saved,
 }
@@ -92,6 +94,7 @@ impl PluginParams {
             mode: int(&table::MODE),
             relearn: switch(&table::RELEARN).with_callback(Arc::new(move |on| relearning.set_relearn(on))),
             guest_only: switch(&table::GUEST_ONLY),
+            reduction: float(&table::REDUCTION),
             state: Saved(state),
         }
     }
@@ -110,6 +113,7 @@ impl PluginParams {
             Int(&self.mode),
             Bool(&self.relearn),
             Bool(&self.guest_only),
+            Float(&self.reduction),
         ]
     }
 

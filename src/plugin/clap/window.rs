@@ -4,7 +4,7 @@ use super::params::{Any, PluginParams};
 use crate::{
     editor::{self, Edit, telemetry::Telemetry},
     parameters::{Parameter, Values},
-    plugin::window::{Controller, Window, logical, resizing_host},
+    plugin::window::{Controller, Window, allowed_size, logical, resizing_host},
 };
 use crossbeam::atomic::AtomicCell;
 use egui_baseview::{
@@ -143,7 +143,10 @@ impl EditorHandle for Handle {
     }
 
     fn adjust_size(&self, size: NativeSize<u32>, window: &Window) -> Option<NativeSize<u32>> {
-        let allowed = window.allowed_size(baseview::dpi::NativeSize { width: size.width, height: size.height });
+        let allowed = allowed_size(
+            baseview::dpi::NativeSize { width: size.width, height: size.height },
+            window.size().scale_factor,
+        );
         Some(NativeSize { width: allowed.width, height: allowed.height })
     }
 

@@ -65,6 +65,8 @@ impl Controller for Link {
 struct Ui {
     window: Option<Window>,
     link: Arc<Link>,
+    /// Of the plugin, whose ports' indices depend on it.
+    channels: usize,
     write: LV2UI_Write_Function,
     controller: LV2UI_Controller,
     touch: Option<LV2UI_Touch>,
@@ -77,8 +79,8 @@ impl Ui {
     /// Passes on the edits, and any new size.
     fn tell_host(&mut self) {
         while let Some((parameter, edit)) = self.link.edits.pop() {
-            // Parameters have the same indices in both plugins.
-            let index = ports::ports(1).position(|port| port == Port::Parameter(parameter)).unwrap_or(0) as u32;
+            let index =
+                ports::ports(self.channels).position(|port| port == Port::Parameter(parameter)).unwrap_or(0) as u32;
             match (edit, self.write, self.touch) {
                 // SAFETY: the host's own function and controller, with one float, on the host's thread.
                 (Edit::Set(value), Some(write), _) => unsafe {
@@ -167,15 +169,18 @@ unsafe extern "C" fn instantiate(
     let Some(window) = window.ok().filter(show) else { return ptr::null_mut() };
     // SAFETY: `widget` is where the host wants the window's ID.
     unsafe { *widget = link.window_id.load(Ordering::Acquire) as LV2UI_Widget };
-    let mut ui = Ui { window: Some(window), link, write, controller, touch, resize, size: (0, 0) };
+    let mut ui =
+        Ui { window: Some(window), link, channels: instance.channels, write, controller, touch, resize, size: (0, 0) };
     ui.tell_host();
     Box::into_raw(Box::new(ui)).cast()
 }
 
 unsafe extern "C" fn port_event(handle: LV2UI_Handle, index: u32, size: u32, format: u32, value: *const c_void) {
-    if let (Some(Port::Parameter(parameter)), 4, 0) = (ports::ports(1).nth(index as usize), size, format) {
-        // SAFETY: the handle is live, and format 0 is one float.
-        let (link, value) = unsafe { (&(*handle.cast::<Ui>()).link, value.cast::<f32>().read_unaligned()) };
+    // SAFETY: the handle is live.
+    let Ui { link, channels, .. } = unsafe { &*handle.cast::<Ui>() };
+    if let (Some(Port::Parameter(parameter)), 4, 0) = (ports::ports(*channels).nth(index as usize), size, format) {
+        // SAFETY: format 0 is one float.
+        let value = unsafe { value.cast::<f32>().read_unaligned() };
         link.values.replace(parameter, value);
         link.telemetry.repaint.request_repaint();
     }

@@ -34,6 +34,7 @@ const BLOCK: usize = 256;
 struct Instance {
     state: Arc<State>,
     keys: Option<saving::Keys>,
+    channels: usize,
     /// Whether the ports' values come from a project, in which case Relearn must not fire.
     just_loaded: AtomicBool,
     /// The host never runs two of the functions that touch this at once.
@@ -42,7 +43,6 @@ struct Instance {
 
 struct Audio {
     processor: Processor,
-    channels: usize,
     /// By index. Any may be null.
     ports: Vec<(Port, *mut c_void)>,
     urids: Option<Urids>,
@@ -122,10 +122,11 @@ unsafe extern "C" fn instantiate(
     processor.activate(rate, channels, mode_of(&Values::new(|index| ports::default_of(ALL[index]))));
     let (state, ports) =
         (processor.state.clone(), ports::ports(channels).map(|port| (port, ptr::null_mut())).collect());
-    let audio = Audio { processor, channels, ports, urids: map.map(Urids::new), transport: Transport::default() };
+    let audio = Audio { processor, ports, urids: map.map(Urids::new), transport: Transport::default() };
     let instance = Instance {
         state,
         keys: map.map(saving::Keys::new),
+        channels,
         just_loaded: AtomicBool::new(true),
         audio: UnsafeCell::new(audio),
     };
@@ -169,9 +170,7 @@ unsafe extern "C" fn run(handle: LV2_Handle, length: u32) {
         instance.state.take_relearn();
     }
     // LV2 has no restarts: the latency port simply shows the new latency.
-    if audio.processor.mode().is_some_and(|mode| mode != mode_of(&values)) {
-        audio.processor.restart(mode_of(&values));
-    }
+    audio.processor.set_mode(mode_of(&values));
     let sequence = audio.port::<LV2_Atom>(Port::Transport);
     if let Some(urids) = audio.urids.as_ref().filter(|_| !sequence.is_null()) {
         // SAFETY: an atom port holds a header, followed by as many bytes as that says.
@@ -193,7 +192,7 @@ unsafe extern "C" fn run(handle: LV2_Handle, length: u32) {
         let mut microphone: [_; MAX_CHANNELS] = std::array::from_fn(|channel| read(Port::Microphone(channel)));
         let reference: [_; MAX_CHANNELS] = std::array::from_fn(|channel| read(Port::Reference(channel)));
         let mut output = microphone.each_mut().map(|block| &mut block[..count]);
-        audio.processor.process(&values, audio.transport.advance(count), &mut output[..audio.channels], &reference);
+        audio.processor.process(&values, audio.transport.advance(count), &mut output[..instance.channels], &reference);
         for (channel, block) in output.iter().enumerate() {
             let data = audio.port::<f32>(Port::Output(channel));
             if !data.is_null() {

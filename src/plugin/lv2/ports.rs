@@ -32,7 +32,7 @@ pub enum Port {
 }
 
 /// Those of the stereo plugin. The mono plugin leaves out the second channels.
-const ALL: [Port; 21] = [
+const ALL: [Port; 22] = [
     Port::Parameter(&table::ALPHA),
     Port::Parameter(&table::ORDER),
     Port::Parameter(&table::SUPPRESSION),
@@ -54,6 +54,7 @@ const ALL: [Port; 21] = [
     Port::Output(1),
     Port::Enabled,
     Port::Parameter(&table::GUEST_ONLY),
+    Port::Parameter(&table::REDUCTION),
 ];
 
 /// The ports of the plugin with `channels` channels, in the order of their indices.

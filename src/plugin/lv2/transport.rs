@@ -46,7 +46,7 @@ fn entries(body: &[u8]) -> impl Iterator<Item = ([u8; 8], u32, &[u8])> {
 pub struct Transport {
     /// At the start of the block.
     frame: Option<i64>,
-    rolling: bool,
+    speed: f32,
 }
 
 impl Transport {
@@ -64,7 +64,7 @@ impl Transport {
                         .first_chunk()
                         .map(|frame| i64::from_ne_bytes(*frame).saturating_sub(i64::from_ne_bytes(time)));
                 } else if is(urids.speed, urids.float) {
-                    self.rolling = value.first_chunk().is_some_and(|speed| f32::from_ne_bytes(*speed) == 1.0);
+                    self.speed = value.first_chunk().map_or(0.0, |speed| f32::from_ne_bytes(*speed));
                 }
             }
         }
@@ -72,8 +72,8 @@ impl Transport {
 
     /// The position of the next `length` samples, while the transport rolls.
     pub fn advance(&mut self, length: usize) -> Option<i64> {
-        let position = self.frame.filter(|_| self.rolling)?;
-        self.frame = Some(position.saturating_add(length as i64));
+        let position = self.frame.filter(|_| self.speed != 0.0)?;
+        self.frame = Some(position.saturating_add((self.speed * length as f32).round() as i64));
         Some(position)
     }
 }
@@ -97,6 +97,8 @@ mod tests {
         assert_eq!(transport.advance(64), None);
         transport.read(&URIDS, &sequence(10, 1010, 1.0));
         assert_eq!((transport.advance(64), transport.advance(64)), (Some(1000), Some(1064)));
+        transport.read(&URIDS, &sequence(0, 2000, 1.5));
+        assert_eq!((transport.advance(64), transport.advance(64)), (Some(2000), Some(2096)));
         transport.read(&URIDS, &sequence(0, 5000, 0.0));
         assert_eq!(transport.advance(64), None);
     }

@@ -2,6 +2,7 @@
 
 use super::{shared::Shared, tell, utf16};
 use crate::{
+    Mode,
     parameters::ALL,
     plugin::{
         document,
@@ -11,9 +12,10 @@ use crate::{
     },
 };
 use atomic_float::AtomicF64;
+use crossbeam::atomic::AtomicCell;
 use std::sync::{
     Arc, Mutex, PoisonError,
-    atomic::{AtomicBool, AtomicU32, AtomicU64, Ordering::SeqCst},
+    atomic::{AtomicBool, AtomicU64, Ordering::SeqCst},
 };
 use vst3::{
     Class, ComRef,
@@ -25,6 +27,9 @@ const INPUT: BusDirection = BusDirections_::kInput as _;
 const OUTPUT: BusDirection = BusDirections_::kOutput as _;
 /// The index of the sidechain among the input buses.
 const SIDECHAIN: i32 = 1;
+
+// Or the audio thread would take a lock.
+const _: () = assert!(AtomicCell::<Mode>::is_lock_free());
 
 /// What the audio thread works with.
 pub struct Audio {
@@ -44,8 +49,10 @@ pub struct Instance {
     pub sidechain_is_active: AtomicBool,
     /// In Hz, or 0 until the host has set it up.
     pub rate: AtomicF64,
-    /// In samples.
-    pub latency: AtomicU32,
+    /// In samples: what the host was last told, if it has asked.
+    pub latency: AtomicCell<Option<u32>>,
+    /// The mode that it was told of, or that was chosen at the activation. The audio follows this.
+    pub mode: AtomicCell<Mode>,
     pub is_processing: AtomicBool,
 }
 
@@ -63,7 +70,8 @@ impl Instance {
             sidechain: AtomicU64::new(SpeakerArr::kStereo),
             sidechain_is_active: AtomicBool::new(true),
             rate: AtomicF64::new(0.0),
-            latency: AtomicU32::new(0),
+            latency: AtomicCell::new(None),
+            mode: AtomicCell::new(Mode::Studio),
             is_processing: AtomicBool::new(false),
         }
     }
@@ -78,11 +86,17 @@ impl Instance {
         }
     }
 
+    /// Makes the mode that the user has chosen the one to run.
+    pub fn choose_mode(&self) -> Mode {
+        self.mode.store(mode_of(&self.shared.values()));
+        self.mode.load()
+    }
+
     /// Returns the latency.
     fn activate(&self, rate: f64) -> u32 {
         let audio = &mut *self.audio.lock().unwrap_or_else(PoisonError::into_inner);
         audio.channels = self.main.load(SeqCst).count_ones() as usize;
-        audio.processor.activate(rate, audio.channels, mode_of(&self.shared.values()));
+        audio.processor.activate(rate, audio.channels, self.choose_mode());
         audio.processor.latency() as u32
     }
 }
@@ -173,13 +187,12 @@ impl IComponentTrait for Instance {
         if is_on && rate == 0.0 {
             return kResultFalse;
         }
-        self.shared.is_active.store(is_on, SeqCst);
         if is_on {
             let latency = self.activate(rate);
-            if self.latency.swap(latency, SeqCst) != latency {
+            // Some hosts ignore a restart that is asked for in here, or go silent on it. So it waits for the next call.
+            if self.latency.load().is_some_and(|told| told != latency) {
                 self.shared.ask_for_restart();
             }
-            self.shared.tell_host();
         } else {
             self.audio.lock().unwrap_or_else(PoisonError::into_inner).processor.hand_over();
         }

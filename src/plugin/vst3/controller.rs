@@ -8,7 +8,7 @@ use super::{
 };
 use crate::{
     parameters::{ALL, BYPASS, Parameter},
-    plugin::{stage::listed, window::Controller},
+    plugin::{stage::listed, window},
 };
 use std::{ptr, sync::atomic::Ordering::SeqCst};
 use vst3::{
@@ -80,14 +80,16 @@ impl IEditControllerTrait for Instance {
     /// With no editor open, calls like this one are the plugin's only time on the UI thread.
     unsafe fn getParamNormalized(&self, id: ParamID) -> ParamValue {
         self.shared.tell_host();
-        parameter_of(id).map_or(0.0, |parameter| parameter.normalized(self.shared.values().get(parameter)).into())
+        parameter_of(id).map_or(0.0, |parameter| parameter.normalized(self.shared.shown.load().get(parameter)).into())
     }
 
     unsafe fn setParamNormalized(&self, id: ParamID, value: ParamValue) -> tresult {
         let Some(parameter) = parameter_of(id).filter(|_| value.is_finite()) else { return kInvalidArgument };
         // While it processes, the host sends automation there too, at the right sample.
+        let value = parameter.plain(value as f32);
+        self.shared.shown.replace(parameter, value);
         if !parameter.automatable || !self.is_processing.load(SeqCst) {
-            self.shared.set(parameter, parameter.plain(value as f32));
+            self.shared.set(parameter, value);
         }
         self.shared.tell_host();
         kResultOk
@@ -101,6 +103,9 @@ impl IEditControllerTrait for Instance {
     }
 
     unsafe fn createView(&self, _name: FIDString) -> *mut IPlugView {
-        View::create(self.shared.clone()).map_or(ptr::null_mut(), ComPtr::into_raw)
+        window::can_open()
+            .then(|| View::create(self.shared.clone()))
+            .flatten()
+            .map_or(ptr::null_mut(), ComPtr::into_raw)
     }
 }

@@ -9,6 +9,7 @@ use crate::plugin::{
     stage::{Buses, Piece, listed},
     window::Controller,
 };
+use crate::{Canceller, Config};
 use std::sync::atomic::Ordering::SeqCst;
 use vst3::Steinberg::{Vst::*, *};
 
@@ -56,6 +57,7 @@ impl Instance {
                 let reference = piece.reference.each_ref().map(|channel| &channel[start..end]);
                 let position = position.map(|first| first.saturating_add((piece.start + start) as i64));
                 let values = self.shared.values();
+                processor.set_mode(self.mode.load());
                 processor.mind_mode(&values);
                 processor.process(&values, position, &mut main[..*channels], &reference[..*channels]);
                 start = end;
@@ -100,8 +102,13 @@ impl IAudioProcessorTrait for Instance {
         if size == SINGLE_PRECISION { kResultOk } else { kResultFalse }
     }
 
+    /// A host may ask before the activation, and after a change it may ask again and never reactivate.
     unsafe fn getLatencySamples(&self) -> u32 {
-        self.latency.load(SeqCst)
+        let config = Config::new(self.rate.load(SeqCst).round() as u32, 1, 1).with_mode(self.choose_mode());
+        let latency = Canceller::latency_of(config) as u32;
+        self.latency.store(Some(latency));
+        self.shared.forget_restart();
+        latency
     }
 
     unsafe fn setupProcessing(&self, setup: *mut ProcessSetup) -> tresult {

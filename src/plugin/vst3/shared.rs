@@ -33,10 +33,11 @@ struct Host {
 pub struct Shared {
     pub state: Arc<State>,
     values: SharedValues,
+    /// What the host's controls show. While it processes, they may be ahead of the audio.
+    pub shown: SharedValues,
     edits: SegQueue<(&'static Parameter, Edit)>,
-    /// Whether the host has yet to hear that the latency has changed, or will at the next activation.
+    /// Whether the host has yet to hear that the latency has changed.
     restart_is_due: AtomicBool,
-    pub is_active: AtomicBool,
     /// `process` never locks this.
     host: Mutex<Host>,
 }
@@ -46,21 +47,22 @@ impl Shared {
         Self {
             state,
             values: SharedValues::new(|parameter| parameter.default),
+            shown: SharedValues::new(|parameter| parameter.default),
             edits: SegQueue::new(),
             restart_is_due: AtomicBool::new(false),
-            is_active: AtomicBool::new(false),
             host: Mutex::new(Host { handler: None, ui_thread: thread::current().id() }),
         }
     }
 
     /// From any thread, without waiting.
     pub fn set(&self, parameter: &Parameter, value: f32) {
+        self.shown.replace(parameter, value);
         if self.values.replace(parameter, value) == value {
             return;
         }
         if *parameter == RELEARN {
             self.state.set_relearn(value == 1.0);
-        } else if *parameter == MODE && self.is_active.load(SeqCst) {
+        } else if *parameter == MODE {
             self.ask_for_restart();
         }
         self.state.telemetry.repaint.request_repaint();
@@ -68,6 +70,10 @@ impl Shared {
 
     pub fn ask_for_restart(&self) {
         self.restart_is_due.store(true, SeqCst);
+    }
+
+    pub fn forget_restart(&self) {
+        self.restart_is_due.store(false, SeqCst);
     }
 
     fn host(&self) -> MutexGuard<'_, Host> {

@@ -1,7 +1,7 @@
 //! The VST3 editor. The host calls a view from its UI thread, and may call back from within any call to it.
 
 use super::{shared::Shared, tell};
-use crate::plugin::window::{Window, resizing_host};
+use crate::plugin::window::{Window, allowed_size, resizing_host};
 use egui_baseview::baseview::{WindowSize, dpi::NativeSize};
 use nice_plug::prelude::ParentWindowHandle;
 use std::{
@@ -124,6 +124,11 @@ impl View {
         view.to_com_ptr().inspect(|outer| view.inner.view.set(outer.as_ptr()))
     }
 
+    /// The window's, or before it opens the host's.
+    fn scale(&self) -> f64 {
+        self.inner.window().map_or(self.scale.get().unwrap_or(1.0).into(), |window| window.size().scale_factor)
+    }
+
     /// Before it opens, the saved size at the host's scale.
     fn size(&self) -> NativeSize<u32> {
         let scale = self.scale.get().unwrap_or(1.0);
@@ -227,8 +232,13 @@ impl IPlugViewTrait for View {
 
     unsafe fn onSize(&self, rect: *mut ViewRect) -> tresult {
         // SAFETY: the host's rectangle is null or valid.
-        let size = unsafe { rect.as_ref() }.and_then(extent_of);
-        result_of(size.zip(self.inner.window()).is_some_and(|(size, window)| window.resize(size).is_ok()))
+        let Some(size) = unsafe { rect.as_ref() }.and_then(extent_of) else { return kResultFalse };
+        let Some(window) = self.inner.window() else {
+            let logical = [size.width, size.height].map(|side| (f64::from(side) / self.scale()).round() as u32);
+            self.inner.shared.state.telemetry.set_window_size(logical);
+            return kResultOk;
+        };
+        result_of(window.resize(size).is_ok())
     }
 
     unsafe fn setFrame(&self, frame: *mut IPlugFrame) -> tresult {
@@ -245,8 +255,8 @@ impl IPlugViewTrait for View {
     unsafe fn checkSizeConstraint(&self, rect: *mut ViewRect) -> tresult {
         // SAFETY: the host's rectangle is null or valid.
         let Some(rect) = (unsafe { rect.as_mut() }) else { return kInvalidArgument };
-        let Some((size, window)) = extent_of(rect).zip(self.inner.window()) else { return kResultFalse };
-        let allowed = rect_of(window.allowed_size(size));
+        let Some(size) = extent_of(rect) else { return kResultFalse };
+        let allowed = rect_of(allowed_size(size, self.scale()));
         (rect.right, rect.bottom) = (rect.left.saturating_add(allowed.right), rect.top.saturating_add(allowed.bottom));
         kResultOk
     }

@@ -18,7 +18,7 @@ use super::{
     sparse::Sparse,
     track::Track,
 };
-use crate::engine::diarization::Leak;
+use crate::{Settings, engine::diarization::Leak};
 use std::{
     io,
     sync::{Mutex, OnceLock, PoisonError},
@@ -121,6 +121,10 @@ impl<'a> Plan<'a> {
             self.connections[track].sort_by(|a, b| b.score().total_cmp(&a.score()));
         }
         Ok(())
+    }
+
+    pub fn settings(&self) -> Settings {
+        self.resources.settings
     }
 
     pub fn connections(&self, track: usize) -> &[Connection] {

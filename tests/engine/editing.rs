@@ -1,0 +1,110 @@
+//! An editor's work in a DAW: loops, other speeds, and the Reduction.
+
+use crate::{
+    checks::{MODES, RATE},
+    common::{
+        assert_at_least, canceller, clean, clean_offline,
+        meeting::Meeting,
+        run,
+        scene::{SETTLED, SOLO, Studio, Take},
+        settings,
+        signal::difference,
+    },
+};
+use std::ops::Range;
+use unecho::{Canceller, Mode, Settings};
+
+const BLOCK: usize = 160;
+
+fn call(seed: u64) -> (Meeting, Take) {
+    let mut meeting = Meeting::new(seed, RATE, 30.0, 2);
+    let take = meeting.call(|meeting, guest| meeting.later(guest, 0.15));
+    (meeting, take)
+}
+
+fn table(seed: u64) -> (Meeting, Take) {
+    let mut meeting = Meeting::new(seed, RATE, 30.0, 2);
+    let seats = meeting.table(-15.0);
+    let take = Take { reference: seats[1].microphone(), ..seats[0].clone() };
+    (meeting, take)
+}
+
+/// The `pieces` of every track, end to end.
+fn edited(take: &Take, pieces: &[Range<usize>]) -> Take {
+    let join = |track: &[Vec<f32>]| vec![pieces.iter().flat_map(|piece| &track[0][piece.clone()]).copied().collect()];
+    Take { rate: take.rate, wanted: join(&take.wanted), echo: join(&take.echo), reference: join(&take.reference) }
+}
+
+/// From pressing play to pressing stop. `time` gives the transport's sample for each sample that is played.
+fn play(canceller: &mut Canceller, take: &Take, time: impl Fn(usize) -> usize) -> Vec<f32> {
+    canceller.reset();
+    let tell = |canceller: &mut Canceller, played| {
+        canceller.set_position(Some(time(played) as i64));
+        BLOCK
+    };
+    run(canceller, &take.microphone(), &take.reference, tell).remove(0)
+}
+
+fn learned(take: &Take, mode: Mode) -> Canceller {
+    let mut canceller = canceller(take, mode, Settings::default());
+    play(&mut canceller, take, |played| played);
+    canceller
+}
+
+#[test]
+fn a_loop_and_another_speed_unlearn_nothing() {
+    for (meeting, take) in [call(4), table(5)] {
+        let rendered = |listen: &dyn Fn(&mut Canceller)| {
+            let mut canceller = learned(&take, Mode::Studio);
+            listen(&mut canceller);
+            meeting.echo_removed(&take, 0, &play(&mut canceller, &take, |played| played), 0.0)
+        };
+        // Where one turn gives way to the next.
+        let start = take.at(meeting.turns[3].1.start - 0.7) / BLOCK * BLOCK;
+        let looped = edited(&take, &vec![start..start + 140 * BLOCK; 20]);
+        // A DAW keeps the pitch by leaving out grains, and other ones of each track.
+        let grains = |grain: usize| {
+            let starts = (0..meeting.length - 2 * grain).step_by(grain * 3 / 2);
+            edited(&take, &Vec::from_iter(starts.map(|start| start..start + grain)))
+        };
+        let fast = Take { reference: grains(460).reference, ..grains(400) };
+        let plain = rendered(&|_| ());
+        let after_loop = rendered(&|canceller| drop(play(canceller, &looped, |played| start + played % (140 * BLOCK))));
+        assert_at_least("after a loop", after_loop, plain - 2.0);
+        let after_fast = rendered(&|canceller| drop(play(canceller, &fast, |played| played * 3 / 2)));
+        assert_at_least("after fast listening", after_fast, plain - 2.0);
+    }
+}
+
+#[test]
+fn the_reduction_is_how_far_the_echo_falls_and_the_voice_is_untouched() {
+    let take = Studio::new(1, RATE).plain();
+    for decibels in [0.0, 6.0, 20.0] {
+        let limited = settings(|settings| settings.reduction = decibels);
+        let offline = clean_offline(&take, limited);
+        assert!((offline.removed_db.unwrap() - decibels).abs() < 1.0, "{:?}", offline.removed_db);
+        for output in MODES.map(|mode| clean(&take, mode, limited)).into_iter().chain([offline.channels]) {
+            let removed = take.echo_removed(&output, SETTLED);
+            assert!((removed - f64::from(decibels)).abs() < 0.5, "{removed} for {decibels}");
+            assert_at_least("voice", take.voice_kept(&output, SOLO), 60.0);
+        }
+    }
+}
+
+#[test]
+fn riding_the_reduction_makes_no_click() {
+    let take = Studio::monologue(2, RATE, 6.0).plain();
+    let (microphone, whole) = (take.microphone(), clean(&take, Mode::Studio, Settings::default()));
+    let ride = |canceller: &mut Canceller, played: usize| {
+        let reduction = [0.0, 60.0, 6.0][played / 3_000 % 3];
+        canceller.set_settings(settings(|settings| settings.reduction = reduction)).unwrap();
+        100
+    };
+    let output = run(&mut canceller(&take, Mode::Studio, Settings::default()), &microphone, &take.reference, ride);
+    let [ridden, all] = [output, whole].map(|output| difference(&microphone[0], &output[0]));
+    let shares = ridden.iter().zip(&all).map(|(ridden, all)| (all.abs() > 1e-3).then(|| ridden / all));
+    let shares = Vec::from_iter(shares);
+    let steps = Vec::from_iter(shares.windows(2).filter_map(|pair| Some((pair[0]? - pair[1]?).abs())));
+    let largest = steps.into_iter().fold(0.0, f32::max);
+    assert!((1e-3..1e-2).contains(&largest), "{largest}");
+}
