@@ -54,7 +54,7 @@ impl Controls {
         /// In points: the widths of the choices with their names, of those names, and of the switches.
         const CHOICES: f32 = 200.0;
         const NAME: f32 = 50.0;
-        const SWITCHES: f32 = 100.0;
+        const SWITCHES: f32 = 116.0;
         const BETWEEN: f32 = 14.0;
         const ROW_GAP: f32 = 8.0;
         let (inside, edits) = (theme::card(ui, rect, ""), &mut self.edits);
