@@ -71,11 +71,9 @@ pub enum Command {
     #[cfg(feature = "training")]
     Frames {
         rate: u32,
-        #[arg(value_parser = ["studio", "live", "offline", "episode", "proof"])]
+        #[arg(value_parser = ["studio", "live", "offline", "episode"])]
         way: String,
         tracks: usize,
-        /// The samples at which a stream is told of a seek
-        seeks: Vec<usize>,
     },
     /// Print a completion script for a shell
     Completions { shell: clap_complete::Shell },

@@ -83,7 +83,7 @@ fn run(command: Command) -> anyhow::Result<String> {
         Command::Window { tracks } => match window::run(tracks)? {},
         Command::Demo { output } => demo::run(&output),
         #[cfg(feature = "training")]
-        Command::Frames { rate, way, tracks, seeks } => frames::run(rate, &way, tracks, &seeks),
+        Command::Frames { rate, way, tracks } => frames::run(rate, &way, tracks),
         Command::Paper { output, trials, seed } => paper::run(&output, trials, seed),
         Command::Completions { shell } => {
             let mut script = Vec::new();

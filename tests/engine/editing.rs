@@ -1,4 +1,4 @@
-//! An editor's work in a DAW: seeks, loops, other speeds, and the Reduction.
+//! An editor's work in a DAW: loops, other speeds, and the Reduction.
 
 use crate::{
     checks::{MODES, RATE},
@@ -8,7 +8,7 @@ use crate::{
         run,
         scene::{SETTLED, SOLO, Studio, Take},
         settings,
-        signal::{difference, energy, ratio_db},
+        signal::difference,
     },
 };
 use std::ops::Range;
@@ -49,28 +49,6 @@ fn learned(take: &Take, mode: Mode) -> Canceller {
     let mut canceller = canceller(take, mode, Settings::default());
     play(&mut canceller, take, |played| played);
     canceller
-}
-
-#[test]
-fn after_a_seek_the_echo_of_what_was_skipped_goes_and_the_host_stays() {
-    for seed in 1..=3 {
-        let (meeting, take) = call(seed);
-        let mut canceller = learned(&take, Mode::Studio);
-        let mut over_error = |person: usize| {
-            let (mut sound, mut error) = (0.0, 0.0);
-            for turn in meeting.alone(|talker| talker == person).into_iter().filter(|turn| turn.end > turn.start + 1.2)
-            {
-                let span = take.span(turn.start + 0.6..turn.start + 1.2);
-                let part = edited(&take, std::slice::from_ref(&span));
-                let output = play(&mut canceller, &part, |played| span.start + played);
-                sound += energy(&part.microphone()[0]);
-                error += energy(&difference(&output, &part.wanted[0]));
-            }
-            ratio_db(sound, error)
-        };
-        assert_at_least(&format!("the guest's echo, seed {seed}"), over_error(1), 12.0);
-        assert_at_least(&format!("the host, seed {seed}"), over_error(0), 20.0);
-    }
 }
 
 #[test]

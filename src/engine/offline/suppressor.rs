@@ -4,6 +4,7 @@ use super::{cancel::Cancelled, diarization::Turns, segment::Segment};
 use crate::{
     Settings,
     dsp::{
+        TINY,
         bank::{Bank, HOPS_PER_FRAME},
         lanes::Bins,
     },
@@ -18,7 +19,8 @@ use crate::{
             filter_output::{FilterOutput, OutputMode},
             guard::DivergenceGuard,
             meter::FilterMeter,
-            network::{Future, NO_FUTURE, Network, State, context_frame},
+            network::{Future, NO_FUTURE, Network, State},
+            protection::strength_by_levels,
             room_tone::{RoomTone, TONE_STRIDE},
             spectral,
         },
@@ -41,6 +43,9 @@ const MARGIN_FRAMES: usize = 50;
 /// A reference in the same room holds its noise too, a fan say. The filter cancels up to 6 dB of that while the
 /// reference talks, and the tone must not pump with it.
 const MOST_CANCELLED: f32 = 4.0;
+/// In the bands under 600 Hz, where such noise is loudest, this share of the tone stays: -1 dB.
+const RUMBLE_BANDS: usize = 3;
+const LEAST_RUMBLE: f32 = 0.8;
 
 /// What was heard in one frame.
 #[derive(Clone, Copy, Default)]
@@ -56,6 +61,7 @@ struct PendingFrame {
     index: usize,
     microphone: Vec<Bins>,
     echo: Vec<Bins>,
+    echo_gain: f32,
     inputs: NetworkInputs,
     state: State,
 }
@@ -67,6 +73,8 @@ pub struct SegmentSuppressor<'a> {
     turns: &'a Turns,
     /// The network's gains are raised to this power.
     strength: f32,
+    /// Whether the user has vouched that the references hold nothing of this track's.
+    guest_only: bool,
     bank: Bank,
     tone: RoomTone,
     noise: ComfortNoise,
@@ -76,9 +84,10 @@ pub struct SegmentSuppressor<'a> {
     /// The index of the first frame that those do not hold.
     played_until: usize,
     ahead: Vec<f32>,
-    /// The spectra of the frame in hand: the microphone and its echo.
+    /// The spectra of the frame in hand: the microphone and its echo, with the gain at which that is subtracted.
     microphone: Vec<Bins>,
     echo: Vec<Bins>,
+    echo_gain: f32,
     /// The first so many wait for their future.
     waiting: Vec<PendingFrame>,
     waiting_count: usize,
@@ -99,6 +108,7 @@ impl<'a> SegmentSuppressor<'a> {
             index: 0,
             microphone: spectrum.clone(),
             echo: spectrum.clone(),
+            echo_gain: 1.0,
             inputs: NetworkInputs::ZERO,
             state: State::NEW,
         };
@@ -107,7 +117,8 @@ impl<'a> SegmentSuppressor<'a> {
             cancelled,
             channel,
             turns,
-            strength: suppress::strength(settings.suppression, false),
+            strength: suppress::strength(settings.suppression),
+            guest_only: settings.guest_only,
             bank: Bank::new(segment.geometry.hop),
             tone: RoomTone::new(segment.geometry.groups),
             noise: ComfortNoise::new(),
@@ -117,6 +128,7 @@ impl<'a> SegmentSuppressor<'a> {
             ahead: vec![0.0; segment.geometry.groups],
             microphone: spectrum.clone(),
             echo: spectrum,
+            echo_gain: 1.0,
             waiting: vec![blank; BLOCK + RUN_UP],
             waiting_count: 0,
             removed: cancelled.echo[channel].clone(),
@@ -139,11 +151,7 @@ impl<'a> SegmentSuppressor<'a> {
                 continue;
             }
             #[cfg(feature = "training")]
-            crate::engine::suppress::recorder::note(
-                self.segment.frames.start + index as i64,
-                forward.inputs(),
-                &self.output(index, &self.microphone, &self.echo),
-            );
+            crate::engine::suppress::recorder::note(self.segment.frames.start + index as i64, forward.inputs());
             let residual =
                 &self.cancelled.residual[self.channel][index * geometry.groups..][..geometry.speech_groups()];
             levels.clear();
@@ -184,13 +192,14 @@ impl<'a> SegmentSuppressor<'a> {
         if !is_engaged {
             return false;
         }
+        self.echo_gain = forward.echo_gain(&self.microphone, &self.echo);
         self.read_played(index);
         let played = &self.played[index % self.played.len()];
         forward.observe(&FilterOutput {
             reference: played,
             coming: played,
             ahead: &self.ahead,
-            ..self.output(index, &self.microphone, &self.echo)
+            ..self.output(index, &self.microphone, &self.echo, self.echo_gain)
         });
         true
     }
@@ -217,7 +226,7 @@ impl<'a> SegmentSuppressor<'a> {
         if self.segment.frames.start + index as i64 >= HOPS_PER_FRAME as i64
             && index + 2 * HOPS_PER_FRAME < self.segment.count()
         {
-            let cancelled = if self.cancelled.shares_room { MOST_CANCELLED } else { 1.0 };
+            let cancelled = if self.cancelled.hints.shares_room { MOST_CANCELLED } else { 1.0 };
             dispatch!(self.bank.fft.level, simd => {
                 self.tone.observe(simd, &self.microphone, Some((&self.echo, cancelled)), TONE_STRIDE);
             });
@@ -227,7 +236,7 @@ impl<'a> SegmentSuppressor<'a> {
     /// Lets the frame in hand wait for its future.
     fn keep(&mut self, index: usize, forward: &ChannelNetwork) {
         let pending = &mut self.waiting[self.waiting_count];
-        pending.index = index;
+        (pending.index, pending.echo_gain) = (index, self.echo_gain);
         swap(&mut pending.microphone, &mut self.microphone);
         swap(&mut pending.echo, &mut self.echo);
         pending.inputs.clone_from(forward.inputs());
@@ -239,23 +248,29 @@ impl<'a> SegmentSuppressor<'a> {
     }
 
     /// The filter's output at a frame, without the reference's spectra.
-    fn output<'s>(&'s self, index: usize, microphone: &'s [Bins], echo: &'s [Bins]) -> FilterOutput<'s> {
+    fn output<'s>(
+        &'s self,
+        index: usize,
+        microphone: &'s [Bins],
+        echo: &'s [Bins],
+        echo_gain: f32,
+    ) -> FilterOutput<'s> {
         let groups = self.segment.geometry.groups;
         FilterOutput {
             microphone,
             echo,
             is_subtracted: true,
+            echo_gain,
             misfits: self.cancelled.statuses_at(index).any(|status| status.confidence.misfits),
             is_incoherent: self.cancelled.statuses_at(index).any(|status| status.confidence.is_incoherent),
             variability: self.cancelled.statuses_at(index).map(|status| status.variability).fold(0.0, f32::max),
-            unknown: 0.0,
             reference: &[],
             ahead: &[],
             coming: &[],
             latest: &[],
             residual: &self.cancelled.residual[self.channel][index * groups..][..groups],
             tone: self.tone.power(),
-            hints: self.turns.hints(self.segment.time_of(index), self.cancelled.shares_room),
+            hints: self.turns.hints(self.segment.time_of(index), self.cancelled.hints),
         }
     }
 
@@ -266,8 +281,7 @@ impl<'a> SegmentSuppressor<'a> {
             dispatch!(self.bank.fft.level, simd => self.network.step_back(simd, &pending.state, &mut future));
             // The network would take a voice that both tracks hear for echo.
             if place < count && !self.turns.may_hold_unowned(self.segment.time_of(pending.index)) {
-                let context = place.saturating_add_signed(context_frame(OutputMode::Offline));
-                self.suppress(pending, &waiting[context.min(self.waiting_count - 1)].inputs, &future);
+                self.suppress(pending, &future);
             }
         }
         waiting[..self.waiting_count].rotate_left(count);
@@ -275,17 +289,28 @@ impl<'a> SegmentSuppressor<'a> {
         self.waiting = waiting;
     }
 
-    fn suppress(&mut self, pending: &PendingFrame, context: &NetworkInputs, future: &Future) {
-        let PendingFrame { index, microphone, echo, inputs, state } = pending;
+    fn suppress(&mut self, pending: &PendingFrame, future: &Future) {
+        let PendingFrame { index, microphone, echo, echo_gain, inputs, state } = pending;
         let geometry = &self.segment.geometry;
         // The frame in hand has been kept, so its buffer is free.
         let mut spectrum = std::mem::take(&mut self.echo);
-        let output = self.output(*index, microphone, echo);
+        let output = self.output(*index, microphone, echo, *echo_gain);
         let noise = self.noise.frame(self.segment.frames.start + *index as i64, self.channel);
-        let seen = (inputs, &context.by_bin);
+        let strength = match self.guest_only {
+            true => self.strength,
+            false => {
+                self.strength * strength_by_levels(&microphone[..geometry.speech_groups()], &output.hints.over_bleed)
+            }
+        };
         dispatch!(self.bank.fft.level, simd => {
-            let gains = self.network.gains(simd, OutputMode::Offline, seen, state, future, self.strength);
+            let mut gains = self.network.gains(simd, OutputMode::Offline, inputs, state, future, strength);
+            let rumble = if self.cancelled.hints.shares_room { RUMBLE_BANDS } else { 0 };
+            gains.tone[..rumble].iter_mut().for_each(|share| *share = share.max(LEAST_RUMBLE));
             spectral::remove(simd, &output, &gains, &self.tone, noise, &mut spectrum);
+            // Nor may the filter touch it where it is all that there is.
+            for ((removed, heard), tone) in spectrum[..rumble].iter_mut().zip(microphone).zip(self.tone.power()) {
+                *removed = *removed * (heard.power().sum() / (tone + TINY) - 1.0).clamp(0.0, 1.0);
+            }
             for (removed, echo) in spectrum.iter_mut().zip(echo) {
                 *removed = (removed.load(simd) - echo.load(simd)).store();
             }

@@ -162,11 +162,7 @@ impl EchoPath {
             );
             if !has_path {
                 aligned.stand_at(frame, Direction::Backward);
-            } else if aligned.step(
-                signals,
-                if skips_learning { adaptation.without_learning() } else { adaptation },
-                false,
-            ) {
+            } else if aligned.step(signals, if skips_learning { adaptation.without_learning() } else { adaptation }) {
                 if distrust > 0.0 {
                     aligned.distrust(distrust);
                 } else if !skips_learning && !aligned.filters[0].is_crosstalk() {
@@ -182,7 +178,7 @@ impl EchoPath {
                     is_unverified: false,
                     ..confidence
                 };
-                visit(Echo { aligned, sum: None, splice: None, confidence });
+                visit(Echo { aligned, sum: None, confidence });
             }
         }
     }

@@ -12,8 +12,6 @@ pub struct Echo<'a> {
     pub(super) aligned: &'a AlignedFilters,
     /// By channel: stands in for the estimates in `aligned`.
     pub(super) sum: Option<&'a [Estimate]>,
-    /// The position of the last cut in both signals, if it fell into the reference's sound.
-    pub(super) splice: Option<i64>,
     pub confidence: Confidence,
 }
 
@@ -34,6 +32,8 @@ pub struct Confidence {
     /// same.
     pub has_fingerprint_match: bool,
     pub is_incoherent: bool,
+    /// Whether the reference may hold the near end's voice too.
+    pub has_crosstalk: bool,
 }
 
 impl Confidence {
@@ -98,18 +98,6 @@ impl<'a> Echo<'a> {
             .iter_mut()
             .zip(&self.aligned.frames.reference()[0])
             .for_each(|(bins, ring)| *bins = *ring.at(self.frame() - age));
-    }
-
-    /// How far the sound that ends at so many `hops` is an echo of what came before the last cut, and so was never
-    /// heard: 1 until the delay has passed, and then less as a room's tail dies away.
-    pub fn unknown_share(&self, hops: i64) -> f32 {
-        /// A tail falls by a factor of e in this many seconds, and is over after the second number of those.
-        const TAIL_SECONDS: f64 = 0.15;
-        const TAILS: f64 = 5.0;
-        let geometry = &self.aligned.geometry;
-        let since = self.splice.map_or(0, |splice| hops * geometry.hop as i64 - splice) as f64;
-        let tails = (since - self.line().delay.max(0.0)).max(0.0) / (TAIL_SECONDS * geometry.rate);
-        if since > 0.0 && tails < TAILS { (-tails).exp() as f32 } else { 0.0 }
     }
 
     /// μ(n) as a share of the error.

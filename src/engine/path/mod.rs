@@ -36,8 +36,8 @@ pub use saved::{SavedPath, Shape};
 
 use super::{geometry::Geometry, history::Signals};
 use crate::{
-    dsp::{bank::FRAME_POWER, buffer::RingBuffer, line::Line, mean_power},
-    engine::level::{LOUD, PAUSE, PEAK_KEEP, hold_peak},
+    dsp::line::Line,
+    engine::level::{LOUD, PEAK_KEEP, hold_peak},
 };
 use aligned::AlignedFilters;
 use backup::Backup;
@@ -77,8 +77,6 @@ pub struct EchoPath {
     loudest_played: f32,
     /// The position of a cut in both signals: frames that span it teach nothing.
     splice: i64,
-    /// Whether the reference played just after it, and so probably just before.
-    cuts_sound: bool,
     generation: u32,
     starts: u32,
 }
@@ -102,7 +100,6 @@ impl EchoPath {
             withheld: false,
             loudest_played: 0.0,
             splice: i64::MIN,
-            cuts_sound: false,
             generation: 0,
             starts: 0,
         }
@@ -136,13 +133,11 @@ impl EchoPath {
             self.dismiss_peak();
             self.history_task.rest();
         }
-        let is_spliced = self.lock.is_locked() && self.aligned.spans(self.splice);
-        let skips_learning = is_spliced || distrust > 0.0;
+        let skips_learning = (self.lock.is_locked() && self.aligned.spans(self.splice)) || distrust > 0.0;
         self.has_crosstalk = learning.has_crosstalk;
         let adaptation = Adaptation { misfit: self.fit_monitor.misfits(), ..Adaptation::new(learning) };
-        let adaptation = if skips_learning { adaptation.without_learning() } else { adaptation };
-        // After a cut an echo may come though the reference is silent.
-        self.has_estimate = self.aligned.step(signals, adaptation, is_spliced && self.cuts_sound);
+        self.has_estimate =
+            self.aligned.step(signals, if skips_learning { adaptation.without_learning() } else { adaptation });
         if !self.has_estimate {
             // Far out of reach, the frames lie in the reference's future, which reads as silence.
             if !signals.reference_is_silent_since(self.aligned.position()) {
@@ -323,21 +318,8 @@ impl EchoPath {
 
     /// Notes that both signals are cut at `position`, which may still lie ahead.
     pub fn note_splice(&mut self, position: i64) {
-        (self.splice, self.cuts_sound) = (position, false);
+        self.splice = position;
         self.history_task.rest();
-    }
-
-    /// Listens to the `sidechain`'s newest hop, if that follows a cut. Where the guest is silent there, the sound in
-    /// the microphone is more likely the host's.
-    pub fn hear_after_splice(&mut self, sidechain: &RingBuffer) {
-        /// In hops: a guest's breaths are longer, and the gaps between their words shorter.
-        const GAP_HOPS: i64 = 20;
-        let hop = self.aligned.geometry.hop;
-        if (1..=GAP_HOPS * hop as i64).contains(&sidechain.end().saturating_sub(self.splice)) {
-            let mut block = [0.0; 128];
-            sidechain.read(self.splice.max(sidechain.end() - block.len() as i64), &mut block);
-            self.cuts_sound |= FRAME_POWER * mean_power(&block) > PAUSE * self.loudest_played && self.has_worked();
-        }
     }
 
     fn situation(&self) -> Situation {
@@ -430,8 +412,9 @@ impl EchoPath {
             is_unverified: self.lock.is_unverified(),
             has_fingerprint_match: self.fingerprint_search.holds(self.aligned.delay()),
             is_incoherent: self.lock.is_incoherent(),
+            has_crosstalk: self.has_crosstalk,
         };
-        Echo { aligned: &self.aligned, sum: None, splice: self.cuts_sound.then_some(self.splice), confidence }
+        Echo { aligned: &self.aligned, sum: None, confidence }
     }
 
     pub fn alignment(&self) -> Alignment {

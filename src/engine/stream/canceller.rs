@@ -205,9 +205,7 @@ impl Canceller {
         let alternate = self.router.alternate(&self.forward_paths).filter(|_| self.subband.mode() == Mode::Studio);
         self.other_guest.read(alternate, &self.inputs, self.forward_paths.active()[0].path.echo().frame());
         self.limit_loss();
-        let strength = suppress::strength(self.settings.suppression, self.subband.mode() == Mode::Live)
-            * self.last_check.suppression_share();
-        self.subband.suppressor().set_over_bleed(self.last_check.over_bleed());
+        let strength = suppress::strength(self.settings.suppression) * self.last_check.suppression_share();
         self.subband.begin_hop(&mut self.forward_paths, &self.inputs, &self.other_guest, strength);
         self.removal_meter.end_hop(self.subband.hears_echo_alone());
         if self.subband.hears_echo_alone() {

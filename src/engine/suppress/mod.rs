@@ -3,9 +3,9 @@
 //! Each frame's [`features`] go through the [`network`]. Its gains are applied to the frame itself
 //! ([`spectral`]), or in Live mode to the samples that follow it ([`minimum_phase`]).
 
-pub mod bands;
 pub mod channel;
 pub mod comfort_noise;
+mod echo_gain;
 pub mod features;
 pub mod filter_output;
 pub mod guard;
@@ -13,9 +13,8 @@ mod layers;
 pub mod meter;
 pub mod minimum_phase;
 pub mod network;
-#[cfg(any(test, feature = "training"))]
-pub mod proof;
-mod protection;
+mod onset;
+pub mod protection;
 #[cfg(feature = "training")]
 pub mod recorder;
 pub mod room_tone;
@@ -24,9 +23,8 @@ pub mod spectral;
 pub mod suppressor;
 
 /// The power that the network's gains are raised to: 0 at 0% of the Suppression setting.
-pub fn strength(percent: f32, is_live: bool) -> f32 {
-    /// At the default of 50%. Over 1, since what is left of an echo is heard more than it measures. Live mode's gains
-    /// are guesses at the coming hop, and stay as they were trained.
+pub fn strength(percent: f32) -> f32 {
+    /// At the default of 50%. Over 1, since what is left of an echo is heard more than it measures.
     const USUAL: f32 = 1.5;
-    (if is_live { 1.0 } else { USUAL }) * percent / 50.0
+    USUAL * percent / 50.0
 }
