@@ -28,7 +28,7 @@ const PREFIXES: &str = "@prefix atom: <http://lv2plug.in/ns/ext/atom#> .
 
 /// (name, text) of each file.
 ///
-/// The editor has a corner of its own to drag. Ardour shrinks its frame with the editor only if the user may not.
+/// The editor has a corner of its own to drag. `noUserResize` asks the host to keep its frame at the editor's size.
 pub fn files() -> [(&'static str, String); 2] {
     let editor = EDITOR.to_string_lossy();
     let mut manifest = format!(

@@ -114,8 +114,7 @@ impl EchoPath {
     pub fn restart(&mut self, signals: Signals, restart: Restart) {
         self.lock.set_reach(restart.reach);
         self.aligned.stand_at(restart.frame, Direction::Forward);
-        self.peak_search.iter_mut().for_each(|peak_search| peak_search.restart_at(restart.position));
-        self.fingerprint_search.rest();
+        self.skip_search(restart.position);
         self.after_replacement(signals);
         // The backup path may have been let go only because it was out of the old reach.
         if matches!(self.lock.lock_status(), LockStatus::TooEarly | LockStatus::TooLate)

@@ -337,8 +337,8 @@ impl Canceller {
     /// Says where on its timeline the next block lies, in samples, or that playback is stopped.
     ///
     /// This is optional. It lets the canceller return to the right delay after a seek, when the
-    /// delay drifts or jumps along the track, and turn down the echo of what was skipped. It learns
-    /// nothing from a loop, or while the positions run at another speed than the audio.
+    /// delay drifts or jumps along the track. Once it knows a path, it learns nothing from a loop,
+    /// or while the positions run at another speed than the audio.
     pub fn set_position(&mut self, position: Option<i64>) {
         let (end, mut is_seek) = (self.inputs.end(), false);
         for forward in self.forward_paths.all_mut() {
