@@ -27,25 +27,25 @@
 //!
 //! The features `plugin`, `cli` and `window` add the audio plugins, the command and its window, and nothing to this API.
 
-// Some of it serves only the window.
 #[cfg(feature = "cli")]
-#[cfg_attr(not(feature = "window"), allow(dead_code))]
 mod cli;
-// The engine is the same in every build. Some of it serves only the command, and some only the plugins.
-#[cfg_attr(not(all(feature = "window", feature = "plugin")), allow(dead_code, unused_imports))]
 mod dsp;
 #[cfg(feature = "plugin")]
 mod editor;
-#[cfg_attr(not(all(feature = "window", feature = "plugin")), allow(dead_code, unused_imports))]
 mod engine;
+#[cfg(feature = "cli")]
+mod job;
+#[cfg(feature = "cli")]
+mod media;
 pub mod offline;
 mod paper;
 mod parameters;
 #[cfg(feature = "plugin")]
 mod plugin;
 #[cfg(any(feature = "plugin", feature = "window"))]
-#[cfg_attr(not(all(feature = "window", feature = "plugin")), allow(dead_code))]
 mod theme;
+#[cfg(feature = "window")]
+mod window;
 
 // The window's tests share the other tests' generated audio, which names this crate.
 #[cfg(all(test, feature = "window"))]
@@ -61,12 +61,16 @@ pub use engine::{
 #[cfg(feature = "cli")]
 #[doc(hidden)]
 pub fn run_command_line() -> std::process::ExitCode {
-    cli::main()
+    #[cfg(feature = "window")]
+    let show_window = window::show;
+    #[cfg(not(feature = "window"))]
+    let show_window = |_| anyhow::anyhow!("this build has no window; use `unecho episode`");
+    cli::main(std::env::args_os(), show_window)
 }
 
 /// The same for the `unecho-window` binary.
 #[cfg(feature = "window")]
 #[doc(hidden)]
 pub fn run_window() -> std::process::ExitCode {
-    cli::window::main()
+    window::main()
 }

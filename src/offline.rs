@@ -129,7 +129,7 @@ pub fn clean(microphone: &Track, reference: &Track, settings: Settings) -> Resul
         let tracks = pair::tracks(microphone.as_track(), reference.as_track())?;
         collect(&pair::plan(resources, &tracks)?, &tracks, pair::MICROPHONE, Role::Talker)
     };
-    let mut cleaned = run().map_err(|_| Error::Threads)?;
+    let mut cleaned = run().map_err(typed)?;
     cleaned.leaks.iter_mut().for_each(|leak| leak.track = 1);
     Ok(cleaned)
 }
@@ -165,7 +165,11 @@ pub fn clean_episode(tracks: &[Track], settings: Settings) -> Result<Vec<Cleaned
         }
         Ok(all.into_values().collect())
     };
-    run().map_err(|_| Error::Threads)
+    run().map_err(typed)
+}
+
+fn typed(error: io::Error) -> Error {
+    error.downcast().unwrap_or_else(|error| Error::Io(error.kind()))
 }
 
 fn resources<'a>(

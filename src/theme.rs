@@ -43,6 +43,7 @@ pub fn install(context: &Context) {
 }
 
 /// Paints a card with its title, and returns the room inside it, below the title.
+#[cfg_attr(not(feature = "plugin"), allow(dead_code))]
 pub fn card(ui: &Ui, rect: Rect, title: &str) -> Rect {
     const TITLE_HEIGHT: f32 = 22.0;
     ui.painter().rect_filled(rect, ROUNDING, CARD);

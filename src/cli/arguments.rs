@@ -1,8 +1,9 @@
 //! The flags. Those that the plugin has too take their range, default and help from the parameter table.
 
-use super::output::Depth;
 use crate::{
     Engine, Mode, Settings,
+    job::request::{self, Common, Source},
+    media::depth::Depth,
     offline::Role,
     parameters::{ALPHA, ENGINE, GUEST_ONLY, Kind, MODE, ORDER, Parameter, REDUCTION, SUPPRESSION, UNLIMITED},
 };
@@ -11,7 +12,7 @@ use clap::{
     builder::{PossibleValuesParser, TypedValueParser},
     value_parser,
 };
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 const EXAMPLES: &str = "Examples:
   unecho clean host.wav guest.m4a -o clean.wav
@@ -43,7 +44,7 @@ pub enum Command {
     #[command(after_help = EPISODE_EXAMPLES)]
     Episode(Episode),
     /// Clean an episode in a window
-    #[cfg(feature = "window")]
+    #[command(hide = !cfg!(feature = "window"))]
     Window {
         /// Files, or folders of them, to begin with
         #[arg(value_name = "TRACK")]
@@ -168,19 +169,21 @@ pub struct Episode {
 }
 
 impl Episode {
-    pub fn settings(&self) -> Settings {
+    pub fn request(&self) -> request::Episode {
         let for_all = self.reduction.iter().rfind(|(name, _)| name.is_none());
-        Settings { reduction: for_all.map_or(REDUCTION.default, |given| given.1), ..self.shared.settings() }
-    }
-
-    /// That for the outputs. A dry run may have none.
-    pub fn folder(&self) -> &Path {
-        self.output.as_deref().unwrap_or(Path::new(""))
-    }
-
-    /// Whether an output depends on where the tracks lie against each other.
-    pub fn needs_timeline(&self) -> bool {
-        self.align || !self.project.is_empty()
+        let settings =
+            Settings { reduction: for_all.map_or(REDUCTION.default, |given| given.1), ..Settings::default() };
+        request::Episode {
+            inputs: self.tracks.clone(),
+            skipped: self.skip.clone(),
+            split: self.split,
+            roles: self.role.clone(),
+            reductions: self.reduction.iter().filter_map(|(name, decibels)| Some((name.clone()?, *decibels))).collect(),
+            folder: self.output.clone(),
+            align: self.align,
+            projects: self.project.clone(),
+            common: self.shared.common(settings, &self.report),
+        }
     }
 }
 
@@ -191,11 +194,11 @@ pub struct Shared {
     #[arg(long)]
     pub force: bool,
     /// The output's bit depth [default: the input's, or 24]
-    #[arg(long)]
+    #[arg(long, value_parser = depth())]
     pub bits: Option<Depth>,
-    /// Also mark where echo is probably left: .txt for Audacity, .csv for Reaper
+    /// Also mark where echo is probably left: .txt for Audacity, .csv for Reaper. Give it once for each file
     #[arg(long, value_name = "FILE")]
-    pub markers: Option<PathBuf>,
+    pub markers: Vec<PathBuf>,
     /// Print the summary as JSON
     #[arg(long)]
     pub json: bool,
@@ -204,8 +207,9 @@ pub struct Shared {
 }
 
 impl Shared {
-    fn settings(&self) -> Settings {
-        Settings { suppression: self.suppression, ..Settings::default() }
+    fn common(&self, settings: Settings, report: &Option<PathBuf>) -> Common {
+        let settings = Settings { suppression: self.suppression, ..settings };
+        Common { settings, bits: self.bits, replace: self.force, report: report.clone(), markers: self.markers.clone() }
     }
 }
 
@@ -250,29 +254,39 @@ fn role(text: &str) -> Result<(String, Role), String> {
     }
 }
 
+fn depth() -> impl TypedValueParser<Value = Depth> {
+    const DEPTHS: [(&str, Depth); 5] =
+        [("8", Depth::Int8), ("16", Depth::Int16), ("24", Depth::Int24), ("32", Depth::Int32), ("float", Depth::Float)];
+    let of_name = |name: String| DEPTHS.into_iter().find(|depth| depth.0 == name).map_or(Depth::Float, |depth| depth.1);
+    PossibleValuesParser::new(DEPTHS.map(|depth| depth.0)).map(of_name)
+}
+
 fn choice(parameter: &'static Parameter) -> impl TypedValueParser<Value = usize> {
     let names: Vec<String> = parameter.labels().iter().map(|label| label.to_lowercase()).collect();
     PossibleValuesParser::new(names.clone()).map(move |name| names.iter().position(|known| *known == name).unwrap_or(0))
 }
 
 impl Clean {
-    pub fn settings(&self) -> Settings {
+    pub fn request(&self) -> request::Pair {
         let engine = if self.engine == Some(1) { Engine::FullBand } else { Engine::Subband };
-        Settings {
-            alpha: self.alpha,
-            order: self.order as usize,
-            engine,
-            guest_only: self.guest_only,
-            reduction: self.reduction,
-            ..self.shared.settings()
-        }
-    }
-
-    /// The mode to stream in, or `None` for the offline cleaner.
-    pub fn streaming(&self) -> Option<Mode> {
-        match self.mode {
-            Some(1) => Some(Mode::Live),
-            _ => (self.single_pass || self.settings().engine == Engine::FullBand).then_some(Mode::Studio),
+        let Self { alpha, guest_only, reduction, .. } = *self;
+        let settings =
+            Settings { alpha, order: self.order as usize, engine, guest_only, reduction, ..Settings::default() };
+        let reference = self.reference.as_ref().unwrap_or(&self.microphone).clone();
+        request::Pair {
+            microphone: Source {
+                path: self.microphone.clone(),
+                track: self.mic_track,
+                channels: self.mic_channel.clone(),
+            },
+            reference: Source { path: reference, track: self.ref_track, channels: self.ref_channel.clone() },
+            output: self.output.clone(),
+            removed: self.removed.clone(),
+            streaming: match self.mode {
+                Some(1) => Some(Mode::Live),
+                _ => (self.single_pass || engine == Engine::FullBand).then_some(Mode::Studio),
+            },
+            common: self.shared.common(settings, &self.report),
         }
     }
 }

@@ -1,15 +1,22 @@
 //! `unecho demo`: a call and a table with known right answers, cleaned and measured.
 
-use super::{
-    arguments::Arguments,
-    input::{AudioFile, decode::Decoder},
-    output::{
-        Depth, Destination, Shape,
-        pending::{NewFolders, Pending},
+use super::{bar::bar, text};
+use crate::{
+    job::{
+        episode, pair,
+        request::{Common, Episode, Pair, Source},
+    },
+    media::{
+        depth::Depth,
+        input::{audio_file::AudioFile, decode::Decoder},
+        output::{
+            pending::{NewFolders, Pending},
+            shape::{Mark, Shape},
+            writer::Destination,
+        },
     },
 };
 use anyhow::Result;
-use clap::Parser;
 use std::{io::Cursor, ops::Range, path::Path};
 
 /// Made by `scripts/make-demo-voices.sh`.
@@ -49,7 +56,13 @@ fn read(path: &Path) -> Result<Vec<f64>> {
 }
 
 fn write(path: &Path, track: &[f64]) -> Result<()> {
-    let shape = Shape { rate: RATE, channels: 1, length: track.len() as u64, metadata: &Default::default() };
+    let shape = Shape {
+        rate: RATE,
+        channels: 1,
+        length: track.len() as u64,
+        metadata: &Default::default(),
+        mark: Mark::Cleaned,
+    };
     let mut writer = Destination::new(path, Some(Depth::Int24), true)?.begin(&shape, None)?;
     writer.write(&[track.to_vec()], None)?;
     Pending::finish_all([writer.finish()?])
@@ -66,14 +79,6 @@ fn echo_of(played: &[f64], delay: f64, level: f64, random: &mut fastrand::Rng) -
         echo[samples(delay + late)..].iter_mut().zip(played).for_each(|(echo, sample)| *echo += level * gain * sample);
     }
     echo
-}
-
-/// Runs a command on files in `folder`, whose names `words` begins with a slash.
-fn command(folder: &Path, words: &str) -> Result<String> {
-    // A leading dash would pass for a flag.
-    let folder = Path::new(if folder.to_string_lossy().starts_with('-') { "." } else { "" }).join(folder);
-    let word = |word: &str| word.strip_prefix('/').map_or(word.into(), |name| folder.join(name));
-    super::run(Arguments::try_parse_from(words.split(' ').map(word))?.command)
 }
 
 pub fn run(folder: &Path) -> Result<String> {
@@ -107,7 +112,10 @@ fn call(folder: &Path, mut guest: Vec<f64>, host: &[f64]) -> Result<String> {
 
     write(&folder.join("microphone.wav"), &microphone)?;
     write(&folder.join("reference.wav"), &guest)?;
-    command(folder, "unecho clean /microphone.wav /reference.wav --force -o /cleaned.wav")?;
+    let [heard, reference] =
+        ["microphone.wav", "reference.wav"].map(|name| Source { path: folder.join(name), ..Source::default() });
+    let (output, common) = (folder.join("cleaned.wav"), Common { replace: true, ..Common::default() });
+    pair::run(&Pair { microphone: heard, reference, output, common, ..Pair::default() }, bar()?)?;
     let cleaned = read(&folder.join("cleaned.wav"))?;
     let error_db = |track: &[f64], span: Range<usize>| error_db(track, &wanted, span);
     let voice_db = error_db(&vec![0.0; wanted.len()], both.clone());
@@ -148,9 +156,13 @@ fn table(folder: &Path, guest: &[f64], host: &[f64]) -> Result<String> {
         write(&folder.join("episode").join(name), &microphone)?;
         tracks.push((name, wanted, microphone));
     }
-    let seats = SEATS.map(|name| format!("/episode/{name}")).join(" ");
-    let summary =
-        command(folder, &format!("unecho episode {seats} --force -o /episode-cleaned --report /episode.html"))?;
+    let request = Episode {
+        inputs: SEATS.map(|name| folder.join("episode").join(name)).into(),
+        folder: Some(folder.join("episode-cleaned")),
+        common: Common { replace: true, report: Some(folder.join("episode.html")), ..Common::default() },
+        ..Episode::default()
+    };
+    let summary = text::of_episode(&episode::run(&request, bar()?)?, request.folder());
     let mut least = f64::MAX;
     for (name, wanted, microphone) in &tracks {
         let cleaned = read(&folder.join("episode-cleaned").join(name))?;

@@ -3,11 +3,7 @@
 //! The input is each track, one after another, and then each one's wanted output. Unless they are an episode, the
 //! tracks are a microphone and its reference. All numbers are `f32`.
 
-use super::{
-    passes::{Pass, pool_for, with_resources},
-    progress::{self, Progress},
-    schedule::Schedule,
-};
+use super::bar::bar;
 use crate::{
     Mode, Settings,
     dsp::{bank::Bank, buffer::RingBuffer, lanes::Bins},
@@ -19,6 +15,12 @@ use crate::{
             features::{BANDS, FINE_GROUPS, groups_of},
             recorder,
         },
+    },
+    job::{
+        pair::passes::Pass,
+        progress::Progress,
+        resources::{pool_for, with_resources},
+        schedule::Schedule,
     },
 };
 use anyhow::Result;
@@ -37,26 +39,20 @@ pub fn run(rate: u32, way: &str, count: usize) -> Result<String> {
     let mut error = Vec::new();
     if way == "episode" {
         let tracks = Vec::from_iter(tracks.iter().map(|track| Track::new(track, rate)));
-        with_resources(
-            settings,
-            pool_for(&tracks),
-            &scratch,
-            &Progress::new(Schedule::pair(), progress::bar()?),
-            |resources| {
-                let Episode { mut plan, order, .. } =
-                    Episode::plan(resources, &tracks, &vec![None; count], |_| io::Result::Ok(()))?;
-                plan.isolate()?;
-                order.into_iter().try_for_each(|track| {
-                    plan.clean(track, Reduction(settings.reduction), |block, _| append(&mut error, block))?;
-                    print(rate, false, track, [&std::mem::take(&mut error), wanted[track][0]])
-                })
-            },
-        )?;
+        with_resources(settings, pool_for(&tracks), &scratch, &Progress::new(Schedule::pair(), bar()?), |resources| {
+            let Episode { mut plan, order, .. } =
+                Episode::plan(resources, &tracks, &vec![None; count], |_| io::Result::Ok(()))?;
+            plan.isolate()?;
+            order.into_iter().try_for_each(|track| {
+                plan.clean(track, Reduction(settings.reduction), |block, _| append(&mut error, block))?;
+                print(rate, false, track, [&std::mem::take(&mut error), wanted[track][0]])
+            })
+        })?;
     } else {
         let pass = Pass { rate, settings, microphone: &tracks[0], reference: &tracks[1] };
         let mut deliver = |block: &[Vec<f32>], _: &_| append(&mut error, block);
         match way {
-            "offline" => pass.offline(&scratch, &Progress::new(Schedule::pair(), progress::bar()?), &mut deliver)?,
+            "offline" => pass.offline(&scratch, &Progress::new(Schedule::pair(), bar()?), &mut deliver)?,
             "live" => pass.streaming(Mode::Live, &mut deliver)?,
             _ => pass.streaming(Mode::Studio, &mut deliver)?,
         };

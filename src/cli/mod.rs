@@ -1,40 +1,37 @@
-//! The command line: files in, files out.
+//! The command line: it parses the flags, and prints.
 
 mod arguments;
-mod chart;
-mod clean;
-mod delivery;
+mod bar;
 mod demo;
-mod episode;
 #[cfg(feature = "training")]
 mod frames;
-mod hindsight;
-mod input;
-mod log;
-mod markers;
-mod output;
+mod json;
 mod paper;
-mod passes;
-mod progress;
-mod project;
-mod report;
-mod schedule;
-mod summary;
-#[cfg(feature = "window")]
-pub mod window;
+mod remedies;
+mod text;
 
+use crate::{
+    job::{episode, notes::Case, pair},
+    media::output::pending,
+};
+use anyhow::Result;
 use arguments::{Arguments, Command};
 use clap::{CommandFactory, Parser, error::ErrorKind};
 use std::{
+    ffi::OsString,
     io::{self, Write},
+    path::PathBuf,
     process::ExitCode,
 };
 
 /// The exit code for a wrong command line, as is usual.
 const USAGE: u8 = 2;
 
-pub fn main() -> ExitCode {
-    let arguments = match Arguments::try_parse() {
+/// Shows the window with these files and folders in it, and returns only if it cannot.
+pub type ShowWindow = fn(Vec<PathBuf>) -> anyhow::Error;
+
+pub fn main(words: impl IntoIterator<Item = OsString>, show_window: ShowWindow) -> ExitCode {
+    let arguments = match Arguments::try_parse_from(words) {
         Ok(arguments) => arguments,
         Err(error) if error.use_stderr() && error.kind() != ErrorKind::DisplayHelpOnMissingArgumentOrSubcommand => {
             let text = error.to_string();
@@ -44,43 +41,44 @@ pub fn main() -> ExitCode {
         }
         Err(help) => help.exit(),
     };
-    output::pending::remove_on_interrupt();
-    let printed = run(arguments.command).and_then(|text| match io::stdout().write_all(text.as_bytes()) {
+    pending::remove_on_interrupt();
+    let printed = run(arguments.command, show_window).and_then(|text| match io::stdout().write_all(text.as_bytes()) {
         Err(error) if error.kind() != io::ErrorKind::BrokenPipe => Err(error.into()),
         _ => Ok(()),
     });
     match printed {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) => {
-            eprintln!("unecho: {}", format!("{error:#}").replace('\n', " "));
+            eprintln!("unecho: {}", remedies::of_error(&error));
             ExitCode::FAILURE
         }
     }
 }
 
-fn warn(warnings: &[String]) {
-    warnings.iter().for_each(|warning| eprintln!("unecho: warning: {warning}"));
+fn warn(warnings: &[Case]) {
+    remedies::all_worded(warnings).iter().for_each(|warning| eprintln!("unecho: warning: {warning}"));
 }
 
 /// Returns what to print.
-fn run(command: Command) -> anyhow::Result<String> {
+fn run(command: Command, show_window: ShowWindow) -> Result<String> {
     match command {
         Command::Clean(options) => {
-            let summary = clean::run(&options)?;
+            let summary = pair::run(&options.request(), bar::bar()?)?;
             warn(&summary.warnings);
-            Ok(if options.shared.json { summary.to_json() } else { summary.to_text(&options.output) })
+            Ok(if options.shared.json { json::of_pair(&summary) } else { text::of_pair(&summary, &options.output) })
         }
         Command::Episode(options) => {
-            let summary = episode::run(&options, progress::bar()?)?;
+            let request = options.request();
+            let run = if options.dry_run { episode::preview } else { episode::run };
+            let summary = run(&request, bar::bar()?)?;
             warn(&summary.warnings);
             Ok(if options.shared.json {
-                summary.to_json()
+                json::of_episode(&summary)
             } else {
-                summary.to_text(options.folder(), &options.project)
+                text::of_episode(&summary, request.folder())
             })
         }
-        #[cfg(feature = "window")]
-        Command::Window { tracks } => match window::run(tracks)? {},
+        Command::Window { tracks } => Err(show_window(tracks)),
         Command::Demo { output } => demo::run(&output),
         #[cfg(feature = "training")]
         Command::Frames { rate, way, tracks } => frames::run(rate, &way, tracks),

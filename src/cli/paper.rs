@@ -1,10 +1,12 @@
 //! `unecho paper`: the paper's three figures, their data, and a table.
 
-use super::{
-    chart::{self, Chart, Series},
-    output::pending::Pending,
+use crate::{
+    media::{
+        chart::{self, Chart, Series},
+        output::pending::Pending,
+    },
+    paper::experiments::{self, CHANGE_AT, Curve, Experiment, SAMPLES},
 };
-use crate::paper::experiments::{self, CHANGE_AT, Curve, Experiment, SAMPLES};
 use anyhow::{Context, Result};
 use std::{fmt::Write, path::Path};
 
@@ -13,6 +15,10 @@ const WIDTH: u32 = 900;
 const HEIGHT: u32 = 440;
 /// Steps are drawn down to this.
 const SMALLEST_STEP: f64 = 1e-5;
+
+fn write(path: &Path, text: &str) -> Result<()> {
+    Pending::finish_all([Pending::create(path, true)?.holding(text)?])
+}
 
 pub fn run(folder: &Path, trials: u32, seed: u64) -> Result<String> {
     std::fs::create_dir_all(folder).with_context(|| format!("{}: cannot make this folder", folder.display()))?;
@@ -33,7 +39,7 @@ pub fn run(folder: &Path, trials: u32, seed: u64) -> Result<String> {
                 logarithmic,
                 series: series.collect(),
             };
-            Pending::write_text(
+            write(
                 &folder.join(format!("figure-{number}{part}.svg")),
                 &chart::svg((WIDTH, HEIGHT), |page| chart.draw(page))?,
             )
@@ -42,7 +48,7 @@ pub fn run(folder: &Path, trials: u32, seed: u64) -> Result<String> {
         figure('b', "Step size μ(n)", true, |curve| {
             curve.step_size.iter().map(|step| step.max(SMALLEST_STEP).log10()).collect()
         })?;
-        Pending::write_text(&folder.join(format!("figure-{number}.csv")), &csv(&curves)?)?;
+        write(&folder.join(format!("figure-{number}.csv")), &csv(&curves)?)?;
 
         writeln!(table, "\nFigure {number}: {}", experiment.title())?;
         writeln!(table, "  {:12}{:>16}{:>16}{:>18}", "", "before 10,000", "before 20,000", "-20 dB at sample")?;

@@ -50,6 +50,7 @@ impl Resampler {
     }
 
     /// The same for sound that will be listened to.
+    #[cfg_attr(not(feature = "cli"), allow(dead_code))]
     pub fn fine(step: f64) -> Self {
         Self::with(step, FINE)
     }

@@ -11,6 +11,7 @@ impl ByteReader<'_> {
         Some(*first)
     }
 
+    #[cfg_attr(not(feature = "plugin"), allow(dead_code))]
     pub fn count(&mut self, most: usize) -> Option<usize> {
         self.take().map(|bytes| usize::from(u16::from_le_bytes(bytes))).filter(|&count| count <= most)
     }

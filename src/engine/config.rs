@@ -1,7 +1,7 @@
 //! What a canceller is built for, what can change while it runs, and what can be wrong with either.
 
 use crate::parameters::{ALPHA, ORDER, Parameter, REDUCTION, SUPPRESSION};
-use std::{fmt, ops::RangeInclusive};
+use std::{fmt, io, ops::RangeInclusive};
 
 pub const SAMPLE_RATES: RangeInclusive<u32> = 8_000..=192_000;
 
@@ -176,6 +176,8 @@ pub enum Error {
     Tracks(usize),
     /// The system would start no more threads.
     Threads,
+    /// The samples could not be read or kept.
+    Io(io::ErrorKind),
 }
 
 impl fmt::Display for Error {
@@ -195,6 +197,7 @@ impl fmt::Display for Error {
                 write!(formatter, "an episode takes {least} to {most} tracks, not {count}")
             }
             Self::Threads => write!(formatter, "no thread could be started; close some programs, and try again"),
+            Self::Io(kind) => write!(formatter, "the samples could not be read or kept: {kind}"),
         }
     }
 }

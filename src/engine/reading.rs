@@ -81,6 +81,7 @@ pub struct Gauges {
     /// The timing of the reference's echo while that was confirmed, or of each channel's if they hold two guests.
     pub timings: [Option<Timing>; 2],
     pub step_size: f32,
+    #[cfg_attr(not(feature = "cli"), allow(dead_code))]
     pub erle_db: f32,
 }
 

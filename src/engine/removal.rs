@@ -90,6 +90,7 @@ pub struct Removal {
 
 impl Removal {
     /// Whether all that was loud in the track has been taken out.
+    #[cfg_attr(not(feature = "cli"), allow(dead_code))]
     pub fn is_nearly_empty(&self) -> bool {
         self.kept.power() < LOUD * self.lost.power()
     }
@@ -206,6 +207,7 @@ impl RemovalEstimator {
     }
 
     /// For a stream, which knows its delays only afterwards: what was due in each hop.
+    #[cfg_attr(not(feature = "cli"), allow(dead_code))]
     pub fn set_played(&mut self, played: &[Played]) {
         /// A guest who was not yet found passes for the near end, if they are this share of what is due: -10 dB.
         const NOTABLE: f32 = 0.1;

@@ -161,6 +161,20 @@ fn bad_input_is_named_and_leaves_nothing() {
     assert!(desk.bytes("in/anna.wav") == before && desk.path("out").read_dir().unwrap().count() == 3);
 }
 
+#[test]
+fn the_next_run_removes_what_a_killed_one_left() {
+    let (desk, ..) = table(5, 60.0);
+    let count = || desk.path("out").read_dir().map_or(0, Iterator::count);
+    let mut run = desk.command("episode in -o out").spawn().unwrap();
+    while count() == 0 {
+        std::thread::yield_now();
+    }
+    run.kill().and_then(|()| run.wait()).unwrap();
+    assert!(count() > 0 && !desk.path("out/anna.wav").exists());
+    desk.run("episode in -o out");
+    assert_eq!(count(), 3);
+}
+
 #[cfg(unix)]
 #[test]
 fn a_full_disk_and_ctrl_c_leave_nothing() {

@@ -197,7 +197,7 @@ fn late_and_drifting_recorders_and_their_parts_play_in_sync_after_the_folder_has
             assert!(own(&project.lanes[0]) < 20.0 && own(&project.lanes[1]) > 60.0);
         }
     }
-    assert!(desk.track("moved/uncleaned/cleo.wav") == desk.track("cleo.wav"));
+    assert!(desk.track("moved/uncleaned/cleo-original.wav") == desk.track("cleo.wav"));
 }
 
 #[test]
@@ -214,10 +214,10 @@ fn a_mix_is_muted_and_the_outputs_are_those_without_a_project() {
     for project in read_both(&desk.path("in")) {
         let muted = Vec::from_iter(project.lanes.iter().map(|lane| lane.is_muted));
         assert_eq!(muted, [false, true, false, true, false, true, true]);
-        assert_eq!(project.lanes[3].clips[0].file, desk.path("in/../out/uncleaned/take-2.wav"));
+        assert_eq!(project.lanes[3].clips[0].file, desk.path("in/../out/uncleaned/take-2-original.wav"));
         assert!(files::read(&project.lanes[3].clips[0].file).1[0] == channels[1]);
     }
-    assert!(!desk.path("out/uncleaned/take-4.wav").exists());
+    assert!(!desk.path("out/uncleaned/take-4-original.wav").exists());
     assert_eq!(desk.run("episode in --dry-run").1, "", "a project is no track, and needs no warning");
 }
 
@@ -266,6 +266,38 @@ fn a_project_replaces_nothing_unasked() {
     desk.assert_refused(desk.command("episode in -o out --project show.als"), &["show.als", ".rpp or .dawproject"]);
     desk.assert_refused(desk.command("episode in -o out --project a.rpp --project a.rpp"), &["two outputs"]);
     std::fs::rename(desk.path("in"), desk.path("uncleaned")).unwrap();
+    std::fs::rename(desk.path("uncleaned/ben.wav"), desk.path("uncleaned/anna-original.wav")).unwrap();
     desk.assert_refused(desk.command("episode uncleaned -o . --project a.rpp --force"), &["it is an input"]);
     assert_eq!(desk.bytes("mine.rpp"), b"edited");
+}
+
+#[test]
+fn only_a_project_that_nobody_has_edited_is_replaced() {
+    let (desk, ..) = table(6, 15.0);
+    let (line, count) = (format!("episode in -o out {BOTH} --force"), || desk.path("out").read_dir().unwrap().count());
+    desk.run(&line);
+    let (first, before) = (desk.bytes("out/show.rpp"), count());
+    desk.run(&format!("{line} --role ben=room"));
+    assert!(count() == before && desk.bytes("out/show.rpp") != first);
+
+    let edited = String::from_utf8(first.clone()).unwrap().replacen("MUTESOLO 1", "MUTESOLO 0", 1);
+    desk.put("out/show.rpp", edited.as_bytes());
+    let archive = [desk.bytes("out/show.dawproject"), vec![0]].concat();
+    desk.put("out/show.dawproject", &archive);
+    for _ in 0..2 {
+        let (printed, warnings) = desk.run(&line);
+        assert!(printed.contains("show-2.rpp") && warnings.contains("show-2.dawproject"), "{printed}{warnings}");
+        assert!(desk.bytes("out/show.rpp") == edited.as_bytes() && desk.bytes("out/show.dawproject") == archive);
+        assert!(count() == before + 2 && desk.bytes("out/show-2.rpp") == first);
+    }
+}
+
+#[test]
+fn an_original_is_not_tagged_as_cleaned_and_is_still_known_for_an_output() {
+    let (desk, ..) = table(6, 6.0);
+    desk.run("episode in -o in/out --project show.rpp");
+    let is_cleaned = |name: &str| String::from_utf8_lossy(&desk.bytes(name)).contains("Cleaned by");
+    assert!(is_cleaned("in/out/anna.wav") && !is_cleaned("in/out/uncleaned/anna-original.wav"));
+    std::fs::rename(desk.path("in/out/uncleaned/anna-original.wav"), desk.path("in/spare.wav")).unwrap();
+    assert_eq!(desk.json("episode in --dry-run")["tracks"].as_array().unwrap().len(), 3);
 }

@@ -70,7 +70,7 @@ fn sound_tracks_are_picked_by_number_or_else_by_default() {
         assert!(host.1.is_empty() && guest.1.is_empty() && host.0 != guest.0);
         let list = r#"1 "Guest" (mono), 2 "Host" (mono)"#;
         let notice =
-            format!("{name}: it has several sound tracks; track 2 was taken, and --mic-track gets the others: {list}");
+            format!("{name}: it has several sound tracks, and track 2 was taken: {list}; --mic-track picks one");
         assert!(read_back(&desk, name) == (host.0, vec![notice]), "{name}");
 
         let summary = desk.json(&format!("clean {name} --mic-track 2 --ref-track 1 -o out.wav --force"));

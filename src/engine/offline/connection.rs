@@ -117,6 +117,7 @@ impl Connection {
     }
 
     /// In seconds, where it is first plainly heard.
+    #[cfg_attr(not(feature = "cli"), allow(dead_code))]
     pub fn delay(&self) -> Option<f64> {
         self.moments().next().map(|(time, piece)| piece.delay_at(time))
     }

@@ -35,6 +35,7 @@ pub struct ContinuityCheck {
     seconds: Vec<f64>,
 }
 
+#[cfg_attr(not(feature = "cli"), allow(dead_code))]
 impl ContinuityCheck {
     pub fn new(resources: Resources, tracks: &[Track]) -> io::Result<Self> {
         let proxies = tracks.iter().map(|track| Proxy::new(track, resources.scratch, resources.pool));

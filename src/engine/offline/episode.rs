@@ -21,6 +21,7 @@ pub struct Episode<'a> {
     /// The tracks, in the order in which to clean them.
     pub order: Vec<usize>,
     /// By track: the talker whose voice it repeats, if it is a copy or was only said to have a talker.
+    #[cfg_attr(not(feature = "cli"), allow(dead_code))]
     pub originals: Vec<Option<usize>>,
     /// By track: how the talkers are heard in one that is left unchanged.
     parts: Vec<Vec<Connection>>,

@@ -33,11 +33,12 @@ mod thread_pool;
 pub mod timeline;
 mod track;
 
-pub use plan::{Plan, SpanPowers};
+pub use plan::Plan;
 pub use roles::Role;
 pub use thread_pool::ThreadPool;
-pub use track::Samples;
 pub use track::{Scratch, Store, Track};
+#[cfg(feature = "cli")]
+pub use {plan::SpanPowers, track::Samples};
 
 use super::config::Settings;
 use std::io;

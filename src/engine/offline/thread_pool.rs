@@ -1,6 +1,7 @@
 //! Runs jobs on several threads and takes their results in order, so that the number of threads changes nothing.
 
 use super::track::Track;
+use crate::Error;
 use std::{
     collections::VecDeque,
     io,
@@ -24,19 +25,19 @@ impl ThreadPool {
     }
 
     /// Does `work` on each job, and hands the results to `take` while the next are under way.
-    pub fn each<Job: Send, Done: Send, Error: From<io::Error>>(
+    pub fn each<Job: Send, Done: Send, Failure: From<io::Error>>(
         self,
         jobs: impl IntoIterator<Item = Job>,
         work: impl Fn(Job) -> io::Result<Done> + Sync,
-        mut take: impl FnMut(Done) -> Result<(), Error>,
-    ) -> Result<(), Error> {
+        mut take: impl FnMut(Done) -> Result<(), Failure>,
+    ) -> Result<(), Failure> {
         let work = &work;
         with_workers(self.threads.max(1), |queue| {
             let submit = |job| {
                 let (sender, result) = mpsc::channel();
                 // Nobody waits for the result after an error.
                 let task: Task = Box::new(move || drop(sender.send(work(job))));
-                queue.send(task).map(|()| result).map_err(|_| io::Error::other("no thread is left"))
+                queue.send(task).map(|()| result).map_err(|_| io::Error::other(Error::Threads))
             };
             // One job more than the threads, so that none idles while the oldest takes longer.
             let mut jobs = jobs.into_iter();
@@ -77,7 +78,9 @@ fn spawn_workers<'scope>(
 ) -> io::Result<()> {
     let next_task = move || queued.lock().ok()?.recv().ok();
     for _ in 0..threads {
-        thread::Builder::new().spawn_scoped(scope, move || std::iter::from_fn(next_task).for_each(|task| task()))?;
+        thread::Builder::new()
+            .spawn_scoped(scope, move || std::iter::from_fn(next_task).for_each(|task| task()))
+            .map_err(|_| io::Error::other(Error::Threads))?;
     }
     Ok(())
 }

@@ -32,7 +32,9 @@ pub use filter::{
 pub use history_task::PAST_SECONDS;
 pub use lock::LockStatus;
 pub use response::Slice;
-pub use saved::{SavedPath, Shape};
+pub use saved::SavedPath;
+#[cfg(feature = "plugin")]
+pub use saved::Shape;
 
 use super::{geometry::Geometry, history::Signals};
 use crate::{

@@ -32,6 +32,7 @@ pub struct Shape {
     pub groups: usize,
 }
 
+#[cfg_attr(not(feature = "plugin"), allow(dead_code))]
 impl Shape {
     /// The bands up to 24 kHz are kept.
     pub const LARGEST: Self = Self { microphones: MAX_CHANNELS, references: MAX_CHANNELS, groups: AUDIBLE_GROUPS };
@@ -44,6 +45,7 @@ pub struct SavedPath {
     taps: Vec<Taps>,
 }
 
+#[cfg_attr(not(feature = "plugin"), allow(dead_code))]
 impl SavedPath {
     pub fn new(references: usize) -> Self {
         let geometry = Geometry { groups: AUDIBLE_GROUPS, ..Geometry::new(48_000, MAX_CHANNELS, references) };

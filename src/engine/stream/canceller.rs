@@ -414,6 +414,7 @@ impl Canceller {
 }
 
 /// What a plugin needs to save and show the learned paths.
+#[cfg_attr(not(feature = "plugin"), allow(dead_code))]
 impl Canceller {
     pub(crate) fn config(&self) -> Config {
         Config::new(self.geometry.rate as u32, self.geometry.microphones, self.geometry.references)
@@ -444,6 +445,7 @@ impl Canceller {
 }
 
 /// What a summary of a stream needs.
+#[cfg_attr(not(feature = "cli"), allow(dead_code))]
 impl Canceller {
     /// From now on the network listens with no suppression too, for the sake of [`sound`](Self::sound).
     pub(crate) fn always_detect_talker(&mut self) {

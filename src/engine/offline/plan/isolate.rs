@@ -45,6 +45,7 @@ impl Plan<'_> {
     }
 
     /// About the share of `track` that is not silent once it has been isolated, and so takes room.
+    #[cfg_attr(not(feature = "cli"), allow(dead_code))]
     pub fn isolated_share(&self, track: usize) -> f64 {
         let activity = &self.turns[track].activity;
         activity.iter().filter(|&&activity| activity != Activity::Others).count() as f64 / activity.len().max(1) as f64

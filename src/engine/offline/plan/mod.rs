@@ -5,6 +5,7 @@ mod isolate;
 mod overview;
 mod references;
 
+#[cfg(feature = "cli")]
 pub use overview::SpanPowers;
 
 use super::{
@@ -44,6 +45,7 @@ pub struct Plan<'a> {
     fingerprints: Vec<Vec<u64>>,
     outputs: Vec<OnceLock<BandLevels>>,
     /// The pairs that plainly share a sound, and have none of it on the timeline.
+    #[cfg_attr(not(feature = "cli"), allow(dead_code))]
     pub apart: Vec<[usize; 2]>,
     /// The buffers that no thread is using.
     buffers: Mutex<Vec<Buffers>>,
@@ -127,6 +129,7 @@ impl<'a> Plan<'a> {
         self.resources.settings
     }
 
+    #[cfg_attr(not(feature = "cli"), allow(dead_code))]
     pub fn connections(&self, track: usize) -> &[Connection] {
         &self.connections[track]
     }

@@ -4,6 +4,7 @@ use super::{super::diarization::Activity, Plan};
 
 /// The mean powers over one span of a track.
 #[derive(Clone, Copy, Default)]
+#[cfg_attr(not(feature = "window"), allow(dead_code))]
 pub struct SpanPowers {
     pub all: f32,
     /// In its own talker's turns.
@@ -12,6 +13,7 @@ pub struct SpanPowers {
 
 impl Plan<'_> {
     /// In at most `spans` equal spans. It is empty for a silent track.
+    #[cfg_attr(not(feature = "cli"), allow(dead_code))]
     pub fn overview(&self, track: usize, spans: usize) -> Vec<SpanPowers> {
         let (levels, activity) = (&self.inputs[track], &self.turns[track].activity);
         let (steps, spans) = (levels.steps(), levels.steps().min(spans as i64));

@@ -74,6 +74,7 @@ fn relation(episode: &Episode, tracks: &[Track], from: usize, to: usize) -> Opti
 }
 
 /// By track. Those with the same number in `files` are on one timeline already.
+#[cfg_attr(not(feature = "cli"), allow(dead_code))]
 pub fn place(episode: &Episode, tracks: &[Track], files: &[usize]) -> Vec<Placement> {
     let all = 0..tracks.len();
     let between = |from: usize, to: usize| match files[from] == files[to] {

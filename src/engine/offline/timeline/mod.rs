@@ -33,6 +33,7 @@ pub struct Placement {
     /// The track whose clock it takes. Those with different ones share no sound.
     pub leader: usize,
     /// Whether no one line fits all of it.
+    #[cfg_attr(not(feature = "cli"), allow(dead_code))]
     pub is_cut: bool,
 }
 

@@ -65,6 +65,7 @@ pub struct Memory {
     pub(super) records: [Record; 2],
 }
 
+#[cfg_attr(not(feature = "plugin"), allow(dead_code))]
 impl Memory {
     pub fn new() -> Self {
         Self { hop_seconds: 0.0, first_channel: None, records: [MAX_CHANNELS, 1].map(Record::new) }

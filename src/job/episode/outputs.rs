@@ -1,0 +1,99 @@
+//! All the files that a run writes. They are made before the work, so that a name that is taken stops it early.
+
+use super::{project_file::ProjectFile, summary::Summary, track_list::TrackList};
+use crate::{
+    job::{
+        markers::Markers,
+        notes::{Note, by_kind},
+        outputs,
+        remedy::{Refusal, Remedy},
+        report,
+        request::Episode,
+    },
+    media::{
+        output::{
+            pending::{NewFolders, Pending},
+            writer::Destination,
+        },
+        paths::{ending_among, folder_of},
+        project::layout::Project,
+    },
+};
+use anyhow::Result;
+use std::path::{Path, PathBuf};
+
+/// Under the output folder: the track with this `output`, as it came. With these copies a project needs no file from
+/// elsewhere, and no DAW has to decode a camera's file or pick a recorder's channel. Programs that collect a project's
+/// media into one folder need it to have a name of its own.
+pub fn original_of(output: &Path) -> PathBuf {
+    let mut name = output.file_stem().unwrap_or_default().to_owned();
+    name.extend(["-original.".as_ref(), output.extension().unwrap_or_default()]);
+    Path::new("uncleaned").join(output.with_file_name(name))
+}
+
+pub struct Outputs {
+    /// By entry.
+    pub cleaned: Vec<Option<Destination>>,
+    /// The same, or empty if there is no project.
+    pub originals: Vec<Option<Destination>>,
+    report: Option<Pending>,
+    markers: Vec<Markers>,
+    projects: Vec<ProjectFile>,
+    /// They must outlive all the files.
+    _folders: NewFolders,
+}
+
+impl Outputs {
+    pub fn create(request: &Episode, list: &TrackList) -> Result<Self> {
+        let (common, folder, replace) = (&request.common, request.folder(), request.common.replace);
+        let outputs = || list.entries.iter().map(|entry| entry.output.clone());
+        let originals = outputs().filter(|_| !request.projects.is_empty()).map(|output| original_of(&output));
+        let names = Vec::from_iter(outputs().chain(originals));
+        let audio = Vec::from_iter(names.iter().map(|name| folder.join(name)));
+        let folders = [folder].into_iter().chain(audio.iter().map(|path| folder_of(path)));
+        let _folders = NewFolders::create(&Vec::from_iter(folders.map(PathBuf::from)))?;
+
+        let places = Vec::from_iter(request.projects.iter().map(|path| ProjectFile::place(path)));
+        let paths = Vec::from_iter(audio.iter().chain(&common.report).chain(&common.markers).chain(&places));
+        outputs::check(&Vec::from_iter(&list.files), &paths, replace)?;
+        if let Some((edited, _)) = request.projects.iter().zip(&places).find(|(path, place)| !replace && path != place)
+        {
+            let cause = format!("{}: it already exists, and may hold your edits", edited.display());
+            return Err(Refusal::error(cause, [Remedy::WriteBeside]));
+        }
+        let destinations = |paths: &[PathBuf], bits| -> Result<Vec<_>> {
+            paths.iter().map(|path| outputs::destination(path, bits, replace).map(Some)).collect()
+        };
+        let report =
+            |path: &PathBuf| ending_among(path, "a report", &["html"]).and_then(|_| Pending::create(path, replace));
+        let (cleaned, originals) = audio.split_at(list.entries.len());
+        let projects = request.projects.iter().map(|path| ProjectFile::create(path, folder, &names, replace));
+        Ok(Self {
+            cleaned: destinations(cleaned, common.bits)?,
+            originals: destinations(originals, None)?,
+            report: common.report.as_ref().map(report).transpose()?,
+            markers: common.markers.iter().map(|path| Markers::create(path, replace)).collect::<Result<_>>()?,
+            projects: projects.collect::<Result<_>>()?,
+            _folders,
+        })
+    }
+
+    /// Writes the markers, the report and the projects, and gives them and `files` their names.
+    pub fn finish(self, mut files: Vec<Pending>, project: &Project, summary: &mut Summary) -> Result<()> {
+        for file in self.markers {
+            files.push(file.write(&summary.sheets)?);
+        }
+        if let Some(file) = self.report {
+            let (title, remarks) = (format!("An episode of {} tracks", summary.sheets.len()), summary.remarks());
+            let notes = remarks.iter().map(|case| Note(vec![case])).chain(by_kind(&summary.warnings));
+            let notes = Vec::from_iter(notes.map(|note| note.to_string()));
+            files.push(file.holding(report::page(&title, &notes, &summary.sheets))?);
+        }
+        for file in self.projects {
+            let file = file.write(project, &mut summary.warnings)?;
+            summary.projects.push(file.path.clone());
+            files.push(file);
+        }
+        Pending::finish_all(files)
+    }
+}

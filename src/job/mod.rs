@@ -1,0 +1,21 @@
+//! Turns a typed [`request`] into outputs, a summary, a report and projects: for a [`pair`] or for an [`episode`].
+//!
+//! It prints nothing, and names no flag or button. Whoever shows one of its [`notes`] or errors words the [`remedy`].
+
+mod delivery;
+pub mod episode;
+mod log;
+mod markers;
+mod moments;
+pub mod notes;
+mod outputs;
+pub mod pair;
+pub mod progress;
+pub mod remedy;
+mod report;
+pub mod request;
+pub mod resources;
+pub mod schedule;
+pub mod sheet;
+pub mod table;
+pub mod words;

@@ -1,0 +1,7 @@
+//! Projects for DAWs.
+
+pub mod dawproject;
+pub mod layout;
+pub mod names;
+pub mod reaper;
+pub mod seal;

@@ -1,0 +1,82 @@
+//! The window, which cleans an episode without a terminal.
+//!
+//! A [`Session`] holds what the user has asked for, and runs that job on other threads. The
+//! [`View`] draws it.
+
+mod desktop;
+mod icon;
+mod questions;
+mod remedies;
+mod request;
+mod session;
+mod task;
+#[cfg(test)]
+mod tests;
+mod view;
+mod words;
+mod worker;
+
+use crate::media::{input::guard::guarded, output::pending};
+use anyhow::{Error, anyhow};
+use egui::ViewportBuilder;
+use session::Session;
+use std::{path::PathBuf, process::ExitCode, sync::Arc};
+use view::View;
+
+/// In points.
+const SIZE: [f32; 2] = [920.0, 640.0];
+const LEAST_SIZE: [f32; 2] = [720.0, 480.0];
+/// The name of the desktop entry, by which a desktop knows the window.
+const APPLICATION_ID: &str = "org.unecho.Unecho";
+
+struct Window {
+    session: Session,
+    view: View,
+}
+
+impl eframe::App for Window {
+    fn ui(&mut self, ui: &mut egui::Ui, _: &mut eframe::Frame) {
+        self.view.show(ui, &mut self.session);
+    }
+
+    /// A Mac ends the process right after this.
+    fn on_exit(&mut self, _: Option<&eframe::glow::Context>) {
+        self.session.cancel();
+        drop(pending::remove_unfinished());
+    }
+}
+
+/// Shows the window with these files and folders in it. Closing it ends the process, with no wait for a run to stop,
+/// so it returns only if the window cannot be shown.
+pub fn show(paths: Vec<PathBuf>) -> Error {
+    let viewport = ViewportBuilder::default()
+        .with_inner_size(SIZE)
+        .with_min_inner_size(LEAST_SIZE)
+        .with_app_id(APPLICATION_ID)
+        .with_icon(icon::icon());
+    let create = |creation: &eframe::CreationContext| -> Result<Box<dyn eframe::App>, _> {
+        let mut session = Session::new(Arc::new(desktop::System));
+        session.add(paths);
+        Ok(Box::new(Window { session, view: View::new(&creation.egui_ctx) }))
+    };
+    let options = eframe::NativeOptions { viewport, ..Default::default() };
+    // winit panics if one of the libraries that it loads is missing.
+    let shown = guarded(|| eframe::run_native("Unecho", options, Box::new(create)));
+    let _no_more_files = pending::remove_unfinished();
+    let cause = match shown {
+        Some(Ok(())) => std::process::exit(0),
+        Some(Err(error)) => error.to_string(),
+        None => "its library failed".into(),
+    };
+    let needs = if cfg!(target_os = "linux") { "X11 or XWayland, libxkbcommon-x11 and OpenGL" } else { "OpenGL" };
+    anyhow!("the window cannot be shown ({cause}); it needs a desktop with {needs}, and `unecho episode` needs none")
+}
+
+/// The whole of a program that has no terminal to print an error in. Its arguments are files and folders.
+pub fn main() -> ExitCode {
+    pending::remove_on_interrupt();
+    let error = show(std::env::args_os().skip(1).map(PathBuf::from).collect());
+    eprintln!("unecho: {error}");
+    desktop::alert(&words::sentence(&error.to_string()));
+    ExitCode::FAILURE
+}
