@@ -76,6 +76,7 @@ await is_gone
 
 mv show/cleaned by-window
 "$unecho" episode show -o show/cleaned --report show/cleaned/report.html \
-    --project show/cleaned/episode.rpp --project show/cleaned/episode.dawproject >/dev/null
+    --project show/cleaned/episode.rpp --project show/cleaned/episode.dawproject \
+    --markers show/cleaned/markers.txt --markers show/cleaned/markers.csv >/dev/null
 diff -r by-window show/cleaned
 python "$root/scripts/check_reaper_project.py" by-window/episode.rpp show/*.wav

@@ -24,6 +24,8 @@ const EPISODE_EXAMPLES: &str = "Examples:
   unecho episode recordings -o cleaned --report report.html
   unecho episode anna.wav ben.m4a cleo.webm -o cleaned --align --markers listen.txt
   unecho episode recordings -o cleaned --project cleaned/episode.rpp
+  unecho episode show.rpp -o cleaned
+  unecho episode season --each -o cleaned
   unecho episode recorder.wav --split -o cleaned
   unecho episode card --dry-run";
 
@@ -133,12 +135,15 @@ pub struct Clean {
 
 #[derive(Args)]
 pub struct Episode {
-    /// Files, or folders of them. Up to 16 tracks may have sound
+    /// Files or folders of them, or an edited .rpp or .dawproject. Up to 16 tracks may share sound
     #[arg(value_name = "TRACK", required = true)]
     pub tracks: Vec<PathBuf>,
     /// The folder for the cleaned tracks, which keep their names
     #[arg(short, long, value_name = "DIR", required_unless_present = "dry_run")]
     pub output: Option<PathBuf>,
+    /// Take each subfolder or project as an episode of its own, and skip those that are done
+    #[arg(long)]
+    pub each: bool,
     /// Write nothing, and print the tracks, their parts, roles and offsets, who is heard where, and the disk space
     /// needed
     #[arg(long)]
@@ -180,6 +185,7 @@ impl Episode {
             roles: self.role.clone(),
             reductions: self.reduction.iter().filter_map(|(name, decibels)| Some((name.clone()?, *decibels))).collect(),
             folder: self.output.clone(),
+            is_one_of_many: false,
             align: self.align,
             projects: self.project.clone(),
             common: self.shared.common(settings, &self.report),

@@ -56,13 +56,8 @@ fn read(path: &Path) -> Result<Vec<f64>> {
 }
 
 fn write(path: &Path, track: &[f64]) -> Result<()> {
-    let shape = Shape {
-        rate: RATE,
-        channels: 1,
-        length: track.len() as u64,
-        metadata: &Default::default(),
-        mark: Mark::Cleaned,
-    };
+    let shape =
+        Shape { rate: RATE, channels: 1, length: track.len() as u64, metadata: &Default::default(), mark: Mark::Mixed };
     let mut writer = Destination::new(path, Some(Depth::Int24), true)?.begin(&shape, None)?;
     writer.write(&[track.to_vec()], None)?;
     Pending::finish_all([writer.finish()?])

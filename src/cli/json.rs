@@ -112,13 +112,16 @@ fn entry(summary: &Summary, output: &Output) -> Value {
     entry
 }
 
-pub fn of_episode(summary: &Summary) -> String {
+pub fn of_episode(summary: &Summary) -> Value {
     let tracks = Value::from_iter(summary.outputs.iter().map(|output| entry(summary, output)));
     let mut all = json!({"tracks": tracks, "warnings": all_worded(&summary.warnings)});
+    if summary.is_edited {
+        all["project"] = json!(summary.projects.first().map(|path| path.to_string_lossy()));
+    }
     if let Some(space) = summary.space {
         all["disk"] = json!({"needed_bytes": space.needed, "free_bytes": space.free});
     }
-    format!("{all:#}\n")
+    all
 }
 
 fn course_as_json(course: Option<&Course>) -> Value {
@@ -131,7 +134,7 @@ fn course_as_json(course: Option<&Course>) -> Value {
     })
 }
 
-pub fn of_pair(summary: &pair::summary::Summary) -> String {
+pub fn of_pair(summary: &pair::summary::Summary) -> Value {
     let mut all = course_as_json(summary.courses.first());
     for (key, value) in [
         ("duration_seconds", json!(rounded(summary.sheet.seconds, 5))),
@@ -147,5 +150,5 @@ pub fn of_pair(summary: &pair::summary::Summary) -> String {
     ] {
         all[key] = value;
     }
-    format!("{all:#}\n")
+    all
 }

@@ -3,6 +3,7 @@
 mod arguments;
 mod bar;
 mod demo;
+mod episode;
 #[cfg(feature = "training")]
 mod frames;
 mod json;
@@ -10,19 +11,11 @@ mod paper;
 mod remedies;
 mod text;
 
-use crate::{
-    job::{episode, notes::Case, pair},
-    media::output::pending,
-};
+use crate::{job::pair, media::output::pending};
 use anyhow::Result;
 use arguments::{Arguments, Command};
 use clap::{CommandFactory, Parser, error::ErrorKind};
-use std::{
-    ffi::OsString,
-    io::{self, Write},
-    path::PathBuf,
-    process::ExitCode,
-};
+use std::{ffi::OsString, path::PathBuf, process::ExitCode};
 
 /// The exit code for a wrong command line, as is usual.
 const USAGE: u8 = 2;
@@ -42,11 +35,7 @@ pub fn main(words: impl IntoIterator<Item = OsString>, show_window: ShowWindow) 
         Err(help) => help.exit(),
     };
     pending::remove_on_interrupt();
-    let printed = run(arguments.command, show_window).and_then(|text| match io::stdout().write_all(text.as_bytes()) {
-        Err(error) if error.kind() != io::ErrorKind::BrokenPipe => Err(error.into()),
-        _ => Ok(()),
-    });
-    match printed {
+    match run(arguments.command, show_window) {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) => {
             eprintln!("unecho: {}", remedies::of_error(&error));
@@ -55,38 +44,27 @@ pub fn main(words: impl IntoIterator<Item = OsString>, show_window: ShowWindow) 
     }
 }
 
-fn warn(warnings: &[Case]) {
-    remedies::all_worded(warnings).iter().for_each(|warning| eprintln!("unecho: warning: {warning}"));
-}
-
-/// Returns what to print.
-fn run(command: Command, show_window: ShowWindow) -> Result<String> {
-    match command {
+fn run(command: Command, show_window: ShowWindow) -> Result<()> {
+    text::print(match command {
         Command::Clean(options) => {
             let summary = pair::run(&options.request(), bar::bar()?)?;
-            warn(&summary.warnings);
-            Ok(if options.shared.json { json::of_pair(&summary) } else { text::of_pair(&summary, &options.output) })
-        }
-        Command::Episode(options) => {
-            let request = options.request();
-            let run = if options.dry_run { episode::preview } else { episode::run };
-            let summary = run(&request, bar::bar()?)?;
-            warn(&summary.warnings);
-            Ok(if options.shared.json {
-                json::of_episode(&summary)
+            remedies::warn("", &summary.warnings);
+            if options.shared.json {
+                format!("{:#}\n", json::of_pair(&summary))
             } else {
-                text::of_episode(&summary, request.folder())
-            })
+                text::of_pair(&summary, &options.output)
+            }
         }
-        Command::Window { tracks } => Err(show_window(tracks)),
-        Command::Demo { output } => demo::run(&output),
+        Command::Episode(options) => return episode::run(&options),
+        Command::Window { tracks } => return Err(show_window(tracks)),
+        Command::Demo { output } => demo::run(&output)?,
         #[cfg(feature = "training")]
-        Command::Frames { rate, way, tracks } => frames::run(rate, &way, tracks),
-        Command::Paper { output, trials, seed } => paper::run(&output, trials, seed),
+        Command::Frames { rate, way, tracks } => frames::run(rate, &way, tracks)?,
+        Command::Paper { output, trials, seed } => paper::run(&output, trials, seed)?,
         Command::Completions { shell } => {
             let mut script = Vec::new();
             clap_complete::generate(shell, &mut Arguments::command(), "unecho", &mut script);
-            Ok(String::from_utf8(script)?)
+            String::from_utf8(script)?
         }
-    }
+    })
 }

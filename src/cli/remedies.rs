@@ -22,6 +22,8 @@ fn flag(remedy: &Remedy, is_alone: bool) -> String {
         Remedy::LeaveOut(_) => "or leave it out with --skip".into(),
         Remedy::SkipATrack => "give --skip the path of one".into(),
         Remedy::Split => "--split takes each sound track or channel of a file as a track".into(),
+        Remedy::Each => "--each takes every one as an episode of its own".into(),
+        Remedy::Plain => "leave out --align, --project and --split".into(),
         Remedy::RoleOf(names) => format!("for --role, use one of {}", names.join(", ")),
         Remedy::ReductionOf(names) => format!("for --reduction, use one of {}", names.join(", ")),
         Remedy::HasTalker(track) => format!("if {} has one, {}", subject(track), as_talker(track)),
@@ -56,6 +58,11 @@ pub fn worded(note: &Note) -> String {
 
 pub fn all_worded(cases: &[Case]) -> Vec<String> {
     by_kind(cases).iter().map(worded).collect()
+}
+
+/// `lead` comes before each.
+pub fn warn(lead: &str, warnings: &[Case]) {
+    all_worded(warnings).iter().for_each(|warning| eprintln!("unecho: warning: {lead}{warning}"));
 }
 
 /// On one line.

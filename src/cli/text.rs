@@ -6,12 +6,25 @@ use crate::job::{
     notes::Note,
     pair::{self, course::Course},
     table::{COLUMNS, FIGURES, rows},
-    words::{bytes_in_words, clock, duration, listed, role_name},
+    words::{bytes_in_words, clock, counted, duration, listed, role_name},
 };
-use std::path::Path;
+use anyhow::Result;
+use std::{
+    collections::BTreeSet,
+    io::{self, Write},
+    path::Path,
+};
 
 /// Those of a dry run.
 const PREVIEW_COLUMNS: [&str; 6] = ["Track", "Role", "Length", "Starts at", "Delay", "Heard in it"];
+
+/// A reader who has stopped listening is no fault.
+pub fn print(text: String) -> Result<()> {
+    match io::stdout().write_all(text.as_bytes()) {
+        Err(error) if error.kind() != io::ErrorKind::BrokenPipe => Err(error.into()),
+        _ => Ok(()),
+    }
+}
 
 fn table(columns: [&str; 6], rows: impl Iterator<Item = [String; 6]>) -> String {
     let rows = Vec::from_iter([columns.map(String::from)].into_iter().chain(rows));
@@ -41,19 +54,27 @@ fn preview_rows(summary: &Summary, track: usize) -> Vec<[String; 6]> {
 /// The outputs are in `folder`.
 pub fn of_episode(summary: &Summary, folder: &Path) -> String {
     let longest = clock(summary.sheets.iter().map(|sheet| sheet.timeline.at(sheet.seconds)).fold(0.0, f64::max));
-    let (count, mut notes) =
-        (summary.outputs.len(), Vec::from_iter(summary.remarks().iter().map(|case| worded(&Note(vec![case])))));
+    let (count, mut notes) = (
+        BTreeSet::from_iter(summary.outputs.iter().filter(|output| output.is_written).map(|output| &output.path)).len(),
+        Vec::from_iter(summary.remarks().iter().map(|case| worded(&Note(vec![case])))),
+    );
     let (headline, table) = match summary.space {
         None => {
             notes.extend(summary.projects.iter().map(|path| format!("The project is {}", path.display())));
-            let headline = format!("Wrote {count} tracks in {} ({longest})", folder.display());
+            let headline = match count {
+                0 => "No source needed replacing, so there is no second project".into(),
+                _ => format!("Wrote {} in {} ({longest})", counted(count, "track"), folder.display()),
+            };
             (headline, table(COLUMNS, summary.sheets.iter().flat_map(rows)))
         }
         Some(Space { needed, free }) => {
             let free = free.map(|free| format!(", and {} are free", bytes_in_words(free))).unwrap_or_default();
             notes.push(format!("The job needs {} of disk space{free}", bytes_in_words(needed)));
             let rows = (0..summary.sheets.len()).flat_map(|track| preview_rows(summary, track));
-            (format!("Would write {count} tracks ({longest}); nothing was written"), table(PREVIEW_COLUMNS, rows))
+            (
+                format!("Would write {} ({longest}); nothing was written", counted(count, "track")),
+                table(PREVIEW_COLUMNS, rows),
+            )
         }
     };
     let gap = if notes.is_empty() { "" } else { "\n" };

@@ -32,6 +32,10 @@ pub enum Remedy {
     /// Leave out only a file that is among the tracks.
     SkipATrack,
     Split,
+    /// Take each input as an episode of its own.
+    Each,
+    /// Ask for nothing that an edited project cannot have.
+    Plain,
     /// Give a role, or a reduction, to a track with one of these names.
     RoleOf(Vec<String>),
     ReductionOf(Vec<String>),

@@ -1,6 +1,10 @@
 //! What a user asks for.
 
-use crate::{Mode, Settings, media::depth::Depth, offline::Role};
+use crate::{
+    Mode, Settings,
+    media::{depth::Depth, project::edited::is_project},
+    offline::Role,
+};
 use std::path::{Path, PathBuf};
 
 /// What holds for a pair as for an episode.
@@ -38,7 +42,7 @@ pub struct Pair {
 
 #[derive(Clone, Default)]
 pub struct Episode {
-    /// Files and folders.
+    /// Files and folders, or one project that has been edited.
     pub inputs: Vec<PathBuf>,
     /// Files of those folders that are left out.
     pub skipped: Vec<PathBuf>,
@@ -48,6 +52,8 @@ pub struct Episode {
     pub roles: Vec<(String, Role)>,
     /// Likewise, in dB.
     pub reductions: Vec<(String, f32)>,
+    /// Whether it is one of a season, so that the files and tracks that are named may be another episode's.
+    pub is_one_of_many: bool,
     /// For the outputs. A preview needs none.
     pub folder: Option<PathBuf>,
     /// Whether the outputs are put on one timeline and clock.
@@ -59,6 +65,20 @@ pub struct Episode {
 impl Episode {
     pub fn folder(&self) -> &Path {
         self.folder.as_deref().unwrap_or(Path::new(""))
+    }
+
+    /// For temporary files. They have no names, so a preview leaves no trace in the nearest folder that exists.
+    pub fn scratch(&self) -> &Path {
+        self.folder().ancestors().find(|folder| folder.is_dir()).unwrap_or(Path::new("."))
+    }
+
+    pub fn has_edited_project(&self) -> bool {
+        self.inputs.iter().any(|input| is_project(input))
+    }
+
+    /// Without what cannot go with an edited project, if it has one.
+    pub fn suited(self) -> Self {
+        if self.has_edited_project() { Self { split: false, align: false, projects: Vec::new(), ..self } } else { self }
     }
 
     /// Whether an output depends on where the tracks lie against each other.

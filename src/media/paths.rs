@@ -28,6 +28,13 @@ pub fn is_same_file(one: &Path, other: &Path) -> bool {
     can_be_opened(one) && can_be_opened(other) && same_file::is_same_file(one, other).unwrap_or(false)
 }
 
+/// With `suffix` before its ending.
+pub fn with_suffix(path: &Path, suffix: &str) -> PathBuf {
+    let mut name = path.file_stem().unwrap_or_default().to_owned();
+    name.extend([suffix.as_ref(), ".".as_ref(), path.extension().unwrap_or_default()]);
+    path.with_file_name(name)
+}
+
 pub fn has_ending(path: &Path, ending: &str) -> bool {
     path.extension().is_some_and(|own| own.eq_ignore_ascii_case(ending))
 }

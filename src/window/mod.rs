@@ -6,6 +6,7 @@
 mod desktop;
 mod icon;
 mod questions;
+mod queue;
 mod remedies;
 mod request;
 mod session;

@@ -98,6 +98,7 @@ mod tests {
             seconds: 0.0..1.0,
             first_part: None,
             is_placed: false,
+            is_written: true,
         };
         let names = ["a.wav", "b.mov"];
         let plan = Summary {
@@ -105,6 +106,7 @@ mod tests {
             outputs: names.into_iter().enumerate().map(output).collect(),
             warnings: vec![Case::new(Kind::EithersSound, "", "").about(&[0, 1])],
             projects: Vec::new(),
+            is_edited: false,
             space: None,
         };
         let mut request = Request::default();

@@ -15,6 +15,7 @@ pub fn button(remedy: &Remedy) -> Option<(String, Act)> {
         Remedy::Add(path) => (format!("Add {}", file_name(&path)), Box::new(|session| session.include(vec![path]))),
         Remedy::LeaveOut(path) => ("Leave it out".into(), Box::new(|session| session.leave_out(path))),
         Remedy::Split => ("Take each channel as a track".into(), Box::new(|session| session.set_split(true))),
+        Remedy::Each => ("Clean each as an episode".into(), Box::new(|session| session.set_each(true))),
         _ => return None,
     };
     Some((text, act))

@@ -3,6 +3,7 @@
 use super::{
     desktop::{Desktop, Pick},
     questions::{self, Answer, Doubt, Question},
+    queue::Queue,
     request::Request,
     task::Task,
     words,
@@ -46,6 +47,8 @@ pub struct Session {
     pub plan: Option<Summary>,
     pub notice: Option<Notice>,
     pub worker: Option<Worker>,
+    /// In place of the plan and the worker, if each input is an episode.
+    pub queue: Option<Queue>,
     /// The questions that have been answered.
     answered: Vec<Doubt>,
     dialog: Option<(Pick, Task<Vec<PathBuf>>)>,
@@ -54,8 +57,8 @@ pub struct Session {
 
 impl Session {
     pub fn new(desktop: Arc<dyn Desktop>) -> Self {
-        let (request, stage, plan, notice, worker, answered, dialog, opening) = Default::default();
-        Self { desktop, request, stage, plan, notice, worker, answered, dialog, opening }
+        let (request, stage, plan, notice, worker, queue, answered, dialog, opening) = Default::default();
+        Self { desktop, request, stage, plan, notice, worker, queue, answered, dialog, opening }
     }
 
     /// Whether the request may be changed now.
@@ -71,13 +74,19 @@ impl Session {
     /// Whether the inputs have been refused, so that cleaning would be too.
     pub fn is_refused(&self) -> bool {
         let has_failed = matches!((&self.stage, &self.notice), (Stage::Ready, Some(Notice::Error(..))));
-        has_failed && self.plan.is_none() && !self.request.inputs.is_empty()
+        has_failed
+            && self.plan.is_none()
+            && self.queue.as_ref().is_none_or(|queue| queue.rows.is_empty())
+            && !self.request.inputs.is_empty()
     }
 
     /// Whether something may change with no act of the user's.
     pub fn is_waiting(&self) -> bool {
         let is_working = matches!(self.stage, Stage::Listening | Stage::Checking(_) | Stage::Cleaning);
-        is_working || self.dialog.is_some() || self.opening.is_some()
+        is_working
+            || self.queue.as_ref().is_some_and(|queue| queue.task.is_some())
+            || self.dialog.is_some()
+            || self.opening.is_some()
     }
 
     /// After a result, they begin another episode.
@@ -124,6 +133,11 @@ impl Session {
         self.set_inputs(self.request.inputs.clone());
     }
 
+    pub fn set_each(&mut self, each: bool) {
+        self.request.each = each;
+        self.set_inputs(self.request.inputs.clone());
+    }
+
     pub fn start_again(&mut self) {
         *self = Self::new(self.desktop.clone());
     }
@@ -156,7 +170,9 @@ impl Session {
     /// Starts to listen, in place of any job that is under way.
     pub fn listen(&mut self) {
         self.notice = None;
-        self.worker = (!self.request.inputs.is_empty()).then(|| Worker::start(self.request.job()));
+        let (has_inputs, each) = (!self.request.inputs.is_empty(), self.request.each);
+        self.worker = (has_inputs && !each).then(|| Worker::start(self.request.job()));
+        self.queue = (has_inputs && each).then(|| Queue::start(self.request.job(), false));
         self.rest();
     }
 
@@ -170,13 +186,20 @@ impl Session {
     pub fn clean(&mut self, replace: bool) {
         let mut request = self.request.job();
         (request.common.replace, self.notice) = (replace, None);
-        self.stage = Stage::Checking(Task::start(move |_| Order::new(&request)));
+        if self.request.each {
+            (self.stage, self.queue) = (Stage::Cleaning, Some(Queue::start(request, true)));
+        } else {
+            self.stage = Stage::Checking(Task::start(move |_| Order::new(&request)));
+        }
     }
 
     /// Goes back to the tracks. A run that writes files is waited for, until it has removed them.
     pub fn cancel(&mut self) {
         match &self.stage {
-            Stage::Cleaning => self.worker.iter().for_each(|worker| worker.task.cancel()),
+            Stage::Cleaning => {
+                self.worker.iter().for_each(|worker| worker.task.cancel());
+                self.queue.iter().flat_map(|queue| &queue.task).for_each(Task::cancel);
+            }
             Stage::Listening => (self.stage, self.worker) = (Stage::Ready, None),
             Stage::Ready if self.is_refused() => {}
             Stage::Done(_) if self.plan.is_none() => self.listen(),
@@ -200,7 +223,12 @@ impl Session {
 
     /// Takes in what the other threads have finished.
     pub fn poll(&mut self) {
-        if let Err(error) = self.poll_worker().and_then(|()| self.poll_order()).and_then(|()| self.poll_desktop()) {
+        if let Err(error) = self
+            .poll_worker()
+            .and_then(|()| self.poll_queue())
+            .and_then(|()| self.poll_order())
+            .and_then(|()| self.poll_desktop())
+        {
             self.notice = Some(Notice::Error(words::sentence(&format!("{error:#}")), remedies_of(&error).into()));
         }
     }
@@ -227,6 +255,15 @@ impl Session {
             _ => {}
         }
         Ok(())
+    }
+
+    fn poll_queue(&mut self) -> Result<()> {
+        let Some(queue) = self.queue.as_mut().filter(|queue| queue.task.is_some()) else { return Ok(()) };
+        let polled = queue.poll();
+        if queue.task.is_none() {
+            self.stage = Stage::Ready;
+        }
+        polled
     }
 
     fn poll_order(&mut self) -> Result<()> {

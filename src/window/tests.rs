@@ -178,7 +178,7 @@ impl Rig {
         fs::remove_dir_all(self.path(folder)).unwrap();
         let line = format!(
             "unecho episode /{input} -o /{folder} --report /{folder}/report.html --project /{folder}/episode.rpp \
-             --project /{folder}/episode.dawproject {flags}"
+             --project /{folder}/episode.dawproject --markers /{folder}/markers.txt --markers /{folder}/markers.csv {flags}"
         );
         let words =
             line.split_whitespace().map(|word| word.strip_prefix('/').map_or(word.into(), |name| self.path(name)));
@@ -368,6 +368,35 @@ fn an_edited_project_stays_and_the_new_one_is_opened() {
     rig.click("Open in Reaper");
     assert_eq!(*rig.desktop.opened.lock().unwrap(), [rig.path("show/cleaned/episode-2.rpp")]);
     assert_eq!(fs::read(rig.path("show/cleaned/episode.rpp")).unwrap(), b"edited");
+}
+
+#[test]
+fn a_dropped_project_gets_a_second_one_beside_it() {
+    let mut rig = Rig::new(20.0);
+    let items = ["anna", "ben"].map(|name| format!("<ITEM\n<SOURCE WAVE\nFILE {name}.wav\n>\n>\n")).concat();
+    fs::write(rig.path("show/edit.rpp"), format!("<REAPER_PROJECT\n<TRACK\n{items}>\n>\n")).unwrap();
+    rig.drop(&["show/edit.rpp"]);
+    rig.assert_says(&["An episode of 2 tracks"]);
+    rig.click("Clean");
+    rig.click("Open in Reaper");
+    assert_eq!(*rig.desktop.opened.lock().unwrap(), [rig.path("show/edit-cleaned.rpp")]);
+    assert!(fs::read_to_string(rig.path("show/edit-cleaned.rpp")).unwrap().contains("FILE \"cleaned/ben.wav\""));
+}
+
+#[test]
+fn several_folders_are_a_queue_in_which_a_failure_stops_no_other() {
+    let mut rig = Rig::new(10.0);
+    fs::create_dir(rig.path("lone")).unwrap();
+    fs::copy(rig.path("show/anna.wav"), rig.path("lone/dora.wav")).unwrap();
+    rig.drop(&["lone", "show"]);
+    rig.click("A season");
+    rig.assert_says(&["A season of 2 episodes", "Waiting"]);
+    rig.click("Clean");
+    rig.assert_says(&["Failed", "tracks, not 1", "Cleaned 3 tracks"]);
+    rig.click("Open its report");
+    assert_eq!(*rig.desktop.opened.lock().unwrap(), [rig.path("cleaned/show/report.html")]);
+    rig.click("Clean");
+    rig.assert_says(&["Failed", "Cleaned before"]);
 }
 
 #[test]

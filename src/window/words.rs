@@ -93,7 +93,8 @@ pub fn headline(summary: &Summary) -> String {
 }
 
 /// What became of one track.
-pub fn outcome(sheet: &Sheet) -> String {
+pub fn outcome(sheet: &Sheet, is_edited: bool) -> String {
+    let unchanged = if is_edited { "unchanged" } else { "unchanged, and muted in the projects" };
     let heard = if sheet.heard.len() > 2 { counted(sheet.heard.len(), "other") } else { heard_in(sheet) };
     let done = match (sheet.role, sheet.removal.removed_db) {
         (Role::Talker, Some(removed)) if sheet.is_changed => {
@@ -103,10 +104,10 @@ pub fn outcome(sheet: &Sheet) -> String {
             format!("It heard {heard}. How much of that is gone could not be measured.")
         }
         (Role::Talker, _) => "Nothing was taken out of it, so it is unchanged.".into(),
-        (Role::Silent, _) => "It is silent: unchanged, and muted in the projects.".into(),
-        (Role::Mix, _) => "It counts as a mix: unchanged, and muted in the projects.".into(),
-        (Role::Copy, _) => "It counts as a second recording: unchanged, and muted in the projects.".into(),
-        (Role::Room, _) => "It counts as the room, with no talker: unchanged, and muted in the projects.".into(),
+        (Role::Silent, _) => format!("It is silent: {unchanged}."),
+        (Role::Mix, _) => format!("It counts as a mix: {unchanged}."),
+        (Role::Copy, _) => format!("It counts as a second recording: {unchanged}."),
+        (Role::Room, _) => format!("It counts as the room, with no talker: {unchanged}."),
     };
     let left = (sheet.places().len() > 0).then(|| format!(" Echo may be left at {}.", sheet.places_in_words()));
     let kept = sheet.kept_in_words().into_iter().map(|(_, words)| format!(" It keeps {words}."));

@@ -21,6 +21,7 @@ fn the_demo_cleans_its_conversation_and_measures_it() {
         ["microphone", "cleaned"].map(|name| desk.track(&format!("unecho-demo/{name}.wav")).remove(0));
     assert_at_least("in the files", ratio_db(energy(&microphone[..128_000]), energy(&cleaned[..128_000])), 30.0);
     assert_eq!(desk.run("demo").0, printed);
+    assert!(!String::from_utf8_lossy(&desk.bytes("unecho-demo/episode/seat-1.wav")).contains("Cleaned by"));
 }
 
 #[test]

@@ -6,6 +6,7 @@ mod common;
 
 mod cards;
 mod commands;
+mod edited;
 mod episode;
 mod failures;
 mod formats;
@@ -15,6 +16,7 @@ mod recorders;
 #[cfg(unix)]
 mod report;
 mod roles;
+mod seasons;
 mod summary;
 mod timing;
 

@@ -29,15 +29,15 @@ struct Clip {
 }
 
 #[derive(Debug, Default)]
-struct Lane {
+pub struct Lane {
     name: String,
     is_muted: bool,
     clips: Vec<Clip>,
 }
 
 #[derive(Debug, Default)]
-struct Project {
-    lanes: Vec<Lane>,
+pub struct Project {
+    pub lanes: Vec<Lane>,
     markers: Vec<(f64, String)>,
 }
 
@@ -54,7 +54,7 @@ fn words(mut line: &str) -> Vec<&str> {
     words
 }
 
-fn read_reaper(path: &Path) -> Project {
+pub fn read_reaper(path: &Path) -> Project {
     let (text, mut project, mut blocks) = (std::fs::read_to_string(path).unwrap(), Project::default(), Vec::new());
     for words in text.lines().map(words) {
         let (number, lane) = (|word: &str| word.parse::<f64>().unwrap(), project.lanes.last_mut());
@@ -131,7 +131,7 @@ fn read_both(folder: &Path) -> [Project; 2] {
 
 impl Lane {
     /// The first `length` samples of the timeline.
-    fn played(&self, length: usize) -> Vec<f32> {
+    pub fn played(&self, length: usize) -> Vec<f32> {
         self.clips.iter().fold(vec![0.0; length], |mix, clip| {
             let (samples, rate) = (files::read(&clip.file).1.remove(0), f64::from(RATE));
             let mut played =

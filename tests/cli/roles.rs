@@ -85,7 +85,7 @@ fn a_late_joiner_is_never_said_both_to_share_a_sound_and_to_share_none() {
         let warnings = summary["warnings"].to_string();
         let is_unplaced = summary["tracks"][2]["aligned"].is_null();
         assert_eq!(warnings.contains("cannot be placed"), is_unplaced, "{summary}");
-        assert!(!(warnings.contains("share a sound") && warnings.contains("shares no sound")), "{warnings}");
+        assert!(!(warnings.contains("shares a sound") && warnings.contains("shares no sound")), "{warnings}");
     }
 }
 

@@ -15,7 +15,11 @@ use super::{
     track::Track,
 };
 use crate::engine::diarization::Leak;
-use std::{borrow::Cow, collections::BTreeMap, io};
+use std::{
+    borrow::Cow,
+    collections::{BTreeMap, BTreeSet},
+    io,
+};
 
 /// Where a reference seems to be heard in a track.
 #[derive(Default)]
@@ -94,6 +98,26 @@ impl<'a> Analysis<'a> {
         self.resources.pool.each(&pairs, |&(track, reference)| self.rough(track, reference), take)?;
         self.rough_offsets.extend(pairs.into_iter().zip(rough_offsets));
         Ok(())
+    }
+
+    /// Those of `tracks` that plainly share a sound with another, or all of them if over `most` do. Each has a proxy.
+    pub fn sharing(&self, tracks: &[usize], most: usize) -> io::Result<Vec<usize>> {
+        let mut found = BTreeSet::new();
+        for (done, &track) in tracks.iter().enumerate() {
+            let is_open = |other: &usize| *other != track && !(found.contains(other) && found.contains(&track));
+            let others = Vec::from_iter(tracks.iter().copied().filter(is_open));
+            let is_heard = |other| {
+                Ok((other, search::is_convincing(&search::anchors(&self.proxies[&track], &self.proxies[&other])?)))
+            };
+            self.resources.pool.each(others, is_heard, |(other, is_heard)| {
+                found.extend([track, other].into_iter().filter(|_| is_heard));
+                (self.resources.progress)(Stage::Listening, done as f64 / tracks.len() as f64)
+            })?;
+            if found.len() > most {
+                return Ok(tracks.to_vec());
+            }
+        }
+        Ok(Vec::from_iter(found))
     }
 
     fn rough(&self, track: usize, reference: usize) -> io::Result<RoughOffsets> {

@@ -31,21 +31,24 @@ impl<'a> Episode<'a> {
     /// Decides who is heard where, and when. Only the digital copies in a mix are cancelled for that. The caller then
     /// [isolates](Plan::isolate) the references, and [cleans](Plan::clean) each track.
     ///
-    /// `given` has the role of each track that the user has set. `admit` sees the roles as soon as it is known which
-    /// tracks are silent, and may refuse the work.
+    /// `given` has the role of each track that the user has set. `admit` sees which tracks are to be compared, and
+    /// may refuse the work.
     pub fn plan<Error: From<io::Error>>(
         resources: Resources<'a>,
         tracks: &'a [Track<'a>],
         given: &[Option<Role>],
-        admit: impl FnOnce(&[Role]) -> Result<(), Error>,
+        admit: impl FnOnce(&[usize]) -> Result<(), Error>,
     ) -> Result<Self, Error> {
         let mut analysis = Analysis::new(resources, tracks);
         let mut roles = roles::find_silent(&mut analysis, given)?;
-        admit(&roles)?;
-
+        let mut sounding = Vec::from_iter((0..tracks.len()).filter(|&track| roles[track] != Role::Silent));
+        if sounding.len() > *TRACKS.end() {
+            // Music and effects leak nowhere. Each file may have two sides.
+            sounding = analysis.sharing(&sounding, 2 * TRACKS.end())?;
+        }
+        admit(&sounding)?;
+        let idle = Vec::from_iter((0..tracks.len()).filter(|track| !sounding.contains(track)));
         // They go in an order that their sound decides, so that their places in the list change nothing.
-        let (silent, mut sounding): (Vec<usize>, Vec<usize>) =
-            (0..tracks.len()).partition(|&track| roles[track] == Role::Silent);
         analysis.sort_by_sound(&mut sounding);
         analysis.diarize(&pairs_of(&sounding, given))?;
 
@@ -76,7 +79,7 @@ impl<'a> Episode<'a> {
 
         let talkers = Vec::from_iter(sounding.iter().copied().filter(|&track| roles[track] == Role::Talker));
         let plan = Plan::new(analysis, &pairs_of(&talkers, given), &partners, &talkers)?;
-        Ok(Self { plan, roles, order: [sounding, silent].concat(), originals, parts })
+        Ok(Self { plan, roles, order: [sounding, idle].concat(), originals, parts })
     }
 
     /// How other tracks are heard in `track`, be it a mix or not.

@@ -16,10 +16,11 @@ impl Job<'_> {
             .chain(self.missing_voice(track))
             .chain(self.replays(track))
             .chain(self.misplacement(track))
+            .chain(self.left_source(track))
     }
 
     /// Of the first of `tracks`.
-    fn case(&self, kind: Kind, tracks: &[usize], fact: impl ToString) -> Case {
+    pub fn case(&self, kind: Kind, tracks: &[usize], fact: impl ToString) -> Case {
         Case::new(kind, self.name(tracks[0]), fact).about(tracks)
     }
 
@@ -28,7 +29,7 @@ impl Job<'_> {
         self.episode.plan.apart.iter().filter(move |pair| pair[0] == track && are_talkers(pair)).map(|pair| {
             let other = self.name(pair[1]);
             let fact = format!(
-                " and {other} share a sound at different times, as if it had been played again, so both keep it"
+                " shares a sound with {other} at different times, as if it had been played again, so both keep it"
             );
             self.case(Kind::Replayed, pair, fact)
         })
@@ -46,11 +47,11 @@ impl Job<'_> {
                     Some(self.case(Kind::WrongRate, &[reference, track], fact))
                 }
                 (false, Some(Leak::Itself)) if track < reference => {
-                    let fact = format!(" and {other} are the same sound, so neither was taken out of the other");
+                    let fact = format!(" is the same sound as {other}, so neither was taken out of the other");
                     Some(self.case(Kind::SameSound, &[track, reference], fact))
                 }
                 (false, Some(Leak::Unclear)) if track < reference => {
-                    let fact = format!(" and {other} share a sound that may be either's, and both keep it");
+                    let fact = format!(" shares a sound with {other} that may be either's, and both keep it");
                     Some(self.case(Kind::EithersSound, &[track, reference], fact).with(Remedy::NameTheRoom))
                 }
                 _ => None,

@@ -28,7 +28,7 @@ const NOT_AUDIO: [&[u8]; 7] = [b"\xFF\xD8\xFF", b"\x89PNG", b"GIF8", b"II*\0", b
 /// Folders of what was deleted, and the system's own.
 const BINS: [&str; 4] = ["trash", "$recycle.bin", "system volume information", "lost+found"];
 /// Enough to tell text, a picture and an output by.
-const START_BYTES: u64 = 512;
+const START_BYTES: u64 = Mark::WITHIN_BYTES;
 
 pub struct Found {
     pub path: PathBuf,
@@ -78,10 +78,26 @@ fn is_other(start: &[u8]) -> bool {
 }
 
 /// Whether it has audio files, and Unecho wrote them all.
-fn holds_only_outputs(folder: &Path) -> bool {
+pub fn holds_only_outputs(folder: &Path) -> bool {
     let paths = folder.read_dir().into_iter().flatten().flatten().map(|entry| entry.path());
     let mut audio = paths.filter(|path| ends_in(path, ENDINGS) && path.is_file()).peekable();
     audio.peek().is_some() && audio.all(|path| Mark::of(&start_of(&path)).is_some())
+}
+
+pub fn is_hidden(path: &Path) -> bool {
+    path.file_name().is_some_and(|name| name.as_encoded_bytes().starts_with(b"."))
+}
+
+pub fn is_bin(path: &Path) -> bool {
+    BINS.iter().any(|bin| path.file_name().is_some_and(|name| name.eq_ignore_ascii_case(bin)))
+}
+
+/// In order of their names.
+pub fn paths_in(folder: &Path) -> Result<Vec<PathBuf>> {
+    let entries = folder.read_dir().and_then(|entries| entries.map(|entry| Ok(entry?.path())).collect());
+    let mut paths: Vec<PathBuf> = entries.with_context(|| format!("{}: cannot list this folder", folder.display()))?;
+    paths.sort();
+    Ok(paths)
 }
 
 impl Listing {
@@ -106,14 +122,10 @@ impl Listing {
 
     /// `place` is where `folder` lies under the one that was named. The outputs go to `destination`.
     fn add_folder(&mut self, folder: &Path, place: &Path, destination: Option<&Path>) -> Result<()> {
-        let entries = folder.read_dir().and_then(|entries| entries.map(|entry| Ok(entry?.path())).collect());
-        let mut paths: Vec<PathBuf> =
-            entries.with_context(|| format!("{}: cannot list this folder", folder.display()))?;
-        paths.sort();
         self.visited.push(real(folder));
         let (before, mut subfolders) = (self.files.len(), Vec::new());
-        for path in paths {
-            let is_hidden = path.file_name().is_some_and(|name| name.as_encoded_bytes().starts_with(b"."));
+        for path in paths_in(folder)? {
+            let is_hidden = is_hidden(&path);
             match path.is_dir() {
                 true => subfolders.extend((!is_hidden).then_some(path)),
                 false => self.add_file(path, place, is_hidden),
@@ -126,7 +138,7 @@ impl Listing {
                 let mut there = Self::default();
                 there.add_folder(&path, place, None)?;
                 there.files.into_iter().for_each(|file| self.omit(Kind::AtDestination, file.path));
-            } else if BINS.iter().any(|bin| name.eq_ignore_ascii_case(bin)) {
+            } else if is_bin(&path) {
                 if path.read_dir().is_ok_and(|mut entries| entries.next().is_some()) {
                     self.omit(Kind::Bin, path);
                 }

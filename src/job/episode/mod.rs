@@ -8,6 +8,9 @@ mod parts;
 mod planned;
 mod project;
 mod project_file;
+pub mod season;
+mod source_list;
+mod sources;
 pub mod space;
 pub mod summary;
 #[cfg(test)]
@@ -28,7 +31,6 @@ use anyhow::Result;
 use outputs::Outputs;
 use planned::{Job, Setting};
 use space::Space;
-use std::path::Path;
 use summary::Summary;
 use track_list::TrackList;
 
@@ -95,7 +97,7 @@ pub fn preview_and_run(
 }
 
 fn list(request: &Episode) -> Result<TrackList> {
-    let list = TrackList::new(request)?;
+    let list = if request.has_edited_project() { source_list::list(request) } else { TrackList::new(request) }?;
     // If it fails, so may opening a file, which then says so.
     let _ = rlimit::increase_nofile_limit(FILES_BESIDES + FILES_EACH * list.entries.len() as u64);
     Ok(list)
@@ -115,8 +117,7 @@ fn plan<Done>(
     watcher: Watcher,
     work: impl FnOnce(Job) -> Result<Done>,
 ) -> Result<Done> {
-    // Temporary files have no names, so a preview leaves no trace in the nearest folder that exists.
-    let scratch = request.folder().ancestors().find(|folder| folder.is_dir()).unwrap_or(Path::new("."));
+    let scratch = request.scratch();
     let (space, decoded) = (Space::of(scratch), space::decoded(&list.entries));
     if aim == Aim::Outputs || space.needing(decoded).check(scratch).is_err() {
         space.needing(decoded + space::outputs(&list.entries, request.common.bits)).check(scratch)?;

@@ -1,6 +1,10 @@
 //! All the files that a run writes. They are made before the work, so that a name that is taken stops it early.
 
-use super::{project_file::ProjectFile, summary::Summary, track_list::TrackList};
+use super::{
+    project_file::{ProjectFile, SecondProject},
+    summary::Summary,
+    track_list::TrackList,
+};
 use crate::{
     job::{
         markers::Markers,
@@ -15,7 +19,7 @@ use crate::{
             pending::{NewFolders, Pending},
             writer::Destination,
         },
-        paths::{ending_among, folder_of},
+        paths::{ending_among, folder_of, with_suffix},
         project::layout::Project,
     },
 };
@@ -26,9 +30,7 @@ use std::path::{Path, PathBuf};
 /// elsewhere, and no DAW has to decode a camera's file or pick a recorder's channel. Programs that collect a project's
 /// media into one folder need it to have a name of its own.
 pub fn original_of(output: &Path) -> PathBuf {
-    let mut name = output.file_stem().unwrap_or_default().to_owned();
-    name.extend(["-original.".as_ref(), output.extension().unwrap_or_default()]);
-    Path::new("uncleaned").join(output.with_file_name(name))
+    Path::new("uncleaned").join(with_suffix(output, "-original"))
 }
 
 pub struct Outputs {
@@ -36,6 +38,9 @@ pub struct Outputs {
     pub cleaned: Vec<Option<Destination>>,
     /// The same, or empty if there is no project.
     pub originals: Vec<Option<Destination>>,
+    /// In place of both, for an edited project: each source that may be replaced, with its index in the list.
+    pub sources: Vec<(usize, Destination)>,
+    second_project: Option<SecondProject>,
     report: Option<Pending>,
     markers: Vec<Markers>,
     projects: Vec<ProjectFile>,
@@ -46,16 +51,19 @@ pub struct Outputs {
 impl Outputs {
     pub fn create(request: &Episode, list: &TrackList) -> Result<Self> {
         let (common, folder, replace) = (&request.common, request.folder(), request.common.replace);
-        let outputs = || list.entries.iter().map(|entry| entry.output.clone());
+        let outputs = || list.entries.iter().filter(|_| list.project.is_none()).map(|entry| entry.output.clone());
+        let replaced = || {
+            list.replacements.iter().enumerate().filter_map(|(file, own)| Some((file, own.source, own.output.clone()?)))
+        };
         let originals = outputs().filter(|_| !request.projects.is_empty()).map(|output| original_of(&output));
-        let names = Vec::from_iter(outputs().chain(originals));
+        let names = Vec::from_iter(outputs().chain(originals).chain(replaced().map(|(.., name)| name)));
         let audio = Vec::from_iter(names.iter().map(|name| folder.join(name)));
         let folders = [folder].into_iter().chain(audio.iter().map(|path| folder_of(path)));
         let _folders = NewFolders::create(&Vec::from_iter(folders.map(PathBuf::from)))?;
 
         let places = Vec::from_iter(request.projects.iter().map(|path| ProjectFile::place(path)));
         let paths = Vec::from_iter(audio.iter().chain(&common.report).chain(&common.markers).chain(&places));
-        outputs::check(&Vec::from_iter(&list.files), &paths, replace)?;
+        outputs::check(&Vec::from_iter(list.files.iter().chain(&request.inputs)), &paths, replace)?;
         if let Some((edited, _)) = request.projects.iter().zip(&places).find(|(path, place)| !replace && path != place)
         {
             let cause = format!("{}: it already exists, and may hold your edits", edited.display());
@@ -66,11 +74,16 @@ impl Outputs {
         };
         let report =
             |path: &PathBuf| ending_among(path, "a report", &["html"]).and_then(|_| Pending::create(path, replace));
-        let (cleaned, originals) = audio.split_at(list.entries.len());
+        let (cleaned, originals) = audio[..audio.len() - replaced().count()].split_at(outputs().count());
+        let source = |(file, _, name)| Ok((file, outputs::destination(&folder.join(name), common.bits, replace)?));
+        let second =
+            |first| SecondProject::create(first, folder, replaced().map(|(_, source, name)| (source, name)).collect());
         let projects = request.projects.iter().map(|path| ProjectFile::create(path, folder, &names, replace));
         Ok(Self {
             cleaned: destinations(cleaned, common.bits)?,
             originals: destinations(originals, None)?,
+            sources: replaced().map(source).collect::<Result<_>>()?,
+            second_project: list.project.clone().map(second).transpose()?,
             report: common.report.as_ref().map(report).transpose()?,
             markers: common.markers.iter().map(|path| Markers::create(path, replace)).collect::<Result<_>>()?,
             projects: projects.collect::<Result<_>>()?,
@@ -78,21 +91,25 @@ impl Outputs {
         })
     }
 
-    /// Writes the markers, the report and the projects, and gives them and `files` their names.
+    /// Writes the projects, the markers and the report, and gives them and `files` their names.
     pub fn finish(self, mut files: Vec<Pending>, project: &Project, summary: &mut Summary) -> Result<()> {
+        let second =
+            self.second_project.map(|second| second.write(&files, &mut summary.warnings)).transpose()?.flatten();
+        let projects = self.projects.into_iter().map(|file| file.write(project, &mut summary.warnings));
+        for file in projects.chain(second.map(Ok)) {
+            let file = file?;
+            summary.projects.push(file.path.clone());
+            files.push(file);
+        }
         for file in self.markers {
             files.push(file.write(&summary.sheets)?);
         }
+        // It comes last, since a season takes it for the sign that all is done.
         if let Some(file) = self.report {
             let (title, remarks) = (format!("An episode of {} tracks", summary.sheets.len()), summary.remarks());
             let notes = remarks.iter().map(|case| Note(vec![case])).chain(by_kind(&summary.warnings));
             let notes = Vec::from_iter(notes.map(|note| note.to_string()));
             files.push(file.holding(report::page(&title, &notes, &summary.sheets))?);
-        }
-        for file in self.projects {
-            let file = file.write(project, &mut summary.warnings)?;
-            summary.projects.push(file.path.clone());
-            files.push(file);
         }
         Pending::finish_all(files)
     }

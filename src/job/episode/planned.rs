@@ -52,9 +52,9 @@ pub struct Setting<'a> {
 /// A *track* here is the engine's: a whole [`JoinedTrack`], or one side of one that holds two people.
 pub struct Job<'a> {
     pub request: request::Episode,
-    list: &'a TrackList,
+    pub list: &'a TrackList,
     /// Where the temporary files lie, and the room there.
-    scratch: &'a Path,
+    pub scratch: &'a Path,
     space: Space,
     pub progress: &'a Progress,
     pub joined_tracks: &'a [JoinedTrack<'a>],
@@ -75,12 +75,11 @@ impl<'a> Job<'a> {
         tracks: &'a [Track<'a>],
     ) -> Result<Self> {
         let given = Vec::from_iter(owners.iter().map(|&owner| joined_tracks[owner].role));
-        let episode = Episode::plan(resources, tracks, &given, |roles| {
-            let sounding = owners.iter().zip(roles).filter(|(_, role)| **role != Role::Silent);
-            let count = BTreeSet::from_iter(sounding.map(|(owner, _)| owner)).len();
+        let episode = Episode::plan(resources, tracks, &given, |compared| {
+            let count = BTreeSet::from_iter(compared.iter().map(|&track| owners[track])).len();
             ensure!(
                 count <= *TRACKS.end(),
-                "{} with sound; clean them in groups of those who hear each other",
+                "{} that share sound; clean them in groups of those who hear each other",
                 Error::Tracks(count)
             );
             Ok(())
@@ -138,11 +137,18 @@ impl<'a> Job<'a> {
         let isolated = |&track: &usize| self.episode.plan.isolated_share(track) * space::copy(&self.tracks[track]);
         let [first, last] = self.episode.plan.rounds().map(|round| round.iter().map(isolated).sum::<f64>());
         let outputs = |(index, joined): (usize, &JoinedTrack)| {
+            let is_changed = |track: usize| self.has_echo(track) && self.is_replaceable(track);
+            if self.list.project.is_some() && !self.tracks_of(index).into_iter().any(is_changed) {
+                return 0.0;
+            }
             let bytes = |bits| space::outputs_of(joined, self.timeline(self.tracks_of(index)[0]), bits);
             let has_original = !self.request.projects.is_empty() && self.has_talker(index);
             bytes(self.request.common.bits) + if has_original { bytes(None) } else { 0.0 }
         };
-        let held = Vec::from_iter((0..self.tracks.len()).filter(|&track| self.shared_side(track) == Some(0)));
+        let held = Vec::from_iter((0..self.tracks.len()).filter(|&track| match self.list.project {
+            Some(_) => self.has_echo(track),
+            None => self.shared_side(track) == Some(0),
+        }));
         let played =
             self.tracks.iter().filter(|_| self.request.common.report.is_some()).map(space::copy).fold(0.0, f64::max);
         let cleaning = self.joined_tracks.iter().enumerate().map(outputs).sum::<f64>() + copies(&held) + played;
@@ -151,19 +157,23 @@ impl<'a> Job<'a> {
             + first.max(cleaning)
     }
 
+    /// With who is heard in it.
+    pub fn unmeasured(&self, track: usize) -> Sheet {
+        let mut sheet = Sheet::unmeasured(self.name(track), self.episode.roles[track], self.tracks[track].seconds());
+        for connection in self.episode.connections(track) {
+            let name = self.name(connection.reference);
+            if let Some(delay) = connection.delay().filter(|_| sheet.heard.iter().all(|heard| heard.name != name)) {
+                sheet.heard.push(Heard { name, level_db: None, delay });
+            }
+        }
+        sheet
+    }
+
     /// What was found, with nothing cleaned.
     pub fn preview(&self) -> Summary {
         let sheet = |track: usize| {
-            let mut sheet =
-                Sheet::unmeasured(self.name(track), self.episode.roles[track], self.tracks[track].seconds());
-            for connection in self.episode.connections(track) {
-                let name = self.name(connection.reference);
-                if let Some(delay) = connection.delay().filter(|_| sheet.heard.iter().all(|heard| heard.name != name)) {
-                    sheet.heard.push(Heard { name, level_db: None, delay });
-                }
-            }
             let overview = self.episode.plan.overview(track, OVERVIEW_SPANS);
-            Sheet { timeline: self.placements[track].timeline, overview, ..sheet }
+            Sheet { timeline: self.placements[track].timeline, overview, ..self.unmeasured(track) }
         };
         let space = self.space.needing(self.disk_bytes());
         let lack =
@@ -183,11 +193,19 @@ impl<'a> Job<'a> {
         let (mut files, mut sheets, mut warnings) = (Vec::new(), Vec::new(), Vec::new());
         // By joined track: the side that was cleaned first waits for the other.
         let mut held: Vec<Option<Spool>> = self.joined_tracks.iter().map(|_| None).collect();
+        // By track of an edited project: its output.
+        let mut sources: Vec<Option<Spool>> = self.tracks.iter().map(|_| None).collect();
         for &track in &self.episode.order {
             let (joined, audio, held) = (self.joined_of(track), self.tracks[track], &mut held[self.owners[track]]);
             let (before, effort) = (done, efforts[track]);
             let show = |share: f64| progress.show(Part::Cleaning, (before + share * effort) / total);
             done += effort;
+            if self.list.project.is_some() {
+                let (sheet, output) = self.clean_source(track, show)?;
+                sheets.push((track, sheet));
+                sources[track] = output;
+                continue;
+            }
             if self.shared_side(track).is_some() && held.is_none() {
                 let spool = held.insert(Spool::new(scratch, 1, false)?);
                 sheets.push((track, self.clean_one(track, show, |_, block| Ok(Store::append(spool, block)?))?));
@@ -215,6 +233,9 @@ impl<'a> Job<'a> {
             sheets.push((track, self.clean_one(track, show, deliver)?));
             files.extend(delivery.finish(&mut warnings)?);
         }
+        for (file, destination) in outputs.sources.drain(..) {
+            files.extend(self.write_source(file, destination, &sources, &mut warnings)?);
+        }
         sheets.sort_by_key(|(track, _)| *track);
         Ok((files, self.summary(sheets.into_iter().map(|(_, sheet)| sheet).collect(), warnings, None)))
     }
@@ -227,7 +248,7 @@ impl<'a> Job<'a> {
     }
 
     /// `show` is told the share of the track that is done, and `deliver` each block with its start.
-    fn clean_one(
+    pub fn clean_one(
         &self,
         track: usize,
         show: impl Fn(f64) -> io::Result<()>,
@@ -268,9 +289,18 @@ impl<'a> Job<'a> {
                 && (joined.entries.len() > 1 || !self.company(tracks[0]).is_empty());
             let seconds = |position: i64| position as f64 / f64::from(joined.track.rate);
             for ((entry, &place), span) in joined.entries.iter().zip(&joined.indices).zip(joined.track.spans()) {
+                let is_changed = |track: usize| {
+                    let is_mate = self.joined_of(track).entries.iter().any(|other| other.file == entry.file);
+                    is_mate && if space.is_some() { self.has_echo(track) } else { sheets[track].is_changed }
+                };
+                let written = match self.list.project {
+                    Some(_) => self.replacement(entry.file).filter(|_| (0..self.tracks.len()).any(is_changed)),
+                    None => Some(&entry.output),
+                };
                 let output = Output {
+                    is_written: written.is_some(),
                     name: entry.name.clone(),
-                    path: self.request.folder().join(&entry.output),
+                    path: written.map_or(self.list.files[entry.file].clone(), |name| self.request.folder().join(name)),
                     name_in_folder: entry.output.clone(),
                     sides: tracks.iter().map(|&track| (track, self.tracks[track].channel)).collect(),
                     seconds: seconds(span.start)..seconds(span.end),
@@ -283,6 +313,6 @@ impl<'a> Job<'a> {
         outputs.sort_by_key(|(place, _)| *place);
         warnings.splice(..0, sheets.iter().filter_map(Sheet::emptiness));
         let outputs = outputs.into_iter().map(|(_, output)| output).collect();
-        Summary { sheets, outputs, warnings, projects: Vec::new(), space }
+        Summary { sheets, outputs, warnings, projects: Vec::new(), is_edited: self.list.project.is_some(), space }
     }
 }

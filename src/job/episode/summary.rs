@@ -12,11 +12,13 @@ use crate::{
 };
 use std::{ops::Range, path::PathBuf};
 
-/// One file that is written.
+/// One input's output.
 pub struct Output {
     /// Its input's.
     pub name: String,
+    /// If it is not written, this is the source that an edited project keeps.
     pub path: PathBuf,
+    pub is_written: bool,
     /// The part of that which lies under the output folder.
     #[cfg_attr(not(feature = "window"), allow(dead_code))]
     pub name_in_folder: PathBuf,
@@ -37,6 +39,8 @@ pub struct Summary {
     pub warnings: Vec<Case>,
     /// Those that were written, in the order in which they were asked for.
     pub projects: Vec<PathBuf>,
+    /// Whether the input was an edited project.
+    pub is_edited: bool,
     /// Only of a preview.
     pub space: Option<Space>,
 }

@@ -95,7 +95,10 @@ fn an_order_goes_on_from_the_preview_unless_a_track_has_changed() {
     for is_changed in [false, true] {
         let parts = Arc::<Mutex<Vec<Part>>>::default();
         let seen = parts.clone();
-        let watcher: Watcher = Arc::new(move |status| ControlFlow::Continue(seen.lock().unwrap().push(status.part)));
+        let watcher: Watcher = Arc::new(move |status| {
+            seen.lock().unwrap().push(status.part);
+            ControlFlow::Continue(())
+        });
         let ask = |_| {
             if is_changed {
                 fs::File::options()

@@ -16,7 +16,10 @@ use crate::{
             track::DecodedTrack,
         },
         paths::{file_name, folder_of, has_ending, is_same_file, path_name, real},
-        project::names::{can_be_held, holdable},
+        project::{
+            edited::{EditedProject, Source},
+            names::{can_be_held, holdable},
+        },
     },
     offline::Role,
 };
@@ -24,6 +27,7 @@ use anyhow::{Result, bail};
 use rayon::prelude::*;
 use std::{
     path::{Path, PathBuf},
+    sync::Arc,
     time::SystemTime,
 };
 
@@ -33,8 +37,8 @@ pub struct ListedTrack {
     /// Its file's index.
     pub file: usize,
     /// Counted from 0.
-    sound_track: usize,
-    channels: Vec<usize>,
+    pub sound_track: usize,
+    pub channels: Vec<usize>,
     pub name: String,
     /// Under the output folder.
     pub output: PathBuf,
@@ -44,14 +48,27 @@ pub struct ListedTrack {
     pub reduction: Option<f32>,
 }
 
+/// Of one source in an edited project.
+#[derive(Clone, PartialEq)]
+pub struct Replacement {
+    /// Its index among the project's sources.
+    pub source: usize,
+    /// Under the output folder. A file that must stay has none.
+    pub output: Option<PathBuf>,
+    pub is_already_cleaned: bool,
+}
+
 /// Two are equal if the same plan serves both.
 #[derive(Clone, Default, PartialEq)]
 pub struct TrackList {
     pub files: Vec<PathBuf>,
     /// When each was last changed.
-    changed: Vec<Option<SystemTime>>,
+    pub changed: Vec<Option<SystemTime>>,
     /// In the order of their files.
     pub entries: Vec<ListedTrack>,
+    /// The edited project that the files are from, and then by file what may take its place there.
+    pub project: Option<Arc<EditedProject>>,
+    pub replacements: Vec<Replacement>,
     /// Of what was left out or renamed.
     pub warnings: Vec<Case>,
 }
@@ -59,6 +76,13 @@ pub struct TrackList {
 /// The rest may be cleaned without a file that causes an error.
 fn because_of(path: &Path, error: &anyhow::Error) -> anyhow::Error {
     Refusal::adding(error, Remedy::LeaveOut(path.into()))
+}
+
+pub fn open_source(source: &Source) -> Result<AudioFile> {
+    match &source.unpacked {
+        Some(file) => AudioFile::read(&source.path, file.try_clone()?),
+        None => AudioFile::open(&source.path),
+    }
 }
 
 /// The entries for one file.
@@ -130,13 +154,14 @@ impl TrackList {
         omissions.retain(|omission| !taken.iter().any(|file| file.starts_with(real(&omission.path))));
         for path in &request.skipped {
             let is_it = |file: &mut Found| is_same_file(path, &file.path);
-            if found.iter_mut().map(|files| files.extract_if(.., is_it).count()).sum::<usize>() == 0 {
+            if found.iter_mut().map(|files| files.extract_if(.., is_it).count()).sum::<usize>() > 0 {
+                skipped.push(Case::of_file(Kind::Skipped, path, ", as you asked"));
+            } else if !request.is_one_of_many {
                 return Err(Refusal::error(
                     format!("{}: it is not among the tracks", path.display()),
                     [Remedy::SkipATrack],
                 ));
             }
-            skipped.push(Case::of_file(Kind::Skipped, path, ", as you asked"));
         }
         let mut list = Self::of(&found, request)?;
         if list.clash().is_some() && found.len() > 1 {
@@ -148,11 +173,6 @@ impl TrackList {
         }
         list.warnings.splice(..0, omissions.into_iter().map(|omission| omission.case).chain(skipped));
         request.folder.iter().try_for_each(|folder| list.keep_inputs_out_of(folder))?;
-        if list.entries.len() < *TRACKS.start() {
-            let cause = format!("{}{}", Error::Tracks(list.entries.len()), in_brackets(&list.warnings));
-            let remedies = [Remedy::AddTracks].into_iter().chain((!request.split).then_some(Remedy::Split));
-            return Err(Refusal::error(cause, remedies));
-        }
         if let Some(pair) = list.clash() {
             let [first, second] = pair.map(|entry| list.files[list.entries[entry].file].display());
             bail!(
@@ -160,12 +180,26 @@ impl TrackList {
                 file_name(&list.entries[pair[1]].output)
             );
         }
-        let (roles, reductions) =
-            (list.by_entry(&request.roles, Remedy::RoleOf)?, list.by_entry(&request.reductions, Remedy::ReductionOf)?);
-        for (entry, given) in list.entries.iter_mut().zip(roles.into_iter().zip(reductions)) {
+        list.finish(request)
+    }
+
+    /// Counts the tracks, and gives each what the `request` says of it.
+    pub fn finish(mut self, request: &Episode) -> Result<Self> {
+        if self.entries.len() < *TRACKS.start() {
+            let cause = format!("{}{}", Error::Tracks(self.entries.len()), in_brackets(&self.warnings));
+            let remedies = [Remedy::AddTracks]
+                .into_iter()
+                .chain((!request.split && self.project.is_none()).then_some(Remedy::Split));
+            return Err(Refusal::error(cause, remedies));
+        }
+        let (roles, reductions) = (
+            self.by_entry(request, &request.roles, Remedy::RoleOf)?,
+            self.by_entry(request, &request.reductions, Remedy::ReductionOf)?,
+        );
+        for (entry, given) in self.entries.iter_mut().zip(roles.into_iter().zip(reductions)) {
             (entry.role, entry.reduction) = given;
         }
-        Ok(list)
+        Ok(self)
     }
 
     /// A file that was not meant as a track stops nothing: it is left out if it cannot be read, and its output keeps
@@ -236,6 +270,7 @@ impl TrackList {
     /// without the ending, and with its subfolder if another has that name too.
     fn by_entry<Value: Copy>(
         &self,
+        request: &Episode,
         given: &[(String, Value)],
         remedy: fn(Vec<String>) -> Remedy,
     ) -> Result<Vec<Option<Value>>> {
@@ -256,12 +291,22 @@ impl TrackList {
             }
             let depth = |&index: &usize| std::cmp::Reverse(self.entries[index].output.components().count());
             let Some(index) = found.into_iter().min_by_key(depth) else {
+                if request.is_one_of_many {
+                    continue;
+                }
                 let names = self.entries.iter().map(|entry| entry.name.clone()).collect();
                 return Err(Refusal::error(format!("no track is called {name}"), [remedy(names)]));
             };
             values[index] = Some(*value);
         }
         Ok(values)
+    }
+
+    pub fn open(&self, file: usize) -> Result<AudioFile> {
+        match &self.project {
+            Some(project) => open_source(&project.sources[self.replacements[file].source]),
+            None => AudioFile::open(&self.files[file]),
+        }
     }
 
     /// One track for each entry, in temporary files in `scratch`.
@@ -273,7 +318,8 @@ impl TrackList {
             let (path, groups) =
                 (&self.files[together[0].file], Vec::from_iter(together.iter().map(|entry| entry.channels.clone())));
             let plan = Plan { groups: &groups, rate: None, scratch };
-            let decoded = AudioFile::open(path)
+            let decoded = self
+                .open(together[0].file)
                 .and_then(|file| file.decode(together[0].sound_track, &plan, shares.reader(place)));
             decoded.map_err(|error| because_of(path, &error))
         };

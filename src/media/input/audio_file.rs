@@ -10,7 +10,7 @@ use super::{
 };
 use crate::{
     engine::{config::SAMPLE_RATES, offline::Samples},
-    media::{block::Block, depth::Depth, metadata::Metadata},
+    media::{block::Block, depth::Depth, metadata::Metadata, output::shape::Mark},
 };
 use anyhow::{Context, Result, anyhow, ensure};
 use std::{
@@ -88,6 +88,9 @@ pub struct AudioFile {
     path: PathBuf,
     tracks: Vec<SoundTrack>,
     metadata: Metadata,
+    bytes: u64,
+    /// If it was written here.
+    pub mark: Option<Mark>,
 }
 
 impl AudioFile {
@@ -95,21 +98,30 @@ impl AudioFile {
     pub fn open(path: &Path) -> Result<Self> {
         let open = || {
             ensure!(!path.is_dir(), "it is a folder; give the path of an audio file");
-            let file = File::open(path).context("cannot open it")?;
+            File::open(path).context("cannot open it")
+        };
+        Self::read(path, open().with_context(|| path.display().to_string())?)
+    }
+
+    /// The same of a `file` that goes by this `path`.
+    pub fn read(path: &Path, file: File) -> Result<Self> {
+        let open = || {
             let about = file.metadata()?;
             ensure!(about.is_file(), "it is not a regular file; give the path of an audio file");
             ensure!(about.len() > 0, "the file is empty; export it again");
-            let contents = container::open(Input::new(Box::new(file)))?;
+            let mut input = Input::new(Box::new(file));
+            let (mark, contents) = (Mark::of(input.at(0, Mark::WITHIN_BYTES)?), container::open(input)?);
             ensure!(!contents.entries.is_empty(), "it has no sound track; export it again with its sound");
-            Ok(contents)
+            Ok((contents, mark, about.len()))
         };
-        let container::Contents { entries, metadata } = open().with_context(|| path.display().to_string())?;
+        let (container::Contents { entries, metadata }, mark, bytes) =
+            open().with_context(|| path.display().to_string())?;
         let track = |Entry { name, is_default, stream }| SoundTrack {
             name,
             is_default,
             decoder: stream.and_then(Decoder::begin),
         };
-        Ok(Self { path: path.into(), tracks: entries.into_iter().map(track).collect(), metadata })
+        Ok(Self { path: path.into(), tracks: entries.into_iter().map(track).collect(), metadata, bytes, mark })
     }
 
     /// Never empty.
@@ -148,8 +160,7 @@ impl AudioFile {
         const MOST_PER_BYTE: f64 = 64.0;
         let name = || self.path.display().to_string();
         let decoder = self.tracks[index].decoder.as_ref().map_err(|error| anyhow!("{error:#}").context(name()))?;
-        let stored_bytes =
-            self.path.metadata().with_context(name)?.len() as f64 * channels as f64 / decoder.channels() as f64;
+        let stored_bytes = self.bytes as f64 * channels as f64 / decoder.channels() as f64;
         let samples = decoder.expected_seconds().unwrap_or(0.0) * f64::from(decoder.rate()) * channels as f64;
         Ok(Estimate {
             samples: samples.min(MOST_PER_BYTE * stored_bytes),

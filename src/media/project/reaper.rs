@@ -7,7 +7,7 @@ use super::{
 use crate::media::paths::{file_name, has_ending};
 use std::path::Path;
 
-fn quoted(text: &str) -> String {
+pub fn quoted(text: &str) -> String {
     let text = holdable(text);
     let quote = QUOTES.into_iter().find(|&quote| !text.contains(quote)).unwrap_or(QUOTES[0]);
     format!("{quote}{text}{quote}")

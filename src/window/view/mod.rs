@@ -1,6 +1,7 @@
 //! Draws a [`Session`], and passes the user's acts on to it.
 
 mod notes;
+mod queue;
 mod result;
 mod tracks;
 mod widgets;
@@ -12,8 +13,11 @@ use super::{
     words,
 };
 use crate::{
-    job::{episode::summary::Summary, words::counted},
-    media::paths::{file_name, path_name},
+    job::words::counted,
+    media::{
+        paths::{file_name, path_name},
+        project::edited::is_project,
+    },
     theme::{self, AMBER, BACKGROUND, BLUE, BODY, CARD, EDGE, GAP, MUTED, PADDING, ROUNDING, TEAL, TEXT},
 };
 use egui::{CentralPanel, Frame, Id, Key, Modal, Panel, ScrollArea, StrokeKind, Ui, Vec2};
@@ -101,7 +105,10 @@ fn header(ui: &mut Ui, session: &mut Session) {
     let title = match (&session.stage, &session.plan) {
         (Stage::Done(summary), _) => words::headline(summary),
         (_, Some(plan)) => format!("An episode of {}", counted(plan.sheets.len(), "track")),
-        (_, None) => "Unecho".into(),
+        (_, None) => session
+            .queue
+            .as_ref()
+            .map_or("Unecho".into(), |queue| format!("A season of {}", counted(queue.rows.len(), "episode"))),
     };
     row_from_right(ui, |ui| {
         if !session.request.inputs.is_empty() && button(ui, "New episode").clicked() {
@@ -163,7 +170,12 @@ fn welcome(ui: &mut Ui, session: &mut Session, is_new: bool) {
         ui.vertical_centered(|ui| {
             ui.add_space(((height - CONTENTS) / 2.0).max(0.0));
             text(ui, "Drop an episode's recordings here", HEADING, TEXT);
-            text(ui, "A folder, a recorder's card, or a file for each person. They need not be lined up.", BODY, MUTED);
+            text(
+                ui,
+                "A folder, a recorder's card, a file for each person, or a project that you have edited.",
+                BODY,
+                MUTED,
+            );
             text(ui, "Unecho takes the other voices out of each track. The audio stays on this computer.", BODY, MUTED);
             ui.add_space(GAP);
             pick_button(ui, session, Pick::Folder, |ui| main_button(ui, "Add a folder…", is_new));
@@ -183,6 +195,9 @@ fn plan(ui: &mut Ui, session: &mut Session) {
                 });
             });
         });
+    }
+    if let Some(report) = session.queue.as_ref().and_then(|queue| queue::show(ui, queue)) {
+        session.open(report);
     }
     let cases = session.plan.as_ref().map(words::plan_notes).unwrap_or_default();
     notes::show(ui, session, &cases);
@@ -221,7 +236,7 @@ fn path_line(ui: &mut Ui, lead: &str, path: &std::path::Path) {
 }
 
 /// Returns whether Cancel was pressed.
-fn progress(ui: &mut Ui, task: &Task<Option<Summary>>) -> bool {
+fn progress<Done>(ui: &mut Ui, task: &Task<Done>) -> bool {
     let (status, mut is_pressed) = (task.status(), false);
     row_from_right(ui, |ui| {
         // It lies where Clean was, so the second click of two was meant for that.
@@ -240,6 +255,12 @@ fn footer(ui: &mut Ui, session: &mut Session, is_new: bool) {
     {
         session.cancel();
     }
+    if let (Stage::Cleaning, Some(task)) =
+        (&session.stage, session.queue.as_ref().and_then(|queue| queue.task.as_ref()))
+        && progress(ui, task)
+    {
+        session.cancel();
+    }
     match session.stage {
         Stage::Cleaning => {}
         Stage::Done(_) => result::buttons(ui, session, is_new),
@@ -253,13 +274,23 @@ fn options(ui: &mut Ui, session: &mut Session, is_new: bool) {
         rest_of_row(ui, |ui| path_line(ui, "Save to:", session.request.folder()));
     });
     ui.horizontal(|ui| {
-        let split = widgets::check_box(ui, "Each channel is a track", session.request.split);
-        if split.on_hover_text("For a recorder's file that holds all the microphones.").clicked() {
-            session.set_split(!session.request.split);
+        if session.request.each || !session.request.inputs.iter().any(|input| is_project(input)) {
+            let split = widgets::check_box(ui, "Each channel is a track", session.request.split);
+            if split.on_hover_text("For a recorder's file that holds all the microphones.").clicked() {
+                session.set_split(!session.request.split);
+            }
+            let align = widgets::check_box(ui, "Line the files up", session.request.align);
+            let help =
+                "Puts silence before each file, so that all start together in any editor. The projects need none.";
+            session.request.align ^= align.on_hover_text(help).clicked();
         }
-        let align = widgets::check_box(ui, "Line the files up", session.request.align);
-        let help = "Puts silence before each file, so that all start together in any editor. The projects need none.";
-        session.request.align ^= align.on_hover_text(help).clicked();
+        let each = widgets::check_box(ui, "A season", session.request.each);
+        if each
+            .on_hover_text("Each folder or project is an episode of its own. Of one folder, each subfolder is.")
+            .clicked()
+        {
+            session.set_each(!session.request.each);
+        }
         row_from_right(ui, |ui| {
             if session.is_refused() {
                 ui.disable();

@@ -5,23 +5,28 @@ use super::{
     widgets::{self, button},
 };
 use crate::{
+    media::paths::has_ending,
     theme::{BODY, MUTED, TEXT},
     window::{request::REPORT, session::Session, words},
 };
 use egui::Ui;
 
 pub fn page(ui: &mut Ui, session: &mut Session) {
-    let advice = "Your own files are untouched. The report has each track to listen to, before and after. \
-                  In a project, each original lies muted under its track, and markers show where to listen.";
+    let is_edited = session.summary().is_some_and(|summary| summary.is_edited);
+    let advice = "Your own files are untouched. The report has each track to listen to, before and after.";
     widgets::text(ui, advice, BODY, MUTED);
-    let timing = match session.request.align {
-        true => "In any other editor, start all the files at one point.",
-        false => {
-            "Each file starts where its original does. If they were recorded apart and you use another editor, \
-                  go back and turn on “Line the files up”."
+    let next = match (is_edited, session.request.align) {
+        (true, _) => "Where a source was cleaned, a second project beside yours plays it under the same edits.",
+        (false, true) => {
+            "In a project, each original lies muted under its track, and markers show where to listen. In any other \
+             editor, start all the files at one point."
+        }
+        (false, false) => {
+            "In a project, each original lies muted under its track, and markers show where to listen. If the files were \
+             recorded apart and you use another editor, go back and turn on “Line the files up”."
         }
     };
-    widgets::text(ui, timing, BODY, MUTED);
+    widgets::text(ui, next, BODY, MUTED);
     let gaps = session.plan.iter().flat_map(words::gaps);
     let cases = Vec::from_iter(session.summary().into_iter().flat_map(words::warnings).chain(gaps));
     notes::show(ui, session, &cases);
@@ -30,7 +35,7 @@ pub fn page(ui: &mut Ui, session: &mut Session) {
             ui.scope(|ui| {
                 ui.spacing_mut().item_spacing.y = 2.0;
                 widgets::line(ui, &sheet.name, BODY, TEXT);
-                widgets::text(ui, &words::outcome(sheet), BODY, MUTED);
+                widgets::text(ui, &words::outcome(sheet, is_edited), BODY, MUTED);
             });
         }
     });
@@ -39,15 +44,16 @@ pub fn page(ui: &mut Ui, session: &mut Session) {
 pub fn buttons(ui: &mut Ui, session: &mut Session, is_new: bool) {
     let folder = session.request.folder().clone();
     let projects = session.summary().map(|summary| summary.projects.clone()).unwrap_or_default();
-    let [reaper, bitwig] = projects.try_into().unwrap_or_default();
     widgets::line(ui, &format!("Saved in {}", folder.display()), BODY, MUTED);
     ui.horizontal(|ui| {
-        let buttons = [
+        let mut buttons = vec![
             (widgets::main_button(ui, "Open the report", is_new), folder.join(REPORT)),
-            (button(ui, "Open the folder"), folder.clone()),
-            (button(ui, "Open in Reaper"), reaper),
-            (button(ui, "Open in Bitwig").on_hover_text("Or in any DAW that reads DAWproject."), bitwig),
+            (button(ui, "Open the folder"), folder),
         ];
+        buttons.extend(projects.into_iter().map(|path| match has_ending(&path, "rpp") {
+            true => (button(ui, "Open in Reaper"), path),
+            false => (button(ui, "Open in Bitwig").on_hover_text("Or in any DAW that reads DAWproject."), path),
+        }));
         buttons.into_iter().filter(|(button, _)| button.clicked()).for_each(|(_, path)| session.open(path));
     });
 }

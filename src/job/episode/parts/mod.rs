@@ -29,6 +29,8 @@ const DAY_SECONDS: u64 = 86_400;
 /// The sizes at which recorders start a new file, in bytes, and the share of that by which they may stop short.
 const SIZE_LIMITS: [u64; 4] = [2_000_000_000, 1 << 31, 4_000_000_000, 1 << 32];
 const SIZE_SLACK: u64 = 50;
+/// A recorder's limit of time is a multiple of five minutes.
+const LIMIT_STEP_SECONDS: u64 = 300;
 
 /// A decoded file.
 pub struct File<'a> {
@@ -84,10 +86,12 @@ impl File<'_> {
         Ok((evidence.iter().sum(), powers[0].max(powers[1]) <= SAME_POWER * powers[0].min(powers[1])))
     }
 
-    /// Whether it ends where no hand would stop it: on a whole second, or at a limit of size.
-    fn ends_at_limit(&self) -> bool {
-        let bytes = self.path.metadata().map_or(0, |about| about.len());
-        self.length().is_multiple_of(self.tracks[0].rate.into())
+    /// Whether it ends where no hand would stop it: at a limit of size, or on a whole second. Files that a program has
+    /// made do that too, so unless it is whole minutes the `next` must be a shorter rest.
+    fn ends_at_limit(&self, next: &Self) -> bool {
+        let (bytes, rate) = (self.path.metadata().map_or(0, |about| about.len()), u64::from(self.tracks[0].rate));
+        let is_rest = next.length() < self.length() || self.tracks.len() > 2;
+        self.length().is_multiple_of(if is_rest { rate } else { rate * LIMIT_STEP_SECONDS })
             || SIZE_LIMITS.iter().any(|&limit| (limit - limit / SIZE_SLACK..=limit).contains(&bytes))
     }
 }
@@ -125,7 +129,10 @@ fn ground(first: &File, second: &File) -> io::Result<Option<Ground>> {
         Some(Ground::Sound { evidence })
     } else {
         let is_possible = evidence > SURE || (evidence > BREAK && keeps_power && first.length() >= second.length());
-        is_possible.then_some(Ground::Possible { is_counted: order == Some(Order::Counted), evidence })
+        is_possible.then_some(Ground::Possible {
+            is_counted: order == Some(Order::Counted) && names::count_parts(first.path, second.path),
+            evidence,
+        })
     })
 }
 
@@ -167,7 +174,7 @@ fn is_confirmed(
     resources: Resources,
 ) -> io::Result<bool> {
     let (runs_on, is_shorter) = (evidence > SURE, files[second].length() < files[first].length());
-    let is_likely = runs_on || (is_counted && files[first].ends_at_limit());
+    let is_likely = runs_on || (is_counted && files[first].ends_at_limit(&files[second]));
     // A file of many tracks is a whole recorder's, and has no other beside it.
     if files[first].tracks.len() > 2 || !(is_likely || is_shorter) {
         return Ok(is_likely);

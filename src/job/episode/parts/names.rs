@@ -1,5 +1,7 @@
 //! What two files' names say of whether one follows the other.
 
+use std::path::Path;
+
 /// A number of so many digits is a date or a time of day, or a counter that may have skipped.
 const CLOCK_DIGITS: usize = 6;
 
@@ -46,6 +48,17 @@ pub fn order(first: &str, second: &str) -> Option<Order> {
     (first.len() == second.len()).then_some(order)
 }
 
+/// Whether they differ as parts do, and not as episodes or takes: in one folder, and in a last number that is no episode's.
+pub fn count_parts(first: &Path, second: &Path) -> bool {
+    const EPISODE_WORDS: [&str; 5] = ["e", "ep", "episode", "show", "take"];
+    let [own, next] = [first, second].map(|path| path.file_stem().unwrap_or_default().to_string_lossy());
+    let lead = next.trim_end_matches(|letter: char| !letter.is_alphabetic());
+    let word = lead.rsplit(|letter: char| !letter.is_alphabetic()).next().unwrap_or_default();
+    first.parent() == second.parent()
+        && own.starts_with(lead)
+        && !EPISODE_WORDS.iter().any(|known| word.eq_ignore_ascii_case(known))
+}
+
 /// How many runs of digits and letters two names share, from either end.
 pub fn likeness(first: &str, second: &str) -> usize {
     let (first, second) = (runs(first), runs(second));
@@ -56,6 +69,23 @@ pub fn likeness(first: &str, second: &str) -> usize {
 #[cfg(test)]
 mod tests {
     use super::{Order::*, *};
+
+    #[test]
+    fn episodes_names_count_no_parts() {
+        let counts = |[first, second]: [&str; 2]| count_parts(first.as_ref(), second.as_ref());
+        assert!(
+            [["Tr1_0001", "Tr1_0002"], ["a/Tr1", "a/Tr1-0001"], ["DJI_07_235000", "DJI_08_002000"]]
+                .into_iter()
+                .all(counts)
+        );
+        let episodes = [
+            ["ep01/host", "ep02/host"],
+            ["ep01-host", "ep02-host"],
+            ["host-S01E01", "host-S01E02"],
+            ["01 anna", "02 anna"],
+        ];
+        assert!(!episodes.into_iter().any(counts));
+    }
 
     #[test]
     fn recorders_names_follow_each_other() {
