@@ -1,4 +1,4 @@
-"""Checks that each folder of `src` uses only those that docs/architecture.md allows, and that no two files import each other."""
+"""Checks that each folder of `src` knows only those that it may, and that no two files import each other."""
 
 import re
 import sys

@@ -10,6 +10,8 @@ from studio import Sound, Studio, gains
 SUFFIXES = {".wav", ".flac", ".ogg", ".opus", ".mp3"}
 # A clip is trimmed to where it is within 30 dB of its loudest, and this much more.
 TRIM_SHARE, TRIM_MARGIN_SECONDS = 0.03, 0.08
+# A talker has so many files.
+PHRASES = 12
 # A measured response begins where it first reaches this share of its peak, and is cut after so many seconds.
 ONSET_SHARE, LONGEST_RESPONSE_SECONDS = 0.2, 1.2
 
@@ -57,8 +59,9 @@ class Corpus:
         return read_response(studio, self.loudspeakers, 0.15)
 
     def talker(self, studio: Studio, seconds: float) -> Sound:
-        """Phrases from one folder, at one speed, with short pauses."""
+        """Phrases at one speed, with short pauses. They are from files of like names, which one person mostly spoke."""
         files, speed = self.speech[studio.random.integers(len(self.speech))], studio.scaled(0.72, 1.2)
+        files = files[studio.random.integers(max(1, len(files) - PHRASES + 1)) :][:PHRASES]
         track, time = np.zeros(studio.samples(seconds), np.float32), 0.0
         while time < seconds:
             phrase = np.pad(read(studio, files[studio.random.integers(len(files))], speed), (0, studio.samples(0.1)))

@@ -126,6 +126,14 @@ def leveller(studio: Studio, heard: Sound) -> Effect:
     return lambda sound: sound * kept
 
 
+def limiter(studio: Studio, heard: Sound) -> Effect:
+    """A recorder's: quick, and only on the loudest syllables."""
+    peaks = ndimage.maximum_filter1d(abs(heard), studio.samples(studio.scaled(0.01, 0.1))) + TINY
+    threshold = np.quantile(peaks[::50], 0.98) * gain(-studio.between(3, 15))
+    kept = ndimage.uniform_filter1d(np.minimum(1, threshold / peaks), studio.samples(studio.scaled(0.002, 0.02)))
+    return lambda sound: np.asarray(sound * kept, np.float32)
+
+
 def dropouts(studio: Studio, heard: Sound) -> Effect:
     """A radio link is lost for a moment now and then."""
     kept = np.ones(len(heard), np.float32)

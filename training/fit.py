@@ -20,23 +20,20 @@ from network import Memories, Weights
 FRAMES, ROWS = 100, 6
 # The ways of the lanes, which take turns, so that one step's scenes are not the last one's.
 LANES = ["studio", "offline", "live", "studio", "episode", "studio", "live", "offline", "studio", "offline", "live"] * 4
-PEAK_RATE, WARM_UP_SHARE, WEIGHT_DECAY, LARGEST_GRADIENT = 2e-3, 0.01, 0.01, 2.0
+PEAK_RATE, WARM_UP_SHARE, WEIGHT_DECAY, LARGEST_GRADIENT = 1e-3, 0.01, 0.01, 5.0
 # After each of so many parts the network is validated and saved. A run that was stopped goes on from there.
 PARTS = 10
-# A network that has settled guesses at rare soft sounds, and may erase one whole. So a last stage follows, as long as
-# one part. It has a lower peak rate, more care for all that is wanted, and each delicate scene so many times.
-LAST_RATE, LAST_CARE, DELICATE_TIMES = 6e-4, 1.6, 4
+# A network guesses at rare soft sounds, and may erase one whole. So it sees each delicate scene so many times.
+DELICATE_TIMES = 2
 # Validation takes one batch of each way for every so many steps of a part.
 STEPS_PER_VALIDATED = 100
 
 
 @partial(jax.jit, static_argnums=1)
 @partial(jax.grad, has_aux=True)
-def slopes_of(
-    weights: Weights, use: str, batch: Batch, memories: Memories, care: float
-) -> tuple[Array, tuple[Array, Memories]]:
+def slopes_of(weights: Weights, use: str, batch: Batch, memories: Memories) -> tuple[Array, tuple[Array, Memories]]:
     terms, memories = loss.terms(
-        weights, use, {name: values.astype(np.float32) for name, values in batch.items()}, memories, care
+        weights, use, {name: values.astype(np.float32) for name, values in batch.items()}, memories
     )
     total = terms @ loss.TERM_WEIGHTS
     return total, (total, memories)
@@ -61,12 +58,14 @@ class Lane:
                 self.rests[row], fresh[row] = np.load(self.scenes[self.random.integers(len(self.scenes))], "r"), True
             part, self.rests[row] = self.rests[row][:FRAMES], self.rests[row][FRAMES:]
             frames[: len(part), row], counts[: len(part), row] = part, 1
-        fields = {name: np.ascontiguousarray(frames[name]) for name in STORED.names or []}
+        fields = {name: frames[name] for name in STORED.names or []}
+        fields |= {"by_band": frames["by_band"].transpose(0, 3, 1, 2), "by_bin": frames["by_bin"].swapaxes(1, 2)}
+        fields = {name: np.ascontiguousarray(values) for name, values in fields.items()}
         return dict(jax.device_put({**fields, "counts": counts, "fresh": fresh}))
 
-    def step(self, weights: Weights, care: float = 1.0) -> tuple[Weights, Array]:
+    def step(self, weights: Weights) -> tuple[Weights, Array]:
         """The slopes of the next batch's loss, and the loss."""
-        slopes, (total, self.memories) = slopes_of(weights, self.use, self.batch(), self.memories, care)
+        slopes, (total, self.memories) = slopes_of(weights, self.use, self.batch(), self.memories)
         return slopes, total
 
 
@@ -100,16 +99,15 @@ def rise_and_fall(peak: float, steps: int) -> optax.Schedule:
     )
 
 
-def fit(folder: Path, seed: int, steps: int) -> Iterator[Weights]:
-    """The weights after each part."""
+def fit(folder: Path, weights: Weights, seed: int, steps: int) -> Iterator[Weights]:
+    """Goes on from `weights`, and yields them after each part."""
     training, validation = tracks_in(folder, "training"), tracks_in(folder, "validation")
     delicate = tracks_in(folder, "delicate")
-    rate = optax.join_schedules([rise_and_fall(PEAK_RATE, steps), rise_and_fall(LAST_RATE, steps // PARTS)], [steps])
     optimiser = optax.chain(
         optax.clip_by_global_norm(LARGEST_GRADIENT),
         soap.scale_by_soap(),
         optax.add_decayed_weights(WEIGHT_DECAY),
-        optax.scale_by_learning_rate(rate),
+        optax.scale_by_learning_rate(rise_and_fall(PEAK_RATE, steps)),
     )
 
     def update(weights: Weights, state: optax.OptState, slopes: Weights) -> tuple[Weights, optax.OptState]:
@@ -117,19 +115,18 @@ def fit(folder: Path, seed: int, steps: int) -> Iterator[Weights]:
         return optax.apply_updates(weights, changes), state
 
     learn = jax.jit(update)
-    saved, weights = folder / f"fit-{seed}-{steps}.pickle", network.initial(seed)
+    saved = folder / f"fit-{seed}-{steps}.pickle"
     done, weights, state = pickle.loads(saved.read_bytes()) if saved.exists() else (0, weights, optimiser.init(weights))
     yield weights
-    for part in range(done, PARTS + 1):
-        times, care = (DELICATE_TIMES, LAST_CARE) if part == PARTS else (1, 1.0)
+    for part in range(done, PARTS):
         lanes = [
-            Lane(way, training[way] + times * delicate.get(way, []), [seed, part, number])
+            Lane(way, training[way] + DELICATE_TIMES * delicate.get(way, []), [seed, part, number])
             for number, way in enumerate(LANES)
         ]
         for step in range(steps * part // PARTS, steps * (part + 1) // PARTS):
-            weights, state = learn(weights, state, lanes[step % len(lanes)].step(weights, care)[0])
+            weights, state = learn(weights, state, lanes[step % len(lanes)].step(weights)[0])
         saved.with_suffix(".new").write_bytes(pickle.dumps(jax.device_get((part + 1, weights, state))))
         saved.with_suffix(".new").replace(saved)
         losses = validate(validation, weights, 1 + steps // PARTS // STEPS_PER_VALIDATED)
-        print(f"part {part + 1} of {PARTS + 1}, validation loss: {losses}", flush=True)
+        print(f"part {part + 1} of {PARTS}, validation loss: {losses}", flush=True)
         yield weights

@@ -1,16 +1,25 @@
-"""The suppressor's network. src/engine/suppress/network.rs is the same, layer for layer."""
+"""The suppressor's network. src/engine/suppress/network.rs is the same, layer for layer.
+
+Values are by (frame, channel, row, band or bin), as in the engine, since a processor is fastest with that order.
+"""
+
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from frames import BANDS, BY_BAND, BY_BIN, FINE_BINS, FINE_GROUPS, LANES, USES
+from frames import BANDS, BY_BAND, BY_BIN, FEATURE_RANGE, FINE_BINS, FINE_GROUPS, LANES, USES
 from jax import Array
 
 Weights = dict[str, Array]
 # Of each band, and of the whole.
 Memories = tuple[Array, Array]
-LOCAL, SHARED, MEMORY, WHOLE, FUTURE, HEAD, OUTPUTS = 32, 4, 24, 64, 16, 24, 8
-HEADROOM = 1.1
+LOCAL, SHARED, MEMORY, WHOLE, FUTURE, HEAD, FINE, OUTPUTS = 32, 4, 24, 64, 16, 32, 8, 24
+HEADROOM, MOST_TRUST = 1.1, 2.0
+# A head has so many single outputs, as `gains` names them, before its slopes.
+SLOPES = 5
+# How many frames later lies the one that the fine layer sees beside the frame in hand.
+CONTEXT_FRAME = {"studio": -1, "live": -1, "offline": 2}
 
 # In the order of the file. Matrices are by input, then output.
 SHAPES: dict[str, tuple[int, ...]] = {
@@ -36,11 +45,23 @@ for _use, _future in zip(USES, [0, 0, FUTURE], strict=True):
     SHAPES[f"{_use}_hidden_bias"] = (HEAD,)
     SHAPES[f"{_use}_output"] = (HEAD, OUTPUTS)
     SHAPES[f"{_use}_output_bias"] = (OUTPUTS,)
+    SHAPES[f"{_use}_fine"] = (4 * BY_BIN, FINE)
+    SHAPES[f"{_use}_fine_output"] = (FINE,)
 
 # By band and fine bin: each bin's outputs lie between those of the two nearest bands.
 SPREAD = np.stack(
     [np.interp((np.arange(FINE_BINS) + 0.5) / LANES - 0.5, np.arange(BANDS), row) for row in np.eye(BANDS)]
 ).astype(np.float32)
+
+
+class Gains(NamedTuple):
+    """Each from 0 to 1, but for `echo`."""
+
+    # By band: the share of the filter's estimate that is subtracted, and of the steady noise that is the room's own.
+    echo: Array
+    tone: Array
+    # By cell: the logarithm of the gain on what is left.
+    logs: Array
 
 
 def initial(seed: int) -> Weights:
@@ -57,7 +78,8 @@ def initial(seed: int) -> Weights:
     )
     weights["future_bias"][:FUTURE] = np.linspace(0, 2.5, FUTURE) ** 2 - 1
     for use in USES:
-        weights[f"{use}_output_bias"][1 + BY_BIN] = 1.5
+        weights[f"{use}_output_bias"][:SLOPES] = 1.5, -4, -2, -2, 0
+        weights[f"{use}_fine_output"] = np.resize([0.3, -0.3], FINE)
     return {name: jnp.asarray(values, jnp.float32) for name, values in weights.items()}
 
 
@@ -65,42 +87,63 @@ def to_bytes(weights: Weights) -> bytes:
     return b"".join(np.asarray(weights[name], "<f4").tobytes() for name in SHAPES)
 
 
+def from_bytes(stored: bytes) -> Weights:
+    ends = np.cumsum([np.prod(shape) for shape in SHAPES.values()])
+    if len(stored) != 4 * ends[-1]:
+        raise SystemExit("those weights are of another network; start from none")
+    parts = np.split(np.frombuffer(stored, "<f4"), ends[:-1])
+    return {name: jnp.asarray(part.reshape(shape)) for (name, shape), part in zip(SHAPES.items(), parts, strict=True)}
+
+
 def empty_memories(rows: int) -> Memories:
-    return jnp.zeros((rows, BANDS, MEMORY)), jnp.zeros((rows, WHOLE))
+    return jnp.zeros((MEMORY, rows, BANDS)), jnp.zeros((WHOLE, rows))
 
 
 def soft(values: Array) -> Array:
     return values / (1 + abs(values))
 
 
-def remember(memory: Array, inputs: Array, own: Array, backwards: bool = False) -> Array:
+def dense(weights: Array, *inputs: Array) -> Array:
+    """In every band or bin. A product for each frame is several times faster than one for all."""
+    values = jnp.concatenate(inputs, 1)
+    sums = jnp.broadcast_to(weights.T, (len(values), *weights.T.shape)) @ values.reshape(*values.shape[:2], -1)
+    return sums.reshape(*sums.shape[:2], *values.shape[2:])
+
+
+def beside(values: Array) -> tuple[Array, Array]:
+    """Those of the band or bin below, and above."""
+    padded = jnp.pad(values, ((0, 0), (0, 0), (0, 0), (1, 1)))
+    return padded[..., :-2], padded[..., 2:]
+
+
+def remember(memory: Array, inputs: Array, own: Array, bias: Array, backwards: bool = False) -> Array:
     def step(memory: Array, given: Array) -> tuple[Array, Array]:
-        keep, new = jnp.split(soft(given + memory @ own), 2, -1)
+        keep, new = jnp.split(soft(given + own.T @ memory), 2)
         memory = new + 0.5 * (1 + keep) * (memory - new)
         return memory, memory
 
-    return jax.lax.scan(step, memory, inputs, reverse=backwards)[1]
+    given = inputs.reshape(*inputs.shape[:2], -1) + bias[:, None]
+    return jax.lax.scan(step, memory.reshape(len(memory), -1), given, reverse=backwards)[1].reshape(-1, *memory.shape)
 
 
 def listen(weights: Weights, by_band: Array, memories: Memories) -> tuple[Array, Array, Array]:
-    """From features by (frame, row, band, feature): each band's view, what it remembers, and the whole's memory."""
-    frames, rows = by_band.shape[:2]
-    first = jax.nn.relu(by_band @ weights["first"] + weights["places"].T)
-    padded, (bias, below, above) = jnp.pad(first, ((0, 0), (0, 0), (1, 1), (0, 0))), weights["beside"].T
-    local = jax.nn.relu(first @ weights["second"] + bias + below * padded[:, :, :-2] + above * padded[:, :, 2:])
-    pooled = (local @ weights["pool"]).swapaxes(2, 3).reshape(frames, rows, -1)
-    whole = remember(memories[1], pooled @ weights["whole_in"] + weights["whole_bias"], weights["whole_own"])
-    told = (whole @ weights["back"]).reshape(frames, rows, SHARED, BANDS).swapaxes(2, 3)
-    gates = jnp.concatenate([local, told], -1) @ weights["band_in"] + weights["band_bias"]
-    memory = remember(memories[0].reshape(-1, MEMORY), gates.reshape(frames, -1, 2 * MEMORY), weights["band_own"])
-    return local, jnp.concatenate([told, memory.reshape(frames, rows, BANDS, MEMORY)], -1), whole
+    """Each band's view of the frame, what it is told and remembers, and the whole's memory."""
+    frames, _, rows, _ = by_band.shape
+    first = jax.nn.relu(dense(weights["first"], by_band) + weights["places"][:, None])
+    (bias, of_below, of_above), (below, above) = weights["beside"].T[..., None, None], beside(first)
+    local = jax.nn.relu(dense(weights["second"], first) + bias + of_below * below + of_above * above)
+    pooled = dense(weights["pool"], local).swapaxes(1, 2).reshape(frames, rows, -1)
+    gates = (pooled @ weights["whole_in"]).swapaxes(1, 2)
+    whole = remember(memories[1], gates, weights["whole_own"], weights["whole_bias"]).swapaxes(1, 2)
+    told = (whole @ weights["back"]).reshape(frames, rows, SHARED, BANDS).swapaxes(1, 2)
+    memory = remember(memories[0], dense(weights["band_in"], local, told), weights["band_own"], weights["band_bias"])
+    return local, jnp.concatenate([told, memory], 1), whole
 
 
 def future(weights: Weights, known: Array) -> Array:
     """Each band's backward memory, which is empty after the last frame."""
-    gates = (known @ weights["future_in"] + weights["future_bias"]).reshape(len(known), -1, 2 * FUTURE)
-    memory = remember(jnp.zeros((gates.shape[1], FUTURE)), gates, weights["future_own"], backwards=True)
-    return memory.reshape(*known.shape[:3], FUTURE)
+    empty, gates = jnp.zeros((FUTURE, *known.shape[2:])), dense(weights["future_in"], known)
+    return remember(empty, gates, weights["future_own"], weights["future_bias"], backwards=True)
 
 
 def verdicts(weights: Weights, whole: Array) -> tuple[Array, Array]:
@@ -109,17 +152,27 @@ def verdicts(weights: Weights, whole: Array) -> tuple[Array, Array]:
     return both[..., 0], 4 * both[..., 1]
 
 
-def logits(weights: Weights, use: str, local: Array, known: Array, by_bin: Array) -> tuple[Array, Array]:
-    """Of the gains, by cell, and of the room's share of the steady noise, by band."""
-    later = [future(weights, known)] if use == "offline" else []
-    hidden = jax.nn.relu(
-        jnp.concatenate([local, known, *later], -1) @ weights[f"{use}_hidden"] + weights[f"{use}_hidden_bias"]
-    )
-    outputs = (hidden @ weights[f"{use}_output"] + weights[f"{use}_output_bias"])[..., : 2 + BY_BIN].swapaxes(2, 3)
-    spread = outputs[:, :, :-1] @ SPREAD
-    fine = spread[:, :, 0] + (spread[:, :, 1:] * by_bin).sum(2)
-    return jnp.concatenate([fine, outputs[:, :, 0, FINE_GROUPS:]], -1), outputs[:, :, -1]
-
-
-def log_gains(logits: Array) -> Array:
+def log_shares(logits: Array) -> Array:
     return jnp.minimum(0, np.log(HEADROOM) + jax.nn.log_sigmoid(logits))
+
+
+def gains(weights: Weights, use: str, local: Array, known: Array, by_band: Array, by_bin: Array) -> Gains:
+    head = {name.removeprefix(f"{use}_"): values for name, values in weights.items()}
+    later = [future(weights, known)] if use == "offline" else []
+    hidden = jax.nn.relu(dense(head["hidden"], local, known, *later) + head["hidden_bias"][:, None, None])
+    outputs = dense(head["output"], hidden) + head["output_bias"][:, None, None]
+    by_name, slopes, biases, _ = jnp.split(outputs, [SLOPES, SLOPES + BY_BIN, SLOPES + BY_BIN + FINE], 1)
+    tone, spared, trust_in_frame, trust_in_band, offset = jnp.unstack(by_name, axis=1)
+
+    context = by_bin[np.clip(np.arange(len(local)) + CONTEXT_FRAME[use], 0, len(local) - 1)]
+    fine = jax.nn.relu(dense(head["fine"], by_bin, context, *beside(by_bin)) + biases @ SPREAD)
+    terms = slopes @ SPREAD * by_bin + fine * head["fine_output"][:, None, None]
+    logits = sum(jnp.unstack(terms, axis=1), offset @ SPREAD)
+
+    shortfall = jax.nn.sigmoid(trust_in_frame) * by_band[:, -2] + jax.nn.sigmoid(trust_in_band) * by_band[:, -1]
+    echo = jax.nn.sigmoid(-spared) * (1 + MOST_TRUST * shortfall / FEATURE_RANGE)
+    return Gains(
+        jnp.ones_like(echo) if use == "live" else echo,
+        jnp.exp(2 * log_shares(tone)),
+        log_shares(jnp.concatenate([logits, offset[..., FINE_GROUPS:]], -1)),
+    )

@@ -9,7 +9,9 @@ from corpus import Corpus
 from studio import Sound, Studio, gain, gains
 
 # So many scenes have no fault, or the network learns to harm clean audio.
-CLEAN_SHARE = 0.36
+CLEAN_SHARE = 0.38
+# In so many calls, and at so many tables, people come to sing together.
+CALL_SONG_SHARE, TABLE_SONG_SHARE = 0.06, 0.22
 
 
 @dataclass
@@ -47,6 +49,40 @@ def with_sounds(studio: Studio, track: Sound, count: int) -> Sound:
         level = studio.between(-28, -10) if kind in (sounds.breath, sounds.keyboard) else studio.between(-8, 5)
         studio.place(track, studio.at_level(kind(studio), level), studio.between(0, studio.seconds - 1))
     return track
+
+
+def with_song(studio: Studio, corpus: Corpus, voices: list[Sound], lags: list[float]) -> list[Sound]:
+    """In the later part of the scene people sing together, each so many seconds late. One may only listen."""
+    start = studio.seconds - studio.between(3, 0.55 * min(studio.seconds, 18))
+    change = np.clip((studio.times(studio.length) - start) / 0.05, 0, 1)
+    parts = sounds.chorus(studio, corpus.talker(studio, studio.seconds), len(voices))
+    listener = studio.random.integers(len(voices)) if studio.chance(0.3) else None
+    return [
+        voice + (studio.later(part, lag) * (person != listener) - voice) * change
+        for person, (voice, part, lag) in enumerate(zip(voices, parts, lags, strict=True))
+    ]
+
+
+def with_seeks(studio: Studio, tracks: list[Track]) -> tuple[list[Track], list[int]]:
+    """With pieces left out of all the tracks, and the samples at which they were. A seek may follow a silent stop.
+
+    The engine is told of each. Cuts that it is not told of would teach the network to erase any sudden word.
+    """
+    hop = studio.rate // 100
+    pause = np.zeros(80 * hop * studio.chance(0.5), np.float32)
+    spans, start, end = [], 0, studio.samples(studio.between(3, 8))
+    while end < studio.length - 2 * studio.rate:
+        spans.append((start, end))
+        start = end + studio.samples(studio.between(0.2, 1.2))
+        end = start + studio.samples(studio.between(0.7, 3.5))
+    spans.append((start, studio.length))
+
+    def joined(sound: Sound) -> Sound:
+        whole = np.concatenate([part for start, end in spans for part in (pause, sound[start:end])][1:])
+        return whole[: len(whole) // hop * hop]
+
+    seeks = np.cumsum([end - start + len(pause) for start, end in spans[:-1]]).tolist()
+    return [track.through(joined) for track in tracks], seeks
 
 
 def room_tone(studio: Studio, corpus: Corpus) -> Sound:
@@ -92,7 +128,9 @@ def host(studio: Studio, corpus: Corpus) -> Sound:
 
 def moved(studio: Studio, heard: Sound, other: Sound) -> Sound:
     """At some point the echo changes its level, and mostly its path to that of `other`."""
-    change = np.clip((studio.times(studio.length) - studio.between(3, 12)) / studio.scaled(0.005, 2), 0, 1)
+    change = np.clip(
+        (studio.times(studio.length) - studio.seconds + studio.between(2, 11)) / studio.scaled(0.005, 2), 0, 1
+    )
     after = heard if studio.chance(0.3) else studio.later(other, studio.scaled(1e-5, 2e-3))
     return np.asarray(heard + (after * gain(studio.between(-9, 9)) - heard) * change, np.float32)
 
@@ -158,19 +196,22 @@ def picked_up(studio: Studio, steady: Sound, faulty: Sound) -> Sound:
 
 
 def make(studio: Studio, corpus: Corpus, is_delicate: bool = False) -> list[Track]:
-    """The microphone, then the reference. A delicate call has many soft sounds of the host's, and more often bass."""
+    """The microphone, then the reference. A delicate call has many soft sounds, and more bass and limiters."""
     is_clean, reference, own = studio.chance(CLEAN_SHARE), guest(studio, corpus), host(studio, corpus)
     for _ in range(studio.random.integers(1, 6) if is_delicate else 0):
         studio.place(
             own, studio.at_level(sounds.rustle(studio), studio.between(-32, -8)), studio.between(2, studio.seconds - 1)
         )
+    if is_delicate and studio.chance(0.3):
+        own = own + studio.at_level(sounds.clicks(studio), studio.between(-20, 3))
     has_bass = studio.chance(0.35 if is_delicate else 0.1)
     if has_bass:
         reference = reference + studio.at_level(sounds.bass_line(studio), studio.between(-8, 8))
-    played = studio.later(
-        reference, 0.03 + studio.scaled(1e-3, 0.4) if studio.chance(0.8) else studio.scaled(2e-3, 0.03)
-    )
-    echo_db = studio.between(-28, 6) if is_clean or studio.chance(0.3) else studio.between(-10, 22)
+    delay = 0.03 + studio.scaled(1e-3, 0.4) if studio.chance(0.8) else studio.scaled(2e-3, 0.03)
+    if studio.chance(CALL_SONG_SHARE):
+        reference, own = with_song(studio, corpus, [reference, own], [0, delay * studio.chance(0.6)])
+    played = studio.later(reference, delay)
+    echo_db = studio.between(-28, 6) if is_clean or studio.chance(0.5) else studio.between(-12, 18)
     echo = (clean_echo if is_clean else faulty_echo)(studio, corpus, played)
     if not is_clean and studio.chance(0.08):
         echo = picked_up(studio, clean_echo(studio, corpus, played), echo)
@@ -180,6 +221,9 @@ def make(studio: Studio, corpus: Corpus, is_delicate: bool = False) -> list[Trac
         echo[studio.samples(studio.between(3, 9)) :] = 0
     tone_db = studio.between(-68, -40) if is_clean else min(echo_db, 0) + studio.between(-55, -15)
     wanted = own + room_tone(studio, corpus) * gain(tone_db)
+    if is_clean and studio.chance(0.3 if is_delicate else 0.12):
+        limiter = devices.limiter(studio, wanted + echo)
+        wanted, echo, own = limiter(wanted), limiter(echo), limiter(own)
     if not is_clean:
         for share, make_effect in [
             (0.18, devices.overload),

@@ -5,9 +5,14 @@ from scipy import ndimage
 from studio import Sound, Studio, gains
 
 
-def whispered(studio: Studio, speech: Sound) -> Sound:
+def mouthed(studio: Studio, speech: Sound, source: Sound) -> Sound:
+    """The words of `speech`, with a flat `source` in place of its voice."""
     shape = np.sqrt(ndimage.gaussian_filter1d(abs(studio.analyse(speech)) ** 2, 5, axis=0))
-    return studio.cut(studio.synthesise(studio.analyse(studio.noise(len(speech))) * shape, len(speech)), 700, "high")
+    return studio.synthesise(studio.analyse(source) * shape, len(speech))
+
+
+def whispered(studio: Studio, speech: Sound) -> Sound:
+    return studio.cut(mouthed(studio, speech, studio.noise(len(speech))), 700, "high")
 
 
 def brightened(studio: Studio, speech: Sound) -> Sound:
@@ -43,6 +48,50 @@ def singing(studio: Studio) -> Sound:
     semitones = ndimage.uniform_filter1d(notes.astype(np.float32), studio.samples(0.07)) + vibrato
     source = buzz(studio, base * 2 ** ((semitones + 0.1 * studio.wander(10, length)) / 12), studio.between(0.8, 2))
     return studio.fade(vowel(studio, source + 0.03 * studio.noise(length)) * gains(3 * studio.wander(2, length)), 0.08)
+
+
+def chorus(studio: Studio, words: Sound, people: int) -> list[Sound]:
+    """As long as the scene: each person's part in one song, hum or chant, a little out of time and tune."""
+    kind, length, beat = (
+        studio.random.choice(["vowels", "vowels", "words", "hum", "chant"]),
+        studio.length,
+        studio.scaled(0.25, 1),
+    )
+    lengths = np.round(studio.samples(beat) * studio.random.choice([1, 1, 1, 2, 3], int(studio.seconds / beat) + 2))
+    note = np.repeat(np.arange(len(lengths)), lengths)[:length]
+    tune = studio.random.choice([-5, -3, 0, 2, 4, 5, 7, 9], len(lengths)).astype(np.float32)[note]
+    is_sung = (studio.random.random(len(lengths)) < 0.88)[note] & (np.diff(note, prepend=0) == 0)
+    syllables = ndimage.minimum_filter1d(is_sung.astype(np.float32), studio.samples(studio.scaled(0.002, 0.1)))
+    swell, base = ndimage.uniform_filter1d(syllables, studio.samples(0.06)), studio.scaled(110, 300)
+    vowels = studio.random.integers(3, size=len(lengths))[note]
+
+    def part() -> Sound:
+        if kind == "chant":
+            semitones = studio.between(-7, 7) + 2 * studio.wander(2, length)
+        else:
+            glided = ndimage.uniform_filter1d(tune, studio.samples(studio.scaled(0.01, 0.12)))
+            vibrato = studio.between(0, 0.5) * np.sin(2 * np.pi * studio.between(4.5, 6.8) * studio.times(length))
+            interval = studio.random.choice([0, 0, 0, 0, -12, 12, 3, 4, 7])
+            semitones = glided + vibrato + interval + studio.scaled(0.03, 0.3) * studio.wander(1, length)
+        pitch = np.asarray(base * 2 ** ((semitones + 0.05 * studio.wander(15, length)) / 12), np.float32)
+        if kind in ("words", "chant"):
+            sound = mouthed(studio, words, buzz(studio, pitch, 0.2) + studio.noise(length) * studio.scaled(0.1, 1))
+        else:
+            source = buzz(studio, pitch, studio.between(0.8, 2)) + studio.scaled(0.005, 0.06) * studio.noise(length)
+            if kind == "hum":
+                sound = studio.cut(source, studio.scaled(300, 900), "low")
+            else:
+                shares = (
+                    ndimage.uniform_filter1d(np.float32(1) * (vowels == one), studio.samples(0.03)) for one in range(3)
+                )
+                sound = np.sum([studio.at_level(vowel(studio, source), 0) * share for share in shares], axis=0)
+            sound = sound * swell * gains(2 * studio.wander(1, length))
+        late = studio.scaled(0.003, 0.03) * (studio.between(-1, 1) + 0.5 * studio.wander(0.3, length))
+        return studio.at_level(
+            studio.warp(np.asarray(sound, np.float32), late.astype(np.float32)), studio.between(-4, 5)
+        )
+
+    return [part() for _ in range(people)]
 
 
 def laughter(studio: Studio) -> Sound:

@@ -78,17 +78,19 @@ def through_a_desk(studio: Studio, track: Track) -> Track:
     return track
 
 
-def make(studio: Studio, corpus: Corpus) -> list[Track]:
+def make(studio: Studio, corpus: Corpus, is_close: bool = False) -> list[Track]:
     people, seconds, bleed_db = (
         int(studio.random.choice([2, 2, 3, 3, 4])),
         studio.scaled(0.2, 0.7),
-        studio.between(-28, -7),
+        studio.between(-13, -4) if is_close else studio.between(-28, -7),
     )
     unrest, has_desk = studio.scaled(0.05, 1.2) * studio.chance(0.8), studio.chance(0.3)
     everyone = conversation(studio, corpus, people + studio.chance(STRANGER_SHARE))
     voices, strangers, stranger_db = everyone[:people], everyone[people:], bleed_db + studio.between(-6, 3)
+    if studio.chance(scenes.TABLE_SONG_SHARE):
+        voices = scenes.with_song(studio, corpus, voices, [0] * people)
     fan = scenes.room_tone(studio, corpus)
-    fan_db = studio.between(-45, -18) if studio.chance(0.35) else studio.between(-70, -45)
+    fan_db = studio.between(-45, -18) if studio.chance(0.45) else studio.between(-70, -45)
     tracks = []
     for person, voice in enumerate(voices):
         own = devices.room(studio, voice, seconds, bleed_db + studio.between(-10, 0))
@@ -107,7 +109,9 @@ def make(studio: Studio, corpus: Corpus) -> list[Track]:
     return tracks
 
 
-def as_pair(studio: Studio, corpus: Corpus) -> list[Track]:
-    """One microphone, and the sum of the others as its reference."""
-    microphone, *others = make(studio, corpus)
-    return [microphone, scenes.reference_track(np.sum([track.recorded for track in others], axis=0))]
+def as_pair(studio: Studio, corpus: Corpus, is_close: bool) -> list[Track]:
+    """One microphone, and the sum of the others as its reference. One of two close microphones may have a slow link."""
+    microphone, *others = make(studio, corpus, is_close)
+    lag = studio.between(-0.015, 0.015) * is_close * studio.chance(0.6)
+    reference = studio.later(np.sum([track.recorded for track in others], axis=0), max(0, lag))
+    return [microphone.through(lambda sound: studio.later(sound, max(0, -lag))), scenes.reference_track(reference)]

@@ -74,9 +74,11 @@ pub enum Command {
     #[cfg(feature = "training")]
     Frames {
         rate: u32,
-        #[arg(value_parser = ["studio", "live", "offline", "episode"])]
+        #[arg(value_parser = ["studio", "live", "offline", "episode", "proof"])]
         way: String,
         tracks: usize,
+        /// The samples at which a stream is told of a seek
+        seeks: Vec<usize>,
     },
     /// Print a completion script for a shell
     Completions { shell: clap_complete::Shell },

@@ -59,7 +59,7 @@ fn run(command: Command, show_window: ShowWindow) -> Result<()> {
         Command::Window { tracks } => return Err(show_window(tracks)),
         Command::Demo { output } => demo::run(&output)?,
         #[cfg(feature = "training")]
-        Command::Frames { rate, way, tracks } => frames::run(rate, &way, tracks)?,
+        Command::Frames { rate, way, tracks, seeks } => frames::run(rate, &way, tracks, &seeks)?,
         Command::Paper { output, trials, seed } => paper::run(&output, trials, seed)?,
         Command::Completions { shell } => {
             let mut script = Vec::new();

@@ -13,7 +13,7 @@ pub const MOMENTS: usize = 256;
 /// The scatter is measured down to the gain that one moment in so many is under.
 const LOWEST_MOMENTS: usize = 10;
 /// In any room a bleed's level scatters by 3 dB, though a few moments may not show it. So no margin is under 6 dB.
-const LEAST_MARGIN: f32 = 4.0;
+pub const LEAST_MARGIN: f32 = 4.0;
 /// One band scatters this many times more than the whole does, by chance. Beyond that it has a scatter of its own.
 const BAND_SCATTER: f32 = 2.0;
 /// A median is right to this ratio: 2 dB.

@@ -160,8 +160,12 @@ fn level_of(entries: &[Entry], sound: Sound) -> f32 {
 /// Whether more is left in these `entries` than their echo explains.
 fn exceeds_echo(entries: &[Entry]) -> bool {
     let (due, left) = (total(entries, |entry| entry.hop.played), total(entries, |entry| entry.left));
-    let is_taken = total(entries, |entry| entry.heard) - left > TAKEN_SHARE * due;
-    left > if is_taken { due } else { OVER_DUE * due }
+    left > if is_taken(entries) { due } else { OVER_DUE * due }
+}
+
+/// Whether the echo that was due has been taken out.
+fn is_taken(entries: &[Entry]) -> bool {
+    total(entries, |entry| entry.heard - entry.left) >= TAKEN_SHARE * total(entries, |entry| entry.hop.played)
 }
 
 /// Whether the first of each pair of `levels` rises and falls with the second, or nothing shows that it does not.
@@ -319,8 +323,14 @@ impl RemovalEstimator {
         let sounds = Vec::from_iter(self.entries.iter().map(|entry| entry.hop.sound));
         let is_doubt = |sound: Sound| matches!(sound, Sound::Doubt | Sound::Kept(Reason::Unexplained));
         let is_doubted = widened(&sounds, DOUBT_REACH, DOUBT_REACH, is_doubt);
+        // A filter soon stops saying that it misfits, so a doubt lasts until the echo is taken out again.
+        let is_still_doubted = Vec::from_iter(is_doubted.iter().enumerate().scan(false, |lasts, (index, &is_new)| {
+            *lasts = is_new || (*lasts && !is_taken(around(&self.entries, index, READING_HOPS)));
+            Some(*lasts)
+        }));
         let is_talk = |index: usize| match sounds[index] {
-            Sound::Talk | Sound::Turn => !is_doubted[index],
+            Sound::Talk => !is_still_doubted[index],
+            Sound::Turn => !is_doubted[index],
             sound => sound == Sound::Kept(Reason::NoTrack),
         };
         let is_too_loud = |index: usize| {

@@ -1,4 +1,4 @@
-//! An editor's work in a DAW: loops, other speeds, and the Reduction.
+//! An editor's work in a DAW: seeks, cuts, loops, other speeds, and the Reduction.
 
 use crate::{
     checks::{MODES, RATE},
@@ -8,7 +8,7 @@ use crate::{
         run,
         scene::{SETTLED, SOLO, Studio, Take},
         settings,
-        signal::difference,
+        signal::{difference, energy, ratio_db},
     },
 };
 use std::ops::Range;
@@ -49,6 +49,48 @@ fn learned(take: &Take, mode: Mode) -> Canceller {
     let mut canceller = canceller(take, mode, Settings::default());
     play(&mut canceller, take, |played| played);
     canceller
+}
+
+#[test]
+fn after_a_seek_the_echo_of_what_was_skipped_goes_and_the_host_stays() {
+    for seed in 1..=3 {
+        let (meeting, take) = call(seed);
+        let mut canceller = learned(&take, Mode::Studio);
+        let mut over_error = |person: usize| {
+            let (mut sound, mut error) = (0.0, 0.0);
+            for turn in meeting.alone(|talker| talker == person).into_iter().filter(|turn| turn.end > turn.start + 1.2)
+            {
+                let span = take.span(turn.start + 0.6..turn.start + 1.2);
+                let part = edited(&take, std::slice::from_ref(&span));
+                let output = play(&mut canceller, &part, |played| span.start + played);
+                sound += energy(&part.microphone()[0]);
+                error += energy(&difference(&output, &part.wanted[0]));
+            }
+            ratio_db(sound, error)
+        };
+        assert_at_least(&format!("the guest's echo, seed {seed}"), over_error(1), 23.0);
+        assert_at_least(&format!("the host, seed {seed}"), over_error(0), 30.0);
+    }
+}
+
+#[test]
+fn on_a_cut_timeline_the_echo_of_what_was_cut_goes_and_the_host_stays() {
+    let (mut removed, seeds) = (0.0, 1..=3);
+    for seed in seeds.clone() {
+        let (meeting, take) = call(seed);
+        let of_person = |person: usize| {
+            let turns = meeting.alone(|talker| talker == person);
+            let pieces = turns.into_iter().filter(|turn| turn.end > turn.start + 2.2).flat_map(|turn| {
+                [turn.start..turn.start + 1.0, turn.start + 1.4..turn.end].map(|seconds| take.span(seconds))
+            });
+            let cut = edited(&take, &Vec::from_iter(pieces));
+            let output = play(&mut learned(&take, Mode::Studio), &cut, |played| played);
+            ratio_db(energy(&cut.microphone()[0]), energy(&difference(&output, &cut.wanted[0])))
+        };
+        removed += of_person(1) / seeds.clone().count() as f64;
+        assert_at_least(&format!("the host, seed {seed}"), of_person(0), 30.0);
+    }
+    assert_at_least("the guest's echo", removed, 23.0);
 }
 
 #[test]

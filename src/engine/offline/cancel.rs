@@ -18,7 +18,6 @@ use crate::{
         history::{Histories, sanitised},
         path::Learning,
         removal::Loudness,
-        suppress::filter_output::DiarizationHints,
     },
 };
 use std::{io, ops::Range};
@@ -39,8 +38,6 @@ pub struct MappedReference<'a> {
     pub is_main: bool,
     /// Whether it hears another track through a room.
     pub hears_room: bool,
-    /// Whether it is known to be one talker's, and no mix of several.
-    pub has_one_talker: bool,
     pub map: &'a TimeMap,
     /// By step from the segment's first sample: whether its echo may be heard. Beyond either end it may.
     pub is_audible: Vec<bool>,
@@ -62,8 +59,8 @@ pub struct Cancelled {
     pub statuses: Vec<Vec<FrameStatus>>,
     /// By reference: of its echo in the first channel.
     pub loudness: Vec<Loudness>,
-    /// The suppressor's hints that hold for the whole segment. The turns add those of each frame.
-    pub hints: DiarizationHints,
+    /// Whether any reference hears another track through a room.
+    pub shares_room: bool,
 }
 
 impl Cancelled {
@@ -150,8 +147,7 @@ impl Buffers {
         }
         let (cancelled, start) = (&mut self.cancelled, segment.samples().start);
         cancelled.begin(segment, track)?;
-        cancelled.hints.shares_room = references.iter().any(|mapped| mapped.hears_room);
-        cancelled.hints.is_at_table = references.iter().any(|mapped| mapped.hears_room && mapped.has_one_talker);
+        cancelled.shares_room = references.iter().any(|mapped| mapped.hears_room);
         let margin = MARGIN_HOPS * segment.geometry.hop;
         let (mut geometry, capacity) = (segment.geometry, segment.sample_count() + 2 * margin);
         geometry.microphones = cancelled.heard.len();

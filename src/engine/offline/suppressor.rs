@@ -10,7 +10,7 @@ use crate::{
     },
     engine::{
         geometry::LEAD_HOPS,
-        path::Levels,
+        path::{Levels, Unknown},
         suppress::{
             self,
             channel::ChannelNetwork,
@@ -19,8 +19,7 @@ use crate::{
             filter_output::{FilterOutput, OutputMode},
             guard::DivergenceGuard,
             meter::FilterMeter,
-            network::{Future, NO_FUTURE, Network, State},
-            protection::strength_by_levels,
+            network::{Future, NO_FUTURE, Network, State, context_frame},
             room_tone::{RoomTone, TONE_STRIDE},
             spectral,
         },
@@ -61,7 +60,6 @@ struct PendingFrame {
     index: usize,
     microphone: Vec<Bins>,
     echo: Vec<Bins>,
-    echo_gain: f32,
     inputs: NetworkInputs,
     state: State,
 }
@@ -73,8 +71,6 @@ pub struct SegmentSuppressor<'a> {
     turns: &'a Turns,
     /// The network's gains are raised to this power.
     strength: f32,
-    /// Whether the user has vouched that the references hold nothing of this track's.
-    guest_only: bool,
     bank: Bank,
     tone: RoomTone,
     noise: ComfortNoise,
@@ -84,10 +80,9 @@ pub struct SegmentSuppressor<'a> {
     /// The index of the first frame that those do not hold.
     played_until: usize,
     ahead: Vec<f32>,
-    /// The spectra of the frame in hand: the microphone and its echo, with the gain at which that is subtracted.
+    /// The spectra of the frame in hand: the microphone and its echo.
     microphone: Vec<Bins>,
     echo: Vec<Bins>,
-    echo_gain: f32,
     /// The first so many wait for their future.
     waiting: Vec<PendingFrame>,
     waiting_count: usize,
@@ -108,7 +103,6 @@ impl<'a> SegmentSuppressor<'a> {
             index: 0,
             microphone: spectrum.clone(),
             echo: spectrum.clone(),
-            echo_gain: 1.0,
             inputs: NetworkInputs::ZERO,
             state: State::NEW,
         };
@@ -118,7 +112,6 @@ impl<'a> SegmentSuppressor<'a> {
             channel,
             turns,
             strength: suppress::strength(settings.suppression),
-            guest_only: settings.guest_only,
             bank: Bank::new(segment.geometry.hop),
             tone: RoomTone::new(segment.geometry.groups),
             noise: ComfortNoise::new(),
@@ -128,7 +121,6 @@ impl<'a> SegmentSuppressor<'a> {
             ahead: vec![0.0; segment.geometry.groups],
             microphone: spectrum.clone(),
             echo: spectrum,
-            echo_gain: 1.0,
             waiting: vec![blank; BLOCK + RUN_UP],
             waiting_count: 0,
             removed: cancelled.echo[channel].clone(),
@@ -151,7 +143,11 @@ impl<'a> SegmentSuppressor<'a> {
                 continue;
             }
             #[cfg(feature = "training")]
-            crate::engine::suppress::recorder::note(self.segment.frames.start + index as i64, forward.inputs());
+            crate::engine::suppress::recorder::note(
+                self.segment.frames.start + index as i64,
+                forward.inputs(),
+                &self.output(index, &self.microphone, &self.echo),
+            );
             let residual =
                 &self.cancelled.residual[self.channel][index * geometry.groups..][..geometry.speech_groups()];
             levels.clear();
@@ -192,14 +188,13 @@ impl<'a> SegmentSuppressor<'a> {
         if !is_engaged {
             return false;
         }
-        self.echo_gain = forward.echo_gain(&self.microphone, &self.echo);
         self.read_played(index);
         let played = &self.played[index % self.played.len()];
         forward.observe(&FilterOutput {
             reference: played,
             coming: played,
             ahead: &self.ahead,
-            ..self.output(index, &self.microphone, &self.echo, self.echo_gain)
+            ..self.output(index, &self.microphone, &self.echo)
         });
         true
     }
@@ -226,7 +221,7 @@ impl<'a> SegmentSuppressor<'a> {
         if self.segment.frames.start + index as i64 >= HOPS_PER_FRAME as i64
             && index + 2 * HOPS_PER_FRAME < self.segment.count()
         {
-            let cancelled = if self.cancelled.hints.shares_room { MOST_CANCELLED } else { 1.0 };
+            let cancelled = if self.cancelled.shares_room { MOST_CANCELLED } else { 1.0 };
             dispatch!(self.bank.fft.level, simd => {
                 self.tone.observe(simd, &self.microphone, Some((&self.echo, cancelled)), TONE_STRIDE);
             });
@@ -236,7 +231,7 @@ impl<'a> SegmentSuppressor<'a> {
     /// Lets the frame in hand wait for its future.
     fn keep(&mut self, index: usize, forward: &ChannelNetwork) {
         let pending = &mut self.waiting[self.waiting_count];
-        (pending.index, pending.echo_gain) = (index, self.echo_gain);
+        pending.index = index;
         swap(&mut pending.microphone, &mut self.microphone);
         swap(&mut pending.echo, &mut self.echo);
         pending.inputs.clone_from(forward.inputs());
@@ -248,29 +243,23 @@ impl<'a> SegmentSuppressor<'a> {
     }
 
     /// The filter's output at a frame, without the reference's spectra.
-    fn output<'s>(
-        &'s self,
-        index: usize,
-        microphone: &'s [Bins],
-        echo: &'s [Bins],
-        echo_gain: f32,
-    ) -> FilterOutput<'s> {
+    fn output<'s>(&'s self, index: usize, microphone: &'s [Bins], echo: &'s [Bins]) -> FilterOutput<'s> {
         let groups = self.segment.geometry.groups;
         FilterOutput {
             microphone,
             echo,
             is_subtracted: true,
-            echo_gain,
             misfits: self.cancelled.statuses_at(index).any(|status| status.confidence.misfits),
             is_incoherent: self.cancelled.statuses_at(index).any(|status| status.confidence.is_incoherent),
             variability: self.cancelled.statuses_at(index).map(|status| status.variability).fold(0.0, f32::max),
+            unknown: Unknown::default(),
             reference: &[],
             ahead: &[],
             coming: &[],
             latest: &[],
             residual: &self.cancelled.residual[self.channel][index * groups..][..groups],
             tone: self.tone.power(),
-            hints: self.turns.hints(self.segment.time_of(index), self.cancelled.hints),
+            hints: self.turns.hints(self.segment.time_of(index), self.cancelled.shares_room),
         }
     }
 
@@ -281,7 +270,8 @@ impl<'a> SegmentSuppressor<'a> {
             dispatch!(self.bank.fft.level, simd => self.network.step_back(simd, &pending.state, &mut future));
             // The network would take a voice that both tracks hear for echo.
             if place < count && !self.turns.may_hold_unowned(self.segment.time_of(pending.index)) {
-                self.suppress(pending, &future);
+                let context = place.saturating_add_signed(context_frame(OutputMode::Offline));
+                self.suppress(pending, &waiting[context.min(self.waiting_count - 1)].inputs, &future);
             }
         }
         waiting[..self.waiting_count].rotate_left(count);
@@ -289,22 +279,17 @@ impl<'a> SegmentSuppressor<'a> {
         self.waiting = waiting;
     }
 
-    fn suppress(&mut self, pending: &PendingFrame, future: &Future) {
-        let PendingFrame { index, microphone, echo, echo_gain, inputs, state } = pending;
+    fn suppress(&mut self, pending: &PendingFrame, context: &NetworkInputs, future: &Future) {
+        let PendingFrame { index, microphone, echo, inputs, state } = pending;
         let geometry = &self.segment.geometry;
         // The frame in hand has been kept, so its buffer is free.
         let mut spectrum = std::mem::take(&mut self.echo);
-        let output = self.output(*index, microphone, echo, *echo_gain);
+        let output = self.output(*index, microphone, echo);
         let noise = self.noise.frame(self.segment.frames.start + *index as i64, self.channel);
-        let strength = match self.guest_only {
-            true => self.strength,
-            false => {
-                self.strength * strength_by_levels(&microphone[..geometry.speech_groups()], &output.hints.over_bleed)
-            }
-        };
+        let seen = (inputs, &context.by_bin);
         dispatch!(self.bank.fft.level, simd => {
-            let mut gains = self.network.gains(simd, OutputMode::Offline, inputs, state, future, strength);
-            let rumble = if self.cancelled.hints.shares_room { RUMBLE_BANDS } else { 0 };
+            let mut gains = self.network.gains(simd, OutputMode::Offline, seen, state, future, self.strength);
+            let rumble = if self.cancelled.shares_room { RUMBLE_BANDS } else { 0 };
             gains.tone[..rumble].iter_mut().for_each(|share| *share = share.max(LEAST_RUMBLE));
             spectral::remove(simd, &output, &gains, &self.tone, noise, &mut spectrum);
             // Nor may the filter touch it where it is all that there is.

@@ -56,8 +56,8 @@ impl AlignedFilters {
         self.line().delay
     }
 
-    /// Moves on one frame and estimates its echo, unless the reference is silent.
-    pub fn step(&mut self, signals: Signals, adaptation: Adaptation) -> bool {
+    /// Moves on one frame and estimates its echo, unless the reference is silent and none `is_due` all the same.
+    pub fn step(&mut self, signals: Signals, adaptation: Adaptation, is_due: bool) -> bool {
         self.frames.advance(&mut self.bank, signals.reference, &self.drift_tracker.line());
         let since = self.position() - self.geometry.samples(STEREO_HOLD_SECONDS);
         let channels = signals.microphone.distinct_channels_since(since);
@@ -74,7 +74,9 @@ impl AlignedFilters {
         self.sums = StepSums::default();
         if self.frames.sounding_references() == 0 {
             self.frames.break_rows();
-            return false;
+            if !is_due {
+                return false;
+            }
         }
         self.frames.read_microphone(&mut self.bank, signals.microphone, channels);
         for (channel, filter) in self.filters.iter_mut().enumerate().take(channels) {

@@ -157,12 +157,16 @@ impl EchoPath {
             }
             let FrameRecord { confidence, distrust, .. } = log.at(frame);
             let (skips_learning, adaptation) = (
-                distrust > 0.0 || aligned.spans(self.splice),
+                distrust > 0.0 || aligned.spans(self.splice.position),
                 Adaptation { misfit: fit_monitor.misfits(), ..adaptation },
             );
             if !has_path {
                 aligned.stand_at(frame, Direction::Backward);
-            } else if aligned.step(signals, if skips_learning { adaptation.without_learning() } else { adaptation }) {
+            } else if aligned.step(
+                signals,
+                if skips_learning { adaptation.without_learning() } else { adaptation },
+                false,
+            ) {
                 if distrust > 0.0 {
                     aligned.distrust(distrust);
                 } else if !skips_learning && !aligned.filters[0].is_crosstalk() {
@@ -178,7 +182,7 @@ impl EchoPath {
                     is_unverified: false,
                     ..confidence
                 };
-                visit(Echo { aligned, sum: None, confidence });
+                visit(Echo { aligned, sum: None, splice: self.splice, confidence });
             }
         }
     }

@@ -1,6 +1,10 @@
 //! What an echo path gives its users: the estimate, its expected residual, the delay, and the confidence in them.
 
-use super::{Estimate, LockStatus, aligned::AlignedFilters};
+use super::{
+    Estimate, LockStatus,
+    aligned::AlignedFilters,
+    splice::{Splice, Unknown},
+};
 use crate::{
     dsp::{TINY, lanes::Bins, line::Line},
     engine::geometry::Geometry,
@@ -12,6 +16,7 @@ pub struct Echo<'a> {
     pub(super) aligned: &'a AlignedFilters,
     /// By channel: stands in for the estimates in `aligned`.
     pub(super) sum: Option<&'a [Estimate]>,
+    pub(super) splice: Splice,
     pub confidence: Confidence,
 }
 
@@ -32,8 +37,6 @@ pub struct Confidence {
     /// same.
     pub has_fingerprint_match: bool,
     pub is_incoherent: bool,
-    /// Whether the reference may hold the near end's voice too.
-    pub has_crosstalk: bool,
 }
 
 impl Confidence {
@@ -98,6 +101,18 @@ impl<'a> Echo<'a> {
             .iter_mut()
             .zip(&self.aligned.frames.reference()[0])
             .for_each(|(bins, ring)| *bins = *ring.at(self.frame() - age));
+    }
+
+    /// Of the sound that ends at so many `hops`.
+    pub fn unknown(&self, hops: i64) -> Unknown {
+        let geometry = &self.aligned.geometry;
+        self.splice.unknown(geometry, hops * geometry.hop as i64, self.line().delay)
+    }
+
+    /// Whether some of this frame's reference may be missing.
+    pub fn follows_splice(&self) -> bool {
+        let geometry = &self.aligned.geometry;
+        self.splice.reaches(geometry, self.frame() * geometry.hop as i64, self.line().delay)
     }
 
     /// μ(n) as a share of the error.

@@ -66,6 +66,8 @@ pub struct Frames {
     /// The frame being worked on.
     now: i64,
     direction: Direction,
+    /// Before this position the reference counts as silent.
+    pub begins_at: i64,
     /// How many microphone frames in a row, up to `now`, are at hand.
     rows: usize,
     /// For how many more frames the groups above 24 kHz stay in use.
@@ -88,6 +90,7 @@ impl Frames {
             microphone: vec![std::array::from_fn(|_| spectrum.clone()); geometry.microphones],
             now: 0,
             direction: Direction::Forward,
+            begins_at: i64::MIN,
             rows: 0,
             ultrasonic_frames: 0,
             loudest: 0.0,
@@ -181,7 +184,7 @@ impl Frames {
         let (buffers, is_fast) = ((0..).map(|channel| reference.get(channel)), line.drift.abs() > RESAMPLED_DRIFT);
         for ((rings, buffer), sounding) in self.reference.iter_mut().zip(buffers).zip(&mut self.sounding) {
             let had_sound = *sounding & bit != 0;
-            let has_sound = match buffer {
+            let has_sound = match buffer.filter(|_| end as i64 - self.geometry.frame as i64 / 2 >= self.begins_at) {
                 Some(buffer) if is_fast => {
                     let (hop, line) = (self.geometry.hop, Line { position: line.position + lead, ..*line });
                     let starts = (microphone_end + lead - self.geometry.frame as i64..).step_by(hop);

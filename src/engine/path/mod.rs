@@ -15,6 +15,7 @@ mod history_task;
 mod lock;
 mod response;
 mod saved;
+mod splice;
 mod steps;
 #[cfg(test)]
 mod tests;
@@ -35,11 +36,12 @@ pub use response::Slice;
 pub use saved::SavedPath;
 #[cfg(feature = "plugin")]
 pub use saved::Shape;
+pub use splice::Unknown;
 
 use super::{geometry::Geometry, history::Signals};
 use crate::{
     dsp::line::Line,
-    engine::level::{LOUD, PEAK_KEEP, hold_peak},
+    engine::level::{LOUD, PAUSE, PEAK_KEEP, hold_peak},
 };
 use aligned::AlignedFilters;
 use backup::Backup;
@@ -49,6 +51,7 @@ use frames::Direction;
 use history_task::HistoryTask;
 use lock::{Change, Event, Lock, Situation};
 use response::Converter;
+use splice::Splice;
 use std::ops::{Range, RangeInclusive};
 use steps::Steps;
 
@@ -77,8 +80,8 @@ pub struct EchoPath {
     has_crosstalk: bool,
     withheld: bool,
     loudest_played: f32,
-    /// The position of a cut in both signals: frames that span it teach nothing.
-    splice: i64,
+    /// Frames that span it teach nothing.
+    splice: Splice,
     generation: u32,
     starts: u32,
 }
@@ -101,7 +104,7 @@ impl EchoPath {
             has_crosstalk: false,
             withheld: false,
             loudest_played: 0.0,
-            splice: i64::MIN,
+            splice: Splice::NONE,
             generation: 0,
             starts: 0,
         }
@@ -134,11 +137,13 @@ impl EchoPath {
             self.dismiss_peak();
             self.history_task.rest();
         }
-        let skips_learning = (self.lock.is_locked() && self.aligned.spans(self.splice)) || distrust > 0.0;
+        let is_spliced = self.lock.is_locked() && self.aligned.spans(self.splice.position);
+        let skips_learning = is_spliced || distrust > 0.0;
         self.has_crosstalk = learning.has_crosstalk;
         let adaptation = Adaptation { misfit: self.fit_monitor.misfits(), ..Adaptation::new(learning) };
-        self.has_estimate =
-            self.aligned.step(signals, if skips_learning { adaptation.without_learning() } else { adaptation });
+        let adaptation = if skips_learning { adaptation.without_learning() } else { adaptation };
+        // After a cut an echo may come though the reference is silent.
+        self.has_estimate = self.aligned.step(signals, adaptation, is_spliced && self.splice.is_heard());
         if !self.has_estimate {
             // Far out of reach, the frames lie in the reference's future, which reads as silence.
             if !signals.reference_is_silent_since(self.aligned.position()) {
@@ -319,8 +324,30 @@ impl EchoPath {
 
     /// Notes that both signals are cut at `position`, which may still lie ahead.
     pub fn note_splice(&mut self, position: i64) {
-        self.splice = position;
+        self.splice = Splice::at(position);
         self.history_task.rest();
+    }
+
+    /// The position of the newest splice.
+    pub fn splice(&self) -> i64 {
+        self.splice.position
+    }
+
+    /// Drops the reference from before the splice once the next frame is past that: its echo will never come. That frame
+    /// may be remembered as one that `is_echo` alone.
+    pub fn pass_splice(&mut self, signals: Signals, is_echo: bool) {
+        let (position, next) = (self.splice.position, self.aligned.position() + self.aligned.geometry.hop as i64);
+        if position <= next && std::mem::replace(&mut self.aligned.frames.begins_at, position) != position {
+            self.aligned.realign(signals);
+        }
+        self.splice.is_echo = is_echo;
+    }
+
+    /// Listens to what follows a splice in the `inputs`, which may be ahead of the reference.
+    pub fn hear_after_splice(&mut self, inputs: Signals) {
+        let least_played = if self.has_worked() { PAUSE * self.loudest_played } else { f32::MAX };
+        let buffers = [&inputs.microphone.buffers()[0], &inputs.reference[0]];
+        self.splice.hear(&self.aligned.geometry, buffers, self.aligned.delay(), least_played);
     }
 
     fn situation(&self) -> Situation {
@@ -343,7 +370,7 @@ impl EchoPath {
         match actions.change {
             Some(Change::StartAt(line)) => {
                 self.start_afresh(signals, line);
-                self.history_task.begin_replay(self.aligned.frames.now(), self.splice);
+                self.history_task.begin_replay(self.aligned.frames.now(), self.splice.position);
             }
             Some(Change::StartOver) => self.start_afresh(signals, Line::default()),
             Some(Change::Restore { line, gain }) => {
@@ -413,9 +440,8 @@ impl EchoPath {
             is_unverified: self.lock.is_unverified(),
             has_fingerprint_match: self.fingerprint_search.holds(self.aligned.delay()),
             is_incoherent: self.lock.is_incoherent(),
-            has_crosstalk: self.has_crosstalk,
         };
-        Echo { aligned: &self.aligned, sum: None, confidence }
+        Echo { aligned: &self.aligned, sum: None, splice: self.splice, confidence }
     }
 
     pub fn alignment(&self) -> Alignment {

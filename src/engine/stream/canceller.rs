@@ -10,6 +10,7 @@ use super::{
     mixer::{Fader, Mixer},
     other_guest::OtherGuest,
     piece::Piece,
+    recognition::{Recognised, Recognition},
     removal_meter::RemovalMeter,
     reverse::ReversePath,
     router::{Paths, VoiceRouter},
@@ -39,6 +40,7 @@ pub struct Canceller {
     microphone_sides: Sides,
     sidechain_sides: Sides,
     transport: Transport,
+    recognition: Recognition,
     inputs: Inputs,
     forward_paths: ForwardPaths,
     reverse: ReversePath,
@@ -76,6 +78,7 @@ impl Canceller {
             microphone_sides: Sides::default(),
             sidechain_sides: Sides::default(),
             transport: Transport::new(&geometry),
+            recognition: Recognition::new(&geometry),
             inputs: Inputs::new(&geometry),
             forward_paths: ForwardPaths::new(&geometry),
             reverse: ReversePath::new(&geometry),
@@ -199,6 +202,9 @@ impl Canceller {
         self.reverse.begin_hop(&mut self.inputs, delay, is_held);
         let order = if self.last_check.bars_learning() { 0 } else { self.learning().order };
         let learning = Learning { order, ..self.learning() };
+        if self.subband.mode() == Mode::Studio {
+            self.mind_splices();
+        }
         self.forward_paths.step(&self.inputs, learning);
         let Self { inputs, forward_paths, reverse, .. } = self;
         self.router.gate_locks(Paths { inputs, forward_paths, reverse });
@@ -206,12 +212,39 @@ impl Canceller {
         self.other_guest.read(alternate, &self.inputs, self.forward_paths.active()[0].path.echo().frame());
         self.limit_loss();
         let strength = suppress::strength(self.settings.suppression) * self.last_check.suppression_share();
+        self.subband.suppressor().set_over_bleed(self.last_check.over_bleed());
         self.subband.begin_hop(&mut self.forward_paths, &self.inputs, &self.other_guest, strength);
+        let echo = self.forward_paths.active()[0].path.echo();
+        if !echo.follows_splice() {
+            self.recognition.note(self.subband.suppressor().hears_talker() == Some(false));
+        }
         self.removal_meter.end_hop(self.subband.hears_echo_alone());
         if self.subband.hears_echo_alone() {
             self.full_band.measure_hop();
         }
         self.full_band.begin_hop(&self.forward_paths, &self.settings);
+    }
+
+    /// Finds the cuts that the host does not tell of, and leads the paths past each splice. That takes frames that
+    /// are held back.
+    fn mind_splices(&mut self) {
+        let (hop, frame) = (self.geometry.hop as i64, self.forward_paths.active()[0].path.echo().frame() + 1);
+        self.recognition.hear(&self.inputs, self.transport.origin());
+        let (Recognised { cut, is_echo }, end) = (self.recognition.recognise(frame), frame * hop);
+        // A seek has been noted already.
+        if let Some(cut) =
+            cut.filter(|_| self.forward_paths.active()[0].path.splice() < end - self.geometry.frame as i64)
+        {
+            self.note_splice(cut * hop);
+        }
+        for forward in self.forward_paths.active_mut() {
+            forward.path.pass_splice(self.inputs.signals(forward.selection()), is_echo);
+        }
+    }
+
+    fn note_splice(&mut self, position: i64) {
+        self.forward_paths.all_mut().iter_mut().for_each(|forward| forward.path.note_splice(position));
+        self.reverse.note_splice(position);
     }
 
     /// Sets the most that the coming hop may lose.
@@ -340,17 +373,15 @@ impl Canceller {
     /// delay drifts or jumps along the track. Once it knows a path, it learns nothing from a loop,
     /// or while the positions run at another speed than the audio.
     pub fn set_position(&mut self, position: Option<i64>) {
-        let (end, mut is_seek) = (self.inputs.end(), false);
-        for forward in self.forward_paths.all_mut() {
-            is_seek = forward.delay_map.locate(end, position);
-            if is_seek {
-                forward.path.note_splice(end);
+        let end = self.inputs.end();
+        if self.transport.locate(end, position) {
+            let origin = self.transport.origin();
+            self.forward_paths.all_mut().iter_mut().for_each(|forward| forward.delay_map.seek(end, origin));
+            // A track that plays from its very start has lost nothing.
+            if (end, position) != (0, Some(0)) {
+                self.note_splice(end);
             }
         }
-        if is_seek {
-            self.reverse.note_splice(end);
-        }
-        self.transport.locate(end, position, is_seek);
     }
 
     /// The latest readings.

@@ -67,8 +67,13 @@ impl ForwardPath {
             Some(Target::Move(line)) => self.path.move_to(signals, line),
             None => {}
         }
+        self.path.hear_after_splice(inputs.raw_signals());
         let echo = self.path.step(signals, learning);
-        self.source.observe(echo, if is_live { coming_power(signals, echo.line().delay, hop) } else { 0.0 });
+        let (coming, reach) = match is_live {
+            true => (coming_power(signals, echo.line().delay, hop), inputs.end() / hop as i64 + 1),
+            false => (0.0, echo.frame()),
+        };
+        self.source.observe(echo, coming, echo.unknown(reach).share);
         self.delay_map.record(&self.path.alignment());
     }
 

@@ -2,12 +2,16 @@
 //! the most that its echo can be, which the guard sees to.
 
 use super::other_guest::OtherGuest;
-use crate::engine::{
-    bleed::{self, Bleed, Due, MOMENTS, Moment, PLAYS, total},
-    diarization::{BANDS, Bands},
-    geometry::SYLLABLE_HOPS,
-    level::{LONG_TAIL_KEEP, OVER_NOISE, PEAK_KEEP, hold_peak},
-    path::{Echo, Levels},
+use crate::{
+    dsp::{TINY, fast::log10},
+    engine::{
+        bleed::{self, Bleed, Due, MOMENTS, Moment, PLAYS, total},
+        diarization::{BANDS, Bands},
+        geometry::SYLLABLE_HOPS,
+        level::{LONG_TAIL_KEEP, OVER_NOISE, PEAK_KEEP, hold_peak},
+        path::{Echo, Levels},
+        suppress::bands::{ByBand, by_band},
+    },
 };
 use std::array::from_fn;
 
@@ -39,6 +43,8 @@ fn heard(echo: Echo) -> Bands {
 /// One path's reference, and the model of its echo.
 pub struct Source {
     with_tail: Bands,
+    /// The recent peak in each band, which stands in for a reference that never came.
+    peaks: Bands,
     is_fresh: bool,
     loudest: f32,
     /// How many times louder the reference is by the time of the output.
@@ -52,6 +58,7 @@ pub struct Source {
 impl Source {
     pub const UNKNOWN: Self = Self {
         with_tail: [0.0; BANDS],
+        peaks: [0.0; BANDS],
         is_fresh: false,
         loudest: 0.0,
         rise: 1.0,
@@ -61,10 +68,16 @@ impl Source {
     };
 
     /// Takes a path's newest frame. Live mode's output is ahead of that, and meets a reference of the power `coming`.
-    pub fn observe(&mut self, echo: Echo, coming: f32) {
+    /// This share of the echo is of an `unknown` reference.
+    pub fn observe(&mut self, echo: Echo, coming: f32, unknown: f32) {
         let played = bands(echo.reference_powers(), |&power| power);
-        hold_tails(&mut self.with_tail, played);
-        self.is_fresh = bleed::is_fresh(&played, &self.with_tail);
+        if echo.confidence.has_estimate {
+            self.peaks = from_fn(|band| hold_peak(&mut self.peaks[band], played[band], PEAK_KEEP));
+        }
+        // A peak needs little of the margin that is yet to come.
+        let assumed = self.peaks.map(|peak| unknown * peak * bleed::LEAST_MARGIN / LEAST_MARGIN);
+        hold_tails(&mut self.with_tail, from_fn(|band| played[band].max(assumed[band])));
+        self.is_fresh = unknown == 0.0 && bleed::is_fresh(&played, &self.with_tail);
         self.rise = (coming / total(&self.with_tail)).max(1.0);
     }
 
@@ -93,6 +106,8 @@ pub struct LastCheck {
     limited_frames: u32,
     barred_frames: u32,
     ceiling: f32,
+    /// In bels: the newest frame's level over its likely bleed, or 0 while that is unknown.
+    over_bleed: Bands,
     /// The reference's powers at the other guest's delay, with a tail.
     other_tail: Bands,
     /// For how many of the last hops the ceiling has acted, and for how many more that is told.
@@ -141,6 +156,10 @@ impl LastCheck {
             add(&Bleed { gains: [alternate.gain; BANDS], margins }, &self.other_tail);
         }
         let most = if is_checked { due.most(&microphone, coherent) } else { [f32::MAX; BANDS] };
+        let likely = due.likely();
+        let is_known = is_checked && total(&likely) > total(&Due::new(&tone).likely());
+        self.over_bleed =
+            from_fn(|band| if is_known { log10((microphone[band] + TINY) / (likely[band] + TINY)) } else { 0.0 });
         // The filter learns a new path sooner than the model does.
         let by_model: Bands = from_fn(|band| most[band].max(learned[band]));
         let by_voices: Bands = from_fn(|band| OVER_NOISE * tone[band] + loudest_echo * played[band]);
@@ -151,6 +170,11 @@ impl LastCheck {
             hold(self.limited_frames, is_other_voice || bleed::own_sound(&microphone, &by_model).is_some());
         self.barred_frames = hold(self.barred_frames, is_other_voice);
         self.ceiling = rise * total(&from_fn(|band| by_model[band].min(by_voices[band])));
+    }
+
+    /// For the suppressor. The first band is not judged, so it gets the second's.
+    pub fn over_bleed(&self) -> ByBand {
+        by_band(|group| self.over_bleed[EDGES.partition_point(|&edge| edge <= group).max(2) - 1])
     }
 
     /// Notes whether the ceiling acted in the last hop.

@@ -11,6 +11,7 @@ pub mod memory;
 mod mixer;
 mod other_guest;
 mod piece;
+mod recognition;
 mod removal_meter;
 mod reverse;
 mod router;

@@ -1,6 +1,7 @@
 //! What the suppressor is given of one frame: the filter's spectra, and what the diarization knows.
 
-use crate::{dsp::lanes::Bins, engine::diarization};
+use super::bands::ByBand;
+use crate::{dsp::lanes::Bins, engine::path::Unknown};
 
 /// Where the gains will be used. Each use has its own last layers.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -10,32 +11,29 @@ pub enum OutputMode {
     Offline,
 }
 
-/// What the diarization knows of a frame. A stream knows only whether the room is shared.
+/// What the diarization knows of a frame. A stream knows only its level over the bleed.
 #[derive(Clone, Copy, Default)]
 pub struct DiarizationHints {
     /// Whether the reference hears this track too.
     pub shares_room: bool,
-    /// Whether such a reference is one talker's microphone, as in an episode. A pair's may be a mix of several.
-    pub is_at_table: bool,
     /// 1 in a turn of the track's own talker, -1 while only others talk, and otherwise 0.
     pub turn: f32,
-    /// In bels: the track's level over the bleed that the other tracks' levels explain.
-    pub over_bleed: diarization::Bands,
+    /// In bels: the track's level over the bleed that the other tracks' levels explain, or 0 if that is unknown.
+    pub over_bleed: ByBand,
 }
 
 /// One frame of one channel, as the filter left it. Spectra and powers are by group.
 pub struct FilterOutput<'a> {
     pub microphone: &'a [Bins],
     pub echo: &'a [Bins],
-    /// Whether the echo is subtracted, and at what gain.
     pub is_subtracted: bool,
-    pub echo_gain: f32,
     /// Whether the newest frames show the estimate to be off.
     pub misfits: bool,
     /// Whether the echo can no longer be learned, whatever the filter did before.
     pub is_incoherent: bool,
     /// From 0 for a path that stands still to 1 for one that keeps moving.
     pub variability: f32,
+    pub unknown: Unknown,
     /// The reference whose direct sound falls in this frame, and the power of that about 20 ms on.
     pub reference: &'a [Bins],
     pub ahead: &'a [f32],
@@ -53,11 +51,6 @@ impl FilterOutput<'_> {
     /// The share of the echo that is subtracted.
     #[inline(always)]
     pub fn subtracted(&self) -> f32 {
-        if self.is_subtracted { self.echo_gain } else { 0.0 }
-    }
-
-    #[inline(always)]
-    pub fn error(&self, group: usize) -> Bins {
-        self.microphone[group] - self.echo[group] * self.subtracted()
+        f32::from(self.is_subtracted)
     }
 }

@@ -1,6 +1,5 @@
 //! The network's dense layers and activations, in SIMD.
 
-use super::features::{BANDS, ByBand};
 use fearless_simd::prelude::*;
 
 /// Outputs that are summed at once. Every layer has a multiple of this many.
@@ -8,13 +7,18 @@ const BLOCK: usize = 4;
 /// Registers of sums that hide the latency of a multiply-add.
 const SUMS: usize = 8;
 
-/// Adds `inputs` times `weights`, which are by input and then output, to `outputs` in every band.
+/// Adds `inputs` times `weights`, which are by input and then output, to `outputs` in every band or bin.
 #[inline(always)]
-pub fn add_in_bands<S: Simd>(simd: S, inputs: &[ByBand], weights: &[f32], outputs: &mut [ByBand]) {
-    // Two registers of bands for each output of a block make `SUMS`.
+pub fn add_across<S: Simd, const PLACES: usize>(
+    simd: S,
+    inputs: &[[f32; PLACES]],
+    weights: &[f32],
+    outputs: &mut [[f32; PLACES]],
+) {
+    // Two registers of places for each output of a block make `SUMS`.
     let (width, wide) = (outputs.len(), S::f32s::LEN);
     for (block, outputs) in outputs.as_chunks_mut::<BLOCK>().0.iter_mut().enumerate() {
-        for first in (0..BANDS).step_by(2 * wide) {
+        for first in (0..PLACES).step_by(2 * wide) {
             let (low, high) = (first..first + wide, first + wide..first + 2 * wide);
             let mut sums = [[S::f32s::splat(simd, 0.0); 2]; BLOCK];
             for (sums, output) in sums.iter_mut().zip(&*outputs) {
@@ -55,7 +59,7 @@ pub fn add<S: Simd>(simd: S, inputs: &[f32], weights: &[f32], outputs: &mut [f32
 }
 
 #[inline(always)]
-pub fn rectify(values: &mut [ByBand]) {
+pub fn rectify<const PLACES: usize>(values: &mut [[f32; PLACES]]) {
     values.as_flattened_mut().iter_mut().for_each(|value| *value = if *value > 0.0 { *value } else { 0.0 });
 }
 
@@ -67,7 +71,10 @@ pub fn soft(value: f32) -> f32 {
 
 #[cfg(test)]
 mod tests {
-    use super::*;
+    use super::{
+        super::bands::{BANDS, ByBand},
+        *,
+    };
     use fearless_simd::{Level, dispatch};
 
     #[test]
@@ -78,7 +85,7 @@ mod tests {
             let weights: Vec<f32> = (0..BANDS * 128).map(|_| random.f32() - 0.5).collect();
             let (mut in_bands, mut plain) = ([[1.0; BANDS]; 8], [1.0; 128]);
             dispatch!(level, simd => {
-                add_in_bands(simd, &inputs, &weights, &mut in_bands);
+                add_across(simd, &inputs, &weights, &mut in_bands);
                 add(simd, &inputs[0], &weights, &mut plain);
             });
             for (output, band) in (0..8).flat_map(|output| (0..BANDS).map(move |band| (output, band))) {

@@ -106,7 +106,7 @@ impl MinimumPhaseFilter {
         let (mut noise, mut cuts, mut fills) = (suppression.noise(), false, false);
         self.spectrum.fill(Bins::ZERO);
         self.noise_spectrum.fill(Bins::ZERO);
-        dispatch!(self.level, simd => spectral::each_cut(simd, &suppression.output, &suppression.gains, suppression.tone, #[inline(always)] |group, cut| {
+        dispatch!(self.level, simd => spectral::each_cut(simd, &suppression.output, &suppression.gains, suppression.tone, #[inline(always)] |group, _, cut| {
             if let Some((cut, noise)) = cut.zip(noise.next()) {
                 self.spectrum[group].re = cut.gain.zip(Lanes::splat(LEAST_GAIN), |gain, least| log2(if gain > least { gain } else { least }));
                 self.noise_spectrum[group] = noise * cut.fill;

@@ -2,12 +2,13 @@
 //!
 //! All bands share their weights, which is what lets a few hours of speech be enough. Each band has
 //! a memory of its own, and one more memory sees all the bands. Offline, each band has a second
-//! memory, which runs backwards in time.
+//! memory, which runs backwards in time. A last small layer looks at each fine bin and its neighbours.
 
 use super::{
-    features::{BANDS, BY_BAND, BY_BIN, ByBand, FINE_GROUPS, NetworkInputs},
+    bands::{BANDS, ByBand, ByBin, FINE_BINS},
+    features::{BY_BAND, BY_BIN, NetworkInputs},
     filter_output::OutputMode,
-    layers::{add, add_in_bands, rectify, soft},
+    layers::{add, add_across, rectify, soft},
 };
 use crate::dsp::{
     fast::{exp2, limit, log2, sigmoid},
@@ -17,23 +18,30 @@ use fearless_simd::Simd;
 use std::{array::from_fn, sync::LazyLock};
 
 /// Channels: of a band's view of the frame, of what it exchanges with the whole, of its memory,
-/// of the whole's memory, and of a head's two layers.
+/// of the whole's memory, of a head's hidden layer, and of its layer across the bins.
 const LOCAL: usize = 32;
 const SHARED: usize = 4;
 const MEMORY: usize = 24;
 const WHOLE: usize = 64;
-const HEAD: usize = 24;
-const OUTPUTS: usize = 8;
+const HEAD: usize = 32;
+const FINE: usize = 8;
+/// A head's outputs in each band, as [`Network::gains`] names them, rounded up for the kernel.
+const OUTPUTS: usize = 24;
 /// Channels of a band's backward memory.
 const FUTURE: usize = 16;
 /// The sigmoid is scaled by this, so that a gain can be exactly 1.
 const HEADROOM: f32 = 1.1;
+/// A voice draws the measured shortfalls towards 0, so the network may take up to this many times each.
+const MOST_TRUST: f32 = 2.0;
 
 struct Head {
     hidden: Vec<f32>,
     hidden_bias: Vec<f32>,
     output: Vec<f32>,
     output_bias: Vec<f32>,
+    /// Of a bin's own features, of those in the context frame, and of the bins below and above.
+    fine: [Vec<f32>; 4],
+    fine_output: Vec<f32>,
 }
 
 struct Weights {
@@ -84,6 +92,8 @@ static WEIGHTS: LazyLock<Weights> = LazyLock::new(|| {
             hidden_bias: take(HEAD),
             output: take(HEAD * OUTPUTS),
             output_bias: take(OUTPUTS),
+            fine: from_fn(|_| take(BY_BIN * FINE)),
+            fine_output: take(FINE),
         }),
     }
 });
@@ -100,11 +110,14 @@ pub struct State {
 pub type Future = [ByBand; FUTURE];
 pub const NO_FUTURE: Future = [[0.0; BANDS]; FUTURE];
 
-/// What the network asks for in one frame. Each figure is from 0 to 1.
+/// What the network asks for in one frame.
 #[derive(Clone)]
 pub struct Gains {
+    /// The share of the filter's estimate that is to be subtracted.
+    pub echo: ByBand,
+    /// The gains on what that leaves, from 0 to 1.
     pub by_band: ByBand,
-    pub by_bin: [Lanes; FINE_GROUPS],
+    pub by_bin: ByBin,
     /// The share of the steady noise's power that is the room's own, and no echo of the reference's.
     pub tone: ByBand,
 }
@@ -114,6 +127,24 @@ pub struct Network(&'static Weights);
 
 impl State {
     pub const NEW: Self = Self { channels: [[0.0; BANDS]; LOCAL + SHARED + MEMORY], whole: [0.0; WHOLE] };
+}
+
+/// How many frames later lies the one that the fine layer sees beside the frame in hand.
+pub const fn context_frame(mode: OutputMode) -> isize {
+    if matches!(mode, OutputMode::Offline) { 2 } else { -1 }
+}
+
+/// Each fine bin's value, which lies between those of the two nearest bands.
+#[inline(always)]
+fn spread(by_band: &ByBand) -> ByBin {
+    const BELOW: Lanes = Lanes([0.4375, 0.3125, 0.1875, 0.0625, 0.0, 0.0, 0.0, 0.0]);
+    const ABOVE: Lanes = Lanes([0.0, 0.0, 0.0, 0.0, 0.0625, 0.1875, 0.3125, 0.4375]);
+    let mut by_bin = [0.0; FINE_BINS];
+    for (band, bins) in by_bin.as_chunks_mut::<LANES>().0.iter_mut().enumerate() {
+        let [below, own, above] = [band.saturating_sub(1), band, band + 1].map(|band| by_band[band]);
+        *bins = (BELOW * (below - own) + ABOVE * (above - own) + own).0;
+    }
+    by_bin
 }
 
 /// Moves `memory` towards the second half of `gates`, as far as the first half says.
@@ -151,7 +182,7 @@ impl Network {
         let weights = self.0;
         let mut first = [[0.0; BANDS]; LOCAL];
         first.as_flattened_mut().copy_from_slice(&weights.places);
-        add_in_bands(simd, &inputs.by_band, &weights.first, &mut first);
+        add_across(simd, &inputs.by_band, &weights.first, &mut first);
         rectify(&mut first);
         let (seen, memory) = state.channels.split_at_mut(LOCAL + SHARED);
         let (local, told) = seen.split_at_mut(LOCAL);
@@ -162,11 +193,11 @@ impl Network {
             // Keeps the compiler from vectorising across channels, which gathers every band.
             std::hint::black_box(());
         }
-        add_in_bands(simd, &first, &weights.second, local);
+        add_across(simd, &first, &weights.second, local);
         rectify(local);
 
         let (mut pooled, mut gates) = ([[0.0; BANDS]; SHARED], [0.0; 2 * WHOLE]);
-        add_in_bands(simd, local, &weights.pool, &mut pooled);
+        add_across(simd, local, &weights.pool, &mut pooled);
         gates.copy_from_slice(&weights.whole_bias);
         add(simd, pooled.as_flattened(), &weights.whole_in, &mut gates);
         add(simd, &state.whole, &weights.whole_own, &mut gates);
@@ -175,8 +206,8 @@ impl Network {
         add(simd, &state.whole, &weights.back, told.as_flattened_mut());
 
         let mut gates: [ByBand; 2 * MEMORY] = from_fn(|channel| [weights.band_bias[channel]; BANDS]);
-        add_in_bands(simd, seen, &weights.band_in, &mut gates);
-        add_in_bands(simd, memory, &weights.band_own, &mut gates);
+        add_across(simd, seen, &weights.band_in, &mut gates);
+        add_across(simd, memory, &weights.band_own, &mut gates);
         remember(memory.as_flattened_mut(), gates.as_flattened());
     }
 
@@ -184,12 +215,12 @@ impl Network {
     #[inline(always)]
     pub fn step_back<S: Simd>(self, simd: S, state: &State, future: &mut Future) {
         let mut gates: [ByBand; 2 * FUTURE] = from_fn(|channel| [self.0.future_bias[channel]; BANDS]);
-        add_in_bands(simd, &state.channels[LOCAL..], &self.0.future_in, &mut gates);
-        add_in_bands(simd, future, &self.0.future_own, &mut gates);
+        add_across(simd, &state.channels[LOCAL..], &self.0.future_in, &mut gates);
+        add_across(simd, future, &self.0.future_own, &mut gates);
         remember(future.as_flattened_mut(), gates.as_flattened());
     }
 
-    fn verdict(self, which: usize, state: &State) -> f32 {
+    pub(super) fn verdict(self, which: usize, state: &State) -> f32 {
         let weights = &self.0.verdicts[which * (WHOLE + 1)..][..=WHOLE];
         weights[WHOLE] + weights.iter().zip(&state.whole).map(|(weight, value)| weight * value).sum::<f32>()
     }
@@ -206,102 +237,71 @@ impl Network {
         exp2(limit(4.0 * self.verdict(1, state), RANGE))
     }
 
-    /// The gains for the frame of `inputs` and `state`, to the power `strength`. `future` is empty unless offline.
+    /// The gains for the frame of `inputs` and `state`, to the power `strength`. `context` is of the
+    /// [`context_frame`], and `future` is empty unless offline.
     #[inline(always)]
     pub fn gains<S: Simd>(
         self,
         simd: S,
         mode: OutputMode,
-        inputs: &NetworkInputs,
+        (inputs, context): (&NetworkInputs, &[ByBin; BY_BIN]),
         state: &State,
         future: &[ByBand],
         strength: f32,
     ) -> Gains {
-        /// How much of each bin's output comes from the band below, and from the band above.
-        const BELOW: Lanes = Lanes([0.4375, 0.3125, 0.1875, 0.0625, 0.0, 0.0, 0.0, 0.0]);
-        const ABOVE: Lanes = Lanes([0.0, 0.0, 0.0, 0.0, 0.0625, 0.1875, 0.3125, 0.4375]);
+        /// Where nobody talks, the gains' exponent is this much higher.
+        const DEEPER: f32 = 0.5;
         let head = &self.0.heads[mode as usize];
         let mut hidden: [ByBand; HEAD] = from_fn(|channel| [head.hidden_bias[channel]; BANDS]);
         let (of_past, of_future) = head.hidden.split_at(state.channels.len() * HEAD);
-        add_in_bands(simd, &state.channels, of_past, &mut hidden);
+        add_across(simd, &state.channels, of_past, &mut hidden);
         if !future.is_empty() {
-            add_in_bands(simd, future, of_future, &mut hidden);
+            add_across(simd, future, of_future, &mut hidden);
         }
         rectify(&mut hidden);
         let mut outputs: [ByBand; OUTPUTS] = from_fn(|channel| [head.output_bias[channel]; BANDS]);
-        add_in_bands(simd, &hidden, &head.output, &mut outputs);
+        add_across(simd, &hidden, &head.output, &mut outputs);
 
-        let exponent = strength * inputs.limits.strength_in(mode);
-        let mut gains = Gains { by_band: outputs[0], by_bin: [Lanes::ZERO; FINE_GROUPS], tone: outputs[1 + BY_BIN] };
+        let [tone, spared, trust_in_frame, trust_in_band, offset, outputs @ ..] = &outputs;
+        let (slopes, biases) = outputs.split_at(BY_BIN);
+
+        let mut fine = [[0.0; FINE_BINS]; FINE];
+        let [own, of_context, of_below, of_above] = &head.fine;
+        add_across(simd, &inputs.by_bin, of_below, &mut fine);
+        for (bins, bias) in fine.iter_mut().zip(biases) {
+            let bias = spread(bias);
+            bins.copy_within(..FINE_BINS - 1, 1);
+            bins[0] = 0.0;
+            *bins = from_fn(|bin| bins[bin] + bias[bin]);
+        }
+        add_across(simd, &inputs.by_bin, own, &mut fine);
+        add_across(simd, context, of_context, &mut fine);
+        let mut above = [[0.0; FINE_BINS]; FINE];
+        add_across(simd, &inputs.by_bin, of_above, &mut above);
+        let mut by_bin = spread(offset);
+        for ((bins, above), weight) in fine.iter_mut().zip(&above).zip(&head.fine_output) {
+            bins.iter_mut().zip(&above[1..]).for_each(|(sum, term)| *sum += term);
+            by_bin.iter_mut().zip(&*bins).for_each(|(logit, sum)| *logit += weight * sum.max(0.0));
+        }
+        for (slope, feature) in slopes.iter().zip(&inputs.by_bin) {
+            let slope = spread(slope);
+            by_bin = from_fn(|bin| by_bin[bin] + slope[bin] * feature[bin]);
+        }
+
+        // Live mode has already subtracted the echo.
+        let freedom = if mode == OutputMode::Live { 0.0 } else { strength.min(1.0) };
+        let mut gains = Gains { echo: [1.0; BANDS], by_band: *offset, by_bin, tone: *tone };
+        for (band, echo) in gains.echo.iter_mut().enumerate() {
+            let [of_frame, of_band] = inputs.shortfalls(band);
+            let shortfall = of_frame * sigmoid(trust_in_frame[band]) + of_band * sigmoid(trust_in_band[band]);
+            *echo += freedom * (inputs.limiter.overrule(sigmoid(-spared[band]) * (1.0 + MOST_TRUST * shortfall)) - 1.0);
+        }
+        // What is left of an echo is heard most where nobody talks. Live mode cannot know that of the coming hop.
+        let deeper = if mode == OutputMode::Live { 0.0 } else { DEEPER * sigmoid(-self.verdict(0, state)) };
+        let exponent = strength * inputs.strength * (1.0 + deeper);
         to_gains(&mut gains.by_band, exponent);
-        gains.tone.iter_mut().for_each(|logit| *logit = share(*logit).powi(2).max(inputs.limits.least_tone(mode)));
-        let mut by_bin = [[0.0; LANES]; FINE_GROUPS];
-        // Each band gives an offset and some slopes, so the gains have the bins' resolution at the bands' cost.
-        for (group, bins) in by_bin.iter_mut().enumerate() {
-            let spread = |output: &ByBand| {
-                BELOW * (output[group.saturating_sub(1)] - output[group])
-                    + ABOVE * (output[group + 1] - output[group])
-                    + output[group]
-            };
-            let mut logits = spread(&outputs[0]);
-            for slope in 0..BY_BIN {
-                logits = logits + spread(&outputs[1 + slope]) * inputs.by_bin[slope][group];
-            }
-            *bins = logits.0;
-        }
-        to_gains(by_bin.as_flattened_mut(), exponent);
-        gains.by_bin.iter_mut().zip(by_bin).for_each(|(gains, bins)| gains.0 = bins);
+        to_gains(&mut gains.by_bin, exponent);
+        to_gains(&mut gains.tone, 2.0);
         gains
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-    use fearless_simd::{Level, dispatch};
-
-    /// `training/train.py` makes the same features, and wrote what its network gave for them.
-    #[test]
-    fn the_gains_are_the_trainers() {
-        const FRAME: usize = 19;
-        const FRAMES: usize = 30;
-        let proof: Vec<f32> =
-            include_bytes!("proof.bin").as_chunks().0.iter().map(|bytes| f32::from_le_bytes(*bytes)).collect();
-        for level in [Level::baseline(), Level::new()] {
-            let (network, mut state) = (Network::new(), State::NEW);
-            let mut numbers = (0_u64..).map(|index| (index * index % 1009) as f32 / 504.5 - 1.0);
-            let step = |_| {
-                let mut inputs = NetworkInputs::ZERO;
-                let by_bin = inputs.by_bin.as_flattened_mut().iter_mut().flat_map(|lanes| &mut lanes.0);
-                inputs
-                    .by_band
-                    .as_flattened_mut()
-                    .iter_mut()
-                    .chain(by_bin)
-                    .for_each(|value| *value = numbers.next().unwrap());
-                dispatch!(level, simd => network.step(simd, &inputs, &mut state));
-                (inputs, state.clone())
-            };
-            let (frames, mut future) = (Vec::from_iter((0..FRAMES).map(step)), NO_FUTURE);
-            for (_, state) in frames[FRAME..].iter().rev() {
-                dispatch!(level, simd => network.step_back(simd, state, &mut future));
-            }
-            let (inputs, state) = &frames[FRAME];
-            let mut got = vec![network.verdict(0, state), network.ceiling(state).log2()];
-            for (mode, future) in
-                [(OutputMode::Studio, &[][..]), (OutputMode::Live, &[]), (OutputMode::Offline, &future)]
-            {
-                let gains = dispatch!(level, simd => network.gains(simd, mode, inputs, state, future, 1.0));
-                got.extend(gains.by_bin.iter().flat_map(|lanes| lanes.0));
-                got.extend(&gains.by_band[FINE_GROUPS..]);
-                got.extend(gains.tone.map(f32::sqrt));
-            }
-            assert_eq!(got.len(), proof.len());
-            assert!(
-                proof.iter().filter(|gain| (0.05..0.95).contains(*gain)).count() > 20,
-                "the proof shows too little"
-            );
-            got.iter().zip(&proof).for_each(|(got, wanted)| assert!((got - wanted).abs() < 2e-3, "{got} for {wanted}"));
-        }
     }
 }

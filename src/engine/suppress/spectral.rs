@@ -1,15 +1,15 @@
 //! Applies the network's gains as a spectral mask, and adds comfort noise where that takes the room's tone.
 
 use super::{
+    bands::{BANDS, FINE_GROUPS, groups_of},
     comfort_noise::ComfortNoise,
-    features::{BANDS, FINE_GROUPS, groups_of},
     filter_output::FilterOutput,
     network::Gains,
     room_tone::RoomTone,
 };
 use crate::dsp::{
     TINY,
-    lanes::{Bins, Lanes},
+    lanes::{Bins, LANES, Lanes},
 };
 use fearless_simd::{f32x8, prelude::*};
 
@@ -24,20 +24,21 @@ pub struct Cut {
     pub fill: Lanes,
 }
 
-/// Shows `visit` each group in turn, with its cut unless it is left whole.
+/// Shows `visit` each group in turn, with the share of its echo that is subtracted, and its cut unless what is left
+/// stays whole.
 #[inline(always)]
 pub fn each_cut<S: Simd>(
     simd: S,
     output: &FilterOutput,
     gains: &Gains,
     tone: &RoomTone,
-    mut visit: impl FnMut(usize, Option<Cut>),
+    mut visit: impl FnMut(usize, f32, Option<Cut>),
 ) {
-    let subtracted = output.subtracted();
     for band in 0..BANDS {
+        let subtracted = output.subtracted() * gains.echo[band];
         for group in groups_of(band, output.echo.len()) {
             let gain = if group < FINE_GROUPS {
-                gains.by_bin[group].load(simd)
+                f32x8::from_slice(simd, &gains.by_bin[group * LANES..][..LANES])
             } else {
                 f32x8::splat(simd, gains.by_band[band])
             };
@@ -45,7 +46,7 @@ pub fn each_cut<S: Simd>(
                 (output.microphone[group].load(simd) - output.echo[group].load(simd).scaled(subtracted)).power();
             let tone_share = gains.tone[band] * tone.power()[group] / (power.reduce_sum() + TINY);
             if tone_share >= 1.0 || gain.simd_eq(1.0).all_true() {
-                visit(group, None);
+                visit(group, subtracted, None);
                 continue;
             }
             // The room's tone stays. Far over it, what is left is all echo, and noise stands in for it.
@@ -56,6 +57,7 @@ pub fn each_cut<S: Simd>(
                 * faked;
             visit(
                 group,
+                subtracted,
                 Some(Cut { gain: Lanes::store(gain), fill: Lanes::store(missing.sqrt() * ComfortNoise::GAIN) }),
             );
         }
@@ -78,10 +80,11 @@ pub fn remove<S: Simd>(
         gains,
         tone,
         #[inline(always)]
-        |group, cut| {
+        |group, subtracted, cut| {
+            let (heard, echo) = (output.microphone[group], output.echo[group] * subtracted);
             removed[group] = match cut.zip(noise.next()) {
-                Some((cut, noise)) => output.microphone[group] - output.error(group) * cut.gain - noise * cut.fill,
-                None => output.echo[group] * output.subtracted(),
+                Some((cut, noise)) => heard - (heard - echo) * cut.gain - noise * cut.fill,
+                None => echo,
             };
         },
     );

@@ -1,9 +1,9 @@
 //! Runs the residual echo suppressor on each channel of a stream: the room's tone, the features and the network.
 
 use super::{
+    bands::{BANDS, ByBand, FINE_BINS, FINE_GROUPS},
     channel::ChannelNetwork,
     comfort_noise::ComfortNoise,
-    features::FINE_GROUPS,
     filter_output::{DiarizationHints, FilterOutput, OutputMode},
     network::{Gains, Network},
     room_tone::RoomTone,
@@ -105,6 +105,7 @@ pub struct Suppressor {
     /// How many channels differed at the last frame.
     channels: usize,
     strength: f32,
+    over_bleed: ByBand,
     /// Whether the network runs with no suppression too, for the sake of `hears_talker`.
     always_detects: bool,
     hears_talker: Option<bool>,
@@ -122,6 +123,7 @@ impl Suppressor {
             states: (0..geometry.microphones).map(channel).collect(),
             channels: 1,
             strength: 0.0,
+            over_bleed: ByBand::default(),
             always_detects: false,
             hears_talker: None,
             noise: ComfortNoise::new(),
@@ -158,6 +160,11 @@ impl Suppressor {
         (self.strength, self.hears_talker) = (strength, None);
     }
 
+    /// Takes the coming frame's level over the bleed that its model expects, in bels.
+    pub fn set_over_bleed(&mut self, over_bleed: ByBand) {
+        self.over_bleed = over_bleed;
+    }
+
     /// Whether there is any use in [`listen`](Self::listen).
     pub fn is_needed(&self) -> bool {
         self.strength > 0.0 || self.always_detects
@@ -182,33 +189,35 @@ impl Suppressor {
         {
             *power = levels.residual + unfiltered;
         }
-        // Live mode has already subtracted the echo.
-        let echo_gain =
-            if self.mode == OutputMode::Live { 1.0 } else { channel.echo_gain(frame.microphone, frame.estimate) };
+        // Live mode's gains are for the hop after the frame.
+        let reach = frame.number + i64::from(self.mode == OutputMode::Live);
         let output = FilterOutput {
             microphone: frame.microphone,
             echo: frame.estimate,
             is_subtracted: frame.echo.confidence.helps,
-            echo_gain,
             misfits: frame.echo.confidence.misfits,
             is_incoherent: frame.echo.confidence.is_incoherent,
             variability: estimate.variability,
+            unknown: frame.echo.unknown(reach),
             reference: &reference_frame.reference,
             ahead: &reference_frame.ahead,
             coming: &reference_frame.coming,
             residual: &reference_frame.residual,
             tone: tone.power(),
             latest: frame.latest,
-            hints: DiarizationHints { shares_room: frame.echo.confidence.has_crosstalk, ..DiarizationHints::default() },
+            hints: DiarizationHints { over_bleed: self.over_bleed, ..DiarizationHints::default() },
         };
         channel.observe(&output);
         let (inputs, state, strength) = (channel.inputs(), channel.state(), self.strength);
         #[cfg(feature = "training")]
-        super::recorder::note(frame.number, inputs);
+        super::recorder::note(frame.number, inputs, &output);
         self.hears_talker = Some(self.hears_talker == Some(true) || channel.hears_talker());
-        let gains = dispatch!(self.level, simd => self.network.gains(simd, self.mode, inputs, state, &[], strength));
-        let ceiling =
-            inputs.power * inputs.limits.ceiling * self.network.ceiling(state) * strength / super::strength(50.0);
+        let seen = (inputs, channel.before());
+        let mut gains = dispatch!(self.level, simd => self.network.gains(simd, self.mode, seen, state, &[], strength));
+        if output.unknown.is_echo {
+            (gains.by_band, gains.by_bin) = ([0.0; BANDS], [0.0; FINE_BINS]);
+        }
+        let ceiling = inputs.power * self.network.ceiling(state) * strength;
         (strength > 0.0).then_some(Suppression {
             output,
             gains,

@@ -17,14 +17,14 @@ use crate::{
     },
     engine::{
         bleed::{Bleed, Moment},
-        diarization::{BANDS, Bands, Finding, Owner},
+        diarization::{BANDS, Bands, Finding, Owner, band_of},
         level::{OVER_NOISE, PHRASE_STEPS, WORDS_STEPS, loud_power},
         offline::map::{
             levels::{BandLevels, noise_floors, smoothed},
             matches::Match,
             proxy::step_at,
         },
-        suppress::filter_output::DiarizationHints,
+        suppress::{bands::by_band, filter_output::DiarizationHints},
     },
 };
 use std::{array::from_fn, ops::Range};
@@ -296,15 +296,16 @@ impl Turns {
         self.activity.get(step_at(seconds) as usize).copied().unwrap_or(Activity::Quiet)
     }
 
-    /// What the suppressor is told of the moment so many seconds in, beside what holds for the whole `segment`.
-    pub fn hints(&self, seconds: f64, segment: DiarizationHints) -> DiarizationHints {
+    /// What the suppressor is told of the moment so many seconds in.
+    pub fn hints(&self, seconds: f64, shares_room: bool) -> DiarizationHints {
         let turn = match self.at(seconds) {
             Activity::Own => 1.0,
             Activity::Others => -1.0,
             Activity::Quiet | Activity::Unowned | Activity::Doubtful => 0.0,
         };
         let over_bleed = self.over_bleed.get(step_at(seconds) as usize).copied().unwrap_or_default();
-        DiarizationHints { turn, over_bleed: over_bleed.map(|units| f32::from(units) * LEVEL_UNIT), ..segment }
+        let over_bleed = by_band(|group| f32::from(over_bleed[band_of(group)]) * LEVEL_UNIT);
+        DiarizationHints { shares_room, turn, over_bleed }
     }
 
     /// The share of the track's energy in steps with this `activity`. Its steps have these `powers`.

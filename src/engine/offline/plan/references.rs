@@ -82,7 +82,6 @@ impl Plan<'_> {
                 .is_some_and(|first| std::ptr::eq(first, connection)),
             hears_room: !is_raw,
             // An episode cleans each talker's track, and a pair only its microphone.
-            has_one_talker: self.wanted.contains(&reference),
             map: &link.map,
             is_audible: audible_steps(&self.inputs[track], seconds, gain, played_at),
             learning,

@@ -14,8 +14,6 @@ pub const MAX_KNOTS: usize = 2048;
 const TOLERANCE: f64 = 5e-6;
 /// The least time between knots, in seconds.
 const SPACING: f64 = 0.25;
-/// Hosts round their positions. A change of more than this many seconds is a seek.
-const SEEK_SECONDS: f64 = 0.002;
 
 /// From `time` on, the delay follows a straight line. All in seconds.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -92,18 +90,9 @@ impl DelayMap {
         self.seek_at = self.seek_at.or(Some(i64::MIN));
     }
 
-    /// Notes that the input at `position` is at `transport`, or that the transport stands still.
-    /// Says whether the audio is cut there.
-    pub fn locate(&mut self, position: i64, transport: Option<i64>) -> bool {
-        let origin = transport.map(|transport| transport.saturating_sub(position));
-        let slack = self.geometry.samples(SEEK_SECONDS).unsigned_abs();
-        let moved =
-            origin.zip(self.input_origin).map_or(origin != self.input_origin, |(new, old)| new.abs_diff(old) > slack);
-        if moved {
-            (self.input_origin, self.seek_at) = (origin, Some(position));
-        }
-        // A track that plays from its very start has lost nothing.
-        moved && (position > 0 || transport != Some(0))
+    /// Notes that from the input at `position` on, the transport has this `origin`, or stands still.
+    pub fn seek(&mut self, position: i64, origin: Option<i64>) {
+        (self.input_origin, self.seek_at) = (origin, Some(position));
     }
 
     /// Before each frame: says where the echo is, if the path is not there.
@@ -201,12 +190,12 @@ mod tests {
         /// Plays `seconds` of the transport, whose `delay` is in samples, and returns each order with its second.
         fn play(&mut self, seconds: std::ops::Range<i64>, delay: impl Fn(i64) -> f64) -> Vec<(i64, Target)> {
             let mut orders = Vec::new();
+            self.delay_map.seek(self.position, Some(seconds.start * RATE - self.position));
             for transport in (seconds.start * RATE..seconds.end * RATE).step_by(80) {
                 let alignment = |at: i64| {
                     let line = Line { position: self.position, delay: delay(at), drift: 0.0 };
                     Alignment { line, shift: 0.0, is_locked: true, is_sure: true, broke_at: self.position }
                 };
-                self.delay_map.locate(self.position, Some(transport));
                 orders.extend(self.delay_map.target(&alignment(transport - 80)).map(|order| (transport / RATE, order)));
                 self.delay_map.record(&alignment(transport));
                 self.position += 80;
@@ -237,19 +226,10 @@ mod tests {
     }
 
     #[test]
-    fn only_a_real_seek_is_a_cut() {
-        let mut delay_map = Transport::new().delay_map;
-        assert!(!delay_map.locate(0, Some(0)));
-        assert!(!delay_map.locate(1_000, Some(1_003)));
-        assert!(delay_map.locate(2_000, Some(9_000)));
-        assert!(delay_map.locate(3_000, None));
-    }
-
-    #[test]
     fn a_path_with_no_lock_is_recalled_at_a_seek() {
         let mut transport = Transport::new();
         transport.play(0..2, |_| 100.0);
-        transport.delay_map.locate(transport.position, Some(0));
+        transport.delay_map.seek(transport.position, Some(-transport.position));
         let lost = Alignment { line: Line { position: transport.position, ..Line::default() }, ..Alignment::default() };
         assert!(matches!(transport.delay_map.target(&lost), Some(Target::Recall(line)) if line.delay.round() == 100.0));
         assert_eq!(transport.delay_map.target(&lost), None);
