@@ -112,7 +112,8 @@ impl Window {
         let settings = EguiWindowSettings::new()
             .with_title("Unecho")
             .with_size(logical(telemetry.window_size()))
-            .with_min_size(Some(logical(editor::MIN_SIZE)))
+            // An LV2 host has no callbacks, and would pin its frame to a least size. The editor's corner keeps to it.
+            .with_min_size(host.is_some().then(|| logical(editor::MIN_SIZE)))
             .with_repaint_notifier(telemetry.repaint.clone())
             .with_wait_for_parent(parent.is_none())
             .with_parent(parent);
