@@ -1,8 +1,8 @@
 #!/usr/bin/env bash
 # Installs the Linux archive, starts the real window from its menu entry, and drives it by keyboard under Xvfb: a bad
-# file, a cancel, closing in mid-run, and a whole run, whose files must equal the command's.
+# file, a cancel, closing in mid-run, and a whole run, which must play its files, and those must equal the command's.
 # Run `cargo xtask dist` first. Needs Debian's xvfb, openbox, xdotool, libglib2.0-bin, libxkbcommon-x11-0, libxcursor1,
-# libxi6, libgl1-mesa-dri and ffmpeg, and Python as for python.sh.
+# libxi6, libgl1-mesa-dri, pulseaudio and ffmpeg, and Python as for python.sh.
 set -euo pipefail
 root=$(cd "$(dirname "$0")/.." && pwd)
 if [[ -z ${UNECHO_SCREEN:-} ]]; then
@@ -43,6 +43,10 @@ if env -u DISPLAY -u WAYLAND_DISPLAY "$unecho" window 2>error.txt; then exit 1; 
 grep -q 'the window cannot be shown' error.txt
 env -u DISPLAY "$unecho" demo -o demo >/dev/null
 openbox >/dev/null 2>&1 &
+export XDG_RUNTIME_DIR=$work/run
+mkdir -m 700 "$XDG_RUNTIME_DIR"
+pulseaudio -n --exit-idle-time=-1 -L module-native-protocol-unix \
+    -L "module-null-sink sink_name=null format=float32le rate=16000" >/dev/null 2>&1 &
 
 mkdir long
 for track in demo/episode/*.wav; do
@@ -71,6 +75,8 @@ rm show/broken.wav
 press Return
 press Return
 await test -f show/cleaned/episode.dawproject
+sleep 1
+python "$root/scripts/check_playback.py" "$window" show
 press alt+F4
 await is_gone
 

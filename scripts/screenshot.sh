@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Makes the pictures in docs/images: the LV2 plugin in jalv, cancelling the demo's echo, and the window with its table.
+# Makes the pictures in docs/images: the LV2 plugin in jalv, cancelling the demo's echo, and the window with a fix.
 # Run `cargo xtask bundle` first. Needs Debian's jalv, jackd2, sndfile-tools, sox, xvfb, openbox,
 # xdotool, imagemagick and libgl1-mesa-dri.
 set -euo pipefail
@@ -21,8 +21,9 @@ cp -r target/bundled/Unecho.lv2 "$work/plugins"
 openbox &
 target/release/unecho window "$work/episode" &
 window=$(xdotool search --sync --onlyvisible --name '^Unecho$')
-xdotool windowsize "$window" 880 480 mousemove 0 0
-sleep 10
+xdotool windowsize "$window" 880 560 sleep 5 key Return sleep 10
+xdotool mousemove --window "$window" 490 190 sleep 1 mousedown 1 sleep 1 mousemove --window "$window" 560 190 sleep 1 mouseup 1
+xdotool key o mousemove 0 0 sleep 1
 import -window "$window" -strip docs/images/window.png
 kill $!
 

@@ -2,7 +2,10 @@
 
 use crate::{
     Engine, Mode, Settings,
-    job::request::{self, Common, Source},
+    job::{
+        choices::Choices,
+        request::{self, Common, Source},
+    },
     media::depth::Depth,
     offline::Role,
     parameters::{ALPHA, ENGINE, GUEST_ONLY, Kind, MODE, ORDER, Parameter, REDUCTION, SUPPRESSION, UNLIMITED},
@@ -165,6 +168,9 @@ pub struct Episode {
     /// Turn the echo down by at most so many dB, from 0 to 60, in every track or in the one that is named [default: all]
     #[arg(long, value_name = "[NAME=]DB", value_parser = reduction, allow_negative_numbers = true)]
     pub reduction: Vec<(Option<String>, f32)>,
+    /// Follow the roles, reductions and fixes that the window has saved
+    #[arg(long, value_name = "FILE.json", conflicts_with = "each")]
+    pub choices: Option<PathBuf>,
     /// Also make a page to look at and listen to
     #[arg(long, value_name = "FILE.html")]
     pub report: Option<PathBuf>,
@@ -176,11 +182,13 @@ pub struct Episode {
 }
 
 impl Episode {
-    pub fn request(&self) -> request::Episode {
+    pub fn request(&self) -> anyhow::Result<request::Episode> {
         let for_all = self.reduction.iter().rfind(|(name, _)| name.is_none());
         let settings =
             Settings { reduction: for_all.map_or(REDUCTION.default, |given| given.1), ..Settings::default() };
-        request::Episode {
+        Ok(request::Episode {
+            choices: self.choices.as_deref().map(Choices::read).transpose()?.unwrap_or_default(),
+            choices_file: None,
             inputs: self.tracks.clone(),
             skipped: self.skip.clone(),
             split: self.split,
@@ -191,7 +199,7 @@ impl Episode {
             align: self.align,
             projects: self.project.clone(),
             common: self.shared.common(settings, &self.report),
-        }
+        })
     }
 }
 

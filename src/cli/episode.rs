@@ -14,7 +14,7 @@ fn one(options: &arguments::Episode, request: &Episode) -> Result<Summary> {
 }
 
 pub fn run(options: &arguments::Episode) -> Result<()> {
-    let (request, is_json) = (options.request(), options.shared.json);
+    let (request, is_json) = (options.request()?, options.shared.json);
     if !options.each {
         let summary = one(options, &request)?;
         remedies::warn("", &summary.warnings);

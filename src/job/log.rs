@@ -13,6 +13,7 @@ use crate::{
 use std::{io, path::Path};
 
 /// A quarter of a second of a track.
+#[derive(Clone)]
 pub struct Point {
     pub seconds: f64,
     pub gauges: Gauges,

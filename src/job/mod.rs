@@ -2,8 +2,10 @@
 //!
 //! It prints nothing, and names no flag or button. Whoever shows one of its [`notes`] or errors words the [`remedy`].
 
+pub mod choices;
 mod delivery;
 pub mod episode;
+pub mod fixes;
 mod log;
 mod markers;
 mod moments;
@@ -17,5 +19,6 @@ pub mod request;
 pub mod resources;
 pub mod schedule;
 pub mod sheet;
+pub mod sound;
 pub mod table;
 pub mod words;

@@ -1,10 +1,12 @@
 //! A few seconds here and there of a track, for a report's players.
 
-use super::log::Point;
+use super::{log::Point, words::reason_in_words};
 use crate::{
     dsp::resampler::Resampler,
-    engine::{offline::Track, removal::Place},
-    media::input::spool::Spool,
+    engine::{
+        offline::{Samples, Track},
+        removal::Removal,
+    },
 };
 use anyhow::Result;
 use flac_codec::encode::{FlacSampleWriter, Options};
@@ -12,27 +14,30 @@ use std::io::Cursor;
 
 /// A moment lasts this many points: five seconds.
 const POINTS: usize = 20;
-/// So many of the worst places are played.
-const WORST_PLACES: usize = 3;
-/// Each is played from a second and a half before it.
+/// A marked place is played from a second and a half before it.
 const LEAD_POINTS: usize = 6;
-/// In hertz. It keeps a page for sixteen tracks small enough to send.
-const HIGHEST_RATE: u32 = 24_000;
+/// Of each kind of marked place. A track with more has a fault that these will show, and its page would not open.
+const MOST_PLACES: usize = 20;
+/// In hertz, for typical moments. It keeps a page for sixteen tracks small enough to send.
+const TYPICAL_RATE: u32 = 24_000;
 /// All versions of a moment get the gain that brings its peak to this.
 const PEAK: f32 = 0.7;
 /// A quiet moment is raised by 30 dB at most.
 const MOST_GAIN: f32 = 30.0;
 
+#[derive(Clone)]
 pub struct Moment {
-    pub title: &'static str,
-    /// In the input's seconds.
+    pub title: String,
+    /// Whether it is a place with a marker, and no typical one.
+    pub is_marked: bool,
+    /// In the input's seconds: where the clip begins, or the place in it.
     pub start: f64,
     /// FLAC files of the sound before, the sound after, and what was removed.
     pub versions: [Vec<u8>; 3],
 }
 
-/// Two typical ones, then the worst. `cleaned` is the output for `track`.
-pub fn pick(track: &Track, cleaned: &Spool, points: &[Point], places: &[Place]) -> Result<Vec<Moment>> {
+/// The marked places, the worst first, and two typical ones. `cleaned` is the output for `track`.
+pub fn pick(track: &Track, cleaned: &dyn Samples, points: &[Point], removal: &Removal) -> Result<Vec<Moment>> {
     let length = POINTS.min(points.len());
     let best = |score: fn(f32, f32) -> f32| {
         let total = |window: &[Point]| {
@@ -40,18 +45,20 @@ pub fn pick(track: &Track, cleaned: &Spool, points: &[Point], places: &[Place]) 
         };
         points.windows(length).map(total).enumerate().max_by(|a, b| a.1.total_cmp(&b.1)).map_or(0, |best| best.0)
     };
-    let mut picked = vec![("Others talk", best(|lost, left| lost - left)), ("Voices overlap", best(f32::min))];
-    picked.dedup_by(|b, a| a.1.abs_diff(b.1) < length / 2);
-    let first_of =
-        |place: &Place| points.partition_point(|point| point.seconds < place.seconds.start).saturating_sub(LEAD_POINTS);
-    picked.extend(
-        places.iter().take(WORST_PLACES).map(|place| ("Echo may be left", first_of(place).min(points.len() - length))),
-    );
+    let mut typical = vec![("Others talk", best(|lost, left| lost - left)), ("Voices overlap", best(f32::min))];
+    typical.dedup_by(|b, a| a.1.abs_diff(b.1) < length / 2);
+    let echoes = removal.places.iter().map(|place| ("Echo may be left".into(), place.seconds.start));
+    let kept =
+        removal.spared.iter().map(|(seconds, reason)| (format!("Kept: {}", reason_in_words(*reason)), seconds.start));
+    let marked = echoes.take(MOST_PLACES).chain(kept.take(MOST_PLACES)).map(|(title, time)| {
+        let first = points.partition_point(|point| point.seconds < time).saturating_sub(LEAD_POINTS);
+        (title, first.min(points.len() - length), Some(time))
+    });
 
-    let rate = (track.rate as u32).min(HIGHEST_RATE);
-    let step = track.rate / f64::from(rate);
-    let resampler = Resampler::new(step);
-    let moment = |(title, first): (&'static str, usize)| {
+    let moment = |(title, first, place): (String, usize, Option<f64>)| {
+        let rate = if place.is_some() { track.rate as u32 } else { (track.rate as u32).min(TYPICAL_RATE) };
+        let step = track.rate / f64::from(rate);
+        let resampler = Resampler::new(step);
         let (start, end) =
             (points[first].seconds, points.get(first + length).map_or(track.seconds(), |point| point.seconds));
         let read = |audio: &Track| -> Result<Vec<f32>> {
@@ -64,11 +71,12 @@ pub fn pick(track: &Track, cleaned: &Spool, points: &[Point], places: &[Place]) 
         let gain = (PEAK / before.iter().fold(0.0, |peak, sample| sample.abs().max(peak))).min(MOST_GAIN);
         Ok(Moment {
             title,
-            start,
+            is_marked: place.is_some(),
+            start: place.map_or(start, f64::floor),
             versions: [flac(&before, gain, rate)?, flac(&after, gain, rate)?, flac(&removed, gain, rate)?],
         })
     };
-    picked.into_iter().map(moment).collect()
+    marked.chain(typical.into_iter().map(|(title, first)| (title.into(), first, None))).map(moment).collect()
 }
 
 fn flac(samples: &[f32], gain: f32, rate: u32) -> Result<Vec<u8>> {

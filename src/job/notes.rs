@@ -25,6 +25,7 @@ pub enum Kind {
     Irreplaceable,
     AlreadyCleaned,
     NoRoom,
+    UnusedChoices,
     /// Of whose a sound is.
     NearlyEmpty,
     Replayed,
@@ -60,6 +61,7 @@ impl Kind {
             Self::Missing => Some("the project's sources that cannot be found stay as they are: "),
             Self::Subproject => Some("subprojects stay as they are, so clean each by itself: "),
             Self::AlreadyCleaned => Some("what Unecho has cleaned is not cleaned again: "),
+            Self::UnusedChoices => Some("the fixes for tracks that are not cleaned here have no effect: "),
             Self::Hidden | Self::Unreadable | Self::Skipped => Some("left out "),
             Self::Blemished | Self::SeveralSoundTracks | Self::Clipped => Some(""),
             _ => None,

@@ -1,5 +1,6 @@
 //! What a user asks for.
 
+use super::choices::Choices;
 use crate::{
     Mode, Settings,
     media::{depth::Depth, project::edited::is_project},
@@ -52,6 +53,10 @@ pub struct Episode {
     pub roles: Vec<(String, Role)>,
     /// Likewise, in dB.
     pub reductions: Vec<(String, f32)>,
+    /// They give way to those two. Any that are for no track of this episode are no error.
+    pub choices: Choices,
+    /// Where they are saved with the outputs.
+    pub choices_file: Option<PathBuf>,
     /// Whether it is one of a season, so that the files and tracks that are named may be another episode's.
     pub is_one_of_many: bool,
     /// For the outputs. A preview needs none.

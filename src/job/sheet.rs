@@ -2,8 +2,9 @@
 
 use super::{
     log::{Log, Point},
-    moments::{self, Moment},
+    moments::Moment,
     notes::{Case, Kind},
+    sound::Sound,
     words::{clock, listed, reason_in_words},
 };
 use crate::engine::{
@@ -11,10 +12,10 @@ use crate::engine::{
     reading::Reason,
     removal::Removal,
 };
-use anyhow::Result;
 use std::ops::Range;
 
 /// Another track, as it was heard in a cleaned one.
+#[derive(Clone)]
 pub struct Heard {
     pub name: String,
     /// Over the cleaned track's own level. A preview does not measure it.
@@ -22,6 +23,7 @@ pub struct Heard {
     pub delay: f64,
 }
 
+#[derive(Clone)]
 pub struct Sheet {
     pub name: String,
     pub role: Role,
@@ -34,24 +36,20 @@ pub struct Sheet {
     pub heard: Vec<Heard>,
     pub removal: Removal,
     pub points: Vec<Point>,
-    /// For a report's players, if the log has a copy of the output.
+    /// For a report's players.
     pub moments: Vec<Moment>,
-    /// Only of a preview.
+    /// These two are only for a face that shows and plays it.
     #[cfg_attr(not(feature = "window"), allow(dead_code))]
     pub overview: Vec<SpanPowers>,
+    #[cfg_attr(not(feature = "window"), allow(dead_code))]
+    pub sound: Option<Sound>,
 }
 
 impl Sheet {
     /// With nobody heard yet, and on its own timeline.
-    pub fn new(name: String, role: Role, log: Log) -> Result<Self> {
-        let Log { input, points, estimator, is_changed, copy, .. } = log;
-        let removal = estimator.finish();
-        let moments = copy
-            .filter(|_| is_changed)
-            .map(|copy| moments::pick(&input, &copy, &points, &removal.places))
-            .transpose()?
-            .unwrap_or_default();
-        Ok(Self { is_changed, removal, points, moments, ..Self::unmeasured(name, role, input.seconds()) })
+    pub fn new(name: String, role: Role, log: Log) -> Self {
+        let Log { input, points, estimator, is_changed, .. } = log;
+        Self { is_changed, removal: estimator.finish(), points, ..Self::unmeasured(name, role, input.seconds()) }
     }
 
     /// The same, of a track that has not been cleaned.
@@ -69,7 +67,20 @@ impl Sheet {
             points,
             moments,
             overview,
+            sound: None,
         }
+    }
+
+    /// From its own times to the episode's.
+    #[cfg_attr(not(feature = "window"), allow(dead_code))]
+    pub fn placement(&self) -> Timeline {
+        self.sound.as_ref().map_or(self.timeline, |sound| sound.timeline)
+    }
+
+    /// By its overview, in these `seconds` of the episode.
+    #[cfg_attr(not(feature = "window"), allow(dead_code))]
+    pub fn powers(&self, seconds: Range<f64>) -> SpanPowers {
+        SpanPowers::within(&self.overview, self.placement().at(0.0)..self.placement().at(self.seconds), seconds)
     }
 
     /// A warning, which is to come first, if next to nothing of it is left.

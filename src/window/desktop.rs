@@ -1,5 +1,6 @@
-//! What the window asks of the desktop: file dialogs, and opening a file in its own program.
+//! What the window asks of the desktop: file dialogs, opening a file in its own program, and a sound device.
 
+use super::sound::{device::Device, speaker::Speaker};
 use anyhow::{Result, anyhow, ensure};
 use rfd::{FileDialog, MessageDialog, MessageLevel};
 use std::{
@@ -22,6 +23,8 @@ pub trait Desktop: Send + Sync {
     /// Empty if the dialog was closed.
     fn pick(&self, pick: Pick) -> Result<Vec<PathBuf>>;
     fn open(&self, path: &Path) -> Result<()>;
+    /// At this `rate`, if the device has a choice.
+    fn speaker(&self, rate: u32) -> Result<Box<dyn Speaker>>;
 }
 
 pub struct System;
@@ -45,6 +48,10 @@ impl Desktop for System {
         open::that(path).map_err(|_| {
             anyhow!("{}: this computer has no program set to open it; open it from within one", path.display())
         })
+    }
+
+    fn speaker(&self, rate: u32) -> Result<Box<dyn Speaker>> {
+        Ok(Box::new(Device::open(rate)?))
     }
 }
 

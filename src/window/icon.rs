@@ -1,4 +1,4 @@
-//! The window's icon: a voice's bars in the theme's colours. `assets/unecho.svg` is the same drawing.
+//! The window's icon: a voice's bars in the theme's colours. The files in `assets` are the same drawing.
 
 use crate::theme::{CARD, EDGE, TEAL};
 use egui::{Color32, IconData, Rect, pos2, vec2};

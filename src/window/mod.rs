@@ -1,15 +1,18 @@
-//! The window, which cleans an episode without a terminal.
+//! The window, which cleans an episode without a terminal, plays it, and lets the user fix a spot.
 //!
 //! A [`Session`] holds what the user has asked for, and runs that job on other threads. The
 //! [`View`] draws it.
 
+mod deck;
 mod desktop;
+mod history;
 mod icon;
 mod questions;
 mod queue;
 mod remedies;
 mod request;
 mod session;
+mod sound;
 mod task;
 #[cfg(test)]
 mod tests;
@@ -25,8 +28,8 @@ use std::{path::PathBuf, process::ExitCode, sync::Arc};
 use view::View;
 
 /// In points.
-const SIZE: [f32; 2] = [920.0, 640.0];
-const LEAST_SIZE: [f32; 2] = [720.0, 480.0];
+const SIZE: [f32; 2] = [1040.0, 720.0];
+const LEAST_SIZE: [f32; 2] = [800.0, 520.0];
 /// The name of the desktop entry, by which a desktop knows the window.
 const APPLICATION_ID: &str = "org.unecho.Unecho";
 
@@ -76,7 +79,9 @@ pub fn show(paths: Vec<PathBuf>) -> Error {
 /// The whole of a program that has no terminal to print an error in. Its arguments are files and folders.
 pub fn main() -> ExitCode {
     pending::remove_on_interrupt();
-    let error = show(std::env::args_os().skip(1).map(PathBuf::from).collect());
+    // A Mac may add the process's serial number.
+    let paths = std::env::args_os().skip(1).filter(|word| !word.as_encoded_bytes().starts_with(b"-psn_"));
+    let error = show(paths.map(PathBuf::from).collect());
     eprintln!("unecho: {error}");
     desktop::alert(&words::sentence(&error.to_string()));
     ExitCode::FAILURE

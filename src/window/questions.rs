@@ -9,10 +9,11 @@ use crate::{
     media::paths::path_name,
     offline::Role,
 };
+use std::ops::Range;
 
 pub struct Answer {
     pub text: String,
-    /// As in [`Request::roles`]. With none, the plan stays as it is.
+    /// As in the choices. With none, the plan stays as it is.
     pub roles: Vec<(String, Role)>,
 }
 
@@ -21,6 +22,8 @@ pub type Doubt = (Kind, Vec<String>);
 
 pub struct Question {
     pub doubt: Doubt,
+    /// The sheets of the tracks that it is about.
+    pub tracks: Vec<usize>,
     pub text: String,
     pub answers: Vec<Answer>,
 }
@@ -29,6 +32,22 @@ pub struct Question {
 pub fn role_key(plan: &Summary, track: usize) -> Option<String> {
     let output = plan.outputs_of(track).next().filter(|output| output.sides.len() == 1)?;
     Some(path_name(&output.name_in_folder))
+}
+
+/// Of the timeline: a few seconds in which the `track` has the sound that the `question` is about. That is where it is
+/// loudest, together with any other track that may share the sound.
+pub fn sample(plan: &Summary, question: &Question, track: usize) -> Range<f64> {
+    /// Enough to know a voice by.
+    const SECONDS: usize = 6;
+    let sharers = if question.doubt.0 == Kind::TwoSided { &[track][..] } else { &question.tracks };
+    let level = |second: usize| -> f32 {
+        let of_track = |&track: &usize| plan.sheets[track].powers(second as f64..second as f64 + 1.0).all.sqrt();
+        sharers.iter().map(of_track).product()
+    };
+    let levels = Vec::from_iter((0..plan.seconds() as usize).map(level));
+    let totals = levels.windows(SECONDS).map(|levels| levels.iter().sum::<f32>()).enumerate();
+    let start = totals.max_by(|a, b| a.1.total_cmp(&b.1)).map_or(0, |loudest| loudest.0);
+    start as f64..(start + SECONDS) as f64
 }
 
 /// But not about tracks whose roles the user has set.
@@ -72,12 +91,17 @@ pub fn of(plan: &Summary, request: &Request) -> Vec<Question> {
         };
         Some(Question {
             doubt: (case.kind, case.tracks.iter().map(|&track| name(track).clone()).collect()),
+            tracks: case.tracks.clone(),
             text,
             answers,
         })
     };
     let is_open = |question: &Question| {
-        question.answers.iter().flat_map(|answer| &answer.roles).any(|(key, _)| !request.roles.contains_key(key))
+        question
+            .answers
+            .iter()
+            .flat_map(|answer| &answer.roles)
+            .any(|(key, _)| !request.choices.roles.contains_key(key))
     };
     let cases = [plan.warnings.clone(), plan.remarks()].concat();
     by_kind(&cases).into_iter().flat_map(|note| note.0).filter_map(of_case).filter(is_open).collect()
@@ -86,12 +110,13 @@ pub fn of(plan: &Summary, request: &Request) -> Vec<Question> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::job::{episode::summary::Output, sheet::Sheet};
+    use crate::job::{choices::ChosenRole, episode::summary::Output, sheet::Sheet};
 
     #[test]
     fn a_sound_that_may_be_either_s_is_asked_about_until_both_tracks_have_roles() {
         let output = |(track, name): (usize, &str)| Output {
             name: name.into(),
+            input: name.into(),
             path: name.into(),
             name_in_folder: name.replace("mov", "wav").into(),
             sides: vec![(track, None)],
@@ -112,7 +137,7 @@ mod tests {
         let mut request = Request::default();
         let answers = of(&plan, &request).remove(0).answers;
         assert_eq!((&answers[1].text[..], &answers[1].roles[..]), ("b.mov is", &[("b.wav".into(), Role::Room)][..]));
-        request.roles.extend(answers[2].roles.clone());
+        request.choices.roles.extend(answers[2].roles.iter().map(|(name, role)| (name.clone(), ChosenRole(*role))));
         assert!(of(&plan, &request).is_empty());
     }
 }

@@ -1,16 +1,20 @@
 //! What the user has asked for, and the job that does it.
 
 use crate::{
-    job::request::{Common, Episode},
+    job::{
+        choices::Choices,
+        request::{Common, Episode},
+    },
     media::paths::folder_of,
-    offline::Role,
 };
-use std::{collections::BTreeMap, path::PathBuf};
+use anyhow::Result;
+use std::path::PathBuf;
 
 /// The output folder, unless another is picked: in the first folder that was added, or beside the first file.
 const CLEANED: &str = "cleaned";
 /// The files that are written in it beside the tracks.
 pub const REPORT: &str = "report.html";
+const CHOICES: &str = "choices.json";
 const MARKERS: [&str; 2] = ["markers.txt", "markers.csv"];
 const PROJECTS: [&str; 2] = ["episode.rpp", "episode.dawproject"];
 
@@ -26,12 +30,13 @@ pub struct Request {
     pub each: bool,
     pub split: bool,
     pub align: bool,
-    /// By the name of a track's output.
-    pub roles: BTreeMap<String, Role>,
+    pub choices: Choices,
+    /// Those that lie in the output folder, and that folder.
+    pub saved: Choices,
+    saved_in: PathBuf,
 }
 
 impl Request {
-    /// The roles go, since other inputs may make other tracks.
     pub fn set_inputs(&mut self, inputs: Vec<PathBuf>) {
         let holder = inputs
             .first()
@@ -39,7 +44,26 @@ impl Request {
         self.usual_folder = holder.map(|folder| folder.join(CLEANED)).unwrap_or_default();
         self.skipped.retain(|file| inputs.iter().any(|input| file.starts_with(input)));
         self.inputs = inputs;
-        self.roles.clear();
+    }
+
+    /// Takes up the choices that lie in a new output folder, unless there are some already.
+    pub fn open_choices(&mut self) -> Result<()> {
+        if self.inputs.is_empty() {
+            (self.choices, self.saved, self.saved_in) = Default::default();
+        } else if self.saved_in != *self.folder() && !self.each {
+            (self.saved, self.saved_in) = (Choices::default(), self.folder().clone());
+            if self.saved_in.join(CHOICES).exists() {
+                self.saved = Choices::read(&self.saved_in.join(CHOICES))?;
+            }
+            if self.choices == Choices::default() {
+                self.choices = self.saved.clone();
+            }
+        }
+        Ok(())
+    }
+
+    pub fn has_unsaved_choices(&self) -> bool {
+        self.choices != self.saved && !self.each
     }
 
     pub fn folder(&self) -> &PathBuf {
@@ -49,14 +73,15 @@ impl Request {
     /// It replaces no file.
     pub fn job(&self) -> Episode {
         let folder = self.folder();
+        let has_choices =
+            !self.each && [&self.choices, &self.saved].into_iter().any(|choices| *choices != Choices::default());
         let request = Episode {
             inputs: self.inputs.clone(),
             skipped: self.skipped.iter().filter(|path| path.exists()).cloned().collect(),
             split: self.split,
-            roles: self.roles.clone().into_iter().collect(),
-            reductions: Vec::new(),
+            choices: if self.each { Choices::default() } else { self.choices.clone() },
+            choices_file: has_choices.then(|| folder.join(CHOICES)),
             folder: Some(folder.clone()),
-            is_one_of_many: false,
             align: self.align,
             projects: PROJECTS.map(|name| folder.join(name)).into(),
             common: Common {
@@ -64,6 +89,7 @@ impl Request {
                 markers: MARKERS.map(|name| folder.join(name)).into(),
                 ..Common::default()
             },
+            ..Episode::default()
         };
         if self.each { request } else { request.suited() }
     }

@@ -1,7 +1,9 @@
 //! The window's state, and what each of the user's acts does to it. Nothing here waits.
 
 use super::{
+    deck::Deck,
     desktop::{Desktop, Pick},
+    history::History,
     questions::{self, Answer, Doubt, Question},
     queue::Queue,
     request::Request,
@@ -11,10 +13,13 @@ use super::{
 };
 use crate::{
     job::{
-        episode::{Order, summary::Summary},
+        choices::{Choices, ChosenRole, Fix, Span},
+        episode::{News, Order, summary::Summary},
         remedy::{Remedy, remedies_of},
+        words::rounded,
     },
     offline::Role,
+    parameters::REDUCTION,
 };
 use anyhow::Result;
 use std::{mem::take, path::PathBuf, sync::Arc};
@@ -39,6 +44,19 @@ pub enum Notice {
     Cancelled,
 }
 
+impl Notice {
+    fn of(error: &anyhow::Error) -> Self {
+        Self::Error(words::sentence(&format!("{error:#}")), remedies_of(error).into())
+    }
+}
+
+/// What would lose the choices.
+pub enum Leaving {
+    Close,
+    /// With these inputs.
+    NewEpisode(Vec<PathBuf>),
+}
+
 pub struct Session {
     desktop: Arc<dyn Desktop>,
     pub request: Request,
@@ -49,6 +67,14 @@ pub struct Session {
     pub worker: Option<Worker>,
     /// In place of the plan and the worker, if each input is an episode.
     pub queue: Option<Queue>,
+    pub deck: Deck,
+    pub history: History,
+    /// The choices that the worker is writing.
+    writing: Option<Choices>,
+    /// It waits for the user's answer while the window `asks_to_save`, and then for the saving.
+    leaving: Option<Leaving>,
+    pub asks_to_save: bool,
+    pub is_closed: bool,
     /// The questions that have been answered.
     answered: Vec<Doubt>,
     dialog: Option<(Pick, Task<Vec<PathBuf>>)>,
@@ -58,12 +84,46 @@ pub struct Session {
 impl Session {
     pub fn new(desktop: Arc<dyn Desktop>) -> Self {
         let (request, stage, plan, notice, worker, queue, answered, dialog, opening) = Default::default();
-        Self { desktop, request, stage, plan, notice, worker, queue, answered, dialog, opening }
+        let (deck, history, writing, leaving, asks_to_save, is_closed) = Default::default();
+        Self {
+            desktop,
+            request,
+            stage,
+            plan,
+            notice,
+            worker,
+            queue,
+            deck,
+            history,
+            writing,
+            leaving,
+            asks_to_save,
+            is_closed,
+            answered,
+            dialog,
+            opening,
+        }
     }
 
     /// Whether the request may be changed now.
     pub fn is_open(&self) -> bool {
-        matches!(self.stage, Stage::Ready | Stage::Listening | Stage::Done(_))
+        matches!(self.stage, Stage::Ready | Stage::Listening | Stage::Done(_)) && !self.is_saving()
+    }
+
+    /// Whether a result is being written again.
+    pub fn is_saving(&self) -> bool {
+        self.summary().is_some() && self.writing.is_some()
+    }
+
+    /// The result, or else the plan.
+    pub fn shown(&self) -> Option<&Summary> {
+        self.summary().or(self.plan.as_ref())
+    }
+
+    /// The deck takes what is shown, as it is now.
+    fn load_deck(&mut self) {
+        let shown = if let Stage::Done(summary) = &self.stage { Some(summary) } else { self.plan.as_ref() };
+        self.deck.load(shown, &self.request.choices);
     }
 
     /// That of the run, once it is done.
@@ -84,6 +144,8 @@ impl Session {
     pub fn is_waiting(&self) -> bool {
         let is_working = matches!(self.stage, Stage::Listening | Stage::Checking(_) | Stage::Cleaning);
         is_working
+            || self.is_saving()
+            || self.deck.is_reading()
             || self.queue.as_ref().is_some_and(|queue| queue.task.is_some())
             || self.dialog.is_some()
             || self.opening.is_some()
@@ -94,10 +156,7 @@ impl Session {
         if paths.is_empty() || !self.is_open() {
             return;
         }
-        if matches!(self.stage, Stage::Done(_)) {
-            self.start_again();
-        }
-        self.include(paths);
+        if self.summary().is_some() { self.leave(Leaving::NewEpisode(paths)) } else { self.include(paths) }
     }
 
     /// Adds them to this episode.
@@ -138,8 +197,24 @@ impl Session {
         self.set_inputs(self.request.inputs.clone());
     }
 
-    pub fn start_again(&mut self) {
-        *self = Self::new(self.desktop.clone());
+    /// At once, unless choices would be lost.
+    pub fn leave(&mut self, leaving: Leaving) {
+        (self.leaving, self.asks_to_save) = (Some(leaving), self.request.has_unsaved_choices());
+        if !self.asks_to_save {
+            self.leave_now();
+        }
+    }
+
+    pub fn leave_now(&mut self) {
+        self.asks_to_save = false;
+        match self.leaving.take() {
+            Some(Leaving::Close) => self.is_closed = true,
+            Some(Leaving::NewEpisode(paths)) => {
+                *self = Self::new(self.desktop.clone());
+                self.include(paths);
+            }
+            None => {}
+        }
     }
 
     fn set_inputs(&mut self, inputs: Vec<PathBuf>) {
@@ -149,7 +224,7 @@ impl Session {
     }
 
     pub fn set_role(&mut self, name: String, role: Role) {
-        self.request.roles.insert(name, role);
+        self.request.choices.roles.insert(name, ChosenRole(role));
         self.listen();
     }
 
@@ -162,14 +237,83 @@ impl Session {
     pub fn answer(&mut self, question: &Question, answer: &Answer) {
         self.answered.push(question.doubt.clone());
         if !answer.roles.is_empty() {
-            self.request.roles.extend(answer.roles.iter().cloned());
+            self.request
+                .choices
+                .roles
+                .extend(answer.roles.iter().map(|(name, role)| (name.clone(), ChosenRole(*role))));
             self.listen();
         }
     }
 
+    pub fn play_or_stop(&mut self) {
+        self.deck.play_or_stop(&self.desktop);
+    }
+
+    /// Plays the sound that the `question` is about, as the `track` has it.
+    pub fn play_sample(&mut self, question: &Question, track: usize) {
+        let Some(plan) = &self.plan else { return };
+        self.deck.solo = Some(track);
+        self.deck.play(&self.desktop, questions::sample(plan, question, track));
+    }
+
+    /// The selected span of a track that was cleaned, with that track's name.
+    pub fn selected_span(&self, fix: Fix) -> Option<(String, Span)> {
+        let selection = self.deck.selection.as_ref()?;
+        let sheet = self.summary()?.sheets.get(selection.track)?;
+        let own = sheet.sound.as_ref().filter(|sound| sound.cleaned.is_some())?.timeline.inverse();
+        let [start, end] = [selection.seconds.start, selection.seconds.end]
+            .map(|time| rounded(own.at(time).clamp(0.0, sheet.seconds), 3));
+        (start < end).then(|| (sheet.name.clone(), Span { start, end, fix }))
+    }
+
+    /// With no `fix`, it takes away every fix that the selection touches.
+    pub fn fix(&mut self, fix: Option<Fix>) {
+        let Some((name, new)) = self.selected_span(fix.unwrap_or(Fix::Original)) else { return };
+        self.history.change(&mut self.request.choices, &name, false, |track| match fix {
+            Some(_) => {
+                track.spans.retain(|old| old.start < new.start || new.end < old.end);
+                track.spans.push(new);
+            }
+            None => track.spans.retain(|old| old.end <= new.start || new.end <= old.start),
+        });
+        self.load_deck();
+    }
+
+    /// As in [`History::change`].
+    pub fn set_reduction(&mut self, name: &str, decibels: f32, goes_on: bool) {
+        let reduction_db = (decibels < REDUCTION.max).then_some(decibels);
+        self.history.change(&mut self.request.choices, name, goes_on, |track| track.reduction_db = reduction_db);
+        self.load_deck();
+    }
+
+    /// Undoes or redoes.
+    pub fn travel(&mut self, step: fn(&mut History, &mut Choices)) {
+        step(&mut self.history, &mut self.request.choices);
+        self.load_deck();
+    }
+
+    /// Writes a result again with the choices. Before there is one, it cleans.
+    pub fn save(&mut self) {
+        self.asks_to_save = false;
+        if !self.is_open() {
+            return;
+        }
+        if self.summary().is_none() {
+            return self.clean(false);
+        }
+        let mut request = self.request.job();
+        (request.common.replace, self.notice) = (true, None);
+        self.order(move || Order::new(&request));
+    }
+
+    fn order(&mut self, order: impl FnOnce() -> Result<Order> + Send + 'static) {
+        self.worker.get_or_insert_with(|| Worker::start(self.request.job())).clean(order);
+        self.writing = Some(self.request.choices.clone());
+    }
+
     /// Starts to listen, in place of any job that is under way.
     pub fn listen(&mut self) {
-        self.notice = None;
+        (self.notice, self.writing) = (self.request.open_choices().err().map(|error| Notice::of(&error)), None);
         let (has_inputs, each) = (!self.request.inputs.is_empty(), self.request.each);
         self.worker = (has_inputs && !each).then(|| Worker::start(self.request.job()));
         self.queue = (has_inputs && each).then(|| Queue::start(self.request.job(), false));
@@ -180,6 +324,7 @@ impl Session {
     fn rest(&mut self) {
         let is_listening = self.worker.as_ref().is_some_and(|worker| worker.is_listening);
         self.stage = if is_listening { Stage::Listening } else { Stage::Ready };
+        self.load_deck();
     }
 
     /// Unless it may `replace` files, it asks about any that exist.
@@ -195,7 +340,12 @@ impl Session {
 
     /// Goes back to the tracks. A run that writes files is waited for, until it has removed them.
     pub fn cancel(&mut self) {
+        self.leaving = None;
+        if take(&mut self.asks_to_save) {
+            return;
+        }
         match &self.stage {
+            _ if self.is_saving() => self.worker.iter().for_each(|worker| worker.task.cancel()),
             Stage::Cleaning => {
                 self.worker.iter().for_each(|worker| worker.task.cancel());
                 self.queue.iter().flat_map(|queue| &queue.task).for_each(Task::cancel);
@@ -228,33 +378,49 @@ impl Session {
             .and_then(|()| self.poll_queue())
             .and_then(|()| self.poll_order())
             .and_then(|()| self.poll_desktop())
+            .and_then(|()| self.deck.poll())
         {
-            self.notice = Some(Notice::Error(words::sentence(&format!("{error:#}")), remedies_of(&error).into()));
+            (self.notice, self.leaving, self.asks_to_save) = (Some(Notice::of(&error)), None, false);
         }
     }
 
     fn poll_worker(&mut self) -> Result<()> {
         let Some(worker) = &mut self.worker else { return Ok(()) };
-        let result = worker.task.finished();
-        if let Some(plan) = worker.preview() {
-            self.plan = Some(plan);
-        }
         let (is_cancelled, is_listening) = (worker.task.is_cancelled(), worker.is_listening);
-        if result.is_some() {
-            (self.worker, self.stage) = (None, Stage::Ready);
-        } else if matches!(self.stage, Stage::Listening) {
-            self.rest();
-        }
-        match result {
-            Some(Ok(Some(summary))) => self.stage = Stage::Done(summary),
-            Some(_) if is_cancelled => self.notice = Some(Notice::Cancelled),
-            Some(Err(error)) => {
-                self.plan.take_if(|_| is_listening);
-                return Err(error);
+        let result = match worker.news() {
+            Some(News::Planned(plan)) => {
+                self.plan = Some(plan);
+                if matches!(self.stage, Stage::Listening) {
+                    self.rest()
+                } else {
+                    self.load_deck()
+                }
+                return Ok(());
             }
-            _ => {}
+            Some(News::Ended(result)) => result,
+            None => {
+                let Some(Err(error)) = worker.task.finished() else { return Ok(()) };
+                self.plan.take_if(|_| is_listening && !is_cancelled);
+                self.worker = None;
+                Err(error)
+            }
+        };
+        let written = self.writing.take();
+        match result {
+            Ok(summary) => {
+                (self.stage, self.request.saved) = (Stage::Done(summary), written.unwrap_or_default());
+                self.load_deck();
+                self.leaving.take().into_iter().for_each(|leaving| self.leave(leaving));
+                Ok(())
+            }
+            Err(error) => {
+                if self.summary().is_none() {
+                    self.rest();
+                }
+                self.notice = Some(Notice::Cancelled);
+                if is_cancelled { Ok(()) } else { Err(error) }
+            }
         }
-        Ok(())
     }
 
     fn poll_queue(&mut self) -> Result<()> {
@@ -270,7 +436,7 @@ impl Session {
         let Stage::Checking(task) = &self.stage else { return Ok(()) };
         match task.finished() {
             Some(Ok(order)) => {
-                self.worker.get_or_insert_with(|| Worker::start(self.request.job())).clean(order);
+                self.order(|| Ok(order));
                 self.stage = Stage::Cleaning;
             }
             Some(Err(error)) => match remedies_of(&error) {

@@ -58,8 +58,9 @@ impl<Done> Task<Done> {
         lock(&self.shared).status
     }
 
-    pub fn forget_status(&self) {
-        lock(&self.shared).status = None;
+    /// For more work on the same thread: it has no status, and is not cancelled.
+    pub fn renew(&self) {
+        *lock(&self.shared) = Shared::default();
     }
 
     pub fn cancel(&self) {

@@ -33,7 +33,14 @@ pub fn pack(project: &Project) -> Result<()> {
     sign(&contents.join(&command))?;
     let window = layout::window_path(OS);
     project.copy_built(&format!("unecho-window{EXE_SUFFIX}"), &contents.join(&window))?;
+    if OS == "windows" {
+        add_icon(&contents.join(&window))?;
+    }
     if OS == "macos" {
+        copy(
+            Path::new("assets/unecho.icns"),
+            &contents.join(bundle_name("app")).join("Contents/Resources/unecho.icns"),
+        )?;
         project.describe_and_sign("app", &contents.join(bundle_name("app")))?;
     }
     if OS == "linux" {
@@ -55,6 +62,15 @@ pub fn pack(project: &Project) -> Result<()> {
     remove(&contents)?;
     println!("Packed {}", folder.join(archive).display());
     Ok(())
+}
+
+/// Windows shows the icon that lies among a `program`'s resources.
+fn add_icon(program: &Path) -> Result<()> {
+    let mut image = editpe::Image::parse_file(program)?;
+    let mut resources = image.resource_directory().cloned().unwrap_or_default();
+    resources.set_main_icon(&include_bytes!("../../assets/unecho.ico")[..])?;
+    image.set_resource_directory(resources)?;
+    Ok(image.write_file(program)?)
 }
 
 /// Every package that `root` needs outside its tests.

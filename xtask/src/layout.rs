@@ -76,7 +76,9 @@ fn property_list(format: &str, version: &str) -> String {
         ("CFBundleShortVersionString", version),
         ("CFBundleVersion", version),
     ];
-    let properties = properties.map(|(key, value)| format!("  <key>{key}</key><string>{value}</string>\n")).concat();
+    let properties = properties.into_iter().chain((format == "app").then_some(("CFBundleIconFile", "unecho.icns")));
+    let properties =
+        String::from_iter(properties.map(|(key, value)| format!("  <key>{key}</key><string>{value}</string>\n")));
     format!(
         r#"<?xml version="1.0" encoding="UTF-8"?>
 <!DOCTYPE plist PUBLIC "-//Apple//DTD PLIST 1.0//EN" "http://www.apple.com/DTDs/PropertyList-1.0.dtd">

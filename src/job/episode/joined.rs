@@ -8,11 +8,11 @@ use crate::{
     engine::offline::{Resources, Role},
     media::input::track::DecodedTrack,
 };
-use std::io;
+use std::{io, sync::Arc};
 
 /// One recording: a single sound track, or its parts end to end.
 pub struct JoinedTrack<'a> {
-    pub track: DecodedTrack,
+    pub track: Arc<DecodedTrack>,
     /// One for each part.
     pub entries: Vec<&'a ListedTrack>,
     /// Their places in the list.
@@ -38,7 +38,7 @@ pub fn join<'a>(
             let indices = Vec::from_iter(row.iter().map(|&file| start(file) + place));
             let joined = indices.iter().filter_map(|&index| tracks[index].take()).reduce(DecodedTrack::join);
             joined_tracks.extend(joined.map(|track| JoinedTrack {
-                track,
+                track: Arc::new(track),
                 entries: indices.iter().map(|&index| &list.entries[index]).collect(),
                 role: indices.iter().find_map(|&index| list.entries[index].role),
                 indices,

@@ -1,5 +1,6 @@
 //! Cleans an episode: find the files, decode them, join their parts, plan, clean each track, and tell.
 
+mod cleaned;
 mod doubts;
 mod folders;
 mod joined;
@@ -55,10 +56,10 @@ impl Order {
 
     pub fn run(self, watcher: Watcher) -> Result<Summary> {
         let (request, list) = (self.request.clone(), self.list.clone());
-        plan(&request, &list, Aim::Outputs, watcher, |job| self.clean(job))
+        plan(&request, &list, Aim::Outputs, watcher, |mut job| self.clean(&mut job))
     }
 
-    fn clean(mut self, mut job: Job) -> Result<Summary> {
+    fn clean(mut self, job: &mut Job) -> Result<Summary> {
         job.request = self.request;
         let (files, mut summary) = job.clean(&mut self.outputs)?;
         self.outputs.finish(files, &job.project(&summary.sheets), &mut summary)?;
@@ -75,25 +76,46 @@ pub fn preview(request: &Episode, watcher: Watcher) -> Result<Summary> {
     plan(request, &list(request)?, Aim::Preview, watcher, |job| Ok(job.preview()))
 }
 
-/// Hands the preview to `ask`, and runs the order that it may return. That goes on from the same plan, unless the tracks
-/// or the settings have changed.
+/// What a [`session`] tells.
 #[cfg_attr(not(feature = "window"), allow(dead_code))]
-pub fn preview_and_run(
+pub enum News {
+    Planned(Summary),
+    /// Of an order.
+    Ended(Result<Summary>),
+}
+
+/// Tells the preview, and then runs each order that comes `next`. Unless the tracks or the settings have changed, the
+/// first goes on from the same plan, and the others only apply their choices to the same cleaning.
+#[cfg_attr(not(feature = "window"), allow(dead_code))]
+pub fn session(
     request: &Episode,
     watcher: Watcher,
-    ask: impl FnOnce(Summary) -> Option<Order>,
-) -> Result<Option<Summary>> {
-    let (list, mut other) = (list(request)?, None);
-    let summary = plan(request, &list, Aim::Preview, watcher.clone(), |job| {
-        other = ask(job.preview());
-        let is_same = |order: &mut Order| {
-            let asked = &order.request;
-            (&order.list, asked.common.settings, &asked.folder) == (&list, request.common.settings, &request.folder)
-        };
-        job.progress.restart(Schedule::planned());
-        other.take_if(is_same).map(|order| order.clean(job)).transpose()
-    })?;
-    other.map_or(Ok(summary), |order| order.run(watcher).map(Some))
+    tell: impl Fn(News),
+    mut next: impl FnMut() -> Option<Result<Order>>,
+) -> Result<()> {
+    let (mut planned, mut waiting) = (Some((request.clone(), list(request)?)), None);
+    while let Some((request, list)) = planned.take() {
+        plan(&request, &list, Aim::Session, watcher.clone(), |mut job| {
+            tell(News::Planned(job.preview()));
+            while let Some(order) = waiting.take().or_else(&mut next) {
+                if let Ok(Order { request: asked, list: listed, .. }) = &order
+                    && (listed, asked.common.settings, &asked.folder)
+                        != (&list, request.common.settings, &request.folder)
+                {
+                    (planned, waiting) = (Some((asked.clone(), listed.clone())), Some(order));
+                    break;
+                }
+                job.progress.restart(Schedule::planned());
+                match order.and_then(|order| order.clean(&mut job)) {
+                    // The engine cannot go on from the middle.
+                    Err(error) if !job.is_cleaned => return Err(error),
+                    result => tell(News::Ended(result)),
+                }
+            }
+            Ok(())
+        })?;
+    }
+    Ok(())
 }
 
 fn list(request: &Episode) -> Result<TrackList> {
@@ -107,6 +129,8 @@ fn list(request: &Episode) -> Result<TrackList> {
 enum Aim {
     Preview,
     Outputs,
+    /// A preview, and then any number of orders.
+    Session,
 }
 
 /// Decodes and plans, and then does `work` on the result.
@@ -123,7 +147,7 @@ fn plan<Done>(
         space.needing(decoded + space::outputs(&list.entries, request.common.bits)).check(scratch)?;
     }
     let progress = &Progress::new(Schedule::episode(list.entries.len()), watcher);
-    if aim == Aim::Preview {
+    if aim != Aim::Outputs {
         progress.expect(0.0, 0.0);
     }
     let tracks = list.load(scratch, progress)?;
@@ -133,7 +157,7 @@ fn plan<Done>(
         let whole = Vec::from_iter(joined_tracks.iter().map(|joined| (joined.track.as_track(), joined.role.is_some())));
         let (owners, all_audio): (Vec<usize>, Vec<Track>) = channels::separate(resources, &whole)?.into_iter().unzip();
         work(Job::new(
-            Setting { request, list, scratch, space, progress },
+            Setting { request, list, scratch, space, progress, is_played: aim == Aim::Session },
             resources,
             &joined_tracks,
             owners,

@@ -41,6 +41,7 @@ pub struct Outputs {
     /// In place of both, for an edited project: each source that may be replaced, with its index in the list.
     pub sources: Vec<(usize, Destination)>,
     second_project: Option<SecondProject>,
+    choices: Option<Pending>,
     report: Option<Pending>,
     markers: Vec<Markers>,
     projects: Vec<ProjectFile>,
@@ -62,7 +63,8 @@ impl Outputs {
         let _folders = NewFolders::create(&Vec::from_iter(folders.map(PathBuf::from)))?;
 
         let places = Vec::from_iter(request.projects.iter().map(|path| ProjectFile::place(path)));
-        let paths = Vec::from_iter(audio.iter().chain(&common.report).chain(&common.markers).chain(&places));
+        let others = common.report.iter().chain(&common.markers).chain(&request.choices_file);
+        let paths = Vec::from_iter(audio.iter().chain(others).chain(&places));
         outputs::check(&Vec::from_iter(list.files.iter().chain(&request.inputs)), &paths, replace)?;
         if let Some((edited, _)) = request.projects.iter().zip(&places).find(|(path, place)| !replace && path != place)
         {
@@ -79,7 +81,9 @@ impl Outputs {
         let second =
             |first| SecondProject::create(first, folder, replaced().map(|(_, source, name)| (source, name)).collect());
         let projects = request.projects.iter().map(|path| ProjectFile::create(path, folder, &names, replace));
+        let choices = |path: &PathBuf| Pending::create(path, replace)?.holding(request.choices.text()?);
         Ok(Self {
+            choices: request.choices_file.as_ref().map(choices).transpose()?,
             cleaned: destinations(cleaned, common.bits)?,
             originals: destinations(originals, None)?,
             sources: replaced().map(source).collect::<Result<_>>()?,
@@ -104,12 +108,13 @@ impl Outputs {
         for file in self.markers {
             files.push(file.write(&summary.sheets)?);
         }
+        files.extend(self.choices);
         // It comes last, since a season takes it for the sign that all is done.
         if let Some(file) = self.report {
             let (title, remarks) = (format!("An episode of {} tracks", summary.sheets.len()), summary.remarks());
-            let notes = remarks.iter().map(|case| Note(vec![case])).chain(by_kind(&summary.warnings));
-            let notes = Vec::from_iter(notes.map(|note| note.to_string()));
-            files.push(file.holding(report::page(&title, &notes, &summary.sheets))?);
+            let notes = Vec::from_iter(by_kind(&summary.warnings).iter().map(Note::to_string));
+            let details = Vec::from_iter(remarks.iter().map(|case| Note(vec![case]).to_string()));
+            files.push(file.holding(report::page(&title, [&notes, &details], &summary.sheets))?);
         }
         Pending::finish_all(files)
     }

@@ -1,6 +1,7 @@
 //! An episode that has been planned: what it needs, what it would do, and doing it.
 
 use super::{
+    cleaned::Cleaned,
     joined::JoinedTrack,
     outputs::Outputs,
     space::{self, Space},
@@ -9,18 +10,13 @@ use super::{
 };
 use crate::{
     Error,
-    engine::{
-        config::Reduction,
-        offline::{
-            Resources, Role, Samples, Store, Track,
-            episode::{Episode, TRACKS},
-            timeline::{Placement, Timeline, align},
-        },
-        reading::Reading,
+    engine::offline::{
+        Resources, Role, Samples, Store, Track,
+        episode::{Episode, TRACKS},
+        timeline::{Placement, Timeline, align},
     },
     job::{
         delivery::{Address, Delivery},
-        log::Log,
         notes::{Case, Kind},
         progress::Progress,
         remedy::Remedy,
@@ -35,10 +31,10 @@ use crate::{
     },
 };
 use anyhow::{Result, ensure};
-use std::{collections::BTreeSet, io, path::Path};
+use std::{collections::BTreeSet, path::Path, sync::OnceLock};
 
-/// About as many as the window's timeline has points.
-const OVERVIEW_SPANS: usize = 500;
+/// Of a preview's overview, a second: as many as a cleaned track has points.
+const OVERVIEW_SPANS: f64 = 4.0;
 
 /// What a job is begun with. Its temporary files lie in `scratch`, which had that `space`.
 pub struct Setting<'a> {
@@ -47,6 +43,8 @@ pub struct Setting<'a> {
     pub scratch: &'a Path,
     pub space: Space,
     pub progress: &'a Progress,
+    /// Whether a face plays the tracks, and may ask for the outputs again.
+    pub is_played: bool,
 }
 
 /// A *track* here is the engine's: a whole [`JoinedTrack`], or one side of one that holds two people.
@@ -64,6 +62,11 @@ pub struct Job<'a> {
     pub episode: Episode<'a>,
     /// By track.
     pub placements: Vec<Placement>,
+    pub is_played: bool,
+    /// By track, if it is played.
+    pub kept: Vec<OnceLock<Cleaned>>,
+    /// Whether the engine has done all its work.
+    pub is_cleaned: bool,
 }
 
 impl<'a> Job<'a> {
@@ -86,7 +89,7 @@ impl<'a> Job<'a> {
         })?;
         let files = Vec::from_iter(owners.iter().map(|&owner| joined_tracks[owner].entries[0].file));
         let placements = align::place(&episode, tracks, &files);
-        let Setting { request, list, scratch, space, progress } = setting;
+        let Setting { request, list, scratch, space, progress, is_played } = setting;
         Ok(Self {
             request: request.clone(),
             list,
@@ -98,6 +101,9 @@ impl<'a> Job<'a> {
             tracks,
             episode,
             placements,
+            is_played,
+            kept: tracks.iter().map(|_| OnceLock::new()).collect(),
+            is_cleaned: false,
         })
     }
 
@@ -127,7 +133,7 @@ impl<'a> Job<'a> {
     }
 
     /// Where it is moved to, if the outputs are aligned.
-    fn timeline(&self, track: usize) -> Option<Timeline> {
+    pub fn timeline(&self, track: usize) -> Option<Timeline> {
         self.request.align.then_some(self.placements[track].timeline)
     }
 
@@ -137,8 +143,7 @@ impl<'a> Job<'a> {
         let isolated = |&track: &usize| self.episode.plan.isolated_share(track) * space::copy(&self.tracks[track]);
         let [first, last] = self.episode.plan.rounds().map(|round| round.iter().map(isolated).sum::<f64>());
         let outputs = |(index, joined): (usize, &JoinedTrack)| {
-            let is_changed = |track: usize| self.has_echo(track) && self.is_replaceable(track);
-            if self.list.project.is_some() && !self.tracks_of(index).into_iter().any(is_changed) {
+            if self.list.project.is_some() && !self.tracks_of(index).into_iter().any(|track| self.is_fixable(track)) {
                 return 0.0;
             }
             let bytes = |bits| space::outputs_of(joined, self.timeline(self.tracks_of(index)[0]), bits);
@@ -149,8 +154,12 @@ impl<'a> Job<'a> {
             Some(_) => self.has_echo(track),
             None => self.shared_side(track) == Some(0),
         }));
-        let played =
-            self.tracks.iter().filter(|_| self.request.common.report.is_some()).map(space::copy).fold(0.0, f64::max);
+        let played = match self.is_played {
+            true => copies(&Vec::from_iter((0..self.tracks.len()).filter(|&track| self.is_fixable(track)))),
+            false => {
+                self.tracks.iter().filter(|_| self.request.common.report.is_some()).map(space::copy).fold(0.0, f64::max)
+            }
+        };
         let cleaning = self.joined_tracks.iter().enumerate().map(outputs).sum::<f64>() + copies(&held) + played;
         self.joined_tracks.iter().map(|joined| joined.track.samples.scratch_bytes() as f64).sum::<f64>()
             + last
@@ -166,15 +175,16 @@ impl<'a> Job<'a> {
                 sheet.heard.push(Heard { name, level_db: None, delay });
             }
         }
+        if self.is_played {
+            sheet.overview = self.episode.plan.overview(track, (OVERVIEW_SPANS * sheet.seconds).ceil() as usize);
+            sheet.sound = Some(self.sound(track, None));
+        }
         sheet
     }
 
     /// What was found, with nothing cleaned.
     pub fn preview(&self) -> Summary {
-        let sheet = |track: usize| {
-            let overview = self.episode.plan.overview(track, OVERVIEW_SPANS);
-            Sheet { timeline: self.placements[track].timeline, overview, ..self.unmeasured(track) }
-        };
+        let sheet = |track: usize| Sheet { timeline: self.placements[track].timeline, ..self.unmeasured(track) };
         let space = self.space.needing(self.disk_bytes());
         let lack =
             space.check(self.scratch).err().map(|error| Case::new(Kind::NoRoom, "", error).with(Remedy::OtherDisk));
@@ -186,10 +196,13 @@ impl<'a> Job<'a> {
         let (scratch, progress) = (self.scratch, self.progress);
         self.space.needing(self.disk_bytes()).check(scratch)?;
         let efforts = Vec::from_iter((0..self.tracks.len()).map(|track| self.effort(track)));
-        let isolating = self.episode.plan.rounds().iter().flatten().map(|&track| efforts[track]).sum();
         let (total, mut done) = (efforts.iter().sum::<f64>(), 0.0);
-        progress.expect(isolating, total);
-        self.episode.plan.isolate()?;
+        if self.is_cleaned {
+            progress.expect(0.0, total);
+        } else {
+            progress.expect(self.episode.plan.rounds().iter().flatten().map(|&track| efforts[track]).sum(), total);
+            self.episode.plan.isolate()?;
+        }
         let (mut files, mut sheets, mut warnings) = (Vec::new(), Vec::new(), Vec::new());
         // By joined track: the side that was cleaned first waits for the other.
         let mut held: Vec<Option<Spool>> = self.joined_tracks.iter().map(|_| None).collect();
@@ -233,6 +246,7 @@ impl<'a> Job<'a> {
             sheets.push((track, self.clean_one(track, show, deliver)?));
             files.extend(delivery.finish(&mut warnings)?);
         }
+        self.is_cleaned = true;
         for (file, destination) in outputs.sources.drain(..) {
             files.extend(self.write_source(file, destination, &sources, &mut warnings)?);
         }
@@ -245,32 +259,6 @@ impl<'a> Job<'a> {
         let references = self.episode.plan.connections(track).iter().filter(|connection| connection.is_heard()).count();
         let mean_seconds = self.tracks.iter().map(Track::seconds).sum::<f64>() / self.tracks.len() as f64;
         schedule::track_effort(references) * self.tracks[track].seconds() / mean_seconds
-    }
-
-    /// `show` is told the share of the track that is done, and `deliver` each block with its start.
-    pub fn clean_one(
-        &self,
-        track: usize,
-        show: impl Fn(f64) -> io::Result<()>,
-        mut deliver: impl FnMut(i64, &[Vec<f32>]) -> Result<()>,
-    ) -> Result<Sheet> {
-        let reduction = self.joined_of(track).entries.iter().find_map(|entry| entry.reduction);
-        let reduction = Reduction(reduction.unwrap_or(self.episode.plan.settings().reduction));
-        let mut log =
-            Log::new(self.tracks[track], reduction, self.request.common.report.as_ref().map(|_| self.scratch))?;
-        let shares = self.episode.plan.clean(track, reduction, |block, reading: &Reading| -> Result<()> {
-            show(log.share())?;
-            deliver(log.position, block)?;
-            Ok(log.take(block, reading)?)
-        })?;
-        let mut sheet = Sheet::new(self.name(track), self.episode.roles[track], log)?;
-        let heard = shares.iter().map(|share| Heard {
-            name: self.name(share.reference),
-            level_db: Some(sheet.removal.level_db(share.loudness)),
-            delay: share.delay,
-        });
-        sheet.heard = heard.collect();
-        Ok(Sheet { timeline: self.timeline(track).unwrap_or(Timeline::SAME), ..sheet })
     }
 
     /// `sheets` are by track.
@@ -300,6 +288,7 @@ impl<'a> Job<'a> {
                 let output = Output {
                     is_written: written.is_some(),
                     name: entry.name.clone(),
+                    input: self.list.files[entry.file].clone(),
                     path: written.map_or(self.list.files[entry.file].clone(), |name| self.request.folder().join(name)),
                     name_in_folder: entry.output.clone(),
                     sides: tracks.iter().map(|&track| (track, self.tracks[track].channel)).collect(),
@@ -311,6 +300,10 @@ impl<'a> Job<'a> {
             }
         }
         outputs.sort_by_key(|(place, _)| *place);
+        let is_used =
+            |name: &String| (0..sheets.len()).any(|track| sheets[track].name == *name && self.is_fixable(track));
+        let unused = self.request.choices.tracks.keys().filter(|name| !is_used(name));
+        warnings.extend(unused.map(|name| Case::new(Kind::UnusedChoices, name, "")));
         warnings.splice(..0, sheets.iter().filter_map(Sheet::emptiness));
         let outputs = outputs.into_iter().map(|(_, output)| output).collect();
         Summary { sheets, outputs, warnings, projects: Vec::new(), is_edited: self.list.project.is_some(), space }

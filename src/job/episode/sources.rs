@@ -31,13 +31,15 @@ impl Job<'_> {
         self.list.replacements.get(file)?.output.as_ref()
     }
 
-    pub fn is_replaceable(&self, track: usize) -> bool {
-        self.joined_of(track).entries.iter().any(|entry| self.replacement(entry.file).is_some())
+    /// Whether it has an echo, and an output without it.
+    pub fn is_fixable(&self, track: usize) -> bool {
+        let is_replaceable = self.joined_of(track).entries.iter().any(|entry| self.replacement(entry.file).is_some());
+        self.has_echo(track) && (self.list.project.is_none() || is_replaceable)
     }
 
     /// With its output, unless that is the input.
     pub fn clean_source(&self, track: usize, show: impl Fn(f64) -> io::Result<()>) -> Result<(Sheet, Option<Spool>)> {
-        if !self.has_echo(track) || !self.is_replaceable(track) {
+        if !self.is_fixable(track) {
             return Ok((self.unmeasured(track), None));
         }
         let mut spool = Spool::new(self.scratch, self.tracks[track].channels(), false)?;

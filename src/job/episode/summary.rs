@@ -16,6 +16,8 @@ use std::{ops::Range, path::PathBuf};
 pub struct Output {
     /// Its input's.
     pub name: String,
+    #[cfg_attr(not(feature = "window"), allow(dead_code))]
+    pub input: PathBuf,
     /// If it is not written, this is the source that an edited project keeps.
     pub path: PathBuf,
     pub is_written: bool,
@@ -49,6 +51,12 @@ impl Summary {
     /// One for each part of the `track` with this sheet.
     pub fn outputs_of(&self, track: usize) -> impl Iterator<Item = &Output> {
         self.outputs.iter().filter(move |output| output.sides.iter().any(|side| side.0 == track))
+    }
+
+    /// Where the last track ends, on the episode's timeline.
+    #[cfg_attr(not(feature = "window"), allow(dead_code))]
+    pub fn seconds(&self) -> f64 {
+        self.sheets.iter().map(|sheet| sheet.placement().at(sheet.seconds)).fold(1.0, f64::max)
     }
 
     /// All else that the table does not show.

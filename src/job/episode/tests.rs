@@ -1,6 +1,6 @@
 //! What happens between the making of an order and its end, which no command line can reach.
 
-use super::{Order, preview_and_run, run};
+use super::{News, Order, run, session};
 use crate::job::{
     progress::Watcher,
     request::{Common, Episode},
@@ -99,7 +99,7 @@ fn an_order_goes_on_from_the_preview_unless_a_track_has_changed() {
             seen.lock().unwrap().push(status.part);
             ControlFlow::Continue(())
         });
-        let ask = |_| {
+        let ask = || {
             if is_changed {
                 fs::File::options()
                     .write(true)
@@ -109,9 +109,10 @@ fn an_order_goes_on_from_the_preview_unless_a_track_has_changed() {
                     .unwrap();
             }
             parts.lock().unwrap().clear();
-            Some(Order::new(&request).unwrap())
+            Order::new(&request)
         };
-        preview_and_run(&request, watcher, ask).unwrap().unwrap();
+        let mut orders = std::iter::once_with(ask);
+        session(&request, watcher, |news| assert!(!matches!(news, News::Ended(Err(_)))), || orders.next()).unwrap();
         let (written, mut parts) = (contents(request.folder()), parts.lock().unwrap().clone());
         parts.dedup();
         assert_eq!(parts.len() > 2, is_changed, "{parts:?}");

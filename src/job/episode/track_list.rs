@@ -192,8 +192,10 @@ impl TrackList {
                 .chain((!request.split && self.project.is_none()).then_some(Remedy::Split));
             return Err(Refusal::error(cause, remedies));
         }
+        let chosen = request.choices.roles.iter().filter(|(name, _)| self.called(name).is_some());
+        let roles = Vec::from_iter(chosen.map(|(name, role)| (name.clone(), role.0)).chain(request.roles.clone()));
         let (roles, reductions) = (
-            self.by_entry(request, &request.roles, Remedy::RoleOf)?,
+            self.by_entry(request, &roles, Remedy::RoleOf)?,
             self.by_entry(request, &request.reductions, Remedy::ReductionOf)?,
         );
         for (entry, given) in self.entries.iter_mut().zip(roles.into_iter().zip(reductions)) {
@@ -266,8 +268,23 @@ impl TrackList {
         Ok(())
     }
 
-    /// By entry: the value that it is `given`. A track goes by its input's name or its output's, with or
-    /// without the ending, and with its subfolder if another has that name too.
+    /// A track goes by its input's name or its output's, with or without the ending, and with its subfolder if another
+    /// has that name too.
+    fn called(&self, name: &str) -> Option<usize> {
+        let names =
+            |entry: &ListedTrack| [PathBuf::from(&entry.name), entry.output.clone(), entry.output.with_extension("")];
+        let matching = |is_match: &dyn Fn(&PathBuf) -> bool| {
+            Vec::from_iter((0..self.entries.len()).filter(|&index| names(&self.entries[index]).iter().any(is_match)))
+        };
+        let mut found = matching(&|own| Path::new(name).ends_with(own));
+        if found.is_empty() {
+            found = matching(&|own| own.ends_with(name));
+            found.truncate(if found.len() > 1 { 0 } else { 1 });
+        }
+        found.into_iter().min_by_key(|&index| std::cmp::Reverse(self.entries[index].output.components().count()))
+    }
+
+    /// By entry: the value that it is `given`.
     fn by_entry<Value: Copy>(
         &self,
         request: &Episode,
@@ -276,28 +293,12 @@ impl TrackList {
     ) -> Result<Vec<Option<Value>>> {
         let mut values = vec![None; self.entries.len()];
         for (name, value) in given {
-            let names = |entry: &ListedTrack| {
-                [PathBuf::from(&entry.name), entry.output.clone(), entry.output.with_extension("")]
-            };
-            let matching = |is_match: &dyn Fn(&PathBuf) -> bool| {
-                Vec::from_iter(
-                    (0..self.entries.len()).filter(|&index| names(&self.entries[index]).iter().any(is_match)),
-                )
-            };
-            let mut found = matching(&|own| Path::new(name).ends_with(own));
-            if found.is_empty() {
-                found = matching(&|own| own.ends_with(name));
-                found.truncate(if found.len() > 1 { 0 } else { 1 });
-            }
-            let depth = |&index: &usize| std::cmp::Reverse(self.entries[index].output.components().count());
-            let Some(index) = found.into_iter().min_by_key(depth) else {
-                if request.is_one_of_many {
-                    continue;
-                }
+            if let Some(index) = self.called(name) {
+                values[index] = Some(*value);
+            } else if !request.is_one_of_many {
                 let names = self.entries.iter().map(|entry| entry.name.clone()).collect();
                 return Err(Refusal::error(format!("no track is called {name}"), [remedy(names)]));
-            };
-            values[index] = Some(*value);
+            }
         }
         Ok(values)
     }

@@ -11,6 +11,7 @@ use super::{
     delivery::{Address, Delivery},
     log::Log,
     markers::Markers,
+    moments,
     notes::by_kind,
     outputs,
     progress::{Progress, Watcher},
@@ -70,7 +71,11 @@ pub fn run(request: &Pair, watcher: Watcher) -> Result<Summary> {
     }
     let played = Vec::from_iter(played.iter().map(|hop| hop.power));
     let [name, other] = [&request.microphone, &request.reference].map(|source| file_name(&source.path));
-    let (title, sheet) = (format!("{name}, against {other}"), Sheet::new(name, Role::Talker, log)?);
+    let (title, copy) = (format!("{name}, against {other}"), log.copy.take());
+    let mut sheet = Sheet::new(name, Role::Talker, log);
+    if let Some(copy) = copy.filter(|_| sheet.is_changed) {
+        sheet.moments = moments::pick(&microphone.as_track(), &copy, &sheet.points, &sheet.removal)?;
+    }
     let mut summary = Summary::new(sheet, &reference, played.iter().all(|&power| power == 0.0), remarks, warnings);
     let level_db = Some(summary.sheet.removal.level_db(summary.sheet.removal.lost));
     summary.sheet.heard.extend(summary.courses.first().map(|course| Heard {
@@ -87,8 +92,11 @@ pub fn run(request: &Pair, watcher: Watcher) -> Result<Summary> {
         let kept = summary.sheet.kept_in_words().into_iter().map(|(_, words)| format!("Kept {words}"));
         let warnings = by_kind(&summary.warnings).into_iter().map(|note| note.to_string());
         let notes = Vec::from_iter([summary.headline()].into_iter().chain(kept).chain(warnings));
-        let text =
-            if has_page { report::page(&title, &notes, sheets) } else { drawing::draw(&title, &summary, &played)? };
+        let text = if has_page {
+            report::page(&title, [&notes, &[]], sheets)
+        } else {
+            drawing::draw(&title, &summary, &played)?
+        };
         files.push(file.holding(text)?);
     }
     Pending::finish_all(files)?;

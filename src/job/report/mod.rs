@@ -7,7 +7,7 @@ use crate::{
         moments::Moment,
         sheet::Sheet,
         table::{COLUMNS, FIGURES, rows},
-        words::clock,
+        words::{and_list, clock, counted},
     },
     media::markup::escaped,
 };
@@ -19,8 +19,9 @@ const STRIP_HEIGHT: f32 = 70.0;
 /// The times under it.
 const TICKS: usize = 4;
 
-/// `notes` are sentences for under the table.
-pub fn page(title: &str, notes: &[String], sheets: &[Sheet]) -> String {
+/// `notes` are sentences that come first, and `details` those that come last.
+pub fn page(title: &str, [notes, details]: [&[String]; 2], sheets: &[Sheet]) -> String {
+    let items = |notes: &[String]| String::from_iter(notes.iter().map(|note| format!("<li>{}</li>", escaped(note))));
     let longest = sheets.iter().map(|sheet| sheet.timeline.at(sheet.seconds)).fold(f64::MIN_POSITIVE, f64::max);
     format!(
         include_str!("page.html"),
@@ -35,9 +36,28 @@ pub fn page(title: &str, notes: &[String], sheets: &[Sheet]) -> String {
                 rows(sheet).iter().map(|cells| row("td", cells)).collect::<String>()
             ))
             .collect::<String>(),
-        notes = notes.iter().map(|note| format!("<li>{}</li>", escaped(note))).collect::<String>(),
-        tracks = sheets.iter().map(|sheet| track(sheet, longest)).collect::<String>(),
+        lead = lead(sheets),
+        notes = items(notes),
+        details = items(details),
+        tracks = sheets.iter().enumerate().map(|(index, sheet)| track(index, sheet, longest)).collect::<String>(),
     )
+}
+
+/// What to listen to.
+fn lead(sheets: &[Sheet]) -> String {
+    let link = |(index, sheet): (usize, &Sheet)| {
+        let (marked, played) = (
+            sheet.places().len() + sheet.kept().count(),
+            sheet.moments.iter().filter(|moment| moment.is_marked).count(),
+        );
+        let rest = if played < marked { format!(" ({played} here, and all in the markers)") } else { String::new() };
+        let name = escaped(&sheet.name);
+        (marked > 0).then(|| format!("<a href=\"#track-{index}\">{} in {name}</a>{rest}", counted(marked, "place")))
+    };
+    match and_list(sheets.iter().enumerate().filter_map(link)) {
+        links if links.is_empty() => "No place is marked to listen to.".into(),
+        links => format!("Listen to {links}."),
+    }
 }
 
 fn row(tag: &str, cells: &[String]) -> String {
@@ -48,7 +68,7 @@ fn row(tag: &str, cells: &[String]) -> String {
     format!("<tr>{}</tr>\n", cells.iter().enumerate().map(cell).collect::<String>())
 }
 
-fn track(sheet: &Sheet, longest: f64) -> String {
+fn track(index: usize, sheet: &Sheet, longest: f64) -> String {
     let (width, height) = (STRIP_WIDTH, STRIP_HEIGHT);
     let across = |seconds: f64| seconds / longest * width as f64;
     let columns: Vec<&[Point]> = sheet.points.chunks(sheet.points.len().div_ceil(width).max(1)).collect();
@@ -75,7 +95,7 @@ fn track(sheet: &Sheet, longest: f64) -> String {
         )
     };
     format!(
-        "<section><h2>{}</h2>\n<svg viewBox=\"0 0 {width} {height}\" preserveAspectRatio=\"none\" role=\"img\" aria-label=\"Level along time\">{}{}{}</svg>\n\
+        "<section id=\"track-{index}\"><h2>{}</h2>\n<svg viewBox=\"0 0 {width} {height}\" preserveAspectRatio=\"none\" role=\"img\" aria-label=\"Level along time\">{}{}{}</svg>\n\
          <div class=\"ticks\">{}</div>\n<div class=\"players\">{}</div></section>\n",
         escaped(&sheet.name),
         area("before", |point| point.heard),
@@ -96,7 +116,8 @@ fn player(sheet: &Sheet, moment: &Moment) -> String {
         )
     };
     format!(
-        "<div class=\"player\"><h3>{} <time>{}</time></h3><div>{}</div><progress value=\"0\"></progress></div>\n",
+        "<div class=\"player{}\"><h3>{} <time>{}</time></h3><div>{}</div><progress value=\"0\"></progress></div>\n",
+        if moment.is_marked { " marked" } else { "" },
         moment.title,
         clock(sheet.timeline.at(moment.start)),
         ["Before", "After", "Removed"].into_iter().zip(&moment.versions).map(version).collect::<String>(),

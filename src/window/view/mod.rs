@@ -1,14 +1,16 @@
 //! Draws a [`Session`], and passes the user's acts on to it.
 
+mod lane;
 mod notes;
 mod queue;
 mod result;
 mod tracks;
+mod transport;
 mod widgets;
 
 use super::{
     desktop::Pick,
-    session::{Notice, Session, Stage},
+    session::{Leaving, Notice, Session, Stage},
     task::Task,
     words,
 };
@@ -18,9 +20,9 @@ use crate::{
         paths::{file_name, path_name},
         project::edited::is_project,
     },
-    theme::{self, AMBER, BACKGROUND, BLUE, BODY, CARD, EDGE, GAP, MUTED, PADDING, ROUNDING, TEAL, TEXT},
+    theme::{self, AMBER, BACKGROUND, BODY, CARD, EDGE, GAP, MUTED, PADDING, ROUNDING, TEAL, TEXT},
 };
-use egui::{CentralPanel, Frame, Id, Key, Modal, Panel, ScrollArea, StrokeKind, Ui, Vec2};
+use egui::{CentralPanel, Frame, Id, Key, Modal, Panel, ScrollArea, StrokeKind, Ui, Vec2, ViewportCommand};
 use std::{
     mem::{Discriminant, discriminant},
     path::PathBuf,
@@ -30,6 +32,8 @@ use widgets::{HEADING, button, card, main_button, rest_of_row, row_from_right, t
 
 /// How often the window looks at the other threads.
 const POLL_INTERVAL: Duration = Duration::from_millis(100);
+/// Often enough for the playhead to glide.
+const PLAYING_INTERVAL: Duration = Duration::from_millis(33);
 /// In points: the room around the page, and the width of a question that covers it.
 const MARGIN: f32 = 16.0;
 const MODAL_WIDTH: f32 = 440.0;
@@ -59,6 +63,14 @@ impl View {
         if ui.input(|input| input.key_pressed(Key::Escape)) {
             session.cancel();
         }
+        if ui.input(|input| input.viewport().close_requested()) && !session.is_closed {
+            session.leave(Leaving::Close);
+            if !session.is_closed {
+                ui.ctx().send_viewport_cmd(ViewportCommand::CancelClose);
+            }
+        } else if session.is_closed {
+            ui.ctx().send_viewport_cmd(ViewportCommand::Close);
+        }
         let page = Some((discriminant(&session.stage), session.request.inputs.is_empty()));
         self.new_frames =
             if std::mem::replace(&mut self.shown, page) == page { self.new_frames.saturating_sub(1) } else { 3 };
@@ -71,6 +83,9 @@ impl View {
         CentralPanel::default().frame(Frame::new().fill(BACKGROUND).inner_margin(MARGIN)).show(ui, |ui| {
             ui.add_enabled_ui(session.is_open(), |ui| header(ui, session));
             notice(ui, session, is_new);
+            if session.shown().is_some() {
+                transport::show(ui, session);
+            }
             ScrollArea::vertical()
                 .id_salt(page_name(session))
                 .auto_shrink(false)
@@ -79,11 +94,16 @@ impl View {
         if let Stage::Asking(existing) = &session.stage {
             ask_to_replace(ui, &existing.clone(), session, is_new);
         }
+        if session.asks_to_save {
+            ask_to_save(ui, session);
+        }
         if session.is_open() && ui.input(|input| !input.raw.hovered_files.is_empty()) {
             ui.ctx().debug_painter().rect_stroke(window, ROUNDING, (3.0, TEAL), StrokeKind::Inside);
         }
         if is_new || self.shown != Some((discriminant(&session.stage), session.request.inputs.is_empty())) {
             ui.ctx().request_repaint();
+        } else if session.deck.heard().is_some() || session.deck.is_reading() {
+            ui.ctx().request_repaint_after(PLAYING_INTERVAL);
         } else if session.is_waiting() {
             ui.ctx().request_repaint_after(POLL_INTERVAL);
         }
@@ -112,7 +132,7 @@ fn header(ui: &mut Ui, session: &mut Session) {
     };
     row_from_right(ui, |ui| {
         if !session.request.inputs.is_empty() && button(ui, "New episode").clicked() {
-            session.start_again();
+            session.leave(Leaving::NewEpisode(Vec::new()));
         }
         if matches!(session.stage, Stage::Done(_)) {
             if button(ui, "Back to the tracks").clicked() {
@@ -185,29 +205,11 @@ fn welcome(ui: &mut Ui, session: &mut Session, is_new: bool) {
 }
 
 fn plan(ui: &mut Ui, session: &mut Session) {
-    for question in session.questions() {
-        ui.push_id(&question.text, |ui| {
-            card(ui, Some(BLUE), |ui| {
-                text(ui, &question.text, BODY, TEXT);
-                ui.horizontal_wrapped(|ui| {
-                    let answers = question.answers.iter().filter(|answer| button(ui, &answer.text).clicked());
-                    answers.for_each(|answer| session.answer(&question, answer));
-                });
-            });
-        });
-    }
     if let Some(report) = session.queue.as_ref().and_then(|queue| queue::show(ui, queue)) {
         session.open(report);
     }
     let cases = session.plan.as_ref().map(words::plan_notes).unwrap_or_default();
-    notes::show(ui, session, &cases);
-    if let Some(plan) = &session.plan {
-        let mut picked = None;
-        card(ui, None, |ui| picked = tracks::show(ui, plan, &session.request));
-        if let Some((name, role)) = picked {
-            session.set_role(name, role);
-        }
-    }
+    tracks::show(ui, session, &cases);
     inputs(ui, session);
 }
 
@@ -250,7 +252,8 @@ fn progress<Done>(ui: &mut Ui, task: &Task<Done>) -> bool {
 }
 
 fn footer(ui: &mut Ui, session: &mut Session, is_new: bool) {
-    if let (Stage::Listening | Stage::Cleaning, Some(worker)) = (&session.stage, &session.worker)
+    if let Some(worker) = &session.worker
+        && (matches!(session.stage, Stage::Listening | Stage::Cleaning) || session.is_saving())
         && progress(ui, &worker.task)
     {
         session.cancel();
@@ -263,6 +266,7 @@ fn footer(ui: &mut Ui, session: &mut Session, is_new: bool) {
     }
     match session.stage {
         Stage::Cleaning => {}
+        Stage::Done(_) if session.is_saving() => {}
         Stage::Done(_) => result::buttons(ui, session, is_new),
         _ => _ = ui.add_enabled_ui(session.is_open(), |ui| options(ui, session, is_new)),
     }
@@ -302,11 +306,31 @@ fn options(ui: &mut Ui, session: &mut Session, is_new: bool) {
     });
 }
 
-fn ask_to_replace(ui: &Ui, existing: &[PathBuf], session: &mut Session, is_new: bool) {
+fn modal(ui: &Ui, question: &str, contents: impl FnOnce(&mut Ui)) {
     let frame = Frame::new().fill(CARD).corner_radius(ROUNDING).inner_margin(MARGIN).stroke((1.0, AMBER));
-    Modal::new(Id::unique("replace")).frame(frame).show(ui.ctx(), |ui| {
+    Modal::new(Id::unique(question)).frame(frame).show(ui.ctx(), |ui| {
         ui.set_width(MODAL_WIDTH);
-        text(ui, &format!("Replace {}?", counted(existing.len(), "file")), HEADING, TEXT);
+        text(ui, question, HEADING, TEXT);
+        contents(ui);
+    });
+}
+
+fn ask_to_save(ui: &Ui, session: &mut Session) {
+    modal(ui, "Save your choices?", |ui| {
+        text(ui, "The roles, reductions and fixes that you have changed are not in the files yet.", BODY, TEXT);
+        ui.horizontal(|ui| {
+            let buttons = [main_button(ui, "Save them", false), button(ui, "Discard them"), button(ui, "Go back")];
+            if !buttons.iter().any(|button| button.has_focus() || button.lost_focus()) {
+                buttons[0].request_focus();
+            }
+            let acts: [fn(&mut Session); 3] = [Session::save, Session::leave_now, Session::cancel];
+            buttons.iter().zip(acts).filter(|(button, _)| button.clicked()).for_each(|(_, act)| act(session));
+        });
+    });
+}
+
+fn ask_to_replace(ui: &Ui, existing: &[PathBuf], session: &mut Session, is_new: bool) {
+    modal(ui, &format!("Replace {}?", counted(existing.len(), "file")), |ui| {
         let folder = session.request.folder();
         let names = existing.iter().map(|path| path_name(path.strip_prefix(folder).unwrap_or(path)));
         let more = existing.len().checked_sub(NAMED_FILES + 1).map(|more| format!(" and {} more", more + 1));

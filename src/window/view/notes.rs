@@ -1,13 +1,13 @@
-//! Warnings, each with a button for its remedy.
+//! Warnings, each with a button for its remedy, and questions.
 
-use super::widgets::{button, card, text};
+use super::widgets::{button, text};
 use crate::{
     job::{
         notes::{Case, by_kind},
         remedy::Remedy,
     },
-    theme::{AMBER, BODY, TEXT},
-    window::{remedies, session::Session, words},
+    theme::{AMBER, BLUE, BODY},
+    window::{questions::Question, remedies, session::Session, words},
 };
 use egui::Ui;
 
@@ -24,12 +24,25 @@ pub fn buttons<'a>(ui: &mut Ui, session: &mut Session, all: impl Iterator<Item =
 pub fn show(ui: &mut Ui, session: &mut Session, cases: &[Case]) {
     for (index, note) in by_kind(cases).into_iter().enumerate() {
         ui.push_id(index, |ui| {
-            card(ui, Some(AMBER), |ui| {
-                text(ui, &words::sentence(&note.to_string()), BODY, TEXT);
-                if note.remedies().any(|remedy| remedies::button(remedy).is_some()) {
-                    ui.horizontal_wrapped(|ui| buttons(ui, session, note.remedies()));
-                }
-            })
+            text(ui, &words::sentence(&note.to_string()), BODY, AMBER);
+            if note.remedies().any(|remedy| remedies::button(remedy).is_some()) {
+                ui.horizontal_wrapped(|ui| buttons(ui, session, note.remedies()));
+            }
         });
     }
+}
+
+pub fn ask(ui: &mut Ui, session: &mut Session, question: &Question) {
+    ui.push_id(&question.text, |ui| {
+        text(ui, &question.text, BODY, BLUE);
+        ui.horizontal_wrapped(|ui| {
+            for (&track, name) in question.tracks.iter().zip(&question.doubt.1) {
+                if button(ui, &format!("Hear {name}")).clicked() {
+                    session.play_sample(question, track);
+                }
+            }
+            let answers = question.answers.iter().filter(|answer| button(ui, &answer.text).clicked());
+            answers.for_each(|answer| session.answer(question, answer));
+        });
+    });
 }

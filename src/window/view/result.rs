@@ -1,20 +1,21 @@
 //! The page that follows a run: what became of each track, and buttons for what was written.
 
 use super::{
-    notes,
+    tracks,
     widgets::{self, button},
 };
 use crate::{
     media::paths::has_ending,
-    theme::{BODY, MUTED, TEXT},
+    theme::{BODY, MUTED},
     window::{request::REPORT, session::Session, words},
 };
 use egui::Ui;
 
 pub fn page(ui: &mut Ui, session: &mut Session) {
     let is_edited = session.summary().is_some_and(|summary| summary.is_edited);
-    let advice = "Your own files are untouched. The report has each track to listen to, before and after.";
-    widgets::text(ui, advice, BODY, MUTED);
+    let gaps = session.plan.iter().flat_map(words::gaps);
+    let cases = Vec::from_iter(session.summary().into_iter().flat_map(words::warnings).chain(gaps));
+    tracks::show(ui, session, &cases);
     let next = match (is_edited, session.request.align) {
         (true, _) => "Where a source was cleaned, a second project beside yours plays it under the same edits.",
         (false, true) => {
@@ -26,26 +27,22 @@ pub fn page(ui: &mut Ui, session: &mut Session) {
              recorded apart and you use another editor, go back and turn on “Line the files up”."
         }
     };
-    widgets::text(ui, next, BODY, MUTED);
-    let gaps = session.plan.iter().flat_map(words::gaps);
-    let cases = Vec::from_iter(session.summary().into_iter().flat_map(words::warnings).chain(gaps));
-    notes::show(ui, session, &cases);
-    widgets::card(ui, None, |ui| {
-        for sheet in session.summary().into_iter().flat_map(|summary| &summary.sheets) {
-            ui.scope(|ui| {
-                ui.spacing_mut().item_spacing.y = 2.0;
-                widgets::line(ui, &sheet.name, BODY, TEXT);
-                widgets::text(ui, &words::outcome(sheet, is_edited), BODY, MUTED);
-            });
-        }
-    });
+    widgets::text(ui, &format!("Your own files are untouched. {next}"), BODY, MUTED);
 }
 
 pub fn buttons(ui: &mut Ui, session: &mut Session, is_new: bool) {
     let folder = session.request.folder().clone();
     let projects = session.summary().map(|summary| summary.projects.clone()).unwrap_or_default();
-    widgets::line(ui, &format!("Saved in {}", folder.display()), BODY, MUTED);
+    let is_unsaved = session.request.has_unsaved_choices();
+    let lead = if is_unsaved { "Your changes are not yet saved in" } else { "Saved in" };
+    widgets::line(ui, &format!("{lead} {}", folder.display()), BODY, MUTED);
     ui.horizontal(|ui| {
+        if is_unsaved {
+            if widgets::main_button(ui, "Save", is_new).clicked() {
+                session.save();
+            }
+            return;
+        }
         let mut buttons = vec![
             (widgets::main_button(ui, "Open the report", is_new), folder.join(REPORT)),
             (button(ui, "Open the folder"), folder),

@@ -1,27 +1,29 @@
-//! The plan's tracks on one timeline, each with its role and who is heard in it.
+//! The tracks on one timeline, each with its controls and its notes: a role before cleaning, and a reduction after.
 
-use super::widgets;
-use crate::{
-    dsp::{TINY, decibels},
-    job::{episode::summary::Summary, sheet::Sheet, words::clock},
-    offline::Role,
-    theme::{self, BODY, GAP, MUTED, SMALL, TEAL, TEXT, WELL},
-    window::{questions::role_key, request::Request, words},
+use super::{
+    lane::{self, Lane},
+    notes, widgets,
 };
-use egui::{Align2, Mesh, Rangef, Rect, Ui, UiBuilder, accesskit, pos2, vec2};
+use crate::{
+    job::{
+        episode::summary::Summary,
+        notes::{Case, by_kind},
+        words::{and_list, counted},
+    },
+    offline::Role,
+    parameters::REDUCTION,
+    theme::{self, AMBER, BLUE, BODY, GAP, MUTED, SMALL, TEAL, TEXT},
+    window::{deck::Deck, questions::role_key, session::Session, words},
+};
+use egui::{Align, Align2, Color32, Id, Layout, Rect, Response, Slider, Ui, UiBuilder, accesskit, vec2};
+use std::{mem::take, path::PathBuf};
 
-/// In points: a row's height, and the widths of its words and of each role's button.
-const ROW_HEIGHT: f32 = 38.0;
-const WORDS_WIDTH: f32 = 250.0;
-const ROLE_WIDTH: f32 = 52.0;
+/// In points: a row's height, the width of its words and controls, and the size of one of its small buttons.
+const ROW_HEIGHT: f32 = 44.0;
+const HEAD_WIDTH: f32 = 330.0;
+const CELL: egui::Vec2 = vec2(48.0, 22.0);
 /// Between those buttons, for the ring that shows the focus.
-const ROLE_GAP: f32 = 3.0;
-/// The ruler's times are at least so far apart.
-const TICK_DISTANCE: f32 = 70.0;
-/// In seconds: the distances that they may have.
-const TICKS: [f64; 12] = [1.0, 2.0, 5.0, 10.0, 30.0, 60.0, 120.0, 300.0, 600.0, 1_800.0, 3_600.0, 10_800.0];
-/// A lane shows so many decibels under its loudest.
-const RANGE_DB: f32 = 40.0;
+const CELL_GAP: f32 = 3.0;
 
 const ROLES: [RoleButton; 4] = [
     RoleButton {
@@ -41,92 +43,150 @@ struct RoleButton {
     help: &'static str,
 }
 
-/// A row's words, its roles and its lane.
-fn columns(ui: &mut Ui, height: f32) -> [Rect; 3] {
+/// What the user did in a row.
+enum Act {
+    Role(String, Role),
+    LeaveOut(Vec<PathBuf>),
+    /// In dB, and whether it goes on from the last.
+    Reduction(f32, bool),
+    PlayOrStop,
+}
+
+/// A row's head and its lane.
+fn columns(ui: &mut Ui, height: f32) -> (Rect, Rect) {
     let (_, row) = ui.allocate_space(vec2(ui.available_width(), height));
-    let (words, rest) = row.split_left_right_at_x(row.min.x + WORDS_WIDTH);
-    let (roles, lane) = rest.split_left_right_at_x(rest.min.x + ROLES.len() as f32 * ROLE_WIDTH + 2.0 * GAP);
-    [words, roles.shrink2(vec2(GAP, 0.0)), lane]
+    let (head, lane) = row.split_left_right_at_x(row.min.x + HEAD_WIDTH);
+    (head.with_max_x(head.max.x - GAP), lane)
 }
 
-fn ruler(ui: &mut Ui, seconds: f64) {
-    let [words, roles, lane] = columns(ui, SMALL + 2.0);
-    for (rect, title) in [(words, "Track"), (roles, "Role")] {
-        ui.painter().text(rect.left_top(), Align2::LEFT_TOP, title, theme::font(SMALL), MUTED);
-    }
-    let per_second = f64::from(lane.width()) / seconds;
-    let Some(tick) = TICKS.into_iter().find(|tick| tick * per_second >= f64::from(TICK_DISTANCE)) else { return };
-    for time in (0_u32..).map(|number| f64::from(number) * tick) {
-        let x = lane.min.x + (time * per_second) as f32;
-        if x > lane.max.x - TICK_DISTANCE / 2.0 {
-            break;
-        }
-        ui.painter().vline(x, lane.y_range(), (1.0, MUTED));
-        ui.painter().text(pos2(x + 4.0, lane.min.y), Align2::LEFT_TOP, clock(time), theme::font(SMALL), MUTED);
-    }
+fn cell(ui: &mut Ui, text: &str, role: accesskit::Role, lit: Option<Color32>, width: f32) -> Response {
+    let (_, rect) = ui.allocate_space(vec2(width, CELL.y));
+    widgets::control(ui, rect, ui.scope_id().with(text), text, role, lit)
 }
 
-/// All its sound is grey, and its own talker's is drawn over that. Its next parts begin at `seams`, in seconds.
-fn lane(ui: &Ui, lane: Rect, seconds: f64, sheet: &Sheet, seams: impl Iterator<Item = f64>) {
-    let x = |time: f64| lane.min.x + (sheet.timeline.at(time) / seconds) as f32 * lane.width();
-    let clip = Rect::from_x_y_ranges(x(0.0)..=x(sheet.seconds), lane.y_range());
-    ui.painter().rect_filled(clip, 4.0, WELL);
-    let loudest = sheet.overview.iter().map(|span| span.all).fold(TINY, f32::max);
-    let (width, mut mesh) = (clip.width() / sheet.overview.len() as f32, Mesh::default());
-    for (index, span) in sheet.overview.iter().enumerate() {
-        for (power, colour) in [(span.all, MUTED.gamma_multiply(0.55)), (span.own, TEAL)] {
-            let height = (1.0 + decibels(power / loudest) / RANGE_DB).max(0.0) * (clip.height() - 4.0);
-            let centre = pos2(clip.min.x + (index as f32 + 0.5) * width, clip.center().y);
-            mesh.add_colored_rect(Rect::from_center_size(centre, vec2(width, height)), colour);
-        }
+fn role_buttons(ui: &mut Ui, session: &Session, plan: &Summary, track: usize) -> Option<Act> {
+    let role = plan.sheets[track].role;
+    let Some(key) = role_key(plan, track) else {
+        let role = ROLES.iter().find(|button| button.role == role).map_or("Silent", |button| button.text);
+        widgets::line(ui, &format!("{role}, one side"), BODY, MUTED);
+        return None;
+    };
+    let (shown, mut act) = (session.request.choices.roles.get(&key).map_or(role, |chosen| chosen.0), None);
+    for RoleButton { role, text, help } in ROLES {
+        let button = cell(ui, text, accesskit::Role::RadioButton, (role == shown).then_some(TEAL), CELL.x);
+        act = button.on_hover_text(help).clicked().then(|| Act::Role(key.clone(), role)).or(act);
     }
-    ui.painter().add(mesh);
-    seams.for_each(|seam| _ = ui.painter().vline(x(seam), lane.y_range(), (1.0, TEXT)));
+    let files = Vec::from_iter(plan.outputs_of(track).map(|output| output.input.clone()));
+    let is_alone = plan.outputs.iter().filter(|output| files.contains(&output.input)).count() == files.len();
+    if is_alone
+        && !plan.is_edited
+        && cell(ui, "Leave out", accesskit::Role::Button, None, ui.available_width()).clicked()
+    {
+        return Some(Act::LeaveOut(files));
+    }
+    act
 }
 
-/// Returns the role that was picked. `shown` is the one that is lit.
-fn role_buttons(ui: &Ui, rect: Rect, key: &str, shown: Role) -> Option<Role> {
-    let mut picked = None;
-    for (index, RoleButton { role, text, help }) in ROLES.into_iter().enumerate() {
-        let left = rect.min.x + index as f32 * ROLE_WIDTH;
-        let height = Rangef::point(rect.center().y).expand(widgets::BUTTON_HEIGHT / 2.0);
-        let (cell, id) =
-            (Rect::from_x_y_ranges(left..=left + ROLE_WIDTH - ROLE_GAP, height), egui::Id::unique((key, text)));
-        let response =
-            widgets::control(ui, cell, id, text, accesskit::Role::RadioButton, (role == shown).then_some(TEAL));
-        if response.on_hover_text(help).clicked() {
-            picked = Some(role);
-        }
-    }
-    picked
+fn reduction_slider(ui: &mut Ui, name: &str, mut decibels: f32) -> Option<Act> {
+    /// In points: the room for its words.
+    const WORDS: f32 = 112.0;
+    ui.spacing_mut().slider_width = ui.available_width() - WORDS;
+    ui.visuals_mut().widgets.inactive.bg_fill = theme::EDGE;
+    let slider =
+        Slider::new(&mut decibels, REDUCTION.min..=REDUCTION.max).step_by(1.0).show_value(false).trailing_fill(true);
+    let slider = ui.add(slider).on_hover_text(REDUCTION.help);
+    slider.widget_info(|| egui::WidgetInfo::slider(ui.is_enabled(), decibels.into(), format!("Reduction of {name}")));
+    let value = if decibels < REDUCTION.max { format!("{decibels:.0} dB") } else { "all".into() };
+    widgets::line(ui, &format!("  Reduction: {value}"), SMALL, MUTED);
+    // All the changes of one press are one step to undo.
+    let goes_on = ui.data_mut(|data| {
+        let has_changed = data.get_temp_mut_or_default::<bool>(slider.id);
+        std::mem::replace(has_changed, slider.is_pointer_button_down_on() && (*has_changed || slider.changed()))
+    });
+    slider.changed().then_some(Act::Reduction(decibels, goes_on))
 }
 
-/// Returns a role that was picked, with the name that it is for.
-pub fn show(ui: &mut Ui, plan: &Summary, request: &Request) -> Option<(String, Role)> {
-    let seconds = plan.sheets.iter().map(|sheet| sheet.timeline.at(sheet.seconds)).fold(1.0, f64::max);
-    let mut picked = None;
-    ui.spacing_mut().item_spacing.y = GAP / 2.0;
-    ruler(ui, seconds);
-    for (track, sheet) in plan.sheets.iter().enumerate() {
-        let ([words, roles, timeline], key) = (columns(ui, ROW_HEIGHT), role_key(plan, track));
-        let seams = || plan.outputs_of(track).map(|output| output.seconds.start).filter(|&start| start > 0.0);
-        let mut words = ui.new_child(UiBuilder::new().max_rect(words).id_salt(track));
-        words.spacing_mut().item_spacing.y = 2.0;
-        let parts = Some(seams().count()).filter(|&more| more > 0).map(|more| format!(", in {} parts", more + 1));
-        widgets::line(&mut words, &(sheet.name.clone() + &parts.unwrap_or_default()), BODY, TEXT);
+fn row(ui: &mut Ui, session: &Session, deck: &mut Deck, track: usize) -> Option<Act> {
+    let (summary, is_cleaned) = (session.shown()?, session.summary().is_some());
+    let (sheet, (head, timeline)) = (summary.sheets.get(track)?, columns(ui, ROW_HEIGHT));
+    let seams =
+        Vec::from_iter(summary.outputs_of(track).map(|output| output.seconds.start).filter(|&start| start > 0.0));
+    let (words, controls) = head.split_top_bottom_at_y(head.max.y - CELL.y);
+    let [mut words, mut controls] = [("words", words), ("controls", controls)].map(|(part, rect)| {
+        let builder = UiBuilder::new().max_rect(rect).scope_id(Id::unique((part, &sheet.name)));
+        ui.new_child(builder.layout(Layout::left_to_right(Align::Center)))
+    });
+    let parts = if seams.is_empty() { String::new() } else { format!(", in {} parts", seams.len() + 1) };
+    widgets::line(&mut words, &(sheet.name.clone() + &parts), BODY, TEXT);
+    if !is_cleaned {
         let heard =
             if sheet.role == Role::Silent { "Silent".into() } else { format!("Hears {}", words::heard_in(sheet)) };
         widgets::line(&mut words, &heard, SMALL, MUTED);
-        if let Some(key) = key {
-            let shown = request.roles.get(&key).copied().unwrap_or(sheet.role);
-            picked = role_buttons(ui, roles, &key, shown).map(|role| (key, role)).or(picked);
-        } else {
-            let role = ROLES.iter().find(|button| button.role == sheet.role).map_or("Silent", |button| button.text);
-            theme::label(ui, roles.left_center(), Align2::LEFT_CENTER, &format!("{role}, one side"), (BODY, MUTED));
-        }
-        lane(ui, timeline, seconds, sheet, seams());
     }
-    let legend = "Green is a track's own talker, and grey is what it hears of the others.";
-    widgets::text(ui, legend, SMALL, MUTED);
-    picked
+
+    controls.spacing_mut().item_spacing.x = CELL_GAP;
+    let is_solo = deck.solo == Some(track);
+    if cell(&mut controls, "Solo", accesskit::Role::Button, is_solo.then_some(BLUE), CELL.y * 2.0).clicked() {
+        deck.listen_to((!is_solo).then_some(track), deck.version);
+    }
+    controls.add_space(CELL_GAP);
+    let choices = if is_cleaned { session.request.choices.of(&sheet.name) } else { Default::default() };
+    let act = match sheet.sound.as_ref().and_then(|sound| sound.cleaned.as_ref()) {
+        Some(_) => reduction_slider(&mut controls, &sheet.name, choices.reduction_db.unwrap_or(REDUCTION.max)),
+        None if is_cleaned => None,
+        None => role_buttons(&mut controls, session, summary, track),
+    };
+    let is_space = Lane { track, sheet, spans: &choices.spans, seams }.show(ui, timeline, deck);
+    if is_cleaned {
+        widgets::text(ui, &words::outcome(sheet, summary.is_edited), SMALL, MUTED);
+    }
+    act.or(is_space.then_some(Act::PlayOrStop))
+}
+
+/// Each of the `cases` stands under its track, and those that have none under all.
+pub fn show(ui: &mut Ui, session: &mut Session, cases: &[Case]) {
+    let Some(summary) = session.shown() else { return };
+    let names = Vec::from_iter(summary.sheets.iter().map(|sheet| sheet.name.clone()));
+    let owner = |case: &Case| case.tracks.first().copied().or(names.iter().position(|name| *name == case.name));
+    let of = |track: Option<usize>| Vec::from_iter(cases.iter().filter(|case| owner(case) == track).cloned());
+    let is_cleaned = session.summary().is_some();
+    let questions = if is_cleaned { Vec::new() } else { session.questions() };
+    let note_count = (0..names.len()).map(Some).chain([None]).map(|track| by_kind(&of(track)).len()).sum();
+    let counts = [(questions.len(), "question"), (note_count, "note")].into_iter().filter(|(count, _)| *count > 0);
+    let told = and_list(counts.map(|(count, noun)| counted(count, noun)));
+    widgets::card(ui, None, |ui| {
+        ui.spacing_mut().item_spacing.y = GAP / 2.0;
+        let (head, ruler) = columns(ui, BODY + 2.0);
+        if !told.is_empty() {
+            theme::label(ui, head.left_top(), Align2::LEFT_TOP, &format!("{told} below"), (BODY, AMBER));
+        }
+        lane::ruler(ui, ruler, &mut session.deck);
+        for (track, name) in names.iter().enumerate() {
+            let mut deck = take(&mut session.deck);
+            let act = row(ui, session, &mut deck, track);
+            session.deck = deck;
+            match act {
+                Some(Act::Role(name, role)) => session.set_role(name, role),
+                Some(Act::LeaveOut(files)) => files.into_iter().for_each(|file| session.leave_out(file)),
+                Some(Act::Reduction(decibels, goes_on)) => session.set_reduction(name, decibels, goes_on),
+                Some(Act::PlayOrStop) => session.play_or_stop(),
+                None => {}
+            }
+            ui.push_id(name, |ui| {
+                let own = questions.iter().filter(|question| question.tracks.first() == Some(&track));
+                own.for_each(|question| notes::ask(ui, session, question));
+                notes::show(ui, session, &of(Some(track)));
+            });
+        }
+        let legend = match is_cleaned {
+            true => {
+                "Green is left, grey was removed, and amber marks a place to listen to. Drag over a span to fix it."
+            }
+            false => {
+                "Green is a track's own talker, and grey is what it hears of the others. Click, and press Space to play."
+            }
+        };
+        widgets::text(ui, legend, SMALL, MUTED);
+        notes::show(ui, session, &of(None));
+    });
 }

@@ -1,7 +1,7 @@
 //! Buttons, cards and text that lay themselves out, in the editor's look.
 
-use crate::theme::{self, BODY, CARD, GAP, PADDING, ROUNDING, TEAL, TEXT};
-use egui::{Align, Color32, Frame, Id, Label, Layout, Rect, Response, RichText, Ui, accesskit::Role, vec2};
+use crate::theme::{self, BLUE, BODY, CARD, GAP, PADDING, ROUNDING, TEAL, TEXT};
+use egui::{Align, Color32, Event, Frame, Id, Key, Label, Layout, Rect, Response, RichText, Ui, accesskit::Role, vec2};
 
 /// In points.
 pub const BUTTON_HEIGHT: f32 = 28.0;
@@ -36,6 +36,18 @@ pub fn main_button(ui: &mut Ui, text: &str, is_new: bool) -> Response {
         response.request_focus();
     }
     response
+}
+
+/// A button that stays lit while it `is_on`.
+pub fn switch(ui: &mut Ui, text: &str, is_on: bool) -> Response {
+    sized(ui, text, 0.0, Role::Button, is_on.then_some(BLUE))
+}
+
+/// It takes the key, but not its repeats.
+pub fn has_typed(ui: &Ui, wanted: Key) -> bool {
+    let is_it =
+        |event: &mut Event| matches!(event, Event::Key { key, pressed: true, repeat: false, .. } if *key == wanted);
+    ui.input_mut(|input| input.events.extract_if(.., is_it).count() > 0)
 }
 
 pub fn check_box(ui: &mut Ui, text: &str, is_on: bool) -> Response {

@@ -1,6 +1,7 @@
 //! A track's level along its whole length, for drawing it.
 
 use super::{super::diarization::Activity, Plan};
+use std::ops::Range;
 
 /// The mean powers over one span of a track.
 #[derive(Clone, Copy, Default)]
@@ -9,6 +10,18 @@ pub struct SpanPowers {
     pub all: f32,
     /// In its own talker's turns.
     pub own: f32,
+}
+
+impl SpanPowers {
+    /// The mean of those that meet the `part`, of `spans` that evenly fill the `whole`.
+    #[cfg_attr(not(feature = "cli"), allow(dead_code))]
+    pub fn within(spans: &[Self], whole: Range<f64>, part: Range<f64>) -> Self {
+        let [first, end] =
+            [part.start, part.end].map(|at| (at - whole.start) / (whole.end - whole.start) * spans.len() as f64);
+        let spans = spans.get(first as usize..(end.ceil() as usize).min(spans.len())).unwrap_or_default();
+        let mean = |power: fn(&Self) -> f32| spans.iter().map(power).sum::<f32>() / spans.len().max(1) as f32;
+        Self { all: mean(|span| span.all), own: mean(|span| span.own) }
+    }
 }
 
 impl Plan<'_> {

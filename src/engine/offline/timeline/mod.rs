@@ -22,7 +22,7 @@ impl Timeline {
         self.start + self.speed * time
     }
 
-    fn inverse(self) -> Self {
+    pub fn inverse(self) -> Self {
         Self { start: -self.start / self.speed, speed: 1.0 / self.speed }
     }
 }

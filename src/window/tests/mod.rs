@@ -1,12 +1,14 @@
 //! Each state of the window, reached as a user reaches it, over real files and real runs.
 
-#[path = "../../tests/common/mod.rs"]
+#[path = "../../../tests/common/mod.rs"]
 mod common;
+mod fixing;
 
 use super::{
     Window,
     desktop::{Desktop, Pick},
     session::{Session, Stage},
+    sound::speaker::{Frame, Speaker},
     view::View,
 };
 use anyhow::{Result, bail};
@@ -32,6 +34,24 @@ const RATE: u32 = 8_000;
 struct Stub {
     picked: Mutex<Vec<(Pick, PathBuf)>>,
     opened: Mutex<Vec<PathBuf>>,
+    /// With none, there is no sound device.
+    tape: Mutex<Option<Tape>>,
+}
+
+/// A sound device that runs five times too fast, and keeps what it is given.
+#[derive(Clone, Default)]
+struct Tape(Arc<Mutex<Vec<Frame>>>);
+
+impl Speaker for Tape {
+    fn rate(&self) -> u32 {
+        RATE
+    }
+
+    fn write(&mut self, frames: &[Frame]) -> Result<()> {
+        self.0.lock().unwrap().extend(frames);
+        std::thread::sleep(Duration::from_secs(1) * frames.len() as u32 / (5 * RATE));
+        Ok(())
+    }
 }
 
 impl Desktop for Stub {
@@ -45,6 +65,11 @@ impl Desktop for Stub {
         assert!(path.exists(), "{}", path.display());
         self.opened.lock().unwrap().push(path.into());
         if path.extension().is_some_and(|ending| ending == "dawproject") { bail!("there is no DAW") } else { Ok(()) }
+    }
+
+    fn speaker(&self, _: u32) -> Result<Box<dyn Speaker>> {
+        let Some(tape) = self.tape.lock().unwrap().clone() else { bail!("it is unplugged") };
+        Ok(Box::new(tape))
     }
 }
 
@@ -131,7 +156,7 @@ impl Rig {
 
     /// Presses Tab until the focus is on `label`, for the time with this `index`.
     fn tab_to(&mut self, label: &str, index: usize) {
-        for _ in 0..40 {
+        for _ in 0..60 {
             if self.window.get_all_by_label(label).nth(index).unwrap().is_focused() {
                 return;
             }
@@ -174,7 +199,11 @@ impl Rig {
 
     /// Asserts that the command, with these `flags`, writes just what `folder` holds.
     fn assert_as_the_command(&self, input: &str, flags: &str, folder: &str) {
-        let written = self.files(folder);
+        let mut written = self.files(folder);
+        written
+            .remove(Path::new("choices.json"))
+            .into_iter()
+            .for_each(|file| fs::write(self.path("choices.json"), file).unwrap());
         fs::remove_dir_all(self.path(folder)).unwrap();
         let line = format!(
             "unecho episode /{input} -o /{folder} --report /{folder}/report.html --project /{folder}/episode.rpp \
