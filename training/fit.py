@@ -20,13 +20,17 @@ from network import Memories, Weights
 FRAMES, ROWS = 100, 6
 # The ways of the lanes, which take turns, so that one step's scenes are not the last one's.
 LANES = ["studio", "offline", "live", "studio", "episode", "studio", "live", "offline", "studio", "offline", "live"] * 4
-PEAK_RATE, WARM_UP_SHARE, WEIGHT_DECAY, LARGEST_GRADIENT = 1e-3, 0.01, 0.01, 5.0
+# The learning rate peaks at the first from random weights, and at the second from trained ones.
+FRESH_RATE, RETRAINING_RATE = 2e-3, 1e-3
+WARM_UP_SHARE, WEIGHT_DECAY, LARGEST_GRADIENT = 0.01, 0.01, 5.0
 # After each of so many parts the network is validated and saved. A run that was stopped goes on from there.
 PARTS = 10
 # A network guesses at rare soft sounds, and may erase one whole. So it sees each delicate scene so many times.
 DELICATE_TIMES = 2
 # Validation takes one batch of each way for every so many steps of a part.
 STEPS_PER_VALIDATED = 100
+# And so many besides, since a scene's first seconds say little: the filter is still learning.
+LEAST_VALIDATED = 6
 
 
 @partial(jax.jit, static_argnums=1)
@@ -99,7 +103,7 @@ def rise_and_fall(peak: float, steps: int) -> optax.Schedule:
     )
 
 
-def fit(folder: Path, weights: Weights, seed: int, steps: int) -> Iterator[Weights]:
+def fit(folder: Path, weights: Weights, peak_rate: float, seed: int, steps: int) -> Iterator[Weights]:
     """Goes on from `weights`, and yields them after each part."""
     training, validation = tracks_in(folder, "training"), tracks_in(folder, "validation")
     delicate = tracks_in(folder, "delicate")
@@ -107,7 +111,7 @@ def fit(folder: Path, weights: Weights, seed: int, steps: int) -> Iterator[Weigh
         optax.clip_by_global_norm(LARGEST_GRADIENT),
         soap.scale_by_soap(),
         optax.add_decayed_weights(WEIGHT_DECAY),
-        optax.scale_by_learning_rate(rise_and_fall(PEAK_RATE, steps)),
+        optax.scale_by_learning_rate(rise_and_fall(peak_rate, steps)),
     )
 
     def update(weights: Weights, state: optax.OptState, slopes: Weights) -> tuple[Weights, optax.OptState]:
@@ -127,6 +131,6 @@ def fit(folder: Path, weights: Weights, seed: int, steps: int) -> Iterator[Weigh
             weights, state = learn(weights, state, lanes[step % len(lanes)].step(weights)[0])
         saved.with_suffix(".new").write_bytes(pickle.dumps(jax.device_get((part + 1, weights, state))))
         saved.with_suffix(".new").replace(saved)
-        losses = validate(validation, weights, 1 + steps // PARTS // STEPS_PER_VALIDATED)
+        losses = validate(validation, weights, LEAST_VALIDATED + steps // PARTS // STEPS_PER_VALIDATED)
         print(f"part {part + 1} of {PARTS}, validation loss: {losses}", flush=True)
         yield weights

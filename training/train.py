@@ -73,7 +73,8 @@ def main() -> None:
     engine = options.engine or build_engine(folder / "engine")
     frames.make_all(engine, corpus, folder / "frames", options.seed, options.scenes)
     start = network.from_bytes(options.start.read_bytes()) if options.start else network.initial(options.seed)
-    for weights in fit.fit(folder / "frames", start, options.seed, options.steps):
+    rate = fit.RETRAINING_RATE if options.start else fit.FRESH_RATE
+    for weights in fit.fit(folder / "frames", start, rate, options.seed, options.steps):
         (options.output / "weights.bin").write_bytes(network.to_bytes(weights))
         (options.output / "proof.bin").write_bytes(proof(weights, frames.proof_features(engine)))
 
