@@ -56,7 +56,7 @@ def imports(file: Path, modules: set[Module]) -> set[Module]:
 
 
 def main() -> int:
-    files = {module_of(file): file for file in SOURCE.rglob("*.rs") if file.stem != "tests"}
+    files = {module_of(file): file for file in SOURCE.rglob("*.rs") if "tests" not in module_of(file)}
     graph = {module: imports(file, set(files)) for module, file in files.items()}
     faults = []
     for one, other in sorted((one, other) for one, others in graph.items() for other in others if one and other):

@@ -1,6 +1,7 @@
 //! The network's bands, and what one frame measures in each of them.
 
 use super::filter_output::FilterOutput;
+pub use super::{BANDS, ByBand};
 use crate::{
     dsp::{
         TINY,
@@ -12,7 +13,6 @@ use crate::{
 use fearless_simd::{f32x8, prelude::*};
 use std::{array::from_fn, ops::Range};
 
-pub const BANDS: usize = 32;
 /// In these groups, which reach to 4 kHz, a band is one group, and each bin gets a gain of its own.
 pub const FINE_GROUPS: usize = 20;
 pub const FINE_BINS: usize = FINE_GROUPS * LANES;
@@ -23,7 +23,6 @@ pub const PROBED: usize = 3;
 /// Per frame: the running means of [`Recent`] span about 30 ms.
 pub const RECENT_KEEP: f32 = 0.75;
 
-pub type ByBand = [f32; BANDS];
 pub type ByBin = [f32; FINE_BINS];
 
 #[inline(always)]

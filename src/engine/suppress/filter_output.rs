@@ -1,6 +1,6 @@
 //! What the suppressor is given of one frame: the filter's spectra, and what the diarization knows.
 
-use super::bands::ByBand;
+use super::ByBand;
 use crate::{dsp::lanes::Bins, engine::path::Unknown};
 
 /// Where the gains will be used. Each use has its own last layers.

@@ -28,3 +28,7 @@ pub mod suppressor;
 pub fn strength(percent: f32) -> f32 {
     percent / 50.0
 }
+
+/// The network's.
+pub const BANDS: usize = 32;
+pub type ByBand = [f32; BANDS];

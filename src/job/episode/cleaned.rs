@@ -1,6 +1,6 @@
 //! One track's way from the engine, through the user's choices, to its output.
 
-use super::planned::Job;
+use super::planned::{Cleaned, Job};
 use crate::{
     engine::{
         config::Reduction,
@@ -20,14 +20,6 @@ use crate::{
 };
 use anyhow::Result;
 use std::{io, ops::Range, sync::Arc};
-
-/// A track with all its echo gone, before any choice.
-#[derive(Clone)]
-pub struct Cleaned {
-    sheet: Sheet,
-    /// If it is played, or there is a report.
-    copy: Option<Arc<Spool>>,
-}
 
 impl Job<'_> {
     pub fn sound(&self, track: usize, cleaned: Option<Arc<Spool>>) -> Sound {

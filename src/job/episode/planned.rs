@@ -1,7 +1,6 @@
 //! An episode that has been planned: what it needs, what it would do, and doing it.
 
 use super::{
-    cleaned::Cleaned,
     joined::JoinedTrack,
     outputs::Outputs,
     space::{self, Space},
@@ -31,7 +30,11 @@ use crate::{
     },
 };
 use anyhow::{Result, ensure};
-use std::{collections::BTreeSet, path::Path, sync::OnceLock};
+use std::{
+    collections::BTreeSet,
+    path::Path,
+    sync::{Arc, OnceLock},
+};
 
 /// Of a preview's overview, a second: as many as a cleaned track has points.
 const OVERVIEW_SPANS: f64 = 4.0;
@@ -45,6 +48,14 @@ pub struct Setting<'a> {
     pub progress: &'a Progress,
     /// Whether a face plays the tracks, and may ask for the outputs again.
     pub is_played: bool,
+}
+
+/// A track with all its echo gone, before any choice.
+#[derive(Clone)]
+pub struct Cleaned {
+    pub sheet: Sheet,
+    /// If it is played, or there is a report.
+    pub copy: Option<Arc<Spool>>,
 }
 
 /// A *track* here is the engine's: a whole [`JoinedTrack`], or one side of one that holds two people.
