@@ -1,6 +1,7 @@
 #!/usr/bin/env bash
 # Installs the Linux archive, starts the real window from its menu entry, and drives it by keyboard under Xvfb: a bad
-# file, a cancel, closing in mid-run, and a whole run, which must play its files, and those must equal the command's.
+# file, a cancel, closing in mid-run, and a whole run with a fix.
+# It must play its files, and those must equal the command's.
 # Run `cargo xtask dist` first. Needs Debian's xvfb, openbox, xdotool, libglib2.0-bin, libxkbcommon-x11-0, libxcursor1,
 # libxi6, libgl1-mesa-dri, pulseaudio and ffmpeg, and Python as for python.sh.
 set -euo pipefail
@@ -77,11 +78,17 @@ press Return
 await test -f show/cleaned/episode.dawproject
 sleep 1
 python "$root/scripts/check_playback.py" "$window" show
+# Silence a span, and close. The window asks, saves, and only then ends.
+xdotool mousemove --window "$window" 500 190 sleep 1 mousedown 1 sleep 1 mousemove --window "$window" 540 190 sleep 1 \
+    mousemove --window "$window" 580 190 sleep 1 mouseup 1
+press t
 press alt+F4
+press Return
 await is_gone
+mv show/cleaned/choices.json .
 
 mv show/cleaned by-window
-"$unecho" episode show -o show/cleaned --report show/cleaned/report.html \
+"$unecho" episode show -o show/cleaned --choices choices.json --report show/cleaned/report.html \
     --project show/cleaned/episode.rpp --project show/cleaned/episode.dawproject \
     --markers show/cleaned/markers.txt --markers show/cleaned/markers.csv >/dev/null
 diff -r by-window show/cleaned

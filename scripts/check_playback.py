@@ -1,7 +1,7 @@
 """Clicks in the open window, plays each version into a null sink, and compares what is recorded with the files.
 
-Usage: check_playback.py WINDOW_ID FOLDER, where the window shows the result for the WAV files in FOLDER. They must start
-together, and have the sink's rate. A busy machine may cause gaps, so those and the delay are printed, and not judged.
+Usage: check_playback.py WINDOW_ID FOLDER, where the window shows the result for the WAV files in FOLDER. They must
+start together, at the sink's rate. A busy machine may cause gaps, so those and the delay are printed, and not judged.
 """
 
 import subprocess
@@ -74,7 +74,7 @@ def main() -> None:
         heard = heard[~is_gap][FADE : FADE + COMPARED]
         near = range(round((CLICK_X - LANE_LEFT - 2) * per_point), round((CLICK_X - LANE_LEFT + 2) * per_point) + FADE)
         error = min(np.abs(wanted[start : start + COMPARED] - heard).max() for start in near)
-        print(f"{name}: off by {error:.1e}, after {1e3 * delay:.0f} ms, with {np.count_nonzero(is_gap)} samples of gaps")
+        print(f"{name}: off by {error:.1e}, after {1e3 * delay:.0f} ms, with {is_gap.sum()} samples of gaps")
         assert error < TOLERANCE < heard.std() / 10, name
 
 

@@ -22,7 +22,8 @@ openbox &
 target/release/unecho window "$work/episode" &
 window=$(xdotool search --sync --onlyvisible --name '^Unecho$')
 xdotool windowsize "$window" 880 560 sleep 5 key Return sleep 10
-xdotool mousemove --window "$window" 490 190 sleep 1 mousedown 1 sleep 1 mousemove --window "$window" 560 190 sleep 1 mouseup 1
+xdotool mousemove --window "$window" 490 185 sleep 1 mousedown 1 sleep 1
+xdotool mousemove --window "$window" 520 185 sleep 1 mousemove --window "$window" 560 185 sleep 1 mouseup 1 sleep 1
 xdotool key o mousemove 0 0 sleep 1
 import -window "$window" -strip docs/images/window.png
 kill $!

@@ -47,6 +47,8 @@ pub struct Deck {
     /// Where playing begins, and comes back to.
     pub cursor: f64,
     pub selection: Option<Selection>,
+    /// A track that is to be scrolled into sight.
+    pub sought: Option<usize>,
     pub solo: Option<usize>,
     pub version: Version,
     player: Option<Player>,
@@ -159,7 +161,7 @@ impl Deck {
         self.show(place.seconds.start - SURROUNDINGS..place.seconds.end + SURROUNDINGS);
         self.seek(place.seconds.start - LEAD);
         self.listen_to(self.solo.and(Some(place.track)), self.version);
-        self.selection = Some(place);
+        (self.sought, self.selection) = (Some(place.track), Some(place));
     }
 
     /// Of a track's `part`, if it has been read that finely.

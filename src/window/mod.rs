@@ -22,8 +22,8 @@ mod worker;
 
 use crate::media::{input::guard::guarded, output::pending};
 use anyhow::{Error, anyhow};
-use egui::ViewportBuilder;
-use session::Session;
+use egui::{ViewportBuilder, ViewportCommand};
+use session::{Leaving, Session};
 use std::{path::PathBuf, process::ExitCode, sync::Arc};
 use view::View;
 
@@ -39,6 +39,21 @@ struct Window {
 }
 
 impl eframe::App for Window {
+    /// This runs while the window is minimised too, and it can be closed then.
+    fn logic(&mut self, context: &egui::Context, _: &mut eframe::Frame) {
+        let is_asked = context.input(|input| input.viewport().close_requested());
+        if is_asked && !self.session.is_closed {
+            self.session.leave(Leaving::Close);
+        }
+        if self.session.is_closed {
+            context.send_viewport_cmd(ViewportCommand::Close);
+        } else if is_asked {
+            for command in [ViewportCommand::CancelClose, ViewportCommand::Minimized(false), ViewportCommand::Focus] {
+                context.send_viewport_cmd(command);
+            }
+        }
+    }
+
     fn ui(&mut self, ui: &mut egui::Ui, _: &mut eframe::Frame) {
         self.view.show(ui, &mut self.session);
     }

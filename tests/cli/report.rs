@@ -1,6 +1,7 @@
-//! The report's page, in a browser.
+//! The report's page.
 
-use crate::episode::table;
+use crate::{Desk, common::meeting::Meeting, episode::table};
+use base64::{Engine, prelude::BASE64_STANDARD};
 use std::{
     io::{BufRead, BufReader},
     process::{Command, Stdio},
@@ -24,6 +25,24 @@ onload = async () => {
     page.scrollWidth <= page.clientWidth].join("|"));
 };
 </script>"#;
+
+#[test]
+fn the_page_opens_with_the_marked_places_and_has_each_at_the_full_rate() {
+    let mut meeting = Meeting::new(1, 32_000, 40.0, 2);
+    let (mut take, turn) = (meeting.call(|_, guest| guest.to_vec()), meeting.alone(|person| person == 1)[2].clone());
+    let spoiled = take.span(turn);
+    take.echo[0][spoiled].reverse();
+    let desk = Desk::with(&take);
+    let summary = desk.json("clean mic.wav ref.wav -o out.wav --report page.html");
+    let page = String::from_utf8(desk.bytes("page.html")).unwrap();
+    let places = ["echo_left", "kept"].map(|key| summary[key].as_array().unwrap().len()).iter().sum::<usize>();
+    let order = ["Listen to <a", "<audio", "<table"].map(|part| page.find(part).unwrap());
+    assert!(places > 0 && order.is_sorted() && page.matches("player marked").count() == places, "{summary}");
+    for player in page.split("player marked").skip(1) {
+        let head = BASE64_STANDARD.decode(&player.split_once("base64,").unwrap().1[..32]).unwrap();
+        assert_eq!(u32::from_be_bytes(head[18..22].try_into().unwrap()) >> 12, 32_000);
+    }
+}
 
 #[test]
 #[ignore = "needs Chromium; CI runs it"]

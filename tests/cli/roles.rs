@@ -147,3 +147,16 @@ fn a_reduction_holds_for_every_track_or_for_the_one_that_is_named() {
     desk.assert_refused(desk.command("episode in -o bad --reduction dora=6"), &["--reduction", "dora"]);
     desk.assert_refused(desk.command("episode in -o bad --reduction -6"), &["from 0 to 60"]);
 }
+
+#[test]
+fn saved_choices_are_followed_but_give_way_to_flags() {
+    let (desk, ..) = table(6, 20.0);
+    let choices = r#"{"version": 1, "roles": {"cleo.wav": "mix", "gone.wav": "room"},
+        "tracks": {"anna.wav": {"reduction_db": 0}, "ben.wav": {"reduction_db": 0}, "dora.wav": {"reduction_db": 6}}}"#;
+    desk.put("choices.json", choices.as_bytes());
+    let (_, warnings) = desk.run("episode in -o out --choices choices.json --role cleo=talker --reduction ben=all");
+    let is_same = |name: &str| desk.track(&format!("out/{name}.wav")) == desk.track(&format!("in/{name}.wav"));
+    assert_eq!(["anna", "ben", "cleo"].map(is_same), [true, false, false]);
+    assert!(warnings.contains("have no effect: dora.wav"), "{warnings}");
+    desk.assert_refused(desk.command("episode in -o bad --choices none.json"), &["none.json", "cannot be read"]);
+}

@@ -97,7 +97,7 @@ impl Lane<'_> {
             WidgetInfo::labeled(Role::Canvas, ui.is_enabled(), format!("Timeline of {}", self.sheet.name))
         });
         self.follow_pointer(ui, &response, deck);
-        if response.gained_focus() {
+        if deck.sought.take_if(|track| *track == self.track).is_some() || response.gained_focus() {
             response.scroll_to_me(None);
         }
         if response.has_focus() {

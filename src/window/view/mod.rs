@@ -22,7 +22,7 @@ use crate::{
     },
     theme::{self, AMBER, BACKGROUND, BODY, CARD, EDGE, GAP, MUTED, PADDING, ROUNDING, TEAL, TEXT},
 };
-use egui::{CentralPanel, Frame, Id, Key, Modal, Panel, ScrollArea, StrokeKind, Ui, Vec2, ViewportCommand};
+use egui::{CentralPanel, Frame, Id, Key, Modal, Panel, ScrollArea, StrokeKind, Ui, Vec2};
 use std::{
     mem::{Discriminant, discriminant},
     path::PathBuf,
@@ -63,14 +63,6 @@ impl View {
         if ui.input(|input| input.key_pressed(Key::Escape)) {
             session.cancel();
         }
-        if ui.input(|input| input.viewport().close_requested()) && !session.is_closed {
-            session.leave(Leaving::Close);
-            if !session.is_closed {
-                ui.ctx().send_viewport_cmd(ViewportCommand::CancelClose);
-            }
-        } else if session.is_closed {
-            ui.ctx().send_viewport_cmd(ViewportCommand::Close);
-        }
         let page = Some((discriminant(&session.stage), session.request.inputs.is_empty()));
         self.new_frames =
             if std::mem::replace(&mut self.shown, page) == page { self.new_frames.saturating_sub(1) } else { 3 };
@@ -100,7 +92,10 @@ impl View {
         if session.is_open() && ui.input(|input| !input.raw.hovered_files.is_empty()) {
             ui.ctx().debug_painter().rect_stroke(window, ROUNDING, (3.0, TEAL), StrokeKind::Inside);
         }
-        if is_new || self.shown != Some((discriminant(&session.stage), session.request.inputs.is_empty())) {
+        if is_new
+            || session.is_closed
+            || self.shown != Some((discriminant(&session.stage), session.request.inputs.is_empty()))
+        {
             ui.ctx().request_repaint();
         } else if session.deck.heard().is_some() || session.deck.is_reading() {
             ui.ctx().request_repaint_after(PLAYING_INTERVAL);
