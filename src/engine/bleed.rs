@@ -122,9 +122,9 @@ impl Due {
         self.most = from_fn(|band| self.most[band] + bleed.margins[band].min(headroom) * usual[band]);
     }
 
-    /// The bleed and the noise with next to no margin.
+    /// The bleed and the noise with next to no margin, and no more than they can be.
     pub fn likely(&self) -> Bands {
-        from_fn(|band| self.noise[band] + LIKELY_MARGIN * self.usual[band])
+        from_fn(|band| (self.noise[band] + LIKELY_MARGIN * self.usual[band]).min(self.most[band]))
     }
 
     /// The most that they can be of what is `heard`, if this `coherent` share of that is the filter's echo at some

@@ -32,10 +32,16 @@ const REACH: usize = 5;
 const SURE_REACH: usize = 200;
 /// A sound counts as the track's own from about twice its bleed, so the bleed gets this share of the way to halfway.
 const HALFWAY: f32 = 0.5;
-/// A leak is proven if the filter explains this share of it.
-const PROVEN: f32 = 0.5;
-/// In steps: a leak is expected for a second around each moment of it.
+/// A leak is learned if the filter explains this share of it. It follows a second singer that far too, but not to the
+/// second number, which proves a leak.
+const LEARNED: f32 = 0.5;
+const PROVEN: f32 = 0.9;
+/// In steps: a leak that is not learned is expected for a second around each moment of it. Any other absence counts
+/// by the second number, since the echo may have gone.
 const NEAR_STEPS: usize = 50;
+const UNEXPECTED: f32 = 0.5;
+/// A source whose output is all but silent would explain any sound, at a gain over this many times the map's: 20 dB.
+const MOST_OVER_MAP: f32 = 100.0;
 
 /// By step of a segment and band: the share of the power that is left, over all channels.
 #[derive(Default)]
@@ -88,6 +94,8 @@ struct Played {
     with_tail: Vec<Bands>,
     /// Whether its gain can be measured: it sounds anew, and comes this way.
     is_fresh: Vec<bool>,
+    /// Whether the map has it there.
+    is_mapped: Vec<bool>,
     /// Its power gain, as far as the map knows it.
     rough_gain: f32,
     /// How many times its bleed a sound is that lies halfway to the track's own talker, if they hear each other.
@@ -102,12 +110,13 @@ impl Played {
             let with_tail = source.output.with_tail(step);
             let is_mapped = link.map.piece_near(time).is_some_and(|piece| piece.span.contains(&time));
             let is_open = source.connection.is_open.get((step as f64 / source.speed) as usize) != Some(&false);
-            (with_tail, is_mapped && is_open && bleed::is_fresh(&source.output.at(step), &with_tail))
+            (with_tail, (is_mapped, is_open && bleed::is_fresh(&source.output.at(step), &with_tail)))
         };
-        let (with_tail, is_fresh): (Vec<_>, _) = times.iter().map(at).unzip();
+        let (with_tail, (is_mapped, is_fresh)): (Vec<_>, _) = times.iter().map(at).unzip();
         Some(Self {
             with_tail: smoothed(&with_tail),
             is_fresh,
+            is_mapped,
             rough_gain: link.finding.echo_gain(),
             headroom: (HALFWAY / source.loop_gain.sqrt()).max(1.0),
         })
@@ -120,21 +129,27 @@ impl Played {
     /// Its bleed in what is `heard`, from the loud ones of the `steps` in which it is the main source and that were
     /// cleaned. Those have a `coherent` share.
     fn bleed(&self, heard: &[Bands], steps: &[usize], is_cleaned: &[bool], coherent: &[f32]) -> Bleed {
-        let least = PLAYS * loud_power(steps.iter().filter(|&&step| is_cleaned[step]).map(|&step| self.due(step)));
+        let is_moment = |&step: &usize| {
+            is_cleaned[step] && self.is_mapped[step] && total(&heard[step]) < MOST_OVER_MAP * self.due(step)
+        };
+        let least = PLAYS * loud_power(steps.iter().copied().filter(is_moment).map(|step| self.due(step)));
         let loud = steps.iter().copied().filter(|&step| self.is_fresh[step] && self.due(step) > least);
         let moment = |step: usize| Moment { heard: heard[step], played: self.with_tail[step] };
-        let mut cleaned = Vec::from_iter(loud.clone().filter(|&step| is_cleaned[step]));
+        let mut cleaned = Vec::from_iter(loud.clone().filter(is_moment));
         // Harm must not pass for the usual, and is seldom in the half that the filter explains best.
         cleaned.sort_by(|&a, &b| coherent[b].total_cmp(&coherent[a]));
         let best = &cleaned[..cleaned.len().div_ceil(2)];
         let bleed = Bleed::fit(&Vec::from_iter(best.iter().copied().map(moment)));
-        if best.get(best.len() / 2).is_some_and(|&step| coherent[step] > PROVEN) {
+        let explained = best.get(best.len() / 2).map_or(0.0, |&step| coherent[step]);
+        if explained > PROVEN {
             return bleed;
         }
-        // Where nothing is cleaned for long, the echo may have gone.
         let is_near = widened(is_cleaned, NEAR_STEPS, NEAR_STEPS, |is_cleaned| is_cleaned);
-        let absent = loud.filter(|&step| is_near[step] && bleed.is_absent(&moment(step))).count();
-        bleed.with_absences(absent as f32 / cleaned.len().max(1) as f32)
+        let is_expected = |step: usize| explained < LEARNED && is_near[step] && self.is_mapped[step];
+        // A muted microphone lacks everything.
+        let absent = loud.filter(|&step| total(&heard[step]) > 0.0 && bleed.is_absent(&moment(step)));
+        let absences: f32 = absent.map(|step| if is_expected(step) { 1.0 } else { UNEXPECTED }).sum();
+        bleed.with_absences(absences / cleaned.len().max(1) as f32)
     }
 }
 
@@ -167,7 +182,8 @@ pub fn check(
     let powers = Vec::from_iter(times.iter().map(|&time| own.at(step_at(time))));
     let left = smoothed(&Vec::from_iter(steps.clone().map(|step| shares.of(step, powers[step]))));
     let (heard, coherent) = (smoothed(&powers), coherent_shares(segment, cancelled));
-    let tone = noise_floors(&heard);
+    // Music may never pause, so only the output shows the room's tone.
+    let tone = noise_floors(&left);
 
     let is_cleaned = Vec::from_iter(
         heard
@@ -176,10 +192,12 @@ pub fn check(
             .map(|(heard, left)| total(left) < CLEANED * total(heard) && total(heard) > OVER_NOISE * total(&tone)),
     );
     let all = Vec::from_iter(sources.iter().filter_map(|source| Played::new(source, index, &times)));
-    let mut dues = vec![Due::new(&tone); times.len()];
+    let mut dues = vec![Due::new(&noise_floors(&heard)); times.len()];
     for played in &all {
-        let is_main =
-            |&step: &usize| all.iter().all(|other| !other.is_fresh[step] || other.due(step) <= played.due(step));
+        let is_main = |&step: &usize| {
+            all.iter()
+                .all(|other| !other.is_fresh[step] || !other.is_mapped[step] || other.due(step) <= played.due(step))
+        };
         let bleed = played.bleed(&heard, &Vec::from_iter(steps.clone().filter(is_main)), &is_cleaned, &coherent);
         dues.iter_mut().zip(&played.with_tail).for_each(|(due, with_tail)| due.add(&bleed, played.headroom, with_tail));
     }
@@ -226,5 +244,34 @@ fn restore(segment: &Segment, is_restored: &[bool], removed: &mut [f32]) {
                 .zip(0..)
                 .for_each(|(sample, done)| *sample *= from + (to - from) * done as f32 / step as f32);
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Whether a source that plays throughout may explain a sound at the level `cleaned`. The last half of the track
+    /// was that sound, of which the filter explained a `coherent` share. The first has the level `before`.
+    fn explains(before: f32, cleaned: f32, coherent: f32) -> bool {
+        let (with_tail, yes) = (vec![[1.0; BANDS]; 1_000], vec![true; 1_000]);
+        let played = Played { with_tail, is_fresh: yes.clone(), is_mapped: yes, rough_gain: 0.1, headroom: f32::MAX };
+        let (steps, mut due) = (Vec::from_iter(0..1_000), Due::new(&[0.0; BANDS]));
+        let heard = Vec::from_iter(steps.iter().map(|&step| [if step < 500 { before } else { cleaned }; BANDS]));
+        let is_cleaned = Vec::from_iter(steps.iter().map(|&step| step >= 500));
+        due.add(&played.bleed(&heard, &steps, &is_cleaned, &[coherent; 1_000]), f32::MAX, &[1.0; BANDS]);
+        bleed::own_sound(&[cleaned; BANDS], &due.likely()).is_none()
+    }
+
+    #[test]
+    fn a_singer_whom_the_filter_follows_is_no_leak_of_someone_whose_talk_never_came() {
+        assert!(!explains(1e-6, 0.1, 0.8));
+        assert!(explains(1e-6, 0.1, 0.98), "an echo that began when the headphones came off");
+        assert!(explains(0.0, 0.1, 0.8), "a microphone that was muted");
+    }
+
+    #[test]
+    fn a_source_that_is_all_but_silent_explains_no_loud_sound() {
+        assert!(explains(0.2, 0.2, 0.98) && !explains(1e6, 1e6, 0.98));
     }
 }
