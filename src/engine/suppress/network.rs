@@ -66,11 +66,13 @@ struct Weights {
     heads: [Head; 3],
 }
 
-/// Little-endian floats, in the order of the fields.
+/// Little-endian floats, in the order of the fields. A file of another length is a fault of the build, which any test
+/// of the engine meets.
 static WEIGHTS: LazyLock<Weights> = LazyLock::new(|| {
+    const MISFIT: &str = "weights.bin does not fit the network; train it again";
     let mut numbers = include_bytes!("weights.bin").as_chunks().0.iter().map(|bytes| f32::from_le_bytes(*bytes));
-    let mut take = |count: usize| -> Vec<f32> { (0..count).map(|_| numbers.next().unwrap_or(0.0)).collect() };
-    Weights {
+    let mut take = |count: usize| -> Vec<f32> { (0..count).map(|_| numbers.next().expect(MISFIT)).collect() };
+    let weights = Weights {
         first: take(BY_BAND * LOCAL),
         places: take(LOCAL * BANDS),
         second: take(LOCAL * LOCAL),
@@ -95,7 +97,9 @@ static WEIGHTS: LazyLock<Weights> = LazyLock::new(|| {
             fine: from_fn(|_| take(BY_BIN * FINE)),
             fine_output: take(FINE),
         }),
-    }
+    };
+    assert!(numbers.next().is_none(), "{MISFIT}");
+    weights
 });
 
 /// What the network holds after a frame.
@@ -249,8 +253,8 @@ impl Network {
         future: &[ByBand],
         strength: f32,
     ) -> Gains {
-        /// Where nobody talks, the gains' exponent is this much higher.
-        const DEEPER: f32 = 0.5;
+        /// Where surely nobody talks, the gains' exponent is this much higher. It goes with the cube of that chance.
+        const DEEPER: f32 = 2.0;
         let head = &self.0.heads[mode as usize];
         let mut hidden: [ByBand; HEAD] = from_fn(|channel| [head.hidden_bias[channel]; BANDS]);
         let (of_past, of_future) = head.hidden.split_at(state.channels.len() * HEAD);
@@ -296,9 +300,9 @@ impl Network {
             let shortfall = of_frame * sigmoid(trust_in_frame[band]) + of_band * sigmoid(trust_in_band[band]);
             *echo += freedom * (inputs.limiter.overrule(sigmoid(-spared[band]) * (1.0 + MOST_TRUST * shortfall)) - 1.0);
         }
-        // What is left of an echo is heard most where nobody talks. Live mode cannot know that of the coming hop.
-        let deeper = if mode == OutputMode::Live { 0.0 } else { DEEPER * sigmoid(-self.verdict(0, state)) };
-        let exponent = strength * inputs.strength * (1.0 + deeper);
+        // What is left of an echo is heard most where nobody talks. Of Live mode's coming hop, that is an even chance.
+        let is_idle = if mode == OutputMode::Live { 0.5 } else { sigmoid(-self.verdict(0, state)) };
+        let exponent = strength * inputs.strength * (1.0 + DEEPER * is_idle.powi(3));
         to_gains(&mut gains.by_band, exponent);
         to_gains(&mut gains.by_bin, exponent);
         to_gains(&mut gains.tone, 2.0);
