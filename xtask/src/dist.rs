@@ -32,6 +32,10 @@ pub fn pack(project: &Project) -> Result<()> {
     project.copy_built(&command, &contents.join(&command))?;
     sign(&contents.join(&command))?;
     let window = layout::window_path(OS);
+    if OS == "macos" {
+        let application = contents.join(bundle_name("app"));
+        run(Command::new("osacompile").arg("-o").arg(application).arg("xtask/macos/droplet.applescript"))?;
+    }
     project.copy_built(&format!("unecho-window{EXE_SUFFIX}"), &contents.join(&window))?;
     if OS == "windows" {
         add_icon(&contents.join(&window))?;
@@ -41,6 +45,7 @@ pub fn pack(project: &Project) -> Result<()> {
             Path::new("assets/unecho.icns"),
             &contents.join(bundle_name("app")).join("Contents/Resources/unecho.icns"),
         )?;
+        sign(&contents.join(&window))?;
         project.describe_and_sign("app", &contents.join(bundle_name("app")))?;
     }
     if OS == "linux" {

@@ -66,17 +66,26 @@ pub fn descriptions(format: &str, system: &str, version: &str) -> Vec<(String, S
 
 /// A host may load both formats, so each has an identifier of its own.
 fn property_list(format: &str, version: &str) -> String {
+    /// The application is an AppleScript droplet, which takes any file or folder.
+    const DROPLET: &str = "  <key>CFBundleIconFile</key><string>unecho.icns</string>
+  <key>CFBundleDocumentTypes</key><array><dict>
+    <key>CFBundleTypeRole</key><string>Viewer</string>
+    <key>LSHandlerRank</key><string>None</string>
+    <key>LSItemContentTypes</key><array><string>public.folder</string><string>public.data</string></array>
+  </dict></array>
+";
+    let (program, signature, more) =
+        if format == "app" { ("droplet", "dplt", DROPLET) } else { (NAME.as_str(), "????", "") };
     let properties = [
-        ("CFBundleExecutable", NAME.as_str()),
+        ("CFBundleExecutable", program),
         ("CFBundleIdentifier", &format!("{IDENTIFIER}.{format}")),
         ("CFBundleName", &NAME),
         ("CFBundleDisplayName", &NAME),
         ("CFBundlePackageType", package_type(format)),
-        ("CFBundleSignature", "????"),
+        ("CFBundleSignature", signature),
         ("CFBundleShortVersionString", version),
         ("CFBundleVersion", version),
     ];
-    let properties = properties.into_iter().chain((format == "app").then_some(("CFBundleIconFile", "unecho.icns")));
     let properties =
         String::from_iter(properties.map(|(key, value)| format!("  <key>{key}</key><string>{value}</string>\n")));
     format!(
@@ -84,7 +93,7 @@ fn property_list(format: &str, version: &str) -> String {
 <!DOCTYPE plist PUBLIC "-//Apple//DTD PLIST 1.0//EN" "http://www.apple.com/DTDs/PropertyList-1.0.dtd">
 <plist version="1.0">
 <dict>
-{properties}  <key>NSHighResolutionCapable</key><true/>
+{properties}{more}  <key>NSHighResolutionCapable</key><true/>
 </dict>
 </plist>
 "#
@@ -116,7 +125,9 @@ mod tests {
         let [(_, kind), (_, list)] = &descriptions("app", "macos", "0.3.1")[..] else { panic!() };
         assert_eq!(kind, "APPL????");
         assert!(list.contains("<key>CFBundlePackageType</key><string>APPL</string>"));
-        assert!(list.contains("<key>CFBundleExecutable</key><string>Unecho</string>"));
+        assert!(list.contains("<key>CFBundleExecutable</key><string>droplet</string>"));
+        assert!(list.contains("<string>public.folder</string>"));
+        assert!(include_str!("../macos/droplet.applescript").contains("\"Contents/MacOS/Unecho\""));
     }
 
     #[test]
