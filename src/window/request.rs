@@ -3,6 +3,7 @@
 use crate::{
     job::{
         choices::Choices,
+        episode::season::REPORT,
         request::{Common, Episode},
     },
     media::paths::folder_of,
@@ -12,8 +13,7 @@ use std::path::PathBuf;
 
 /// The output folder, unless another is picked: in the first folder that was added, or beside the first file.
 const CLEANED: &str = "cleaned";
-/// The files that are written in it beside the tracks.
-pub const REPORT: &str = "report.html";
+/// The files that are written in it beside the tracks and the report.
 const CHOICES: &str = "choices.json";
 const MARKERS: [&str; 2] = ["markers.txt", "markers.csv"];
 const PROJECTS: [&str; 2] = ["episode.rpp", "episode.dawproject"];

@@ -15,7 +15,7 @@ use anyhow::Result;
 use std::path::{Path, PathBuf};
 
 /// Each episode's report, unless it is given another name.
-const REPORT: &str = "report.html";
+pub const REPORT: &str = "report.html";
 
 #[derive(Clone)]
 pub struct Member {

@@ -34,15 +34,14 @@ pub struct Player {
 
 impl Player {
     pub fn start(open: impl FnOnce() -> Result<Box<dyn Speaker>> + Send + 'static, mix: Mix, span: Range<f64>) -> Self {
-        let ((cues, cued), heard) = (mpsc::channel(), Arc::new(AtomicU64::default()));
+        let ((cues, cued), heard) = (mpsc::channel(), Arc::new(AtomicU64::new(span.start.to_bits())));
+        [Cue::Mix(mix), Cue::Play(span)].into_iter().for_each(|cue| drop(cues.send(cue)));
         let told = heard.clone();
-        let (first, task) = (cues.clone(), move |_| {
+        let task = Task::start(move |_| {
             let mut speaker = open().context("there is no sound device to play on, but all else works")?;
             play(&mut *speaker, &cued, &told)
         });
-        heard.store(span.start.to_bits(), Relaxed);
-        [Cue::Mix(mix), Cue::Play(span)].into_iter().for_each(|cue| drop(first.send(cue)));
-        Self { cues, heard, task: Task::start(task) }
+        Self { cues, heard, task }
     }
 
     pub fn set_mix(&self, mix: Mix) {

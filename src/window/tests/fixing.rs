@@ -7,7 +7,7 @@ use egui::{Event, Modifiers, PointerButton, Pos2};
 const SECOND: usize = RATE as usize;
 
 impl Rig {
-    fn cleaned(seconds: f64) -> Self {
+    pub fn cleaned(seconds: f64) -> Self {
         let mut rig = Self::new(seconds);
         rig.drop(&["show"]);
         rig.click("Clean");
@@ -42,7 +42,7 @@ impl Rig {
         self.settle();
     }
 
-    fn new_tape(&self) -> Tape {
+    pub fn new_tape(&self) -> Tape {
         self.desktop.tape.lock().unwrap().insert(Tape::default()).clone()
     }
 

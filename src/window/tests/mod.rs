@@ -3,6 +3,7 @@
 #[path = "../../../tests/common/mod.rs"]
 mod common;
 mod fixing;
+mod speed;
 
 use super::{
     Window,

@@ -5,9 +5,10 @@ use super::{
     widgets::{self, button},
 };
 use crate::{
+    job::episode::season::REPORT,
     media::paths::has_ending,
     theme::{BODY, MUTED},
-    window::{request::REPORT, session::Session, words},
+    window::{session::Session, words},
 };
 use egui::Ui;
 
