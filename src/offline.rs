@@ -188,11 +188,13 @@ fn resources<'a>(
 fn collect(plan: &Plan, tracks: &[EngineTrack], track: usize, role: Role) -> io::Result<Cleaned> {
     let (audio, reduction) = (&tracks[track], Reduction(plan.settings().reduction));
     let (mut channels, mut estimator) =
-        (vec![Vec::new(); audio.samples.channels()], RemovalEstimator::new(audio.rate as u32, reduction));
-    let shares = plan.clean(track, reduction, |block, reading| {
+        (vec![Vec::new(); audio.samples.channels()], RemovalEstimator::new(audio.rate as u32));
+    let shares = plan.clean(track, |block, reading| {
         let start = channels[0].len() as i64;
-        estimator.take(reading, &audio.read_whole(start, block[0].len())?, block);
-        Store::append(&mut channels, &audio.with_other_side(start, block)?)
+        let (heard, mut block) = (audio.read_whole(start, block[0].len())?, block.to_vec());
+        estimator.take(reading, &heard, &block);
+        reduction.apply(&heard, &mut block);
+        Store::append(&mut channels, &audio.with_other_side(start, &block)?)
     })?;
     let removal = estimator.finish();
     let leaks = shares
@@ -207,7 +209,7 @@ fn collect(plan: &Plan, tracks: &[EngineTrack], track: usize, role: Role) -> io:
         channels,
         role,
         leaks,
-        removed_db: removal.removed_db,
+        removed_db: removal.removed_db.map(|removed| reduction.limit(removed)),
         kept: removal.spared.into_iter().map(|(seconds, _)| seconds).collect(),
         echo_left: removal.places.into_iter().map(|place| place.seconds).collect(),
     })

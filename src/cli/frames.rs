@@ -12,7 +12,6 @@ use crate::{
         lanes::{Bins, Lanes},
     },
     engine::{
-        config::Reduction,
         geometry::Geometry,
         offline::{Track, episode::Episode},
         suppress::{
@@ -54,9 +53,7 @@ pub fn run(rate: u32, way: &str, count: usize, seeks: &[usize]) -> Result<String
                 let Episode { mut plan, order, .. } =
                     Episode::plan(resources, &tracks, &vec![None; count], |_| io::Result::Ok(()))?;
                 plan.isolate()?;
-                order.into_iter().try_for_each(|track| {
-                    plan.clean(track, Reduction(settings.reduction), |_, _| Ok(())).and_then(|_| print(track))
-                })
+                order.into_iter().try_for_each(|track| plan.clean(track, |_, _| Ok(())).and_then(|_| print(track)))
             })?;
             return Ok(String::new());
         }

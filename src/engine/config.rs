@@ -144,6 +144,14 @@ impl Reduction {
         if self.0 < REDUCTION.max { 1.0 - 10_f32.powf(-self.0 / 20.0) } else { 1.0 }
     }
 
+    /// Gives a `cleaned` block back what the limit leaves of the echo in what was `heard`.
+    pub fn apply(self, heard: &[Vec<f32>], cleaned: &mut [Vec<f32>]) {
+        let share = self.share();
+        for (sample, &heard) in cleaned.iter_mut().flatten().zip(heard.iter().flatten()).filter(|_| share < 1.0) {
+            *sample = heard + share * (*sample - heard);
+        }
+    }
+
     /// By how much an echo falls that would fall by so many `decibels` with no limit.
     pub fn limit(self, decibels: f32) -> f32 {
         -20.0 * (1.0 - self.share() + self.share() * 10_f32.powf(-decibels / 20.0)).log10()

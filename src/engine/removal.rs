@@ -6,7 +6,6 @@
 
 use super::{
     bleed::CLEANED,
-    config::Reduction,
     geometry::{Geometry, MAX_CHANNELS, SYLLABLE_HOPS},
     level::{LOUD, OVER_NOISE, PAUSE, TAIL_KEEP, noise_floor},
     reading::{Hop, READING_HOPS, Reading, Reason, Sound},
@@ -118,7 +117,6 @@ struct Entry {
 pub struct RemovalEstimator {
     hop: usize,
     rate: f64,
-    reduction: Reduction,
     entries: Vec<Entry>,
     filters: [HighPass; MAX_CHANNELS],
 }
@@ -129,13 +127,10 @@ pub struct RemovalEstimator {
 struct HighPass([[f64; 2]; 2]);
 
 impl HighPass {
-    /// What is `left` has lost only this share of what was `removed`. The second power is that with all of it gone.
-    fn mean_powers(&mut self, heard: &[f32], left: &[f32], removed: f32, rate: f64) -> [f32; 2] {
+    fn mean_powers(&mut self, heard: &[f32], left: &[f32], rate: f64) -> [f32; 2] {
         let (share, mut sums, mut poles) = (std::f64::consts::TAU * LOWEST_HERTZ / rate, [0.0; 2], self.0);
-        let whole = f64::from(removed.max(TINY)).recip();
         for (&heard, &left) in heard.iter().zip(left) {
-            let [heard, left] = [heard, left].map(f64::from);
-            let mut values = [heard, heard - (heard - left) * whole];
+            let mut values = [heard, left].map(f64::from);
             for lows in &mut poles {
                 *lows = from_fn(|which| (1.0 - share) * lows[which] + (share * values[which] + f64::from(TINY)));
                 values = from_fn(|which| values[which] - lows[which]);
@@ -185,24 +180,16 @@ fn runs(indices: impl Iterator<Item = usize>, gap: usize) -> Vec<Range<usize>> {
 }
 
 impl RemovalEstimator {
-    /// Echo that the `reduction` left on purpose is no place, but lowers the figure of what was removed.
-    pub fn new(rate: u32, reduction: Reduction) -> Self {
-        Self {
-            hop: Geometry::new(rate, 1, 1).hop,
-            rate: rate.into(),
-            reduction,
-            entries: Vec::new(),
-            filters: Default::default(),
-        }
+    pub fn new(rate: u32) -> Self {
+        Self { hop: Geometry::new(rate, 1, 1).hop, rate: rate.into(), entries: Vec::new(), filters: Default::default() }
     }
 
-    /// Takes the samples of one reading, before and after.
+    /// Takes the samples of one reading, before and with all their echo gone.
     pub fn take(&mut self, reading: &Reading, heard: &[Vec<f32>], left: &[Vec<f32>]) {
-        let removed = self.reduction.share();
         for (start, &hop) in (0..heard[0].len()).step_by(self.hop).zip(&reading.hops) {
             let (span, mut sums) = (start..heard[0].len().min(start + self.hop), [0.0; 2]);
             for ((heard, left), filter) in heard.iter().zip(left).zip(&mut self.filters) {
-                let powers = filter.mean_powers(&heard[span.clone()], &left[span.clone()], removed, self.rate);
+                let powers = filter.mean_powers(&heard[span.clone()], &left[span.clone()], self.rate);
                 sums = from_fn(|which| sums[which] + powers[which]);
             }
             let [heard, left] = sums.map(|sum: f32| (sum / heard.len() as f32).min(f32::MAX.sqrt()));
@@ -238,7 +225,7 @@ impl RemovalEstimator {
         let [heard, left] = [counted(|entry| entry.heard), counted(|entry| entry.left)].map(Iterator::sum::<f32>);
         let left_by_hop: Vec<f32> = counted(|entry| entry.left).collect();
         Removal {
-            removed_db: (heard > 0.0).then(|| self.reduction.limit(decibels(heard / (left + 1e-15)))),
+            removed_db: (heard > 0.0).then(|| decibels(heard / (left + 1e-15))),
             places: self.places(&left_by_hop, usual),
             ..removal
         }
@@ -405,11 +392,7 @@ mod tests {
             5 => Entry { hop: Hop { sound, played: 1.0 }, heard, left },
             _ => Entry { hop: Hop { sound: Sound::Echo, played: 1.0 }, heard: 1.0, left: 1e-3 },
         };
-        RemovalEstimator {
-            entries: (0..1_000).map(entry).collect(),
-            ..RemovalEstimator::new(8_000, Reduction(f32::MAX))
-        }
-        .finish()
+        RemovalEstimator { entries: (0..1_000).map(entry).collect(), ..RemovalEstimator::new(8_000) }.finish()
     }
 
     #[test]

@@ -1,7 +1,10 @@
 //! Applies a track's choices to its cleaned sound. Each sample depends on its position alone, so what is played from
 //! anywhere is what is saved.
 
-use super::choices::{Fix, Span, TrackChoices};
+use super::{
+    choices::{Fix, Span, TrackChoices},
+    sheet::Sheet,
+};
 use crate::{
     dsp::mean_power,
     engine::{
@@ -10,7 +13,7 @@ use crate::{
     },
     parameters::REDUCTION,
 };
-use std::{f32::consts::PI, io, sync::OnceLock};
+use std::{f32::consts::PI, io, ops::Range, sync::OnceLock};
 
 /// Each end of a span fades for so long, inside it. That is no click, and no part of a word.
 const FADE_SECONDS: f64 = 0.01;
@@ -50,7 +53,7 @@ impl RoomTone {
 }
 
 pub struct Fixes {
-    pub reduction: Reduction,
+    reduction: Reduction,
     spans: Vec<(Span, OnceLock<RoomTone>)>,
 }
 
@@ -66,14 +69,30 @@ impl Fixes {
         self.reduction.share() == 1.0 && self.spans.is_empty()
     }
 
+    /// Echo that the reduction leaves lowers a `sheet`'s figures. A place that lies within a span has been seen to.
+    pub fn allow_for(&self, Sheet { points, removal, .. }: &mut Sheet) {
+        /// A span that was made from a place has its ends rounded by less.
+        const SLACK_SECONDS: f64 = 0.002;
+        let left = (1.0 - self.reduction.share()).powi(2);
+        points.iter_mut().for_each(|point| point.left += left * (point.heard - point.left));
+        let is_open = |place: &Range<f64>| {
+            let mut spans = self.spans.iter().map(|(span, _)| span);
+            !spans.any(|span| span.start - SLACK_SECONDS <= place.start && place.end <= span.end + SLACK_SECONDS)
+        };
+        removal.removed_db = removal.removed_db.map(|removed| self.reduction.limit(removed));
+        removal.places.retain(|place| is_open(&place.seconds));
+        removal.spared.retain(|(seconds, _)| is_open(seconds));
+    }
+
     /// `block` is the cleaned `input` from `start` on, with all its echo gone.
     pub fn apply(&self, input: &Track, start: i64, block: &mut [Vec<f32>]) -> io::Result<()> {
-        let (share, end) = (self.reduction.share(), start + block[0].len() as i64);
+        if self.is_empty() {
+            return Ok(());
+        }
+        let end = start + block[0].len() as i64;
         let blend = |from: f32, to: f32, weight: f32| if weight < 1.0 { from + weight * (to - from) } else { to };
         let heard = input.read_whole(start, block[0].len())?;
-        for (sample, &heard) in block.iter_mut().flatten().zip(heard.iter().flatten()).filter(|_| share < 1.0) {
-            *sample = blend(heard, *sample, share);
-        }
+        self.reduction.apply(&heard, block);
         for (span, tone) in &self.spans {
             let [from, to] = [span.start, span.end].map(|seconds| (seconds * input.rate).round() as i64);
             let positions = from.max(start)..to.min(end).min(input.length());

@@ -3,7 +3,6 @@
 use crate::{
     dsp::mean_power,
     engine::{
-        config::Reduction,
         offline::{Store, Track},
         reading::{Gauges, Reading},
         removal::RemovalEstimator,
@@ -34,13 +33,13 @@ pub struct Log<'a> {
 
 impl<'a> Log<'a> {
     /// `copy_in` is a folder for a copy of the output that can be read again, if one is wanted.
-    pub fn new(input: Track<'a>, reduction: Reduction, copy_in: Option<&Path>) -> io::Result<Self> {
+    pub fn new(input: Track<'a>, copy_in: Option<&Path>) -> io::Result<Self> {
         let copy = copy_in.map(|folder| Spool::new(folder, input.channels(), false)).transpose()?;
         Ok(Self {
             input,
             position: 0,
             points: Vec::new(),
-            estimator: RemovalEstimator::new(input.rate as u32, reduction),
+            estimator: RemovalEstimator::new(input.rate as u32),
             is_changed: false,
             copy,
         })

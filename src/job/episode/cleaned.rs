@@ -3,7 +3,6 @@
 use super::planned::{Cleaned, Job};
 use crate::{
     engine::{
-        config::Reduction,
         offline::{SpanPowers, Track, timeline::Timeline},
         reading::Reading,
     },
@@ -16,10 +15,9 @@ use crate::{
         sound::Sound,
     },
     media::input::spool::Spool,
-    parameters::REDUCTION,
 };
 use anyhow::Result;
-use std::{io, ops::Range, sync::Arc};
+use std::{io, sync::Arc};
 
 impl Job<'_> {
     pub fn sound(&self, track: usize, cleaned: Option<Arc<Spool>>) -> Sound {
@@ -35,10 +33,9 @@ impl Job<'_> {
     }
 
     fn by_the_engine(&self, track: usize, mut deliver: impl FnMut(i64, &[Vec<f32>]) -> Result<()>) -> Result<Cleaned> {
-        let all = Reduction(REDUCTION.max);
         let has_copy = self.is_fixable(track) && (self.is_played || self.request.common.report.is_some());
-        let mut log = Log::new(self.tracks[track], all, has_copy.then_some(self.scratch))?;
-        let shares = self.episode.plan.clean(track, all, |block, reading: &Reading| -> Result<()> {
+        let mut log = Log::new(self.tracks[track], has_copy.then_some(self.scratch))?;
+        let shares = self.episode.plan.clean(track, |block, reading: &Reading| -> Result<()> {
             deliver(log.position, block)?;
             Ok(log.take(block, reading)?)
         })?;
@@ -76,8 +73,7 @@ impl Job<'_> {
         show: impl Fn(f64) -> io::Result<()>,
         mut deliver: impl FnMut(i64, &[Vec<f32>]) -> Result<()>,
     ) -> Result<Sheet> {
-        let (input, choices) = (self.tracks[track], self.choices(track));
-        let (fixes, mut is_changed) = (Fixes::new(&choices), false);
+        let (input, fixes, mut is_changed) = (self.tracks[track], Fixes::new(&self.choices(track)), false);
         let fix = |start: i64, block: &[Vec<f32>]| {
             show(start as f64 / input.length() as f64)?;
             if fixes.is_empty() {
@@ -104,7 +100,7 @@ impl Job<'_> {
         }
         if !fixes.is_empty() {
             sheet.is_changed = is_changed;
-            allow_for(&choices, fixes.reduction, &mut sheet);
+            fixes.allow_for(&mut sheet);
         }
         if let Some(copy) = copy.filter(|_| sheet.is_changed && self.request.common.report.is_some()) {
             let output = Fixed { input, cleaned: &*copy, fixes: &fixes };
@@ -112,22 +108,4 @@ impl Job<'_> {
         }
         Ok(Sheet { timeline: self.timeline(track).unwrap_or(Timeline::SAME), ..sheet })
     }
-}
-
-/// Echo that the `reduction` leaves lowers the figures. A place that lies within a span has been seen to.
-fn allow_for(choices: &TrackChoices, reduction: Reduction, sheet: &mut Sheet) {
-    /// A span that was made from a place has its ends rounded by less.
-    const SLACK_SECONDS: f64 = 0.002;
-    let left = (1.0 - reduction.share()).powi(2);
-    sheet.points.iter_mut().for_each(|point| point.left += left * (point.heard - point.left));
-    let is_open = |place: &Range<f64>| {
-        !choices
-            .spans
-            .iter()
-            .any(|span| span.start - SLACK_SECONDS <= place.start && place.end <= span.end + SLACK_SECONDS)
-    };
-    let removal = &mut sheet.removal;
-    removal.removed_db = removal.removed_db.map(|removed| reduction.limit(removed));
-    removal.places.retain(|place| is_open(&place.seconds));
-    removal.spared.retain(|(seconds, _)| is_open(seconds));
 }

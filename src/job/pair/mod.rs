@@ -8,7 +8,9 @@ pub mod passes;
 pub mod summary;
 
 use super::{
+    choices::TrackChoices,
     delivery::{Address, Delivery},
+    fixes::{Fixed, Fixes},
     log::Log,
     markers::Markers,
     moments,
@@ -21,11 +23,13 @@ use super::{
     sheet::{Heard, Sheet},
 };
 use crate::{
-    engine::{config::Reduction, offline::Role, reading::Reading},
+    Settings,
+    engine::{offline::Role, reading::Reading},
     media::{
         output::pending::Pending,
         paths::{ending_among, file_name, folder_of},
     },
+    parameters::REDUCTION,
 };
 use anyhow::Result;
 use passes::Pass;
@@ -48,13 +52,17 @@ pub fn run(request: &Pair, watcher: Watcher) -> Result<Summary> {
     let [microphone, reference] = load::load(request, &progress, &mut warnings)?;
     let address = Address { cleaned: vec![cleaned], original: Vec::new(), removed, timeline: None };
     let mut delivery = Delivery::begin(&microphone, address)?;
-    let mut log = Log::new(microphone.as_track(), Reduction(common.settings.reduction), has_page.then_some(scratch))?;
+    let input = microphone.as_track();
+    let mut log = Log::new(input, has_page.then_some(scratch))?;
+    let fixes = Fixes::new(&TrackChoices { reduction_db: Some(common.settings.reduction), spans: Vec::new() });
     let mut deliver = |block: &[Vec<f32>], reading: &Reading| {
-        delivery.take(block)?;
+        let mut fixed = block.to_vec();
+        fixes.apply(&input, log.position, &mut fixed)?;
+        delivery.take(&fixed)?;
         log.take(block, reading)?;
         Ok(progress.show(Part::Cleaning, log.share())?)
     };
-    let (rate, settings) = (microphone.rate, common.settings);
+    let (rate, settings) = (microphone.rate, Settings { reduction: REDUCTION.max, ..common.settings });
     let pass = Pass { rate, settings, microphone: &microphone.samples, reference: &reference.samples };
     let remarks = match *streaming {
         Some(mode) => pass.streaming(mode, &mut deliver),
@@ -73,8 +81,11 @@ pub fn run(request: &Pair, watcher: Watcher) -> Result<Summary> {
     let [name, other] = [&request.microphone, &request.reference].map(|source| file_name(&source.path));
     let (title, copy) = (format!("{name}, against {other}"), log.copy.take());
     let mut sheet = Sheet::new(name, Role::Talker, log);
+    fixes.allow_for(&mut sheet);
+    sheet.is_changed &= common.settings.reduction > 0.0;
     if let Some(copy) = copy.filter(|_| sheet.is_changed) {
-        sheet.moments = moments::pick(&microphone.as_track(), &copy, &sheet.points, &sheet.removal)?;
+        sheet.moments =
+            moments::pick(&input, &Fixed { input, cleaned: &copy, fixes: &fixes }, &sheet.points, &sheet.removal)?;
     }
     let mut summary = Summary::new(sheet, &reference, played.iter().all(|&power| power == 0.0), remarks, warnings);
     let level_db = Some(summary.sheet.removal.level_db(summary.sheet.removal.lost));

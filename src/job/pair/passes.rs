@@ -3,7 +3,6 @@
 use crate::{
     Canceller, Config, Mode, Settings, Status,
     engine::{
-        config::Reduction,
         diarization::Leak,
         geometry::Geometry,
         offline::{Samples, Track, pair},
@@ -52,7 +51,7 @@ impl Pass<'_> {
         with_resources(self.settings, pool_for(&tracks), scratch, progress, |resources| {
             let plan = pair::plan(resources, &tracks)?;
             let mut start = 0;
-            let shares = plan.clean(pair::MICROPHONE, Reduction(self.settings.reduction), |block, reading| {
+            let shares = plan.clean(pair::MICROPHONE, |block, reading| {
                 let whole = tracks[pair::MICROPHONE].with_other_side(start, block)?;
                 start += block[0].len() as i64;
                 deliver(&whole, reading)

@@ -9,7 +9,7 @@ use super::super::{
     suppressor::SegmentSuppressor,
 };
 use super::Plan;
-use crate::engine::{config::Reduction, reading::Reading};
+use crate::engine::reading::Reading;
 use std::io;
 
 /// What cleaning a segment gives.
@@ -23,23 +23,17 @@ struct Finished {
 }
 
 impl Plan<'_> {
-    /// Hands `deliver` the cleaned `track`, in order, and says who was taken out of it, the loudest first.
-    ///
-    /// The tracks that follow are checked against it with all its echo gone, whatever the `reduction`.
+    /// Hands `deliver` the `track` with all its echo gone, in order, and says who was taken out of it, the loudest first.
     pub fn clean<Error: From<io::Error>>(
         &self,
         track: usize,
-        reduction: Reduction,
         mut deliver: impl FnMut(&[Vec<f32>], &Reading) -> Result<(), Error>,
     ) -> Result<Vec<Contribution>, Error> {
         let audio = &self.tracks[track];
         let segments = Segment::all_of(audio);
         let (mut crossfade, mut contributions, mut levels) = (Crossfade::default(), Vec::new(), BandLevels::default());
         let work = |index: usize| Ok((&segments[index], self.clean_segment(track, index, &segments[index])?));
-        self.resources.pool.each(0..segments.len(), work, |(segment, mut finished)| {
-            if let share @ ..1.0 = reduction.share() {
-                finished.removed.iter_mut().flatten().for_each(|sample| *sample *= share);
-            }
+        self.resources.pool.each(0..segments.len(), work, |(segment, finished)| {
             levels.extend(finished.shares_left.levels(segment, &self.inputs[track]));
             contributions.extend(finished.contributions);
             let mut readings = finished.readings.into_iter();
