@@ -84,6 +84,20 @@ pub fn widened<Step: Copy>(steps: &[Step], before: usize, after: usize, wanted: 
     is_near
 }
 
+/// The index before which the sum of `scores` is highest, the last of equals, and that sum.
+pub fn best_end(scores: impl Iterator<Item = f32>) -> (usize, f32) {
+    /// A score this near the best is as good, as where nothing sounds.
+    const TIE: f32 = 1e-3;
+    let (mut sum, mut best) = (0.0, (0, 0.0));
+    for (score, end) in scores.zip(1..) {
+        sum += score;
+        if sum >= best.1 - TIE {
+            best = (end, sum.max(best.1));
+        }
+    }
+    best
+}
+
 pub fn decibels(power_ratio: f32) -> f32 {
     10.0 * power_ratio.max(TINY).log10()
 }

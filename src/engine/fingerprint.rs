@@ -24,6 +24,8 @@ pub const SETTLING_STEPS: usize = 20;
 const LARGEST_CHANGE: f32 = 3.0;
 /// The deviation of one step's [`similarity`] by chance, with what its neighbours repeat of it.
 pub const CHANCE_DEVIATION: f32 = 10.0;
+/// Chance reaches this sum of [`evidence`] once in 8,000 tries (Wald's bound), and scraps of an echo in a second.
+pub const ENOUGH: f32 = 300.0;
 
 #[derive(Clone, Copy)]
 pub struct Fingerprint {
@@ -75,4 +77,13 @@ impl Fingerprinter {
 #[inline(always)]
 pub fn similarity(a: u64, b: u64) -> i32 {
     BANDS as i32 - 2 * (a ^ b).count_ones() as i32
+}
+
+/// What one step says for an echo of `played` in `heard`. Scraps of one give 5 to 20, and chance a little under 0.
+pub fn evidence(heard: u64, played: u64) -> f32 {
+    /// A step counts by how far its similarity is over this.
+    const PAR: f32 = 1.5;
+    /// No similarity counts for more than this, so that one shared vowel is not enough.
+    const MOST_ALIKE: i32 = 24;
+    if heard == 0 { 0.0 } else { similarity(heard, played).clamp(-MOST_ALIKE, MOST_ALIKE) as f32 - PAR }
 }

@@ -5,8 +5,8 @@ use crate::{
     common::{
         assert_at_least, clean, clean_offline, linear,
         meeting::Meeting,
-        scene::{self, SETTLED, Studio, Take},
-        signal::{resample, sum},
+        scene::{self, AFTER, SETTLED, Studio, Take},
+        signal::{resample, scaled, sum},
         voice,
     },
 };
@@ -119,6 +119,24 @@ fn unrelated_voices_and_music_that_repeats_are_no_match() {
         }
         assert!(clean_offline(&take, Settings::default()).channels == take.wanted, "seed {seed}");
     }
+}
+
+#[test]
+fn offline_follows_an_echo_that_is_turned_far_up_or_down() {
+    for gain in [0.05, 20.0] {
+        let take = Studio::new(7, 16_000).changing(|_, echo| scaled(echo, gain));
+        let output = clean_offline(&take, linear()).channels;
+        for seconds in [SETTLED, AFTER] {
+            assert_at_least(&format!("{gain}, {seconds:?}"), take.echo_removed(&output, seconds), 15.0);
+        }
+    }
+}
+
+#[test]
+fn the_echo_of_music_that_never_pauses_is_not_put_back() {
+    let take = scene::named("music", 1, 48_000);
+    let output = clean_offline(&take, Settings::default()).channels;
+    assert_at_least("music", take.echo_removed(&output, SETTLED), 30.0);
 }
 
 #[test]

@@ -107,11 +107,11 @@ impl<'a, Target: Sink> Blend<'a, Target> {
     }
 
     /// Takes the backward sweep's frame with this index. It had no estimate in those that it has left out.
-    pub fn take(&mut self, index: usize, echo: Echo) {
+    pub fn take(&mut self, index: usize, echo: Echo, status: FrameStatus) {
         while self.earliest > index as i64 + 1 {
             self.step_back(None);
         }
-        self.step_back(Some(echo));
+        self.step_back(Some((echo, status)));
     }
 
     /// Returns, by frame, the status of the sweep that counted for most.
@@ -122,9 +122,9 @@ impl<'a, Target: Sink> Blend<'a, Target> {
         self.statuses
     }
 
-    fn step_back(&mut self, echo: Option<Echo>) {
+    fn step_back(&mut self, backward: Option<(Echo, FrameStatus)>) {
         self.earliest -= 1;
-        self.fill_slot(echo);
+        self.fill_slot(backward);
         let index = self.earliest + REACH;
         if self.slots[slot_of(index)].is_engaged() {
             // The first channel goes last, and leaves its shares.
@@ -144,10 +144,11 @@ impl<'a, Target: Sink> Blend<'a, Target> {
         }
     }
 
-    fn fill_slot(&mut self, echo: Option<Echo>) {
+    fn fill_slot(&mut self, backward: Option<(Echo, FrameStatus)>) {
         let (index, slot) = (self.earliest as usize, &mut self.slots[slot_of(self.earliest)]);
         slot.forward = self.forward.statuses.get(index).copied().unwrap_or_default();
-        slot.backward = echo.map_or_else(FrameStatus::default, |echo| FrameStatus::of(echo, self.geometry.rate));
+        let (echo, status) = backward.unzip();
+        slot.backward = status.unwrap_or_default();
         if !slot.is_engaged() {
             return;
         }

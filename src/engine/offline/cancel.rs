@@ -8,7 +8,7 @@ use super::{
     },
     segment::Segment,
     silence,
-    sweep::{FrameStatus, Sweep, SweepInput, backdate_incoherence},
+    sweep::{FrameStatus, Sweep, find_incoherence},
     track::{Mask, Track},
 };
 use crate::{
@@ -16,7 +16,7 @@ use crate::{
     engine::{
         geometry::MAX_TAPS,
         history::{Histories, sanitised},
-        path::Learning,
+        path::{Learning, MappedPath},
         removal::Loudness,
     },
 };
@@ -42,6 +42,8 @@ pub struct MappedReference<'a> {
     /// By step from the segment's first sample: whether its echo may be heard. Beyond either end it may.
     pub is_audible: Vec<bool>,
     pub learning: Learning,
+    /// The backward sweep begins where the forward one had fitted for so many frames.
+    pub learning_frames: usize,
     /// The echo's power over the reference's, roughly.
     pub gain: f32,
 }
@@ -204,22 +206,17 @@ fn sweep(
 ) {
     let geometry = &segment.geometry;
     let frame_at = |time: f64| ((time * geometry.rate) as i64 + geometry.frame as i64 / 2) / geometry.hop as i64;
-    let input = SweepInput {
-        geometry,
-        histories,
-        learning: mapped.learning,
-        frames: segment.frames.clone(),
-        steps: mapped.map.steps().map(frame_at).collect(),
-        end: segment.length,
-    };
+    let cuts = mapped.map.steps().map(frame_at).collect();
+    let mut path = MappedPath::new(geometry, histories.signals(), mapped.learning, cuts, segment.length);
     let start = segment.samples().start;
     let within = (-start).max(0) as usize..(segment.length - start) as usize;
     let (mut adder, mut statuses) = (Adder { cancelled, within, loudness: Loudness::default() }, Vec::new());
-    if let Some((path, log)) = input.sweep_forwards(forward) {
+    if forward.go_forwards(geometry, &mut path, segment.frames.clone()) {
+        let frames = segment.frames.start..segment.frames.start + forward.proven_for(mapped.learning_frames) as i64;
         let mut blend = Blend::new(geometry, forward, &mut adder);
-        input.sweep_backwards(path, log, |index, echo| blend.take(index, echo));
+        forward.go_backwards(geometry, path, frames, |index, echo, status| blend.take(index, echo, status));
         statuses = blend.finish();
-        backdate_incoherence(&mut statuses);
+        find_incoherence(&mut statuses);
         let reference = histories.reference.buffers()[0].slices(start, segment.sample_count());
         let (first, second) = adder.cancelled.played.split_at_mut(reference[0].len());
         for (sums, reference) in [first, second].into_iter().zip(reference) {

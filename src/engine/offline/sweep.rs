@@ -1,18 +1,16 @@
 //! Runs one echo path through one segment, forwards and then backwards.
+//!
+//! Forwards, a path is poor just after each change, and good just before. Backwards, it is the other way round.
 
 use crate::{
-    dsp::{bank::Bank, line::Line},
+    dsp::{bank::Bank, best_end, line::Line},
     engine::{
-        geometry::{Geometry, LOOK_AHEAD_HOPS, SYLLABLE_HOPS},
-        history::Histories,
-        path::{Confidence, Echo, EchoPath, Estimate, ForwardLog, Learning, Restart},
+        geometry::{Geometry, MAX_TAPS, SYLLABLE_HOPS},
+        path::{Confidence, Direction, Echo, Estimate, MappedPath, UNLEARNED},
         reading::Timing,
     },
 };
 use std::ops::Range;
-
-/// How far from the map's delay the path may go, in seconds.
-const REACH_SECONDS: f64 = 0.1;
 
 /// What a sweep had at one frame.
 #[derive(Clone, Copy, Default)]
@@ -22,15 +20,18 @@ pub struct FrameStatus {
     pub timing: Option<Timing>,
     pub step_size: f32,
     pub variability: f32,
+    /// What the fingerprints say for an echo.
+    evidence: f32,
 }
 
 impl FrameStatus {
-    pub fn of(echo: Echo, rate: f64) -> Self {
+    pub fn of(echo: Echo, evidence: f32, rate: f64) -> Self {
         Self {
             confidence: echo.confidence,
             timing: Timing::of(echo, rate),
             step_size: echo.step_size(),
             variability: echo.estimate(0).variability,
+            evidence,
         }
     }
 
@@ -39,15 +40,20 @@ impl FrameStatus {
     }
 }
 
-/// The lock takes seconds of echo to find it incoherent. This dates that back to the last syllable that fitted.
-pub fn backdate_incoherence(statuses: &mut [FrameStatus]) {
-    let mut is_incoherent = false;
-    for run in statuses.chunk_by_mut(|a, b| a.confidence.is_proven == b.confidence.is_proven).rev() {
-        let has_fitted = run[0].confidence.is_proven && run.len() >= SYLLABLE_HOPS as usize;
-        for FrameStatus { confidence, .. } in run.iter_mut().rev() {
-            is_incoherent = confidence.is_incoherent || (is_incoherent && !has_fitted);
-            confidence.is_incoherent = is_incoherent;
+/// Between two syllables that fitted, an echo is incoherent for as long as the fingerprints show it.
+pub fn find_incoherence(statuses: &mut [FrameStatus]) {
+    let runs = statuses.chunk_by(|a, b| a.confidence.is_proven == b.confidence.is_proven);
+    let fits = |run: &[FrameStatus]| run[0].confidence.is_proven && run.len() >= SYLLABLE_HOPS as usize;
+    let fits = Vec::from_iter(runs.flat_map(|run| std::iter::repeat_n(fits(run), run.len())));
+    let mut start = 0;
+    for run in fits.chunk_by(|a, b| a == b) {
+        let stretch = &mut statuses[start..start + run.len()];
+        let (end, evidence) = best_end(stretch.iter().map(|status| status.evidence));
+        for status in stretch[..end].iter_mut().filter(|status| !run[0] && evidence > UNLEARNED && status.is_engaged())
+        {
+            (status.confidence.is_incoherent, status.timing) = (true, Some(Timing::default()));
         }
+        start += run.len();
     }
 }
 
@@ -131,68 +137,72 @@ impl Sweep {
     }
 }
 
-/// Some frames of a microphone, and of a reference that has been put on its timeline.
-pub struct SweepInput<'a> {
-    pub geometry: &'a Geometry,
-    pub histories: &'a Histories,
-    pub learning: Learning,
-    pub frames: Range<i64>,
-    /// The frames at which the reference was cut, in order, and the position at which the microphone ends.
-    pub steps: Vec<i64>,
-    pub end: i64,
-}
-
-impl SweepInput<'_> {
-    /// Fills `sweep`. Returns the path as it ended and its log, unless no echo was confirmed.
-    pub fn sweep_forwards(&self, sweep: &mut Sweep) -> Option<(EchoPath, ForwardLog)> {
-        let (Geometry { hop, rate, .. }, signals) = (*self.geometry, self.histories.signals());
-        let mut path = match self.learning.may_move {
-            true => EchoPath::searching(self.geometry, -REACH_SECONDS..REACH_SECONDS),
-            false => EchoPath::new(self.geometry),
-        };
-        let (position, reach) = (self.frames.start * hop as i64, REACH_SECONDS * rate);
-        path.restart(signals, Restart { frame: self.frames.start - 1, position, reach: -reach..=reach });
-        path.lock_on_map(signals, Line { position, ..Line::default() });
-        path.note_splice(self.end);
-
-        sweep.clear(self.geometry, (self.frames.end - self.frames.start) as usize);
-        let (mut bank, mut log) = (Bank::new(hop), ForwardLog::new(self.frames.clone(), self.steps.clone()));
-        for (index, frame) in self.frames.clone().enumerate() {
-            let until = ((frame + LOOK_AHEAD_HOPS) * hop as i64).min(self.end);
-            path.advance(signals, until, self.learning, &mut log, |echo| {
-                if echo.confidence.is_engaged() {
-                    sweep.record(index, FrameStatus::of(echo, rate), echo, &mut bank);
-                }
-            });
+/// Sweeps over some frames of a microphone, whose reference has been put on its timeline.
+impl Sweep {
+    /// Says whether an echo was confirmed.
+    pub fn go_forwards(&mut self, geometry: &Geometry, path: &mut MappedPath, frames: Range<i64>) -> bool {
+        let mut bank = Bank::new(geometry.hop);
+        self.clear(geometry, (frames.end - frames.start) as usize);
+        path.turn(frames.start - 1, Direction::Forward);
+        for index in 0..self.statuses.len() {
+            if let Some((echo, evidence)) = path.step() {
+                self.record(index, FrameStatus::of(echo, evidence, geometry.rate), echo, &mut bank);
+            }
         }
-        // An estimate counts once it has fitted for a syllable. A loop repeats itself exactly, and can raise a false
-        // lock. And a filter that starts under the track's own talker learns their voice.
-        let mut proven = sweep.statuses.iter().enumerate().filter(|(_, status)| status.confidence.is_proven);
-        sweep.reliable_from = proven.nth(SYLLABLE_HOPS as usize - 1).map_or(usize::MAX, |(index, _)| index + 1);
-        (log.confirmed() >= SYLLABLE_HOPS).then_some((path, log))
+        // An estimate counts once it has fitted for a syllable. A loop repeats itself exactly, and can fit by chance.
+        // And a filter that starts under the track's own talker learns their voice.
+        self.reliable_from = self.proven_for(SYLLABLE_HOPS as usize);
+        let mut statuses = self.statuses.clone();
+        find_incoherence(&mut statuses);
+        self.reliable_from < statuses.len() || statuses.iter().any(|status| status.confidence.is_incoherent)
     }
 
-    /// Shows `visit` each frame that has an estimate, with its index, from the last to the first.
-    pub fn sweep_backwards(&self, path: EchoPath, log: ForwardLog, mut visit: impl FnMut(usize, Echo)) {
-        let visit = |echo: Echo| visit((echo.frame() - self.frames.start) as usize, echo);
-        path.run_backwards(self.histories.signals(), self.learning, log, visit);
+    /// How many frames it took until so many had been proven, or all.
+    pub fn proven_for(&self, frames: usize) -> usize {
+        let mut proven = (1..).zip(&self.statuses).filter(|(_, status)| status.confidence.is_proven);
+        proven.nth(frames - 1).map_or(self.statuses.len(), |(count, _)| count)
+    }
+
+    /// Goes back over these `frames`, of which the first was the forward sweep's too. `visit` sees each that has an
+    /// estimate, with its index.
+    pub fn go_backwards(
+        &self,
+        geometry: &Geometry,
+        mut path: MappedPath,
+        frames: Range<i64>,
+        mut visit: impl FnMut(usize, Echo, FrameStatus),
+    ) {
+        let line_at = |frame: i64| {
+            let timing = self.statuses.get((frame - frames.start) as usize)?.timing?;
+            let position = frame * self.hop as i64 - self.frame as i64 / 2;
+            Some(Line { position, delay: timing.delay * geometry.rate, drift: timing.drift })
+        };
+        path.follow(frames.clone().rev().find_map(line_at).unwrap_or_default());
+        path.turn(frames.end, Direction::Backward);
+        for frame in frames.clone().rev() {
+            line_at(frame + 1 - MAX_TAPS as i64).into_iter().for_each(|line| path.follow(line));
+            if let Some((echo, evidence)) = path.step() {
+                visit((frame - frames.start) as usize, echo, FrameStatus::of(echo, evidence, geometry.rate));
+            }
+        }
     }
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::engine::path::LockStatus;
 
     #[test]
-    fn an_echo_has_been_incoherent_since_it_last_fitted_for_a_syllable() {
+    fn an_echo_is_incoherent_from_its_last_syllable_that_fitted_until_its_fingerprints_end() {
         let status = |index: usize| {
             let is_proven = (100..200).contains(&index) || (900..903).contains(&index);
             let confidence =
-                Confidence { is_proven, is_incoherent: (1_500..1_600).contains(&index), ..Confidence::default() };
-            FrameStatus { confidence, ..FrameStatus::default() }
+                Confidence { is_proven, has_estimate: true, lock_status: LockStatus::Locked, ..Confidence::default() };
+            FrameStatus { confidence, evidence: if index < 1_600 { 5.0 } else { -1.0 }, ..FrameStatus::default() }
         };
         let mut statuses = Vec::from_iter((0..1_700).map(status));
-        backdate_incoherence(&mut statuses);
+        find_incoherence(&mut statuses);
         let incoherent = (0..statuses.len()).filter(|&index| statuses[index].confidence.is_incoherent);
         assert!(incoherent.eq(200..1_600));
     }

@@ -3,7 +3,7 @@
 use super::{
     delay::drift_tracker::DriftTracker,
     filter::{Adaptation, Filter, Levels, StepSums},
-    frames::{Direction, Frames},
+    frames::Frames,
 };
 use crate::{
     dsp::{bank::Bank, line::Line},
@@ -108,16 +108,15 @@ impl AlignedFilters {
         self.drift_tracker.observe(self.position(), &self.sums);
     }
 
-    /// Goes on from `frame` in `direction`. It needs a [`realign`](Self::realign) before its next step.
-    pub fn stand_at(&mut self, frame: i64, direction: Direction) {
-        self.frames.stand_at(frame, direction);
+    pub fn forget_taps(&mut self) {
+        for filter in &mut self.filters[..self.channels] {
+            filter.taps_mut().forget(0..self.geometry.groups);
+        }
     }
 
     /// Forgets the taps and the drift's certainty.
     pub fn start_afresh(&mut self, line: Line) {
-        for filter in &mut self.filters[..self.channels] {
-            filter.taps_mut().forget(0..self.geometry.groups);
-        }
+        self.forget_taps();
         (self.drift_tracker, self.second_is_recalled) = (DriftTracker::new(&self.geometry, line), false);
     }
 

@@ -7,7 +7,6 @@ use crate::{dsp::line::Line, engine::geometry::Geometry};
 /// Groups copied per good frame, so that the whole path is renewed in a third of a second.
 const GROUPS_PER_FRAME: usize = 4;
 
-#[derive(Clone)]
 pub(super) struct Backup {
     /// By microphone channel.
     taps: Vec<Taps>,

@@ -19,8 +19,6 @@ const MISFIT: f32 = 0.25;
 const USEFUL: f32 = 0.02;
 /// 6 dB.
 const CANCELLING: f32 = 4.0;
-/// An estimate that would fit best at this gain, 12 dB, is further off than double talk can make it seem.
-const FAR_TOO_FAINT: f32 = 4.0;
 
 /// Every group counts alike, whatever its level, so the gaps in a voice's spectrum decide.
 #[derive(Clone, Copy, Debug, Default)]
@@ -74,12 +72,6 @@ impl FitMonitor {
     /// The gain on the estimate that would fit best: 1 if it is right, 0 if it is unrelated.
     pub fn fit(&self) -> f32 {
         0.5 + 0.5 * (self.removed + BENEFIT_OF_DOUBT) / (self.estimated + BENEFIT_OF_DOUBT)
-    }
-
-    /// The gain that would make good an estimate that has the echo's shape, but is far too faint.
-    pub fn shortfall(&self) -> Option<f32> {
-        let gain = 0.5 + 0.5 * self.removed / (self.estimated + TINY);
-        (self.removes_some() && gain > FAR_TOO_FAINT).then_some(gain)
     }
 
     /// Whether anything is being removed just now.

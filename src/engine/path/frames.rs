@@ -104,6 +104,10 @@ impl Frames {
         self.now
     }
 
+    pub fn direction(&self) -> Direction {
+        self.direction
+    }
+
     pub fn rows(&self) -> usize {
         self.rows
     }

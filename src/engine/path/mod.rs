@@ -5,7 +5,6 @@
 
 mod aligned;
 mod backup;
-mod backward;
 mod delay;
 mod echo;
 mod filter;
@@ -13,6 +12,7 @@ mod fit_monitor;
 mod frames;
 mod history_task;
 mod lock;
+mod mapped;
 mod response;
 mod saved;
 mod splice;
@@ -20,7 +20,6 @@ mod steps;
 #[cfg(test)]
 mod tests;
 
-pub use backward::ForwardLog;
 pub use delay::{
     fingerprint_search::{FingerprintMatch, FingerprintSearch},
     peak_search::{Detection, LockQuality, PeakSearch},
@@ -30,8 +29,10 @@ pub use filter::{
     Estimate, Learning, Levels, group_power,
     taps::{Taps, YOUNG_FRAMES},
 };
+pub use frames::Direction;
 pub use history_task::PAST_SECONDS;
 pub use lock::LockStatus;
+pub use mapped::{MappedPath, UNLEARNED};
 pub use response::Slice;
 pub use saved::SavedPath;
 #[cfg(feature = "plugin")]
@@ -47,12 +48,11 @@ use aligned::AlignedFilters;
 use backup::Backup;
 use filter::Adaptation;
 use fit_monitor::FitMonitor;
-use frames::Direction;
 use history_task::HistoryTask;
 use lock::{Change, Event, Lock, Situation};
 use response::Converter;
 use splice::Splice;
-use std::ops::{Range, RangeInclusive};
+use std::ops::RangeInclusive;
 use steps::Steps;
 
 /// Where a path goes on after a break in its signals.
@@ -110,15 +110,15 @@ impl EchoPath {
         }
     }
 
-    /// A path that can also search for its delay, among these delays in `seconds`.
-    pub fn searching(geometry: &Geometry, seconds: Range<f64>) -> Self {
-        Self { peak_search: Some(PeakSearch::new(geometry, seconds)), ..Self::new(geometry) }
+    /// A path that can also search for its delay.
+    pub fn searching(geometry: &Geometry) -> Self {
+        Self { peak_search: Some(PeakSearch::new(geometry)), ..Self::new(geometry) }
     }
 
     /// Drops the audio history and keeps what was learned.
     pub fn restart(&mut self, signals: Signals, restart: Restart) {
         self.lock.set_reach(restart.reach);
-        self.aligned.stand_at(restart.frame, Direction::Forward);
+        self.aligned.frames.stand_at(restart.frame, Direction::Forward);
         self.skip_search(restart.position);
         self.after_replacement(signals);
         // The backup path may have been let go only because it was out of the old reach.
@@ -140,8 +140,8 @@ impl EchoPath {
         let is_spliced = self.lock.is_locked() && self.aligned.spans(self.splice.position);
         let skips_learning = is_spliced || distrust > 0.0;
         self.has_crosstalk = learning.has_crosstalk;
-        let adaptation = Adaptation { misfit: self.fit_monitor.misfits(), ..Adaptation::new(learning) };
-        let adaptation = if skips_learning { adaptation.without_learning() } else { adaptation };
+        let adaptation = Adaptation::new(if skips_learning { learning.held() } else { learning });
+        let adaptation = Adaptation { misfit: self.fit_monitor.misfits(), ..adaptation };
         // After a cut an echo may come though the reference is silent.
         self.has_estimate = self.aligned.step(signals, adaptation, is_spliced && self.splice.is_heard());
         if !self.has_estimate {
@@ -167,14 +167,14 @@ impl EchoPath {
         if self.fit_monitor.is_proven() {
             self.lock.verify();
         }
-        let is_trying = self.lock.is_searching() && !learning.is_frozen();
+        let is_trying = self.lock.is_searching() && !learning.is_frozen;
         let is_timed = if skips_learning { self.fit_monitor.is_proven() } else { self.is_subtracted() || is_trying };
         if is_timed {
             self.aligned.track_drift();
         }
         if !skips_learning {
             self.tell_lock(signals, Event::Drift);
-            if !learning.is_frozen() {
+            if !learning.is_frozen {
                 let frame = self.describe_frame();
                 self.tell_lock(signals, Event::Frame(frame));
             }
@@ -184,7 +184,7 @@ impl EchoPath {
 
     /// Does a share of the work that can wait. The signals may be read up to `until`.
     pub fn background_work(&mut self, signals: Signals, until: i64, learning: Learning) {
-        if learning.is_frozen() {
+        if learning.is_frozen {
             return self.history_task.rest();
         }
         self.search_fingerprints(signals, until, learning);

@@ -19,8 +19,11 @@ use crate::{
 const ALERT_FRAMES: u32 = 60 * HOPS_PER_SECOND as u32;
 /// The step detector catches up by this many frames a call.
 const FRAMES_PER_CALL: usize = 3;
-/// The share of the estimate that may be wrong in the frames that span a step.
-const DISTRUST: [f32; 7] = [0.1, 0.5, 1.0, 1.0, 0.5, 0.2, 0.1];
+
+/// The share of the estimate that may be wrong so many `frames` after the first that spans a step.
+pub fn distrust_after(frames: usize) -> f32 {
+    [0.1, 0.5, 1.0, 1.0, 0.5, 0.2, 0.1].get(frames).copied().unwrap_or(0.0)
+}
 
 pub(super) struct Steps {
     detector: StepDetector,
@@ -78,7 +81,7 @@ impl Steps {
     }
 
     pub fn distrust(&self) -> f32 {
-        DISTRUST.get(self.since_step).copied().unwrap_or(0.0)
+        distrust_after(self.since_step)
     }
 
     /// The step in samples that the newest frame took.
@@ -87,14 +90,7 @@ impl Steps {
     }
 
     pub fn has_moved_within(&self, frames: usize) -> bool {
-        self.since_step < frames && self.last_shift != 0.0
-    }
-
-    /// Notes that the reference was cut and put back in time at `frame`, which is the next that is due.
-    pub fn mind_cut(&mut self, frame: i64, now: i64) {
-        if frame - LEAD_HOPS == now + 1 {
-            self.coming = self.coming.or(Some(DelayStep { frame, shift: 0.0 }));
-        }
+        self.since_step < frames
     }
 
     /// Looks as far ahead as signals that reach to `until` allow, if the path is `unsettled` or steps are expected.

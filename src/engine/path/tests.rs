@@ -1,6 +1,5 @@
 use super::{Detection, EchoPath, Learning, Levels, Restart};
 use crate::engine::{
-    geometry::SEARCHED_SECONDS,
     history::Signals,
     testing::{RATE, delayed, geometry, noise, tracks},
 };
@@ -10,7 +9,7 @@ const LEARNING: Learning = Learning::new(0.9, 2);
 const HOP: i64 = RATE as i64 / 100;
 
 fn started(signals: Signals, frame: i64) -> EchoPath {
-    let mut path = EchoPath::searching(&geometry(), SEARCHED_SECONDS);
+    let mut path = EchoPath::searching(&geometry());
     path.restart(signals, Restart { frame, position: frame * HOP, reach: 0.0..=RATE as f64 });
     path
 }
@@ -75,17 +74,14 @@ fn a_saved_path_cancels_at_once_in_another() {
 #[test]
 fn run_backwards_it_cancels_the_start() {
     let reference = noise(1, 2 * RATE);
-    let tracks = tracks(&delayed(&reference, 500, 0.3), &reference);
+    let tracks = tracks(&delayed(&reference, 5, 0.3), &reference);
     let signals = tracks.signals();
-    let (mut path, mut log, mut at_start) =
-        (started(signals, -1), super::ForwardLog::new(0..190, Vec::new()), [0.0; 2]);
-    let mut note = |pass: usize, echo: super::Echo| {
-        if echo.frame() == 15 {
-            at_start[pass] = reduction_db(&echo.estimate(0).levels);
-        }
-    };
-    (0..190).for_each(|frame| path.advance(signals, frame * HOP, LEARNING, &mut log, |echo| note(0, echo)));
-    path.run_backwards(signals, LEARNING, log, |echo| note(1, echo));
+    let mut path = super::MappedPath::new(&geometry(), signals, LEARNING, Vec::new(), i64::MAX);
+    let at_start = [(-1, super::Direction::Forward), (190, super::Direction::Backward)].map(|(frame, direction)| {
+        path.turn(frame, direction);
+        let mut step = |_| path.step().map(|(echo, _)| (echo.frame(), reduction_db(&echo.estimate(0).levels)));
+        Vec::from_iter((0..190).filter_map(&mut step)).into_iter().find(|step| step.0 == 15).unwrap().1
+    });
     assert!(at_start[0] < 10.0 && at_start[1] > 18.0, "{at_start:?}");
 }
 

@@ -187,7 +187,7 @@ impl Canceller {
     fn learning(&self) -> Learning {
         let Settings { alpha, order, freeze, .. } = self.settings;
         let has_crosstalk = self.router.has_crosstalk(&self.reverse);
-        Learning { has_crosstalk, ..Learning::new(alpha, if freeze || self.is_held() { 0 } else { order }) }
+        Learning { has_crosstalk, is_frozen: freeze || self.is_held(), ..Learning::new(alpha, order) }
     }
 
     /// Whether the transport loops or runs at another speed, and there is a path that this could spoil.
@@ -200,8 +200,7 @@ impl Canceller {
         let delays = self.forward_paths.active().iter().map(|forward| forward.path.alignment().line.delay);
         let (delay, is_held) = (delays.fold(f64::MAX, f64::min), self.is_held());
         self.reverse.begin_hop(&mut self.inputs, delay, is_held);
-        let order = if self.last_check.bars_learning() { 0 } else { self.learning().order };
-        let learning = Learning { order, ..self.learning() };
+        let learning = if self.last_check.bars_learning() { self.learning().held() } else { self.learning() };
         if self.subband.mode() == Mode::Studio {
             self.mind_splices();
         }

@@ -11,7 +11,7 @@ use crate::{
     dsp::{bank::FRAME_POWER, buffer::RingBuffer, line::Line, mean_power},
     engine::{
         config::Mode,
-        geometry::{EARLIEST_SECONDS, Geometry, LATEST_SECONDS, SEARCHED_SECONDS},
+        geometry::{EARLIEST_SECONDS, Geometry, LATEST_SECONDS},
         history::Signals,
         path::{EchoPath, Learning, Restart, Taps},
     },
@@ -37,7 +37,7 @@ pub struct ForwardPath {
 
 impl ForwardPath {
     fn new(geometry: &Geometry) -> Self {
-        let (path, delay_map) = (EchoPath::searching(geometry, SEARCHED_SECONDS), DelayMap::new(geometry));
+        let (path, delay_map) = (EchoPath::searching(geometry), DelayMap::new(geometry));
         Self {
             path,
             delay_map,

@@ -188,7 +188,7 @@ impl ReversePath {
         if hops != self.held_hops {
             self.hold(inputs, hops);
         }
-        let learning = Learning { order: if is_held { 0 } else { self.learning().order }, ..self.learning() };
+        let learning = Learning { is_frozen: is_held, ..self.learning() };
         let echo = self.path.step(signals(inputs, &self.voice), learning);
         if !echo.confidence.is_locked() {
             return self.stop(inputs);

@@ -6,7 +6,7 @@ use super::{
     frames::{Analyser, Pairing, SIZE, STRIDE, Spectrum},
     template::{PAR, Template},
 };
-use crate::dsp::{TINY, lanes::rotate};
+use crate::dsp::{TINY, best_end, lanes::rotate};
 use std::{f64::consts::TAU, io, ops::Range};
 
 /// Frames of a curve that may lie past its cut.
@@ -27,20 +27,6 @@ pub struct Cutter<'a> {
     pub template: &'a Template,
     /// By frame: whether another sound fills it.
     pub is_masked: &'a [bool],
-}
-
-/// The index before which the sum of `scores` is highest, the last of equals, and that sum.
-pub fn best_end(scores: impl Iterator<Item = f32>) -> (usize, f32) {
-    /// A score this near the best is as good: the reference is silent there.
-    const TIE: f32 = 1e-3;
-    let (mut sum, mut best) = (0.0, (0, 0.0));
-    for (score, end) in scores.zip(1..) {
-        sum += score;
-        if sum >= best.1 - TIE {
-            best = (end, sum.max(best.1));
-        }
-    }
-    best
 }
 
 impl Cutter<'_> {

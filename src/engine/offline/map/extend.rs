@@ -4,41 +4,14 @@
 
 use super::{
     DelayPiece, TimeMap,
-    cuts::best_end,
     proxy::{Proxy, RATE, STEP, step_at},
 };
+use crate::dsp::best_end;
 use crate::engine::{
-    fingerprint::similarity,
+    fingerprint::{ENOUGH, evidence},
     level::{PAUSE, loud_power},
 };
 use std::ops::Range;
-
-/// A step counts by how far its similarity is over this. Scraps give 5 to 20, and chance 0, give or take 10.
-const PAR: f32 = 1.5;
-/// No step's similarity counts for more than this, so that one shared vowel is not enough.
-const MOST_ALIKE: i32 = 24;
-/// The score that carries a map on. Chance reaches it in one gap of 8,000 (Wald's bound), and scraps in a second.
-const ENOUGH: f32 = 300.0;
-
-struct Fingerprints<'a> {
-    microphone: &'a Proxy,
-    reference: &'a Proxy,
-    least_power: f32,
-}
-
-impl Fingerprints<'_> {
-    /// By step of the microphone in `gap`: the evidence for an echo that comes `delay` seconds late.
-    fn scores(&self, gap: &Range<f64>, delay: f64) -> Vec<f32> {
-        let score = |step: i64| {
-            let (heard, played) = (self.microphone.fingerprints.get(step as usize)?, (step - step_at(delay)) as usize);
-            let is_playing = *self.reference.powers.get(played)? > self.least_power && *heard != 0;
-            is_playing.then(|| {
-                similarity(*heard, self.reference.fingerprints[played]).clamp(-MOST_ALIKE, MOST_ALIKE) as f32 - PAR
-            })
-        };
-        (step_at(gap.start)..step_at(gap.end)).map(|step| score(step).unwrap_or(0.0)).collect()
-    }
-}
 
 /// For how many seconds of `scores` the echo goes on: for ever if little speaks against that.
 fn reach(scores: impl Iterator<Item = f32> + Clone) -> f64 {
@@ -57,7 +30,11 @@ impl TimeMap {
         let played = (step_at(seconds.start - first.delay)..step_at(seconds.end - first.delay))
             .map(|step| reference.powers.get(step as usize).copied().unwrap_or(0.0));
         let least_power = PAUSE * loud_power(played);
-        let (fingerprints, mut pieces) = (Fingerprints { microphone, reference, least_power }, Vec::new());
+        let score = |step: i64, delay: f64| {
+            let (heard, played) = (microphone.fingerprints.get(step as usize)?, (step - step_at(delay)) as usize);
+            (*reference.powers.get(played)? > least_power).then(|| evidence(*heard, reference.fingerprints[played]))
+        };
+        let mut pieces = Vec::new();
         let level = |span: Range<f64>, delay: f64, is_joined: bool| DelayPiece { span, delay, drift: 0.0, is_joined };
         for index in 0..=self.pieces.len() {
             let (before, mut after) = (self.pieces[..index].last(), self.pieces.get(index).cloned());
@@ -65,7 +42,10 @@ impl TimeMap {
                 ..after.as_ref().map_or(seconds.end + super::MARGIN_SECONDS, |piece| piece.span.start);
             // Each side takes at most what it has the better evidence for.
             let delays = [before.map(|piece| piece.delay_at(gap.start)), after.as_ref().map(|piece| piece.delay)];
-            let [on, back] = delays.map(|delay| delay.map_or_else(Vec::new, |delay| fingerprints.scores(&gap, delay)));
+            let steps = step_at(gap.start)..step_at(gap.end);
+            let [on, back] = delays.map(|delay| {
+                Vec::from_iter(steps.clone().map(|step| delay.and_then(|delay| score(step, delay)).unwrap_or(0.0)))
+            });
             let [mut forwards, backwards] = [reach(on.iter().copied()), reach(back.iter().rev().copied())];
             if forwards > 0.0 && backwards > 0.0 {
                 let (steps, _) = best_end(on.iter().zip(&back).map(|(on, back)| on - back));
@@ -92,7 +72,7 @@ mod tests {
 
     #[test]
     fn a_map_is_carried_as_far_as_the_evidence_and_never_on_a_little() {
-        let after = |alike: usize, unlike: usize| reach([vec![10.0; alike], vec![-PAR; unlike]].concat().into_iter());
+        let after = |alike: usize, unlike: usize| reach([vec![10.0; alike], vec![-1.5; unlike]].concat().into_iter());
         assert_eq!(after(20, 500), 0.0);
         assert_eq!(after(100, 500), 2.0);
         assert_eq!(after(100, 20), f64::MAX);

@@ -12,10 +12,7 @@ use crate::{
         fft::Fft,
         lanes::{Bins, LANES, Lanes},
     },
-    engine::{
-        geometry::SEARCHED_SECONDS,
-        path::{Detection, LockQuality, PeakSearch},
-    },
+    engine::path::{Detection, LockQuality, PeakSearch},
 };
 use std::{collections::BTreeMap, io, ops::Range};
 
@@ -104,7 +101,7 @@ impl<'a> MicrophoneFrames<'a> {
         const AFTER: usize = RATE as usize;
         let (start, length) = (self.position(0) - BEFORE, BEFORE as usize + self.frames.len() * STRIDE + AFTER);
         let tracks = proxy::histories([self.proxy, reference], [start; 2], length, start)?;
-        let mut peak_search = PeakSearch::new(&proxy::geometry(), SEARCHED_SECONDS);
+        let mut peak_search = PeakSearch::new(&proxy::geometry());
         peak_search.restart_at(start);
         let mut anchors = Vec::new();
         while peak_search.is_due(tracks.end()) {

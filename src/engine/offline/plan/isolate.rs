@@ -90,7 +90,8 @@ impl Plan<'_> {
         let mut stores = tracks.iter().map(store).collect::<io::Result<Vec<_>>>()?;
         let work = |job: usize| {
             let (place, index, segment) = &jobs[job];
-            let (track, references) = (tracks[*place], self.references(tracks[*place], *index, segment, uses));
+            let (track, mut references) = (tracks[*place], self.references(tracks[*place], *index, segment, uses));
+            references.iter_mut().for_each(|mapped| mapped.learning_frames = 300);
             let gate = Gate::new(self.heard_in(track).filter(|heard| uses(heard)).all(Connection::is_digital));
             let removed = |cancelled: &Cancelled| {
                 let removed = isolate::removed(segment, cancelled, &self.turns[track].is_reference, gate);

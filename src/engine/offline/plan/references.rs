@@ -52,13 +52,10 @@ impl Plan<'_> {
         let has_crosstalk = is_raw && (connection.leak.is_some() || self.heard_in(reference).next().is_some());
         let (settings, gain) = (self.resources.settings, link.finding.echo_gain());
         let learning = Learning {
-            alpha: settings.alpha,
-            order: settings.order,
             has_crosstalk,
             known_gain: gain,
             most_gain: if is_raw && !has_crosstalk { f32::MAX } else { MOST_OVER_MEASURED * gain },
-            // The map has a digital copy's delay exactly. Any other peak is another sound, like a mix's guest.
-            may_move: !has_crosstalk && !connection.is_digital(),
+            ..Learning::new(settings.alpha, settings.order)
         };
         // The isolation's gate hears a talker under another's bleed better than the levels do, but knows no third
         // voice.
@@ -81,10 +78,10 @@ impl Plan<'_> {
                 .find(|other| other.reference == connection.reference)
                 .is_some_and(|first| std::ptr::eq(first, connection)),
             hears_room: !is_raw,
-            // An episode cleans each talker's track, and a pair only its microphone.
             map: &link.map,
             is_audible: audible_steps(&self.inputs[track], seconds, gain, played_at),
             learning,
+            learning_frames: usize::MAX,
             gain,
         })
     }

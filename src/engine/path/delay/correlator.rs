@@ -16,13 +16,13 @@ use crate::{
         sinc,
     },
     engine::{
-        geometry::{Geometry, SECOND_CHANNEL},
+        geometry::{Geometry, SEARCHED_SECONDS, SECOND_CHANNEL},
         history::Signals,
         level::{PAUSE, hold_peak},
     },
 };
 use fearless_simd::{Level, dispatch, f32x8, prelude::*};
-use std::{f32::consts::PI, f64::consts::TAU, ops::Range};
+use std::{f32::consts::PI, f64::consts::TAU};
 
 /// The rate that the tracks are decimated to, roughly.
 const SEARCH_HERTZ: f64 = 12_000.0;
@@ -162,11 +162,10 @@ pub struct Correlator {
 }
 
 impl Correlator {
-    /// A correlator over these delays in `seconds`. They must include zero.
-    pub fn new(geometry: &Geometry, seconds: Range<f64>) -> Self {
+    pub fn new(geometry: &Geometry) -> Self {
         let factor = ((geometry.rate / SEARCH_HERTZ).round() as usize).max(1);
         let steps = |seconds: f64| (seconds.abs() * geometry.rate / (STEP * factor) as f64).ceil() as usize;
-        let (early, late) = (steps(seconds.start), steps(seconds.end));
+        let (early, late) = (steps(SEARCHED_SECONDS.start), steps(SEARCHED_SECONDS.end));
         let taps = FILTER_TAPS * factor.div_ceil(8);
         let low_pass = (0..taps).map(|n| {
             let from_middle = n as f64 - (taps / 2) as f64;

@@ -16,7 +16,6 @@ use crate::{
         history::Signals,
     },
 };
-use std::ops::Range;
 
 /// In standard deviations. Chance reaches about 5 somewhere in the window.
 const CANDIDATE_SCORE: f32 = 6.0;
@@ -32,8 +31,6 @@ const RIVAL_MARGIN: f32 = 1.4;
 /// Partitions examined in turn at each step, besides the most promising one.
 const SWEEP_SEARCHING: usize = 6;
 const SWEEP_RESTING: usize = 2;
-/// A narrow search takes this many steps to go through its partitions, which is still faster than a wide one.
-const FEWEST_SWEEP_STEPS: usize = 7;
 /// While the delay in use works well, only one step in this many is correlated.
 const RESTING_STRIDE: i64 = 2;
 /// In decimated samples: how far drift may carry a peak during its trial.
@@ -94,10 +91,9 @@ pub struct PeakSearch {
 }
 
 impl PeakSearch {
-    /// A search among these delays in `seconds`.
-    pub fn new(geometry: &Geometry, seconds: Range<f64>) -> Self {
+    pub fn new(geometry: &Geometry) -> Self {
         Self {
-            correlator: Correlator::new(geometry, seconds),
+            correlator: Correlator::new(geometry),
             trial: None,
             fresh: Box::new(Cross::EMPTY),
             swept: 0,
@@ -177,7 +173,7 @@ impl PeakSearch {
 
     fn best_peak(&mut self, sweep: usize) -> Peak {
         let (count, significant) = (self.correlator.partitions().len(), self.most_significant());
-        let (swept, sweep) = (self.swept, sweep.min(count.div_ceil(FEWEST_SWEEP_STEPS)));
+        let swept = self.swept;
         self.swept = (swept + sweep) % count;
         let mut best = Peak { lag: 0, score: 0.0 };
         for partition in (swept..swept + sweep).map(|partition| partition % count).chain([significant]) {
@@ -275,7 +271,7 @@ mod tests {
 
     /// All that is seen in the whole of both tracks.
     fn detections(microphone: &[f32], reference: &[f32], present: Option<Line>) -> Vec<Detection> {
-        let (tracks, mut peak_search) = (tracks(microphone, reference), PeakSearch::new(&geometry(), -0.6..2.2));
+        let (tracks, mut peak_search) = (tracks(microphone, reference), PeakSearch::new(&geometry()));
         let step = || {
             peak_search
                 .is_due(tracks.end())

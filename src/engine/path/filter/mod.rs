@@ -163,7 +163,8 @@ impl Filter {
         let is_near_voice = heard > self.expected * NEAR_VOICE;
         let is_crosstalk = adaptation.learning.has_crosstalk && self.crosstalk.bars(heard, self.expected.max(known));
         // A muted microphone says nothing about the room.
-        let rows = if heard == 0.0 || is_crosstalk { 0 } else { adaptation.learning.order.min(frames.rows()) };
+        let learns = heard > 0.0 && !is_crosstalk && !adaptation.learning.is_frozen;
+        let rows = if learns { adaptation.learning.order.min(frames.rows()) } else { 0 };
         let (references, detects_changes) =
             (frames.sounding_references(), adaptation.detects_changes && rows > 0 && !is_near_voice);
         let job = Job {

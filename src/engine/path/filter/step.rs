@@ -10,8 +10,9 @@ use fearless_simd::{f32x8, prelude::*};
 pub struct Learning {
     /// α, per frame.
     pub alpha: f32,
-    /// P: how many rows of X(n) to learn from. At 0 the path is held.
+    /// P: how many rows of X(n) to learn from.
     pub order: usize,
+    pub is_frozen: bool,
     /// Whether the reference may hold the near voice, so that frames full of it must be left out.
     pub has_crosstalk: bool,
     /// The echo's power gain as measured elsewhere, or 0. No frame within it is taken for the near voice.
@@ -25,11 +26,20 @@ pub struct Learning {
 impl Learning {
     /// For a reference that holds the guest alone, and whose echo nothing is known of.
     pub const fn new(alpha: f32, order: usize) -> Self {
-        Self { alpha, order, has_crosstalk: false, known_gain: 0.0, most_gain: f32::MAX, may_move: true }
+        Self {
+            alpha,
+            order,
+            is_frozen: false,
+            has_crosstalk: false,
+            known_gain: 0.0,
+            most_gain: f32::MAX,
+            may_move: true,
+        }
     }
 
-    pub fn is_frozen(&self) -> bool {
-        self.order == 0
+    /// The same, with the path held as it is.
+    pub fn held(self) -> Self {
+        Self { is_frozen: true, ..self }
     }
 }
 
@@ -60,10 +70,6 @@ impl Adaptation {
             detects_changes: true,
             misfit: false,
         }
-    }
-
-    pub fn without_learning(self) -> Self {
-        Self { learning: Learning { order: 0, ..self.learning }, ..self }
     }
 }
 

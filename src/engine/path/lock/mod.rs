@@ -105,8 +105,6 @@ pub struct Lock {
     since_harm: u32,
     /// A recalled path is unverified until it is seen to fit.
     is_unverified: bool,
-    /// Whether a map of time vouches for the echo, so that the lock never lapses.
-    is_mapped: bool,
     misfit_timer: MisfitTimer,
     run: FittingRun,
 }
@@ -120,7 +118,6 @@ impl Lock {
             age: 0,
             since_harm: u32::MAX,
             is_unverified: false,
-            is_mapped: false,
             misfit_timer: MisfitTimer::NONE,
             run: FittingRun::default(),
         }
@@ -205,7 +202,7 @@ impl Lock {
         if now.fit.removes_some {
             (locked.unproven, locked.overlooked_at) = (0, None);
         }
-        if self.is_mapped || frame.has_fingerprint_match || (now.fit.is_useful && now.fit.helps) {
+        if frame.has_fingerprint_match || (now.fit.is_useful && now.fit.helps) {
             locked.unconfirmed = 0;
         }
         // A filter that is sure of little echo takes a new one for the near voice.
@@ -291,7 +288,7 @@ impl Lock {
         let is_free = self
             .locked()
             .is_none_or(|locked| !is_near && locked.failing > FAILING && now.fit.reduction < USELESS_REDUCTION);
-        if !is_free || self.is_mapped || !self.can_reach(line.delay + FINGERPRINT_SECONDS * self.rate) {
+        if !is_free || !self.can_reach(line.delay + FINGERPRINT_SECONDS * self.rate) {
             return Actions::default();
         }
         let actions =
@@ -386,10 +383,6 @@ impl Lock {
     /// The taps are of no more use, so the next lock starts afresh.
     pub fn outdate(&mut self) {
         self.age = u32::MAX;
-    }
-
-    pub fn trust_map(&mut self) {
-        self.is_mapped = true;
     }
 
     /// A known path was put in place.

@@ -174,7 +174,7 @@ impl VoiceRouter {
             } else if let Some(detection) = forward.path.search(signals) {
                 // Learning at a delay costs nothing while there is no lock to lose.
                 let may_act = !matches!(detection, Detection::Echo { .. }) || !forward.path.alignment().is_locked;
-                if may_act && index < active && !learning.is_frozen() {
+                if may_act && index < active && !learning.is_frozen {
                     forward.path.act_on(signals, detection, until);
                 }
                 if let Detection::Echo { line, .. } = detection
@@ -278,20 +278,20 @@ impl VoiceRouter {
                 reverse.stop(inputs);
             }
             Purpose::NearVoice | Purpose::Alternate => {}
-            _ if !learning.is_frozen() && self.regroup(inputs, forward_paths) => {}
+            _ if !learning.is_frozen && self.regroup(inputs, forward_paths) => {}
             Purpose::Lock(index) | Purpose::Detection(index, _) => {
                 let Some(forward) = forward_paths.active_mut().get_mut(index) else { return };
                 let mut is_proven = has_evidence;
                 if let Purpose::Detection(_, detection @ Detection::Echo { line, exceeds_present, .. }) = purpose {
                     let signals = inputs.signals(forward.selection());
                     // A path on a fan, or on a voice with no track, is of no use however near it lies.
-                    if !learning.is_frozen()
+                    if !learning.is_frozen
                         && has_evidence
                         && forward.path.alignment().is_locked
                         && !self.is_echo(forward)
                     {
                         forward.path.lock_on(signals, line);
-                    } else if !learning.is_frozen()
+                    } else if !learning.is_frozen
                         && (exceeds_present
                             || line.delay > forward.path.alignment().line.delay
                             || forward.path.is_on(line))
@@ -326,7 +326,7 @@ impl VoiceRouter {
         }
         for forward in forward_paths.active_mut() {
             let is_doubtful = forward.trust() == Trust::Unproven || !self.is_echo(forward);
-            if is_doubtful && forward.path.is_on(line) && !learning.is_frozen() {
+            if is_doubtful && forward.path.is_on(line) && !learning.is_frozen {
                 forward.forget(inputs);
             } else if matches!(purpose, Purpose::Detection(..)) {
                 forward.path.dismiss_peak();

@@ -65,7 +65,7 @@ impl VoiceRouter {
             Purpose::Alternate => entry.coherence > LEAST_COHERENCE.max(1.5 * present.coherence),
             Purpose::Lock(_) | Purpose::NearVoice => false,
         };
-        let switches = is_back && !is_stale && entry.is_ample() && entry.side == present.side && !learning.is_frozen();
+        let switches = is_back && !is_stale && entry.is_ample() && entry.side == present.side && !learning.is_frozen;
         if switches {
             self.alternate = Some(line);
             forward.path.lock_on(inputs.signals(forward.selection()), entry.line);
