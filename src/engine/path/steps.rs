@@ -62,12 +62,10 @@ impl Steps {
         }
     }
 
-    pub fn forget_fit(&mut self) {
+    /// The taps start afresh. If they had worked, the delay `has_jumped`, and more steps may follow.
+    pub fn forget_fit(&mut self, has_jumped: bool) {
         self.cancelled_frames = 0;
-    }
-
-    pub fn expect_more(&mut self) {
-        self.alert_frames = ALERT_FRAMES;
+        self.alert_frames = if has_jumped { ALERT_FRAMES } else { self.alert_frames };
     }
 
     /// Before each frame: takes a step that is due, and returns the share of the estimate to distrust.
@@ -87,10 +85,6 @@ impl Steps {
     /// The step in samples that the newest frame took.
     pub fn shift(&self) -> f64 {
         if self.since_step == 0 { self.last_shift } else { 0.0 }
-    }
-
-    pub fn has_moved_within(&self, frames: usize) -> bool {
-        self.since_step < frames
     }
 
     /// Looks as far ahead as signals that reach to `until` allow, if the path is `unsettled` or steps are expected.
@@ -113,7 +107,8 @@ impl Steps {
             if let Some(step) = step.filter(|_| self.coming.is_none()) {
                 self.coming = Some(step);
                 self.detector.restart_at(step.frame.max(now - LEAD_HOPS));
-                return self.expect_more();
+                self.alert_frames = ALERT_FRAMES;
+                return;
             }
         }
     }

@@ -1,9 +1,6 @@
 //! What the lock is told, and what it answers. Positions and delays are in samples.
 
-use crate::{
-    dsp::line::Line,
-    engine::path::delay::{peak_search::Detection, refit::RefitResult},
-};
+use crate::{dsp::line::Line, engine::path::delay::peak_search::Detection};
 
 /// How the filter is doing.
 #[derive(Clone, Copy, Debug, Default)]
@@ -56,7 +53,8 @@ pub enum Event {
     },
     /// The fingerprints show an echo at about this delay.
     FingerprintMatch(Line),
-    Refit(RefitResult),
+    /// The path is told to start afresh on this line.
+    Order(Line),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -65,8 +63,6 @@ pub enum Change {
     StartAt(Line),
     /// Forget the taps and the timing.
     StartOver,
-    /// Take up the backup path, times `gain`, on `line`.
-    Restore { line: Line, gain: f32 },
 }
 
 /// What is to be done, in the order of the fields.

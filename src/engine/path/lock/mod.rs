@@ -12,7 +12,6 @@ pub use evidence::{Actions, Change, Event, Fit, Frame, Situation};
 use super::delay::{
     FAST_DRIFT,
     peak_search::{Detection, LockQuality},
-    refit::{self, RefitResult},
 };
 use crate::{dsp::line::Line, engine::geometry::HOPS_PER_SECOND};
 use std::ops::RangeInclusive;
@@ -24,8 +23,9 @@ const SECOND: u32 = HOPS_PER_SECOND as u32;
 pub const SAME_ECHO_SECONDS: f64 = 0.006;
 /// The filter's lead covers a delay this far outside the window.
 const REACH_MARGIN_SECONDS: f64 = 0.004;
-/// The path is not worth backing up before this age.
+/// The path is not worth backing up before this age, and by the second it has learned what it can.
 const MATURE: u32 = SECOND;
+const STEADY: u32 = 3 * SECOND;
 /// A filter that works has removed some of a plain echo by this long after the peak search saw it.
 const NOTICING_SECONDS: f64 = 0.15;
 /// With no sign of the echo for this many frames, it has gone.
@@ -44,10 +44,6 @@ const POOR_REDUCTION: f32 = 4.0;
 const USELESS_REDUCTION: f32 = 1.26;
 /// Fingerprints give a delay to within this many seconds.
 const FINGERPRINT_SECONDS: f64 = 0.025;
-/// The backup path gets this many refits at a new delay before the filter starts afresh there.
-const REFITS_PER_RIVAL: u32 = 3;
-/// Refits go on for this many frames after a spell of misfits begins.
-const REFIT_SPELL: u32 = 4 * SECOND;
 
 /// The lock's state, as others see it.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -80,19 +76,11 @@ struct LockState {
     /// plain echo at the delay in use.
     unproven: u32,
     overlooked_at: Option<i64>,
-    rival: Option<Rival>,
     /// Loud frames in a row in which the filter did poorly, and whether that is because the echo cannot be learned.
     failing: u32,
     incoherent: bool,
     /// If the filter has been convincing: by how many frames those that misfit have outnumbered those that fit since.
     doubts: Option<u32>,
-}
-
-/// A confirmed peak away from the present delay.
-#[derive(Clone, Copy, Debug)]
-struct Rival {
-    delay: f64,
-    failed_refits: u32,
 }
 
 pub struct Lock {
@@ -130,14 +118,12 @@ impl Lock {
             Event::Drift => self.on_drift(now),
             Event::Detection { detection, at } => self.on_detection(detection, at, now),
             Event::FingerprintMatch(line) => self.on_fingerprint_match(line, now),
-            Event::Refit(result) => self.on_refit(result, now),
+            Event::Order(line) => self.lock_afresh(line, now),
         };
-        match actions.change {
-            Some(Change::StartAt(_) | Change::StartOver) => (self.age, self.is_unverified) = (0, false),
-            Some(Change::Restore { .. }) => self.age = self.age.max(MATURE),
-            None => return actions,
+        if actions.change.is_some() {
+            (self.age, self.is_unverified) = (0, false);
+            self.note_replacement();
         }
-        self.note_replacement();
         actions
     }
 
@@ -193,7 +179,7 @@ impl Lock {
         } else if now.fit.misfits || frame.has_changed {
             Actions { outdate_backup: self.misfit_timer.note(), ..Actions::default() }
         } else {
-            Actions { renew_backup: self.misfit_timer.is_over() && now.fit.is_cancelling, ..Actions::default() }
+            Actions { renew_backup: !self.misfit_timer.is_recent() && now.fit.is_cancelling, ..Actions::default() }
         }
     }
 
@@ -247,29 +233,20 @@ impl Lock {
                     return Actions { change: Some(self.start_at(line, now)), ..Actions::default() };
                 }
             }
-            (Detection::Present, State::Locked(locked)) => (locked.unconfirmed, locked.rival) = (0, None),
+            (Detection::Present, State::Locked(locked)) => locked.unconfirmed = 0,
             (Detection::Candidate(_) | Detection::Present, _) => {}
             (Detection::Echo { line, plain, .. }, State::Locked(locked)) if !is_new(line) => {
-                (locked.unconfirmed, locked.rival) = (0, None);
+                locked.unconfirmed = 0;
                 locked.overlooked_at = locked.overlooked_at.or(plain.then_some(at));
             }
-            (Detection::Echo { line, exceeds_present, .. }, State::Locked(locked)) => {
-                let delay = delay_of(line);
-                let known = locked.rival.filter(|rival| (rival.delay - delay).abs() < same_echo);
-                let failed_refits = known.map_or(0, |rival| rival.failed_refits);
-                locked.rival = Some(Rival { delay, failed_refits });
+            (Detection::Echo { line, exceeds_present, .. }, State::Locked(_)) => {
                 let enough = if self.misfit_timer.is_recent() { CONVINCING_REDUCTION } else { POOR_REDUCTION };
-                let refitted = failed_refits >= REFITS_PER_RIVAL
-                    || self.is_unverified
-                    || is_outpaced(line)
-                    || now.backup.is_none()
-                    || !self.can_reach(delay);
-                if exceeds_present && now.fit.reduction < enough && refitted {
+                if exceeds_present && now.fit.reduction < enough {
                     return self.lock_afresh(line, now);
                 }
             }
             (Detection::Echo { line, .. }, _) => {
-                let stale = self.age > 3 * SECOND && !now.fit.is_useful;
+                let stale = self.age > STEADY && !now.fit.is_useful;
                 return if is_new(line) || stale {
                     self.lock_afresh(line, now)
                 } else {
@@ -299,47 +276,13 @@ impl Lock {
         actions
     }
 
-    /// Moves the backup path if it would have done clearly better than the running filter.
-    fn on_refit(&mut self, result: RefitResult, now: &Situation) -> Actions {
-        /// The moved path must leave at most this share of what the running filter left.
-        const CLEARLY_BETTER: f32 = 0.75;
-        /// The moved path must also gain this share of the microphone, since the backup may have learned from these
-        /// frames.
-        const LEAST_GAINED: f32 = 0.03;
-        /// ±40 dB: beyond that the path may be fitting noise.
-        const GAINS: std::ops::Range<f32> = 0.01..100.0;
-        /// A path that leaves under this share of the microphone is not fitting noise, up to ±60 dB.
-        const PLAIN_FIT: f32 = 0.1;
-        const WIDEST_GAINS: std::ops::Range<f32> = 1e-3..1e3;
-        /// A path that fits this much earlier, and at this much more gain, is fitting the near voice's copy.
-        const VOICE_EARLIER_SECONDS: f64 = 1e-3;
-        const VOICE_GAIN: f32 = 2.0;
-
-        let RefitResult { line, gain, .. } = result;
-        let better = result.left + LEAST_GAINED < CLEARLY_BETTER * result.left_by_running.min(1.0);
-        let is_own_voice = now.backup.is_some_and(|backup| {
-            backup.delay_at(line.position) - line.delay > VOICE_EARLIER_SECONDS * self.rate && gain.abs() > VOICE_GAIN
-        });
-        let is_plausible =
-            GAINS.contains(&gain.abs()) || (result.left < PLAIN_FIT && WIDEST_GAINS.contains(&gain.abs()));
-        let is_taken = better && !is_own_voice && is_plausible && self.can_reach(line.delay);
-        match &mut self.state {
-            State::Locked(locked) if is_taken => locked.unconfirmed = 0,
-            State::Locked(LockState { rival: Some(rival), .. }) => rival.failed_refits += 1,
-            State::Searching { searched_frames } if is_taken => *searched_frames = 0,
-            _ => {}
-        }
-        Actions { change: is_taken.then_some(Change::Restore { line, gain }), ..Actions::default() }
-    }
-
     fn lock_on(&mut self, delay: f64, now: &Situation) -> Actions {
         self.state = self.out_of_reach(delay).unwrap_or(State::Locked(LockState::default()));
-        // The backup path may fit here: an echo that vanished is often back as it was.
-        let is_worth_refit = self.is_locked() && now.backup.is_some();
-        if is_worth_refit {
+        let has_moved = self.is_locked() && now.backup.is_some();
+        if has_moved {
             self.misfit_timer = MisfitTimer::NEW;
         }
-        Actions { outdate_backup: is_worth_refit, ..Actions::default() }
+        Actions { outdate_backup: has_moved, ..Actions::default() }
     }
 
     fn lock_afresh(&mut self, line: Line, now: &Situation) -> Actions {
@@ -380,15 +323,10 @@ impl Lock {
         *self = Self { since_harm: self.since_harm, run: self.run, ..Self::new(self.rate, self.reach.clone()) };
     }
 
-    /// The taps are of no more use, so the next lock starts afresh.
-    pub fn outdate(&mut self) {
-        self.age = u32::MAX;
-    }
-
     /// A known path was put in place.
     pub fn recall(&mut self) {
         (self.state, self.is_unverified) = (State::Locked(LockState::default()), true);
-        (self.age, self.misfit_timer) = (u32::MAX, MisfitTimer::NONE);
+        (self.age, self.misfit_timer) = (STEADY + 1, MisfitTimer::NONE);
     }
 
     /// The estimate was seen to fit.
@@ -458,7 +396,7 @@ impl Lock {
 
     /// Whether the path is old and has fitted for a while.
     pub fn is_steady(&self) -> bool {
-        self.is_locked() && self.age > 3 * SECOND && self.run.is_steady()
+        self.is_locked() && self.age > STEADY && self.run.is_steady()
     }
 
     /// The position at which the estimate was last noticed to stop fitting.
@@ -474,13 +412,5 @@ impl Lock {
             Some(_) if !self.is_unsettled() => LockQuality::Settled,
             _ => LockQuality::Unsure,
         }
-    }
-
-    /// The delay to try the backup path at, if any, given the `present` one.
-    pub fn delay_to_refit(&self, present: f64) -> Option<f64> {
-        let rival = self.locked()?.rival;
-        let misfits = self.misfit_timer.was_within(refit::FRAMES as u32) && self.misfit_timer.began_within(REFIT_SPELL);
-        (misfits || rival.is_some_and(|rival| rival.failed_refits < REFITS_PER_RIVAL))
-            .then(|| rival.map_or(present, |rival| rival.delay))
     }
 }
