@@ -3,7 +3,7 @@
 use super::{
     DelayPiece, TimeMap,
     cuts::Cutter,
-    fit::{self, DelayCurve},
+    fit::{self, DelayLine},
     frames::{self, MicrophoneFrames, Pairing, SIZE, STRIDE},
     matches::Match,
     proxy::{Proxy, RATE},
@@ -124,29 +124,21 @@ fn draw(
     if runs.is_empty() {
         return Ok(None);
     }
-    let (curves, template) = fit::fit(pairing, route, &runs, template);
-    let spans = Cutter { pairing, template: &template, is_masked }.spans(&curves)?;
-    let pieces = curves.iter().zip(spans).flat_map(|(curve, span)| pieces_of(curve, span, pairing.heard)).collect();
+    let (lines, template) = fit::fit(pairing, route, &runs, template);
+    let spans = Cutter { pairing, template: &template, is_masked }.spans(&lines)?;
+    let pieces = lines.iter().zip(spans).filter_map(|(line, span)| piece_of(line, span, pairing.heard)).collect();
     let heard_at = runs.iter().flat_map(|run| &run.frames).map(|&frame| pairing.heard.position(frame) as f64 / RATE);
     let map = TimeMap { pieces };
     Ok(Some((map, heard_at.collect())))
 }
 
-fn pieces_of(curve: &DelayCurve, span: Range<f64>, heard: &MicrophoneFrames) -> Vec<DelayPiece> {
+fn piece_of(line: &DelayLine, span: Range<f64>, heard: &MicrophoneFrames) -> Option<DelayPiece> {
     /// In frames: past the segment's ends, which a filter's taps reach.
     const BEYOND: f64 = 32.0;
-    let frame_at = |position: f64| {
+    let [start, end] = [span.start, span.end].map(|position| {
         (position / STRIDE as f64 - heard.first as f64).clamp(-BEYOND, heard.frames.len() as f64 + BEYOND)
-    };
-    let (start, end) = (frame_at(span.start), frame_at(span.end));
-    let knots =
-        curve.knots.iter().map(|knot| knot.0).filter(|&frame| curve.knots.len() > 1 && frame > start && frame < end);
-    let frames: Vec<f64> = [start].into_iter().chain(knots).chain([end]).collect();
+    });
     let seconds = |frame: f64| (heard.first as f64 + frame) * STRIDE as f64 / RATE;
-    let piece = |pair: &[f64]| {
-        let [from, to] = [pair[0], pair[1]].map(|frame| curve.lag_at(frame));
-        let drift = (to - from) / ((pair[1] - pair[0]) * STRIDE as f64);
-        DelayPiece { span: seconds(pair[0])..seconds(pair[1]), delay: from / RATE, drift, is_joined: pair[0] > start }
-    };
-    frames.windows(2).filter(|pair| pair[1] > pair[0]).map(piece).collect()
+    let (delay, drift) = (line.lag_at(start) / RATE, line.slope / STRIDE as f64);
+    (end > start).then_some(DelayPiece { span: seconds(start)..seconds(end), delay, drift, is_joined: false })
 }

@@ -1,19 +1,19 @@
-//! Finds where one delay curve ends and the next begins, to about a millisecond, by a cumulative sum (CUSUM) of a
+//! Finds where one delay line ends and the next begins, to about a millisecond, by a cumulative sum (CUSUM) of a
 //! matched filter.
 
 use super::{
-    fit::DelayCurve,
+    fit::DelayLine,
     frames::{Analyser, Pairing, SIZE, STRIDE, Spectrum},
     template::{PAR, Template},
 };
 use crate::dsp::{TINY, best_end, lanes::rotate};
 use std::{f64::consts::TAU, io, ops::Range};
 
-/// Frames of a curve that may lie past its cut.
+/// Frames of a line that may lie past its cut.
 const OVERHANG: usize = 4;
-/// The first and last curves reach the segment's ends, unless that costs this much of their score.
+/// The first and last lines reach the segment's ends, unless that costs this much of their score.
 const EDGE_PRICE: f32 = 100.0;
-/// A hole in which a curve scores this much is none: about one frame of plain echo.
+/// A hole in which a line scores this much is none: about one frame of plain echo.
 const FILLED_SCORE: f32 = 8.0;
 /// Samples to either side of a rough cut in which it is looked for.
 const FINE: usize = STRIDE + STRIDE / 2;
@@ -30,21 +30,21 @@ pub struct Cutter<'a> {
 }
 
 impl Cutter<'_> {
-    /// The samples of the microphone's proxy over which each curve holds.
-    pub fn spans(&self, curves: &[DelayCurve]) -> io::Result<Vec<Range<f64>>> {
-        let mut spans = vec![f64::MIN..f64::MAX; curves.len()];
-        let (Some(first), Some(last)) = (curves.first(), curves.last()) else { return Ok(spans) };
+    /// The samples of the microphone's proxy over which each line holds.
+    pub fn spans(&self, lines: &[DelayLine]) -> io::Result<Vec<Range<f64>>> {
+        let mut spans = vec![f64::MIN..f64::MAX; lines.len()];
+        let (Some(first), Some(last)) = (lines.first(), lines.last()) else { return Ok(spans) };
         spans[0].start = self.edge(first, (0..first.span.start + OVERHANG).rev(), -0.5).unwrap_or(f64::MIN);
         let rest = last.span.end.saturating_sub(OVERHANG)..self.is_masked.len();
-        spans[curves.len() - 1].end = self.edge(last, rest, 0.5).unwrap_or(f64::MAX);
-        for (index, pair) in curves.windows(2).enumerate() {
+        spans[lines.len() - 1].end = self.edge(last, rest, 0.5).unwrap_or(f64::MAX);
+        for (index, pair) in lines.windows(2).enumerate() {
             (spans[index].end, spans[index + 1].start) = self.cut(&pair[0], &pair[1])?;
         }
         Ok(spans)
     }
 
-    fn score(&self, curve: &DelayCurve, frame: usize) -> f32 {
-        let found = self.template.compare_at(self.pairing, frame, curve.lag_at(frame as f64));
+    fn score(&self, line: &DelayLine, frame: usize) -> f32 {
+        let found = self.template.compare_at(self.pairing, frame, line.lag_at(frame as f64));
         found.filter(|_| !self.is_masked[frame]).map_or(0.0, |found| found.score())
     }
 
@@ -52,23 +52,23 @@ impl Cutter<'_> {
         (self.pairing.heard.first as f64 + frame) * STRIDE as f64
     }
 
-    fn lag(&self, curve: &DelayCurve, position: f64) -> f64 {
-        curve.lag_at(position / STRIDE as f64 - self.pairing.heard.first as f64)
+    fn lag(&self, line: &DelayLine, position: f64) -> f64 {
+        line.lag_at(position / STRIDE as f64 - self.pairing.heard.first as f64)
     }
 
-    /// Where `curve` stops holding along `frames`, `half` a frame past the last that it holds in.
-    fn edge(&self, curve: &DelayCurve, frames: impl Iterator<Item = usize>, half: f64) -> Option<f64> {
-        let (frames, scores): (Vec<usize>, Vec<f32>) = frames.map(|frame| (frame, self.score(curve, frame))).unzip();
+    /// Where `line` stops holding along `frames`, `half` a frame past the last that it holds in.
+    fn edge(&self, line: &DelayLine, frames: impl Iterator<Item = usize>, half: f64) -> Option<f64> {
+        let (frames, scores): (Vec<usize>, Vec<f32>) = frames.map(|frame| (frame, self.score(line, frame))).unzip();
         let (count, best) = best_end(scores.iter().copied());
         (best - scores.iter().sum::<f32>() > EDGE_PRICE)
             .then(|| self.position(frames[count.saturating_sub(1)] as f64 + half))
     }
 
     /// Where `before` ends, and where `after` begins.
-    fn cut(&self, before: &DelayCurve, after: &DelayCurve) -> io::Result<(f64, f64)> {
+    fn cut(&self, before: &DelayLine, after: &DelayLine) -> io::Result<(f64, f64)> {
         let gap = before.span.end.saturating_sub(OVERHANG).max(before.span.start)
             ..(after.span.start + OVERHANG).min(after.span.end);
-        let scores = [before, after].map(|curve| gap.clone().map(|frame| self.score(curve, frame)).collect::<Vec<_>>());
+        let scores = [before, after].map(|line| gap.clone().map(|frame| self.score(line, frame)).collect::<Vec<_>>());
         let at = |index: usize| self.position((gap.start + index) as f64 - 0.5);
         let mut end = at(best_end(scores[0].iter().copied()).0);
         let mut start = at(gap.len() - best_end(scores[1].iter().rev().copied()).0);
@@ -101,10 +101,10 @@ impl Cutter<'_> {
         Ok((end, end + hole))
     }
 
-    /// For each sample within `FINE` of `middle`: what is gained by taking its echo out on `curve`.
-    fn gains(&self, curve: &DelayCurve, middle: f64) -> io::Result<Vec<f32>> {
+    /// For each sample within `FINE` of `middle`: what is gained by taking its echo out on `line`.
+    fn gains(&self, line: &DelayLine, middle: f64) -> io::Result<Vec<f32>> {
         let (start, lag, length) =
-            (middle.round() as i64 - (FINE + STRIDE) as i64, self.lag(curve, middle), 2 * FINE + SIZE);
+            (middle.round() as i64 - (FINE + STRIDE) as i64, self.lag(line, middle), 2 * FINE + SIZE);
         let heard = self.pairing.heard.proxy.read(start, length)?;
         let played = self.pairing.reference.read(start - lag.round() as i64, length)?;
         let (mut analyser, mut matched) = (Analyser::new(), vec![0.0; length]);

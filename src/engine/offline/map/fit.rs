@@ -7,32 +7,26 @@ use super::{
 };
 use std::ops::Range;
 
-/// Frames between the knots of a curve: five seconds.
-const KNOT_FRAMES: usize = 156;
-/// A curve that stays within this many samples of a line is that line. The path's drift tracker follows the rest.
-const STRAIGHT: f64 = 0.2;
+/// A run of over this many frames, ten seconds, has a slope of its own.
+const LONG_FRAMES: usize = 312;
 /// A drift under 2 ppm, in samples per frame, is none.
 const LEAST_DRIFT: f64 = 2e-6 * STRIDE as f64;
 /// A run's own slope counts as much as the common one once its frames spread this far: about three seconds.
 const SLOPE_FRAMES: f64 = 100.0;
 const ROUNDS: usize = 4;
 
-/// A run's lag in samples, over the index of the frame.
-pub struct DelayCurve {
+/// A run's lag in samples, as a straight line over the index of the frame. The path's drift tracker follows the rest.
+pub struct DelayLine {
     /// The frames that confirm it.
     pub span: Range<usize>,
-    /// (frame, lag), in order: at least one. It goes on from the outer ones with `slope`.
-    pub knots: Vec<(f64, f64)>,
+    /// At frame 0.
+    lag: f64,
     pub slope: f64,
 }
 
-impl DelayCurve {
+impl DelayLine {
     pub fn lag_at(&self, frame: f64) -> f64 {
-        let next = self.knots.partition_point(|knot| knot.0 <= frame);
-        let from = self.knots[next.saturating_sub(1)];
-        let slope =
-            self.knots.get(next).filter(|_| next > 0).map_or(self.slope, |to| (to.1 - from.1) / (to.0 - from.0));
-        from.1 + slope * (frame - from.0)
+        self.lag + self.slope * frame
     }
 }
 
@@ -70,28 +64,28 @@ impl Moments {
     }
 }
 
-/// The curves of `runs`, and the template that they give.
+/// The lines of `runs`, and the template that they give.
 pub fn fit(
     pairing: &Pairing,
     route: &[RoutePoint],
     runs: &[Run],
     mut template: Template,
-) -> (Vec<DelayCurve>, Template) {
+) -> (Vec<DelayLine>, Template) {
     let rough =
         |&frame: &usize| Point { frame: frame as f64, lag: route[frame].lag as f64, weight: route[frame].score.into() };
-    let mut curves = curves_of(&runs.iter().map(|run| run.frames.iter().map(rough).collect()).collect::<Vec<_>>(), 1.0);
+    let mut lines = lines_of(&runs.iter().map(|run| run.frames.iter().map(rough).collect()).collect::<Vec<_>>());
     for round in 0..ROUNDS {
-        let places = |(run, curve): (&Run, &DelayCurve)| -> Vec<(usize, f64)> {
-            run.frames.iter().map(|&frame| (frame, curve.lag_at(frame as f64))).collect()
+        let places = |(run, line): (&Run, &DelayLine)| -> Vec<(usize, f64)> {
+            run.frames.iter().map(|&frame| (frame, line.lag_at(frame as f64))).collect()
         };
-        let places: Vec<_> = runs.iter().zip(&curves).map(places).collect();
+        let places: Vec<_> = runs.iter().zip(&lines).map(places).collect();
         if round % 2 == 0 {
             template = Template::new(pairing, places.iter().flatten().copied());
         }
         let measured = places.iter().map(|run| run.iter().map(|&place| measure(pairing, &template, place)).collect());
-        curves = curves_of(&measured.collect::<Vec<_>>(), STRAIGHT);
+        lines = lines_of(&measured.collect::<Vec<_>>());
     }
-    (curves, template)
+    (lines, template)
 }
 
 /// One step of Newton's method on the phase slope.
@@ -106,29 +100,15 @@ fn measure(pairing: &Pairing, template: &Template, (frame, lag): (usize, f64)) -
     Point { frame: frame as f64, lag: lag + f64::from(error), weight: f64::from(found.sharpness) + 1e-6 }
 }
 
-fn curves_of(runs: &[Vec<Point>], straight: f64) -> Vec<DelayCurve> {
+fn lines_of(runs: &[Vec<Point>]) -> Vec<DelayLine> {
     let moments: Vec<Moments> = runs.iter().map(|points| Moments::of(points.iter().copied())).collect();
     let sum = |part: fn(&Moments) -> f64| moments.iter().map(part).sum::<f64>();
     let usual = sum(|moments| moments.together) / (sum(|moments| moments.spread) + f64::MIN_POSITIVE);
     let settled = |slope: f64| if slope.abs() < LEAST_DRIFT { 0.0 } else { slope };
-    let curve = |(points, whole): (&Vec<Point>, &Moments)| {
+    let line = |(points, whole): (&Vec<Point>, &Moments)| {
         let span = points[0].frame as usize..points[points.len() - 1].frame as usize + 1;
-        let slope = settled(if span.len() > 2 * KNOT_FRAMES { whole.slope(usual) } else { usual });
-        let line = DelayCurve { span: span.clone(), knots: vec![(whole.frame, whole.lag)], slope };
-        let knot = |middle: usize| {
-            let nearness = |point: &Point| (1.0 - (point.frame - middle as f64).abs() / KNOT_FRAMES as f64).max(0.0);
-            let near =
-                Moments::of(points.iter().map(|point| Point { weight: point.weight * nearness(point), ..*point }));
-            // A knot with little near it would be mostly noise.
-            let share = near.weight / whole.weight * span.len() as f64 / KNOT_FRAMES as f64;
-            (share > 0.15).then_some((near.frame, near.lag))
-        };
-        let mut knots: Vec<(f64, f64)> =
-            (span.start..span.end + KNOT_FRAMES / 2).step_by(KNOT_FRAMES).filter_map(knot).collect();
-        knots.dedup_by(|later, earlier| later.0 - earlier.0 < KNOT_FRAMES as f64 / 4.0);
-        let is_curved =
-            knots.len() > 2 && knots.iter().any(|&(frame, lag)| (line.lag_at(frame) - lag).abs() > straight);
-        if is_curved { DelayCurve { knots, ..line } } else { line }
+        let slope = settled(if span.len() > LONG_FRAMES { whole.slope(usual) } else { usual });
+        DelayLine { span, lag: whole.lag - slope * whole.frame, slope }
     };
-    runs.iter().zip(&moments).map(curve).collect()
+    runs.iter().zip(&moments).map(line).collect()
 }
