@@ -68,6 +68,42 @@ pub fn nearest<Item>(items: &[Item], position: i64, position_of: impl Fn(&Item) 
     (next.saturating_sub(1)..items.len().min(next + 1)).min_by_key(distance)
 }
 
+/// A track's steps, by a number that may lie before the first or after the last.
+pub trait Steps<Step> {
+    fn at(&self, number: i64) -> Option<Step>;
+}
+
+impl<Step: Copy> Steps<Step> for [Step] {
+    #[inline(always)]
+    fn at(&self, number: i64) -> Option<Step> {
+        self.get(usize::try_from(number).ok()?).copied()
+    }
+}
+
+/// A gain that moves in a straight line through a hop, or a cell.
+#[derive(Clone, Copy, Default)]
+pub struct Ramp {
+    pub from: f32,
+    pub to: f32,
+}
+
+impl Ramp {
+    /// Begins the next, from where this one ends.
+    pub fn aim(&mut self, to: f32) {
+        *self = Self { from: self.to, to };
+    }
+
+    pub fn stays_at(&self, gain: f32) -> bool {
+        self.from == gain && self.to == gain
+    }
+
+    /// At `progress`, from 0 to 1.
+    #[inline(always)]
+    pub fn at(&self, progress: f32) -> f32 {
+        self.from + (self.to - self.from) * progress
+    }
+}
+
 /// Those of `items` that lie within `reach` of the one with this `index`.
 pub fn around<Item>(items: &[Item], index: usize, reach: usize) -> &[Item] {
     &items[index.saturating_sub(reach)..items.len().min(index + reach + 1)]

@@ -4,9 +4,12 @@
 //! A copy keeps its original's fingerprints whatever its level, tone colour and phase, so they match where
 //! waveforms cannot be compared.
 
-use crate::dsp::{
-    TINY, fast,
-    lanes::{Bins, LANES},
+use crate::{
+    dsp::{
+        TINY, fast,
+        lanes::{Bins, LANES},
+    },
+    engine::level::memory,
 };
 
 /// Bands 50 Hz wide, from 200 Hz to 3.4 kHz, and the groups that hold them.
@@ -16,8 +19,8 @@ pub const GROUPS: usize = 1 + 2 * BANDS / LANES;
 pub const STEP_HOPS: usize = 2;
 /// Bands 60 dB under their frame are left flat.
 const FLOOR: f32 = 1e-6;
-/// Per step: a band is compared with its last 100 ms.
-const KEEP: f32 = 0.8;
+/// A band is compared with its last syllable.
+const KEEP: f32 = memory(0.09 / STEP_HOPS as f32);
 /// Steps after which it has forgotten how it began.
 pub const SETTLING_STEPS: usize = 20;
 /// In octaves of power: a larger change counts for no more.

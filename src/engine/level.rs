@@ -1,15 +1,15 @@
 //! Measures a track's level: by a peak hold as the audio comes, and by quantiles over a whole recording.
 
+use super::geometry::HOPS_PER_SECOND;
 use crate::dsp::{TINY, quantile};
+use std::f32::consts::LN_10;
 
-/// Per frame: a track's peak is remembered for about ten seconds.
-pub const PEAK_KEEP: f32 = 0.999;
-/// Per frame: a usual room's tail falls by 1 dB, which is a reverberation time of 0.6 s.
-pub const TAIL_KEEP: f32 = 0.8;
-/// Per step of two frames: the same for the most that a tail can be, 1.5 dB and 0.8 s.
-pub const LONG_TAIL_KEEP: f32 = 0.7;
-/// Per frame: a meter remembers half a second.
-pub const METER_KEEP: f32 = 0.98;
+/// A track's peak, and a meter's reading.
+pub const PEAK_KEEP: f32 = memory(10.0);
+pub const METER_KEEP: f32 = memory(0.5);
+/// A usual room's tail, with a reverberation time of 0.6 s, and the longest that is allowed for, with 0.8 s.
+pub const TAIL_KEEP: f32 = falling(97.0);
+pub const LONG_TAIL_KEEP: f32 = falling(77.5);
 /// A sound is loud from this share of its peak, -20 dB, and pauses under the second, -30 dB.
 pub const LOUD: f32 = 0.01;
 pub const PAUSE: f32 = 1e-3;
@@ -22,6 +22,18 @@ pub const PHRASE_STEPS: usize = 100;
 pub const WORDS_STEPS: usize = 25;
 /// Speech pauses, and is loud, for more than one moment in so many.
 const MOMENTS: usize = 10;
+
+/// The share of its past that a running mean keeps in a hop, if it has a time constant of so many `seconds`.
+pub const fn memory(seconds: f32) -> f32 {
+    // The Padé approximant of the exponential, which a constant cannot call. It is right to five digits from 20 ms on.
+    let x = 1.0 / (seconds * HOPS_PER_SECOND as f32);
+    (12.0 - 6.0 * x + x * x) / (12.0 + 6.0 * x + x * x)
+}
+
+/// The same for a power that falls by so many `decibels` a second.
+pub const fn falling(decibels: f32) -> f32 {
+    memory(10.0 / (LN_10 * decibels))
+}
 
 /// Moves a peak hold on to a frame of this `power`. It keeps the share `keep` of its past, and is never zero.
 #[inline(always)]

@@ -1,7 +1,7 @@
 //! Short signals for the tests beside the engine's parts.
 
 use super::{geometry::Geometry, history::Histories};
-use crate::dsp::{interpolator::Interpolator, line::Line};
+use crate::dsp::{Steps, interpolator::Interpolator, line::Line};
 
 pub const RATE: usize = 8_000;
 
@@ -15,7 +15,7 @@ pub fn noise(seed: u64, length: usize) -> Vec<f32> {
 }
 
 pub fn delayed(samples: &[f32], delay: i64, gain: f32) -> Vec<f32> {
-    (0..samples.len() as i64).map(|at| samples.get((at - delay) as usize).map_or(0.0, |sample| gain * sample)).collect()
+    (0..samples.len() as i64).map(|at| samples.at(at - delay).map_or(0.0, |sample| gain * sample)).collect()
 }
 
 pub fn drifting(samples: &[f32], line: Line) -> Vec<f32> {

@@ -6,7 +6,7 @@ use crate::{
     dsp::{TINY, smooth},
     engine::{
         geometry::{SPEECH_GROUPS, SYLLABLE_HOPS},
-        level::hold_peak,
+        level::{falling, hold_peak, memory},
         path::Levels,
     },
 };
@@ -17,9 +17,9 @@ const MARGIN: f32 = 6.0;
 const OPENING_SHARE: f32 = 0.08;
 /// An open gate stays open for a sound down to 23 dB under that peak, and for a syllable after it.
 const HOLDING_SHARE: f32 = 5e-3;
-/// Per frame: the residue's tail, and the copy's peak, which lasts a third of a second.
-const TAIL_KEEP: f32 = 0.75;
-const PEAK_KEEP: f32 = 0.95;
+/// The residue's tail, and the copy's peak.
+const TAIL_KEEP: f32 = falling(125.0);
+const PEAK_KEEP: f32 = memory(0.2);
 /// The residue's share of the copy before any is measured: -15 dB.
 const FIRST_SHARE: f32 = 0.03;
 /// The residue's share of the copy lies between -30 dB and -5 dB.

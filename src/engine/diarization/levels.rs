@@ -1,6 +1,9 @@
 //! Measures a track's power in a few wide bands every 20 ms, and the reverberation that a room would add to it.
 
-use crate::{dsp::lanes::Bins, engine::level::LONG_TAIL_KEEP};
+use crate::{
+    dsp::lanes::Bins,
+    engine::{fingerprint::STEP_HOPS, level::LONG_TAIL_KEEP},
+};
 use std::array::from_fn;
 
 /// Bands 400 Hz wide, from 200 Hz to 3.4 kHz.
@@ -29,6 +32,9 @@ pub struct Envelope {
 impl Envelope {
     /// The next step, which has these powers.
     pub fn then(&self, now: Bands) -> Self {
-        Self { now, with_tail: from_fn(|band| now[band].max(LONG_TAIL_KEEP * self.with_tail[band])) }
+        Self {
+            now,
+            with_tail: from_fn(|band| now[band].max(LONG_TAIL_KEEP.powi(STEP_HOPS as i32) * self.with_tail[band])),
+        }
     }
 }

@@ -21,6 +21,24 @@ use std::{
     io,
 };
 
+/// Two tracks that are to be diarized, and what the user has said of them.
+#[derive(Clone, Copy)]
+pub struct Pair {
+    pub track: usize,
+    pub reference: usize,
+    pub hints: Hints,
+}
+
+impl Pair {
+    fn key(&self) -> (usize, usize) {
+        (self.track, self.reference)
+    }
+
+    fn mirrored(&self) -> Self {
+        Self { track: self.reference, reference: self.track, hints: self.hints.mirrored() }
+    }
+}
+
 /// Where a reference seems to be heard in a track.
 #[derive(Default)]
 struct RoughOffsets {
@@ -77,9 +95,10 @@ impl<'a> Analysis<'a> {
     /// Makes the proxy of `track` from `audio`, and forgets what was found with the old one.
     pub fn replace_proxy(&mut self, track: usize, audio: &Track) -> io::Result<()> {
         self.proxies.insert(track, Proxy::new(audio, self.resources.scratch, self.resources.pool)?);
-        self.rough_offsets.retain(|pair, _| pair.0 != track && pair.1 != track);
-        self.overlaps.retain(|pair, _| pair.0 != track && pair.1 != track);
-        self.voices.retain(|pair, _| pair.0 != track && pair.1 != track);
+        let is_other = |(first, second)| first != track && second != track;
+        self.rough_offsets.retain(|&pair, _| is_other(pair));
+        self.overlaps.retain(|&pair, _| is_other(pair));
+        self.voices.retain(|&pair, _| is_other(pair));
         Ok(())
     }
 
@@ -136,16 +155,24 @@ impl<'a> Analysis<'a> {
         self.rough_offsets.get(&(track, reference))?.retimed.as_ref()
     }
 
+    fn is_retimed(&self, track: usize, other: usize) -> bool {
+        self.retimed(track, other).or(self.retimed(other, track)).is_some()
+    }
+
+    fn proxies_of(&self, track: usize, reference: usize) -> [&Proxy; 2] {
+        [&self.proxies[&track], self.proxy_for(track, reference)]
+    }
+
     /// The proxy of `reference` as `track` hears it.
     pub fn proxy_for(&self, track: usize, reference: usize) -> &Proxy {
-        self.retimed(track, reference).map_or(&self.proxies[&reference], |retimed| &retimed.1)
+        self.retimed(track, reference).map_or(&self.proxies[&reference], |(_, proxy)| proxy)
     }
 
     /// What the searches have found of `reference` in `track`, and the other way round.
     fn anchors(&self, track: usize, reference: usize) -> Vec<Anchor> {
         let mut anchors =
             self.rough_offsets.get(&(track, reference)).map(|rough| rough.anchors.clone()).unwrap_or_default();
-        if self.retimed(track, reference).or(self.retimed(reference, track)).is_none() {
+        if !self.is_retimed(track, reference) {
             anchors.extend(
                 self.rough_offsets
                     .get(&(reference, track))
@@ -158,22 +185,21 @@ impl<'a> Analysis<'a> {
     }
 
     /// Finds the voices of each of `pairs` that has none yet.
-    pub fn diarize(&mut self, pairs: &[(usize, usize, Hints)]) -> io::Result<()> {
-        let mut pairs =
-            Vec::from_iter(pairs.iter().copied().filter(|pair| !self.voices.contains_key(&(pair.0, pair.1))));
-        let back = pairs.iter().filter(|pair| !pair.2.is_ordered).map(|pair| (pair.1, pair.0));
-        self.search(&Vec::from_iter(pairs.iter().map(|pair| (pair.0, pair.1)).chain(back)))?;
+    pub fn diarize(&mut self, pairs: &[Pair]) -> io::Result<()> {
+        let mut pairs = Vec::from_iter(pairs.iter().copied().filter(|pair| !self.voices.contains_key(&pair.key())));
+        let back = pairs.iter().filter(|pair| !pair.hints.is_ordered).map(Pair::mirrored);
+        self.search(&Vec::from_iter(pairs.iter().copied().chain(back).map(|pair| pair.key())))?;
         // With a wrong rate between them, neither way round mirrors the other.
-        let retimed =
-            pairs.iter().filter(|pair| self.retimed(pair.0, pair.1).or(self.retimed(pair.1, pair.0)).is_some());
-        let back: Vec<_> = retimed.map(|&(track, reference, hints)| (reference, track, hints.mirrored())).collect();
-        self.search(&Vec::from_iter(back.iter().map(|pair| (pair.0, pair.1))))?;
+        let retimed = pairs.iter().filter(|pair| self.is_retimed(pair.track, pair.reference));
+        let back = Vec::from_iter(retimed.map(Pair::mirrored));
+        self.search(&Vec::from_iter(back.iter().map(Pair::key)))?;
         pairs.extend(back);
 
-        let anchors = Vec::from_iter(pairs.iter().map(|pair| self.anchors(pair.0, pair.1)));
-        let proxies = |pair: usize| [&self.proxies[&pairs[pair].0], self.proxy_for(pairs[pair].0, pairs[pair].1)];
-        let segments =
-            |pair: usize| Segment::all_of(&self.tracks[pairs[pair].0]).into_iter().map(move |segment| (pair, segment));
+        let anchors = Vec::from_iter(pairs.iter().map(|pair| self.anchors(pair.track, pair.reference)));
+        let proxies = |index: usize| self.proxies_of(pairs[index].track, pairs[index].reference);
+        let segments = |pair: usize| {
+            Segment::all_of(&self.tracks[pairs[pair].track]).into_iter().map(move |segment| (pair, segment))
+        };
         let jobs: Vec<_> = (0..pairs.len()).flat_map(segments).collect();
         let (mut clusterings, mut done) = (Vec::from_iter(pairs.iter().map(|_| Clustering::default())), 0);
         self.resources.pool.each(
@@ -191,12 +217,12 @@ impl<'a> Analysis<'a> {
             },
         )?;
         let finish = |(pair, clustering): (usize, Clustering)| {
-            ((pairs[pair].0, pairs[pair].1), clustering.finish(proxies(pair).map(|proxy| &proxy.levels), pairs[pair].2))
+            (pairs[pair].key(), clustering.finish(proxies(pair).map(|proxy| &proxy.levels), pairs[pair].hints))
         };
         let found: Vec<_> = clusterings.into_iter().enumerate().map(finish).collect();
         self.voices.extend(found);
         if !self.resources.settings.guest_only {
-            pairs.iter().for_each(|pair| self.find_overlap(pair.0, pair.1));
+            pairs.iter().for_each(|pair| self.find_overlap(pair.track, pair.reference));
             self.settle();
         }
         Ok(())
@@ -205,7 +231,7 @@ impl<'a> Analysis<'a> {
     /// Drops the matches and the anchors of a pair that are not on its timeline.
     fn find_overlap(&mut self, track: usize, reference: usize) {
         let mut voices = self.voices.remove(&(track, reference)).unwrap_or_default();
-        let proxies = [&self.proxies[&track], self.proxy_for(track, reference)];
+        let proxies = self.proxies_of(track, reference);
         let (overlap, mut elsewhere) = (Overlap::find(&mut voices, proxies), self.anchors(track, reference));
         elsewhere.retain(|anchor| overlap.as_ref().is_some_and(|overlap| !overlap.admits_anchor(anchor, proxies)));
         self.voices.insert((track, reference), voices);
@@ -216,7 +242,7 @@ impl<'a> Analysis<'a> {
             rough.anchors.retain(|anchor| !elsewhere.contains(&anchor.mirrored()));
         }
         // With a wrong rate, no offset holds for both.
-        let is_retimed = self.retimed(track, reference).or(self.retimed(reference, track)).is_some();
+        let is_retimed = self.is_retimed(track, reference);
         self.overlaps.extend(overlap.filter(|_| !is_retimed).map(|overlap| ((track, reference), overlap)));
     }
 
@@ -283,7 +309,7 @@ impl<'a> Analysis<'a> {
         let (voices, anchors, proxy) =
             (self.voices(track, reference), self.anchors(track, reference), self.proxy_for(track, reference));
         let (segments, stated) = (Segment::all_of(&self.tracks[track]), self.tracks[reference].rate);
-        let rate = self.retimed(track, reference).map_or(stated, |retimed| retimed.0);
+        let rate = self.retimed(track, reference).map_or(stated, |&(rate, _)| rate);
         // Like voices coincide here and there.
         let leak = voices.leak().filter(|&leak| leak != Leak::Unclear || search::is_convincing(&anchors));
         let connection = |path: &VoiceGroup| {
@@ -307,6 +333,6 @@ impl<'a> Analysis<'a> {
                 leak,
             })
         };
-        diarization::paths(&voices, [&self.proxies[&track], proxy])?.iter().map(connection).collect()
+        diarization::paths(&voices, proxy.levels.steps()).iter().map(connection).collect()
     }
 }

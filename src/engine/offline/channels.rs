@@ -2,7 +2,7 @@
 
 use super::{
     Resources, Stage,
-    analysis::Analysis,
+    analysis::{Analysis, Pair},
     diarization::Hints,
     map::{matches::LEAST_SCORE, proxy::RATE},
     track::Track,
@@ -82,7 +82,7 @@ pub fn separate<'a>(resources: Resources, all_audio: &[(Track<'a>, bool)]) -> io
 fn are_two_people(resources: Resources, sides: &[Track; 2], powers: &[Vec<f32>; 2]) -> io::Result<bool> {
     let progress = |_, _| (resources.progress)(Stage::Listening, 0.0);
     let mut analysis = Analysis::new(Resources { progress: &progress, ..resources }, sides);
-    analysis.diarize(&[(0, 1, Hints::default())])?;
+    analysis.diarize(&[Pair { track: 0, reference: 1, hints: Hints::default() }])?;
     let (mut at_once, mut apart) = (0.0, 0.0);
     for (found, _) in &analysis.voices(0, 1).matches {
         *(if f64::from(found.lag.abs()) <= STEREO_LAG * RATE { &mut at_once } else { &mut apart }) += found.score;

@@ -2,7 +2,7 @@
 
 use super::{
     Resources, Stage,
-    analysis::Analysis,
+    analysis::{Analysis, Pair},
     connection::Connection,
     copies,
     diarization::Hints,
@@ -89,12 +89,12 @@ impl<'a> Episode<'a> {
 }
 
 /// Each pair of `tracks` once, with what the `given` roles say of it.
-fn pairs_of(tracks: &[usize], given: &[Option<Role>]) -> Vec<(usize, usize, Hints)> {
+fn pairs_of(tracks: &[usize], given: &[Option<Role>]) -> Vec<Pair> {
     let mut pairs = Vec::new();
     for (index, &first) in tracks.iter().enumerate() {
         for &second in &tracks[index + 1..] {
             let has_talker = [first, second].map(|track| given[track] == Some(Role::Talker));
-            pairs.push((first, second, Hints { has_talker, ..Hints::default() }));
+            pairs.push(Pair { track: first, reference: second, hints: Hints { has_talker, ..Hints::default() } });
         }
     }
     pairs

@@ -3,7 +3,7 @@
 use super::{cancel::Cancelled, map::proxy::step_at, segment::Segment};
 use crate::{
     dsp::{
-        TINY,
+        Steps, TINY,
         bank::{Bank, HOPS_PER_FRAME},
         lanes::Bins,
     },
@@ -82,7 +82,7 @@ fn measure(segment: &Segment, cancelled: &Cancelled) -> Vec<Vec<Levels>> {
 
 /// Whether `step` lies in a turn, or in a short gap of one.
 fn is_within_turn(is_turn: &[bool], step: i64) -> bool {
-    let distance = |sign: i64| (0..=HIDDEN_STEPS).find(|far| is_turn.get((step + sign * far) as usize) != Some(&false));
+    let distance = |sign: i64| (0..=HIDDEN_STEPS).find(|far| is_turn.at(step + sign * far) != Some(false));
     distance(-1).zip(distance(1)).is_some_and(|(before, after)| before + after <= HIDDEN_STEPS)
 }
 

@@ -1,7 +1,13 @@
 //! Plans the cleaning of one microphone against its reference, which may hold a guest on each channel.
 
 use super::{
-    Resources, analysis::Analysis, channels, connection::Connection, diarization::Hints, plan::Plan, track::Track,
+    Resources,
+    analysis::{Analysis, Pair},
+    channels,
+    connection::Connection,
+    diarization::Hints,
+    plan::Plan,
+    track::Track,
 };
 use crate::engine::diarization::CHANNELS_APART_SECONDS;
 use std::io;
@@ -22,8 +28,8 @@ pub fn tracks<'a>(microphone: Track<'a>, reference: Track<'a>) -> io::Result<Vec
 /// `tracks` came from [`tracks`].
 pub fn plan<'a>(resources: Resources<'a>, tracks: &'a [Track<'a>]) -> io::Result<Plan<'a>> {
     let (mut analysis, is_guest_only) = (Analysis::new(resources, tracks), resources.settings.guest_only);
-    let with =
-        |reference: usize| (MICROPHONE, reference, Hints { is_ordered: true, is_guest_only, ..Hints::default() });
+    let hints = Hints { is_ordered: true, is_guest_only, ..Hints::default() };
+    let with = |reference: usize| Pair { track: MICROPHONE, reference, hints };
     let mut connect = |reference: usize| {
         analysis.diarize(&[with(reference)])?;
         analysis.connect(MICROPHONE, reference, &analysis.turns(reference, &[MICROPHONE]), |_| Ok(()))

@@ -10,7 +10,7 @@ use super::{
     source::Source,
 };
 use crate::{
-    dsp::{bank::Bank, lanes::Bins},
+    dsp::{Steps, bank::Bank, lanes::Bins},
     engine::{
         bleed::total,
         diarization::bands_of,
@@ -70,9 +70,8 @@ pub fn find(
                         None => turns.at(time) != Activity::Own,
                         Some(_) => power < link.finding.echo_gain() * total(&reference.input.with_tail(step_at(then))),
                     };
-                let played =
-                    reference.fingerprints.get(step_at(then) as usize).filter(|&&played| counts && played != 0);
-                played.map_or(0, |&played| similarity(fingerprint, played))
+                let played = reference.fingerprints.at(step_at(then)).filter(|&played| counts && played != 0);
+                played.map_or(0, |played| similarity(fingerprint, played))
             };
             let alike: Vec<i32> = fingerprints.iter().map(alike).collect();
             for (residual, around) in residuals.iter_mut().skip(REACH).zip(alike.windows(2 * REACH + 1)) {

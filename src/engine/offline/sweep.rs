@@ -3,7 +3,7 @@
 //! Forwards, a path is poor just after each change, and good just before. Backwards, it is the other way round.
 
 use crate::{
-    dsp::{bank::Bank, best_end, line::Line},
+    dsp::{Steps, bank::Bank, best_end, line::Line},
     engine::{
         geometry::{Geometry, MAX_TAPS, SYLLABLE_HOPS},
         path::{Confidence, Direction, Echo, Estimate, MappedPath, UNLEARNED},
@@ -173,7 +173,7 @@ impl Sweep {
         mut visit: impl FnMut(usize, Echo, FrameStatus),
     ) {
         let line_at = |frame: i64| {
-            let timing = self.statuses.get((frame - frames.start) as usize)?.timing?;
+            let timing = self.statuses.at(frame - frames.start)?.timing?;
             let position = frame * self.hop as i64 - self.frame as i64 / 2;
             Some(Line { position, delay: timing.delay * geometry.rate, drift: timing.drift })
         };

@@ -2,7 +2,7 @@
 
 use crate::{
     dsp::{
-        is_silent,
+        Steps, is_silent,
         resampler::{BLOCK, Resampler, SLOW_DRIFT},
     },
     engine::history::sanitised,
@@ -79,13 +79,13 @@ impl Mask<'_> {
     /// Whether it mutes all of `length` samples from `start` on.
     pub fn is_shut(&self, start: i64, length: usize) -> bool {
         let [first, last] = [start, start + length as i64].map(|position| (position as f64 / self.step).floor() as i64);
-        (first - 1..=last).all(|step| self.is_open.get(step as usize) == Some(&false))
+        (first - 1..=last).all(|step| self.is_open.at(step) == Some(false))
     }
 
     /// `samples` begin at the position `start`. The gain takes a step to change.
     pub fn apply(&self, start: i64, samples: &mut [f32]) {
         let length = samples.len() as i64;
-        let gain = |number: i64| if self.is_open.get(number as usize) == Some(&false) { 0.0 } else { 1.0_f32 };
+        let gain = |number: i64| if self.is_open.at(number) == Some(false) { 0.0 } else { 1.0_f32 };
         for number in (start as f64 / self.step).floor() as i64..=((start + length) as f64 / self.step) as i64 {
             let [from, to] = [number, number + 1].map(|number| (number as f64 * self.step).ceil() as i64 - start);
             let (first, slope) = (gain(number - 1), (gain(number) - gain(number - 1)) / (to - from) as f32);

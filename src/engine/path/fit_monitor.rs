@@ -3,13 +3,16 @@
 use super::{filter::Levels, lock::Fit};
 use crate::{
     dsp::{TINY, smooth},
-    engine::level::PAUSE,
+    engine::{
+        geometry::SYLLABLE_HOPS,
+        level::{PAUSE, memory},
+    },
 };
 use std::ops::Range;
 
-/// Per frame: memories of about 60 ms and of one second.
-const QUICK: f32 = 0.85;
-const SLOW: f32 = 0.99;
+/// For a syllable, and for a phrase.
+const QUICK: f32 = memory(0.06);
+const SLOW: f32 = memory(1.0);
 /// The weight of the assumption that all is well, in groups that hold nothing but echo.
 const BENEFIT_OF_DOUBT: f32 = 0.3;
 /// Under a fit of one half, subtracting adds more than it removes; a little under, it is no accident.
@@ -82,7 +85,7 @@ impl FitMonitor {
 
     /// The gain that makes the estimate good again, once the echo's volume or polarity has plainly changed.
     pub fn changed_gain(&self) -> Option<f32> {
-        (self.misscaled_frames > crate::engine::geometry::SYLLABLE_HOPS / 2)
+        (self.misscaled_frames > SYLLABLE_HOPS / 2)
             .then(|| self.shared / self.echo)
             .filter(|gain| GAINS.contains(&gain.abs()))
     }

@@ -32,7 +32,8 @@ pub struct ForwardPath {
     pub source: Source,
     selection: ChannelSelection,
     /// The trust, and the path's count of fresh starts when it was given. A later start voids it.
-    trust: (Trust, u32),
+    trust: Trust,
+    trusted_start: u32,
 }
 
 impl ForwardPath {
@@ -43,7 +44,8 @@ impl ForwardPath {
             delay_map,
             source: Source::UNKNOWN,
             selection: ChannelSelection::Whole,
-            trust: (Trust::Unproven, 0),
+            trust: Trust::Unproven,
+            trusted_start: 0,
         }
     }
 
@@ -52,11 +54,11 @@ impl ForwardPath {
     }
 
     pub fn trust(&self) -> Trust {
-        if self.trust.1 == self.path.progress().starts { self.trust.0 } else { Trust::Unproven }
+        if self.trusted_start == self.path.progress().starts { self.trust } else { Trust::Unproven }
     }
 
     pub fn set_trust(&mut self, trust: Trust) {
-        self.trust = (trust, self.path.progress().starts);
+        (self.trust, self.trusted_start) = (trust, self.path.progress().starts);
     }
 
     /// Goes where the timeline says, and learns from the next frame.

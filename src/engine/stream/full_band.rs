@@ -12,6 +12,7 @@ use crate::{
     engine::{
         config::Settings,
         geometry::{Geometry, MAX_CHANNELS},
+        level::memory,
         suppress::meter::FilterMeter,
     },
     paper::{
@@ -26,8 +27,8 @@ const TAP_BUDGET: usize = 5888;
 const LONGEST_SECONDS: f64 = 0.3;
 /// How far into the filter the direct sound falls.
 const LEAD_SECONDS: f64 = 0.003;
-/// Per frame: the echo's gain is measured over about five seconds.
-const GAIN_KEEP: f32 = 0.998;
+/// For the echo's gain.
+const GAIN_KEEP: f32 = memory(5.0);
 /// (24) and (25) must average over many filter lengths, or a near voice passes for residual echo.
 /// So α's time constant counts this many times here.
 const ALPHA_STRETCH: f64 = 8.0;

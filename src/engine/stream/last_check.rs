@@ -33,7 +33,7 @@ fn bands<Group>(groups: &[Group], power: impl Fn(&Group) -> f32) -> Bands {
 }
 
 fn hold_tails(tails: &mut Bands, played: Bands) {
-    *tails = from_fn(|band| hold_peak(&mut tails[band], played[band], LONG_TAIL_KEEP.sqrt()));
+    *tails = from_fn(|band| hold_peak(&mut tails[band], played[band], LONG_TAIL_KEEP));
 }
 
 fn heard(echo: Echo) -> Bands {

@@ -140,7 +140,7 @@ impl Mixer {
         self.removed.read(removed_at, removed);
         let per_sample = 1.0 / piece.cell_length as f32;
         for (removed, done) in removed.iter_mut().zip(piece.into_cell as i32..) {
-            *removed *= self.guard.gain(done as f32 * per_sample);
+            *removed *= self.guard.gain.at(done as f32 * per_sample);
         }
         let mix = |dry: f32, removed: f32| if removed == 0.0 { dry } else { dry + removed };
         for (sample, removed) in samples.iter_mut().zip(removed) {

@@ -8,6 +8,7 @@ use super::{
 };
 use crate::{
     dsp::{
+        Ramp,
         bank::{Bank, HOPS_PER_FRAME},
         line::Line,
         overlap::Overlap,
@@ -18,6 +19,7 @@ use crate::{
         diarization::{Finding, Gate},
         geometry::{Geometry, HOPS_PER_SECOND, LATEST_SECONDS, LEAD_SECONDS, LOOK_AHEAD_HOPS},
         history::{Basis, History, Signals},
+        level::memory,
         path::{EchoPath, Learning, Levels, Restart, YOUNG_FRAMES},
     },
 };
@@ -33,8 +35,8 @@ const FAILING_HOPS: u32 = HOPS_PER_SECOND as u32 / 2;
 /// A path starts afresh at its own delay once it has taken nothing out for six seconds.
 const STUCK_HOPS: u32 = 6 * HOPS_PER_SECOND as u32;
 
-/// Per hop: a memory of a quarter of a second.
-const POWER_KEEP: f32 = 0.96;
+/// For the sidechain's power, before and after.
+const POWER_KEEP: f32 = memory(0.25);
 
 pub struct ReversePath {
     geometry: Geometry,
@@ -47,14 +49,15 @@ pub struct ReversePath {
     /// The copy's power over the voice's.
     known_gain: f32,
     /// Running means of the sidechain's power, and of what is let through.
-    powers: (f32, f32),
+    heard: f32,
+    passed: f32,
     held_hops: i64,
     /// Hops since it last took most of a frame out, and how many times it has.
     idle_hops: u32,
     worked_hops: u32,
     gate: Gate,
-    /// The gain on the reference at the start and the end of this hop.
-    opening: (f32, f32),
+    /// The gain on the reference in this hop.
+    opening: Ramp,
     overlaps: Vec<Overlap>,
     convolver: PathConvolver,
     bank: Bank,
@@ -82,12 +85,13 @@ impl ReversePath {
             is_active: false,
             is_digital: false,
             known_gain: 0.0,
-            powers: (0.0, 0.0),
+            heard: 0.0,
+            passed: 0.0,
             held_hops: LATE_HOPS,
             idle_hops: 0,
             worked_hops: 0,
             gate: Gate::NEW,
-            opening: (0.0, 0.0),
+            opening: Ramp::default(),
             overlaps: (0..geometry.microphones).map(|_| Overlap::new(geometry.hop)).collect(),
             convolver: PathConvolver::new(&geometry),
             bank: Bank::new(geometry.hop),
@@ -106,7 +110,7 @@ impl ReversePath {
 
     /// Whether most of the sidechain has lately been its own sound.
     pub fn leaves_most(&self) -> bool {
-        self.powers.1 >= 0.5 * self.powers.0
+        self.passed >= 0.5 * self.heard
     }
 
     /// Where the voice lies, as an echo's delay would be given.
@@ -169,7 +173,7 @@ impl ReversePath {
         let earliest = if self.mode == Mode::Live { 0.0 } else { LEAD_SECONDS * rate - (hops * hop as i64) as f64 };
         let restart = Restart { frame, position: end, reach: earliest..=LATEST_SECONDS * rate };
         self.path.restart(signals(inputs, &self.voice), restart);
-        (self.held_hops, self.opening) = (hops, (0.0, 0.0));
+        (self.held_hops, self.opening) = (hops, Ramp::default());
         self.overlaps.iter_mut().for_each(Overlap::clear);
         self.convolver.clear();
         if self.is_active && self.mode == Mode::Studio {
@@ -207,11 +211,11 @@ impl ReversePath {
         let is_open = !echo.confidence.has_estimate || (self.gate.admits(levels, is_subtracted) && may_pass);
         let gain = if is_open { 1.0 } else { 0.0 };
         let left = gain * if is_subtracted { total.error } else { total.microphone };
-        let powers =
-            if echo.confidence.has_estimate { (total.microphone, left) } else { (self.powers.0, self.powers.0) };
-        smooth(&mut self.powers.0, powers.0, POWER_KEEP);
-        smooth(&mut self.powers.1, powers.1, POWER_KEEP);
-        self.opening = (self.opening.1, gain);
+        let (heard, left) =
+            if echo.confidence.has_estimate { (total.microphone, left) } else { (self.heard, self.heard) };
+        smooth(&mut self.heard, heard, POWER_KEEP);
+        smooth(&mut self.passed, left, POWER_KEEP);
+        self.opening.aim(gain);
         if self.mode == Mode::Live {
             return self.convolver.begin_hop(&mut self.path, self.voice.buffers());
         }
@@ -274,9 +278,9 @@ impl ReversePath {
 }
 
 /// Subtracts `copy` from `block`, under a gain that moves through `opening` in a hop, of which `rest` is to come.
-fn take_out(block: &mut [f32], copy: &[f32], opening: (f32, f32), rest: std::ops::Range<usize>) {
-    let slope = (opening.1 - opening.0) / rest.end as f32;
+fn take_out(block: &mut [f32], copy: &[f32], opening: Ramp, rest: std::ops::Range<usize>) {
+    let hop = rest.end as f32;
     for ((sample, copy), done) in block.iter_mut().zip(copy).zip(rest) {
-        *sample = (*sample - copy) * (opening.0 + slope * done as f32);
+        *sample = (*sample - copy) * opening.at(done as f32 / hop);
     }
 }

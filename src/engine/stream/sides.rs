@@ -2,11 +2,12 @@
 
 use crate::engine::{
     history::sanitised,
+    level::falling,
     sides::{BLOCK_HOPS, Extremes, only_side},
 };
 
-/// Per block: the loudest power falls and the quietest rises by this ratio, 1 dB a second.
-const FORGETTING: f32 = 1.0116;
+/// Per block: the loudest power falls and the quietest rises by 1 dB a second.
+const FORGETTING: f32 = 1.0 / falling(BLOCK_HOPS as f32);
 
 #[derive(Default)]
 pub struct Sides {

@@ -31,8 +31,8 @@ const LEAST_SHARED: f32 = 0.5;
 const NEWEST_FRAMES: usize = 8;
 /// About a word has been heard of a voice after this many seconds.
 const AMPLE_SECONDS: f32 = 0.45;
-/// Per window: which channel holds the voice is remembered for about ten seconds.
-const SIDE_KEEP: f32 = 0.95;
+/// Which channel holds the voice is remembered as long, in windows of half a second.
+const SIDE_KEEP: f32 = 1.0 - 0.5 / MEMORY_SECONDS;
 /// A voice is on one side if that shares this many times more than the other.
 const ONE_SIDED: f32 = 4.0;
 /// In units of [`Voice::level_distance`]: a coherent sound that is 13 dB off is another voice.

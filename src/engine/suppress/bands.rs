@@ -8,7 +8,7 @@ use crate::{
         complex::Complex,
         lanes::{Bins, LANES, Lanes},
     },
-    engine::geometry::SPEECH_GROUPS,
+    engine::{geometry::SPEECH_GROUPS, level::memory},
 };
 use fearless_simd::{f32x8, prelude::*};
 use std::{array::from_fn, ops::Range};
@@ -20,8 +20,8 @@ pub const FINE_BINS: usize = FINE_GROUPS * LANES;
 const WIDE_EDGES: [usize; BANDS - FINE_GROUPS + 1] = [20, 22, 24, 26, 28, 31, 34, 37, 40, 50, 65, 90, usize::MAX];
 /// Coherence is measured in this many groups of a band at most.
 pub const PROBED: usize = 3;
-/// Per frame: the running means of [`Recent`] span about 30 ms.
-pub const RECENT_KEEP: f32 = 0.75;
+/// For the running means of [`Recent`].
+pub const RECENT_KEEP: f32 = memory(0.03476);
 
 pub type ByBin = [f32; FINE_BINS];
 

@@ -13,17 +13,66 @@ use crate::{
         lanes::{LANES, Lanes},
         smooth,
     },
-    engine::level::{PAUSE, PEAK_KEEP, TAIL_KEEP, hold_peak},
+    engine::{
+        geometry::HOPS_PER_SECOND,
+        level::{PAUSE, PEAK_KEEP, TAIL_KEEP, falling, hold_peak, memory},
+    },
 };
+use bytemuck::{Pod, Zeroable};
 use fearless_simd::prelude::*;
 use std::array::from_fn;
 
-pub const BY_BAND: usize = 39;
+pub const BY_BAND: usize = size_of::<BandFeatures>() / size_of::<ByBand>();
 pub const BY_BIN: usize = 8;
 /// Every feature lies within this of 0.
 pub const RANGE: f32 = 3.0;
-/// Per frame: the reference's long tail falls by 9 dB a second, so it still holds a note that rings past the taps.
-const RINGING_KEEP: f32 = 0.98;
+/// The reference's long tail still holds a note that rings past the taps.
+const RINGING_KEEP: f32 = falling(8.775);
+
+/// In the order of the weights. [`Features::describe_bands`] defines each.
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C)]
+struct BandFeatures {
+    error_level: ByBand,
+    cancelled: ByBand,
+    echo_share: ByBand,
+    residual_share: ByBand,
+    over_tone: ByBand,
+    onset: ByBand,
+    played_level: ByBand,
+    coming: ByBand,
+    fading: ByBand,
+    best_left: ByBand,
+    over_best: ByBand,
+    over_low: ByBand,
+    over_middle: ByBand,
+    over_whole: ByBand,
+    like_echo: ByBand,
+    heard_like_echo: ByBand,
+    like_reference: ByBand,
+    swings_alike: ByBand,
+    swing: ByBand,
+    played_swing: ByBand,
+    harmonics_alike: ByBand,
+    variability: ByBand,
+    latest: ByBand,
+    mode: ByBand,
+    ringing: ByBand,
+    shares_room: ByBand,
+    turn: ByBand,
+    over_bleed: ByBand,
+    least_left: ByBand,
+    over_expected: ByBand,
+    misfits: ByBand,
+    unknown: ByBand,
+    under_echo_peak: ByBand,
+    precision: ByBand,
+    under_own_peak: ByBand,
+    unknown_level: ByBand,
+    limited: ByBand,
+    frame_shortfall: ByBand,
+    band_shortfall: ByBand,
+}
 
 #[derive(Clone)]
 pub struct NetworkInputs {
@@ -49,8 +98,8 @@ impl NetworkInputs {
     /// band does. A recorder's limiter turns the echo down with each loud syllable, far faster than a filter follows.
     #[inline(always)]
     pub fn shortfalls(&self, band: usize) -> [f32; 2] {
-        let [.., of_frame, of_band] = &self.by_band;
-        [of_frame[band] / RANGE, of_band[band] / RANGE]
+        let features: &BandFeatures = bytemuck::cast_ref(&self.by_band);
+        [features.frame_shortfall[band] / RANGE, features.band_shortfall[band] / RANGE]
     }
 }
 
@@ -170,7 +219,7 @@ impl Features {
             self.residual = UsualResidual { couplings: self.residual.couplings, ..UsualResidual::UNKNOWN };
         }
         let sums = Sums::of(simd, output, &mut self.recent, self.levels);
-        let keep = self.keep(0.997);
+        let keep = self.keep(memory(3.33));
         for (level, powers) in self.levels.iter_mut().zip([&sums.microphone, &sums.reference]) {
             *level = keep * *level + (1.0 - keep) * powers.iter().sum::<f32>() / BANDS as f32 + TINY;
         }
@@ -185,7 +234,7 @@ impl Features {
         self.describe_bands(output, &sums, alike, shortfall.value);
         let [error, echo] = [sums.error, sums.echo].map(|powers| powers.iter().sum::<f32>());
         if self.residual.least_left < WORKS && (LEAST_NEAR_SOUND * echo..echo / PAUSE).contains(&error) {
-            smooth(&mut self.usual_shortfall, shortfall.value, 0.99);
+            smooth(&mut self.usual_shortfall, shortfall.value, memory(0.995));
         }
         let shortfall = if error > LEAST_NEAR_SOUND * echo { shortfall } else { Slope::default() };
         self.inputs.limiter.observe((was_talk && self.residual.least_left < WORKS).then_some(shortfall));
@@ -254,9 +303,9 @@ impl Features {
     #[inline(always)]
     fn describe_bands(&mut self, output: &FilterOutput, sums: &Sums, alike: ByBand, shortfall: f32) {
         /// In bels per frame: the best that the filter has done fades by 1.2 dB a second.
-        const FORGETTING: f32 = 0.0012;
-        /// Per frame: the expected echo's tail falls by 0.2 dB.
-        const EXPECTED_KEEP: f32 = 0.95;
+        const FORGETTING: f32 = 1.2 / (10 * HOPS_PER_SECOND) as f32;
+        /// The expected echo's tail.
+        const EXPECTED_KEEP: f32 = falling(22.28);
         /// A limiter's usual shortfall.
         const LIMITED: f32 = -0.07;
         let [floor, played_floor] = self.floors();
@@ -290,7 +339,7 @@ impl Features {
             in_bels([sums.reference, sums.ahead, self.tails[2], self.ringing], played_floor);
         let [level, played_level] = self.levels.map(log10);
         let whole_echo = log10(self.tails[1].iter().sum::<f32>() / BANDS as f32 + floor);
-        let keep = self.keep(0.99);
+        let keep = self.keep(memory(0.995));
         let UsualResidual { frames, best, couplings, least_left } = &mut self.residual;
         *frames = frames.saturating_add(1);
         let left = log10((all_error + floor) / (all_echo * output.subtracted() + floor));
@@ -317,51 +366,54 @@ impl Features {
         }
 
         let swings = &self.swings;
-        self.inputs.by_band = [
-            from_fn(|band| (error[band] - level) / 2.0 + 1.0),
-            from_fn(|band| (error[band] - heard[band]) / 2.0),
-            from_fn(|band| (echo[band] - error[band]) / 2.0),
-            from_fn(|band| (residual[band] - error[band]) / 2.0),
-            from_fn(|band| (error[band] - tone[band]) / 2.0 - 0.5),
-            from_fn(|band| (error[band] - error_tail[band]) / 2.0),
-            from_fn(|band| (played[band] - played_level) / 2.0 + 1.0),
-            from_fn(|band| (ahead[band] - played[band]) / 2.0),
-            from_fn(|band| (played_tail[band] - played[band]) / 2.0),
-            from_fn(|band| best[band] / 2.0 + 0.5),
-            from_fn(|band| (error[band] - echo_tail[band].max(echo[band]) - best[band]) / 2.0 - 0.5),
-            from_fn(|band| (by_reference[band] - couplings[0][band]) / 2.0 - 0.5),
-            from_fn(|band| (by_reference[band] - couplings[1][band]) / 2.0),
-            from_fn(|band| (by_whole[band] - couplings[2][band]) / 2.0 - 0.5),
-            from_fn(|band| 2.0 * sums.coherence[0][band] - 0.7),
-            from_fn(|band| 2.0 * sums.coherence[1][band] - 1.0),
-            from_fn(|band| 2.0 * sums.coherence[2][band] - 0.7),
-            from_fn(|band| 2.0 * swings[0][band] / (swings[1][band] * swings[2][band] + 1e-3).sqrt()),
-            from_fn(|band| own[band] / 2.0),
-            from_fn(|band| theirs[band] / 2.0),
-            alike,
-            [if output.is_subtracted { output.variability } else { -1.0 }; BANDS],
-            from_fn(|band| (latest[band] - error[band]) * f32::from(self.mode == OutputMode::Live)),
-            [match self.mode {
+        let features = BandFeatures {
+            error_level: from_fn(|band| (error[band] - level) / 2.0 + 1.0),
+            cancelled: from_fn(|band| (error[band] - heard[band]) / 2.0),
+            echo_share: from_fn(|band| (echo[band] - error[band]) / 2.0),
+            residual_share: from_fn(|band| (residual[band] - error[band]) / 2.0),
+            over_tone: from_fn(|band| (error[band] - tone[band]) / 2.0 - 0.5),
+            onset: from_fn(|band| (error[band] - error_tail[band]) / 2.0),
+            played_level: from_fn(|band| (played[band] - played_level) / 2.0 + 1.0),
+            coming: from_fn(|band| (ahead[band] - played[band]) / 2.0),
+            fading: from_fn(|band| (played_tail[band] - played[band]) / 2.0),
+            best_left: from_fn(|band| best[band] / 2.0 + 0.5),
+            over_best: from_fn(|band| (error[band] - echo_tail[band].max(echo[band]) - best[band]) / 2.0 - 0.5),
+            over_low: from_fn(|band| (by_reference[band] - couplings[0][band]) / 2.0 - 0.5),
+            over_middle: from_fn(|band| (by_reference[band] - couplings[1][band]) / 2.0),
+            over_whole: from_fn(|band| (by_whole[band] - couplings[2][band]) / 2.0 - 0.5),
+            like_echo: from_fn(|band| 2.0 * sums.coherence[0][band] - 0.7),
+            heard_like_echo: from_fn(|band| 2.0 * sums.coherence[1][band] - 1.0),
+            like_reference: from_fn(|band| 2.0 * sums.coherence[2][band] - 0.7),
+            swings_alike: from_fn(|band| 2.0 * swings[0][band] / (swings[1][band] * swings[2][band] + 1e-3).sqrt()),
+            swing: from_fn(|band| own[band] / 2.0),
+            played_swing: from_fn(|band| theirs[band] / 2.0),
+            harmonics_alike: alike,
+            variability: [if output.is_subtracted { output.variability } else { -1.0 }; BANDS],
+            latest: from_fn(|band| (latest[band] - error[band]) * f32::from(self.mode == OutputMode::Live)),
+            mode: [match self.mode {
                 OutputMode::Live => -1.0,
                 OutputMode::Studio => 0.0,
                 OutputMode::Offline => 1.0,
             }; BANDS],
-            from_fn(|band| (ringing[band] - played_tail[band]) / 2.0),
-            [if output.hints.shares_room { 1.0 } else { 0.0 }; BANDS],
-            [output.hints.turn; BANDS],
-            from_fn(|band| output.hints.over_bleed[band] / 2.0),
-            [*least_left / 2.0 + 1.0; BANDS],
-            [log10((all_error + floor) / (self.expected + floor)) / 2.0; BANDS],
-            [f32::from(output.misfits); BANDS],
-            [2.0 * output.unknown.share; BANDS],
-            from_fn(|band| (error[band] - loudest_echo[band]) / 2.0 + 1.0),
-            from_fn(|band| log10(sums.precision[band] + 0.1) / 2.0 - 0.5),
-            from_fn(|band| (error[band] - loudest_error[band]) / 2.0 + 1.0),
-            [output.unknown.share * log10((output.unknown.loudest + floor) / (self.loudest_whole + floor)); BANDS],
-            [self.usual_shortfall / LIMITED; BANDS],
-            [RANGE * shortfall; BANDS],
-            from_fn(|band| RANGE * slope(sums.shared[band], sums.precision[band])),
-        ];
+            ringing: from_fn(|band| (ringing[band] - played_tail[band]) / 2.0),
+            shares_room: [if output.hints.shares_room { 1.0 } else { 0.0 }; BANDS],
+            turn: [output.hints.turn; BANDS],
+            over_bleed: from_fn(|band| output.hints.over_bleed[band] / 2.0),
+            least_left: [*least_left / 2.0 + 1.0; BANDS],
+            over_expected: [log10((all_error + floor) / (self.expected + floor)) / 2.0; BANDS],
+            misfits: [f32::from(output.misfits); BANDS],
+            unknown: [2.0 * output.unknown.share; BANDS],
+            under_echo_peak: from_fn(|band| (error[band] - loudest_echo[band]) / 2.0 + 1.0),
+            precision: from_fn(|band| log10(sums.precision[band] + 0.1) / 2.0 - 0.5),
+            under_own_peak: from_fn(|band| (error[band] - loudest_error[band]) / 2.0 + 1.0),
+            unknown_level: [output.unknown.share
+                * log10((output.unknown.loudest + floor) / (self.loudest_whole + floor));
+                BANDS],
+            limited: [self.usual_shortfall / LIMITED; BANDS],
+            frame_shortfall: [RANGE * shortfall; BANDS],
+            band_shortfall: from_fn(|band| RANGE * slope(sums.shared[band], sums.precision[band])),
+        };
+        self.inputs.by_band = bytemuck::cast(features);
         self.inputs.by_band.as_flattened_mut().iter_mut().for_each(|value| *value = limit(*value, RANGE));
         self.inputs.power = all_error + all_echo + 1e-3 * self.levels[0];
     }

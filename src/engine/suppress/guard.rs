@@ -4,10 +4,11 @@
 //! time, the louder the result must be before it counts.
 
 use crate::{
-    dsp::{TINY, buffer::RingBuffer, smooth},
+    dsp::{Ramp, TINY, buffer::RingBuffer, smooth},
     engine::{
         bleed::CLEANED,
         geometry::{CELLS_PER_HOP, Geometry},
+        level::memory,
     },
 };
 
@@ -15,8 +16,8 @@ use crate::{
 pub const LOOK_AHEAD_CELLS: usize = CELLS_PER_HOP + 1;
 /// The power ratio that is too loud over the last hop.
 const HOP_LIMIT: f32 = 16.0;
-/// The share kept per cell by two running means, over about 50 ms and 400 ms.
-const RUNNING_KEEPS: [f32; 2] = [0.95, 0.994];
+/// Two running means, which move on with each cell.
+const RUNNING_KEEPS: [f32; 2] = [memory(0.05 * CELLS_PER_HOP as f32), memory(0.4 * CELLS_PER_HOP as f32)];
 /// The power ratio that is too loud over each of them.
 const RUNNING_LIMITS: [f32; 2] = [2.5, 1.15];
 /// One cell counts as at most this much louder, so that a burst is soon forgotten.
@@ -65,8 +66,8 @@ pub struct DivergenceGuard {
     /// The most that a hop's squares of the removed sound may sum to.
     ceiling: f32,
     limited_cells: usize,
-    /// The gain on the removed sound at the start and the end of this cell.
-    ramp: (f32, f32),
+    /// The gain on the removed sound in this cell.
+    pub gain: Ramp,
 }
 
 impl DivergenceGuard {
@@ -78,7 +79,7 @@ impl DivergenceGuard {
             closed_cells: 0,
             ceiling: f32::MAX,
             limited_cells: 0,
-            ramp: (1.0, 1.0),
+            gain: Ramp { from: 1.0, to: 1.0 },
         }
     };
 
@@ -137,7 +138,7 @@ impl DivergenceGuard {
         {
             (self.closed_cells, self.running, self.cells) = (0, Default::default(), Default::default());
         }
-        self.ramp = (self.ramp.1, if self.closed_cells == 0 { limit } else { 0.0 });
+        self.gain.aim(if self.closed_cells == 0 { limit } else { 0.0 });
         self.cells.rotate_right(1);
         self.cells[0] = Powers::default();
     }
@@ -152,7 +153,7 @@ impl DivergenceGuard {
         for start in (0..removed.len() + LOOK_AHEAD_CELLS * size).step_by(size) {
             if let Some(behind) = start.checked_sub(LOOK_AHEAD_CELLS * size) {
                 for (sample, done) in removed[behind..].iter_mut().zip(0..size) {
-                    *sample *= guard.gain(done as f32 / size as f32);
+                    *sample *= guard.gain.at(done as f32 / size as f32);
                 }
             }
             buffer.write(cells.next().unwrap_or_default());
@@ -162,12 +163,6 @@ impl DivergenceGuard {
             guard.observe(&heard, removed);
             guard.end_cell();
         }
-    }
-
-    /// The gain at `progress`, from 0 to 1, through the cell.
-    #[inline(always)]
-    pub fn gain(&self, progress: f32) -> f32 {
-        self.ramp.0 + (self.ramp.1 - self.ramp.0) * progress
     }
 }
 
@@ -181,7 +176,7 @@ mod tests {
             guard.observe(&[heard; 8], &[removed; 8]);
             guard.end_cell();
         }
-        guard.gain(1.0)
+        guard.gain.at(1.0)
     }
 
     #[test]

@@ -3,13 +3,16 @@
 //! The network follows that only halfway, since two voices that cross in pitch look the same for a moment.
 
 use super::bands::Slope;
-use crate::dsp::{TINY, smooth};
+use crate::{
+    dsp::{TINY, smooth},
+    engine::level::memory,
+};
 
 /// A voice shifts the fit by chance. A shift counts once its square is this many times its nominal variance, which
 /// is too low since neighbouring bins are not independent.
 const SIGNIFICANT: f32 = 20.0;
-/// Per frame of talk: the usual shift is a mean over about a second.
-const SHIFT_KEEP: f32 = 0.99;
+/// The usual shift is a mean over the time of talk.
+const SHIFT_KEEP: f32 = memory(1.0);
 /// A limiter shifts the gain by at least this on average.
 const LIMITER_SHIFT: f32 = 0.05;
 

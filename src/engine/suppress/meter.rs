@@ -2,11 +2,15 @@
 
 use crate::{
     dsp::{TINY, decibels, smooth},
-    engine::{diarization::Gate, level::METER_KEEP, path::Levels},
+    engine::{
+        diarization::Gate,
+        level::{METER_KEEP, memory},
+        path::Levels,
+    },
 };
 
-/// Per frame: μ(n) is remembered for 30 ms.
-const STEP_KEEP: f32 = 0.7;
+/// For μ(n).
+const STEP_KEEP: f32 = memory(0.03);
 /// An echo counts while it is this many times the room's tone.
 const AUDIBLE: f32 = 4.0;
 /// A sound of the near end's counts from 17 dB under the echo's peak.

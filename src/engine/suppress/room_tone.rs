@@ -1,8 +1,11 @@
 //! Estimates the room's tone, its noise floor, by minimum statistics over the last ten seconds or so.
 
-use crate::dsp::{
-    TINY,
-    lanes::{Bins, Lanes},
+use crate::{
+    dsp::{
+        TINY,
+        lanes::{Bins, Lanes},
+    },
+    engine::level::memory,
 };
 use fearless_simd::{f32x8, prelude::*};
 
@@ -11,9 +14,9 @@ pub const TONE_STRIDE: u32 = 3;
 /// The minimum is taken over this many spells of this many frames.
 const SPELLS: usize = 4;
 const SPELL_FRAMES: u64 = 250;
-/// Per frame.
-const KEEP: f32 = 0.8;
-const SHAPE_KEEP: f32 = 0.97;
+/// For a group's power, and for its shape, which is measured in one frame of three.
+const KEEP: f32 = memory(0.045);
+const SHAPE_KEEP: f32 = memory(1.0 / TONE_STRIDE as f32);
 /// The minimum of a noise's smoothed power lies about this far under its mean.
 const BIAS: f32 = 2.4;
 

@@ -11,7 +11,7 @@ use super::{
 };
 use crate::{
     dsp::{
-        TINY, around,
+        Steps, TINY, around,
         fast::{exp2, log10},
         median, nearest, quantile, widened,
     },
@@ -288,12 +288,12 @@ impl Turns {
 
     /// Whether a voice that has no track may be heard so many seconds in.
     pub fn may_hold_unowned(&self, seconds: f64) -> bool {
-        self.is_spared.get(step_at(seconds) as usize) == Some(&true)
+        self.is_spared.at(step_at(seconds)) == Some(true)
     }
 
     /// What the track holds so many seconds in.
     pub fn at(&self, seconds: f64) -> Activity {
-        self.activity.get(step_at(seconds) as usize).copied().unwrap_or(Activity::Quiet)
+        self.activity.at(step_at(seconds)).unwrap_or(Activity::Quiet)
     }
 
     /// What the suppressor is told of the moment so many seconds in.
@@ -303,7 +303,7 @@ impl Turns {
             Activity::Others => -1.0,
             Activity::Quiet | Activity::Unowned | Activity::Doubtful => 0.0,
         };
-        let over_bleed = self.over_bleed.get(step_at(seconds) as usize).copied().unwrap_or_default();
+        let over_bleed = self.over_bleed.at(step_at(seconds)).unwrap_or_default();
         let over_bleed = by_band(|group| f32::from(over_bleed[band_of(group)]) * LEVEL_UNIT);
         DiarizationHints { shares_room, turn, over_bleed }
     }

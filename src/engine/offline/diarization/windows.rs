@@ -1,14 +1,14 @@
 //! Cuts the sound that two tracks share in a segment into windows, and takes the signature of each.
 
 use crate::{
-    dsp::{line::Line, nearest},
+    dsp::line::Line,
     engine::{
         diarization::{Signature, Window},
         geometry::Geometry,
         offline::map::{
             STRIDE, fingerprint_matches,
             matches::{self, LEAST_SCORE, Match, Matches},
-            proxy::{self, Proxy, RATE, STEP},
+            proxy::{self, Proxy, RATE},
             search::Anchor,
         },
     },
@@ -74,24 +74,6 @@ fn measure(proxies: [&Proxy; 2], found: Matches, has_fingerprint_match: bool) ->
         .flat_map(split)
         .map(observation)
         .collect()
-}
-
-/// The frames in which the tracks are coherent at the lag of the nearest of `known`, which are in order.
-pub fn coherent(proxies: [&Proxy; 2], known: &[Match]) -> io::Result<Vec<Match>> {
-    /// In frames: a quarter of a second is read at a time, and half of it is new.
-    const REACH: i32 = 4;
-    /// Twice what chance gives.
-    const LEAST_COHERENCE: f32 = 0.17;
-    let geometry = proxy::geometry();
-    let (mut window, mut found) = (Window::new(&geometry), Vec::new());
-    for frame in (0..(proxies[0].levels.steps() * STEP as i64 / STRIDE as i64) as i32).step_by(REACH as usize) {
-        let Some(near) = nearest(known, frame.into(), |found| found.frame.into()) else { break };
-        let (tried, reach) = (Match { frame, ..known[near] }, i64::from(REACH) * STRIDE as i64);
-        let line = Line { position: tried.position(), delay: tried.lag.into(), drift: 0.0 };
-        read(&mut window, &geometry, proxies, line, line.position - reach..line.position + reach)?;
-        found.extend((Window::coherence(window.views()[0]) > LEAST_COHERENCE).then_some(tried));
-    }
-    Ok(found)
 }
 
 /// Splits `matches` into windows of about equal length.

@@ -6,10 +6,12 @@ use super::{
     DelayPiece, TimeMap,
     proxy::{Proxy, RATE, STEP, step_at},
 };
-use crate::dsp::best_end;
-use crate::engine::{
-    fingerprint::{ENOUGH, evidence},
-    level::{PAUSE, loud_power},
+use crate::{
+    dsp::{Steps, best_end},
+    engine::{
+        fingerprint::{ENOUGH, evidence},
+        level::{PAUSE, loud_power},
+    },
 };
 use std::ops::Range;
 
@@ -28,11 +30,11 @@ impl TimeMap {
     pub fn extended(self, microphone: &Proxy, reference: &Proxy, seconds: &Range<f64>) -> Self {
         let Some(first) = self.pieces.first() else { return self };
         let played = (step_at(seconds.start - first.delay)..step_at(seconds.end - first.delay))
-            .map(|step| reference.powers.get(step as usize).copied().unwrap_or(0.0));
+            .map(|step| reference.powers.at(step).unwrap_or(0.0));
         let least_power = PAUSE * loud_power(played);
         let score = |step: i64, delay: f64| {
-            let (heard, played) = (microphone.fingerprints.get(step as usize)?, (step - step_at(delay)) as usize);
-            (*reference.powers.get(played)? > least_power).then(|| evidence(*heard, reference.fingerprints[played]))
+            let (heard, played) = (microphone.fingerprints.at(step)?, step - step_at(delay));
+            (reference.powers.at(played)? > least_power).then_some(evidence(heard, reference.fingerprints.at(played)?))
         };
         let mut pieces = Vec::new();
         let level = |span: Range<f64>, delay: f64, is_joined: bool| DelayPiece { span, delay, drift: 0.0, is_joined };

@@ -6,7 +6,7 @@ use super::{
     proxy::{self, Proxy, RATE, STEP},
 };
 use crate::{
-    dsp::{bank::Bank, median},
+    dsp::{Steps, bank::Bank, median},
     engine::{fingerprint::similarity, path::FingerprintSearch},
 };
 use std::{io, ops::Range};
@@ -20,9 +20,9 @@ pub fn matches(microphone: &Proxy, reference: &Proxy, seconds: &Range<f64>) -> i
     let (start, end) = ((seconds.start * RATE) as i64, (seconds.end * RATE) as i64);
     let Some(lag) = median_lag(microphone, reference, start..end)? else { return Ok(None) };
     let alike = |step: i64| {
-        let played = reference.fingerprints.get((step - (lag / STEP as f64).round() as i64) as usize);
-        let pair = microphone.fingerprints.get(step as usize).zip(played.filter(|&&fingerprint| fingerprint != 0));
-        pair.map_or(0, |(&heard, &played)| similarity(heard, played))
+        let played = reference.fingerprints.at(step - (lag / STEP as f64).round() as i64);
+        let pair = microphone.fingerprints.at(step).zip(played.filter(|&fingerprint| fingerprint != 0));
+        pair.map_or(0, |(heard, played)| similarity(heard, played))
     };
     let frames = start / STRIDE as i64..end / STRIDE as i64;
     let around = |frame: i64| (-REACH..=REACH).map(|by| alike(frame * STRIDE as i64 / STEP as i64 + by)).sum();

@@ -8,7 +8,7 @@ use super::{
 };
 use crate::{
     dsp::{
-        TINY,
+        Steps, TINY,
         fft::Fft,
         lanes::{Bins, LANES, Lanes},
     },
@@ -151,7 +151,7 @@ impl<'a> Pairing<'a> {
             numbered.flat_map(|(tried, frame)| tried.iter().map(move |partition| frame - partition)).collect();
         needed.sort_unstable();
         needed.dedup();
-        let is_own = |frame: i64| self.is_reference.get((frame * STRIDE as i64 / STEP as i64) as usize) != Some(&false);
+        let is_own = |frame: i64| self.is_reference.at(frame * STRIDE as i64 / STEP as i64) != Some(false);
         needed.retain(|&frame| !self.played.contains_key(&frame) && is_own(frame));
         let mut analyser = Analyser::new();
         for run in needed.chunk_by(|a, b| b - a == 1) {

@@ -1,7 +1,7 @@
 //! Stores a whole track's powers in a few bands, by step, and estimates their noise floor.
 
 use crate::{
-    dsp::around,
+    dsp::{Steps, around},
     engine::{
         diarization::{BANDS, Bands, Envelope},
         level::noise_floor,
@@ -38,9 +38,7 @@ impl BandLevels {
 
     /// The powers at `step`. Beyond either end there is silence.
     pub fn at(&self, step: i64) -> Bands {
-        self.0
-            .get(step as usize)
-            .map_or([0.0; BANDS], |halves| halves.map(|half| f32::from_bits(u32::from(half) << 16)))
+        self.0.at(step).map_or([0.0; BANDS], |halves| halves.map(|half| f32::from_bits(u32::from(half) << 16)))
     }
 
     pub fn envelopes(&self, steps: Range<i64>) -> impl Iterator<Item = Envelope> {

@@ -20,6 +20,9 @@ use std::io;
 
 /// A second round helps only where the first left a talker's sound going round at more than this: -24 dB.
 const NOTABLE_LOOP: f32 = 4e-3;
+/// A reference need not be as clean as an output. So it is swept backwards only over the first three seconds of an echo,
+/// in which the forward sweep was learning.
+const LEARNING_FRAMES: usize = 300;
 
 impl Plan<'_> {
     /// The tracks that each round isolates.
@@ -91,7 +94,7 @@ impl Plan<'_> {
         let work = |job: usize| {
             let (place, index, segment) = &jobs[job];
             let (track, mut references) = (tracks[*place], self.references(tracks[*place], *index, segment, uses));
-            references.iter_mut().for_each(|mapped| mapped.learning_frames = 300);
+            references.iter_mut().for_each(|mapped| mapped.learning_frames = LEARNING_FRAMES);
             let gate = Gate::new(self.heard_in(track).filter(|heard| uses(heard)).all(Connection::is_digital));
             let removed = |cancelled: &Cancelled| {
                 let removed = isolate::removed(segment, cancelled, &self.turns[track].is_reference, gate);

@@ -10,10 +10,10 @@ pub use overview::SpanPowers;
 
 use super::{
     Resources, Stage,
-    analysis::Analysis,
+    analysis::{Analysis, Pair},
     cancel::{Buffers, Cancelled, MappedReference},
     connection::Connection,
-    diarization::{Hints, Turns},
+    diarization::Turns,
     map::levels::BandLevels,
     segment::Segment,
     sparse::Sparse,
@@ -56,7 +56,7 @@ impl<'a> Plan<'a> {
     /// that have been diarized. It must be [isolated](Self::isolate) first.
     pub(super) fn new(
         mut analysis: Analysis<'a>,
-        pairs: &[(usize, usize, Hints)],
+        pairs: &[Pair],
         partners: &[Vec<usize>],
         wanted: &[usize],
     ) -> io::Result<Self> {

@@ -4,7 +4,7 @@
 //! usual one goes on.
 
 use crate::{
-    dsp::{DEVIATION_PER_MEAN, median, quantile},
+    dsp::{DEVIATION_PER_MEAN, Steps, median, quantile},
     engine::{
         diarization::Owner,
         fingerprint::{CHANCE_DEVIATION, similarity},
@@ -79,8 +79,8 @@ impl Stretch {
     /// Whether the first track, in these moments, also has what the second has at about `shift` steps.
     fn is_also_at(&self, shift: i64, [first, second]: [&Proxy; 2]) -> bool {
         let alike = |found: &Match, shift: i64| {
-            let heard = first.fingerprints.get(found.step() as usize)?;
-            Some(similarity(*heard, *second.fingerprints.get((found.step() - shift) as usize)?))
+            let heard = first.fingerprints.at(found.step())?;
+            Some(similarity(heard, second.fingerprints.at(found.step() - shift)?))
         };
         let reach = step_at(ONE_OFFSET_SECONDS);
         let others = (shift - reach..=shift + reach).filter(|&other| !is_one_offset(other, self.shift()));
@@ -184,8 +184,7 @@ impl Overlap {
         }
         let is_leak_of = |source: usize, owner: Owner, stretch: &Stretch| {
             let powers = &proxies[source].powers;
-            let least =
-                LOUD * loud_power(stretch.0.iter().filter_map(|found| powers.get(found.step() as usize).copied()));
+            let least = LOUD * loud_power(stretch.0.iter().filter_map(|found| powers.at(found.step())));
             let loud = (0..).zip(powers).filter(|(_, power)| **power > least);
             let balance = loud.map(|(step, _)| if stretch.steps().contains(&step) { 1 } else { -1 }).sum::<i64>();
             balance > 0 && voices.score(|finding| finding.owner == owner && !finding.is_copy) > LEAST_SCORE

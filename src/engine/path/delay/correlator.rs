@@ -16,9 +16,9 @@ use crate::{
         sinc,
     },
     engine::{
-        geometry::{Geometry, SEARCHED_SECONDS, SECOND_CHANNEL},
+        geometry::{Geometry, HOPS_PER_SECOND, SEARCHED_SECONDS, SECOND_CHANNEL},
         history::Signals,
-        level::{PAUSE, hold_peak},
+        level::{PAUSE, hold_peak, memory},
     },
 };
 use fearless_simd::{Level, dispatch, f32x8, prelude::*};
@@ -29,11 +29,12 @@ const SEARCH_HERTZ: f64 = 12_000.0;
 /// In decimated samples: about 85 ms, long enough to hold a room's early sound.
 const FRAME: usize = 1024;
 pub const STEP: usize = FRAME / 2;
+pub const STEP_HOPS: f32 = (STEP * HOPS_PER_SECOND) as f32 / SEARCH_HERTZ as f32;
 /// The groups used: about 90 Hz to 4.5 kHz.
 const FIRST_GROUP: usize = 1;
 const GROUPS: usize = 48;
-/// Per step: the correlation, and each track's loudness, are remembered for about two seconds.
-pub const KEEP: f32 = 0.98;
+/// For the correlation, and each track's loudness.
+pub const KEEP: f32 = memory(2.1 / STEP_HOPS);
 /// The variance of a partition's middle over its spectrum's power: 2 for a real signal, and more
 /// since the windows favour the middle.
 const CHANCE_FACTOR: f32 = 3.0;

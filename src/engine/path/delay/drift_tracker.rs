@@ -7,12 +7,13 @@ use crate::{
     dsp::line::Line,
     engine::{
         geometry::{Geometry, HOPS_PER_SECOND},
+        level::memory,
         path::filter::StepSums,
     },
 };
 
 /// The largest drift that is followed: a little past the ±5,000 ppm that is promised.
-pub const MAX_DRIFT: f64 = 5.8e-3;
+const MAX_DRIFT: f64 = 5.8e-3;
 /// What is assumed of the drift before anything is known, and once it has been followed.
 const UNKNOWN_DRIFT: f64 = 3e-4;
 const KNOWN_DRIFT: f64 = 1e-5;
@@ -20,9 +21,9 @@ const KNOWN_DRIFT: f64 = 1e-5;
 const DRIFT_WANDER: f64 = 5e-7;
 const DELAY_WANDER: f64 = 1e-7;
 /// A young filter takes up most of a timing error itself and hides it, so the drift is allowed to
-/// stray by this much more at first. Per frame, this share of that remains.
+/// stray by this much more for its first second or so.
 const YOUTH: f64 = 2e-5;
-const YOUTH_KEEP: f64 = 0.99;
+const YOUTH_KEEP: f64 = memory(1.0) as f64;
 /// A longer pause adds no more doubt.
 const LONGEST_GAP_SECONDS: f64 = 3.0;
 /// How far off a delay in seconds may be just after a jump or a seek.
@@ -139,10 +140,10 @@ mod tests {
     }
 
     #[test]
-    fn the_drift_is_limited() {
+    fn a_wild_drift_is_followed_no_further_than_a_saved_state_can_hold() {
         let mut drift_tracker = drift_tracker();
         follow(&mut drift_tracker, 200, |position| 500.0 + 0.05 * position as f64);
-        assert_eq!(drift_tracker.line().drift, MAX_DRIFT);
+        assert!((5e-3..0.01).contains(&drift_tracker.line().drift));
     }
 
     #[test]

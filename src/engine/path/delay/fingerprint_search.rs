@@ -4,12 +4,14 @@
 //! cannot be cancelled, but it can be turned down once its delay is known.
 
 use crate::{
-    dsp::{DEVIATION_PER_MEAN, TINY, bank::Bank, buffer::RingBuffer, dot::dot, fast::log2, lanes::Bins, line::Line},
+    dsp::{
+        DEVIATION_PER_MEAN, Steps, TINY, bank::Bank, buffer::RingBuffer, dot::dot, fast::log2, lanes::Bins, line::Line,
+    },
     engine::{
         fingerprint::{Fingerprint, Fingerprinter, GROUPS, STEP_HOPS},
         geometry::{Geometry, HOPS_PER_SECOND, SEARCHED_SECONDS},
         history::Signals,
-        level::{PAUSE, PEAK_KEEP, hold_peak},
+        level::{PAUSE, PEAK_KEEP, hold_peak, memory},
     },
 };
 use fearless_simd::dispatch;
@@ -19,8 +21,8 @@ const STEPS_PER_SECOND: f64 = (HOPS_PER_SECOND / STEP_HOPS) as f64;
 const EARLY: usize = (-SEARCHED_SECONDS.start * STEPS_PER_SECOND) as usize;
 const LATE: usize = (SEARCHED_SECONDS.end * STEPS_PER_SECOND) as usize;
 const LAGS: usize = EARLY + 1 + LATE;
-/// Per step in which the reference plays: a memory of six seconds.
-const KEEP: f32 = 0.997;
+/// Only the time counts in which the reference plays.
+const KEEP: f32 = memory(6.7 / STEP_HOPS as f32);
 /// A score is a sum over this many times the root of its steps, or over the spread of all lags if that is more.
 const DEVIATION: f32 = 22.0;
 /// The scores at which an echo is found, and still there.
@@ -158,7 +160,7 @@ impl FingerprintSearch {
     /// Whether the echo is still heard at about `delay` samples.
     pub fn holds(&self, delay: f64) -> bool {
         let lag = (delay / self.step as f64).round() as i64 + EARLY as i64;
-        (lag - 1..=lag + 1).any(|lag| self.scores.get(lag as usize).is_some_and(|&score| score > HELD))
+        (lag - 1..=lag + 1).any(|lag| self.scores.at(lag).is_some_and(|score| score > HELD))
     }
 
     /// Takes a step if signals that reach to `until` hold one, and says what it has just found.

@@ -7,13 +7,14 @@
 
 use super::{
     FAST_DRIFT,
-    correlator::{Correlator, Cross, KEEP, STEP},
+    correlator::{Correlator, Cross, KEEP, STEP, STEP_HOPS},
 };
 use crate::{
     dsp::{highest, line::Line},
     engine::{
         geometry::{Geometry, SECOND_CHANNEL},
         history::Signals,
+        level::memory,
     },
 };
 
@@ -37,8 +38,8 @@ const RESTING_STRIDE: i64 = 2;
 const SLACK: usize = 2;
 /// In decimated samples: peaks under a millisecond apart are one.
 const SAME_PEAK: usize = 12;
-/// Per step: the memory is only a quarter of a second once an echo has been found, whose peak might hide another.
-const KEEP_WHEN_KNOWN: f32 = 0.85;
+/// The memory is short once an echo has been found, whose peak might hide another.
+const KEEP_WHEN_KNOWN: f32 = memory(0.26 / STEP_HOPS);
 
 /// How well the delay in use works.
 #[derive(Clone, Copy, Debug, PartialEq)]

@@ -12,7 +12,7 @@ use crate::{
     engine::{
         geometry::{Geometry, TONAL_GROUPS, tap_span},
         history::Signals,
-        level::{PAUSE, hold_peak},
+        level::{PAUSE, hold_peak, memory},
         path::{
             filter::{kernels, taps::Taps},
             frames::{Direction, Frames},
@@ -45,8 +45,8 @@ const LEAST_GAINED: f32 = 9.0;
 const LEAST_CORRELATION: f32 = 0.55;
 /// A smaller shift, in seconds, is the drift tracker's to follow.
 const SMALLEST_STEP: f64 = 1e-4;
-/// Per frame: the estimate's peak is remembered for about a second.
-const LOUDEST_KEEP: f32 = 0.99;
+/// For the estimate's peak.
+const LOUDEST_KEEP: f32 = memory(1.0);
 
 type Spectrum = [Bins; TONAL_GROUPS];
 

@@ -2,7 +2,10 @@
 //! for a varying one.
 
 use super::{Adaptation, Levels, POOL, mismatch::Mismatch, taps::Taps};
-use crate::dsp::{TINY, smooth};
+use crate::{
+    dsp::{TINY, smooth},
+    engine::level::memory,
+};
 
 /// The mismatch detector's significance is 1.0 to 1.4 with no change, and about 4 after one.
 const THRESHOLD: f32 = 2.5;
@@ -11,8 +14,8 @@ const THRESHOLD: f32 = 2.5;
 const THRESHOLD_IN_TALK: f32 = 3.0;
 /// An error over this share of an estimate that fits is double talk: -10 dB.
 const TALK_SHARE: f32 = 0.1;
-/// Per frame: double talk is remembered for about 100 ms.
-const TALK_KEEP: f32 = 0.9;
+/// Double talk is remembered over the gaps in a word.
+const TALK_KEEP: f32 = memory(0.095);
 /// The uncertainty is raised by this many times the mismatch, since a running mean underestimates one that has just
 /// begun.
 const BOOST: f32 = 4.0;

@@ -3,7 +3,10 @@
 use super::kernels::Tap;
 use crate::{
     dsp::lanes::{Bins, Lanes},
-    engine::geometry::{Geometry, MAX_TAPS, tap_span},
+    engine::{
+        geometry::{Geometry, MAX_TAPS, tap_span},
+        level::memory,
+    },
 };
 use std::ops::Range;
 
@@ -41,8 +44,8 @@ impl GainPrior {
     /// The range of an echo's power gain: -100 to +60 dB.
     const LEAST_GAIN: f64 = 1e-10;
     const MOST_GAIN: f64 = 1e6;
-    /// Per frame: a memory of half a minute.
-    const KEEP: f64 = 1.0 - 1.0 / 3000.0;
+    /// An echo may be silent for a long turn.
+    const KEEP: f64 = memory(30.0) as f64;
     /// A smaller change than this ratio is not worth a pass over the taps.
     const NOTABLE_CHANGE: f32 = 1.2;
 }

@@ -76,8 +76,10 @@ struct LockState {
     /// plain echo at the delay in use.
     unproven: u32,
     overlooked_at: Option<i64>,
-    /// Loud frames in a row in which the filter did poorly, and whether that is because the echo cannot be learned.
+    /// Loud frames in a row in which the filter did poorly, whether it is given up on for that, and whether that is
+    /// because the echo cannot be learned.
     failing: u32,
+    has_failed: bool,
     incoherent: bool,
     /// If the filter has been convincing: by how many frames those that misfit have outnumbered those that fit since.
     doubts: Option<u32>,
@@ -88,9 +90,10 @@ pub struct Lock {
     rate: f64,
     /// The delays in samples that the output can cancel.
     reach: RangeInclusive<f64>,
-    /// Frames of reference since the filter started afresh, and since its estimate last did not help.
+    /// Frames of reference since the filter started afresh.
     age: u32,
-    since_harm: u32,
+    /// For so many more, its estimate counts as having failed to help.
+    unhelpful_frames: u32,
     /// A recalled path is unverified until it is seen to fit.
     is_unverified: bool,
     misfit_timer: MisfitTimer,
@@ -104,7 +107,7 @@ impl Lock {
             rate,
             reach,
             age: 0,
-            since_harm: u32::MAX,
+            unhelpful_frames: 0,
             is_unverified: false,
             misfit_timer: MisfitTimer::NONE,
             run: FittingRun::default(),
@@ -128,9 +131,7 @@ impl Lock {
     }
 
     fn on_frame(&mut self, frame: Frame, now: &Situation) -> Actions {
-        for count in [&mut self.age, &mut self.since_harm] {
-            *count = count.saturating_add(1);
-        }
+        (self.age, self.unhelpful_frames) = (self.age.saturating_add(1), self.unhelpful_frames.saturating_sub(1));
         self.misfit_timer.count_frame();
         let counted = |frames: u32| if frame.is_played { frames.saturating_add(1) } else { frames };
         match self.state {
@@ -146,6 +147,8 @@ impl Lock {
             State::Locked(mut locked) => {
                 locked.unconfirmed = counted(locked.unconfirmed);
                 locked.failing = if now.fit.reduction < POOR_REDUCTION { counted(locked.failing) } else { 0 };
+                locked.has_failed =
+                    locked.failing > FAILING || (locked.has_failed && now.fit.reduction < POOR_REDUCTION);
                 locked.doubts = match locked.doubts {
                     // A pause between two of the near end's syllables is enough to show that the filter works.
                     _ if now.fit.reduction.max(now.fit.newest_reduction) > CONVINCING_REDUCTION => Some(0),
@@ -154,7 +157,7 @@ impl Lock {
                 };
                 locked.incoherent = frame.has_fingerprint_match
                     && locked.doubts.is_none()
-                    && locked.failing > FAILING
+                    && locked.has_failed
                     && now.fit.reduction < USELESS_REDUCTION * if locked.incoherent { 2.0 } else { 1.0 };
                 let keeping = self.update_backup(frame, now);
                 return self.stay_locked(locked, frame, keeping, now);
@@ -167,7 +170,7 @@ impl Lock {
     /// Backs the path up while it works, and leaves the backup alone while it does not.
     fn update_backup(&mut self, frame: Frame, now: &Situation) -> Actions {
         if !now.fit.helps {
-            self.since_harm = 0;
+            self.unhelpful_frames = SECOND / 2;
         }
         if now.fit.misfits {
             self.run.breaks(now.line.position);
@@ -262,16 +265,15 @@ impl Lock {
         // An incoherent echo's phase can mimic a fast drift, which would carry the path away from it.
         let is_adrift = self.is_incoherent() && self.age > FAILING && now.line.drift.abs() > FAST_DRIFT;
         let is_near = (line.delay - now.line.delay).abs() < FINGERPRINT_SECONDS * self.rate && !is_adrift;
-        let is_free = self
-            .locked()
-            .is_none_or(|locked| !is_near && locked.failing > FAILING && now.fit.reduction < USELESS_REDUCTION);
+        let is_free =
+            self.locked().is_none_or(|locked| !is_near && locked.has_failed && now.fit.reduction < USELESS_REDUCTION);
         if !is_free || !self.can_reach(line.delay + FINGERPRINT_SECONDS * self.rate) {
             return Actions::default();
         }
         let actions =
             if is_near && now.fit.is_useful { self.lock_on(now.line.delay, now) } else { self.lock_afresh(line, now) };
         if let State::Locked(locked) = &mut self.state {
-            locked.failing = FAILING + 1;
+            locked.has_failed = true;
         }
         actions
     }
@@ -290,7 +292,7 @@ impl Lock {
         let actions = self.lock_on(line.delay_at(now.line.position), now);
         // An echo that could not be learned stays incoherent until the filter does better.
         if let (Some(before), State::Locked(locked)) = (incoherent, &mut self.state) {
-            (locked.failing, locked.incoherent) = (before.failing, true);
+            (locked.failing, locked.has_failed, locked.incoherent) = (before.failing, true, true);
         }
         Actions { change: self.is_locked().then(|| self.start_at(line, now)), ..actions }
     }
@@ -320,7 +322,8 @@ impl Lock {
     }
 
     pub fn forget(&mut self) {
-        *self = Self { since_harm: self.since_harm, run: self.run, ..Self::new(self.rate, self.reach.clone()) };
+        *self =
+            Self { unhelpful_frames: self.unhelpful_frames, run: self.run, ..Self::new(self.rate, self.reach.clone()) };
     }
 
     /// A known path was put in place.
@@ -337,7 +340,7 @@ impl Lock {
     /// The taps or their timing were replaced, so the doubts about them are void.
     pub fn note_replacement(&mut self) {
         if let State::Locked(locked) = &mut self.state {
-            *locked = LockState { unconfirmed: locked.unconfirmed, failing: locked.failing, ..LockState::default() };
+            (locked.unproven, locked.overlooked_at, locked.incoherent, locked.doubts) = (0, None, false, None);
         }
     }
 }
@@ -380,8 +383,9 @@ impl Lock {
 
     /// Whether the echo's waveform is of so little use that its fingerprints are wanted. `so_far` is whether they were.
     pub fn needs_fingerprints(&self, so_far: bool, now: &Situation) -> bool {
-        self.locked()
-            .is_none_or(|locked| if so_far { now.fit.reduction < CONVINCING_REDUCTION } else { locked.failing > 0 })
+        self.locked().is_none_or(|locked| {
+            if so_far { now.fit.reduction < CONVINCING_REDUCTION } else { locked.failing > 0 || locked.has_failed }
+        })
     }
 
     /// Whether the path is new or has just changed.
@@ -407,7 +411,7 @@ impl Lock {
     /// What the search should expect.
     pub fn quality(&self) -> LockQuality {
         match self.locked() {
-            Some(_) if self.since_harm < SECOND / 2 => LockQuality::Unhelpful,
+            Some(_) if self.unhelpful_frames > 0 => LockQuality::Unhelpful,
             Some(locked) if locked.unproven > SECOND / 4 => LockQuality::Idle,
             Some(_) if !self.is_unsettled() => LockQuality::Settled,
             _ => LockQuality::Unsure,

@@ -3,6 +3,7 @@
 use super::convolver::{Input, PARTITIONS, Response};
 use crate::{
     dsp::{
+        Ramp,
         buffer::RingBuffer,
         fft::Fft,
         interpolator::{Interpolator, REACH},
@@ -113,8 +114,8 @@ pub struct PathConvolver {
     line: Line,
     /// The path's generation that the inputs are aligned to.
     generation: Option<u32>,
-    /// The gain on the estimate at the start and the end of this hop.
-    gains: (f32, f32),
+    /// The gain on the estimate in this hop.
+    gain: Ramp,
     unhelpful_hops: u32,
     sum: Vec<Bins>,
     block: Vec<f32>,
@@ -137,7 +138,7 @@ impl PathConvolver {
             lead: None,
             line: Line::default(),
             generation: None,
-            gains: (0.0, 0.0),
+            gain: Ramp::default(),
             unhelpful_hops: 0,
             sum: vec![Bins::ZERO; Fft::groups(2 * geometry.hop)],
             block: vec![0.0; geometry.hop],
@@ -146,7 +147,7 @@ impl PathConvolver {
 
     /// Drops the audio history and the response.
     pub fn clear(&mut self) {
-        (self.generation, self.playing.channels, self.fading, self.gains) = (None, 0, false, (0.0, 0.0));
+        (self.generation, self.playing.channels, self.fading, self.gain) = (None, 0, false, Ramp::default());
         self.is_growing = false;
     }
 
@@ -180,7 +181,7 @@ impl PathConvolver {
         self.unhelpful_hops =
             if echo.confidence.helps && !is_barred { 0 } else { self.unhelpful_hops.saturating_add(1) };
         let is_subtracted = echo.confidence.is_locked() && self.unhelpful_hops <= DOUBT_HOPS;
-        self.gains = (self.gains.1, if is_subtracted { 1.0 } else { 0.0 });
+        self.gain.aim(f32::from(is_subtracted));
     }
 
     /// Builds some more of the next response.
@@ -214,7 +215,7 @@ impl PathConvolver {
 
     /// The echo in `channel` over the samples last read.
     pub fn render(&mut self, channel: usize, offset: usize, echo: &mut [f32]) {
-        if self.gains == (0.0, 0.0) {
+        if self.gain.stays_at(0.0) {
             return echo.fill(0.0);
         }
         self.playing.render(&self.inputs, channel, offset, echo);
@@ -226,9 +227,9 @@ impl PathConvolver {
                 *new = old + (*new - old) * progress;
             }
         }
-        if self.gains != (1.0, 1.0) {
+        if !self.gain.stays_at(1.0) {
             for (sample, progress) in echo.iter_mut().zip(progress) {
-                *sample *= self.gains.0 + (self.gains.1 - self.gains.0) * progress;
+                *sample *= self.gain.at(progress);
             }
         }
     }

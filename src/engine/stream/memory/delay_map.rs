@@ -238,8 +238,9 @@ mod tests {
     #[test]
     fn the_map_stays_in_order_and_in_its_room_however_the_delay_wanders() {
         let mut transport = Transport::new();
+        let room = transport.delay_map.knots.capacity();
         transport.play(0..560, |at| 100.0 + (at as f64 / 700.0).sin());
-        assert_eq!(transport.delay_map.knots.len(), MAX_KNOTS);
+        assert!(transport.delay_map.knots.capacity() == room && transport.delay_map.knots.last().unwrap().time > 555.0);
         assert!(transport.delay_map.knots.is_sorted_by(|a, b| a.time < b.time));
     }
 }
