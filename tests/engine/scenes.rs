@@ -13,12 +13,12 @@ use unecho::{Canceller, Engine, Mode, Settings, Status};
 
 #[test]
 fn the_filter_cancels_steady_echoes() {
-    check("dry room", linear(), [28.0, 32.0, 35.0]);
-    check("live room", linear(), [20.0, 22.0, 22.0]);
-    check("headphone bleed", linear(), [18.0, 18.0, 45.0]);
-    check("quiet reference", linear(), [28.0, 32.0, 25.0]);
-    check("music", linear(), [8.0, 15.0, 20.0]);
-    check("stereo", linear(), [16.0, 22.0, 26.0]);
+    check("dry room", linear(), [31.0, 35.0, 38.0]);
+    check("live room", linear(), [28.0, 32.0, 31.0]);
+    check("headphone bleed", linear(), [18.0, 25.0, 52.0]);
+    check("quiet reference", linear(), [34.0, 38.0, 30.0]);
+    check("music", linear(), [14.0, 20.0, 27.0]);
+    check("stereo", linear(), [16.0, 23.0, 28.0]);
 }
 
 #[test]
@@ -26,7 +26,7 @@ fn a_held_chord_is_not_taken_for_the_near_voice() {
     for seed in [1, 6, 9] {
         let take = scene::named("music", seed, 48_000);
         let output = clean(&take, Mode::Studio, Settings::default());
-        assert_at_least(&format!("seed {seed}"), take.echo_removed(&output, 2.0..7.0), 35.0);
+        assert_at_least(&format!("seed {seed}"), take.echo_removed(&output, 2.0..7.0), 42.0);
     }
 }
 
@@ -61,10 +61,10 @@ fn an_echo_out_of_reach_passes_through_and_says_why() {
 
 #[test]
 fn the_near_voice_in_the_reference_survives() {
-    check("own voice", Settings::default(), [25.0, 25.0, 28.0]);
+    check("own voice", Settings::default(), [36.0, 38.0, 32.0]);
     for seed in 1..=3 {
         let take = scene::named("own voice", seed, 48_000);
-        assert_at_least("alone", take.voice_kept(&clean(&take, Mode::Studio, Settings::default()), SOLO), 28.0);
+        assert_at_least("alone", take.voice_kept(&clean(&take, Mode::Studio, Settings::default()), SOLO), 70.0);
     }
     // With no echo at all, and the copy at once or after a round trip through the call.
     for delay in [0.005, 0.2] {
@@ -99,7 +99,7 @@ fn every_rate_cancels_within_the_latency_limit() {
             assert_at_least(
                 &format!("{rate} Hz, {mode:?}"),
                 take.echo_removed(&clean(&take, mode, linear()), 3.0..4.0),
-                18.0,
+                22.0,
             );
         }
     }
@@ -111,7 +111,7 @@ fn ultrasound_is_cancelled_when_there_is_some() {
     studio.far = crate::common::signal::noise(&mut studio.random, studio.length, 0.0, -20.0);
     let echo = studio.echo_in(&studio.far.clone(), 0.03, -6.0);
     let take = studio.take(echo);
-    assert_at_least("white noise", take.echo_removed(&clean(&take, Mode::Studio, linear()), 2.0..2.9), 20.0);
+    assert_at_least("white noise", take.echo_removed(&clean(&take, Mode::Studio, linear()), 2.0..2.9), 26.0);
 }
 
 #[test]
@@ -121,8 +121,8 @@ fn the_full_band_engine_works_at_any_echo_gain() {
         let (mut take, name) = (scene::named("dry room", 1, 8_000), &format!("gain {gain}"));
         take.reference[0] = scaled(&take.reference[0], 1.0 / gain);
         let output = clean(&take, mode, full_band);
-        assert_at_least(name, take.echo_removed(&output, AFTER), 10.0);
-        assert_at_least(name, take.voice_kept(&output, OVERLAP), take.voice_kept(&take.microphone(), OVERLAP));
+        assert_at_least(name, take.echo_removed(&output, AFTER), 12.0);
+        assert_at_least(name, take.voice_kept(&output, OVERLAP), 17.0);
     }
 }
 
