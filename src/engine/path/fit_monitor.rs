@@ -23,10 +23,9 @@ const MISFIT: f32 = 0.25;
 const USEFUL: f32 = 0.02;
 /// 6 dB.
 const CANCELLING: f32 = 4.0;
-/// An estimate that explains this share of the groups at some gain has the echo's shape. No voice has it by chance.
-const SAME_SHAPE: f32 = 0.7;
-/// The filter follows a gain within 3 dB by itself, and beyond 60 dB there is only noise.
-const SAME_GAIN: Range<f32> = 0.7..1.4;
+/// Another gain is clearly better if it would leave under this share of what is left.
+const CLEARLY_BETTER: f32 = 0.75;
+/// Beyond 60 dB either way there is only noise.
 const GAINS: Range<f32> = 1e-3..1e3;
 
 /// Every group counts alike, whatever its level, so the gaps in a voice's spectrum decide.
@@ -46,7 +45,7 @@ pub struct FitMonitor {
     heard: f32,
     echo: f32,
     shared: f32,
-    /// Frames in a row in which the estimate had the echo's shape, and not its size.
+    /// Frames in a row in which the estimate would have done clearly better at another gain.
     misscaled_frames: u32,
 }
 
@@ -78,14 +77,15 @@ impl FitMonitor {
         for (mean, term) in [&mut self.heard, &mut self.echo, &mut self.shared].into_iter().zip(shape) {
             smooth(mean, term, QUICK);
         }
-        let has_shape = self.shared.powi(2) > SAME_SHAPE * self.heard * self.echo;
-        let is_misscaled = has_shape && !SAME_GAIN.contains(&(self.shared / self.echo));
+        let left = self.heard + (self.echo - 2.0 * self.shared).min(0.0);
+        let least_left = self.heard - self.shared.powi(2) / (self.echo + TINY);
+        let is_misscaled = self.misfits() && least_left + BENEFIT_OF_DOUBT < CLEARLY_BETTER * left;
         self.misscaled_frames = if is_misscaled { self.misscaled_frames + 1 } else { 0 };
     }
 
     /// The gain that makes the estimate good again, once the echo's volume or polarity has plainly changed.
     pub fn changed_gain(&self) -> Option<f32> {
-        (self.misscaled_frames > SYLLABLE_HOPS / 2)
+        (self.misscaled_frames > SYLLABLE_HOPS)
             .then(|| self.shared / self.echo)
             .filter(|gain| GAINS.contains(&gain.abs()))
     }

@@ -173,7 +173,9 @@ impl EchoPath {
                 let frame = self.describe_frame();
                 self.tell_lock(signals, Event::Frame(frame));
                 if let Some(gain) = self.fit_monitor.changed_gain().filter(|_| self.has_worked()) {
-                    self.aligned.filters.iter_mut().for_each(|filter| filter.taps_mut().scale(gain));
+                    // The running taps have begun to unlearn the room.
+                    self.backup.change(|taps| taps.scale(gain));
+                    self.backup.restore(&mut self.aligned);
                     self.after_replacement(signals);
                 }
             }

@@ -28,6 +28,8 @@ const MATURE: u32 = SECOND;
 const STEADY: u32 = 3 * SECOND;
 /// A filter that works has removed some of a plain echo by this long after the peak search saw it.
 const NOTICING_SECONDS: f64 = 0.15;
+/// A filter that has removed nothing for this long is idle. Under a near voice it still removes some.
+const IDLE: u32 = SECOND / 4;
 /// With no sign of the echo for this many frames, it has gone.
 const LOST_FRAMES: u32 = 3 * SECOND;
 /// After this long, a search counts as fruitless.
@@ -242,9 +244,10 @@ impl Lock {
                 locked.unconfirmed = 0;
                 locked.overlooked_at = locked.overlooked_at.or(plain.then_some(at));
             }
-            (Detection::Echo { line, exceeds_present, .. }, State::Locked(_)) => {
+            (Detection::Echo { line, exceeds_present, .. }, State::Locked(locked)) => {
+                let is_idle = locked.unproven > IDLE || self.is_unverified || now.backup.is_none() || is_outpaced(line);
                 let enough = if self.misfit_timer.is_recent() { CONVINCING_REDUCTION } else { POOR_REDUCTION };
-                if exceeds_present && now.fit.reduction < enough {
+                if exceeds_present && is_idle && now.fit.reduction < enough {
                     return self.lock_afresh(line, now);
                 }
             }
@@ -412,7 +415,7 @@ impl Lock {
     pub fn quality(&self) -> LockQuality {
         match self.locked() {
             Some(_) if self.unhelpful_frames > 0 => LockQuality::Unhelpful,
-            Some(locked) if locked.unproven > SECOND / 4 => LockQuality::Idle,
+            Some(locked) if locked.unproven > IDLE => LockQuality::Idle,
             Some(_) if !self.is_unsettled() => LockQuality::Settled,
             _ => LockQuality::Unsure,
         }
