@@ -133,6 +133,15 @@ fn offline_follows_an_echo_that_is_turned_far_up_or_down() {
 }
 
 #[test]
+fn offline_follows_an_echo_that_goes_and_comes_back() {
+    let mut take = Studio::monologue(5, RATE, 40.0).plain();
+    take.echo[0][8 * RATE as usize..28 * RATE as usize].fill(0.0);
+    let output = clean_offline(&take, linear()).channels;
+    assert_at_least("before", take.echo_removed(&output, 1.0..7.0), 25.0);
+    assert_at_least("after", take.echo_removed(&output, 30.0..39.0), 25.0);
+}
+
+#[test]
 fn the_echo_of_music_that_never_pauses_is_not_put_back() {
     let take = scene::named("music", 1, 48_000);
     let output = clean_offline(&take, Settings::default()).channels;

@@ -108,15 +108,11 @@ impl AlignedFilters {
         self.drift_tracker.observe(self.position(), &self.sums);
     }
 
-    pub fn forget_taps(&mut self) {
+    /// Forgets the taps and the drift's certainty.
+    pub fn start_afresh(&mut self, line: Line) {
         for filter in &mut self.filters[..self.channels] {
             filter.taps_mut().forget(0..self.geometry.groups);
         }
-    }
-
-    /// Forgets the taps and the drift's certainty.
-    pub fn start_afresh(&mut self, line: Line) {
-        self.forget_taps();
         (self.drift_tracker, self.second_is_recalled) = (DriftTracker::new(&self.geometry, line), false);
     }
 

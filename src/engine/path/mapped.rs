@@ -17,6 +17,8 @@ use crate::{
 
 /// The evidence of an echo that shows a filter which does not fit to have failed: about a second of it.
 pub const UNLEARNED: f32 = 2.0 * fingerprint::ENOUGH;
+/// It has not failed while it takes off 2 dB, as it does of a real device's mangled echo.
+const FAILED_REDUCTION: f32 = 1.6;
 
 pub struct MappedPath<'a> {
     aligned: AlignedFilters,
@@ -32,7 +34,7 @@ pub struct MappedPath<'a> {
     /// Frames in a row that fitted, and the evidence of an echo since a syllable last did.
     fitting_frames: u32,
     unlearned: f32,
-    may_start_afresh: bool,
+    may_doubt: bool,
 }
 
 impl<'a> MappedPath<'a> {
@@ -52,7 +54,7 @@ impl<'a> MappedPath<'a> {
             loudest_played: 0.0,
             fitting_frames: 0,
             unlearned: 0.0,
-            may_start_afresh: false,
+            may_doubt: false,
         }
     }
 
@@ -86,7 +88,7 @@ impl<'a> MappedPath<'a> {
             self.aligned.distrust(distrust);
         } else if teaches && !self.aligned.filters[0].is_crosstalk() {
             self.fit_monitor.observe(self.aligned.speech_levels());
-            if direction == Direction::Forward && self.fit_monitor.is_proven() {
+            if direction == Direction::Forward && self.fit_monitor.helps() {
                 self.aligned.track_drift();
             }
             self.watch_for_failure(evidence);
@@ -115,15 +117,16 @@ impl<'a> MappedPath<'a> {
         if is_playing { fingerprint::evidence(heard.bits(), played.bits()) } else { 0.0 }
     }
 
-    /// A filter that has fitted another path takes the echo for the near voice, so it gets one fresh start.
+    /// A filter that has fitted another path takes the echo for the near voice, so it is once made to doubt its taps.
     fn watch_for_failure(&mut self, evidence: f32) {
         let fits = self.fit_monitor.is_proven() && !self.fit_monitor.misfits();
         self.fitting_frames = if fits { self.fitting_frames + 1 } else { 0 };
         self.unlearned = (self.unlearned + evidence).max(0.0);
+        let has_failed = self.unlearned > UNLEARNED && self.fit_monitor.summary().reduction < FAILED_REDUCTION;
         if self.fitting_frames >= SYLLABLE_HOPS {
-            (self.unlearned, self.may_start_afresh) = (0.0, true);
-        } else if self.unlearned > UNLEARNED && std::mem::take(&mut self.may_start_afresh) {
-            self.aligned.forget_taps();
+            (self.unlearned, self.may_doubt) = (0.0, true);
+        } else if has_failed && std::mem::take(&mut self.may_doubt) {
+            self.aligned.filters.iter_mut().for_each(|filter| filter.taps_mut().doubt());
         }
     }
 }

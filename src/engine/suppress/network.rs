@@ -253,8 +253,11 @@ impl Network {
         future: &[ByBand],
         strength: f32,
     ) -> Gains {
-        /// Where surely nobody talks, the gains' exponent is this much higher. It goes with the cube of that chance.
-        const DEEPER: f32 = 2.0;
+        /// Where surely nobody talks, the gains' exponent is this much higher. It goes with this power of that chance.
+        const DEEPER: f32 = 3.0;
+        const SURENESS: i32 = 8;
+        /// Live mode cannot know that of the coming hop, and always takes a little.
+        const DEEPER_LIVE: f32 = 0.25;
         let head = &self.0.heads[mode as usize];
         let mut hidden: [ByBand; HEAD] = from_fn(|channel| [head.hidden_bias[channel]; BANDS]);
         let (of_past, of_future) = head.hidden.split_at(state.channels.len() * HEAD);
@@ -300,9 +303,13 @@ impl Network {
             let shortfall = of_frame * sigmoid(trust_in_frame[band]) + of_band * sigmoid(trust_in_band[band]);
             *echo += freedom * (inputs.limiter.overrule(sigmoid(-spared[band]) * (1.0 + MOST_TRUST * shortfall)) - 1.0);
         }
-        // What is left of an echo is heard most where nobody talks. Of Live mode's coming hop, that is an even chance.
-        let is_idle = if mode == OutputMode::Live { 0.5 } else { sigmoid(-self.verdict(0, state)) };
-        let exponent = strength * inputs.strength * (1.0 + DEEPER * is_idle.powi(3));
+        // What is left of an echo is heard most where nobody talks.
+        let deeper = if mode == OutputMode::Live {
+            DEEPER_LIVE
+        } else {
+            DEEPER * sigmoid(-self.verdict(0, state)).powi(SURENESS)
+        };
+        let exponent = strength * inputs.strength * (1.0 + deeper);
         to_gains(&mut gains.by_band, exponent);
         to_gains(&mut gains.by_bin, exponent);
         to_gains(&mut gains.tone, 2.0);

@@ -216,6 +216,11 @@ impl Taps {
         self.for_each_tap(group, |tap, share| tap.uncertainty = tap.uncertainty.max(Lanes::splat(gain * share)));
     }
 
+    /// Admits that every tap may be off by all of its prior.
+    pub fn doubt(&mut self) {
+        (0..self.priors.len()).for_each(|group| self.raise_uncertainty(group, f32::MAX));
+    }
+
     #[inline(always)]
     fn for_each_tap(&mut self, group: usize, mut visit: impl FnMut(&mut Tap, f32)) {
         for taps in &mut self.by_reference {
