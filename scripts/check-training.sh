@@ -1,14 +1,13 @@
 #!/usr/bin/env bash
 # Runs a tiny training from end to end, on the demo's voices and generated noise. The network must learn, and
 # its files must have the sizes that the engine reads.
-# Usage: scripts/check-training.sh [AN UNECHO WITH THE FEATURE `training`]
+# Usage: scripts/check-training.sh [THE UNECHO COMMAND]
 # Needs ffmpeg, and Python as for python.sh.
 set -euo pipefail
 root=$(cd "$(dirname "$0")/.." && pwd)
 source "$root/scripts/python.sh"
 cd "$root"
 python -m pip install --quiet --disable-pip-version-check --requirement training/requirements.txt
-[[ $# -gt 0 ]] || cargo build --locked --no-default-features --features training --bin unecho
 
 work=$(mktemp -d)
 trap 'rm -r "$work"' EXIT

@@ -17,8 +17,8 @@ from network import Weights
 ROOT = Path(__file__).resolve().parent.parent
 # The proof is of this frame, which leaves it a future.
 PROOF_FRAME = 40
-# As in network.rs. The loss does not see it, or the network would undo it.
-DEEPER = 0.5
+# As in network.rs. The loss does not see these, or the network would undo them.
+DEEPER, SURENESS, DEEPER_LIVE = 3.0, 8, 0.25
 
 
 def build_engine(folder: Path) -> Path:
@@ -29,7 +29,7 @@ def build_engine(folder: Path) -> Path:
         "--locked",
         "--no-default-features",
         "--features",
-        "training",
+        "cli",
         "--target-dir",
         str(folder),
     ]
@@ -42,10 +42,10 @@ def proof(weights: Weights, features: Frames) -> bytes:
     by_band, by_bin = (jnp.asarray(features[name][:, :, None]) for name in ["by_band", "by_bin"])
     local, known, whole = network.listen(weights, by_band, network.empty_memories(1))
     parts = list(network.verdicts(weights, whole))
-    deeper = 1 + DEEPER * jax.nn.sigmoid(-parts[0])[..., None]
+    deeper = 1 + DEEPER * jax.nn.sigmoid(-parts[0])[..., None] ** SURENESS
     for use in USES:
         gains = network.gains(weights, use, local, known, by_band, by_bin)
-        parts += [jnp.exp(gains.logs * (1 if use == "live" else deeper)), gains.tone, gains.echo]
+        parts += [jnp.exp(gains.logs * (1 + DEEPER_LIVE if use == "live" else deeper)), gains.tone, gains.echo]
     means = [features[name].mean((0, 2)) for name in ["by_band", "by_bin"]]
     return b"".join(np.asarray(part, "<f4").tobytes() for part in [*means, *(part[PROOF_FRAME] for part in parts)])
 
@@ -56,7 +56,7 @@ def main() -> None:
     parser.add_argument("--noise", type=Path, nargs="+", required=True, help="folders")
     parser.add_argument("--rooms", type=Path, nargs="+", required=True, help="folders of impulse responses")
     parser.add_argument("--loudspeakers", type=Path, nargs="+", required=True, help="folders of impulse responses")
-    parser.add_argument("--engine", type=Path, help="an unecho with the feature `training`; by default one is built")
+    parser.add_argument("--engine", type=Path, help="the unecho command; by default it is built")
     parser.add_argument(
         "--work", type=Path, default=ROOT / "target" / "training", help="for 6 MB a scene; empty it after any change"
     )

@@ -74,7 +74,7 @@ pub enum Command {
         seed: u64,
     },
     /// Turn a scene into the frames that the suppressor is trained on
-    #[cfg(feature = "training")]
+    #[command(hide = true)]
     Frames {
         rate: u32,
         #[arg(value_parser = ["studio", "live", "offline", "episode", "proof"])]

@@ -38,6 +38,7 @@ pub fn run(rate: u32, way: &str, count: usize, seeks: &[usize]) -> Result<String
         write(&Vec::from_iter(proof::features(fearless_simd::Level::new()).iter().flat_map(features)))?;
         return Ok(String::new());
     }
+    recorder::take();
     let mut bytes = Vec::new();
     io::stdin().read_to_end(&mut bytes)?;
     let samples: Vec<f32> = bytes.as_chunks().0.iter().map(|bytes| f32::from_ne_bytes(*bytes)).collect();

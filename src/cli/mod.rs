@@ -4,7 +4,6 @@ mod arguments;
 mod bar;
 mod demo;
 mod episode;
-#[cfg(feature = "training")]
 mod frames;
 mod json;
 mod paper;
@@ -58,7 +57,6 @@ fn run(command: Command, show_window: ShowWindow) -> Result<()> {
         Command::Episode(options) => return episode::run(&options),
         Command::Window { tracks } => return Err(show_window(tracks)),
         Command::Demo { output } => demo::run(&output)?,
-        #[cfg(feature = "training")]
         Command::Frames { rate, way, tracks, seeks } => frames::run(rate, &way, tracks, &seeks)?,
         Command::Paper { output, trials, seed } => paper::run(&output, trials, seed)?,
         Command::Completions { shell } => {

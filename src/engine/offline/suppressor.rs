@@ -142,7 +142,7 @@ impl<'a> SegmentSuppressor<'a> {
             if !self.see(index, &mut forward) {
                 continue;
             }
-            #[cfg(feature = "training")]
+            #[cfg(feature = "cli")]
             crate::engine::suppress::recorder::note(
                 self.segment.frames.start + index as i64,
                 forward.inputs(),

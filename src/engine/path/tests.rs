@@ -80,7 +80,7 @@ fn run_backwards_it_cancels_the_start() {
     let at_start = [(-1, super::Direction::Forward), (190, super::Direction::Backward)].map(|(frame, direction)| {
         path.turn(frame, direction);
         let mut step = |_| path.step().map(|(echo, _)| (echo.frame(), reduction_db(&echo.estimate(0).levels)));
-        Vec::from_iter((0..190).filter_map(&mut step)).into_iter().find(|step| step.0 == 15).unwrap().1
+        Vec::from_iter((0..190).filter_map(&mut step)).into_iter().find(|step| step.0 == 10).unwrap().1
     });
     assert!(at_start[0] < 10.0 && at_start[1] > 18.0, "{at_start:?}");
 }

@@ -14,10 +14,10 @@ mod limiter;
 pub mod meter;
 pub mod minimum_phase;
 pub mod network;
-#[cfg(any(test, feature = "training"))]
+#[cfg(any(test, feature = "cli"))]
 pub mod proof;
 mod protection;
-#[cfg(feature = "training")]
+#[cfg(feature = "cli")]
 pub mod recorder;
 pub mod room_tone;
 pub mod short_window;

@@ -209,7 +209,7 @@ impl Suppressor {
         };
         channel.observe(&output);
         let (inputs, state, strength) = (channel.inputs(), channel.state(), self.strength);
-        #[cfg(feature = "training")]
+        #[cfg(feature = "cli")]
         super::recorder::note(frame.number, inputs, &output);
         self.hears_talker = Some(self.hears_talker == Some(true) || channel.hears_talker());
         let seen = (inputs, channel.before());

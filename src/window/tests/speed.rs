@@ -56,11 +56,10 @@ fn a_long_episode_plays_from_anywhere() {
     let (mut start, mut frames, mut added) = (Duration::ZERO, Vec::new(), 0.0_f64);
     for width in [seconds, 60.0, 10.0].into_iter().cycle().take(12) {
         let (tape, time) = (rig.new_tape(), random.f64() * (seconds - 20.0));
-        let deck = &mut rig.window.state_mut().as_mut().unwrap().session.deck;
-        deck.show(time..time + width);
-        deck.seek(time);
-        rig.window.key_press(Key::Space);
-        let began = Instant::now();
+        let (session, began) = (&mut rig.window.state_mut().as_mut().unwrap().session, Instant::now());
+        session.deck.show(time..time + width);
+        session.deck.seek(time);
+        session.play_or_stop();
         rig.window.step();
         while tape.0.lock().unwrap().is_empty() {
             assert!(began.elapsed() < Duration::from_secs(60), "{}", rig.text());
@@ -75,7 +74,7 @@ fn a_long_episode_plays_from_anywhere() {
         }
         added = added.max((status("self/status", "VmRSS:") - memory) / 1e3);
         assert!(tape.0.lock().unwrap().iter().any(|frame| frame[0].abs() > 1e-4));
-        rig.press(Key::Space);
+        rig.click("Play");
     }
     frames.sort();
     println!("{TRACKS} tracks of {seconds} s: the slowest start takes {start:.1?}, and playing adds {added:.0} MB");
