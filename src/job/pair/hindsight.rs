@@ -17,7 +17,9 @@ use std::io;
 /// Until two guests are told apart a stream gives one timing, as the left's. This moves it to the side whose later
 /// timing is the nearer.
 pub fn assign_sides(points: &mut [Point]) {
-    let split = points.iter().position(|point| point.gauges.timings[1].is_some()).unwrap_or(0);
+    let Some(split) = points.iter().position(|point| point.gauges.timings[1].is_some()) else { return };
+    // This reading spans the moment of the split, so its left timing may still be either guest's.
+    points[split].gauges.timings[0] = None;
     let later = [0, 1].map(|side| points[split..].iter().find_map(|point| point.gauges.timings[side]));
     for timings in points[..split].iter_mut().map(|point| &mut point.gauges.timings) {
         let distance = |side: usize| Some((timings[0]?.delay - later[side]?.delay).abs());
