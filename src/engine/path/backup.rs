@@ -66,11 +66,14 @@ impl Backup {
         (self.channels, self.line) = (aligned.channels, Some(aligned.line()));
     }
 
-    /// Puts the backup path into the filters at work.
-    pub fn restore(&self, aligned: &mut AlignedFilters) {
+    /// Puts the backup path, times `gain`, into the filters at work.
+    pub fn restore(&self, aligned: &mut AlignedFilters, gain: f32) {
         aligned.second_is_recalled = self.channels > aligned.channels;
         for (channel, filter) in aligned.filters.iter_mut().enumerate() {
             filter.taps_mut().copy_from(&self.taps[channel.min(self.channels - 1)]);
+            if gain != 1.0 {
+                filter.taps_mut().scale(gain);
+            }
         }
     }
 }

@@ -10,9 +10,9 @@ mod echo;
 mod filter;
 mod fit_monitor;
 mod frames;
+mod history_task;
 mod lock;
 mod mapped;
-mod replay;
 mod response;
 mod saved;
 mod splice;
@@ -30,9 +30,9 @@ pub use filter::{
     taps::{Taps, YOUNG_FRAMES},
 };
 pub use frames::Direction;
+pub use history_task::PAST_SECONDS;
 pub use lock::LockStatus;
 pub use mapped::{MappedPath, UNLEARNED};
-pub use replay::PAST_SECONDS;
 pub use response::Slice;
 pub use saved::SavedPath;
 #[cfg(feature = "plugin")]
@@ -48,8 +48,8 @@ use aligned::AlignedFilters;
 use backup::Backup;
 use filter::Adaptation;
 use fit_monitor::FitMonitor;
+use history_task::HistoryTask;
 use lock::{Change, Event, Lock, Situation};
-use replay::Replay;
 use response::Converter;
 use splice::Splice;
 use std::ops::RangeInclusive;
@@ -72,7 +72,7 @@ pub struct EchoPath {
     fit_monitor: FitMonitor,
     fingerprint_search: FingerprintSearch,
     backup: Backup,
-    replay: Replay,
+    history_task: HistoryTask,
     steps: Steps,
     converter: Converter,
     /// Whether the newest frame had a reference, and so an estimate.
@@ -98,7 +98,7 @@ impl EchoPath {
             fit_monitor: FitMonitor::default(),
             fingerprint_search: FingerprintSearch::new(geometry),
             backup: Backup::new(geometry),
-            replay: Replay::new(geometry),
+            history_task: HistoryTask::new(geometry),
             steps: Steps::new(geometry),
             has_estimate: false,
             has_crosstalk: false,
@@ -133,9 +133,9 @@ impl EchoPath {
     pub fn step(&mut self, signals: Signals, learning: Learning) -> Echo<'_> {
         let distrust = self.steps.enter_frame(&mut self.aligned);
         if self.steps.shift() != 0.0 {
-            // The search would lead back to the old delay.
+            // The search and a refit would lead back to the old delay.
             self.dismiss_peak();
-            self.replay.rest();
+            self.history_task.rest();
         }
         let is_spliced = self.lock.is_locked() && self.aligned.spans(self.splice.position);
         let skips_learning = is_spliced || distrust > 0.0;
@@ -157,6 +157,11 @@ impl EchoPath {
         if distrust > 0.0 || self.aligned.filters[0].is_crosstalk() {
             return self.echo();
         }
+        self.history_task.remember(
+            self.aligned.frames.now(),
+            &self.aligned.filters[0].estimate().levels,
+            self.fit_monitor.floor(),
+        );
         self.fit_monitor.observe(self.aligned.speech_levels());
         self.steps.note_fit(self.fit_monitor.is_cancelling());
         if self.fit_monitor.is_proven() {
@@ -172,12 +177,6 @@ impl EchoPath {
             if !learning.is_frozen {
                 let frame = self.describe_frame();
                 self.tell_lock(signals, Event::Frame(frame));
-                if let Some(gain) = self.fit_monitor.changed_gain().filter(|_| self.has_worked()) {
-                    // The running taps have begun to unlearn the room.
-                    self.backup.change(|taps| taps.scale(gain));
-                    self.backup.restore(&mut self.aligned);
-                    self.after_replacement(signals);
-                }
             }
         }
         self.echo()
@@ -186,13 +185,21 @@ impl EchoPath {
     /// Does a share of the work that can wait. The signals may be read up to `until`.
     pub fn background_work(&mut self, signals: Signals, until: i64, learning: Learning) {
         if learning.is_frozen {
-            return self.replay.rest();
+            return self.history_task.rest();
         }
         self.search_fingerprints(signals, until, learning);
         if learning.may_move && self.lock.is_locked() && !self.lock.is_incoherent() {
             self.steps.look_ahead(&mut self.aligned, signals, until, self.lock.is_unsettled());
         }
-        self.replay.work(&mut self.aligned, signals, Adaptation::new(learning));
+        if self.history_task.is_resting() {
+            if learning.may_move {
+                self.consider_refit();
+            }
+        } else if let Some(result) =
+            self.history_task.work(&mut self.aligned, &self.backup.taps()[0], signals, Adaptation::new(learning))
+        {
+            self.tell_lock(signals, Event::Refit(result));
+        }
     }
 
     /// Listens for the echo's fingerprints for as long as its waveform is of little use.
@@ -235,7 +242,7 @@ impl EchoPath {
     pub fn skip_search(&mut self, position: i64) {
         self.peak_search.iter_mut().for_each(|peak_search| peak_search.restart_at(position));
         self.fingerprint_search.rest();
-        self.replay.rest();
+        self.history_task.rest();
     }
 
     /// Clears the search of a peak that is not the echo's, and would hide it for seconds.
@@ -252,7 +259,9 @@ impl EchoPath {
     pub fn lock_on(&mut self, signals: Signals, line: Line) {
         self.backup.forget();
         self.lock.forget();
-        self.tell_lock(signals, Event::Order(line));
+        self.lock.outdate();
+        self.fit_monitor = FitMonitor::default();
+        self.act_on(signals, Detection::Echo { line, exceeds_present: true, plain: false }, line.position);
     }
 
     /// Whether its estimate has been nearly all that the microphone heard in the last second.
@@ -284,7 +293,7 @@ impl EchoPath {
         self.backup.change(&change);
         self.aligned.realign(signals);
         self.steps.cancel();
-        self.replay.rest();
+        self.history_task.rest();
         self.generation = self.generation.wrapping_add(1);
     }
 
@@ -301,7 +310,7 @@ impl EchoPath {
     pub fn recall(&mut self, signals: Signals, line: Line) {
         if self.has_worked() {
             self.backup.retime(line);
-            self.backup.restore(&mut self.aligned);
+            self.backup.restore(&mut self.aligned, 1.0);
             self.lock.recall();
             self.move_to(signals, line);
         }
@@ -316,7 +325,7 @@ impl EchoPath {
     /// Notes that both signals are cut at `position`, which may still lie ahead.
     pub fn note_splice(&mut self, position: i64) {
         self.splice = Splice::at(position);
-        self.replay.rest();
+        self.history_task.rest();
     }
 
     /// The position of the newest splice.
@@ -361,9 +370,14 @@ impl EchoPath {
         match actions.change {
             Some(Change::StartAt(line)) => {
                 self.start_afresh(signals, line);
-                self.replay.begin(&self.aligned, self.splice.position);
+                self.history_task.begin_replay(self.aligned.frames.now(), self.splice.position);
             }
             Some(Change::StartOver) => self.start_afresh(signals, Line::default()),
+            Some(Change::Restore { line, gain }) => {
+                self.backup.restore(&mut self.aligned, gain);
+                self.move_to(signals, line);
+                self.steps.expect_more();
+            }
             None => {}
         }
     }
@@ -382,9 +396,19 @@ impl EchoPath {
         }
     }
 
+    fn consider_refit(&mut self) {
+        let line = self.aligned.line();
+        if let Some((backup, delay)) = self.backup.line().zip(self.lock.delay_to_refit(line.delay))
+            && self.has_estimate
+            && !self.steps.has_moved_within(delay::refit::FRAMES as usize)
+        {
+            self.history_task.begin_refit(self.aligned.frames.now(), Line { delay, drift: backup.drift, ..line });
+        }
+    }
+
     fn start_afresh(&mut self, signals: Signals, line: Line) {
         self.aligned.start_afresh(line);
-        self.steps.forget_fit(self.has_worked());
+        self.steps.forget_fit();
         self.starts = self.starts.wrapping_add(1);
         self.after_replacement(signals);
     }
@@ -393,7 +417,7 @@ impl EchoPath {
         self.aligned.realign(signals);
         self.lock.note_replacement();
         self.steps.cancel();
-        self.replay.rest();
+        self.history_task.rest();
         self.fit_monitor = FitMonitor::default();
         self.generation = self.generation.wrapping_add(1);
     }

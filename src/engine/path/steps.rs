@@ -62,10 +62,12 @@ impl Steps {
         }
     }
 
-    /// The taps start afresh. If they had worked, the delay `has_jumped`, and more steps may follow.
-    pub fn forget_fit(&mut self, has_jumped: bool) {
+    pub fn forget_fit(&mut self) {
         self.cancelled_frames = 0;
-        self.alert_frames = if has_jumped { ALERT_FRAMES } else { self.alert_frames };
+    }
+
+    pub fn expect_more(&mut self) {
+        self.alert_frames = ALERT_FRAMES;
     }
 
     /// Before each frame: takes a step that is due, and returns the share of the estimate to distrust.
@@ -85,6 +87,10 @@ impl Steps {
     /// The step in samples that the newest frame took.
     pub fn shift(&self) -> f64 {
         if self.since_step == 0 { self.last_shift } else { 0.0 }
+    }
+
+    pub fn has_moved_within(&self, frames: usize) -> bool {
+        self.since_step < frames
     }
 
     /// Looks as far ahead as signals that reach to `until` allow, if the path is `unsettled` or steps are expected.
@@ -107,8 +113,7 @@ impl Steps {
             if let Some(step) = step.filter(|_| self.coming.is_none()) {
                 self.coming = Some(step);
                 self.detector.restart_at(step.frame.max(now - LEAD_HOPS));
-                self.alert_frames = ALERT_FRAMES;
-                return;
+                return self.expect_more();
             }
         }
     }

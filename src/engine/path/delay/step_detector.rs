@@ -216,7 +216,7 @@ impl StepDetector {
         }
         // Frames that span the step would blur its size.
         let cross = self.cross((best.1 + 1).min(window.end - 2)..now + 1, hops);
-        let shift = (hops * hop) as f64 + peak::refine(&cross.spectrum, size, lag as f64);
+        let shift = (hops * hop) as f64 + peak::refine(&cross.spectrum, size, lag as f64).shift;
         // A held note fits some periods away too, and so large a step is rare.
         let enough = if hops.abs() > REACH { 4.0 } else { 2.0 } * LEAST_GAINED;
         (best.0 > enough && shift.abs() > SMALLEST_STEP * self.geometry.rate)

@@ -1,6 +1,9 @@
 //! What the lock is told, and what it answers. Positions and delays are in samples.
 
-use crate::{dsp::line::Line, engine::path::delay::peak_search::Detection};
+use crate::{
+    dsp::line::Line,
+    engine::path::delay::{peak_search::Detection, refit::RefitResult},
+};
 
 /// How the filter is doing.
 #[derive(Clone, Copy, Debug, Default)]
@@ -53,8 +56,7 @@ pub enum Event {
     },
     /// The fingerprints show an echo at about this delay.
     FingerprintMatch(Line),
-    /// The path is told to start afresh on this line.
-    Order(Line),
+    Refit(RefitResult),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -63,6 +65,8 @@ pub enum Change {
     StartAt(Line),
     /// Forget the taps and the timing.
     StartOver,
+    /// Take up the backup path, times `gain`, on `line`.
+    Restore { line: Line, gain: f32 },
 }
 
 /// What is to be done, in the order of the fields.

@@ -12,6 +12,7 @@ pub use evidence::{Actions, Change, Event, Fit, Frame, Situation};
 use super::delay::{
     FAST_DRIFT,
     peak_search::{Detection, LockQuality},
+    refit::{self, RefitResult},
 };
 use crate::{dsp::line::Line, engine::geometry::HOPS_PER_SECOND};
 use std::ops::RangeInclusive;
@@ -28,8 +29,6 @@ const MATURE: u32 = SECOND;
 const STEADY: u32 = 3 * SECOND;
 /// A filter that works has removed some of a plain echo by this long after the peak search saw it.
 const NOTICING_SECONDS: f64 = 0.15;
-/// A filter that has removed nothing for this long is idle. Under a near voice it still removes some.
-const IDLE: u32 = SECOND / 4;
 /// With no sign of the echo for this many frames, it has gone.
 const LOST_FRAMES: u32 = 3 * SECOND;
 /// After this long, a search counts as fruitless.
@@ -46,6 +45,10 @@ const POOR_REDUCTION: f32 = 4.0;
 const USELESS_REDUCTION: f32 = 1.26;
 /// Fingerprints give a delay to within this many seconds.
 const FINGERPRINT_SECONDS: f64 = 0.025;
+/// The backup path gets this many refits at a new delay before the filter starts afresh there.
+const REFITS_PER_RIVAL: u32 = 3;
+/// Refits go on for this many frames after a spell of misfits begins.
+const REFIT_SPELL: u32 = 4 * SECOND;
 
 /// The lock's state, as others see it.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -78,6 +81,7 @@ struct LockState {
     /// plain echo at the delay in use.
     unproven: u32,
     overlooked_at: Option<i64>,
+    rival: Option<Rival>,
     /// Loud frames in a row in which the filter did poorly, whether it is given up on for that, and whether that is
     /// because the echo cannot be learned.
     failing: u32,
@@ -85,6 +89,13 @@ struct LockState {
     incoherent: bool,
     /// If the filter has been convincing: by how many frames those that misfit have outnumbered those that fit since.
     doubts: Option<u32>,
+}
+
+/// A confirmed peak away from the present delay.
+#[derive(Clone, Copy, Debug)]
+struct Rival {
+    delay: f64,
+    failed_refits: u32,
 }
 
 pub struct Lock {
@@ -123,12 +134,14 @@ impl Lock {
             Event::Drift => self.on_drift(now),
             Event::Detection { detection, at } => self.on_detection(detection, at, now),
             Event::FingerprintMatch(line) => self.on_fingerprint_match(line, now),
-            Event::Order(line) => self.lock_afresh(line, now),
+            Event::Refit(result) => self.on_refit(result, now),
         };
-        if actions.change.is_some() {
-            (self.age, self.is_unverified) = (0, false);
-            self.note_replacement();
+        match actions.change {
+            Some(Change::StartAt(_) | Change::StartOver) => (self.age, self.is_unverified) = (0, false),
+            Some(Change::Restore { .. }) => self.age = self.age.max(MATURE),
+            None => return actions,
         }
+        self.note_replacement();
         actions
     }
 
@@ -184,7 +197,7 @@ impl Lock {
         } else if now.fit.misfits || frame.has_changed {
             Actions { outdate_backup: self.misfit_timer.note(), ..Actions::default() }
         } else {
-            Actions { renew_backup: !self.misfit_timer.is_recent() && now.fit.is_cancelling, ..Actions::default() }
+            Actions { renew_backup: self.misfit_timer.is_over() && now.fit.is_cancelling, ..Actions::default() }
         }
     }
 
@@ -238,16 +251,24 @@ impl Lock {
                     return Actions { change: Some(self.start_at(line, now)), ..Actions::default() };
                 }
             }
-            (Detection::Present, State::Locked(locked)) => locked.unconfirmed = 0,
+            (Detection::Present, State::Locked(locked)) => (locked.unconfirmed, locked.rival) = (0, None),
             (Detection::Candidate(_) | Detection::Present, _) => {}
             (Detection::Echo { line, plain, .. }, State::Locked(locked)) if !is_new(line) => {
-                locked.unconfirmed = 0;
+                (locked.unconfirmed, locked.rival) = (0, None);
                 locked.overlooked_at = locked.overlooked_at.or(plain.then_some(at));
             }
             (Detection::Echo { line, exceeds_present, .. }, State::Locked(locked)) => {
-                let is_idle = locked.unproven > IDLE || self.is_unverified || now.backup.is_none() || is_outpaced(line);
+                let delay = delay_of(line);
+                let known = locked.rival.filter(|rival| (rival.delay - delay).abs() < same_echo);
+                let failed_refits = known.map_or(0, |rival| rival.failed_refits);
+                locked.rival = Some(Rival { delay, failed_refits });
                 let enough = if self.misfit_timer.is_recent() { CONVINCING_REDUCTION } else { POOR_REDUCTION };
-                if exceeds_present && is_idle && now.fit.reduction < enough {
+                let refitted = failed_refits >= REFITS_PER_RIVAL
+                    || self.is_unverified
+                    || is_outpaced(line)
+                    || now.backup.is_none()
+                    || !self.can_reach(delay);
+                if exceeds_present && now.fit.reduction < enough && refitted {
                     return self.lock_afresh(line, now);
                 }
             }
@@ -281,13 +302,47 @@ impl Lock {
         actions
     }
 
+    /// Moves the backup path if it would have done clearly better than the running filter.
+    fn on_refit(&mut self, result: RefitResult, now: &Situation) -> Actions {
+        /// The moved path must leave at most this share of what the running filter left.
+        const CLEARLY_BETTER: f32 = 0.75;
+        /// The moved path must also gain this share of the microphone, since the backup may have learned from these
+        /// frames.
+        const LEAST_GAINED: f32 = 0.03;
+        /// ±40 dB: beyond that the path may be fitting noise.
+        const GAINS: std::ops::Range<f32> = 0.01..100.0;
+        /// A path that leaves under this share of the microphone is not fitting noise, up to ±60 dB.
+        const PLAIN_FIT: f32 = 0.1;
+        const WIDEST_GAINS: std::ops::Range<f32> = 1e-3..1e3;
+        /// A path that fits this much earlier, and at this much more gain, is fitting the near voice's copy.
+        const VOICE_EARLIER_SECONDS: f64 = 1e-3;
+        const VOICE_GAIN: f32 = 2.0;
+
+        let RefitResult { line, gain, .. } = result;
+        let better = result.left + LEAST_GAINED < CLEARLY_BETTER * result.left_by_running.min(1.0);
+        let is_own_voice = now.backup.is_some_and(|backup| {
+            backup.delay_at(line.position) - line.delay > VOICE_EARLIER_SECONDS * self.rate && gain.abs() > VOICE_GAIN
+        });
+        let is_plausible =
+            GAINS.contains(&gain.abs()) || (result.left < PLAIN_FIT && WIDEST_GAINS.contains(&gain.abs()));
+        let is_taken = better && !is_own_voice && is_plausible && self.can_reach(line.delay);
+        match &mut self.state {
+            State::Locked(locked) if is_taken => locked.unconfirmed = 0,
+            State::Locked(LockState { rival: Some(rival), .. }) => rival.failed_refits += 1,
+            State::Searching { searched_frames } if is_taken => *searched_frames = 0,
+            _ => {}
+        }
+        Actions { change: is_taken.then_some(Change::Restore { line, gain }), ..Actions::default() }
+    }
+
     fn lock_on(&mut self, delay: f64, now: &Situation) -> Actions {
         self.state = self.out_of_reach(delay).unwrap_or(State::Locked(LockState::default()));
-        let has_moved = self.is_locked() && now.backup.is_some();
-        if has_moved {
+        // The backup path may fit here: an echo that vanished is often back as it was.
+        let is_worth_refit = self.is_locked() && now.backup.is_some();
+        if is_worth_refit {
             self.misfit_timer = MisfitTimer::NEW;
         }
-        Actions { outdate_backup: has_moved, ..Actions::default() }
+        Actions { outdate_backup: is_worth_refit, ..Actions::default() }
     }
 
     fn lock_afresh(&mut self, line: Line, now: &Situation) -> Actions {
@@ -329,10 +384,15 @@ impl Lock {
             Self { unhelpful_frames: self.unhelpful_frames, run: self.run, ..Self::new(self.rate, self.reach.clone()) };
     }
 
+    /// The taps are of no more use, so the next lock starts afresh.
+    pub fn outdate(&mut self) {
+        self.age = u32::MAX;
+    }
+
     /// A known path was put in place.
     pub fn recall(&mut self) {
         (self.state, self.is_unverified) = (State::Locked(LockState::default()), true);
-        (self.age, self.misfit_timer) = (STEADY + 1, MisfitTimer::NONE);
+        (self.age, self.misfit_timer) = (u32::MAX, MisfitTimer::NONE);
     }
 
     /// The estimate was seen to fit.
@@ -343,7 +403,8 @@ impl Lock {
     /// The taps or their timing were replaced, so the doubts about them are void.
     pub fn note_replacement(&mut self) {
         if let State::Locked(locked) = &mut self.state {
-            (locked.unproven, locked.overlooked_at, locked.incoherent, locked.doubts) = (0, None, false, None);
+            let LockState { unconfirmed, failing, has_failed, .. } = *locked;
+            *locked = LockState { unconfirmed, failing, has_failed, ..LockState::default() };
         }
     }
 }
@@ -415,9 +476,17 @@ impl Lock {
     pub fn quality(&self) -> LockQuality {
         match self.locked() {
             Some(_) if self.unhelpful_frames > 0 => LockQuality::Unhelpful,
-            Some(locked) if locked.unproven > IDLE => LockQuality::Idle,
+            Some(locked) if locked.unproven > SECOND / 4 => LockQuality::Idle,
             Some(_) if !self.is_unsettled() => LockQuality::Settled,
             _ => LockQuality::Unsure,
         }
+    }
+
+    /// The delay to try the backup path at, if any, given the `present` one.
+    pub fn delay_to_refit(&self, present: f64) -> Option<f64> {
+        let rival = self.locked()?.rival;
+        let misfits = self.misfit_timer.was_within(refit::FRAMES as u32) && self.misfit_timer.began_within(REFIT_SPELL);
+        (misfits || rival.is_some_and(|rival| rival.failed_refits < REFITS_PER_RIVAL))
+            .then(|| rival.map_or(present, |rival| rival.delay))
     }
 }

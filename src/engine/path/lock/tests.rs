@@ -56,7 +56,7 @@ impl Rig {
             self.now.backup = Some(self.now.line);
         }
         match actions.change {
-            Some(Change::StartAt(line)) => self.now.line = line,
+            Some(Change::StartAt(line) | Change::Restore { line, .. }) => self.now.line = line,
             Some(Change::StartOver) => self.now.line.delay = 0.0,
             None => {}
         }
@@ -79,6 +79,12 @@ impl Rig {
             self.tell(Event::Frame(frame))
         };
         (0..frames).filter_map(step).collect()
+    }
+
+    /// A refit at `delay` that would have left the share `left`, where the running filter left all.
+    fn refit(&mut self, delay: f64, left: f32) -> Option<Change> {
+        let line = Line { delay, ..self.now.line };
+        self.tell(Event::Refit(RefitResult { line, gain: 1.0, left, left_by_running: 1.0 }))
     }
 }
 
@@ -190,8 +196,9 @@ fn fingerprints_stop_a_fast_drift_that_has_been_of_no_use() {
 fn the_kept_path_is_left_alone_through_trouble() {
     let mut rig = Rig::settled();
     let backup = rig.now.backup;
-    assert!(backup.is_some());
+    assert_eq!((backup.is_some(), rig.lock.delay_to_refit(100.0)), (true, None));
     rig.play(1, WORKING, Frame { has_changed: true, ..PLAYED });
+    assert_eq!(rig.lock.delay_to_refit(100.0), Some(100.0));
     rig.play(150, WORKING, PLAYED);
     assert_eq!(rig.now.backup, backup);
     rig.play(1, WORKING, PLAYED);
@@ -199,9 +206,20 @@ fn the_kept_path_is_left_alone_through_trouble() {
 }
 
 #[test]
-fn a_jump_starts_a_failing_filter_afresh() {
+fn a_jump_moves_the_kept_path_if_a_refit_bears_it_out() {
     let mut rig = Rig::settled();
     rig.play(50, USELESS, PLAYED);
+    assert_eq!((rig.see_echo(300.0), rig.lock.delay_to_refit(100.0)), (None, Some(300.0)));
+    assert!(matches!(rig.refit(300.0, 0.1), Some(Change::Restore { line, .. }) if line.delay == 300.0));
+}
+
+#[test]
+fn a_rival_is_started_afresh_after_three_failed_refits() {
+    let mut rig = Rig::settled();
+    rig.play(50, USELESS, PLAYED);
+    for _ in 0..3 {
+        assert_eq!((rig.see_echo(300.0), rig.refit(300.0, 0.9)), (None, None));
+    }
     assert_eq!(rig.see_echo(300.0), Some(start_at(300.0)));
 }
 
@@ -217,7 +235,7 @@ fn a_failing_filter_starts_afresh_at_its_own_delay_on_a_fast_drift() {
 #[test]
 fn a_rival_cannot_unseat_a_filter_that_works() {
     let mut rig = Rig::settled();
-    assert!((0..10).all(|_| rig.see_echo(300.0).is_none()));
+    assert!((0..10).all(|_| rig.see_echo(300.0).or(rig.refit(300.0, 0.9)).is_none()));
 }
 
 #[test]
@@ -248,9 +266,10 @@ fn no_evidence_sends_the_filter_out_of_reach() {
     let (mut random, mut rig, mut changes) = (fastrand::Rng::with_seed(1), Rig::settled(), 0);
     for _ in 0..5_000 {
         let delay = f64::from(random.i32(-6..26) * 100);
-        let change = match random.u8(..3) {
+        let change = match random.u8(..4) {
             0 => rig.see_echo(delay),
             1 => rig.see(Detection::Candidate(at(delay))),
+            2 => rig.refit(delay, random.f32()),
             _ => rig.play(random.u32(..100), if random.bool() { WORKING } else { USELESS }, PLAYED).pop(),
         };
         changes += usize::from(change.is_some());

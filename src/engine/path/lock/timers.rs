@@ -6,29 +6,42 @@ use super::SECOND;
 /// A spell of misfits is over after this many calm frames. Until then the backup path is left alone.
 const CALM_FRAMES: u32 = 3 * SECOND / 2;
 
-/// The frames of reference since the path last misfitted or changed, if it has.
+/// Whether the path has lately misfitted or changed. Counts are in frames of reference.
 #[derive(Clone, Copy, Debug)]
-pub struct MisfitTimer(Option<u32>);
+pub struct MisfitTimer {
+    since_last: u32,
+    since_first: u32,
+}
 
 impl MisfitTimer {
-    pub const NONE: Self = Self(None);
-    pub const NEW: Self = Self(Some(0));
+    pub const NONE: Self = Self { since_last: u32::MAX, since_first: 0 };
+    pub const NEW: Self = Self { since_last: 0, since_first: 0 };
 
     pub fn count_frame(&mut self) {
-        self.0 = self.0.and_then(|frames| frames.checked_add(1));
+        (self.since_last, self.since_first) = (self.since_last.saturating_add(1), self.since_first.saturating_add(1));
     }
 
     /// Notes a misfit, and says whether it begins a new spell of them.
     pub fn note(&mut self) -> bool {
-        !std::mem::replace(self, Self::NEW).is_recent()
+        let is_new = self.is_over();
+        *self = if is_new { Self::NEW } else { Self { since_last: 0, ..*self } };
+        is_new
+    }
+
+    pub fn is_over(&self) -> bool {
+        self.since_last > CALM_FRAMES
     }
 
     pub fn is_recent(&self) -> bool {
-        self.was_within(CALM_FRAMES + 1)
+        self.was_within(CALM_FRAMES)
     }
 
     pub fn was_within(&self, frames: u32) -> bool {
-        self.0.is_some_and(|since| since < frames)
+        self.since_last < frames
+    }
+
+    pub fn began_within(&self, frames: u32) -> bool {
+        self.since_first < frames
     }
 }
 
