@@ -18,7 +18,7 @@ ROOT = Path(__file__).resolve().parent.parent
 # The proof is of this frame, which leaves it a future.
 PROOF_FRAME = 40
 # As in network.rs. The loss does not see these, or the network would undo them.
-DEEPER, SURENESS, DEEPER_LIVE = 3.0, 8, 0.25
+DEEPER, SURENESS, DEEPER_LIVE = 3.0, 5, 0.25
 
 
 def build_engine(folder: Path) -> Path:

@@ -255,7 +255,7 @@ impl Network {
     ) -> Gains {
         /// Where surely nobody talks, the gains' exponent is this much higher. It goes with this power of that chance.
         const DEEPER: f32 = 3.0;
-        const SURENESS: i32 = 8;
+        const SURENESS: i32 = 5;
         /// Live mode cannot know that of the coming hop, and always takes a little.
         const DEEPER_LIVE: f32 = 0.25;
         let head = &self.0.heads[mode as usize];
