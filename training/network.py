@@ -3,6 +3,7 @@
 Values are by (frame, channel, row, band or bin), as in the engine, since a processor is fastest with that order.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import jax
@@ -16,6 +17,8 @@ Weights = dict[str, Array]
 Memories = tuple[Array, Array]
 LOCAL, SHARED, MEMORY, WHOLE, FUTURE, HEAD, FINE, OUTPUTS = 32, 4, 24, 64, 16, 32, 8, 24
 HEADROOM, MOST_TRUST = 1.1, 2.0
+# As in features.rs and protection.rs, with the feature that holds the least that the filter has left, as bels / 2 + 1.
+WHOLE_TONE, WORKS, LEAST_LEFT_FEATURE = 0.8, -2.0, 28
 # A head has so many single outputs, as `gains` names them, before its slopes.
 SLOPES = 5
 # How many frames later lies the one that the fine layer sees beside the frame in hand.
@@ -156,7 +159,16 @@ def log_shares(logits: Array) -> Array:
     return jnp.minimum(0, np.log(HEADROOM) + jax.nn.log_sigmoid(logits))
 
 
-def gains(weights: Weights, use: str, local: Array, known: Array, by_band: Array, by_bin: Array) -> Gains:
+def gains(
+    weights: Weights,
+    use: str,
+    local: Array,
+    known: Array,
+    by_band: Array,
+    by_bin: Array,
+    curve: Callable[[Array], Array] = jnp.asarray,
+) -> Gains:
+    """The logits of the gains on what is left go through the `curve`."""
     head = {name.removeprefix(f"{use}_"): values for name, values in weights.items()}
     later = [future(weights, known)] if use == "offline" else []
     hidden = jax.nn.relu(dense(head["hidden"], local, known, *later) + head["hidden_bias"][:, None, None])
@@ -171,8 +183,9 @@ def gains(weights: Weights, use: str, local: Array, known: Array, by_band: Array
 
     shortfall = jax.nn.sigmoid(trust_in_frame) * by_band[:, -2] + jax.nn.sigmoid(trust_in_band) * by_band[:, -1]
     echo = jax.nn.sigmoid(-spared) * (1 + MOST_TRUST * shortfall / FEATURE_RANGE)
+    least_tone = WHOLE_TONE * (WORKS + 0.5 - 2 * (by_band[:, LEAST_LEFT_FEATURE] - 1)).clip(0, 1)
     return Gains(
         jnp.ones_like(echo) if use == "live" else echo,
-        jnp.exp(2 * log_shares(tone)),
-        log_shares(jnp.concatenate([logits, offset[..., FINE_GROUPS:]], -1)),
+        jnp.maximum(jnp.exp(2 * log_shares(tone)), least_tone),
+        log_shares(curve(jnp.concatenate([logits, offset[..., FINE_GROUPS:]], -1))),
     )

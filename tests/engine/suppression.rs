@@ -75,6 +75,20 @@ fn suppression_cleans_the_start_and_keeps_the_room_s_tone() {
 }
 
 #[test]
+fn the_room_s_tone_does_not_duck_while_a_neighbour_talks() {
+    for seed in 1..=2 {
+        let mut meeting = Meeting::new(seed, RATE, 30.0, 2);
+        let seats = meeting.table(-15.0);
+        let take = Take { reference: seats[1].microphone(), ..seats[0].clone() };
+        let output = clean(&take, Mode::Studio, Settings::default());
+        let turns = meeting.alone(|person| person == 1).into_iter().filter(|turn| turn.start > 10.0);
+        let turns = Vec::from_iter(turns.map(|turn| take.at(turn.start)..take.at(turn.end)));
+        let level = |track: &[f32]| 10.0 * turns.iter().map(|turn| energy(&track[turn.clone()])).sum::<f64>().log10();
+        assert_at_least(&format!("seed {seed}"), level(&output[0]) - level(&take.wanted[0]), -2.5);
+    }
+}
+
+#[test]
 fn an_echo_that_never_stands_still_is_suppressed_and_the_voice_kept() {
     let removed = |seed| {
         let mut studio = Studio::monologue(seed, RATE, 30.0);

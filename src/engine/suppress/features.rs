@@ -94,6 +94,16 @@ impl NetworkInputs {
         strength: 1.0,
     };
 
+    /// The least share of the steady noise that is the room's own. A filter that works has taken the echo of the
+    /// reference's noise out of it already. So this rises through the bel around where it does.
+    #[inline(always)]
+    pub fn least_tone(&self) -> f32 {
+        /// Minimum statistics read a little high under an echo: 1 dB.
+        const WHOLE_TONE: f32 = 0.8;
+        let least_left = 2.0 * (bytemuck::cast_ref::<_, BandFeatures>(&self.by_band).least_left[0] - 1.0);
+        WHOLE_TONE * (WORKS + 0.5 - least_left).clamp(0.0, 1.0)
+    }
+
     /// By what share of itself the estimate falls short of the echo in `band`: as the whole frame shows it, and as the
     /// band does. A recorder's limiter turns the echo down with each loud syllable, far faster than a filter follows.
     #[inline(always)]
