@@ -55,6 +55,8 @@ pub struct Bleed {
     pub gains: Bands,
     /// How many times louder than those say it can be.
     pub margins: Bands,
+    /// Whether no one path explains it, so that it may well stay over the usual for a while.
+    pub is_ragged: bool,
 }
 
 impl Bleed {
@@ -75,7 +77,7 @@ impl Bleed {
             let scatter = (median / (lowest + TINY)).max(gains[band] / (BAND_SCATTER * least + TINY));
             median * scatter.powi(2).max(LEAST_MARGIN)
         };
-        Self { gains, margins: from_fn(margin) }
+        Self { margins: from_fn(margin), ..bleed }
     }
 
     /// Whether the track lacks it in this `moment`.
@@ -98,8 +100,7 @@ impl Bleed {
 /// What is due in one moment of a track, from all its sources.
 #[derive(Clone, Copy)]
 pub struct Due {
-    noise: Bands,
-    usual: Bands,
+    likely: Bands,
     most: Bands,
     loudest: Bands,
 }
@@ -110,7 +111,7 @@ impl Due {
         /// In a moment, steady noise stays under this many times its floor: 6 dB.
         const OVER_TONE: f32 = 4.0;
         let noise = tone.map(|power| OVER_TONE * power);
-        Self { noise, usual: Bands::default(), most: noise, loudest: noise }
+        Self { likely: noise, most: noise, loudest: noise }
     }
 
     /// A sound that is over `headroom` times the usual bleed is nearer to some other voice than to this source's.
@@ -118,13 +119,14 @@ impl Due {
     pub fn add(&mut self, bleed: &Bleed, headroom: f32, played: &Bands) {
         let usual = bleed.usual(played);
         self.loudest = from_fn(|band| self.loudest[band] + headroom.clamp(LEAST_MARGIN, COHERENT_MARGIN) * usual[band]);
-        self.usual = from_fn(|band| self.usual[band] + usual[band]);
-        self.most = from_fn(|band| self.most[band] + bleed.margins[band].min(headroom) * usual[band]);
+        let add = |sums: Bands, most: f32| from_fn(|band| sums[band] + bleed.margins[band].min(most) * usual[band]);
+        self.most = add(self.most, headroom);
+        self.likely = add(self.likely, if bleed.is_ragged { headroom } else { headroom.min(LIKELY_MARGIN) });
     }
 
-    /// The bleed and the noise with next to no margin, and no more than they can be.
+    /// The bleed and the noise with next to no margin, unless the bleed is ragged.
     pub fn likely(&self) -> Bands {
-        from_fn(|band| (self.noise[band] + LIKELY_MARGIN * self.usual[band]).min(self.most[band]))
+        self.likely
     }
 
     /// The most that they can be of what is `heard`, if this `coherent` share of that is the filter's echo at some
@@ -192,6 +194,17 @@ mod tests {
         let moments = leak(&mut Rng::with_seed(1), [0.05; 8], 1.0, 300);
         let is_own = |times, coherent| has_own_sound(&Bleed::fit(&moments), &moments[0], times, coherent);
         assert_eq!([is_own(30.0, 0.1), is_own(30.0, 0.9), is_own(1e3, 0.9)], [true, false, true]);
+    }
+
+    #[test]
+    fn a_sound_well_over_the_usual_is_likely_the_track_s_own_unless_the_leak_is_ragged() {
+        let moments = leak(&mut Rng::with_seed(1), [0.05; 8], 6.0, 300);
+        let is_likely_own = |is_ragged| {
+            let (bleed, mut due) = (Bleed { is_ragged, ..Bleed::fit(&moments) }, Due::new(&Bands::default()));
+            due.add(&bleed, f32::MAX, &[1.0; 8]);
+            own_sound(&[0.3; 8], &due.likely()).is_some()
+        };
+        assert!(is_likely_own(false) && !is_likely_own(true));
     }
 
     #[test]

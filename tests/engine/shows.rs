@@ -57,6 +57,22 @@ fn random_shows_lose_no_sound_and_never_cancel_with_a_file_that_repeats_others()
 }
 
 #[test]
+fn a_mix_is_no_talker_though_a_song_blurs_its_parts_nor_an_edit_though_most_of_it_is_another_sound() {
+    for seed in 20..24 {
+        let mut files =
+            files(&Show::new(seed, RATE, Event::Song, [Spare::Mix, Spare::RoughCut][seed as usize / 2 % 2]));
+        if seed < 22 {
+            files[0][0].drain(..15 * RATE as usize);
+        } else {
+            let introduction = &mut files.last_mut().unwrap()[0][..4 * RATE as usize];
+            introduction.iter_mut().for_each(|sample| *sample *= gain(20.0));
+        }
+        let talkers = Vec::from_iter(episode(&files, &[]).iter().map(|cleaned| cleaned.role == Role::Talker));
+        assert_eq!(talkers, [vec![true; files.len() - 1], vec![false]].concat(), "seed {seed}");
+    }
+}
+
+#[test]
 fn no_choice_of_talkers_empties_a_track() {
     for (seed, spare) in [(1, Spare::SecondCopy), (2, Spare::SecondCopy), (3, Spare::Mix)] {
         let files = files(&Show::new(seed, RATE, Event::Nothing, spare));

@@ -28,7 +28,7 @@ use std::{io, ops::Range};
 const EXPLAINED: f32 = 0.03;
 /// A copy may have this share of its energy to itself, like an introduction, or what was said before a recorder started.
 const EXTRA: f32 = 0.25;
-/// A mix is mostly its parts, however late their recorders started.
+/// A mix is mostly its parts, however late their recorders started. An edit may have any amount of other sound.
 const MOSTLY_PARTS: f32 = 0.5;
 /// A phrase at this many times the loud power of what a track shares is its own talker's, however seldom: 10 dB.
 const FAR_LOUDER: f32 = 10.0;
@@ -38,6 +38,8 @@ const LACKING: f32 = 0.1;
 const MOSTLY_HELD: f32 = 1.0 / 3.0;
 /// Of two recordings, one with this much more dryness is the nearer microphone, and the other hears the room.
 const DRIER: f32 = 0.45;
+/// A part is as dry in a mix as in its own track, within this, however the other parts' bleed or a song blur it.
+const AS_DRY: f32 = DRIER / 2.0;
 /// One of two copies is the better if it has this many times the bandwidth, or else the length.
 const BETTER: f64 = 1.1;
 
@@ -195,7 +197,8 @@ fn uncut(matches: &[Match]) -> impl Iterator<Item = (Range<i64>, i64)> {
 pub fn is_mix(analysis: &Analysis, track: usize, parts: &[usize]) -> bool {
     let is_copy = |&part: &usize| {
         let held = analysis.voices(track, part).as_held();
-        2.0 * held.score(|finding| finding.owner == Owner::Reference && finding.is_copy)
+        2.0 * held
+            .score(|finding| finding.owner == Owner::Reference && (finding.is_copy || finding.dryness.abs() < AS_DRY))
             > held.score(|finding| finding.owner == Owner::Reference)
     };
     let is_cut = |part: usize| analysis.overlap(track, part).is_some_and(Overlap::is_cut);
@@ -216,6 +219,6 @@ pub fn is_mix(analysis: &Analysis, track: usize, parts: &[usize]) -> bool {
         let is_edit = parts.iter().filter(|&&part| is_cut(part)).count() > 1;
         // In a room, a phrase is a person's who says little.
         let has_talker = rest.has_talker || (rest.has_phrase && !parts.iter().all(is_copy));
-        rest.beside < if is_edit { EXTRA } else { EXPLAINED } && rest.all < MOSTLY_PARTS && !has_talker
+        !has_talker && if is_edit { rest.beside < EXTRA } else { rest.beside < EXPLAINED && rest.all < MOSTLY_PARTS }
     }
 }

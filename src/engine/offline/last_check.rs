@@ -28,14 +28,19 @@ use std::array::from_fn;
 /// In steps: a loss must last this long, and the input is put back this far around it.
 const FEWEST_STEPS: usize = 4;
 const REACH: usize = 5;
-/// In steps: what misled the cleaning once, like a song, goes on for some seconds.
-const SURE_REACH: usize = 200;
+/// A leak's level scatters from one syllable to the next, and not for the length of a note. So a likely loss is sure if
+/// it fills over so many steps within the second number of one: 0.4 s in half a second.
+const FEWEST_LIKELY: usize = 20;
+const LIKELY_REACH: usize = 12;
+/// In steps: what misled the cleaning once, like a song, goes on for a verse, 8 s.
+const SURE_REACH: usize = 400;
 /// A sound counts as the track's own from about twice its bleed, so the bleed gets this share of the way to halfway.
 const HALFWAY: f32 = 0.5;
-/// A leak is learned if the filter explains this share of it. It follows a second singer that far too, but not to the
-/// second number, which proves a leak.
+/// A leak is learned if the filter explains this share of it. It follows a second singer that far too, and to the
+/// second number only within a note. So that proves a leak if it holds in so many steps: two seconds.
 const LEARNED: f32 = 0.5;
 const PROVEN: f32 = 0.9;
+const PROOF_STEPS: usize = 100;
 /// In steps: a leak that is not learned is expected for a second around each moment of it. Any other absence counts
 /// by the second number, since the echo may have gone.
 const NEAR_STEPS: usize = 50;
@@ -139,9 +144,11 @@ impl Played {
         // Harm must not pass for the usual, and is seldom in the half that the filter explains best.
         cleaned.sort_by(|&a, &b| coherent[b].total_cmp(&coherent[a]));
         let best = &cleaned[..cleaned.len().div_ceil(2)];
-        let bleed = Bleed::fit(&Vec::from_iter(best.iter().copied().map(moment)));
-        let explained = best.get(best.len() / 2).map_or(0.0, |&step| coherent[step]);
-        if explained > PROVEN {
+        let explained_at = |rank: usize| cleaned.get(rank).map_or(0.0, |&step| coherent[step]);
+        let explained = explained_at(best.len() / 2);
+        let bleed =
+            Bleed { is_ragged: explained < PROVEN, ..Bleed::fit(&Vec::from_iter(best.iter().copied().map(moment))) };
+        if explained.min(explained_at(PROOF_STEPS)) > PROVEN {
             return bleed;
         }
         let is_near = widened(is_cleaned, NEAR_STEPS, NEAR_STEPS, |is_cleaned| is_cleaned);
@@ -207,8 +214,9 @@ pub fn check(
         let is_lost = |own: Bands| total(&from_fn(|band| (own[band] - left[band]).max(0.0))) > total(left);
         match () {
             () if bleed::own_sound(heard, &due.most(heard, coherent[step])).is_some_and(is_lost) => Loss::Sure,
-            () if total(left) < total(heard) / 2.0 && bleed::own_sound(heard, &due.likely()).is_some() => Loss::Likely,
-            () => Loss::None,
+            () if total(left) >= total(heard) / 2.0 || bleed::own_sound(heard, &due.likely()).is_none() => Loss::None,
+            () if coherent[step] > PROVEN => Loss::None,
+            () => Loss::Likely,
         }
     };
     let is_restored = restored(&Vec::from_iter(steps.map(loss)));
@@ -225,10 +233,13 @@ enum Loss {
     Sure,
 }
 
-/// By step: whether the input is put back. A sure loss that lasts shows that the likely ones around it are losses too.
+/// By step: whether the input is put back. A loss that lasts shows that the likely ones around it are losses too.
 fn restored(losses: &[Loss]) -> Vec<bool> {
-    let lasts = Vec::from_iter((0..losses.len()).map(|step| losses[step..].starts_with(&[Loss::Sure; FEWEST_STEPS])));
-    let is_near = widened(&lasts, SURE_REACH, SURE_REACH, |lasts| lasts);
+    let lasts = |step: usize| {
+        let likely = around(losses, step, LIKELY_REACH).iter().filter(|&&loss| loss != Loss::None);
+        losses[step..].starts_with(&[Loss::Sure; FEWEST_STEPS]) || likely.count() > FEWEST_LIKELY
+    };
+    let is_near = widened(&Vec::from_iter((0..losses.len()).map(lasts)), SURE_REACH, SURE_REACH, |lasts| lasts);
     let is_lost = Vec::from_iter(losses.iter().zip(is_near).map(|(&loss, is_near)| is_near && loss != Loss::None));
     widened(&is_lost, REACH, REACH, |is_lost| is_lost)
 }
@@ -254,11 +265,16 @@ mod tests {
     /// Whether a source that plays throughout may explain a sound at the level `cleaned`. The last half of the track
     /// was that sound, of which the filter explained a `coherent` share. The first has the level `before`.
     fn explains(before: f32, cleaned: f32, coherent: f32) -> bool {
+        explains_from(500, before, cleaned, coherent)
+    }
+
+    /// The same, for a sound that begins at step `start` of a thousand.
+    fn explains_from(start: usize, before: f32, cleaned: f32, coherent: f32) -> bool {
         let (with_tail, yes) = (vec![[1.0; BANDS]; 1_000], vec![true; 1_000]);
         let played = Played { with_tail, is_fresh: yes.clone(), is_mapped: yes, rough_gain: 0.1, headroom: f32::MAX };
         let (steps, mut due) = (Vec::from_iter(0..1_000), Due::new(&[0.0; BANDS]));
-        let heard = Vec::from_iter(steps.iter().map(|&step| [if step < 500 { before } else { cleaned }; BANDS]));
-        let is_cleaned = Vec::from_iter(steps.iter().map(|&step| step >= 500));
+        let heard = Vec::from_iter(steps.iter().map(|&step| [if step < start { before } else { cleaned }; BANDS]));
+        let is_cleaned = Vec::from_iter(steps.iter().map(|&step| step >= start));
         due.add(&played.bleed(&heard, &steps, &is_cleaned, &[coherent; 1_000]), f32::MAX, &[1.0; BANDS]);
         bleed::own_sound(&[cleaned; BANDS], &due.likely()).is_none()
     }
@@ -268,6 +284,16 @@ mod tests {
         assert!(!explains(1e-6, 0.1, 0.8));
         assert!(explains(1e-6, 0.1, 0.98), "an echo that began when the headphones came off");
         assert!(explains(0.0, 0.1, 0.8), "a microphone that was muted");
+        assert!(!explains_from(950, 1e-6, 0.1, 0.98), "one note in unison");
+    }
+
+    #[test]
+    fn a_likely_loss_is_put_back_if_it_lasts_for_a_note_and_not_if_it_comes_by_the_syllable() {
+        let is_restored = |length: usize| {
+            let losses = (0..500).map(|step| if step % 50 < length { Loss::Likely } else { Loss::None });
+            restored(&Vec::from_iter(losses)).contains(&true)
+        };
+        assert!(is_restored(30) && !is_restored(12));
     }
 
     #[test]

@@ -153,7 +153,7 @@ impl LastCheck {
         }
         if let Some((alternate, spectrum)) = other.played() {
             hold_tails(&mut self.other_tail, bands(spectrum, |bins| bins.power().sum()));
-            add(&Bleed { gains: [alternate.gain; BANDS], margins }, &self.other_tail);
+            add(&Bleed { gains: [alternate.gain; BANDS], margins, is_ragged: false }, &self.other_tail);
         }
         let most = if is_checked { due.most(&microphone, coherent) } else { [f32::MAX; BANDS] };
         let likely = due.likely();
