@@ -25,8 +25,9 @@ for file in weights.bin proof.bin; do
         exit 1
     }
 done
-# Live mode's. On these few scenes Studio's falls by only a few percent after the first part.
-awk 'NR == 1 { first = $10 + 0 } { last = $10 + 0 } END { exit !(last > 0 && last < 0.9 * first) }' "$work/losses" || {
+# Studio's from the start. Its filter leaves little of these few scenes, so only Live mode's goes on falling after the first part.
+awk '$2 == 0 { studio = $8 + 0 } $2 == 1 { live = $10 + 0 }
+    END { exit !($8 + 0 > 0 && $8 + 0 < 0.9 * studio && $10 + 0 > 0 && $10 + 0 < 0.9 * live) }' "$work/losses" || {
     echo "the validation loss did not fall by a tenth" >&2
     exit 1
 }

@@ -121,6 +121,12 @@ def fit(folder: Path, weights: Weights, peak_rate: float, seed: int, steps: int)
     learn = jax.jit(update)
     saved = folder / f"fit-{seed}-{steps}.pickle"
     done, weights, state = pickle.loads(saved.read_bytes()) if saved.exists() else (0, weights, optimiser.init(weights))
+
+    def report(done: int, weights: Weights) -> None:
+        losses = validate(validation, weights, LEAST_VALIDATED + steps // PARTS // STEPS_PER_VALIDATED)
+        print(f"part {done} of {PARTS}, validation loss: {losses}", flush=True)
+
+    report(done, weights)
     yield weights
     for part in range(done, PARTS):
         lanes = [
@@ -131,6 +137,5 @@ def fit(folder: Path, weights: Weights, peak_rate: float, seed: int, steps: int)
             weights, state = learn(weights, state, lanes[step % len(lanes)].step(weights)[0])
         saved.with_suffix(".new").write_bytes(pickle.dumps(jax.device_get((part + 1, weights, state))))
         saved.with_suffix(".new").replace(saved)
-        losses = validate(validation, weights, LEAST_VALIDATED + steps // PARTS // STEPS_PER_VALIDATED)
-        print(f"part {part + 1} of {PARTS}, validation loss: {losses}", flush=True)
+        report(part + 1, weights)
         yield weights
