@@ -69,11 +69,11 @@ pub fn nearest<Item>(items: &[Item], position: i64, position_of: impl Fn(&Item) 
 }
 
 /// A track's steps, by a number that may lie before the first or after the last.
-pub trait Steps<Step> {
+pub trait ByStep<Step> {
     fn at(&self, number: i64) -> Option<Step>;
 }
 
-impl<Step: Copy> Steps<Step> for [Step] {
+impl<Step: Copy> ByStep<Step> for [Step] {
     #[inline(always)]
     fn at(&self, number: i64) -> Option<Step> {
         self.get(usize::try_from(number).ok()?).copied()

@@ -1,6 +1,9 @@
 //! What a canceller is built for, what can change while it runs, and what can be wrong with either.
 
-use crate::parameters::{ALPHA, ORDER, Parameter, REDUCTION, SUPPRESSION};
+use crate::{
+    dsp::Ramp,
+    parameters::{ALPHA, ORDER, Parameter, REDUCTION, SUPPRESSION},
+};
 use std::{fmt, io, ops::RangeInclusive};
 
 pub const SAMPLE_RATES: RangeInclusive<u32> = 8_000..=192_000;
@@ -148,7 +151,7 @@ impl Reduction {
     pub fn apply(self, heard: &[Vec<f32>], cleaned: &mut [Vec<f32>]) {
         let share = self.share();
         for (sample, &heard) in cleaned.iter_mut().flatten().zip(heard.iter().flatten()).filter(|_| share < 1.0) {
-            *sample = heard + share * (*sample - heard);
+            *sample = Ramp { from: heard, to: *sample }.at(share);
         }
     }
 

@@ -1,7 +1,7 @@
 //! Short signals for the tests beside the engine's parts.
 
 use super::{geometry::Geometry, history::Histories};
-use crate::dsp::{Steps, interpolator::Interpolator, line::Line};
+use crate::dsp::{ByStep, interpolator::Interpolator, line::Line};
 
 pub const RATE: usize = 8_000;
 

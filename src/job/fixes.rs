@@ -6,7 +6,7 @@ use super::{
     sheet::Sheet,
 };
 use crate::{
-    dsp::mean_power,
+    dsp::{Ramp, mean_power},
     engine::{
         config::Reduction,
         offline::{Samples, Track},
@@ -90,7 +90,6 @@ impl Fixes {
             return Ok(());
         }
         let end = start + block[0].len() as i64;
-        let blend = |from: f32, to: f32, weight: f32| if weight < 1.0 { from + weight * (to - from) } else { to };
         let heard = input.read_whole(start, block[0].len())?;
         self.reduction.apply(&heard, block);
         for (span, tone) in &self.spans {
@@ -104,7 +103,8 @@ impl Fixes {
                 let (weight, index) = ((depth / FADE_SECONDS) as f32, (position - start) as usize);
                 for (channel, samples) in block.iter_mut().enumerate() {
                     let wanted = tone.get().map_or(heard[channel][index], |tone| tone.at(channel, position as usize));
-                    samples[index] = blend(samples[index], wanted, weight);
+                    samples[index] =
+                        if weight < 1.0 { Ramp { from: samples[index], to: wanted }.at(weight) } else { wanted };
                 }
             }
         }

@@ -45,9 +45,9 @@ pub fn window_path(system: &str) -> PathBuf {
     }
 }
 
-/// A Mac's four letters for the kind of bundle.
-fn package_type(format: &str) -> &'static str {
-    if format == "app" { "APPL" } else { "BNDL" }
+/// A Mac's four letters for the kind of bundle, and for its maker.
+fn codes(format: &str) -> [&'static str; 2] {
+    if format == "app" { ["APPL", "dplt"] } else { ["BNDL", "????"] }
 }
 
 /// A bundle's other files, as (path in it, text).
@@ -56,7 +56,7 @@ pub fn descriptions(format: &str, system: &str, version: &str) -> Vec<(String, S
         ("lv2", _) => crate::turtle::files().into_iter().map(|(name, text)| (name.into(), text)).collect(),
         (_, "macos") => {
             vec![
-                ("Contents/PkgInfo".into(), format!("{}????", package_type(format))),
+                ("Contents/PkgInfo".into(), codes(format).concat()),
                 ("Contents/Info.plist".into(), property_list(format, version)),
             ]
         }
@@ -74,14 +74,14 @@ fn property_list(format: &str, version: &str) -> String {
     <key>LSItemContentTypes</key><array><string>public.folder</string><string>public.data</string></array>
   </dict></array>
 ";
-    let (program, signature, more) =
-        if format == "app" { ("droplet", "dplt", DROPLET) } else { (NAME.as_str(), "????", "") };
+    let (program, more) = if format == "app" { ("droplet", DROPLET) } else { (NAME.as_str(), "") };
+    let [package_type, signature] = codes(format);
     let properties = [
         ("CFBundleExecutable", program),
         ("CFBundleIdentifier", &format!("{IDENTIFIER}.{format}")),
         ("CFBundleName", &NAME),
         ("CFBundleDisplayName", &NAME),
-        ("CFBundlePackageType", package_type(format)),
+        ("CFBundlePackageType", package_type),
         ("CFBundleSignature", signature),
         ("CFBundleShortVersionString", version),
         ("CFBundleVersion", version),
@@ -123,7 +123,7 @@ mod tests {
     fn a_mac_s_application_names_its_program() {
         assert_eq!(window_path("macos"), Path::new("Unecho.app/Contents/MacOS/Unecho"));
         let [(_, kind), (_, list)] = &descriptions("app", "macos", "0.3.1")[..] else { panic!() };
-        assert_eq!(kind, "APPL????");
+        assert_eq!(kind, "APPLdplt");
         assert!(list.contains("<key>CFBundlePackageType</key><string>APPL</string>"));
         assert!(list.contains("<key>CFBundleExecutable</key><string>droplet</string>"));
         assert!(list.contains("<string>public.folder</string>"));

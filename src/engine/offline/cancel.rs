@@ -42,8 +42,8 @@ pub struct MappedReference<'a> {
     /// By step from the segment's first sample: whether its echo may be heard. Beyond either end it may.
     pub is_audible: Vec<bool>,
     pub learning: Learning,
-    /// The backward sweep begins where the forward one had fitted for so many frames.
-    pub learning_frames: usize,
+    /// The backward sweep begins where the forward one had fitted for so many frames, or else at the end.
+    pub learning_frames: Option<usize>,
     /// The echo's power over the reference's, roughly.
     pub gain: f32,
 }
@@ -212,7 +212,8 @@ fn sweep(
     let within = (-start).max(0) as usize..(segment.length - start) as usize;
     let (mut adder, mut statuses) = (Adder { cancelled, within, loudness: Loudness::default() }, Vec::new());
     if forward.go_forwards(geometry, &mut path, segment.frames.clone()) {
-        let frames = segment.frames.start..segment.frames.start + forward.proven_for(mapped.learning_frames) as i64;
+        let count = mapped.learning_frames.map_or(segment.count(), |frames| forward.proven_for(frames));
+        let frames = segment.frames.start..segment.frames.start + count as i64;
         let mut blend = Blend::new(geometry, forward, &mut adder);
         forward.go_backwards(geometry, path, frames, |index, echo, status| blend.take(index, echo, status));
         statuses = blend.finish();

@@ -3,7 +3,7 @@
 use super::{cancel::Cancelled, map::proxy::step_at, segment::Segment};
 use crate::{
     dsp::{
-        Steps, TINY,
+        ByStep, TINY,
         bank::{Bank, HOPS_PER_FRAME},
         lanes::Bins,
     },

@@ -10,7 +10,7 @@ use super::{
     source::Source,
 };
 use crate::{
-    dsp::{Steps, bank::Bank, lanes::Bins},
+    dsp::{ByStep, bank::Bank, lanes::Bins},
     engine::{
         bleed::total,
         diarization::bands_of,

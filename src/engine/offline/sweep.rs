@@ -3,7 +3,7 @@
 //! Forwards, a path is poor just after each change, and good just before. Backwards, it is the other way round.
 
 use crate::{
-    dsp::{Steps, bank::Bank, best_end, line::Line},
+    dsp::{ByStep, bank::Bank, best_end, line::Line},
     engine::{
         geometry::{Geometry, MAX_TAPS, SYLLABLE_HOPS},
         path::{Confidence, Direction, Echo, Estimate, MappedPath, UNLEARNED},
@@ -152,9 +152,13 @@ impl Sweep {
         // An estimate counts once it has fitted for a syllable. A loop repeats itself exactly, and can fit by chance.
         // And a filter that starts under the track's own talker learns their voice.
         self.reliable_from = self.proven_for(SYLLABLE_HOPS as usize);
+        self.reliable_from < self.statuses.len() || self.has_incoherent_echo()
+    }
+
+    fn has_incoherent_echo(&self) -> bool {
         let mut statuses = self.statuses.clone();
         find_incoherence(&mut statuses);
-        self.reliable_from < statuses.len() || statuses.iter().any(|status| status.confidence.is_incoherent)
+        statuses.iter().any(|status| status.confidence.is_incoherent)
     }
 
     /// How many frames it took until so many had been proven, or all.

@@ -2,7 +2,7 @@
 
 use crate::{
     dsp::{
-        Steps, is_silent,
+        ByStep, is_silent,
         resampler::{BLOCK, Resampler, SLOW_DRIFT},
     },
     engine::history::sanitised,

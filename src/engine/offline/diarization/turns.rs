@@ -11,7 +11,7 @@ use super::{
 };
 use crate::{
     dsp::{
-        Steps, TINY, around,
+        ByStep, TINY, around,
         fast::{exp2, log10},
         median, nearest, quantile, widened,
     },

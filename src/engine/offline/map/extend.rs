@@ -7,7 +7,7 @@ use super::{
     proxy::{Proxy, RATE, STEP, step_at},
 };
 use crate::{
-    dsp::{Steps, best_end},
+    dsp::{ByStep, best_end},
     engine::{
         fingerprint::{ENOUGH, evidence},
         level::{PAUSE, loud_power},

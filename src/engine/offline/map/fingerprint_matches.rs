@@ -6,7 +6,7 @@ use super::{
     proxy::{self, Proxy, RATE, STEP},
 };
 use crate::{
-    dsp::{Steps, bank::Bank, median},
+    dsp::{ByStep, bank::Bank, median},
     engine::{fingerprint::similarity, path::FingerprintSearch},
 };
 use std::{io, ops::Range};

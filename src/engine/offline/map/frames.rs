@@ -8,7 +8,7 @@ use super::{
 };
 use crate::{
     dsp::{
-        Steps, TINY,
+        ByStep, TINY,
         fft::Fft,
         lanes::{Bins, LANES, Lanes},
     },

@@ -1,7 +1,7 @@
 //! Stores a whole track's powers in a few bands, by step, and estimates their noise floor.
 
 use crate::{
-    dsp::{Steps, around},
+    dsp::{ByStep, around},
     engine::{
         diarization::{BANDS, Bands, Envelope},
         level::noise_floor,

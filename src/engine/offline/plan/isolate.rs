@@ -94,7 +94,7 @@ impl Plan<'_> {
         let work = |job: usize| {
             let (place, index, segment) = &jobs[job];
             let (track, mut references) = (tracks[*place], self.references(tracks[*place], *index, segment, uses));
-            references.iter_mut().for_each(|mapped| mapped.learning_frames = LEARNING_FRAMES);
+            references.iter_mut().for_each(|mapped| mapped.learning_frames = Some(LEARNING_FRAMES));
             let gate = Gate::new(self.heard_in(track).filter(|heard| uses(heard)).all(Connection::is_digital));
             let removed = |cancelled: &Cancelled| {
                 let removed = isolate::removed(segment, cancelled, &self.turns[track].is_reference, gate);

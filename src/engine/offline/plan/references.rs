@@ -81,7 +81,7 @@ impl Plan<'_> {
             map: &link.map,
             is_audible: audible_steps(&self.inputs[track], seconds, gain, played_at),
             learning,
-            learning_frames: usize::MAX,
+            learning_frames: None,
             gain,
         })
     }

@@ -4,7 +4,7 @@
 //! usual one goes on.
 
 use crate::{
-    dsp::{DEVIATION_PER_MEAN, Steps, median, quantile},
+    dsp::{ByStep, DEVIATION_PER_MEAN, median, quantile},
     engine::{
         diarization::Owner,
         fingerprint::{CHANCE_DEVIATION, similarity},

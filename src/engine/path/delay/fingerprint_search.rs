@@ -5,7 +5,7 @@
 
 use crate::{
     dsp::{
-        DEVIATION_PER_MEAN, Steps, TINY, bank::Bank, buffer::RingBuffer, dot::dot, fast::log2, lanes::Bins, line::Line,
+        ByStep, DEVIATION_PER_MEAN, TINY, bank::Bank, buffer::RingBuffer, dot::dot, fast::log2, lanes::Bins, line::Line,
     },
     engine::{
         fingerprint::{Fingerprint, Fingerprinter, GROUPS, STEP_HOPS},
