@@ -148,6 +148,7 @@ fn fixes_are_heard_at_once_and_saved_as_the_command_makes_them_and_opened_again(
     rig.click("New episode");
     rig.drop(&["show"]);
     assert_eq!(rig.session().request.choices, chosen);
+    rig.assert_says(&["Your earlier fixes and reductions are kept"]);
     rig.assert_as_the_command("show", "--choices /choices.json", "show/cleaned");
 }
 

@@ -18,12 +18,15 @@ use crate::{
 use egui::{Align, Align2, Color32, Id, Layout, Rect, Response, Slider, Ui, UiBuilder, accesskit, vec2};
 use std::{mem::take, path::PathBuf};
 
-/// In points: a row's height, the width of its words and controls, and the size of one of its small buttons.
-const ROW_HEIGHT: f32 = 44.0;
-const HEAD_WIDTH: f32 = 330.0;
+/// In points: the size of a row's words and controls, and that of one of its small buttons.
+const HEAD: egui::Vec2 = vec2(330.0, 44.0);
 const CELL: egui::Vec2 = vec2(48.0, 22.0);
 /// Between those buttons, for the ring that shows the focus.
 const CELL_GAP: f32 = 3.0;
+/// A few tracks share this much of the window's height, so that a word is easy to pick. None gets over the second number
+/// of points.
+const LANES_SHARE: f32 = 0.4;
+const TALLEST_LANE: f32 = 130.0;
 
 const ROLES: [RoleButton; 4] = [
     RoleButton {
@@ -55,8 +58,8 @@ enum Act {
 /// A row's head and its lane.
 fn columns(ui: &mut Ui, height: f32) -> (Rect, Rect) {
     let (_, row) = ui.allocate_space(vec2(ui.available_width(), height));
-    let (head, lane) = row.split_left_right_at_x(row.min.x + HEAD_WIDTH);
-    (head.with_max_x(head.max.x - GAP), lane)
+    let (head, lane) = row.split_left_right_at_x(row.min.x + HEAD.x);
+    (Rect::from_min_size(head.min, vec2(HEAD.x - GAP, HEAD.y)), lane)
 }
 
 fn cell(ui: &mut Ui, text: &str, role: accesskit::Role, lit: Option<Color32>, width: f32) -> Response {
@@ -108,7 +111,8 @@ fn reduction_slider(ui: &mut Ui, name: &str, mut decibels: f32) -> Option<Act> {
 
 fn row(ui: &mut Ui, session: &Session, deck: &mut Deck, track: usize) -> Option<Act> {
     let (summary, is_cleaned) = (session.shown()?, session.summary().is_some());
-    let (sheet, (head, timeline)) = (summary.sheets.get(track)?, columns(ui, ROW_HEIGHT));
+    let height = (LANES_SHARE * ui.content_rect().height() / summary.sheets.len() as f32).clamp(HEAD.y, TALLEST_LANE);
+    let (sheet, (head, timeline)) = (summary.sheets.get(track)?, columns(ui, height.round()));
     let seams =
         Vec::from_iter(summary.outputs_of(track).map(|output| output.seconds.start).filter(|&start| start > 0.0));
     let (words, controls) = head.split_top_bottom_at_y(head.max.y - CELL.y);
@@ -187,6 +191,14 @@ pub fn show(ui: &mut Ui, session: &mut Session, cases: &[Case]) {
             }
         };
         widgets::text(ui, legend, SMALL, MUTED);
+        if !is_cleaned && !session.request.choices.tracks.is_empty() {
+            widgets::text(
+                ui,
+                "Your earlier fixes and reductions are kept. You will see them after cleaning.",
+                SMALL,
+                TEXT,
+            );
+        }
         notes::show(ui, session, &of(None));
     });
 }
