@@ -17,8 +17,6 @@ Weights = dict[str, Array]
 Memories = tuple[Array, Array]
 LOCAL, SHARED, MEMORY, WHOLE, FUTURE, HEAD, FINE, OUTPUTS = 32, 4, 24, 64, 16, 32, 8, 24
 HEADROOM, MOST_TRUST = 1.1, 2.0
-# As in features.rs and protection.rs, with the feature that holds the least that the filter has left, as bels / 2 + 1.
-WHOLE_TONE, WORKS, LEAST_LEFT_FEATURE = 0.8, -2.0, 28
 # A head has so many single outputs, as `gains` names them, before its slopes.
 SLOPES = 5
 # How many frames later lies the one that the fine layer sees beside the frame in hand.
@@ -183,9 +181,8 @@ def gains(
 
     shortfall = jax.nn.sigmoid(trust_in_frame) * by_band[:, -2] + jax.nn.sigmoid(trust_in_band) * by_band[:, -1]
     echo = jax.nn.sigmoid(-spared) * (1 + MOST_TRUST * shortfall / FEATURE_RANGE)
-    least_tone = WHOLE_TONE * (WORKS + 0.5 - 2 * (by_band[:, LEAST_LEFT_FEATURE] - 1)).clip(0, 1)
     return Gains(
         jnp.ones_like(echo) if use == "live" else echo,
-        jnp.maximum(jnp.exp(2 * log_shares(tone)), least_tone),
+        jnp.exp(2 * log_shares(tone)),
         log_shares(curve(jnp.concatenate([logits, offset[..., FINE_GROUPS:]], -1))),
     )

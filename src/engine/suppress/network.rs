@@ -124,6 +124,8 @@ pub struct Gains {
     pub by_bin: ByBin,
     /// The share of the steady noise's power that is the room's own, and no echo of the reference's.
     pub tone: ByBand,
+    /// The least of that share, if the noise has been heard in a pause.
+    pub least_tone: f32,
 }
 
 #[derive(Clone, Copy)]
@@ -301,7 +303,8 @@ impl Network {
 
         // Live mode has already subtracted the echo.
         let freedom = if mode == OutputMode::Live { 0.0 } else { strength.min(1.0) };
-        let mut gains = Gains { echo: [1.0; BANDS], by_band: *offset, by_bin, tone: *tone };
+        let mut gains =
+            Gains { echo: [1.0; BANDS], by_band: *offset, by_bin, tone: *tone, least_tone: inputs.least_tone() };
         for (band, echo) in gains.echo.iter_mut().enumerate() {
             let [of_frame, of_band] = inputs.shortfalls(band);
             let shortfall = of_frame * sigmoid(trust_in_frame[band]) + of_band * sigmoid(trust_in_band[band]);
@@ -320,7 +323,6 @@ impl Network {
         to_gains(&mut gains.by_band, exponent);
         to_gains(&mut gains.by_bin, exponent);
         to_gains(&mut gains.tone, 2.0);
-        gains.tone = gains.tone.map(|share| share.max(inputs.least_tone()));
         gains
     }
 }

@@ -20,10 +20,29 @@ const SHAPE_KEEP: f32 = memory(1.0 / TONE_STRIDE as f32);
 /// The minimum of a noise's smoothed power lies about this far under its mean.
 const BIAS: f32 = 2.4;
 
+/// The least that a smoothed power has been in the last spells.
+#[derive(Clone, Copy)]
+struct Minimum {
+    smoothed: f32,
+    by_spell: [f32; SPELLS],
+}
+
+impl Minimum {
+    const UNHEARD: Self = Self { smoothed: 0.0, by_spell: [f32::MAX; SPELLS] };
+
+    /// Takes a `power` in this `spell`, which may be new, and returns the minimum.
+    #[inline(always)]
+    fn observe(&mut self, power: f32, keep: f32, spell: usize, is_new: bool) -> f32 {
+        let keep = if self.smoothed == 0.0 { 0.0 } else { keep };
+        self.smoothed = keep * self.smoothed + (1.0 - keep) * power;
+        self.by_spell[spell] = if is_new { self.smoothed } else { self.by_spell[spell].min(self.smoothed) };
+        self.by_spell.into_iter().fold(f32::MAX, |least, next| if next < least { next } else { least })
+    }
+}
+
 #[derive(Clone, Copy)]
 struct Group {
-    smoothed: f32,
-    minima: [f32; SPELLS],
+    minimum: Minimum,
     /// The power of each band while the group is at its quietest.
     shape: Lanes,
 }
@@ -32,19 +51,28 @@ pub struct RoomTone {
     groups: Vec<Group>,
     /// The tone's power in each group.
     power: Vec<f32>,
+    /// Of the whole microphone, with its echo.
+    heard: Minimum,
+    certainty: f32,
     frames: u64,
 }
 
 impl RoomTone {
     pub fn new(groups: usize) -> Self {
-        let unheard = Group { smoothed: 0.0, minima: [f32::MAX; SPELLS], shape: Lanes::splat(TINY) };
-        Self { groups: vec![unheard; groups], power: vec![0.0; groups], frames: 0 }
+        let unheard = Group { minimum: Minimum::UNHEARD, shape: Lanes::splat(TINY) };
+        Self {
+            groups: vec![unheard; groups],
+            power: vec![0.0; groups],
+            heard: Minimum::UNHEARD,
+            certainty: 0.0,
+            frames: 0,
+        }
     }
 
     pub fn copy_from(&mut self, other: &Self) {
         self.groups.copy_from_slice(&other.groups);
         self.power.copy_from_slice(&other.power);
-        self.frames = other.frames;
+        (self.heard, self.certainty, self.frames) = (other.heard, other.certainty, other.frames);
     }
 
     pub fn power(&self) -> &[f32] {
@@ -53,6 +81,11 @@ impl RoomTone {
 
     pub fn total(&self) -> f32 {
         self.power.iter().sum()
+    }
+
+    /// 1 if the tone has lately been heard in a pause. Near 0 it was always under an echo, and may hold some of that.
+    pub fn certainty(&self) -> f32 {
+        self.certainty
     }
 
     /// Takes a frame that stands for `frames` frames, less its `echo` wherever that makes it quieter. With the
@@ -68,6 +101,7 @@ impl RoomTone {
         self.frames += u64::from(frames);
         let (spell, new_spell) =
             ((self.frames / SPELL_FRAMES) as usize % SPELLS, self.frames / SPELL_FRAMES != spell_before);
+        let mut whole = TINY;
         for (index, (group, tone)) in self.groups.iter_mut().zip(&mut self.power).enumerate() {
             let heard = microphone[index].load(simd);
             let left = match echo.and_then(|(echo, cancelled)| Some((echo.get(index)?, cancelled))) {
@@ -77,15 +111,12 @@ impl RoomTone {
             let (heard_total, left_total) = (heard.power().reduce_sum(), left.reduce_sum());
             let is_quieter = f32x8::splat(simd, left_total).simd_lt(heard_total);
             let (bands, power) = (is_quieter.select(left, heard.power()), left_total.min(heard_total) + TINY);
-            let keep = if group.smoothed == 0.0 { 0.0 } else { keep };
-            group.smoothed = keep * group.smoothed + (1.0 - keep) * power;
-            let so_far = if new_spell { f32::MAX } else { group.minima[spell] };
-            group.minima[spell] = so_far.min(group.smoothed);
-            *tone =
-                BIAS * group.minima.into_iter().fold(f32::MAX, |least, next| if next < least { next } else { least });
+            *tone = BIAS * group.minimum.observe(power, keep, spell, new_spell);
+            whole += heard_total;
             let take = if power < 2.0 * *tone { (1.0 - SHAPE_KEEP) / power } else { 0.0 };
             group.shape = Lanes::store(group.shape.load(simd) * (1.0 - take * power) + (bands + TINY) * take);
         }
+        self.certainty = (self.total() / self.heard.observe(whole, keep, spell, new_spell)).min(1.0);
     }
 
     /// The tone's power in each band of `group`.

@@ -36,6 +36,7 @@ pub fn each_cut<S: Simd>(
 ) {
     for band in 0..BANDS {
         let subtracted = output.subtracted() * gains.echo[band];
+        let own_share = gains.tone[band].max(gains.least_tone * tone.certainty());
         for group in groups_of(band, output.echo.len()) {
             let gain = if group < FINE_GROUPS {
                 f32x8::from_slice(simd, &gains.by_bin[group * LANES..][..LANES])
@@ -44,7 +45,7 @@ pub fn each_cut<S: Simd>(
             };
             let power =
                 (output.microphone[group].load(simd) - output.echo[group].load(simd).scaled(subtracted)).power();
-            let tone_share = gains.tone[band] * tone.power()[group] / (power.reduce_sum() + TINY);
+            let tone_share = own_share * tone.power()[group] / (power.reduce_sum() + TINY);
             if tone_share >= 1.0 || gain.simd_eq(1.0).all_true() {
                 visit(group, subtracted, None);
                 continue;
@@ -52,7 +53,7 @@ pub fn each_cut<S: Simd>(
             // The room's tone stays. Far over it, what is left is all echo, and noise stands in for it.
             let faked = (1.0 - ALL_ECHO * tone_share).max(0.0);
             let gain = gain.max((tone_share * (1.0 - faked)).sqrt());
-            let missing = (tone.bands(simd, group) * gains.tone[band] - power * gain * gain).max(0.0)
+            let missing = (tone.bands(simd, group) * own_share - power * gain * gain).max(0.0)
                 * (f32x8::splat(simd, 1.0) - gain)
                 * faked;
             visit(
