@@ -5,7 +5,7 @@ set -euo pipefail
 root=$(cd "$(dirname "$0")/.." && pwd)
 export CARGO_TARGET_DIR=${CARGO_TARGET_DIR:-$root/target}
 install=(cargo install --locked --debug --force --no-default-features --features cli
-    --config profile.dev.package.unecho.opt-level=0)
+    --config=profile.dev.package.{unecho,rustfft,symphonia-core,fastrand}.opt-level=0)
 cd "$root"
 work=$(mktemp -d)
 trap 'rm -r "$work"' EXIT

@@ -218,7 +218,7 @@ pub fn is_mix(analysis: &Analysis, track: usize, parts: &[usize]) -> bool {
         // An original has cuts only beside the edit.
         let is_edit = parts.iter().filter(|&&part| is_cut(part)).count() > 1;
         // In a room, a phrase is a person's who says little.
-        let has_talker = rest.has_talker || (rest.has_phrase && !parts.iter().all(is_copy));
-        !has_talker && if is_edit { rest.beside < EXTRA } else { rest.beside < EXPLAINED && rest.all < MOSTLY_PARTS }
+        let is_explained = rest.beside < EXPLAINED && (!rest.has_phrase || parts.iter().all(is_copy));
+        !rest.has_talker && if is_edit { rest.beside < EXTRA } else { is_explained && rest.all < MOSTLY_PARTS }
     }
 }
