@@ -74,6 +74,30 @@ fn after_a_seek_the_echo_of_what_was_skipped_goes_and_the_host_stays() {
 }
 
 #[test]
+fn a_seek_into_both_voices_costs_the_host_no_word() {
+    for seed in 1..=3 {
+        let (_, mut take) = call(seed);
+        let turn = take.at(4.0);
+        take.wanted[0].rotate_left(turn);
+        take.wanted[0].iter_mut().for_each(|sample| *sample *= 0.5);
+        let (mut canceller, frame) = (learned(&take, Mode::Studio), take.at(0.03));
+        let (mut plain, mut cut) = (0, 0);
+        for start in (take.at(2.0)..take.wanted[0].len() - turn).step_by(take.at(0.7)).rev() {
+            let part = edited(&take, std::slice::from_ref(&(start..start + take.at(0.6))));
+            let output = play(&mut canceller, &part, |played| start + played);
+            let frames =
+                [&part.wanted[0], &part.echo[0], &output].map(|track| Vec::from_iter(track.chunks(frame).map(energy)));
+            for index in
+                (0..frames[0].len()).filter(|&index| frames[0][index] > frames[1][index].max(1e-5 * frame as f64))
+            {
+                (plain, cut) = (plain + 1, cut + usize::from(frames[2][index] < frames[0][index] / 4.0));
+            }
+        }
+        assert!(plain > 100 && 50 * cut < plain, "seed {seed}: {cut} of {plain} frames");
+    }
+}
+
+#[test]
 fn on_a_cut_timeline_the_echo_of_what_was_cut_goes_and_the_host_stays() {
     let (mut removed, seeds) = (0.0, 1..=3);
     for seed in seeds.clone() {

@@ -334,13 +334,13 @@ impl EchoPath {
     }
 
     /// Drops the reference from before the splice once the next frame is past that: its echo will never come. That frame
-    /// may be remembered as one that `is_echo` alone.
-    pub fn pass_splice(&mut self, signals: Signals, is_echo: bool) {
+    /// may be remembered as one that `was_echo` alone, or was not.
+    pub fn pass_splice(&mut self, signals: Signals, was_echo: Option<bool>) {
         let (position, next) = (self.splice.position, self.aligned.position() + self.aligned.geometry.hop as i64);
         if position <= next && std::mem::replace(&mut self.aligned.frames.begins_at, position) != position {
             self.aligned.realign(signals);
         }
-        self.splice.is_echo = is_echo;
+        self.splice.was_echo = was_echo;
     }
 
     /// Listens to what follows a splice in the `inputs`, which may be ahead of the reference.

@@ -28,8 +28,8 @@ pub struct Splice {
     /// Whether the reference played just after it, and so probably just before. Where the guest is silent, the sound
     /// in the microphone is more likely the host's.
     cuts_sound: bool,
-    /// Whether the frame in hand held nothing but echo when it was played before.
-    pub is_echo: bool,
+    /// Whether the frame in hand held nothing but echo, if it has been played before.
+    pub was_echo: Option<bool>,
     loudest: f32,
     /// The inputs have been heard up to this position.
     heard: i64,
@@ -39,7 +39,7 @@ impl Splice {
     pub const NONE: Self = Self { heard: i64::MAX, ..Self::at(i64::MIN) };
 
     pub const fn at(position: i64) -> Self {
-        Self { position, cuts_sound: false, is_echo: false, loudest: 0.0, heard: position }
+        Self { position, cuts_sound: false, was_echo: None, loudest: 0.0, heard: position }
     }
 
     /// Listens to the inputs' new hops, for as long as an echo of this `delay` is unknown. The sidechain plays if its
@@ -61,7 +61,7 @@ impl Splice {
 
     /// Whether there is a reason to expect such an echo.
     pub fn is_heard(&self) -> bool {
-        self.cuts_sound || self.is_echo
+        self.cuts_sound || self.was_echo == Some(true)
     }
 
     /// Whether the sound that ends at `position` may be such an echo, if that has this `delay`.
@@ -69,15 +69,16 @@ impl Splice {
         position > self.position && self.tails(geometry, position, delay) < TAILS
     }
 
-    /// Of the sound that ends at `position`, if its echo has this `delay`.
+    /// Of the sound that ends at `position`, if its echo has this `delay`. Where the host is known to talk, no guess
+    /// is made, and the echo stays under their voice.
     pub fn unknown(&self, geometry: &Geometry, position: i64, delay: f64) -> Unknown {
-        if !self.is_heard() || !self.reaches(geometry, position, delay) {
+        if !self.is_heard() || self.was_echo == Some(false) || !self.reaches(geometry, position, delay) {
             return Unknown::default();
         }
         Unknown {
             share: (-self.tails(geometry, position, delay)).exp() as f32,
             loudest: self.loudest,
-            is_echo: self.is_echo,
+            is_echo: self.was_echo == Some(true),
         }
     }
 

@@ -229,7 +229,7 @@ impl Canceller {
     fn mind_splices(&mut self) {
         let (hop, frame) = (self.geometry.hop as i64, self.forward_paths.active()[0].path.echo().frame() + 1);
         self.recognition.hear(&self.inputs, self.transport.origin());
-        let (Recognised { cut, is_echo }, end) = (self.recognition.recognise(frame), frame * hop);
+        let (Recognised { cut, was_echo }, end) = (self.recognition.recognise(frame), frame * hop);
         // A seek has been noted already.
         if let Some(cut) =
             cut.filter(|_| self.forward_paths.active()[0].path.splice() < end - self.geometry.frame as i64)
@@ -237,7 +237,7 @@ impl Canceller {
             self.note_splice(cut * hop);
         }
         for forward in self.forward_paths.active_mut() {
-            forward.path.pass_splice(self.inputs.signals(forward.selection()), is_echo);
+            forward.path.pass_splice(self.inputs.signals(forward.selection()), was_echo);
         }
     }
 

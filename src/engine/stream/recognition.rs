@@ -43,8 +43,8 @@ struct Recent {
 pub struct Recognised {
     /// If the audio has just been found at another place: the hop at which it was cut.
     pub cut: Option<i64>,
-    /// Whether the frame held nothing but echo when it was played before.
-    pub is_echo: bool,
+    /// Whether the frame held nothing but echo, if it has been played before.
+    pub was_echo: Option<bool>,
 }
 
 pub struct Recognition {
@@ -141,7 +141,7 @@ impl Recognition {
         let cut = || frame + (0..2 * AHEAD.start).rfind(is_unlike).unwrap_or(0) - HOPS_PER_FRAME as i64 / 2;
         Recognised {
             cut: (fits && self.offset.abs_diff(before) > 2).then(cut),
-            is_echo: fits && is_no_louder && around.iter().all(|other| other.is_echo),
+            was_echo: fits.then(|| is_no_louder && around.iter().all(|other| other.is_echo)),
         }
     }
 
