@@ -20,7 +20,7 @@ const BAND_SCATTER: f32 = 2.0;
 const LIKELY_MARGIN: f32 = 1.5;
 /// What has the very waveform of the filter's echo may be this many times the usual bleed, as after a gate, a leveller
 /// or a turn of the volume: 20 dB.
-const COHERENT_MARGIN: f32 = 100.0;
+pub const COHERENT_MARGIN: f32 = 100.0;
 /// A leak is absent from a moment that has under this share of it: -15 dB.
 const ABSENT: f32 = 0.03;
 /// Twice as many absences for each moment as the scraps that a device's own canceller leaves.

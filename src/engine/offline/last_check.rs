@@ -16,7 +16,7 @@ use super::{
 use crate::{
     dsp::{TINY, around, bank::Bank, dot::dot, lanes::Bins, widened},
     engine::{
-        bleed::{self, Bleed, CLEANED, Due, Moment, PLAYS, total},
+        bleed::{self, Bleed, CLEANED, COHERENT_MARGIN, Due, Moment, PLAYS, total},
         diarization::{BANDS, Bands, bands_of},
         fingerprint::{GROUPS, STEP_HOPS},
         level::{OVER_NOISE, loud_power},
@@ -103,7 +103,8 @@ struct Played {
     is_mapped: Vec<bool>,
     /// Its power gain, as far as the map knows it.
     rough_gain: f32,
-    /// How many times its bleed a sound is that lies halfway to the track's own talker, if they hear each other.
+    /// How many times its bleed a sound is that lies halfway to the track's own talker, if they hear each other. No sound
+    /// gets more than the filter's own echo would, however a few moments scatter.
     headroom: f32,
 }
 
@@ -123,7 +124,7 @@ impl Played {
             is_fresh,
             is_mapped,
             rough_gain: link.finding.echo_gain(),
-            headroom: (HALFWAY / source.loop_gain.sqrt()).max(1.0),
+            headroom: (HALFWAY / source.loop_gain.sqrt()).clamp(1.0, COHERENT_MARGIN),
         })
     }
 
