@@ -214,7 +214,7 @@ impl Canceller {
         self.subband.suppressor().set_over_bleed(self.last_check.over_bleed());
         self.subband.begin_hop(&mut self.forward_paths, &self.inputs, &self.other_guest, strength);
         let echo = self.forward_paths.active()[0].path.echo();
-        if !echo.follows_splice() {
+        if echo.confidence.is_locked() && !echo.follows_splice() {
             self.recognition.note(self.subband.suppressor().hears_talker() == Some(false));
         }
         self.removal_meter.end_hop(self.subband.hears_echo_alone());

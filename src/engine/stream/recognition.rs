@@ -29,7 +29,8 @@ type Levels = [u8; 3];
 #[derive(Clone, Copy, Default)]
 struct Remembered {
     levels: Levels,
-    is_echo: bool,
+    /// Whether it held nothing but echo, if the path was known then.
+    is_echo: Option<bool>,
 }
 
 #[derive(Clone, Copy, Default)]
@@ -129,7 +130,7 @@ impl Recognition {
             }
         } else if !fits && own.levels[0] > 0 {
             self.offset = 0;
-            self.memory[slot(time, FRAMES)] = Remembered { levels: own.levels, is_echo: false };
+            self.memory[slot(time, FRAMES)] = Remembered { levels: own.levels, is_echo: None };
         }
         let place = time + self.offset;
         self.place = (fits || self.searches_left == 0).then_some(slot(place, FRAMES));
@@ -139,16 +140,18 @@ impl Recognition {
         // The last frame that is unlike the new place reaches back over the cut.
         let is_unlike = |later: &i64| self.miss(self.recent(frame + later).levels, place + later) > 2 * SAME_STEPS;
         let cut = || frame + (0..2 * AHEAD.start).rfind(is_unlike).unwrap_or(0) - HOPS_PER_FRAME as i64 / 2;
+        let is_known = around.iter().all(|other| other.is_echo.is_some());
         Recognised {
             cut: (fits && self.offset.abs_diff(before) > 2).then(cut),
-            was_echo: fits.then(|| is_no_louder && around.iter().all(|other| other.is_echo)),
+            was_echo: (fits && is_known)
+                .then(|| is_no_louder && around.iter().all(|other| other.is_echo == Some(true))),
         }
     }
 
     /// Notes what the frame in hand held, where the whole reference was known.
     pub fn note(&mut self, is_echo: bool) {
         if let Some(place) = self.place {
-            self.memory[place].is_echo = is_echo;
+            self.memory[place].is_echo = Some(is_echo);
         }
     }
 }
