@@ -25,9 +25,12 @@ for file in weights.bin proof.bin; do
         exit 1
     }
 done
-# Studio's from the start. Its filter leaves little of these few scenes, so only Live mode's goes on falling after the first part.
-awk '$2 == 0 { studio = $8 + 0 } $2 == 1 { live = $10 + 0 }
-    END { exit !($8 + 0 > 0 && $8 + 0 < 0.9 * studio && $10 + 0 > 0 && $10 + 0 < 0.9 * live) }' "$work/losses" || {
-    echo "the validation loss did not fall by a tenth" >&2
+# Three scenes are held out, and the filter leaves little of Studio's. So each way must learn the scenes that it has seen,
+# and Live mode those that it has not.
+awk '/^part 0 .* training/ { split($0, before) }
+    /^part 10 .* training/ { for (way = 8; way <= NF; way += 2) learned += $way + 0 < 0.97 * before[way] }
+    /^part 1 .* validation/ { first = $10 + 0 } /validation/ { last = $10 + 0 }
+    END { exit !(learned == 4 && last > 0 && last < 0.9 * first) }' "$work/losses" || {
+    echo "a loss did not fall enough" >&2
     exit 1
 }

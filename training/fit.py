@@ -123,8 +123,10 @@ def fit(folder: Path, weights: Weights, peak_rate: float, seed: int, steps: int)
     done, weights, state = pickle.loads(saved.read_bytes()) if saved.exists() else (0, weights, optimiser.init(weights))
 
     def report(done: int, weights: Weights) -> None:
-        losses = validate(validation, weights, LEAST_VALIDATED + steps // PARTS // STEPS_PER_VALIDATED)
-        print(f"part {done} of {PARTS}, validation loss: {losses}", flush=True)
+        batches = LEAST_VALIDATED + steps // PARTS // STEPS_PER_VALIDATED
+        print(f"part {done} of {PARTS}, validation loss: {validate(validation, weights, batches)}", flush=True)
+        if done in (0, PARTS):
+            print(f"part {done} of {PARTS}, training loss: {validate(training, weights, batches)}", flush=True)
 
     report(done, weights)
     yield weights
