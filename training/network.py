@@ -3,7 +3,6 @@
 Values are by (frame, channel, row, band or bin), as in the engine, since a processor is fastest with that order.
 """
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import jax
@@ -157,16 +156,7 @@ def log_shares(logits: Array) -> Array:
     return jnp.minimum(0, np.log(HEADROOM) + jax.nn.log_sigmoid(logits))
 
 
-def gains(
-    weights: Weights,
-    use: str,
-    local: Array,
-    known: Array,
-    by_band: Array,
-    by_bin: Array,
-    curve: Callable[[Array], Array] = jnp.asarray,
-) -> Gains:
-    """The logits of the gains on what is left go through the `curve`."""
+def gains(weights: Weights, use: str, local: Array, known: Array, by_band: Array, by_bin: Array) -> Gains:
     head = {name.removeprefix(f"{use}_"): values for name, values in weights.items()}
     later = [future(weights, known)] if use == "offline" else []
     hidden = jax.nn.relu(dense(head["hidden"], local, known, *later) + head["hidden_bias"][:, None, None])
@@ -184,5 +174,5 @@ def gains(
     return Gains(
         jnp.ones_like(echo) if use == "live" else echo,
         jnp.exp(2 * log_shares(tone)),
-        log_shares(curve(jnp.concatenate([logits, offset[..., FINE_GROUPS:]], -1))),
+        log_shares(jnp.concatenate([logits, offset[..., FINE_GROUPS:]], -1)),
     )

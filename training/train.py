@@ -18,7 +18,7 @@ ROOT = Path(__file__).resolve().parent.parent
 # The proof is of this frame, which leaves it a future.
 PROOF_FRAME = 40
 # As in network.rs. The loss does not see these, or the network would undo them.
-DEEPER, SURENESS, STEEPER, LIFT, DEEPER_LIVE = 3.0, 5, 1.7, 0.3, 0.25
+DEEPER, SURENESS, DEEPER_LIVE = 3.0, 5, 0.25
 
 
 def build_engine(folder: Path) -> Path:
@@ -37,10 +37,6 @@ def build_engine(folder: Path) -> Path:
     return folder / "release" / "unecho"
 
 
-def steepened(logits: jax.Array) -> jax.Array:
-    return LIFT + jnp.minimum(logits, STEEPER * logits)
-
-
 def proof(weights: Weights, features: Frames) -> bytes:
     """The means of the `features`, and then the verdicts and each use's gains. A test in proof.rs makes them too."""
     by_band, by_bin = (jnp.asarray(features[name][:, :, None]) for name in ["by_band", "by_bin"])
@@ -48,7 +44,7 @@ def proof(weights: Weights, features: Frames) -> bytes:
     parts = list(network.verdicts(weights, whole))
     deeper = 1 + DEEPER * jax.nn.sigmoid(-parts[0])[..., None] ** SURENESS
     for use in USES:
-        gains = network.gains(weights, use, local, known, by_band, by_bin, jnp.asarray if use == "live" else steepened)
+        gains = network.gains(weights, use, local, known, by_band, by_bin)
         parts += [jnp.exp(gains.logs * (1 + DEEPER_LIVE if use == "live" else deeper)), gains.tone, gains.echo]
     means = [features[name].mean((0, 2)) for name in ["by_band", "by_bin"]]
     return b"".join(np.asarray(part, "<f4").tobytes() for part in [*means, *(part[PROOF_FRAME] for part in parts)])

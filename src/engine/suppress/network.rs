@@ -258,10 +258,6 @@ impl Network {
         /// Where surely nobody talks, the gains' exponent is this much higher. It goes with this power of that chance.
         const DEEPER: f32 = 3.0;
         const SURENESS: i32 = 5;
-        /// The loss is least for a mean gain, which leaves some of a likely echo and takes some of a likely voice. So
-        /// negative logits count this many times, and all are lifted by the second number.
-        const STEEPER: f32 = 1.7;
-        const LIFT: f32 = 0.3;
         /// Live mode can be sure of nothing in the coming hop, and always takes a little.
         const DEEPER_LIVE: f32 = 0.25;
         let head = &self.0.heads[mode as usize];
@@ -313,9 +309,6 @@ impl Network {
         let deeper = if mode == OutputMode::Live {
             DEEPER_LIVE
         } else {
-            for logits in [&mut gains.by_band[..], &mut gains.by_bin] {
-                logits.iter_mut().for_each(|logit| *logit = LIFT + logit.min(STEEPER * *logit));
-            }
             // What is left of an echo is heard most where nobody talks.
             DEEPER * sigmoid(-self.verdict(0, state)).powi(SURENESS)
         };
