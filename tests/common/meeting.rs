@@ -131,6 +131,12 @@ impl Meeting {
             .collect()
     }
 
+    /// The first seat at a table, with the second's microphone as its reference.
+    pub fn beside_neighbour(&mut self, bleed_db: f64) -> Take {
+        let seats = self.table(bleed_db);
+        Take { reference: seats[1].microphone(), ..seats[0].clone() }
+    }
+
     /// In dB over all `spans` from `since` seconds on: `yardstick` over the error in `output`.
     fn over_error(take: &Take, yardstick: &[f32], output: &[f32], spans: &[Range<f64>], since: f64) -> f64 {
         let samples = || spans.iter().filter(|span| span.start >= since).flat_map(|span| take.span(span.clone()));

@@ -24,8 +24,7 @@ fn call(seed: u64) -> (Meeting, Take) {
 
 fn table(seed: u64) -> (Meeting, Take) {
     let mut meeting = Meeting::new(seed, RATE, 30.0, 2);
-    let seats = meeting.table(-15.0);
-    let take = Take { reference: seats[1].microphone(), ..seats[0].clone() };
+    let take = meeting.beside_neighbour(-15.0);
     (meeting, take)
 }
 

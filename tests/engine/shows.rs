@@ -148,8 +148,7 @@ fn a_faint_echo_that_an_expander_has_made_dry_is_still_the_guest_s() {
 fn bleed_that_is_nearly_as_loud_as_the_talker_is_not_put_back() {
     for seed in 1..=3 {
         let mut meeting = Meeting::new(seed, RATE, 40.0, 2);
-        let seats = meeting.table(-6.0);
-        let take = Take { reference: seats[1].microphone(), ..seats[0].clone() };
+        let take = meeting.beside_neighbour(-6.0);
         let output = clean_offline(&take, Settings::default()).channels;
         assert_at_least("bleed", meeting.echo_removed(&take, 0, &output[0], 0.0), 25.0);
     }

@@ -78,8 +78,7 @@ fn suppression_cleans_the_start_and_keeps_the_room_s_tone() {
 fn the_room_s_tone_does_not_duck_while_a_neighbour_talks() {
     for seed in 1..=2 {
         let mut meeting = Meeting::new(seed, RATE, 30.0, 2);
-        let seats = meeting.table(-15.0);
-        let take = Take { reference: seats[1].microphone(), ..seats[0].clone() };
+        let take = meeting.beside_neighbour(-15.0);
         let output = clean(&take, Mode::Studio, Settings::default());
         let turns = meeting.alone(|person| person == 1).into_iter().filter(|turn| turn.start > 10.0);
         let turns = Vec::from_iter(turns.map(|turn| take.at(turn.start)..take.at(turn.end)));
