@@ -115,10 +115,9 @@ impl Due {
     }
 
     /// A sound that is over `headroom` times the usual bleed is nearer to some other voice than to this source's.
-    /// The filter's own echo still gets the least margin, or plain bleed between close neighbours would be put back.
     pub fn add(&mut self, bleed: &Bleed, headroom: f32, played: &Bands) {
         let usual = bleed.usual(played);
-        self.loudest = from_fn(|band| self.loudest[band] + headroom.clamp(LEAST_MARGIN, COHERENT_MARGIN) * usual[band]);
+        self.loudest = from_fn(|band| self.loudest[band] + COHERENT_MARGIN * usual[band]);
         let add = |sums: Bands, most: f32| from_fn(|band| sums[band] + bleed.margins[band].min(most) * usual[band]);
         self.most = add(self.most, headroom);
         self.likely = add(self.likely, if bleed.is_ragged { headroom } else { headroom.min(LIKELY_MARGIN) });

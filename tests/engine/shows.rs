@@ -3,10 +3,10 @@
 use crate::{
     common::{
         Track, assert_at_least, clean_offline,
-        meeting::Meeting,
+        meeting::{Meeting, scraps},
         scene::Take,
         show::{EVENTS, Event, SPARES, Show, Spare},
-        signal::{energy, gain, ratio_db, scaled},
+        signal::{energy, gain, ratio_db, scaled, sum},
     },
     diarization::{assert_unharmed, share_cut},
 };
@@ -151,5 +151,19 @@ fn bleed_that_is_nearly_as_loud_as_the_talker_is_not_put_back() {
         let take = meeting.beside_neighbour(-6.0);
         let output = clean_offline(&take, Settings::default()).channels;
         assert_at_least("bleed", meeting.echo_removed(&take, 0, &output[0], 0.0), 25.0);
+    }
+}
+
+#[test]
+fn the_talker_of_a_mixed_reference_who_leaks_most_is_not_put_back() {
+    for seed in 1..=4 {
+        let mut meeting = Meeting::new(seed, RATE, 60.0, 4);
+        let [_, first, second, loudest] = &meeting.voices.clone()[..] else { unreachable!() };
+        let usual = sum(&meeting.heard(first, -24.0, 0.004), &meeting.heard(second, -24.0, 0.004));
+        let rough = sum(loudest, &scraps(&mut meeting.random, RATE, loudest));
+        let echo = sum(&usual, &meeting.heard(&rough, -14.0, 0.004));
+        let take = meeting.take(echo, vec![sum(&sum(first, second), loudest)]);
+        let output = clean_offline(&take, Settings::default()).channels;
+        assert_at_least(&format!("seed {seed}"), meeting.echo_removed(&take, 0, &output[0], 0.0), 30.0);
     }
 }

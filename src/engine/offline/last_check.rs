@@ -41,6 +41,10 @@ const HALFWAY: f32 = 0.5;
 const LEARNED: f32 = 0.5;
 const PROVEN: f32 = 0.9;
 const PROOF_STEPS: usize = 100;
+/// A source may hold several talkers, and one of them leak more than is usual. The filter explains over this share of
+/// what is lost then, and about half of a second singer. It is judged over a passage: so many steps either way, 4 s.
+const LOUDER_TALKER: f32 = 0.65;
+const PASSAGE_REACH: usize = 200;
 /// In steps: a leak that is not learned is expected for a second around each moment of it. Any other absence counts
 /// by the second number, since the echo may have gone.
 const NEAR_STEPS: usize = 50;
@@ -210,14 +214,22 @@ pub fn check(
         dues.iter_mut().zip(&played.with_tail).for_each(|(due, with_tail)| due.add(&bleed, played.headroom, with_tail));
     }
 
+    let is_suspect = Vec::from_iter(steps.clone().map(|step| {
+        let (heard, left) = (&heard[step], &left[step]);
+        total(left) < total(heard) / 2.0 && bleed::own_sound(heard, &dues[step].likely()).is_some()
+    }));
+    let is_leak = |step: usize| {
+        let suspects = around(&is_suspect, step, PASSAGE_REACH).iter().zip(around(&coherent, step, PASSAGE_REACH));
+        suspects.filter(|(is_suspect, _)| **is_suspect).map(|(_, share)| share - LOUDER_TALKER).sum::<f32>() > 0.0
+    };
     let loss = |step: usize| {
         let (heard, left, due) = (&heard[step], &left[step], &dues[step]);
         let is_lost = |own: Bands| total(&from_fn(|band| (own[band] - left[band]).max(0.0))) > total(left);
+        let is_sure = |coherent: f32| bleed::own_sound(heard, &due.most(heard, coherent)).is_some_and(is_lost);
         match () {
-            () if bleed::own_sound(heard, &due.most(heard, coherent[step])).is_some_and(is_lost) => Loss::Sure,
-            () if total(left) >= total(heard) / 2.0 || bleed::own_sound(heard, &due.likely()).is_none() => Loss::None,
-            () if coherent[step] > PROVEN => Loss::None,
-            () => Loss::Likely,
+            () if is_sure(coherent[step]) && (is_sure(1.0) || !is_leak(step)) => Loss::Sure,
+            () if is_suspect[step] && coherent[step] <= PROVEN && !is_leak(step) => Loss::Likely,
+            () => Loss::None,
         }
     };
     let is_restored = restored(&Vec::from_iter(steps.map(loss)));
