@@ -80,9 +80,11 @@ pub struct NetworkInputs {
     pub by_bin: [ByBin; BY_BIN],
     /// The power of the error and the echo together.
     pub power: f32,
-    /// The network is told neither of these. The strength is from 0 to 1, as the [`protection`] gives it.
+    /// The network is told none of these. The strength is from 0 to 1, as the [`protection`] gives it.
     pub limiter: Limiter,
     pub strength: f32,
+    /// The least share of the steady noise that is the room's own.
+    pub least_tone: f32,
 }
 
 impl NetworkInputs {
@@ -92,17 +94,8 @@ impl NetworkInputs {
         power: 0.0,
         limiter: Limiter::NONE,
         strength: 1.0,
+        least_tone: 0.0,
     };
-
-    /// The least share of the steady noise that is the room's own. A filter that works has taken the echo of the
-    /// reference's noise out of it already. So this rises through the bel around where it does.
-    #[inline(always)]
-    pub fn least_tone(&self) -> f32 {
-        /// Minimum statistics read a little high under an echo: 1 dB.
-        const WHOLE_TONE: f32 = 0.8;
-        let least_left = 2.0 * (bytemuck::cast_ref::<_, BandFeatures>(&self.by_band).least_left[0] - 1.0);
-        WHOLE_TONE * (WORKS + 0.5 - least_left).clamp(0.0, 1.0)
-    }
 
     /// By what share of itself the estimate falls short of the echo in `band`: as the whole frame shows it, and as the
     /// band does. A recorder's limiter turns the echo down with each loud syllable, far faster than a filter follows.
@@ -223,6 +216,8 @@ impl Features {
     pub fn observe<S: Simd>(&mut self, simd: S, output: &FilterOutput, was_talk: bool) -> &NetworkInputs {
         /// A near sound under this share of the echo, -7 dB, is too soft to work a limiter.
         const LEAST_NEAR_SOUND: f32 = 0.2;
+        /// Minimum statistics read a little high under an echo: 1 dB.
+        const WHOLE_TONE: f32 = 0.8;
         self.frames = self.frames.saturating_add(1);
         // Else the network would take all that is over the last residual for a voice.
         if output.is_incoherent && self.residual.least_left < WORKS {
@@ -253,6 +248,8 @@ impl Features {
             WORKS.. if self.mode == OutputMode::Live => 1.0,
             least_left => protection::strength(output, &sums, least_left, self.expected),
         };
+        // A filter that works has taken the echo of the reference's noise out already.
+        self.inputs.least_tone = WHOLE_TONE * (WORKS + 0.5 - self.residual.least_left).clamp(0.0, 1.0);
         &self.inputs
     }
 

@@ -300,7 +300,7 @@ impl Network {
         // Live mode has already subtracted the echo.
         let freedom = if mode == OutputMode::Live { 0.0 } else { strength.min(1.0) };
         let mut gains =
-            Gains { echo: [1.0; BANDS], by_band: *offset, by_bin, tone: *tone, least_tone: inputs.least_tone() };
+            Gains { echo: [1.0; BANDS], by_band: *offset, by_bin, tone: *tone, least_tone: inputs.least_tone };
         for (band, echo) in gains.echo.iter_mut().enumerate() {
             let [of_frame, of_band] = inputs.shortfalls(band);
             let shortfall = of_frame * sigmoid(trust_in_frame[band]) + of_band * sigmoid(trust_in_band[band]);
