@@ -89,6 +89,14 @@ impl Bank {
         sounding
     }
 
+    /// Adds to `overlap` what the analysis and the synthesis of `samples` would, with no FFT.
+    pub fn pass(&self, samples: &[f32], overlap: &mut [f32]) {
+        let (weights, size) = (self.analysis.iter().zip(&self.synthesis), samples.len() as f32);
+        dispatch!(self.fft.level, _simd => for ((sum, sample), (first, second)) in overlap.iter_mut().zip(samples).zip(weights) {
+            *sum += sample * (size * first * second);
+        });
+    }
+
     /// Adds one frame to `overlap`, which is a frame long.
     pub fn synthesise(&mut self, spectrum: &[Bins], overlap: &mut [f32]) {
         let (level, samples) = (self.fft.level, self.fft.inverse(spectrum));

@@ -13,6 +13,7 @@ pub mod overlap;
 pub mod peak;
 pub mod resampler;
 
+use fearless_simd::{Level, dispatch};
 use std::cmp::Ordering;
 
 /// Added to powers before dividing by them: 200 dB under full scale, yet far from the denormals.
@@ -31,6 +32,11 @@ pub fn mean_power(samples: &[f32]) -> f32 {
     let (blocks, rest) = samples.as_chunks::<{ lanes::LANES }>();
     let sums = blocks.iter().fold(lanes::Lanes::ZERO, |sums, &block| sums + lanes::Lanes(block) * lanes::Lanes(block));
     (sums.sum() + rest.iter().map(|sample| sample * sample).sum::<f32>()) / samples.len().max(1) as f32
+}
+
+/// Adds `terms` times `gain` to `sums`, as far as both reach.
+pub fn add_scaled(sums: &mut [f32], terms: &[f32], gain: f32) {
+    dispatch!(Level::new(), _simd => sums.iter_mut().zip(terms).for_each(|(sum, term)| *sum += gain * term));
 }
 
 /// The highest of `values`, or `least` if that is higher.

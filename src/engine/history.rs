@@ -1,6 +1,7 @@
 //! Keeps the recent past of a track in ring buffers, without the samples that are unsafe to compute with.
 
 use crate::dsp::buffer::RingBuffer;
+use fearless_simd::{Level, dispatch};
 
 /// 180 dB under full scale. Anything quieter is silence, which keeps denormals out of the engine.
 const QUIETEST: f32 = 1e-9;
@@ -85,7 +86,7 @@ impl History {
     /// Appends samples. A mono track gives its one channel twice.
     pub fn write(&mut self, left: &[f32], right: &[f32]) {
         let mut block = [0.0; BLOCK];
-        for (left, right) in left.chunks(BLOCK).zip(right.chunks(BLOCK)) {
+        dispatch!(Level::new(), _simd => for (left, right) in left.chunks(BLOCK).zip(right.chunks(BLOCK)) {
             let block = &mut block[..left.len()];
             for ((buffer, own), sign) in self.buffers.iter_mut().zip([left, right]).zip([1.0, -1.0]) {
                 match self.basis {
@@ -101,9 +102,10 @@ impl History {
             if self.buffers.len() > 1 && self.basis == Basis::LeftRight {
                 self.compare(left, right);
             }
-        }
+        });
     }
 
+    #[inline(always)]
     fn compare(&mut self, left: &[f32], right: &[f32]) {
         if let Some(last) = left.iter().zip(right).rposition(|(&left, &right)| sanitised(left) != sanitised(right)) {
             self.differed_until = self.end() - (left.len() - last - 1) as i64;

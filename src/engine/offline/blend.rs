@@ -159,7 +159,7 @@ impl<'a, Target: Sink> Blend<'a, Target> {
                 estimate.filter(|_| slot.backward.confidence.helps).map_or(&[][..], |estimate| &estimate.echo);
             own.echo[..is_subtracted.len()].copy_from_slice(is_subtracted);
             own.echo[is_subtracted.len()..].fill(Bins::ZERO);
-            for group in 0..self.geometry.groups {
+            dispatch!(self.bank.fft.level, _simd => for group in 0..self.geometry.groups {
                 let ahead = ahead.map(|powers| powers[group]);
                 let behind = estimate.map(|estimate| Powers::of(estimate, group, slot.backward.confidence.helps));
                 // An idle sweep leaves the microphone, whose power the other has measured.
@@ -168,14 +168,20 @@ impl<'a, Target: Sink> Blend<'a, Target> {
                 own.forward_cost[group] = ahead.error + DOUBT * ahead.residual;
                 own.backward_cost[group] = behind.error + DOUBT * behind.residual;
                 own.residual[group] = if ahead.residual < behind.residual { ahead.residual } else { behind.residual };
-            }
+            });
         }
     }
 
     /// Adds the backward estimate to the overlap, with each group's share of the way from that to the forward one.
     fn blend(&mut self, index: usize, channel: usize) {
         self.weigh(index, channel);
-        let own = &self.slots[slot_of(index as i64)].channels[channel];
+        let slot = &self.slots[slot_of(index as i64)];
+        let own = &slot.channels[channel];
+        self.sink.add_residual(channel, index, &own.residual);
+        // With nothing to blend it with, the forward estimate needs no spectrum.
+        if !slot.backward.is_engaged() && self.counts_forward(index) {
+            return self.bank.pass(self.forward.echo_under(channel, index), &mut self.overlaps[channel]);
+        }
         self.bank.analyse_samples(self.forward.echo_under(channel, index), &mut self.spectrum);
         dispatch!(self.bank.fft.level, simd => {
             for ((bins, behind), &share) in self.spectrum.iter_mut().zip(&own.echo).zip(&self.shares) {
@@ -184,15 +190,16 @@ impl<'a, Target: Sink> Blend<'a, Target> {
             }
         });
         self.bank.synthesise(&self.spectrum, &mut self.overlaps[channel]);
-        self.sink.add_residual(channel, index, &own.residual);
+    }
+
+    fn counts_forward(&self, index: usize) -> bool {
+        self.slots[slot_of(index as i64)].forward.confidence.helps && index >= self.forward.reliable_from
     }
 
     /// Fills `shares` with the forward sweep's weight in each group.
     fn weigh(&mut self, index: usize, channel: usize) {
         // Under a loud voice both look alike, and one that subtracts nothing must not count.
-        let slot = &self.slots[slot_of(index as i64)];
-        let counts =
-            [slot.forward.confidence.helps && index >= self.forward.reliable_from, slot.backward.confidence.helps];
+        let counts = [self.counts_forward(index), self.slots[slot_of(index as i64)].backward.confidence.helps];
         let [ahead, behind] = counts.map(|counts| if counts { 1.0 } else { IDLE_WEIGHT });
         let (forward, backward) = (&mut self.shares[..], &mut self.costs[..]);
         dispatch!(self.bank.fft.level, _simd => {

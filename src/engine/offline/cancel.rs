@@ -12,7 +12,7 @@ use super::{
     track::{Mask, Track},
 };
 use crate::{
-    dsp::{bank::HOPS_PER_FRAME, is_silent, mean_power},
+    dsp::{add_scaled, bank::HOPS_PER_FRAME, is_silent, mean_power},
     engine::{
         geometry::MAX_TAPS,
         history::{Histories, sanitised},
@@ -117,13 +117,11 @@ impl Sink for Adder<'_> {
         }
         let start = hop * echo.len();
         let [from, to] = [self.within.start, self.within.end].map(|edge| edge.clamp(start, start + echo.len()));
-        let sums = self.cancelled.echo[channel].iter_mut().take(to).skip(from);
-        sums.zip(&echo[from - start..]).for_each(|(sum, echo)| *sum += echo);
+        add_scaled(self.cancelled.echo[channel].get_mut(from..to).unwrap_or_default(), &echo[from - start..], 1.0);
     }
 
     fn add_residual(&mut self, channel: usize, frame: usize, residual: &[f32]) {
-        let sums = &mut self.cancelled.residual[channel][frame * residual.len()..];
-        sums.iter_mut().zip(residual).for_each(|(sum, power)| *sum += power);
+        add_scaled(&mut self.cancelled.residual[channel][frame * residual.len()..], residual, 1.0);
     }
 }
 
@@ -221,7 +219,7 @@ fn sweep(
         let reference = histories.reference.buffers()[0].slices(start, segment.sample_count());
         let (first, second) = adder.cancelled.played.split_at_mut(reference[0].len());
         for (sums, reference) in [first, second].into_iter().zip(reference) {
-            sums.iter_mut().zip(reference).for_each(|(sum, sample)| *sum += mapped.gain.sqrt() * sample);
+            add_scaled(sums, reference, mapped.gain.sqrt());
         }
     }
     adder.cancelled.loudness.push(adder.loudness);
