@@ -20,6 +20,7 @@ use crate::{
         diarization::{BANDS, Bands, bands_of},
         fingerprint::{GROUPS, STEP_HOPS},
         level::{OVER_NOISE, loud_power},
+        removal::Loudness,
     },
 };
 use fearless_simd::{Level, dispatch};
@@ -42,8 +43,10 @@ const LEARNED: f32 = 0.5;
 const PROVEN: f32 = 0.9;
 const PROOF_STEPS: usize = 100;
 /// A source may hold several talkers, and one of them leak more than is usual. The filter explains over this share of
-/// what is lost then, and about half of a second singer. It is judged over a passage: so many steps either way, 4 s.
-const LOUDER_TALKER: f32 = 0.65;
+/// what is lost then, and unlike a second singer it is under the second share of the track's own talker: -10 dB.
+const MOSTLY_ECHO: f32 = 0.65;
+const UNDER_TALKER: f32 = 0.1;
+/// In steps: that is judged over 4 s either way.
 const PASSAGE_REACH: usize = 200;
 /// In steps: a leak that is not learned is expected for a second around each moment of it. Any other absence counts
 /// by the second number, since the echo may have gone.
@@ -218,9 +221,13 @@ pub fn check(
         let (heard, left) = (&heard[step], &left[step]);
         total(left) < total(heard) / 2.0 && bleed::own_sound(heard, &dues[step].likely()).is_some()
     }));
+    let mut talker = Loudness::default();
+    left.iter().for_each(|left| talker.add(total(left)));
     let is_leak = |step: usize| {
-        let suspects = around(&is_suspect, step, PASSAGE_REACH).iter().zip(around(&coherent, step, PASSAGE_REACH));
-        suspects.filter(|(is_suspect, _)| **is_suspect).map(|(_, share)| share - LOUDER_TALKER).sum::<f32>() > 0.0
+        let passage = step.saturating_sub(PASSAGE_REACH)..times.len().min(step + PASSAGE_REACH + 1);
+        let sum = |part: &dyn Fn(usize) -> f32| passage.clone().filter(|&step| is_suspect[step]).map(part).sum::<f32>();
+        sum(&|step| coherent[step] - MOSTLY_ECHO) > 0.0
+            && sum(&|step| total(&heard[step]) - UNDER_TALKER * talker.power()) < 0.0
     };
     let loss = |step: usize| {
         let (heard, left, due) = (&heard[step], &left[step], &dues[step]);
