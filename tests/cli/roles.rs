@@ -11,6 +11,7 @@ use crate::{
     },
     episode::table,
 };
+use unecho::offline::Role;
 
 const RATE: u32 = 8_000;
 
@@ -132,6 +133,26 @@ fn neither_a_quote_nor_an_earlier_edit_moves_a_track() {
         assert!((0..show.meeting.voices.len()).all(is_with_first), "{summary}");
         let is_told = summary["warnings"].to_string().contains("as if it had been played again");
         assert_eq!(is_told, event == Event::QuoteFromPads, "{summary}");
+    }
+}
+
+#[test]
+fn an_edit_that_passes_for_the_room_moves_nobody() {
+    for seed in 1..=2 {
+        let mut meeting = Meeting::new(seed, RATE, 60.0, 2);
+        // They wear headphones, so only the edit holds both.
+        let seats = meeting.table(-120.0);
+        let all = sum(&seats[0].microphone()[0], &seats[1].microphone()[0]);
+        let pieces = all.chunks(meeting.at(15.0)).flat_map(|piece| &piece[meeting.at(3.0)..]);
+        let edit = Vec::from_iter(vec![0.0; meeting.at(15.0)].iter().chain(pieces).copied());
+        let desk = desk_of(&Show { meeting, seats, spare: Some((edit, Role::Room)) });
+        desk.json("episode in -o out --project out/show.rpp --role spare.wav=room");
+        let project = String::from_utf8(desk.bytes("out/show.rpp")).unwrap();
+        let start = |name: &str| {
+            let item = project.split("<ITEM").find(|item| item.contains(&format!("FILE \"{name}\""))).unwrap();
+            item.lines().find(|line| line.contains("POSITION")).unwrap()
+        };
+        assert_eq!(start("0.wav"), start("1.wav"), "seed {seed}");
     }
 }
 

@@ -84,7 +84,7 @@ pub fn place(episode: &Episode, tracks: &[Track], files: &[usize]) -> Vec<Placem
     // An edit has another offset to each piece, so it places nobody.
     let is_edit = |track: usize| {
         let mut relations = all.clone().filter(|&to| files[to] != files[track]).filter_map(|to| between(track, to));
-        matches!(episode.roles[track], Role::Mix | Role::Copy) && relations.all(|relation| relation.is_cut)
+        episode.roles[track] != Role::Talker && relations.all(|relation| relation.is_cut)
     };
     let is_edit = Vec::from_iter(all.clone().map(is_edit));
     // The longest leads, and the strongest relation is followed first, so the tracks' order does not matter.
