@@ -84,7 +84,8 @@ def with_a_quote(random: Random, voices: list[Audio]) -> list[Track]:
     """At the end the first plays five seconds of the second's track again, which must stay in both."""
     tracks = plain_talk(random, voices)
     start = int(np.argmax(np.convolve(powers(tracks[1].own), np.ones(5 * RATE // FRAME), "valid"))) * FRAME
-    quote, silence = tracks[1].recorded()[start : start + 5 * RATE], np.zeros(5 * RATE)
+    quote = tracks[1].recorded()[start : start + 5 * RATE]
+    silence = np.zeros(len(quote))
     return [
         Track(
             np.append(track.own, silence if number else quote),
