@@ -81,20 +81,24 @@ pub fn place(episode: &Episode, tracks: &[Track], files: &[usize]) -> Vec<Placem
         true => Some(Relation { timeline: Timeline::SAME, weight: f32::MAX, is_cut: false }),
         false => relation(episode, tracks, from, to),
     };
-    // An edit has another offset to each piece, so it places nobody.
-    let is_edit = |track: usize| {
+    let has_cuts = |track: usize| {
         let mut relations = all.clone().filter(|&to| files[to] != files[track]).filter_map(|to| between(track, to));
-        episode.roles[track] != Role::Talker && relations.all(|relation| relation.is_cut)
+        relations.all(|relation| relation.is_cut)
     };
-    let is_edit = Vec::from_iter(all.clone().map(is_edit));
+    let has_cuts = Vec::from_iter(all.clone().map(has_cuts));
+    let is_edit = |track: usize| has_cuts[track] && episode.roles[track] != Role::Talker;
     // The longest leads, and the strongest relation is followed first, so the tracks' order does not matter.
     let score = |track: usize| episode.connections(track).map(Connection::score).sum::<f32>();
     let mut leaders = Vec::from_iter(all.clone().rev());
     leaders.sort_by(|&a, &b| {
         let by_length = tracks[b].seconds().total_cmp(&tracks[a].seconds());
-        is_edit[a].cmp(&is_edit[b]).then(by_length).then(score(b).total_cmp(&score(a)))
+        is_edit(a).cmp(&is_edit(b)).then(by_length).then(score(b).total_cmp(&score(a)))
     });
-    let mut placed = join(&leaders, |from, to| between(from, to).filter(|_| !is_edit[to] || files[from] == files[to]));
+    // Each piece has another offset. So an edit places nobody, and a talker with cuts only those whom nobody else can.
+    let mut placed = join(&leaders, |from, to| match between(from, to)? {
+        relation if !has_cuts[to] || files[from] == files[to] => Some(relation),
+        relation => (!is_edit(to)).then_some(Relation { weight: -relation.weight.recip(), ..relation }),
+    });
     // Each timeline starts at zero, or else with a file of its leader's length, which is from the same recorder.
     leaders.retain(|&track| placed[track].leader == track);
     leaders.sort_by_key(|&leader| Reverse(placed.iter().filter(|other| other.leader == leader).count()));
