@@ -21,6 +21,8 @@ const LIKELY_MARGIN: f32 = 1.5;
 /// What has the very waveform of the filter's echo may be this many times the usual bleed, as after a gate, a leveller
 /// or a turn of the volume: 20 dB.
 pub const COHERENT_MARGIN: f32 = 100.0;
+/// Between close neighbours it still gets 10 dB, by which the talkers in one source may differ.
+const LEAST_COHERENT: f32 = 10.0;
 /// A leak is absent from a moment that has under this share of it: -15 dB.
 const ABSENT: f32 = 0.03;
 /// Twice as many absences for each moment as the scraps that a device's own canceller leaves.
@@ -117,7 +119,8 @@ impl Due {
     /// A sound that is over `headroom` times the usual bleed is nearer to some other voice than to this source's.
     pub fn add(&mut self, bleed: &Bleed, headroom: f32, played: &Bands) {
         let usual = bleed.usual(played);
-        self.loudest = from_fn(|band| self.loudest[band] + COHERENT_MARGIN * usual[band]);
+        self.loudest =
+            from_fn(|band| self.loudest[band] + headroom.clamp(LEAST_COHERENT, COHERENT_MARGIN) * usual[band]);
         let add = |sums: Bands, most: f32| from_fn(|band| sums[band] + bleed.margins[band].min(most) * usual[band]);
         self.most = add(self.most, headroom);
         self.likely = add(self.likely, if bleed.is_ragged { headroom } else { headroom.min(LIKELY_MARGIN) });
