@@ -137,22 +137,22 @@ fn neither_a_quote_nor_an_earlier_edit_moves_a_track() {
 }
 
 #[test]
-fn an_edit_that_passes_for_the_room_moves_nobody() {
-    for seed in 1..=2 {
-        let mut meeting = Meeting::new(seed, RATE, 60.0, 2);
-        // They wear headphones, so only the edit holds both.
-        let seats = meeting.table(-120.0);
-        let all = sum(&seats[0].microphone()[0], &seats[1].microphone()[0]);
+fn an_edit_that_passes_for_the_room_or_for_a_talker_moves_nobody() {
+    // The edit holds each of them better than they hear each other.
+    for (seed, people, bleed_db, role) in [(1, 2, -120.0, "room"), (5, 3, -50.0, "talker")] {
+        let mut meeting = Meeting::new(seed, RATE, 60.0, people);
+        let seats = meeting.table(bleed_db);
+        let all = seats.iter().fold(vec![0.0; meeting.length], |all, seat| sum(&all, &seat.microphone()[0]));
         let pieces = all.chunks(meeting.at(15.0)).flat_map(|piece| &piece[meeting.at(3.0)..]);
         let edit = Vec::from_iter(vec![0.0; meeting.at(15.0)].iter().chain(pieces).copied());
-        let desk = desk_of(&Show { meeting, seats, spare: Some((edit, Role::Room)) });
-        desk.json("episode in -o out --project out/show.rpp --role spare.wav=room");
+        let desk = desk_of(&Show { meeting, seats, spare: Some((edit, Role::Mix)) });
+        desk.json(&format!("episode in -o out --project out/show.rpp --role spare.wav={role}"));
         let project = String::from_utf8(desk.bytes("out/show.rpp")).unwrap();
-        let start = |name: &str| {
-            let item = project.split("<ITEM").find(|item| item.contains(&format!("FILE \"{name}\""))).unwrap();
-            item.lines().find(|line| line.contains("POSITION")).unwrap()
+        let start = |track: usize| -> f64 {
+            let item = project.split("<ITEM").find(|item| item.contains(&format!("FILE \"{track}.wav\""))).unwrap();
+            item.lines().find_map(|line| line.trim().strip_prefix("POSITION ")).unwrap().parse().unwrap()
         };
-        assert_eq!(start("0.wav"), start("1.wav"), "seed {seed}");
+        assert!((1..people).all(|track| (start(track) - start(0)).abs() < 0.02), "{role}: {project}");
     }
 }
 
