@@ -136,23 +136,42 @@ fn neither_a_quote_nor_an_earlier_edit_moves_a_track() {
     }
 }
 
+/// Puts an edit of the `seats` beside them, in this `role`. In the project they must still start together.
+fn assert_edit_moves_nobody(meeting: Meeting, seats: Vec<Take>, role: &str, within_seconds: f64) {
+    let all = seats.iter().fold(vec![0.0; meeting.length], |all, seat| sum(&all, &seat.microphone()[0]));
+    let pieces = all.chunks(meeting.at(15.0)).flat_map(|piece| &piece[meeting.at(3.0)..]);
+    let edit = Vec::from_iter(vec![0.0; meeting.at(15.0)].iter().chain(pieces).copied());
+    let show = Show { meeting, seats, spare: Some((edit, Role::Mix)) };
+    let desk = desk_of(&show);
+    desk.json(&format!("episode in -o out --project out/show.rpp --role spare.wav={role}"));
+    let project = String::from_utf8(desk.bytes("out/show.rpp")).unwrap();
+    let start = |track: usize| -> f64 {
+        let item = project.split("<ITEM").find(|item| item.contains(&format!("FILE \"{track}.wav\""))).unwrap();
+        item.lines().find_map(|line| line.trim().strip_prefix("POSITION ")).unwrap().parse().unwrap()
+    };
+    assert!((1..show.seats.len()).all(|track| (start(track) - start(0)).abs() < within_seconds), "{role}: {project}");
+}
+
 #[test]
 fn an_edit_that_passes_for_the_room_or_for_a_talker_moves_nobody() {
     // The edit holds each of them better than they hear each other.
     for (seed, people, bleed_db, role) in [(1, 2, -120.0, "room"), (5, 3, -50.0, "talker")] {
         let mut meeting = Meeting::new(seed, RATE, 60.0, people);
         let seats = meeting.table(bleed_db);
-        let all = seats.iter().fold(vec![0.0; meeting.length], |all, seat| sum(&all, &seat.microphone()[0]));
-        let pieces = all.chunks(meeting.at(15.0)).flat_map(|piece| &piece[meeting.at(3.0)..]);
-        let edit = Vec::from_iter(vec![0.0; meeting.at(15.0)].iter().chain(pieces).copied());
-        let desk = desk_of(&Show { meeting, seats, spare: Some((edit, Role::Mix)) });
-        desk.json(&format!("episode in -o out --project out/show.rpp --role spare.wav={role}"));
-        let project = String::from_utf8(desk.bytes("out/show.rpp")).unwrap();
-        let start = |track: usize| -> f64 {
-            let item = project.split("<ITEM").find(|item| item.contains(&format!("FILE \"{track}.wav\""))).unwrap();
-            item.lines().find_map(|line| line.trim().strip_prefix("POSITION ")).unwrap().parse().unwrap()
-        };
-        assert!((1..people).all(|track| (start(track) - start(0)).abs() < 0.02), "{role}: {project}");
+        assert_edit_moves_nobody(meeting, seats, role, 0.02);
+    }
+}
+
+#[test]
+fn an_edit_that_has_the_guest_in_one_piece_moves_nobody() {
+    for seed in 1..=2 {
+        let mut meeting = Meeting::new(seed, RATE, 60.0, 2);
+        let piece = meeting.at(14.0);
+        meeting.voices[1][piece..].fill(0.0);
+        let host = meeting.call(|_, guest| scaled(guest, 0.2));
+        let guest = Take { wanted: vec![meeting.own(1)], echo: vec![vec![0.0; meeting.length]], ..host.clone() };
+        // The call's delay of 30 ms cannot be told from an offset.
+        assert_edit_moves_nobody(meeting, vec![host, guest], "mix", 0.05);
     }
 }
 

@@ -94,10 +94,13 @@ pub fn place(episode: &Episode, tracks: &[Track], files: &[usize]) -> Vec<Placem
         let by_length = tracks[b].seconds().total_cmp(&tracks[a].seconds());
         is_edit(a).cmp(&is_edit(b)).then(by_length).then(score(b).total_cmp(&score(a)))
     });
-    // Each piece has another offset. So an edit places nobody, and a talker with cuts only those whom nobody else can.
+    // Each piece has another offset. So an edit places nobody, and other cuts only those whom nothing else can.
     let mut placed = join(&leaders, |from, to| match between(from, to)? {
-        relation if !has_cuts[to] || files[from] == files[to] => Some(relation),
-        relation => (!is_edit(to)).then_some(Relation { weight: -relation.weight.recip(), ..relation }),
+        _ if is_edit(to) && files[from] != files[to] => None,
+        relation if relation.is_cut && (has_cuts[to] || episode.roles[to] != Role::Talker) => {
+            Some(Relation { weight: -relation.weight.recip(), ..relation })
+        }
+        relation => Some(relation),
     });
     // Each timeline starts at zero, or else with a file of its leader's length, which is from the same recorder.
     leaders.retain(|&track| placed[track].leader == track);
