@@ -129,6 +129,13 @@ fn read_both(folder: &Path) -> [Project; 2] {
     [read_reaper(&folder.join("show.rpp")), read_dawproject(&folder.join("show.dawproject"))]
 }
 
+impl Project {
+    /// In seconds: where the first clip of the file with this `name` begins.
+    pub fn start_of(&self, name: &str) -> f64 {
+        self.lanes.iter().flat_map(|lane| &lane.clips).find(|clip| clip.file.ends_with(name)).unwrap().start
+    }
+}
+
 impl Lane {
     /// The first `length` samples of the timeline.
     pub fn played(&self, length: usize) -> Vec<f32> {

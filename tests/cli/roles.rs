@@ -10,6 +10,7 @@ use crate::{
         signal::{scaled, sum},
     },
     episode::table,
+    projects::read_reaper,
 };
 use unecho::offline::Role;
 
@@ -144,12 +145,9 @@ fn assert_edit_moves_nobody(meeting: Meeting, seats: Vec<Take>, role: &str, with
     let show = Show { meeting, seats, spare: Some((edit, Role::Mix)) };
     let desk = desk_of(&show);
     desk.json(&format!("episode in -o out --project out/show.rpp --role spare.wav={role}"));
-    let project = String::from_utf8(desk.bytes("out/show.rpp")).unwrap();
-    let start = |track: usize| -> f64 {
-        let item = project.split("<ITEM").find(|item| item.contains(&format!("FILE \"{track}.wav\""))).unwrap();
-        item.lines().find_map(|line| line.trim().strip_prefix("POSITION ")).unwrap().parse().unwrap()
-    };
-    assert!((1..show.seats.len()).all(|track| (start(track) - start(0)).abs() < within_seconds), "{role}: {project}");
+    let project = read_reaper(&desk.path("out/show.rpp"));
+    let start = |track: usize| project.start_of(&format!("{track}.wav"));
+    assert!((1..show.seats.len()).all(|track| (start(track) - start(0)).abs() < within_seconds), "{role}: {project:?}");
 }
 
 #[test]
